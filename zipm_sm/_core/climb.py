@@ -130,7 +130,12 @@ def _finite(loglike: Array, hessian: Array) -> Array:
 
 
 def _newton_step(
-    gradient: Array, hessian: Array, room_below: Array, room_above: Array, tied: Array, radius: Array
+    gradient: Array,
+    hessian: Array,
+    room_below: Array,
+    room_above: Array,
+    tied: Array,
+    radius: Array,
 ) -> tuple[Array, Array]:
     """Return an uphill step, at most `radius` long on each axis of curvature, and the gain.
 

@@ -17,6 +17,11 @@ class Dispersion(NamedTuple):
     statistic: float
     ratio: float
 
+    @property
+    def is_clear(self) -> bool:
+        """Whether the excess is both beyond chance and large enough to matter."""
+        return self.statistic > 3 and self.ratio > 1.1
+
 
 def dispersion(by_group: Statistics, counts: Counts, point: Array) -> Dispersion:
     """Sum ``((n - m)**2 - n) / (1 + m)`` over counts and classes, by class probability.

@@ -144,7 +144,9 @@ class Profile:
         return np.where(above, values, self.floor), slopes, summits.points[best]
 
 
-def _roots(ratios: Array, drop: Array, slopes: Array, z: float, bisect: bool) -> tuple[Array, Array]:
+def _roots(
+    ratios: Array, drop: Array, slopes: Array, z: float, bisect: bool
+) -> tuple[Array, Array]:
     """Guess where the profile meets the cut-off between each two neighbours.
 
     The guess is a Newton step on the root of the deviance, which is nearly linear.

@@ -1,0 +1,55 @@
+"""Differences between the formula engines, and between versions of statsmodels."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import statsmodels.formula
+
+
+def current_engine() -> str:
+    """Return the engine that statsmodels is set to use. Before 0.15 there was only patsy."""
+    options = getattr(statsmodels.formula, "options", None)
+    return "patsy" if options is None else str(options.formula_engine)
+
+
+def design_matrix(
+    engine: str, terms: Any, frame: pd.DataFrame, namespace: dict[str, Any]
+) -> tuple[pd.DataFrame, Any]:
+    """Evaluate a right-hand side, or the specification from an earlier call. No row is dropped."""
+    if engine == "patsy":
+        import patsy
+
+        environment, keep = patsy.EvalEnvironment([namespace]), patsy.NAAction(NA_types=[])
+        matrix = patsy.dmatrix(terms, frame, environment, keep, return_type="dataframe")
+        return matrix, matrix.design_info
+    if not isinstance(terms, str):
+        return pd.DataFrame(terms.get_model_matrix(frame, context=namespace)), terms
+    from statsmodels.formula._manager import FormulaManager
+
+    manager = FormulaManager("formulaic")  # orders the terms as other statsmodels models do
+    matrix = manager.get_matrices(terms, frame, eval_env=namespace, na_action="ignore")
+    return pd.DataFrame(matrix), manager.spec
+
+
+def term_columns(engine: str, spec: Any) -> dict[str, list[str]]:
+    """Return the names of the columns that each term makes."""
+    slices = spec.term_name_slices if engine == "patsy" else spec.term_slices
+    return {str(term): list(spec.column_names[span]) for term, span in slices.items()}
+
+
+def factor_coding(engine: str, spec: Any, name: str) -> tuple[list[Any], np.ndarray] | None:
+    """Return the levels of a term that is one categorical factor, and their rows of the design."""
+    if engine == "patsy":
+        term = spec.terms[spec.term_names.index(name)]
+        if len(term.factors) != 1 or spec.factor_infos[term.factors[0]].type != "categorical":
+            return None
+        coding = spec.term_codings[term][0].contrast_matrices[term.factors[0]].matrix
+        return list(spec.factor_infos[term.factors[0]].categories), coding
+    term = next(term for term in spec.terms if str(term) == name)
+    if len(term.factors) != 1 or term.factors[0] not in spec.factor_contrasts:
+        return None
+    contrasts = spec.factor_contrasts[term.factors[0]]
+    return list(contrasts.levels), np.asarray(contrasts.get_coding_matrix(reduced_rank=True))

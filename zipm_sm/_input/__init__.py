@@ -1,0 +1,1 @@
+"""From frames, formulas and wide tables to validated arrays, and every message on bad data."""

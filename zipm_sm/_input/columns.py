@@ -1,0 +1,230 @@
+"""Reading one column: its shape, its alignment with the others, and its numbers."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from .._core.counts import Array
+from .._options import suggestion
+
+LARGEST_COUNT = 1e9
+
+_PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")  # 1.000 is one, or a thousand
+
+
+@dataclass(frozen=True)
+class Column:
+    """Values with what is needed to point at one of them."""
+
+    values: Any  # a NumPy array or a pandas Series
+    role: str
+    name: Any
+    index: pd.Index
+
+    @property
+    def title(self) -> str:
+        """The column as a message names it."""
+        return self.role if self.name is None else f"{self.role} (column {self.name!r})"
+
+    def refuse(
+        self, bad: Array, problem: str, error: type[Exception] = ValueError, shown: Any = None
+    ) -> NoReturn:
+        """Raise an error about the first bad row."""
+        row, others = int(bad.argmax()), int(bad.sum()) - 1
+        value = pd.Series(self.values if shown is None else shown).iloc[row]
+        more = f" The same holds for {others} more row{'s' * (others > 1)}." if others else ""
+        place = f"row {plain(self.index[row])!r}"
+        if self.index.names == WIDE_LEVELS:
+            place = "row {!r}, column {!r}".format(*plain(self.index[row]))
+        elif not self.index.is_unique:
+            place += f" (position {row})"
+        raise error(f"{self.title} has {plain(value)!r} in {place}: {problem}.{more}")
+
+    def take(self, rows: Array) -> Column:
+        """Keep the rows where a mask is true."""
+        return replace(self, values=self.values[rows], index=self.index[rows])
+
+
+WIDE_LEVELS = ["table row", "table column"]
+
+
+def plain(value: Any) -> Any:
+    """Turn NumPy scalars into Python's, which print without their type."""
+    if isinstance(value, tuple):
+        return tuple(plain(part) for part in value)
+    return value.item() if isinstance(value, np.number | np.bool_ | np.str_) else value
+
+
+def to_pandas(data: Any) -> Any:
+    """Convert a polars or Arrow object; leave anything else as it is."""
+    library = type(data).__module__.partition(".")[0]
+    if library == "pyarrow":
+        return data.to_pandas()
+    if library != "polars":
+        return data
+    data = data.collect() if hasattr(data, "collect") else data
+    if hasattr(data, "columns"):
+        return pd.DataFrame({name: to_pandas(data[name]) for name in data.columns})
+    values = data.to_numpy()
+    if str(data.dtype).startswith("Enum"):
+        values = pd.Categorical(values, categories=data.dtype.categories.to_list())
+    return pd.Series(values, name=data.name or None)
+
+
+def as_frame(data: Any, role: str = "data") -> pd.DataFrame:
+    """Return a DataFrame for anything that holds named columns."""
+    data = to_pandas(data)
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, dict):
+        scalars = all(np.ndim(values) == 0 for values in data.values())
+        return pd.DataFrame(data, index=[0] if scalars else None)
+    if getattr(getattr(data, "dtype", None), "names", None):
+        return pd.DataFrame(data)
+    raise ValueError(f"{role} must be a DataFrame, not {type(data).__name__}.")
+
+
+def named_column(frame: pd.DataFrame, name: Any, role: str) -> pd.Series:
+    """Look a name up among the columns, and then among the levels of the index."""
+    if name in frame.columns:
+        if isinstance(frame[name], pd.DataFrame):
+            raise ValueError(f"{role}: the data has more than one column named {name!r}.")
+        return frame[name]
+    if name is not None and name in frame.index.names:
+        return pd.Series(frame.index.get_level_values(name), index=frame.index, name=name)
+    raise ValueError(f"{role}: the data has no column {name!r}. {suggestion(name, frame.columns)}")
+
+
+def align(values: Any, index: pd.Index, role: str) -> Any:
+    """Put a Series or DataFrame in the order of `index`, and check the length of anything else."""
+    if not isinstance(values, pd.Series | pd.DataFrame):
+        if len(values) != len(index):
+            raise ValueError(f"{role} has length {len(values)}, where {len(index)} is needed.")
+        return values
+    if values.index.equals(index):
+        return values
+    if values.index.is_unique and values.index.nlevels == index.nlevels:
+        rows = values.index.get_indexer(index)
+        if (rows >= 0).all() and index.is_unique:
+            return values.iloc[rows]
+        cause = "the data's index repeats labels"
+        if (rows < 0).any():
+            cause = f"it has no label {plain(index[rows.argmin()])!r}"
+    else:
+        cause = "its index repeats labels or has other levels"
+    if len(values) != len(index):
+        cause += f", and its length is {len(values)} where {len(index)} is needed"
+    raise ValueError(
+        f"{role} cannot be aligned with the data by its index: {cause}. If it is already in "
+        "the order of the data, pass its .to_numpy()."
+    )
+
+
+def vector(values: Any, role: str) -> Any:
+    """Return a Series or a one-dimensional array."""
+    values = to_pandas(values)
+    if isinstance(values, str):
+        raise ValueError(
+            f"{role} is the text {values!r}. Pass the values, or use from_formula to name columns."
+        )
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        return values.iloc[:, 0]
+    if isinstance(values, pd.Series):
+        return values
+    if isinstance(values, pd.Index | pd.api.extensions.ExtensionArray):
+        values = np.asarray(values.astype(object) if values.isna().any() else values)
+    elif np.ma.isMaskedArray(values):
+        values = np.array(values.tolist(), object)
+    elif isinstance(values, list | tuple) and any(isinstance(v, str | tuple) for v in values):
+        values = pd.Series(values, dtype=object).to_numpy()  # NumPy would turn NaN into "nan"
+    values = np.asarray(values)
+    if values.ndim == 2 and values.shape[1] == 1:
+        return values[:, 0]
+    if values.ndim != 1:
+        advice = " For a table of visits by sites, use from_wide." * (role == "endog")
+        raise ValueError(f"{role} must be one column, but has shape {values.shape}.{advice}")
+    return values
+
+
+def column(values: Any, role: str, index: pd.Index) -> Column:
+    """Line values up with the rows of the data. A single number stands for every row."""
+    if np.isscalar(values) and not isinstance(values, str):
+        values = np.full(len(index), values)
+    values = align(vector(values, role), index, role)
+    return Column(values, role, getattr(values, "name", None), index)
+
+
+def parse_number(value: Any) -> float | None:
+    """Return the number that a cell plainly is, NaN for an empty one, and otherwise None."""
+    if isinstance(value, str):
+        text = value.strip()
+        return float(text) if _PLAIN_NUMBER.fullmatch(text) else None if text else np.nan
+    if isinstance(value, bool | np.bool_):
+        return None
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        return None
+
+
+def numbers(source: Column, *, flags: bool = False) -> Column:
+    """Return the column as a new array of floats, NaN where missing. `flags` admits booleans."""
+    values = source.values
+    kind = getattr(values.dtype, "kind", "O")
+    if kind in "iuf" or (flags and kind == "b"):
+        if isinstance(values.dtype, np.dtype):
+            return replace(source, values=np.array(values, float))
+        return replace(source, values=np.array(values.to_numpy(float, na_value=np.nan)))
+    codes, cells = pd.factorize(pd.Series(values).astype(object))
+    parsed = [
+        float(cell) if flags and isinstance(cell, bool | np.bool_) else parse_number(cell)
+        for cell in cells
+    ]
+    bad = np.array([number is None for number in parsed] + [False])[codes]
+    if bad.any():
+        source.refuse(bad, "that is not a number. Correct it, or make it NaN if it is unknown")
+    if source.role == "endog":
+        unclear = [isinstance(c, str) and bool(_THOUSANDS.fullmatch(c.strip())) for c in cells]
+        if any(unclear):
+            bad = np.array([*unclear, False])[codes]
+            source.refuse(bad, "the point may be a decimal point or mark thousands")
+    return replace(source, values=np.array([*parsed, np.nan], float)[codes])
+
+
+def check_finite(source: Column) -> None:
+    """Refuse infinite values."""
+    if np.isinf(source.values).any():
+        source.refuse(np.isinf(source.values), "it cannot be infinite")
+
+
+def check_counts(source: Column) -> None:
+    """Refuse anything but whole numbers from 0 to the limit."""
+    count = source.values
+    bad = (count != np.floor(count)) | (count < 0) | (count > LARGEST_COUNT)
+    if not bad.any():
+        return
+    first = count[bad.argmax()]
+    if np.isinf(first):
+        source.refuse(np.isinf(count), "a count cannot be infinite")
+    if first < 0:
+        source.refuse(count < 0, "a count cannot be negative")
+    if first > LARGEST_COUNT:
+        source.refuse(count > LARGEST_COUNT, "that is above the limit of 1e9 for a count")
+    source.refuse(
+        count != np.floor(count),
+        "a count cannot be fractional, it must be a whole number (an integer). For rates, pass "
+        "the counts and their exposure",
+    )
+
+
+def check_exposure(source: Column) -> None:
+    """Refuse infinite and negative exposures."""
+    check_finite(source)
+    if (source.values < 0).any():
+        source.refuse(source.values < 0, "an exposure cannot be negative")

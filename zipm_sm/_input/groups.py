@@ -1,0 +1,92 @@
+"""Group labels, and the labels of known classes."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.counts import Array
+from .._exceptions import warn
+from .columns import Column, align, column, plain, to_pandas
+
+
+def key_columns(groups: Any, index: pd.Index, role: str = "groups") -> list[Column]:
+    """Return the one or more columns that together name each row's group."""
+    groups = to_pandas(groups)
+    if isinstance(groups, pd.MultiIndex):
+        groups = align(groups, index, role).to_frame().set_axis(index)
+    elif isinstance(groups, np.ndarray) and groups.ndim == 2:
+        groups = pd.DataFrame(align(groups, index, role), index=index)
+    elif isinstance(groups, list) and groups and isinstance(groups[0], pd.Series | np.ndarray):
+        return [column(part, role, index) for part in groups]
+    if isinstance(groups, pd.DataFrame):
+        return [column(groups.iloc[:, i], role, index) for i in range(groups.shape[1])]
+    return [column(groups, role, index)]
+
+
+def absent(key: Column) -> Array:
+    """Tell which rows have no label: a missing value, or blank text."""
+    missing = np.asarray(pd.isna(key.values))
+    if getattr(key.values.dtype, "kind", "O") in "OU":
+        codes, labels = pd.factorize(key.values)
+        blank = [isinstance(label, str) and not label.strip() for label in labels]
+        missing = missing | np.array([*blank, False])[codes]
+    return missing
+
+
+def encode(keys: list[Column]) -> tuple[Array, pd.Index]:
+    """Return each row's group number, and the labels in sorted order."""
+    codes, levels = zip(*(_factorise(key) for key in keys), strict=True)
+    if len(keys) == 1:
+        return codes[0], levels[0]
+    combined = codes[0]
+    for more, level in zip(codes[1:], levels[1:], strict=True):
+        _, first, combined = np.unique(
+            combined * len(level) + more, return_index=True, return_inverse=True
+        )
+    labels = [level[code[first]] for code, level in zip(codes, levels, strict=True)]
+    return combined, pd.MultiIndex.from_arrays(labels)
+
+
+def class_labels(labels: Column) -> Column:
+    """Return labels as 1.0 for the focal class, 0.0 for the other and NaN where missing."""
+    codes, values = pd.factorize(labels.values)
+    known = [not isinstance(value, str) and value in (0, 1) for value in values]
+    if not all(known):
+        labels.refuse(
+            ~np.array([*known, True])[codes],
+            "labels must be true for the focal class and false for the other. Pass a "
+            "comparison, such as data['kind'] == 'A'",
+        )
+    return replace(labels, values=np.array([*values, np.nan], float)[codes])
+
+
+def _factorise(key: Column) -> tuple[Array, pd.Index]:
+    try:
+        codes, labels = pd.factorize(key.values, sort=True)
+    except TypeError:  # labels of types that have no order between them
+        codes, labels = pd.factorize(key.values)
+    if getattr(labels.dtype, "kind", "O") in "OU":
+        labels = np.asarray(labels, object)
+        _warn_of_near_twins(key, labels, codes)
+    return codes, pd.Index(labels, name=key.name, tupleize_cols=False)
+
+
+def _warn_of_near_twins(key: Column, labels: Array, codes: Array) -> None:
+    seen: dict[str, int] = {}
+    for i, label in enumerate(labels):
+        twin = seen.setdefault(str(label).strip().casefold(), i)
+        if twin != i:
+            first, second = (
+                f"{plain(labels[k])!r} (row {plain(key.index[(codes == k).argmax()])!r})"
+                for k in (twin, i)
+            )
+            warn(
+                f"{key.title} has the labels {first} and {second}, which differ only in case, "
+                "surrounding spaces or type. They are taken as different groups; if they are "
+                "one, clean the column first."
+            )
+            return

@@ -1,0 +1,177 @@
+"""The right-hand side of a formula: the columns it uses, and its design matrix for any rows."""
+
+from __future__ import annotations
+
+import ast
+import builtins
+import keyword
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _compat
+from .._exceptions import warn
+from .._options import suggestion
+from .columns import Column, named_column, parse_number, plain
+from .covariates import check_width
+
+_QUOTED_NAME = r"""\bQ\(\s*("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')\s*\)|`([^`]*)`"""
+_TEXT = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
+_TOKEN = re.compile(rf"{_QUOTED_NAME}|{_TEXT}|(?<![\w.])([^\W\d]\w*)(\s*\(|\s*=(?!=))?")
+_ENGINE_NAMES = {"Treatment", "Sum", "Poly", "Helmert", "Diff", "contr", "np"}
+
+
+def masked(formula: str) -> str:
+    """Blank out quoted text, so that what is left is syntax."""
+    return re.sub(rf"`[^`]*`|{_TEXT}", lambda match: "_" * len(match[0]), formula)
+
+
+def names_in(text: str) -> tuple[list[str], list[str]]:
+    """Return the variables and the functions that a piece of a formula names."""
+    variables, functions = [], []
+    for quoted, ticked, bare, follower in _TOKEN.findall(text):
+        if "(" in follower:
+            functions.append(bare)
+        elif quoted or ticked or (bare and not follower and not keyword.iskeyword(bare)):
+            variables.append(ast.literal_eval(quoted) if quoted else ticked or bare)
+    return list(dict.fromkeys(variables)), functions
+
+
+def lone_name(text: str) -> str | None:
+    """Return the column that a piece of a formula is, if it is nothing more."""
+    match = _TOKEN.fullmatch(text.strip())
+    return next(iter(names_in(match[0])[0]), None) if match else None
+
+
+def check_known(name: str, frame: pd.DataFrame) -> None:
+    """Refuse a name that is neither a column nor the caller's, unless the engine has it."""
+    if name not in _ENGINE_NAMES and not isinstance(getattr(builtins, name, None), type):
+        hint = suggestion(name, frame.columns)
+        if any(name in str(other).split() and name != other for other in frame.columns):
+            hint += ' Write a name with spaces as Q("the name").'
+        raise ValueError(f"The formula uses {name!r}, but the data has no such column. {hint}")
+
+
+def tidy(frame: pd.DataFrame) -> pd.DataFrame:
+    """Give columns without missing values the plain types that both engines read alike."""
+    tidied = {}
+    for name, values in frame.items():
+        kind = getattr(values.dtype, "kind", "O")
+        if isinstance(values.dtype, pd.CategoricalDtype):
+            tidied[name] = values.cat.remove_unused_categories()
+        elif kind in "iufb":
+            tidied[name] = values.astype({"f": "float64", "b": "bool"}.get(kind, "int64"))
+        elif kind in "Mm":
+            tidied[name] = values
+        else:
+            values = values.astype(object)
+            content = pd.api.types.infer_dtype(values)
+            plain_types = {"integer": "int64", "boolean": "bool"}
+            numeric = content in ("floating", "mixed-integer-float", "decimal")
+            tidied[name] = values.astype(float if numeric else plain_types.get(content, object))
+    return pd.DataFrame(tidied, index=frame.index, columns=frame.columns).reset_index(drop=True)
+
+
+def evaluate(
+    engine: str, terms: Any, frame: pd.DataFrame, namespace: dict[str, Any], text: str
+) -> tuple[pd.DataFrame, Any]:
+    """Run the engine. What it raises becomes a ValueError that quotes the formula."""
+    try:
+        with np.errstate(all="ignore"):
+            return _compat.design_matrix(engine, terms, frame, {"np": np, **namespace})
+    except Exception as error:
+        cause = str(error).splitlines()[0] if str(error) else type(error).__name__
+        raise ValueError(f"The formula's {text.strip()!r} cannot be evaluated: {cause}") from error
+
+
+@dataclass
+class Terms:
+    """A right-hand side, with the rows and the caller's objects that define its coding."""
+
+    text: str
+    engine: str
+    template: pd.DataFrame
+    namespace: dict[str, Any]
+    _spec: Any = field(default=None, repr=False)
+
+    def build(self) -> pd.DataFrame:
+        """Return the design matrix of the template, without the intercept."""
+        matrix, self._spec = evaluate(
+            self.engine, self.text, self.template, self.namespace, self.text
+        )
+        return matrix.drop(columns="Intercept", errors="ignore")
+
+    @property
+    def spec(self) -> Any:
+        """The engine's description of the coding."""
+        if self._spec is None:
+            self.build()
+        return self._spec
+
+    def inspect(self, index: pd.Index) -> None:
+        """Refuse a factor with too many levels, and warn of numbers that were read as text."""
+        for name, values in self.template.items():
+            as_factor = self._is_wrapped(name)
+            bare = any(lone_name(part) == name for part in self._parts())
+            if not (as_factor or (bare and values.dtype.kind == "O")):
+                continue
+            levels = pd.unique(values)
+            check_width(len(levels) - 1, f"The levels of {name!r} would make")
+            if as_factor or values.dtype != object:
+                continue
+            numeric = [parse_number(str(level).replace(",", ".")) is not None for level in levels]
+            if sum(numeric) > len(levels) / 2:
+                odd = next((one for one in levels if parse_number(one) is None), levels[0])
+                warn(
+                    f"The covariate {name!r} holds numbers as text, such as {odd!r} in row "
+                    f"{plain(index[(values == odd).argmax()])!r}, so it is taken as a factor with "
+                    f"{len(levels)} levels. Convert it with pandas.to_numeric, or write C({name})."
+                )
+
+    def apply(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Return the design matrix of new rows; NaN where one of their values is missing."""
+        used = {name: named_column(frame, name, "predict").array for name in self.template}
+        rows = pd.DataFrame(used, index=pd.RangeIndex(len(frame)))
+        complete = rows.notna().all(axis=1).to_numpy()
+        rows = tidy(rows[complete])
+        for name, known in self.template.items():
+            source = Column(rows[name], "The new data", name, frame.index[complete])
+            if self._is_wrapped(name) or known.dtype.kind == "O":
+                unseen = ~rows[name].isin(known).to_numpy()
+                if unseen.any():
+                    source.refuse(unseen, "the fit has not seen that level")
+                rows[name] = rows[name].astype(object).astype(known.dtype)
+            elif known.dtype.kind in "if" and rows[name].dtype.kind not in "ifb" and len(rows):
+                source.refuse(np.ones(len(rows), bool), "the fit had numbers in this column")
+        names = [name for name in self.spec.column_names if name != "Intercept"]
+        matrix = np.full((len(frame), len(names)), np.nan)
+        if complete.any():
+            built = evaluate(self.engine, self.spec, rows, self.namespace, self.text)[0]
+            matrix[complete] = built[names].to_numpy(float)
+        return pd.DataFrame(matrix, index=frame.index, columns=names)
+
+    def shrunk(self) -> Terms:
+        """Return these terms with only the rows that define the coding, where a few rows do."""
+        factors = [n for n, v in self.template.items() if v.dtype.kind != "f" and v.nunique() < 502]
+        first = np.arange(len(self.template)) == 0
+        for name in factors:
+            first |= ~self.template[name].duplicated().to_numpy()
+        template = self.template[first].reset_index(drop=True)
+        smaller = Terms(self.text, self.engine, template, self.namespace)
+        try:  # a transform such as center() or bs() depends on every row
+            same = smaller.apply(self.template).equals(self.apply(self.template))
+        except ValueError:
+            same = False
+        return smaller if same else self
+
+    def _parts(self) -> list[str]:
+        cuts = [match.start() for match in re.finditer(r"[+*:/]", masked(self.text))]
+        return [self.text[a + 1 : b] for a, b in zip([-1, *cuts], [*cuts, None], strict=True)]
+
+    def _is_wrapped(self, name: Any) -> bool:
+        """Tell whether the formula has C() directly around this column."""
+        spelled = rf"""(Q\(\s*["']|`)?{re.escape(str(name))}(["']\s*\)|`)?"""
+        return bool(re.search(rf"\bC\(\s*{spelled}\s*[,)]", self.text))

@@ -1,0 +1,123 @@
+"""From a table of visits by groups to a dataset."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.counts import Array
+from .._exceptions import warn
+from .._options import choice
+from . import columns as col
+from .dataset import Dataset, read
+
+_NOT_COUNTS = {
+    "day", "date", "visit", "survey", "sample", "year", "site", "id", "index",
+    "effort", "exposure", "unnamed: 0",
+}  # fmt: skip
+
+
+def read_wide(table: Any, groups: Any, exposure: Any) -> Dataset:
+    """Validate a wide table. An empty cell is a visit that was not made."""
+    in_columns = choice("groups", groups, ("columns", "rows")) == "columns"
+    table = col.to_pandas(table)
+    labelled = isinstance(table, pd.DataFrame)
+    table = _as_table(table, "The wide table")
+    cells = _cells(table, "endog")
+    across = table.columns if in_columns else table.index
+    made = ~np.isnan(cells)
+    occupied = across[made.any(axis=0 if in_columns else 1)]
+    if occupied.has_duplicates:
+        raise ValueError(
+            f"The wide table has the group {col.plain(occupied[occupied.duplicated()][0])!r} "
+            f"twice among its {groups}. Give each group one label of its own."
+        )
+    _warn_of_totals(table, cells)
+    _warn_of_labels(table, cells)
+
+    row, column = np.nonzero(made)
+    flat = [axis.to_flat_index() for axis in (table.index, table.columns)]
+    index = pd.MultiIndex.from_arrays([flat[0][row], flat[1][column]], names=col.WIDE_LEVELS)
+    if exposure is not None and not np.isscalar(exposure):
+        exposure = _exposure(exposure, table, in_columns)[made]
+        if np.isnan(exposure).any():
+            problem = "there is a count for that visit, so its exposure is needed"
+            col.Column(exposure, "exposure", None, index).refuse(np.isnan(exposure), problem)
+    members = across[column if in_columns else row]
+    if not isinstance(members, pd.MultiIndex):
+        members = pd.Series(members, index=index)
+    dataset = read(pd.Series(cells[made], index=index), groups=members, exposure=exposure)
+    dataset = replace(dataset, index=dataset.index.set_names([flat[0].name, flat[1].name]))
+    return dataset.with_layout(endog_name="count", labelled=labelled, n_missing=int((~made).sum()))
+
+
+def _as_table(table: Any, role: str) -> pd.DataFrame:
+    if isinstance(table, pd.DataFrame):
+        return table
+    if np.ma.isMaskedArray(table):
+        table = np.ma.filled(table.astype(float), np.nan)
+    if np.ndim(table) != 2:
+        raise ValueError(f"{role} must have two dimensions, but has shape {np.shape(table)}.")
+    return pd.DataFrame(table)
+
+
+def _cells(table: pd.DataFrame, role: str) -> Array:
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in set(table.dtypes)):
+        return table.to_numpy(float)
+    cells = np.empty(table.shape)
+    for i, (name, values) in enumerate(table.items()):
+        source = col.Column(values, role, name, table.index)
+        present = values.notna().to_numpy()
+        if present.any() and all(col.parse_number(v) is None for v in values[present]):
+            source.refuse(
+                present,
+                "a wide table holds only numbers, and this column is text. If it labels the rows, "
+                f"use table.set_index({name!r}) or read_csv(..., index_col={i})",
+            )
+        cells[:, i] = col.numbers(source).values
+    return cells
+
+
+def _exposure(exposure: Any, table: pd.DataFrame, in_columns: bool) -> Array:
+    """Return an exposure for every cell, from one per visit or one per cell."""
+    exposure = col.to_pandas(exposure)
+    visits = table.index if in_columns else table.columns
+    if np.ndim(exposure) == 2 and np.shape(exposure) != (len(visits), 1):
+        if isinstance(exposure, pd.DataFrame):
+            exposure = col.align(exposure, table.index, "exposure")
+            exposure = col.align(exposure.T, table.columns, "exposure's header").T
+        elif np.shape(exposure) != table.shape:
+            raise ValueError(
+                f"exposure has shape {np.shape(exposure)}, but the table has shape {table.shape}."
+            )
+        return _cells(_as_table(exposure, "exposure"), "exposure")
+    by_visit = col.numbers(col.column(exposure, "exposure (one per visit)", visits)).values
+    return np.broadcast_to(by_visit[:, None] if in_columns else by_visit, table.shape)
+
+
+def _warn_of_totals(table: pd.DataFrame, cells: Array) -> None:
+    filled = np.nan_to_num(cells, posinf=0, neginf=0)
+    for kind, labels, lines in (("row", table.index, filled), ("column", table.columns, filled.T)):
+        is_total = (2 * lines == lines.sum(axis=0)).all(axis=1)
+        # With a single other line, or a single count, equality is easily chance.
+        if is_total.any() and lines.any(axis=1).sum() > 2 and lines.any(axis=0).sum() > 1:
+            warn(
+                f"The {kind} {col.plain(labels[is_total.argmax()])!r} of the wide table is the "
+                f"total of the other {kind}s. It is taken as counts; if it is a total, drop it."
+            )
+
+
+def _warn_of_labels(table: pd.DataFrame, cells: Array) -> None:
+    if not table.size:
+        return
+    for i, name in enumerate(table.columns):
+        word = str(name).strip().casefold()
+        numbering = i == 0 and len(table) > 4 and (np.diff(cells[:, 0]) == 1).all()
+        if numbering or word in _NOT_COUNTS:
+            warn(
+                f"The column {col.plain(name)!r} of the wide table looks like labels or effort, "
+                "but is taken as counts. If it is not counts, take it out with set_index or pop."
+            )

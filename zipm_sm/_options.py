@@ -1,0 +1,98 @@
+"""Checks of arguments that are not data."""
+
+from __future__ import annotations
+
+import difflib
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ._exceptions import UnknownKeywordError
+
+
+def suggestion(name: object, known: Iterable[object]) -> str:
+    """Return a sentence that names the nearest known name, or else lists them."""
+    names = {str(one).strip().casefold(): one for one in known}
+    close = difflib.get_close_matches(str(name).strip().casefold(), names, n=1)
+    if close:
+        return f"Did you mean {names[close[0]]!r}?"
+    shown = ", ".join(repr(one) for one in list(names.values())[:12])
+    return f"There {'is' if len(names) == 1 else 'are'}: {shown}{', ...' * (len(names) > 12)}."
+
+
+def refuse_keywords(where: str, given: Mapping[str, Any], known: Iterable[str]) -> None:
+    """Raise for the first keyword that is not known."""
+    known = list(known)
+    for name in given:
+        if name not in known:
+            raise UnknownKeywordError(f"{where} has no keyword {name!r}. {suggestion(name, known)}")
+
+
+def choice(name: str, value: Any, allowed: Sequence[str]) -> str:
+    """Return the allowed spelling of an option."""
+    for option in allowed:
+        if isinstance(value, str) and value.lower() == option.lower():
+            return option
+    raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}.")
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    """Return an integer argument that is at least `least`."""
+    whole = isinstance(value, numbers.Real) and float(value).is_integer()
+    if not whole or isinstance(value, bool) or value < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def number(name: str, value: Any, *, positive: bool = False, most: float = np.inf) -> float:
+    """Return a finite argument that is not negative."""
+    real = isinstance(value, numbers.Real) and np.isfinite(float(value))
+    if not real or value < 0 or value > most or (positive and value == 0):
+        bounds = ("above 0" if positive else "0 or more") + f" and at most {most}" * (most < np.inf)
+        raise ValueError(f"{name} must be a finite number, {bounds}, not {value!r}.")
+    return float(value)
+
+
+def tail(alpha: Any) -> float:
+    """Return the probability outside each end of an interval."""
+    if not isinstance(alpha, numbers.Real) or not 0 < float(alpha) < 1:
+        raise ValueError(f"alpha must lie between 0 and 1, as 0.05 for 95%, not {alpha!r}.")
+    return float(alpha) / 2
+
+
+def normal_quantile(alpha: Any) -> float:
+    """Return the half-width of a two-sided normal interval, in standard errors."""
+    return float(-special.ndtri(tail(alpha)))
+
+
+def normal_interval(theta: float, reach: float, method: str) -> tuple[float, float]:
+    """Return theta's "delta" or "log" interval, for a multiple of its standard error."""
+    if method == "delta" or np.isnan(reach):
+        return theta - reach, theta + reach
+    with np.errstate(over="ignore"):
+        factor = float(np.exp(reach / theta))
+    return theta / factor, theta * factor
+
+
+def log_ratios(theta: Any) -> np.ndarray:
+    """Return the logarithms of one or more values of theta, as a flat array."""
+    values = np.asarray(theta, float).ravel()
+    if not (values >= 0).all():
+        raise ValueError(f"theta is a ratio of rates and cannot be {values[~(values >= 0)][0]}.")
+    with np.errstate(divide="ignore"):
+        return np.log(values)
+
+
+def shaped_like(theta: Any, values: np.ndarray) -> Any:
+    """Give values the shape of the argument that `log_ratios` flattened."""
+    return values.reshape(np.shape(theta)) if np.ndim(theta) else float(values[0])
+
+
+def generator(rng: Any) -> np.random.Generator:
+    """Turn None, a seed, a Generator or a RandomState into a Generator."""
+    if isinstance(rng, np.random.RandomState):
+        rng = rng.randint(2**31, size=4)
+    return np.random.default_rng(rng)
