@@ -1,0 +1,1 @@
+"""Priors, the conjugate posterior, the integrated likelihood and the sampler."""

@@ -1,0 +1,89 @@
+"""The likelihood of theta with pi, eps and nu integrated out, by quadrature."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special, stats
+
+from .._core.counts import EPS, MU, NU, Array
+from .._core.likelihood import Terms, evaluate
+from .prior import Cut
+from .quadrature import gauss_rule
+from .target import Target
+
+_TILE = 6  # lattice points along a side
+_NEGLIGIBLE = 18.0  # depth below the highest point at which the integrand is dropped
+_FARTHEST = 200.0  # log theta that stands for 0 or infinity
+
+
+class IntegratedLikelihood:
+    """A Gauss rule in pi, on a lattice of Gauss nodes in eps and even steps in log nu.
+
+    Given the classes and the lost counts, nu is gamma with a known shape. The integrand is a
+    mixture of those, so a step that suits that shape suits every mode. Only the part of the
+    lattice that matters is visited, tile by tile outwards from each mode.
+    """
+
+    def __init__(self, target: Target) -> None:
+        self.target = target
+        self.step = 1.1 / np.sqrt(target.stats.n_events[0] + target.shape + 6)
+        self.eps_nodes, self.eps_weights = np.ones(1), np.zeros(1)
+        if target.stats.inflated:
+            prior = Cut("eps", stats.beta(*target.prior.eps), 0, 1)
+            self.eps_nodes, self.eps_weights = gauss_rule(prior, target.stats.n_counts[0])
+
+    def __call__(self, ratios: Array, margin: float = np.inf) -> Array:
+        """Return the log integral at each log theta; -inf if about `margin` below the best."""
+        low, high = self.target.theta_range
+        ratios = np.clip(ratios, -_FARTHEST, _FARTHEST)
+        points, heights = self.target.ridge(ratios)
+        wanted = (np.exp(ratios) >= low) & (np.exp(ratios) <= high)
+        wanted &= heights.max(axis=1) >= heights[wanted].max(initial=-np.inf) - margin
+        values = np.full(len(ratios), -np.inf)
+        for i in np.flatnonzero(wanted):
+            values[i] = self._integrate(ratios[i], points[i, heights[i] > heights[i].max() - 40])
+        return values + self.target.likelihood.constant
+
+    def _integrate(self, ratio: float, seeds: Array) -> float:
+        rows = np.minimum(np.searchsorted(self.eps_nodes, seeds[:, EPS]), len(self.eps_nodes) - 1)
+        corners = np.column_stack([rows, np.round(seeds[:, NU] / self.step)]).astype(int) // _TILE
+        waiting = {(row, column) for row, column in corners.tolist()}
+        seen, parts, top = set(waiting), [], -np.inf
+        while waiting:
+            tiles = np.array(sorted(waiting))
+            values = self._tiles(ratio, tiles)
+            parts.append(values.ravel())
+            top = max(top, values.max())
+            sides = (values[:, 0], values[:, -1], values[:, :, 0], values[:, :, -1])
+            waiting = {
+                (row, column)
+                for side, move in zip(sides, ((-1, 0), (1, 0), (0, -1), (0, 1)), strict=True)
+                for row, column in (tiles[side.max(axis=1) > top - _NEGLIGIBLE] + move).tolist()
+                if 0 <= row * _TILE < len(self.eps_nodes)
+            } - seen
+            seen |= waiting
+        return float(special.logsumexp(np.concatenate(parts)) + np.log(self.step))
+
+    def _tiles(self, ratio: float, tiles: Array) -> Array:
+        """Return the weighted log integrand with axes (tile, eps, nu)."""
+        within = np.arange(_TILE)
+        rows, columns = np.broadcast_arrays(
+            tiles[:, 0, None, None] * _TILE + within[:, None],
+            tiles[:, 1, None, None] * _TILE + within,
+        )
+        exists = rows < len(self.eps_nodes)
+        points = np.zeros((exists.sum(), 4))
+        points[:, EPS], points[:, NU] = self.eps_nodes[rows[exists]], columns[exists] * self.step
+        points[:, MU] = points[:, NU] + ratio
+        (by_node,) = evaluate(self.target.stats, points, self._at_pi_nodes)
+        values = np.full(rows.shape, -np.inf)
+        values[exists] = special.logsumexp(by_node + self.target.pi_rule[1], axis=1)
+        values[exists] += self.eps_weights[rows[exists]] + self.target.log_nu_density(points[:, NU])
+        return values
+
+    def _at_pi_nodes(self, terms: Terms) -> tuple[Array]:
+        """Return the log-likelihood at every node of pi, from the E-step at pi = 1/2."""
+        focal, other = 2 * terms.class_prob[:, 0], 2 * terms.class_prob[:, 1]
+        weight = terms.block.weight[0, 0]
+        shifts = [np.log(pi * focal + (1 - pi) * other) @ weight for pi in self.target.pi_rule[0]]
+        return (terms.loglike()[0][:, None] + np.transpose(shifts),)

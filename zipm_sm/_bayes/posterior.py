@@ -1,0 +1,114 @@
+"""What every posterior of theta offers."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._core.counts import Array
+from .._options import log_ratios, shaped_like, tail
+from .._present import plots
+from .._present.summary import Summary, Table, figure, limit_headers
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class Posterior(ABC):
+    """A posterior distribution of theta.
+
+    Attributes
+    ----------
+    theta_mean : float
+        The posterior mean. It is infinite where it does not exist, and `summary` says so.
+    """
+
+    theta_mean: float
+
+    @property
+    def theta_median(self) -> float:
+        """The posterior median."""
+        return float(self._quantiles(np.array([0.5]))[0])
+
+    def theta_conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
+        """Return the equal-tailed credible interval.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The posterior probability outside it.
+
+        Returns
+        -------
+        low, high : float
+        """
+        low, high = self._quantiles(np.array([tail(alpha), 1 - tail(alpha)])).tolist()
+        return low, high
+
+    def prob_theta_above(self, value: Any = 1.0) -> Any:
+        """Return the posterior probability that theta exceeds a value.
+
+        Parameters
+        ----------
+        value : float or array_like, default 1
+            Ratios, 0 or more.
+
+        Returns
+        -------
+        float or numpy.ndarray
+        """
+        return shaped_like(value, self._above(log_ratios(value)))
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """Summarise the posterior, with notes on the prior and on what to trust.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The posterior probability outside the intervals.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+        """
+        tables, notes = self._report(alpha)
+        mean = figure(self.theta_mean) if np.isfinite(self.theta_mean) else "does not exist"
+        rest = (self.theta_median, *self.theta_conf_int(alpha), self.prob_theta_above(1.0))
+        headers = ["", "mean", "median", *limit_headers(alpha), "P(theta > 1)"]
+        row = ["theta", mean, *map(figure, rest[:-1]), f"{rest[-1]:.4f}"]
+        return Summary([*tables, Table([row], headers)], notes)
+
+    def plot_posterior(self, ax: Axes | None = None) -> Figure:
+        """Plot the prior and the posterior of theta on a log axis.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        low, high = np.log(np.clip(self._quantiles(np.array([0.001, 0.999])), 1e-12, 1e12))
+        ratios = np.linspace(low - 0.2 * (high - low), high + 0.2 * (high - low), 300)
+        return plots.posterior(ax, np.exp(ratios), *self._densities(ratios))
+
+    @abstractmethod
+    def _quantiles(self, shares: Array) -> Array:
+        """Return quantiles of theta."""
+
+    @abstractmethod
+    def _above(self, ratios: Array) -> Array:
+        """Return the probability that log theta exceeds each value."""
+
+    @abstractmethod
+    def _densities(self, ratios: Array) -> tuple[Array, Array, str]:
+        """Return the posterior and prior densities of log theta, and the prior's label."""
+
+    @abstractmethod
+    def _report(self, alpha: float) -> tuple[list[Table], list[str]]:
+        """Return the tables above theta's, and the notes."""

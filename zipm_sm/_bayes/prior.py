@@ -1,0 +1,115 @@
+"""Priors."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from .._core.counts import Array
+from .._options import number
+
+
+@dataclass(frozen=True)
+class Prior:
+    """Independent priors on theta, ``pi``, ``eps`` and ``nu``.
+
+    Parameters
+    ----------
+    theta : frozen scipy.stats distribution, optional
+        The default has log theta normal with mean 0 and standard deviation 2. It is cut to the
+        positive numbers, and at 1 for ``focal="high"`` or "low".
+    pi : frozen scipy.stats distribution, optional
+        The default is uniform. It is cut to (0, 1/2) for ``focal="rare"`` and otherwise to
+        (0, 1).
+    eps : (float, float), default (1, 1)
+        The shapes of a beta prior.
+    nu_shape : float, default 0.1
+        The shape of a gamma prior.
+    nu_rate : float, optional
+        Its rate. By default the prior mean is the total count over the total exposure, so the
+        answer does not depend on the unit of exposure. The paper's prior has rate 1.
+    """
+
+    __module__ = "zipm_sm"
+
+    theta: Any = None
+    pi: Any = None
+    eps: tuple[float, float] = (1, 1)
+    nu_shape: float = 0.1
+    nu_rate: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("theta", "pi"):
+            given = getattr(self, name)
+            frozen = isinstance(getattr(given, "dist", None), stats.rv_continuous)
+            if given is not None and not (frozen and np.shape(given.support()) == (2,)):
+                raise ValueError(
+                    f"The prior on {name} must be one frozen continuous SciPy distribution, such "
+                    f"as scipy.stats.lognorm(1) or scipy.stats.beta(2, 5), not {given!r}."
+                )
+            if given is not None and np.isnan(given.support()).any():
+                raise ValueError(f"The prior on {name}, {describe(given)}, has invalid parameters.")
+        if np.shape(self.eps) != (2,):
+            raise ValueError(f"eps must be the two shapes of a beta prior, not {self.eps!r}.")
+        for shape in self.eps:
+            number("Each shape in eps", shape, positive=True)
+        number("nu_shape", self.nu_shape, positive=True)
+        if self.nu_rate is not None:
+            number("nu_rate", self.nu_rate, positive=True)
+
+
+def checked(prior: Any) -> Prior:
+    """Return the prior, or the default for None."""
+    if prior is not None and not isinstance(prior, Prior):
+        raise TypeError(f"prior must be a zipm_sm.Prior, not {type(prior).__name__}.")
+    return prior or Prior()
+
+
+def gamma_parameters(prior: Prior, mean_rate: float) -> tuple[float, float]:
+    """Return the shape and rate of the prior on nu, in the user's units."""
+    return prior.nu_shape, prior.nu_rate or prior.nu_shape / mean_rate
+
+
+def describe(distribution: Any) -> str:
+    """Write a frozen distribution as it would be typed."""
+    arguments = [f"{value:g}" for value in distribution.args]
+    arguments += [f"{name}={value:g}" for name, value in distribution.kwds.items()]
+    return f"{distribution.dist.name}({', '.join(arguments)})"
+
+
+class Cut:
+    """A distribution cut to an interval and normalised again."""
+
+    def __init__(self, name: str, distribution: Any, low: float, high: float) -> None:
+        self.distribution = distribution
+        first, last = distribution.support()
+        self.low, self.high = float(max(low, first)), float(min(high, last))
+        self.mass = float(self.masses(np.array([self.low, self.high]))[0])
+        if not self.mass > 0:
+            raise ValueError(
+                f"The prior on {name}, {describe(distribution)}, has no mass between {low:g} and "
+                f"{high:g}, which is the range of {name} for this choice of focal."
+            )
+        is_cut = self.low > first or self.high < last
+        self.text = describe(distribution) + f" cut to ({self.low:g}, {self.high:g})" * int(is_cut)
+
+    def masses(self, edges: Array) -> Array:
+        """Return the uncut probability between each two edges, accurate in both tails."""
+        with np.errstate(all="ignore"):
+            below, above = self.distribution.cdf(edges), self.distribution.sf(edges)
+        return np.where(below[1:] < 0.5, np.diff(below), -np.diff(above))
+
+    def logpdf(self, values: Array) -> Array:
+        """Return the log density."""
+        with np.errstate(all="ignore"):
+            density = self.distribution.logpdf(values) - np.log(self.mass)
+        return np.where((values > self.low) & (values < self.high), density, -np.inf)
+
+    def quantiles(self, shares: Array) -> Array:
+        """Return quantiles."""
+        if (below := self.distribution.cdf(self.low)) < 0.5:
+            return self.distribution.ppf(below + shares * self.mass)
+        return self.distribution.isf(self.distribution.sf(self.low) - shares * self.mass)

@@ -1,0 +1,128 @@
+"""Plots. Matplotlib is imported only when one is drawn."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._core.counts import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_FOCAL, _OTHER, _GREY = "#c2410c", "#1d4ed8", "#6b7280"
+_MOST_LABELS = 40
+_THETA = r"$\theta = \mu / \nu$"
+
+
+def groups(
+    ax: Axes | None, labels: Sequence[Any], rate: Array, prob: Array, fitted: Array, unit: str
+) -> Figure:
+    """Draw each group's rate in rank order, coloured by its class probability."""
+    figure, ax = _axes(ax)
+    from matplotlib.colors import LinearSegmentedColormap
+
+    colours = LinearSegmentedColormap.from_list("class", [_OTHER, "#c4c4c4", _FOCAL])
+    order, few = np.argsort(rate, kind="stable"), len(rate) <= _MOST_LABELS
+    place = np.arange(1, len(rate) + 1)
+    dots = ax.scatter(
+        place,
+        rate[order],
+        s=40 if few else 8,
+        c=prob[order],
+        cmap=colours,
+        vmin=0,
+        vmax=1,
+        zorder=3,
+    )
+    ax.axhline(fitted[0], color=_FOCAL, lw=1, label=f"focal class: {fitted[0]:.3g}")
+    ax.axhline(fitted[1], color=_OTHER, lw=1, ls="--", label=f"other class: {fitted[1]:.3g}")
+    if few:
+        names = [str(labels[i]).replace("$", r"\$") for i in order]
+        ax.set_xticks(place, names, rotation=90, fontsize="small")
+    ax.set(xlabel="group, ranked by rate", ylabel=unit)
+    ax.legend(loc="upper left", title="fitted rate")
+    figure.colorbar(dots, ax=ax, label="probability of the focal class")
+    return figure
+
+
+def rootogram(ax: Axes | None, edges: Array, observed: Array, expected: Array) -> Figure:
+    """Hang the observed frequencies from the expected ones. Bin i is [edges[i], edges[i + 1])."""
+    figure, ax = _axes(ax)
+    width = np.diff(edges)
+    centre, top, length = edges[:-1] + (width - 1) / 2, np.sqrt(expected), np.sqrt(observed)
+    shown = np.full(len(width), 0.9 * width[-1])
+    if width[-1] > 1:  # the zeros have a bar to themselves, left of the binned counts
+        centre[0] = -width[-1] / 2
+    ax.bar(centre, length, shown, top - length, color="#cbd5e1", ec=_GREY, lw=0.5, label="observed")
+    ax.plot(centre, top, "o-", color=_FOCAL, ms=3, lw=1, label="expected")
+    ax.axhline(0, color="black", lw=0.8)
+    binned = f" (zeros, then bins of {width[-1]:g})" if width[-1] > 1 else ""
+    ax.set(xlabel="count" + binned, ylabel="square root of frequency")
+    ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    ax.use_sticky_edges = False
+    ax.legend()
+    return figure
+
+
+def profile(
+    ax: Axes | None,
+    theta: Array,
+    drop: Array,
+    cutoff: float,
+    pieces: Sequence[tuple[float, float]],
+    level: str,
+) -> Figure:
+    """Draw the profile log-likelihood below its maximum, the cut-off and the set."""
+    figure, ax = _axes(ax)
+    ax.plot(theta, drop, color=_OTHER, label="profile")
+    ax.axhline(cutoff, color=_GREY, ls="--", lw=1, label=f"{level} cut-off")
+    for i, piece in enumerate(pieces):
+        low, high = np.clip(piece, theta[0], theta[-1])
+        ax.axvspan(low, high, color=_FOCAL, alpha=0.2, lw=0, label="" if i else f"{level} set")
+    ax.set(ylabel="log-likelihood minus its maximum", ylim=(4 * cutoff, -1.1 * cutoff))
+    _theta_axis(ax, theta)
+    ax.legend(loc="upper center", ncols=3)
+    return figure
+
+
+def posterior(
+    ax: Axes | None, theta: Array, density: Array, prior: Array, prior_label: str = "prior"
+) -> Figure:
+    """Draw the prior and posterior densities of log theta."""
+    figure, ax = _axes(ax)
+    ax.fill_between(theta, density, color=_FOCAL, alpha=0.2, lw=0)
+    ax.plot(theta, density, color=_FOCAL, label="posterior")
+    ax.plot(theta, prior, color=_OTHER, ls="--", label=prior_label)
+    ax.set(ylabel=r"density of $\log\theta$", ylim=(0, None))
+    _theta_axis(ax, theta)
+    ax.legend()
+    return figure
+
+
+def _theta_axis(ax: Axes, theta: Array) -> None:
+    from matplotlib import ticker
+
+    ax.set(xscale="log", xlabel=_THETA, xlim=(theta[0], theta[-1]))
+    span = theta[-1] / theta[0]
+    if span < 8:
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(7))
+    elif span < 2000:
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+    ax.xaxis.set_minor_locator(ticker.NullLocator())
+
+
+def _axes(ax: Axes | None) -> tuple[Any, Axes]:
+    if ax is not None:
+        return ax.figure, ax
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError(
+            "Plots need matplotlib. Install it, or install zipm_sm with its extra 'plot'."
+        ) from error
+    return pyplot.subplots(layout="constrained")
