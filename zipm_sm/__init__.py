@@ -1,0 +1,21 @@
+"""The ratio of two hidden classes' rates from zero-inflated counts, as statsmodels models."""
+
+from . import datasets, distributions
+from ._bayes.prior import Prior
+from ._exceptions import ZIPMWarning
+from ._models.mixture import ZIPM, PoissonMixture
+from ._models.ratio import PoissonRatio
+from ._simulate import simulate
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ZIPM",
+    "PoissonMixture",
+    "PoissonRatio",
+    "Prior",
+    "ZIPMWarning",
+    "datasets",
+    "distributions",
+    "simulate",
+]

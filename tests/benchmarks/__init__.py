@@ -1,0 +1,1 @@
+"""Benchmarks and simulation studies. Run each with ``python -m tests.benchmarks.<name>``."""

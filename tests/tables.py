@@ -1,0 +1,62 @@
+"""Data for the tests and benchmarks."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from zipm_sm import datasets
+
+DATA = Path(__file__).parent / "data"
+
+
+def death_notices():
+    """Deaths per day of women over 80 in London, 1910-12: the example of Hasselblad (1969)."""
+    return np.repeat(np.arange(10), [162, 267, 271, 185, 111, 61, 27, 8, 3, 1])
+
+
+def low_counts():
+    """Synthetic: 240 low counts from overlapping classes, with site and effort."""
+    return pd.read_csv(DATA / "low_counts.csv")
+
+
+def tiny():
+    """Synthetic: 5 sites by 3 visits, small enough to enumerate."""
+    return pd.read_csv(DATA / "tiny.csv")
+
+
+def salamanders(species="GP"):
+    data = datasets.salamanders.load()
+    return data[data["spp"] == species]
+
+
+def hard_table(rng, covariates=False):
+    """Return a model's arguments for a small table that may well break its assumptions."""
+
+    def log_uniform(low, high):
+        return np.exp(rng.uniform(np.log(low), np.log(high)))
+
+    n_groups, kind = int(log_uniform(4, 101)), rng.choice(["plain", "three", "noisy", "outliers"])
+    group = np.repeat(np.arange(n_groups), rng.integers(1, 11))
+    theta = log_uniform(1.2, 10)
+    low = log_uniform(0.3, 50 / theta)
+    rare, common = rng.permutation([low, low * theta])
+    rate = np.where(rng.random(n_groups) < rng.uniform(0.05, 0.5), rare, common)
+    if kind == "three":
+        rate[rng.random(n_groups) < 0.3] = log_uniform(0.3, 50)
+    exposure = rng.uniform(0.3, 3, len(group)) if rng.random() < 0.3 else np.ones(len(group))
+    mean, exog = rate[group] * exposure, None
+    if covariates:  # by count, by group, or splitting the groups as a class would
+        halves = rng.permutation(np.arange(n_groups) % 2)
+        choices = [rng.normal(size=len(group)), rng.normal(size=n_groups)[group], halves[group]]
+        exog = np.column_stack(choices)[:, rng.permutation(3)[: rng.integers(1, 3)]]
+        mean = mean * np.exp(exog @ rng.normal(0, 0.5, exog.shape[1]))
+    if kind == "noisy":
+        size = rng.uniform(1, 8)
+        mean = mean * rng.gamma(size, 1 / size, len(group))
+    count = rng.poisson(mean) * (rng.random(len(group)) < rng.uniform(0.5, 1.15))
+    if kind == "outliers":
+        rows = rng.integers(len(group), size=rng.integers(1, 3))
+        count[rows] = (mean[rows] + 1) * rng.uniform(3, 10, len(rows))
+    count[0] += not count.any()
+    return {"endog": count, "exog": exog, "groups": group, "exposure": exposure}

@@ -1,0 +1,105 @@
+"""Tests of a fitted mixture."""
+
+from __future__ import annotations
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from .._core.counts import Array
+from .._core.natural import Likelihood
+from .._core.resample import Resampler
+from .._core.search import SAME_HEIGHT, Fits, search
+from .._exceptions import warn
+from .._parallel import replicate
+
+
+@dataclass(frozen=True)
+class ModelTest:
+    """The outcome of a test.
+
+    Attributes
+    ----------
+    statistic : float
+        Large values speak against the null hypothesis.
+    pvalue : float
+        By simulation it is ``(1 + exceedances) / (1 + replicates)``, so never 0.
+    null, method : str
+        The null hypothesis, and how it was tested.
+    nrep, n_failed : int
+        How many tables were simulated, and how many of those could not be fitted.
+    """
+
+    statistic: float
+    pvalue: float
+    null: str
+    method: str
+    nrep: int = 0
+    n_failed: int = 0
+
+    def __str__(self) -> str:
+        runs = f" ({self.nrep} replicates, {self.n_failed} failed)" if self.nrep else ""
+        return (
+            f"H0: {self.null}\n{self.method}{runs}\n"
+            f"statistic = {self.statistic:.4g}, p-value = {self.pvalue:.3g}"
+        )
+
+
+def mixture(likelihood: Likelihood, nrep: int, rng: Any, executor: Executor | None) -> ModelTest:
+    """Test one class against two."""
+    fits = _best(likelihood)
+    job = Resampler(likelihood.counts, likelihood.inflated, fits.one_class_points[0])
+    simulated = 2 * replicate(job, nrep, rng, executor).gain
+    method = "Likelihood ratio, by parametric bootstrap"
+    return _simulated(2 * float(fits.gain[0]), simulated, "all groups are in one class", method)
+
+
+def zero_inflation(likelihood: Likelihood) -> ModelTest:
+    """Test eps = 1."""
+    both = [Likelihood(likelihood.counts, likelihood.scale, flag) for flag in (True, False)]
+    full, null = (_best(one).loglike[0] + one.constant for one in both)
+    statistic = 2 * float(full - null) if full - null > SAME_HEIGHT + 1e-13 * abs(null) else 0.0
+    pvalue = float(stats.chi2.sf(statistic, 1)) / 2 if statistic else 1.0
+    method = "Likelihood ratio, against an equal mixture of 0 and chi-square(1)"
+    return ModelTest(statistic, pvalue, "no counts were lost (eps = 1)", method)
+
+
+def overdispersion(
+    likelihood: Likelihood,
+    point: Array,
+    statistic: float,
+    nrep: int,
+    rng: Any,
+    executor: Executor | None,
+) -> ModelTest:
+    """Compare the scatter with that of tables simulated from the fit."""
+    job = Resampler(likelihood.counts, likelihood.inflated, point, with_dispersion=True)
+    simulated = replicate(job, nrep, rng, executor).dispersion
+    method = "Excess scatter, by parametric bootstrap"
+    return _simulated(statistic, simulated, "counts scatter as the model says", method)
+
+
+def count_failures(outcomes: Array) -> int:
+    """Count the replicates that are NaN, and warn if there are any."""
+    failed = int(np.isnan(outcomes).sum())
+    cause = "all counts were zero, covariates were collinear, or the fit did not converge"
+    if failed == len(outcomes):
+        raise ValueError(f"All {failed} replicates failed: {cause}.")
+    if failed:
+        warn(f"{failed} of {len(outcomes)} replicates failed and are left out: {cause}.")
+    return failed
+
+
+def _best(likelihood: Likelihood) -> Fits:
+    # The replicates get the default search, so the data must too, however it was fitted.
+    return search(likelihood.stats, likelihood.counts)
+
+
+def _simulated(statistic: float, simulated: Array, null: str, method: str) -> ModelTest:
+    failed = count_failures(simulated)
+    above = int((simulated >= statistic - SAME_HEIGHT).sum())
+    pvalue = (1 + above) / (1 + len(simulated) - failed)
+    return ModelTest(statistic, pvalue, null, method, len(simulated), failed)

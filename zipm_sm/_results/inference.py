@@ -1,0 +1,288 @@
+"""Standard errors and intervals of the parameters and of theta, for all three models."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+from statsmodels.base.model import GenericLikelihoodModelResults
+
+from .._core.counts import EPS, MU, NU, PI, RATES, Array, log_theta
+from .._core.covariance import Covariance, invert, sandwich
+from .._exceptions import NotApplicableError
+from .._options import choice, normal_interval, normal_quantile, suggestion, tail
+from . import wald
+from .estimate import Estimate
+
+
+class Inference(GenericLikelihoodModelResults):
+    """What follows from a point and its covariance.
+
+    All of it is worked out in the core's scale, so theta stays exact where the user's units
+    push a rate or its variance out of floating-point range.
+    """
+
+    def __init__(self, model: Any, estimate: Estimate) -> None:
+        # The inherited constructor needs the data, which a saved result may not have.
+        self.model, self._estimate = model, estimate
+        self._cache: dict[str, Any] = {}
+        self._all_params = model._scale.to_params(estimate.point)
+        self.params = self._all_params[model._columns]
+        self.nobs, self.k_constant = model._layout.nobs, model.k_constant
+        self.df_model, self.df_resid = model.df_model, model.df_resid
+        self.scale, self.use_t, self.cov_type = 1.0, estimate.use_t, estimate.cov_type
+        if estimate.cov_type != "nonrobust":
+            self.df_resid_inference = estimate.n_clusters - 1
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood, with all its constants."""
+        return self._estimate.llf
+
+    @property
+    def theta(self) -> float:
+        """The ratio ``mu / nu`` of the focal class's rate to the other's."""
+        return float(np.exp(log_theta(self._estimate.point)))
+
+    @cached_property
+    def theta_se(self) -> float:
+        """The delta-method standard error of theta; NaN where `summary` says it has none."""
+        contrast = np.zeros(len(self._all_params))
+        contrast[[MU, NU]] = 1, -1
+        if self._estimate.covariance.held[RATES].any():
+            return np.nan
+        return self.theta * float(np.sqrt(self._estimate.covariance.variance(contrast)))
+
+    @cached_property
+    def bse(self) -> Array:
+        """The standard errors; NaN for a parameter on an edge of its range, or not identified."""
+        return self._standard_errors(self._estimate.covariance)
+
+    @cached_property
+    def tvalues(self) -> Array:
+        """The z statistics of the covariates; NaN for the rest, where 0 is no hypothesis."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(self.model._columns > NU, self.params / self.bse, np.nan)
+
+    @cached_property
+    def cov_params_default(self) -> Array:
+        """The covariance of the parameters, of the type that the fit asked for."""
+        return self._natural(self._estimate.covariance)
+
+    @cached_property
+    def normalized_cov_params(self) -> Array:
+        """The inverse of the observed information."""
+        return self._natural(self._model_based)
+
+    @cached_property
+    def covjac(self) -> Array:
+        """The inverse of the outer product of the groups' scores."""
+        return self._natural(self._outer_product)
+
+    @cached_property
+    def bsejac(self) -> Array:
+        """The standard errors from `covjac`."""
+        return self._standard_errors(self._outer_product)
+
+    @cached_property
+    def covjhj(self) -> Array:
+        """The sandwich covariance over groups, with no small-sample correction."""
+        return self._natural(self._sandwich)
+
+    @cached_property
+    def bsejhj(self) -> Array:
+        """The standard errors from `covjhj`."""
+        return self._standard_errors(self._sandwich)
+
+    def cov_params(
+        self,
+        r_matrix: Any = None,
+        column: Any = None,
+        scale: Any = None,
+        cov_p: Any = None,
+        other: Any = None,
+    ) -> Any:
+        """Return the covariance of the parameters, or of linear combinations of them.
+
+        Parameters
+        ----------
+        r_matrix, other : array_like, optional
+            Return ``r_matrix @ cov @ other.T``; `other` defaults to `r_matrix`.
+        column : int, str or list of them, optional
+            Return the covariance of these parameters only.
+        scale : float, optional
+            Multiply the covariance by this.
+        cov_p : array_like, optional
+            Use this covariance in place of the fit's.
+
+        Returns
+        -------
+        pandas.DataFrame or numpy.ndarray
+            NaN wherever a parameter without a standard error takes part.
+        """
+        cov = np.array(self.cov_params_default if cov_p is None else cov_p, float)
+        cov *= 1 if scale is None else scale
+        if column is not None:
+            column = self._positions(column) if np.ndim(column) else self._positions([column])[0]
+        chosen = super().cov_params(r_matrix, column, cov_p=np.nan_to_num(cov), other=other)
+        if r_matrix is not None:  # a NaN must not spread to combinations that leave it out
+            left, right = (np.asarray(r_matrix if m is None else m) != 0 for m in (None, other))
+            return np.where(left @ np.isnan(cov) @ right.T, np.nan, chosen)[()]
+        if column is not None and not np.ndim(column):
+            return cov[column, column]
+        rows = np.arange(len(cov)) if column is None else column
+        return self._labelled(cov[np.ix_(rows, rows)], rows, square=True)
+
+    def conf_int(self, alpha: float = 0.05, cols: Any = None, method: str = "link") -> Any:
+        """Return confidence intervals for the parameters.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the level.
+        cols : list of int or str, optional
+            The parameters to return. The default is all.
+        method : {"link", "wald"}, default "link"
+            "link" works on the logit scale for ``pi`` and ``eps`` and on the log scale for the
+            rates, so no limit is impossible. "wald" is the estimate plus or minus a multiple of
+            the standard error, which is also what covariates get under "link".
+
+        Returns
+        -------
+        pandas.DataFrame or numpy.ndarray
+            The lower and upper limits; NaN for a parameter without a standard error.
+        """
+        reach = self._quantile(alpha) * np.array([-1, 1])
+        if choice("method", method, ("link", "wald")) == "wald":
+            limits = self.params[:, None] + self.bse[:, None] * reach
+        else:
+            linked = self.model._scale.to_user(self._estimate.point)
+            errors = self._linked_errors(self._estimate.covariance)
+            with np.errstate(all="ignore"):
+                errors[EPS] /= linked[EPS] * (1 - linked[EPS])
+                linked[EPS] = special.logit(linked[EPS])
+                limits = linked[:, None] + errors[:, None] * reach
+                limits[:2], limits[RATES] = special.expit(limits[:2]), np.exp(limits[RATES])
+            limits = limits[self.model._columns]
+        rows = np.arange(len(limits)) if cols is None else self._positions(np.atleast_1d(cols))
+        return self._labelled(limits[rows], rows)
+
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Any = None,
+        combine_terms: Any = None,
+        scalar: bool = True,
+    ) -> Any:
+        """Test, for each term of the covariates, that all its coefficients are 0.
+
+        Parameters
+        ----------
+        skip_single : bool, default False
+            Leave out terms of one column.
+        extra_constraints : list of (str, array_like), optional
+            Further named constraints to test.
+        combine_terms : list of str, optional
+            For each string, test together all the terms whose name contains it.
+        scalar : bool
+            Accepted as in statsmodels. The statistics are always scalars.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.WaldTestResults
+        """
+        extra, combine = list(extra_constraints or []), list(combine_terms or [])
+        return wald.term_tests(self, self.model._terms, skip_single, extra, combine)
+
+    def t_test_pairwise(
+        self, term_name: str, method: Any = "hs", alpha: float = 0.05, factor_labels: Any = None
+    ) -> Any:
+        """Compare the levels of a categorical covariate in pairs.
+
+        Parameters
+        ----------
+        term_name : str
+            The term, as the formula writes it.
+        method : str or list of str, default "hs"
+            The correction for multiple tests, as in statsmodels' ``multipletests``.
+        alpha : float, default 0.05
+            The level of the tests.
+        factor_labels : list of str, optional
+            Other names for the levels.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.MultiCompResult
+        """
+        terms = self.model._terms
+        return wald.pairwise_tests(self, terms, term_name, method, alpha, factor_labels)
+
+    def _normal_interval(self, alpha: float, method: str) -> tuple[float, float]:
+        return normal_interval(self.theta, self._quantile(alpha) * self.theta_se, method)
+
+    def _quantile(self, alpha: float) -> float:
+        if self.use_t:
+            return float(
+                stats.t.isf(tail(alpha), getattr(self, "df_resid_inference", self.df_resid))
+            )
+        return normal_quantile(alpha)
+
+    @cached_property
+    def _model_based(self) -> Covariance:
+        if self.cov_type == "nonrobust":
+            return self._estimate.covariance
+        return self.model._model_based(self._estimate.point)
+
+    @cached_property
+    def _sandwich(self) -> Covariance:
+        return sandwich(self._model_based, self.model._unit_scores(self._estimate.point))
+
+    @cached_property
+    def _outer_product(self) -> Covariance:
+        scores = self.model._unit_scores(self._estimate.point)
+        scores = np.where(self._model_based.held[:, None], 0, scores)
+        covariance = invert(scores @ scores.T, self._estimate.point)
+        if covariance.flat.shape[1] > self._model_based.flat.shape[1]:
+            raise NotApplicableError(
+                "covjac does not exist here: the groups' scores are too few or too alike for "
+                "their outer product to be inverted. Use cov_params()."
+            )
+        return covariance
+
+    def _linked_errors(self, covariance: Covariance) -> Array:
+        variance = covariance.variance(self.model._scale.jacobian)
+        return np.where(covariance.held, np.nan, np.sqrt(variance))
+
+    def _link_slopes(self) -> Array:
+        slopes = np.ones(len(self._all_params))
+        slopes[PI] = self._all_params[PI] * (1 - self._all_params[PI])
+        rates = self._all_params[RATES]
+        slopes[RATES] = np.where((rates > 0) & np.isfinite(rates), rates, np.nan)
+        return slopes
+
+    def _standard_errors(self, covariance: Covariance) -> Array:
+        with np.errstate(over="ignore"):
+            return (self._linked_errors(covariance) * self._link_slopes())[self.model._columns]
+
+    def _natural(self, covariance: Covariance) -> Array:
+        jacobian, columns = self.model._scale.jacobian, self.model._columns
+        slopes = np.where(np.isnan(self._linked_errors(covariance)), np.nan, self._link_slopes())
+        with np.errstate(over="ignore"):
+            natural = jacobian @ covariance.matrix @ jacobian.T * slopes * slopes[:, None]
+        return natural[np.ix_(columns, columns)]
+
+    def _positions(self, wanted: Any) -> Array:
+        names = self.model.exog_names
+        for name in wanted:
+            if isinstance(name, str) and name not in names:
+                raise ValueError(f"There is no parameter {str(name)!r}. {suggestion(name, names)}")
+        return np.array([names.index(one) if isinstance(one, str) else one for one in wanted])
+
+    def _labelled(self, values: Array, rows: Array, square: bool = False) -> Any:
+        if not self.model._layout.labelled:
+            return values
+        names = [self.model.exog_names[row] for row in rows]
+        return pd.DataFrame(values, index=names, columns=names if square else None)

@@ -1,0 +1,157 @@
+"""The results of `PoissonRatio`."""
+
+from __future__ import annotations
+
+from typing import Any, NoReturn
+
+import numpy as np
+from scipy import optimize, special, stats
+from statsmodels.stats.proportion import proportion_confint
+
+from .._bayes.conjugate import ConjugatePosterior
+from .._bayes.prior import Prior
+from .._core.counts import Array
+from .._core.dispersion import Dispersion
+from .._exceptions import NotApplicableError
+from .._options import choice, normal_quantile, tail
+from .._present.summary import Summary
+from . import notes
+from .base import RateResults
+
+_METHODS = ("delta", "log", "arcsine", "exact", "profile")
+
+
+class RatioResults(RateResults):
+    """The results of a fit with known classes.
+
+    Attributes
+    ----------
+    params
+        ``mu``, the rate of the focal class, and ``nu``, that of the other.
+    theta, theta_se : float
+        The ratio ``mu / nu`` and its standard error.
+    """
+
+    def theta_conf_int(self, alpha: float = 0.05, method: str = "arcsine") -> tuple[float, float]:
+        """Return a confidence interval for theta.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the level.
+        method : {"arcsine", "delta", "log", "exact", "profile"}, default "arcsine"
+            "delta" and "log" use `theta_se` and follow ``cov_type``. The others rest on the
+            focal class's share of the events being binomial: "arcsine" stabilises its variance,
+            "exact" is Clopper and Pearson's, and "profile" inverts the likelihood ratio.
+
+        Returns
+        -------
+        low, high : float
+            If a class has no events, one end is 0 or infinite, and "delta" and "log" give NaN.
+        """
+        method = choice("method", method, _METHODS)
+        if method in ("delta", "log"):
+            return self._normal_interval(alpha, method)
+        events, exposure = (self._estimate.findings[key] for key in ("events", "exposure"))
+        # The upper limit of each class's odds is the inverse of the other's lower limit.
+        low, inverse = (_lower_odds(pair, alpha, method) for pair in (events, events[::-1]))
+        factor = float(exposure[1] / exposure[0])
+        return factor * low, factor / inverse if inverse else np.inf
+
+    def posterior(
+        self, a: float = 0, b: float = 0, prior: Prior | None = None
+    ) -> ConjugatePosterior:
+        """Return the conjugate posterior of theta, a scaled beta prime distribution.
+
+        Parameters
+        ----------
+        a, b : float, default 0
+            The shapes of theta's conjugate prior. Both 0 gives the improper prior ``1 / theta``.
+        prior : Prior, optional
+            Its gamma prior on ``nu`` is used.
+
+        Returns
+        -------
+        ConjugatePosterior
+        """
+        return ConjugatePosterior(self.model._classes(), a, b, prior)
+
+    def bootstrap(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Not applicable: with known classes there is an exact interval."""
+        raise NotApplicableError(
+            "bootstrap does not apply to known classes: theta_conf_int(method='exact') needs no "
+            "resampling, and fit(cov_type='robust') allows for overdispersion."
+        )
+
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: list[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+    ) -> Summary:
+        """Summarise the fit: the two rates, theta's intervals, and notes on what to trust.
+
+        Parameters
+        ----------
+        yname, xname, title : optional
+            Other names for the counts, the parameters and the summary.
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
+        """
+        findings = self._estimate.findings
+        remarks = [
+            "The classes are known. The focal class, where the labels are true, has rate mu; "
+            "the other has rate nu. Rates are per unit of exposure.",
+            *self._edges(),
+        ]
+        if self._has_finding("dispersion"):
+            scatter = Dispersion(*self._finding("dispersion", self._pearson))
+            if scatter.is_clear:
+                remarks.append(notes.overdispersed(scatter.ratio, self.cov_type, ""))
+        remarks += notes.sandwich(self, findings["sizes"].min())
+        mark = " (model-based)" * (self.cov_type != "nonrobust")
+        intervals = [
+            (method + mark * (method not in ("delta", "log")), self.theta_conf_int(alpha, method))
+            for method in _METHODS
+        ]
+        facts: list[tuple[str, object]] = [("Method", "MLE")]
+        facts += zip(("Focal Events", "Other Events"), map(int, findings["events"]), strict=True)
+        return self._summary((yname, xname, title), alpha, facts, intervals, remarks)
+
+    def _edges(self) -> list[str]:
+        return notes.zero_rate(self, "the exact, arcsine or profile interval")
+
+    def _pearson(self) -> tuple[float, float]:
+        """Return the normal score of Pearson's statistic, and the dispersion ratio."""
+        findings = self._estimate.findings
+        degrees = float((findings["sizes"] - 1)[findings["events"] > 0].sum())
+        if not degrees:
+            return 0.0, 1.0
+        pearson = float((np.asarray(self.resid_pearson) ** 2).sum())
+        return float(-special.ndtri(stats.chi2.sf(pearson, degrees))), pearson / degrees
+
+
+def _lower_odds(events: Array, alpha: float, method: str) -> float:
+    """Return the lower limit of the odds that an event is in the first class."""
+    z, (first, second), total = normal_quantile(alpha), events, events.sum()
+    if not first:
+        return 0.0
+    if method == "exact":
+        share = proportion_confint(int(first), int(total), 2 * tail(alpha), method="beta")[0]
+        return float(share / (1 - share))
+    if method == "arcsine":
+        angle = np.arctan2(np.sqrt(first), np.sqrt(second)) - z / (2 * np.sqrt(total))
+        return float(np.tan(max(angle, 0)) ** 2)
+
+    def excess(log_odds: float) -> float:
+        expected = total * special.expit([log_odds, -log_odds])
+        return float(2 * special.kl_div(events, expected).sum() - z * z)
+
+    best = np.log(first / second) if second else np.log(total) + 60
+    return float(np.exp(optimize.brentq(excess, -700, best, xtol=1e-13, maxiter=500)))

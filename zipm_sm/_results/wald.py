@@ -1,0 +1,90 @@
+"""Wald tests of a formula's terms. The inherited ones take the design's columns for the params."""
+
+from __future__ import annotations
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.stats.contrast import MultiCompResult, WaldTestResults, t_test_multi
+
+from .. import _compat
+from .._exceptions import NotApplicableError
+from .._input.terms import Terms
+from .._options import suggestion
+
+
+def term_tests(
+    results: Any,
+    terms: Terms | None,
+    skip_single: bool,
+    extra_constraints: list[tuple[str, Any]],
+    combine_terms: list[str],
+) -> WaldTestResults:
+    """Test each term of the covariates."""
+    rows = {name: _selector(results, made) for name, made in _columns(results, terms).items()}
+    tests = [(name, matrix) for name, matrix in rows.items() if len(matrix) > skip_single]
+    for part in combine_terms:
+        matching = [matrix for name, matrix in rows.items() if part in name]
+        if not matching:
+            raise ValueError(f"No term contains {part!r}. {suggestion(part, rows)}")
+        tests.append((part, np.vstack(matching)))
+    tests += extra_constraints
+    if not tests:
+        raise NotApplicableError(
+            "wald_test_terms tests the terms of the covariates, and there is none to test. "
+            "A test of pi, eps, mu or nu against 0 would mean nothing."
+        )
+    table = {}
+    for name, constraint in tests:
+        test = results.wald_test(constraint, scalar=True)
+        degrees = [test.df_num, test.df_denom] if results.use_t else [test.df_denom]
+        table[name] = [float(test.statistic), float(test.pvalue), *map(int, degrees)]
+    headers = ["statistic", "pvalue", "df_constraint"] + ["df_denom"] * results.use_t
+    frame = pd.DataFrame.from_dict(table, orient="index", columns=headers)
+    return WaldTestResults(None, "F" if results.use_t else "chi2", None, table=frame)
+
+
+def pairwise_tests(
+    results: Any, terms: Terms | None, name: str, method: Any, alpha: float, labels: Any
+) -> MultiCompResult:
+    """Compare the levels of one factor in pairs."""
+    columns = _columns(results, terms)
+    if terms is None or not columns:
+        raise NotApplicableError("t_test_pairwise needs a formula with a categorical covariate.")
+    if name not in columns:
+        raise ValueError(f"The formula has no term {name!r}. {suggestion(name, columns)}")
+    factor = _compat.factor_coding(terms.engine, terms.spec, name)
+    if factor is None or factor[1].shape[1] != len(columns[name]):
+        raise NotApplicableError(f"t_test_pairwise needs one whole factor, and {name!r} is not.")
+    levels, coding = factor
+    if labels is not None and len(labels) != len(levels):
+        raise ValueError(f"factor_labels has {len(labels)} labels for {len(levels)} levels.")
+    levels = levels if labels is None else list(labels)
+    pairs = list(combinations(range(len(levels)), 2))
+    names = [f"{levels[j]}-{levels[i]}" for i, j in pairs]
+    selector = _selector(results, columns[name])
+    contrasts = np.array([coding[j] - coding[i] for i, j in pairs]) @ selector
+    frame = t_test_multi(results, contrasts, method=method, alpha=alpha, contrast_names=names)
+    return MultiCompResult(
+        result_frame=frame,
+        contrasts=contrasts,
+        term=name,
+        contrast_labels=names,
+        term_encoding_matrix=coding,
+    )
+
+
+def _columns(results: Any, terms: Terms | None) -> dict[str, list[str]]:
+    names = results.model._layout.covariate_names
+    if terms is None or not names:
+        return {name: [name] for name in names}
+    made = _compat.term_columns(terms.engine, terms.spec)
+    used = {term: [name for name in columns if name in names] for term, columns in made.items()}
+    return {term: columns for term, columns in used.items() if columns}
+
+
+def _selector(results: Any, names: list[str]) -> np.ndarray:
+    every = results.model.exog_names
+    return np.eye(len(every))[[every.index(name) for name in names]]

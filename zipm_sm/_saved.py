@@ -1,0 +1,116 @@
+"""The format of saved models and results.
+
+A pickle names `restore` and a public model class, and holds a state made of built-in types.
+No private class is in it, and no array or frame in a form that depends on a library's version.
+`restore` must keep this name and module. When the state changes, raise `VERSION`, convert older
+states in `restore`, and add a fixture to tests/data.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import importlib
+import io
+import pickle
+import types
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+VERSION = 1
+
+
+def reduce(model_class: type, state: dict[str, Any]) -> tuple[Any, ...]:
+    """Return what ``__reduce__`` must, for a state that the class's ``_restore`` reads."""
+    return restore, (model_class, VERSION, _pack(state))
+
+
+def restore(model_class: Any, version: int, packed: Any) -> Any:
+    """Rebuild a model, or its results."""
+    if version > VERSION:
+        raise ValueError(
+            f"This was saved by a later release of zipm_sm (format {version}; this one reads up "
+            f"to {VERSION}). Upgrade zipm_sm to open it."
+        )
+    return model_class._restore(_unpack(packed))
+
+
+def pack_namespace(namespace: dict[str, Any]) -> dict[str, Any]:
+    """Pickle a formula's objects one by one, so that none can stop a result from opening."""
+    packed: dict[str, Any] = {}
+    for name, value in namespace.items():
+        if isinstance(value, types.ModuleType):
+            packed[name] = value.__name__
+        else:
+            with contextlib.suppress(pickle.PicklingError, AttributeError, TypeError):
+                packed[name] = pickle.dumps(value, protocol=4)
+    return packed
+
+
+def unpack_namespace(packed: dict[str, Any]) -> dict[str, Any]:
+    """Return those of a formula's objects that can be found here."""
+    namespace = {}
+    for name, value in packed.items():
+        with contextlib.suppress(ImportError, AttributeError):
+            is_module = isinstance(value, str)
+            namespace[name] = importlib.import_module(value) if is_module else pickle.loads(value)
+    return namespace
+
+
+def _pack(value: Any) -> tuple[Any, ...]:
+    if isinstance(value, dict):
+        return "dict", [(key, _pack(item)) for key, item in value.items()]
+    if isinstance(value, list | tuple):
+        return "list" if isinstance(value, list) else "tuple", [_pack(item) for item in value]
+    if isinstance(value, pd.DataFrame):
+        return "frame", len(value), [(name, _pack_column(one)) for name, one in value.items()]
+    if isinstance(value, pd.MultiIndex):
+        return "levels", _pack(list(value.levels)), _pack(list(value.codes))
+    if isinstance(value, pd.RangeIndex):
+        return "range", value.start, value.stop, value.step, value.name
+    if isinstance(value, pd.Index):
+        return "index", _pack_column(value), value.name
+    if isinstance(value, np.ndarray):
+        buffer = io.BytesIO()
+        np.save(buffer, value, allow_pickle=False)
+        return "array", buffer.getvalue()
+    return "plain", value.item() if isinstance(value, np.generic) else value
+
+
+def _pack_column(values: pd.Series | pd.Index) -> tuple[Any, ...]:
+    dtype = values.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        return "categorical", _pack(values.array.codes), _pack(dtype.categories), dtype.ordered
+    if isinstance(dtype, np.dtype) and dtype.kind != "O":
+        return _pack(values.to_numpy())
+    return "objects", values.tolist(), str(dtype)
+
+
+def _unpack(packed: tuple[Any, ...]) -> Any:
+    match packed:
+        case "dict", items:
+            return {key: _unpack(item) for key, item in items}
+        case "list", items:
+            return [_unpack(item) for item in items]
+        case "tuple", items:
+            return tuple(_unpack(item) for item in items)
+        case "frame", length, columns:
+            return pd.DataFrame({n: _unpack(c) for n, c in columns}, index=pd.RangeIndex(length))
+        case "levels", levels, codes:
+            levels = _unpack(levels)
+            return pd.MultiIndex(levels, _unpack(codes), names=[level.name for level in levels])
+        case "range", start, stop, step, name:
+            return pd.RangeIndex(start, stop, step, name=name)
+        case "index", values, name:
+            return pd.Index(_unpack(values), name=name)
+        case "array", content:
+            return np.load(io.BytesIO(content), allow_pickle=False)
+        case "categorical", codes, categories, ordered:
+            return pd.Categorical.from_codes(_unpack(codes), _unpack(categories), ordered)
+        case "objects", items, dtype:
+            values = pd.Series(items, dtype=object)
+            with contextlib.suppress(TypeError, ValueError, ImportError):  # a type not known here
+                values = values.astype(dtype)
+            return values
+    return packed[1]

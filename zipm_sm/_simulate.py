@@ -1,0 +1,75 @@
+"""Tables drawn from the model."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._core.counts import Counts
+from ._core.resample import draw_counts
+from ._input.columns import check_exposure, column, numbers
+from ._options import generator, number, whole_number
+
+
+def simulate(
+    n_groups: int,
+    n_per_group: int,
+    pi: float,
+    mu: float,
+    nu: float,
+    eps: float = 1.0,
+    exposure: Any = None,
+    rng: Any = None,
+) -> pd.DataFrame:
+    """Draw counts from a zero-inflated Poisson mixture.
+
+    Parameters
+    ----------
+    n_groups : int
+        The number of groups (sites). Each has one class for all its counts.
+    n_per_group : int
+        The number of counts (visits) in each group.
+    pi : float
+        The probability that a group is in the focal class.
+    mu, nu : float
+        The rates of the focal and the other class, per unit of exposure.
+    eps : float, default 1
+        The probability that a count is kept. Otherwise it is recorded as 0.
+    exposure : float or array_like, optional
+        One number, one per visit, one per row of the result, or a table of shape
+        ``(n_per_group, n_groups)``. The default is 1.
+    rng : int or numpy.random.Generator, optional
+        The source of randomness.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row per count, group by group, with the columns ``group``, ``visit``, ``exposure``,
+        ``count`` and ``focal`` (the true class).
+    """
+    n_groups = whole_number("n_groups", n_groups, 1)
+    n_per_group = whole_number("n_per_group", n_per_group, 1)
+    pi, eps = number("pi", pi, most=1), number("eps", eps, most=1)
+    rates = np.array([[number("mu", mu)], [number("nu", nu)]])
+    group, visit = np.divmod(np.arange(n_groups * n_per_group), n_per_group)
+    effort = np.asarray(1.0 if exposure is None else exposure)
+    if effort.shape == (n_per_group,):
+        effort = effort[visit]
+    elif effort.shape == (n_per_group, n_groups):
+        effort = effort[visit, group]
+    elif effort.shape not in ((), group.shape):
+        raise ValueError(
+            f"exposure has shape {effort.shape}. Pass one number, one per visit ({n_per_group}), "
+            f"one per count ({len(group)}), or a table of shape {(n_per_group, n_groups)}."
+        )
+    source = numbers(column(effort[()], "exposure", pd.RangeIndex(len(group))))
+    check_exposure(source)
+    if np.isnan(source.values).any():
+        source.refuse(np.isnan(source.values), "an exposure cannot be missing")
+    frame = Counts(np.zeros(len(group)), source.values, None, group, n_groups)
+    count, focal = draw_counts(generator(rng), frame, rates * source.values, pi, eps)
+    return pd.DataFrame(
+        {"group": group, "visit": visit, "exposure": source.values, "count": count, "focal": focal}
+    )

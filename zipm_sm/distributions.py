@@ -1,0 +1,178 @@
+"""The distributions of a single count, as SciPy discrete distributions.
+
+Each has ``pmf``, ``logpmf``, ``cdf``, ``sf``, ``ppf``, ``rvs``, ``stats`` and the rest of
+`scipy.stats.rv_discrete`, broadcasts its arguments, and can be frozen by calling it. Here ``mu``
+and ``nu`` are Poisson means: multiply a rate by the exposure.
+
+zipm(pi, eps, mu, nu)
+    A count from a zero-inflated Poisson mixture.
+poisson_mixture(pi, mu, nu)
+    The same with ``eps = 1``.
+zipm_nonzero(pi, mu, nu)
+    A ZIPM count given that it is not zero, which does not depend on ``eps``.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from ._core import moments
+from ._core.counts import Array
+
+__all__ = ["nonzero_weight", "poisson_mixture", "zipm", "zipm_nonzero"]
+
+
+def nonzero_weight(pi: Any, mu: Any, nu: Any) -> Any:
+    """Return the focal class's share among the counts that are not zero.
+
+    With this weight, and not with `pi`, `zipm_nonzero` is a mixture of two zero-truncated
+    Poisson distributions (statsmodels' ``truncatedpoisson`` with truncation 0).
+
+    Parameters
+    ----------
+    pi : array_like
+        The probability of the focal class.
+    mu, nu : array_like
+        The Poisson means of the focal and the other class.
+
+    Returns
+    -------
+    float or numpy.ndarray
+    """
+    pi, mu, nu = np.broadcast_arrays(pi, mu, nu)
+    if not zipm_nonzero._argcheck(pi, mu, nu).all():
+        raise ValueError(
+            "pi must lie in [0, 1], the means must be finite and not negative, and a positive "
+            "count must be possible."
+        )
+    return pi * -np.expm1(-mu) / _positive_chance(pi, mu, nu)
+
+
+def _positive_chance(pi: Array, mu: Array, nu: Array) -> Array:
+    return -pi * np.expm1(-mu) - (1 - pi) * np.expm1(-nu)
+
+
+class _Mixture(stats.rv_discrete):
+    """Positive counts are a Poisson mixture's times `eps`, and 0 takes what is left."""
+
+    def _model(self, *shapes: Array) -> tuple[Array, ...]:
+        """Return pi, eps, mu and nu."""
+        raise NotImplementedError
+
+    def _argcheck(self, *shapes: Array) -> Array:
+        *shares, mu, nu = shapes
+        valid = (mu >= 0) & (nu >= 0) & np.isfinite(mu + nu)
+        for share in shares:
+            valid = valid & (share >= 0) & (share <= 1)
+        return valid
+
+    def _pmf(self, count: Array, *shapes: Array) -> Array:
+        return moments.probability(count, *self._model(*shapes))
+
+    def _logpmf(self, count: Array, *shapes: Array) -> Array:
+        pi, eps, mu, nu = self._model(*shapes)
+        with np.errstate(divide="ignore"):
+            focal = np.log(pi) + stats.poisson.logpmf(count, mu)
+            other = np.log1p(-pi) + stats.poisson.logpmf(count, nu)
+            lost = np.log(np.where(count == 0, 1 - eps, 0))
+            return np.logaddexp(np.log(eps) + np.logaddexp(focal, other), lost)
+
+    def _sf(self, count: Array, *shapes: Array) -> Array:
+        return moments.survival(count, *self._model(*shapes))
+
+    def _cdf(self, count: Array, *shapes: Array) -> Array:
+        pi, eps, mu, nu = self._model(*shapes)
+        kept = pi * stats.poisson.cdf(count, mu) + (1 - pi) * stats.poisson.cdf(count, nu)
+        return 1 - eps + eps * kept
+
+    def _ppf(self, share: Array, *shapes: Array) -> Array:
+        return self._first(lambda count: self._cdf(count, *shapes) >= share, share, *shapes)
+
+    def _isf(self, share: Array, *shapes: Array) -> Array:
+        return self._first(lambda count: self._sf(count, *shapes) <= share, share, *shapes)
+
+    def _first(self, reached: Any, *arrays: Array) -> Array:
+        """Bisect for the least count at which a condition holds."""
+        *_, mu, nu = np.broadcast_arrays(*arrays)
+        largest = np.maximum(mu, nu)
+        low, high = np.full(mu.shape, self.a - 1.0), np.ceil(largest + 40 * np.sqrt(largest) + 800)
+        for _ in range(int(np.log2(high.max(initial=1))) + 2):
+            middle = np.ceil((low + high) / 2)
+            holds = reached(middle)
+            low, high = np.where(holds, low, middle), np.where(holds, middle, high)
+        return high
+
+    def _rvs(self, *shapes: Array, size: Any = None, random_state: Any = None) -> Array:
+        pi, eps, mu, nu = self._model(*shapes)
+        mean = np.where(random_state.random(size) < pi, mu, nu)
+        return random_state.poisson(mean * (random_state.random(size) < eps), size)
+
+    def _stats(self, *shapes: Array) -> tuple[Array | None, ...]:
+        model = self._model(*shapes)
+        return moments.mean(*model), moments.variance(*model), None, None
+
+    def _munp(self, order: Any, *shapes: Array) -> Array:
+        # A Poisson moment is a polynomial in the mean, with Stirling numbers as coefficients.
+        pi, eps, mu, nu = self._model(*shapes)
+        stirling = np.ones(1)
+        for _ in range(int(order)):
+            stirling = np.append(0, stirling) + np.append(stirling * np.arange(len(stirling)), 0)
+        focal, other = (np.polyval(stirling[::-1], mean) for mean in (mu, nu))
+        return eps * (pi * focal + (1 - pi) * other) + (1 - eps) * (order == 0)
+
+    def _entropy(self, *shapes: Array) -> float:
+        # SciPy's own sum stops in the gap between two distant classes.
+        near = [
+            np.arange(*stats.poisson.interval(1 - 1e-15, mean) + np.array([0, 30]))
+            for mean in shapes[-2:]
+        ]
+        counts = np.unique(np.concatenate([[0], *near]))
+        return float(special.entr(self._pmf(counts[counts >= self.a], *shapes)).sum())
+
+
+class _Zipm(_Mixture):
+    """A zero-inflated Poisson mixture, with shapes ``pi``, ``eps``, ``mu`` and ``nu``."""
+
+    def _model(self, *shapes: Array) -> tuple[Array, ...]:
+        return shapes
+
+
+class _PoissonMixture(_Mixture):
+    """A mixture of two Poisson distributions, with shapes ``pi``, ``mu`` and ``nu``."""
+
+    def _model(self, *shapes: Array) -> tuple[Array, ...]:
+        pi, mu, nu = shapes
+        return pi, np.ones(()), mu, nu
+
+
+class _Nonzero(_Mixture):
+    """A ZIPM count given that it is not zero, with shapes ``pi``, ``mu`` and ``nu``."""
+
+    def _model(self, *shapes: Array) -> tuple[Array, ...]:
+        # This eps, above 1, is the one that leaves nothing for 0.
+        pi, mu, nu = shapes
+        return pi, 1 / _positive_chance(pi, mu, nu), mu, nu
+
+    def _argcheck(self, *shapes: Array) -> Array:
+        pi, mu, nu = shapes
+        return super()._argcheck(*shapes) & (pi * mu + (1 - pi) * nu > 0)
+
+    def _cdf(self, count: Array, *shapes: Array) -> Array:
+        above = self._sf(count, *shapes)
+        rare = self._model(*shapes)[1] > 2  # then 1 - eps would cancel most digits
+        return np.clip(np.where(rare, 1 - above, super()._cdf(count, *shapes)), 0, 1)
+
+    def _rvs(self, *shapes: Array, size: Any = None, random_state: Any = None) -> Array:
+        # One event falls at a time that is exponential given that it comes; the rest follow it.
+        pi, mu, nu = shapes
+        mean = np.where(random_state.random(size) < nonzero_weight(pi, mu, nu), mu, nu)
+        left = mean + np.log1p(random_state.random(size) * np.expm1(-mean))
+        return 1 + random_state.poisson(np.maximum(left, 0), size)
+
+
+zipm = _Zipm(name="zipm", shapes="pi, eps, mu, nu")
+poisson_mixture = _PoissonMixture(name="poisson_mixture", shapes="pi, mu, nu")
+zipm_nonzero = _Nonzero(a=1, name="zipm_nonzero", shapes="pi, mu, nu")
