@@ -101,7 +101,9 @@ def flexmix():
     if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
         print("flexmix is skipped: it needs Rscript and the R package flexmix.")
         return
-    print("| table | our time / one flexmix start | our llf - best of 5 starts | at least as high |")
+    print(
+        "| table | our time / one flexmix start | our llf - best of 5 starts | at least as high |"
+    )
     for days, sites in ((20, 40), (80, 80), (50, 2000)):
         count, group = table(days, sites, eps=1)
         with tempfile.TemporaryDirectory() as folder:

@@ -8,6 +8,7 @@ points, one per row. Without zero inflation ``eps`` keeps its column and stays a
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -88,7 +89,7 @@ class Scale:
     centre: Array
     basis: Array
 
-    @property
+    @cached_property
     def jacobian(self) -> Array:
         """The derivative of `to_user`."""
         jacobian = np.eye(4 + len(self.centre))
@@ -124,6 +125,8 @@ class Scale:
 
 def swap_classes(points: Array, where: Array | bool = True) -> Array:
     """Exchange the two classes of the chosen points; the likelihood does not change."""
+    if not np.any(where):
+        return points
     swapped = points.copy()
     swapped[..., PI] *= -1
     swapped[..., MU], swapped[..., NU] = points[..., NU], points[..., MU]

@@ -21,7 +21,9 @@ class Covariance:
 
     def undetermined(self, contrasts: Array) -> Array:
         """Tell which rows of contrasts move along a flat direction."""
-        lean = np.abs(contrasts @ self.flat).max(axis=-1, initial=0)
+        if not self.flat.size:
+            return np.zeros(contrasts.shape[:-1], bool)
+        lean = np.abs(contrasts @ self.flat).max(axis=-1)
         return lean > 1e-4 * np.abs(contrasts).max(axis=-1)
 
     def variance(self, contrasts: Array) -> Array:
@@ -51,11 +53,12 @@ def invert(information: Array, point: Array, least: float = 1e-6) -> Covariance:
     information = np.where(held | held[:, None], 0, information)
     if not np.isfinite(information).all():
         return Covariance(np.zeros((size, size)), held, np.eye(size))
-    amount, turn = np.linalg.eigh(axes[:, free].T @ information @ axes[:, free])
-    axes = axes[:, free] @ turn
-    firm = amount > least + 1e-15 * amount[-1]
-    matrix = (axes[:, firm] / amount[firm]) @ axes[:, firm].T
-    return Covariance(matrix, held, np.hstack([flat, axes[:, ~firm]]))
+    axes = axes[:, free]
+    amount, turn = np.linalg.eigh(axes.T @ information @ axes)
+    axes = axes @ turn
+    weak = amount.searchsorted(least + 1e-15 * amount[-1])
+    matrix = (axes[:, weak:] / amount[weak:]) @ axes[:, weak:].T
+    return Covariance(matrix, held, np.concatenate([flat, axes[:, :weak]], axis=1))
 
 
 def sandwich(bread: Covariance, scores: Array) -> Covariance:

@@ -7,8 +7,10 @@ point. Arrays have axes (point, class, group or cell), the first class being tha
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
+from scipy import special
 
 from .counts import EPS, MU, NU, PI, RATES, SLOPES, Array
 from .sufficient import BLOCK_SIZE, Block, Statistics
@@ -23,30 +25,30 @@ class Terms:
     def __init__(self, block: Block, points: Array) -> None:
         self.block = block
         self.eps = eps = points[:, EPS, None, None]
-        self.log_prior = -np.logaddexp(0, -_SIGNS * points[:, PI, None, None])
+        self.log_prior = special.log_expit(_SIGNS * points[:, PI, None, None])
         self.kept_exposure, self.zero_exposure = block.kept_exposure, block.zero_exposure
         self.rate = np.exp(points[:, RATES, None])
-        total = block.total
         self.shared = block.n_kept * np.log(eps)  # the terms that both classes have
         if block.design is not None:
             self._apply_slopes(points[:, SLOPES])
 
         # The kept counts give total * log(mean / total) - (mean - total).
-        base = np.maximum(total, 1)
+        total = block.total
+        base = np.maximum(total, 1.0)
         ratio = self.rate * (self.kept_exposure / base)
-        self.by_class = total * np.log(ratio + 1e-300)
-        ratio -= total > 0
+        joint = total * np.log(ratio + 1e-300)
+        ratio -= total / base
         ratio *= base
-        self.by_class -= ratio
+        joint -= ratio
+        joint += self.log_prior
         if block.zeros is not None:
             self.zero_mean = self.rate * self.zero_exposure
             self.poisson_zero = np.exp(-self.zero_mean)
             kept_zero = eps * self.poisson_zero
-            self.zero_prob = kept_zero + (1 - eps + _TINY)
+            self.zero_prob = kept_zero + (1.0 - eps + _TINY)
             self.kept_prob = kept_zero / self.zero_prob
-            self.by_class += block.zeros.to_groups(np.log(self.zero_prob))
+            joint += block.zeros.to_groups(np.log(self.zero_prob))
 
-        joint = self.by_class + self.log_prior
         top = np.maximum(joint[:, :1], joint[:, 1:])
         joint -= top
         self.class_prob = np.exp(np.maximum(joint, -700.0, out=joint), out=joint)
@@ -77,12 +79,12 @@ class Terms:
         block = self.block
         members = self.class_prob * block.weight
         exposure = _dot(members, self.kept_exposure)
-        n_kept = _dot(block.weight, block.n_kept)[:, 0] + np.zeros(len(members))
+        kept = _dot(members, block.n_kept)
         if block.zeros is not None:
             kept_zeros = block.zeros.to_cells(members) * self.kept_prob
             exposure += _dot(kept_zeros, self.zero_exposure)
-            n_kept += kept_zeros.sum(axis=(1, 2))
-        return *self.loglike(), members.sum(axis=2), _dot(members, block.total), exposure, n_kept
+            kept += _total(kept_zeros)
+        return *self.loglike(), _total(members), _dot(members, block.total), exposure, _total(kept)
 
     def group_exposure(self) -> Array:
         """Return each group's expected exposure under counts that were not lost."""
@@ -119,11 +121,11 @@ class Terms:
             gradient[:, SLOPES] = (by_slopes @ members[..., None]).sum(axis=(1, 3))
         hessian = (gap * (members[:, :1] * prob[:, 1:])) @ gap.transpose(0, 2, 1)
 
-        groups, prior = members.sum(axis=2), np.exp(self.log_prior[..., 0])
+        groups, prior = _total(members), np.exp(self.log_prior[..., 0])
         gradient[:, PI] = groups[:, 0] * prior[:, 1] - groups[:, 1] * prior[:, 0]
-        gradient[:, EPS] = _dot(members, by_eps).sum(axis=1)
+        gradient[:, EPS] = _total(_dot(members, by_eps))
         gradient[:, RATES] = _dot(members, by_rate)
-        hessian[:, PI, PI] -= groups.sum(axis=1) * prior[:, 0] * prior[:, 1]
+        hessian[:, PI, PI] -= _total(groups) * prior[:, 0] * prior[:, 1]
         self._add_class_curvature(hessian, members)
         return *self.loglike(), gradient, hessian
 
@@ -159,9 +161,9 @@ class Terms:
             cells = zeros * self.kept_mean
             cross = cells / (-self.eps * self.zero_prob)
             cells *= self.zero_mean - self.kept_mean - 1
-            by_rate += cells.sum(axis=2)
-            hessian[:, EPS, EPS] -= _dot(zeros, self.zero_by_eps**2).sum(axis=1)
-            hessian[:, EPS, RATES] += cross.sum(axis=2)
+            by_rate += _total(cells)
+            hessian[:, EPS, EPS] -= _total(_dot(zeros, self.zero_by_eps**2))
+            hessian[:, EPS, RATES] += _total(cross)
             if design is not None:
                 _add_slope_curvature(hessian, cells, design.zero_covariates)
                 hessian[:, EPS, SLOPES] += cross.sum(axis=1) @ design.zero_covariates.T
@@ -177,10 +179,8 @@ def _add_slope_curvature(hessian: Array, cells: Array, covariates: Array) -> Non
     hessian[:, SLOPES, SLOPES] += (cells.sum(axis=1)[:, None] * covariates) @ covariates.T
 
 
-def _dot(values: Array, weights: Array) -> Array:
-    if weights.shape[1] == 1:
-        return (values @ weights.transpose(0, 2, 1))[..., 0]
-    return np.einsum("ijk,ijk->ij", values, weights)
+_total = partial(np.add.reduce, axis=-1)  # skips the Python layer of ndarray.sum
+_dot = getattr(np, "vecdot", partial(np.einsum, "...k,...k->..."))  # NumPy 2 has the faster one
 
 
 def evaluate(
@@ -190,20 +190,24 @@ def evaluate(
     table: Array | None = None,
 ) -> tuple[Array, ...]:
     """Sum a method of `Terms` over the blocks. `table` names each point's table in a stack."""
-    sums: tuple[Array, ...] = ()
     with np.errstate(all="ignore"):
-        for block in stats.blocks:
-            step = max(BLOCK_SIZE // 2 // block.size, 1)
-            pieces = []
-            for start in range(0, len(points), step):
-                rows = slice(start, start + step)
-                lined_up = block if table is None else block.for_tables(table[rows])
-                pieces.append(what(Terms(lined_up, points[rows])))
-            part = pieces[0]
-            if len(pieces) > 1:
-                part = tuple(np.concatenate(piece) for piece in zip(*pieces, strict=True))
-            sums = tuple(a + b for a, b in zip(sums, part, strict=True)) if sums else part
+        sums = _in_batches(stats.blocks[0], points, what, table)
+        for block in stats.blocks[1:]:
+            sums = tuple(map(np.add, sums, _in_batches(block, points, what, table)))
     return sums
+
+
+def _in_batches(
+    block: Block, points: Array, what: Callable[[Terms], tuple[Array, ...]], table: Array | None
+) -> tuple[Array, ...]:
+    step = max(BLOCK_SIZE // 2 // block.size, 1)
+    if len(points) <= step:
+        return what(Terms(block if table is None else block.for_tables(table), points))
+    spans = (slice(start, start + step) for start in range(0, len(points), step))
+    pieces = [
+        _in_batches(block, points[s], what, table if table is None else table[s]) for s in spans
+    ]
+    return tuple(np.concatenate(piece) for piece in zip(*pieces, strict=True))
 
 
 def per_group(stats: Statistics, point: Array, what: Callable[[Terms], Array]) -> Array:

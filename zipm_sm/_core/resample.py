@@ -11,7 +11,8 @@ from scipy import special
 from .counts import EPS, PI, Array, Counts
 from .dispersion import dispersion
 from .search import search
-from .sufficient import stack, summarise
+from .starts import best_split
+from .sufficient import Statistics, stack, summarise
 
 
 class Replicates(NamedTuple):
@@ -53,9 +54,8 @@ class Resampler:
             np.full((number, 4 + self.counts.n_slopes), np.nan), *np.full((2, number), np.nan)
         )
         stats = {i: summarise(t, self.inflated) for i, t in enumerate(tables) if _can_fit(t)}
-        together = all(one.stackable for one in stats.values())
-        for rows in [list(stats)] if together and stats else [[i] for i in stats]:
-            fits = search(stack([stats[i] for i in rows]), None if together else tables[rows[0]])
+        for rows in _batches(stats):
+            fits = search(stack([stats[i] for i in rows]), None if rows[1:] else tables[rows[0]])
             good = np.array(rows)[fits.converged]
             found.points[good] = fits.points[fits.converged]
             found.gain[good] = fits.gain[fits.converged]
@@ -74,6 +74,14 @@ class Resampler:
             replace(counts, count=draw_counts(rng, counts, *model)[0].astype(float))
             for _ in range(number)
         ]
+
+
+def _batches(stats: dict[int, Statistics]) -> list[list[int]]:
+    """Sort tables into those fitted together. One unclear table would slow all the clear ones."""
+    if not stats or not all(one.stackable for one in stats.values()):
+        return [[i] for i in stats]
+    rows, clear = np.array(list(stats)), best_split(stack(list(stats.values())))[1]
+    return [part.tolist() for part in (rows[clear], rows[~clear]) if len(part)]
 
 
 def _can_fit(counts: Counts) -> bool:

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .climb import LOGIT_LIMIT, Summits, climb
-from .counts import EPS, MU, NU, PI, RATES, Array, Counts, log_theta, orient
+from .counts import EPS, MU, NU, PI, RATES, Array, Counts, log_theta
 from .likelihood import Terms, evaluate
-from .starts import default_number, one_class_start, pilot_sample, split_starts
+from .starts import best_split, default_number, one_class_start, pilot_sample, split_starts
 from .sufficient import Statistics, summarise
 
 Climber = Callable[..., Summits]  # called like `climb`
@@ -53,12 +53,7 @@ def search(
 
     With the `counts` of a single large table, the starts first climb on a sample of its groups.
     """
-    if start is not None:
-        starts = np.stack([start, one_class_start(stats)[0]])[None]
-    elif counts is not None and stats.size > _LARGE and (pilot := pilot_sample(counts)):
-        starts = _pilot_starts(summarise(pilot[0], stats.inflated, weight=pilot[1]), n_starts)
-    else:
-        starts = default_starts(stats, n_starts)
+    starts = _starts(stats, counts, start, n_starts)
     n_tables, width, size = starts.shape
     tied = np.arange(n_tables * width) % width == width - 1
     limit = np.where(tied, 0, LOGIT_LIMIT)
@@ -87,6 +82,20 @@ def search(
         summits,
         winner if start is not None else chosen,
     )
+
+
+def _starts(
+    stats: Statistics, counts: Counts | None, start: Array | None, n_starts: int | None
+) -> Array:
+    if start is not None:
+        return np.stack([start, one_class_start(stats)[0]])[None]
+    if n_starts is None:
+        starts, clear = best_split(stats)
+        if clear.all():
+            return starts
+    if counts is not None and stats.size > _LARGE and (pilot := pilot_sample(counts)):
+        return _pilot_starts(summarise(pilot[0], stats.inflated, weight=pilot[1]), n_starts)
+    return default_starts(stats, n_starts)
 
 
 def default_starts(stats: Statistics, n_starts: int | None = None) -> Array:
@@ -146,8 +155,9 @@ def _collapsed(points: Array, stats: Statistics) -> Array:
 
 
 def _as_one_class(points: Array) -> Array:
-    points = orient(points, "rare")
-    points[:, MU], points[:, PI] = points[:, NU], 0
+    points = points.copy()
+    points[:, RATES] = np.where(points[:, PI] > 0, points[:, MU], points[:, NU])[:, None]
+    points[:, PI] = 0
     points[points[:, EPS] > 1 - 1e-10, EPS] = 1
     return points
 

@@ -17,6 +17,7 @@ _SPLITS = np.array(
         (0.2, 0), (0.93, 0), (1, 1), (0.07, 1), (0.35, 1),
     ]
 )  # fmt: skip
+_MANY_GROUPS = 500
 _PILOT_GROUPS = 250
 _PILOT_COUNTS = 6000
 _PILOT_EXTREMES = 10
@@ -43,6 +44,40 @@ def one_class_start(stats: Statistics) -> Array:
     points[:, EPS] = np.minimum(n_kept / stats.n_counts / -np.expm1(-mean), 0.95)
     points[:, RATES] = np.log(mean * n_kept / exposure)[:, None]
     return points
+
+
+def best_split(stats: Statistics) -> tuple[Array, Array]:
+    """Compare every cut of the groups ranked by rate, and tell for which tables that settles it.
+
+    It does when the best cut leaves two clusters that are far apart, each no wider than Poisson
+    noise, with rates so high that zeros say little. No other maximum can then compete. The
+    starts have axes (table, start, parameter): that cut, and one class.
+    """
+    block, size = stats.blocks[0], len(stats.n_counts)
+    starts = np.zeros((size, 2, 4))
+    if stats.n_slopes or len(stats.blocks) > 1 or block.total.shape[-1] < 2:
+        return starts, np.zeros(size, bool)
+    weight, total, exposure = block.weight[:, 0], block.total[:, 0], block.kept_exposure[:, 0]
+    tables, rate = np.arange(size), total / (exposure + 1e-300)
+    sums = np.array([weight, weight * total, weight * exposure, weight * block.n_kept[:, 0]])
+    low = sums[:, tables[:, None], rate.argsort(axis=1)].cumsum(axis=2)
+    sides = np.array([low[..., -1:] - low[..., :-1], low[..., :-1]]) + 1e-200
+    groups, events, exposed = sides[:, 0], sides[:, 1], sides[:, 2]
+    by_rates = (events * np.log(events / exposed)).sum(axis=0)
+    cut = (by_rates + (groups * np.log(groups)).sum(axis=0)).argmax(axis=1)
+    groups, events, exposed, n_kept = sides[:, :, tables, cut].transpose(1, 0, 2)
+
+    rates, pooled = events / exposed, np.log(stats.n_events / low[2, :, -1])
+    within = 2 * (special.xlogy(sums[1], rate).sum(axis=1) - by_rates[tables, cut])
+    between = 2 * (by_rates[tables, cut] - stats.n_events * pooled)
+    least = np.where(weight > 0, exposure, np.inf).min(axis=1)
+    clear = within < np.minimum(stats.n_groups + 6 * np.sqrt(stats.n_groups), between / 2 - 10)
+    clear &= (np.sqrt(rates[0]) - np.sqrt(rates[1])) * np.sqrt(least) > 1.75  # 3.5 errors apart
+    clear &= (events[1] > 3 * n_kept[1]) & (groups.min(axis=0) > 0.5)
+    starts[:, 0, PI], starts[:, 0, RATES] = np.log(groups[0] / groups[1]), np.log(rates).T
+    starts[:, 1, RATES] = pooled[:, None]
+    starts[..., EPS] = (low[3, :, -1] / stats.n_counts)[:, None]
+    return starts, clear
 
 
 def split_starts(stats: Statistics, one_class: Array, number: int) -> Array:
@@ -74,9 +109,15 @@ def split_starts(stats: Statistics, one_class: Array, number: int) -> Array:
     for column, members in ((MU, weight - low), (NU, low)):
         events, exposed = (members * total).sum(axis=-1), (members * exposure).sum(axis=-1)
         points[..., column] = np.log((events + 0.1) / (exposed + 0.1 / typical[..., 0]))
+    points[..., PI] = np.log((n_groups - n_low) / n_low)
+    if stats.n_groups.min() > _MANY_GROUPS:
+        # EM shrinks a class or a rate in a few steps, but takes many to grow one back.
+        per_count = (weight * (kept + zero)).sum(axis=-1) / stats.n_counts[:, None]
+        least = np.minimum(0.3 * typical[..., 0], 0.7 / per_count)
+        points[..., NU] = np.maximum(points[..., NU], np.log(least))
+        points[..., PI] = np.clip(points[..., PI], -2.5, 2.5)
     # A class of zeros alone has no rate of its own, and equal rates would never separate.
     points[..., NU] = np.minimum(points[..., NU], points[..., MU] - 0.1)
-    points[..., PI] = np.log((n_groups - n_low) / n_low)
     points[..., EPS] = np.where(face_value, 0.97, np.minimum(points[..., EPS], 0.97))
     return points
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -78,7 +79,7 @@ class Block:
     zero_exposure: Array
     design: Design | None = None
 
-    @property
+    @cached_property
     def size(self) -> int:
         """The work that one point takes, in array elements."""
         kept = 0 if self.design is None else self.design.kept_covariates.size // 2
@@ -105,7 +106,7 @@ class Statistics:
     n_groups: Array
     n_events: Array
 
-    @property
+    @cached_property
     def size(self) -> int:
         """The work that one point takes, in array elements."""
         return sum(block.size for block in self.blocks)

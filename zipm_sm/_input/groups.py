@@ -65,6 +65,11 @@ def class_labels(labels: Column) -> Column:
 
 
 def _factorise(key: Column) -> tuple[Array, pd.Index]:
+    if isinstance(key.values.dtype, np.dtype) and key.values.dtype.kind == "i":
+        numbers = np.asarray(key.values)
+        if numbers.min() >= 0 and numbers.max() <= len(numbers):  # counting beats hashing
+            present = np.bincount(numbers) > 0
+            return (present.cumsum() - 1)[numbers], pd.Index(present.nonzero()[0], name=key.name)
     try:
         codes, labels = pd.factorize(key.values, sort=True)
     except TypeError:  # labels of types that have no order between them

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any, ClassVar, NoReturn, TypeVar
 
 import numpy as np
@@ -200,7 +200,7 @@ class RateModel(GenericLikelihoodModel):
         return {
             "options": {name: getattr(self, name) for name in self._option_names},
             "layout": vars(self._layout),
-            "scale": vars(self._scale),
+            "scale": asdict(self._scale),
             "rows": rows and {**vars(rows), "layout": None},
             "terms": terms and (terms.text, terms.engine, terms.template, namespace),
         }

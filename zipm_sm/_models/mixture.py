@@ -265,7 +265,7 @@ class Mixture(RateModel):
         maxiter : int, default 500
             The most iterations for each start.
         tol : float, default 1e-10
-            Stop when a Newton step promises less gain in log-likelihood than this.
+            Stop when less than this is left to gain in log-likelihood.
         n_starts : int, optional
             The number of starts. The default is 7 to 12, and up to 72 with covariates.
         cov_type : {"nonrobust", "robust", "HC0", "cluster"}, default "nonrobust"
@@ -416,6 +416,7 @@ class Mixture(RateModel):
         constant = self._likelihood.constant
         trace = fits.summits.trace[:, fits.winner[0]]
         trace = trace[~np.isnan(trace)] + constant
+        trace[-1] = fits.summits.loglike[fits.winner[0]] + constant  # after the last short step
         points, heights = maxima(self._likelihood.stats, fits)
         points = orient(points, self.focal)
         params = self._scale.to_params(points)[:, self._columns]
