@@ -60,3 +60,12 @@ def hard_table(rng, covariates=False):
         count[rows] = (mean[rows] + 1) * rng.uniform(3, 10, len(rows))
     count[0] += not count.any()
     return {"endog": count, "exog": exog, "groups": group, "exposure": exposure}
+
+
+def with_covariates():
+    data, rng = low_counts(), np.random.default_rng(0)
+    return data.assign(
+        temp=rng.normal(size=len(data)),
+        crew=rng.choice(["ann", "bo", "cy"], len(data)),
+        wet=data["site"] % 3 == 0,
+    )

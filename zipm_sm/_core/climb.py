@@ -106,12 +106,13 @@ def _newton(
         noise = 2e-15 * (np.abs(loglike) + floor)
         step, gain = _newton_step(points, gradient, hessian, batch, radius)
         trial, length = batch.clip(points + step), np.abs(step).max(axis=1)
-        # A step this short leaves an error of about its square, and needs no checking.
+        # A short step leaves an error of about its square, and needs no checking. A small radius
+        # with next to nothing to gain means a ridge that is flat, where any point will do.
         short, stuck = length < 1e-4, radius < 1e-12
-        done = gain < np.where(short, 1e3 * tol + 1e3 * stuck * noise, tol)
+        done = gain < np.where(short | (radius < 0.1), 1e3 * (tol + stuck * noise), tol)
         stops = done | stuck | (len(trace) > maxiter)
         if stops.any():
-            polish = done & short & ~stuck
+            polish = done & short & (length < radius / 2)
             ends[rows] = np.where(polish[:, None], trial, points)
             heights[rows] = loglike + polish * gain
             converged[rows] &= done | ~stops

@@ -43,7 +43,7 @@ def invert(information: Array, point: Array, least: float = 1e-6) -> Covariance:
     """Invert information over the free parameters. A direction with under `least` is flat."""
     size = len(point)
     held = np.isinf(point)
-    held[EPS] = point[EPS] == 1
+    held[EPS] |= point[EPS] == 1
     axes, flat = np.eye(size), np.empty((size, 0))
     free = ~held
     if point[MU] == point[NU]:  # one class: only the common rate moves

@@ -36,6 +36,7 @@ class Layout:
     largest_count: int
     n_missing: int  # rows left out for a missing value
     n_unexposed: int  # rows left out for exposure 0
+    n_empty: int  # empty cells of a wide table
 
 
 @dataclass(frozen=True)
@@ -143,6 +144,7 @@ def read(
         largest_count=int(counts.values.max()),
         n_missing=n_missing,
         n_unexposed=n_unexposed,
+        n_empty=0,
     )
     matrix = np.column_stack([one.values for one in covariates]) if covariates else None
     scaling = (values[role].values if role in values else None for role in ("exposure", "offset"))

@@ -51,7 +51,7 @@ def read_wide(table: Any, groups: Any, exposure: Any) -> Dataset:
         members = pd.Series(members, index=index)
     dataset = read(pd.Series(cells[made], index=index), groups=members, exposure=exposure)
     dataset = replace(dataset, index=dataset.index.set_names([flat[0].name, flat[1].name]))
-    return dataset.with_layout(endog_name="count", labelled=labelled, n_missing=int((~made).sum()))
+    return dataset.with_layout(endog_name="count", labelled=labelled, n_empty=int((~made).sum()))
 
 
 def _as_table(table: Any, role: str) -> pd.DataFrame:

@@ -126,7 +126,7 @@ class Inference(GenericLikelihoodModelResults):
         cov = np.array(self.cov_params_default if cov_p is None else cov_p, float)
         cov *= 1 if scale is None else scale
         if column is not None:
-            column = self._positions(column) if np.ndim(column) else self._positions([column])[0]
+            column = self._positions(column).reshape(np.shape(column))
         chosen = super().cov_params(r_matrix, column, cov_p=np.nan_to_num(cov), other=other)
         if r_matrix is not None:  # a NaN must not spread to combinations that leave it out
             left, right = (np.asarray(r_matrix if m is None else m) != 0 for m in (None, other))
@@ -167,7 +167,7 @@ class Inference(GenericLikelihoodModelResults):
                 limits = linked[:, None] + errors[:, None] * reach
                 limits[:2], limits[RATES] = special.expit(limits[:2]), np.exp(limits[RATES])
             limits = limits[self.model._columns]
-        rows = np.arange(len(limits)) if cols is None else self._positions(np.atleast_1d(cols))
+        rows = np.arange(len(limits)) if cols is None else self._positions(cols)
         return self._labelled(limits[rows], rows)
 
     def wald_test_terms(
@@ -243,8 +243,9 @@ class Inference(GenericLikelihoodModelResults):
     @cached_property
     def _outer_product(self) -> Covariance:
         scores = self.model._unit_scores(self._estimate.point)
-        scores = np.where(self._model_based.held[:, None], 0, scores)
-        covariance = invert(scores @ scores.T, self._estimate.point)
+        held = self._model_based.held
+        scores = np.where(held[:, None], 0, scores)
+        covariance = invert(scores @ scores.T, np.where(held, np.inf, self._estimate.point))
         if covariance.flat.shape[1] > self._model_based.flat.shape[1]:
             raise NotApplicableError(
                 "covjac does not exist here: the groups' scores are too few or too alike for "
@@ -276,6 +277,7 @@ class Inference(GenericLikelihoodModelResults):
 
     def _positions(self, wanted: Any) -> Array:
         names = self.model.exog_names
+        wanted = wanted if np.ndim(wanted) else [wanted]
         for name in wanted:
             if isinstance(name, str) and name not in names:
                 raise ValueError(f"There is no parameter {str(name)!r}. {suggestion(name, names)}")

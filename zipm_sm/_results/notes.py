@@ -95,19 +95,21 @@ def mixture_edges(results: Any) -> list[str]:
             "There are no excess zeros: eps is 1, on the boundary of its range, and has no "
             "standard error. The rest equals the PoissonMixture fit."
         )
-    return found + zero_rate(results, "the profile set") + _undetermined(results)
+    remedy = "the profile set" if statistic >= WEAK_STATISTIC else None
+    return found + zero_rate(results, remedy) + _undetermined(results)
 
 
-def zero_rate(results: Any, remedy: str) -> list[str]:
-    """Explain a rate of 0."""
+def zero_rate(results: Any, remedy: str | None) -> list[str]:
+    """Explain a rate of 0, and name the interval that still gives a limit, if one does."""
     zero = np.isneginf(results._estimate.point[RATES])
     if not zero.any():
         return []
     name, theta = ("mu", "0") if zero[0] else ("nu", "infinite")
     return [
         f"One class has no events: its rate {name} is 0, on the boundary of its range, so theta "
-        f"is {theta}. Neither has a standard error, and theta has no delta or log interval. For "
-        f"a one-sided limit, use {remedy}."
+        f"is {theta}. Neither has a standard error, and theta has no delta or log interval."
+        + f" For a one-sided limit, use {remedy}."
+        * bool(remedy)
     ]
 
 
@@ -136,12 +138,12 @@ def overdispersed(ratio: float, cov_type: str, advice: str) -> str:
 
 def dropped_rows(layout: Layout) -> list[str]:
     """Say how many rows went, and why."""
-    causes = ((layout.n_missing, "missing values"), (layout.n_unexposed, "exposure 0 and count 0"))
-    return [
-        f"{number} row{'s were' if number > 1 else ' was'} dropped for {cause}."
-        for number, cause in causes
-        if number
-    ]
+    reports = (
+        (layout.n_missing, "row", "dropped for missing values"),
+        (layout.n_unexposed, "row", "dropped for having exposure 0 and count 0"),
+        (layout.n_empty, "empty cell", "dropped as visits not made"),
+    )
+    return [f"{n} {what}{'s were' if n > 1 else ' was'} {fate}." for n, what, fate in reports if n]
 
 
 def _undetermined(results: Any) -> list[str]:

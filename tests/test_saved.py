@@ -1,0 +1,120 @@
+"""Saving, pickling and removing the data."""
+
+import pickle
+import pickletools
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+
+from zipm_sm import ZIPM, PoissonMixture, PoissonRatio, _saved
+
+from . import tables
+
+
+def squared(x):
+    return x**2
+
+
+def saved_cases():
+    """Return the fits in tests/data/format1_*.pickle. Those files must never be written again."""
+    data = tables.low_counts()
+    data = data.assign(
+        crew=pd.Categorical(np.array(["cy", "ann", "bo"])[data.index % 3], ["cy", "ann", "bo"]),
+        temp=np.cos(data.index),
+        island=np.where(data["site"] < 30, "east", "west"),
+        first=pd.to_datetime(data["site"] % 30, unit="D", utc=True),
+        wet=data["site"] % 3 == 0,
+    )
+    columns = {"groups": ["island", "first"], "exposure": "effort"}
+    models = {
+        "formula": ZIPM.from_formula("count ~ crew + np.exp(temp)", data, focal="high", **columns),
+        "removed": ZIPM.from_formula("count ~ crew", data, **columns),
+        "arrays": PoissonMixture(data["count"].to_numpy(), groups=data["site"].to_numpy()),
+        "known": PoissonRatio.from_formula("count ~ 1", data, labels="wet", exposure="effort"),
+    }
+    return data, {name: model.fit(cov_type="robust") for name, model in models.items()}
+
+
+def assert_whole(opened, results, new, with_rows=True):
+    assert type(opened) is type(results) and type(opened.params) is type(results.params)
+    for get in (
+        lambda r: r.params,
+        lambda r: r.cov_params(),
+        lambda r: r.conf_int(),
+        lambda r: (r.llf, r.aic, r.theta_se, r.nobs, *r.theta_conf_int(method="profile")),
+        lambda r: r.predict(new),
+    ):
+        assert_allclose(get(opened), get(results), rtol=1e-5, atol=1e-9)
+    assert opened.model.exog_names == results.model.exog_names
+    assert opened.summary().extra_txt == results.summary().extra_txt
+    if with_rows:
+        assert_allclose(opened.resid, results.resid, atol=1e-6)
+        assert_allclose(opened.model.fit().llf, results.llf)
+    if with_rows and not isinstance(results.model, PoissonRatio):
+        assert list(opened.group_probs.index) == list(results.group_probs.index)
+
+
+def test_format_1_keeps_opening():
+    data, cases = saved_cases()
+    for name, results in cases.items():
+        opened = sm.load(tables.DATA / f"format1_{name}.pickle")
+        assert_whole(opened, results, data[:5], with_rows=name != "removed")
+
+
+@pytest.mark.usefixtures("engine")
+@pytest.mark.parametrize("remove", [False, True])
+def test_save_and_load(data, tmp_path, remove):
+    def fit():
+        formula = "count ~ center(temp) + squared(temp) + crew"
+        return ZIPM.from_formula(formula, data, groups="site", exposure="effort").fit()
+
+    results = fit()
+    results.comment = "mine"
+    results.save(tmp_path / "fit.pickle", remove_data=remove)
+    opened = sm.load(tmp_path / "fit.pickle")
+    assert_whole(opened, fit(), data[5:7], with_rows=not remove)
+    assert opened.comment == "mine"
+    assert_allclose(opened.mle_retvals["llf_trace"], results.mle_retvals["llf_trace"])
+
+
+def test_a_pickle_names_no_private_class(fitted):
+    opcodes = pickletools.genops(pickle.dumps(fitted, protocol=3))
+    named = {argument for opcode, argument, _ in opcodes if opcode.name == "GLOBAL"}
+    assert named == {"zipm_sm._saved restore", "zipm_sm ZIPM"}
+    assert pickle.loads(pickle.dumps(fitted.model)).loglike(fitted.params) == pytest.approx(
+        fitted.llf
+    )
+
+
+def test_a_local_function_does_not_stop_saving(data):
+    def local(x):
+        return x
+
+    results = ZIPM.from_formula("count ~ local(temp)", data, groups="site").fit()
+    opened = pickle.loads(pickle.dumps(results))
+    assert_allclose(opened.fittedvalues, results.fittedvalues)
+    with pytest.raises(ValueError, match="local"):
+        opened.predict(data)
+
+
+def test_remove_data_makes_it_small_and_says_what_is_gone(data):
+    large = pd.concat([data] * 40, ignore_index=True)
+    results = ZIPM.from_formula("count ~ temp + crew", large, groups="site").fit()
+    before, text = len(pickle.dumps(results)), results.summary().as_text()
+    results.remove_data()
+    assert len(pickle.dumps(results)) < before / 20
+    assert results.summary().as_text() == text
+    for use in (lambda: results.resid, results.bootstrap, lambda: results.theta_conf_set(0.1)):
+        with pytest.raises(ValueError, match="remove_data"):
+            use()
+
+
+def test_a_later_format_is_refused(fitted, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(_saved, "VERSION", _saved.VERSION + 1)
+        content = pickle.dumps(fitted)
+    with pytest.raises(ValueError, match="later release"):
+        pickle.loads(content)
