@@ -187,6 +187,8 @@ def test_a_bad_value_is_named(data, build, name, value, cause):
         (lambda d: ZIPM(d["count"] * 0), "All counts are zero"),
         (lambda d: ZIPM(d["count"], groups=["a"] * 240), "single group, 'a'"),
         (lambda d: ZIPM([]), "no counts"),
+        (lambda d: ZIPM(d["count"], offset=d["temp"] * np.nan, missing="drop"), "'temp'.*whole"),
+        (lambda d: ZIPM.from_formula("count ~ 1", {"site;count": ["a;1"]}), "sep="),
         (lambda d: ZIPM(d["count"] > 0), "not a number"),
         (lambda d: ZIPM(d["count"], groups=np.arange(10)), "length 10, where 240"),
         (lambda d: ZIPM(d["count"].to_numpy(), exposure=d["effort"][:9]), "length is 9 where 240"),
@@ -223,9 +225,16 @@ def test_a_constant_column_is_absorbed(data):
     assert_allclose(results.predict(exog[:3, 1:]), results.fittedvalues[:3])
 
 
-@pytest.mark.parametrize("twin", ["S1", "s1 "])
+@pytest.mark.parametrize("twin", ["S1", "s1 ", "s1\u00a0", "s1\u200b", "s\t1"])
 def test_labels_that_are_nearly_equal_get_a_warning(data, twin):
     labels = data["site"].map("s{}".format).mask(data.index == 61, twin)
     with pytest.warns(ZIPMWarning, match="differ only in case") as caught:
         ZIPM.from_formula("count ~ 1", data.assign(site=labels), groups="site")
     assert len(caught) == 1 and f"{twin!r} (row 61)" in str(caught[0].message)
+
+
+def test_a_row_of_totals_gets_a_warning(data):
+    data.loc[240] = data.loc[0]
+    data.loc[240, "count"] = data["count"][:240].sum()
+    with pytest.warns(ZIPMWarning, match="row 240, which is the total"):
+        ZIPM.from_formula("count ~ 1", data, groups="site")

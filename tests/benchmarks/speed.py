@@ -5,6 +5,7 @@ import subprocess
 import tempfile
 import tracemalloc
 from functools import partial
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -40,11 +41,18 @@ def theirs(model, count, exog=None, **data):
     return model(count, design, **data).fit(disp=0, maxiter=500).bse
 
 
+def in_turn(jobs):
+    """Return a job that runs the next of these each time, so no one table decides the median."""
+    jobs = cycle(jobs)
+    return lambda: next(jobs)()
+
+
 def cases():
     """Yield a name, our job, the baseline's name and job, and the target."""
     for days, sites, target in ((20, 40, 4), (80, 80, 3), (50, 2000, 1), (100, 100_000, 1)):
-        count, group = table(days, sites)
-        fit, baseline = partial(ours, count, groups=group), partial(theirs, Poisson, count)
+        drawn = [table(days, sites, seed) for seed in range(11 if sites <= 2000 else 1)]
+        fit = in_turn(partial(ours, count, groups=group) for count, group in drawn)
+        baseline = in_turn(partial(theirs, Poisson, count) for count, _ in drawn)
         yield f"{days} by {sites:,}", fit, "Poisson", baseline, target
 
     rng = np.random.default_rng(1)
@@ -62,11 +70,11 @@ def cases():
         fit, baseline = partial(ours, death_notices(), model), partial(inflated, death_notices())
         yield f"death notices, {model.__name__}", fit, "ZeroInflatedPoisson", baseline, 1
 
-    count, group = table(20, 40)
-    fit = partial(ours, count, groups=group)
+    drawn = [table(20, 40, seed) for seed in range(11)]
+    fit = in_turn(partial(ours, count, groups=group) for count, group in drawn)
     yield "fit and summary(), 20 by 40", lambda: str(fit()[0].summary()), "our fit", fit, 15
-    bootstrap = partial(fit()[0].bootstrap, 1000, rng=0)
-    yield "1,000 bootstrap replicates, 20 by 40", bootstrap, "our fit", fit, 400
+    name = "fit and 1,000 bootstrap replicates, 20 by 40"
+    yield name, lambda: fit()[0].bootstrap(1000, rng=0), "our fit", fit, 400
 
 
 def ratios():

@@ -79,7 +79,7 @@ class SampledPosterior(Posterior):
         prior = np.exp(self._prior.logpdf(np.exp(ratios)) + ratios)
         possible = (np.exp(ratios) > self._prior.low) & (np.exp(ratios) < self._prior.high)
         density = np.zeros(len(ratios))
-        width = np.clip(np.count_nonzero(heights) / 50, 0.7, 4)
+        width = max(len(drawn) ** 0.8 / heights.max() / 3, 0.7)  # in bins; suits the tallest mode
         density[possible] = ndimage.gaussian_filter1d(heights[possible] / len(drawn) / step, width)
         return density, prior, "prior"
 

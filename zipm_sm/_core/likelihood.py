@@ -200,7 +200,7 @@ def evaluate(
 def _in_batches(
     block: Block, points: Array, what: Callable[[Terms], tuple[Array, ...]], table: Array | None
 ) -> tuple[Array, ...]:
-    step = max(BLOCK_SIZE // 2 // block.size, 1)
+    step = max(BLOCK_SIZE // block.size, 1)
     if len(points) <= step:
         return what(Terms(block if table is None else block.for_tables(table), points))
     spans = (slice(start, start + step) for start in range(0, len(points), step))

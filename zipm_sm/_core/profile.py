@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .climb import EPS_LIMIT, climb
+from .climb import climb
 from .counts import EPS, MU, NU, PI, Array, Counts, log_theta, swap_classes
 from .likelihood import Terms, evaluate
 from .search import default_starts, distinct, maxima, restartable, search
@@ -33,14 +33,15 @@ class Profile:
         self.stats = stats
         fits = search(stats, counts)
         self.one_class, self.floor = fits.one_class_points[0], float(fits.one_class_loglike[0])
-        self.far = float(np.log(stats.n_events[0])) + 22  # a ratio that acts as 0 or infinity
         self.lowest_logit = -float(np.log(stats.n_groups[0])) - 9
         free = restartable(np.vstack([maxima(stats, fits)[0], known]))
         starts = np.vstack([free, free])
         on_face = np.arange(len(starts)) >= len(free)
+        self.splits = free[:0]
         if stats.size < _SMALL:
-            more = default_starts(stats, 12)[0, :-1]
-            starts, on_face = np.vstack([starts, more]), np.append(on_face, [True] * len(more))
+            self.splits = default_starts(stats, 24 if stats.n_slopes else 12)[0, :-1]
+            starts = np.vstack([starts, self.splits])
+            on_face = np.append(on_face, [True] * len(self.splits))
         limit = np.where(on_face, 0, -self.lowest_logit)
         summits = climb(stats, starts, logit_range=(-limit, limit), em_steps=2, tol=1e-9)
         rows = distinct(summits.points, summits.loglike)[:_MOST_ANCHORS]
@@ -49,13 +50,17 @@ class Profile:
         self.anchors = np.vstack([points, swap_classes(points[mirrored])])
         self.heights = np.append(summits.loglike[rows], summits.loglike[rows][mirrored])
         self.top = max(float(self.heights.max()), float(fits.loglike[0]))
+        # A ratio this far out acts as 0 or infinity.
+        least = 1.0 if counts.exposure is None else counts.exposure.min()
+        plausible = max(np.log(stats.n_events[0] / least), np.abs(log_theta(points)).max())
+        self.far = float(plausible) + 22
 
     def loglike(self, ratios: Array, focal: str) -> Array:
         """Return the profile at these values of log theta; -inf on the side `focal` rules out."""
-        ratios = np.clip(ratios, -10 * self.far, 10 * self.far)
+        ratios = np.clip(ratios, -2 * self.far, 2 * self.far)
         if focal == "rare":
-            return self._maximise(ratios, thorough=True)[0]
-        both = self._maximise(np.append(ratios, -ratios), thorough=True)[0].reshape(2, -1)
+            return self._maximise(ratios, effort=2)[0]
+        both = self._maximise(np.append(ratios, -ratios), effort=2)[0].reshape(2, -1)
         return np.where(ratios >= 0 if focal == "high" else ratios <= 0, both.max(axis=0), -np.inf)
 
     def pieces(self, z: float, focal: str) -> Pieces:
@@ -72,10 +77,9 @@ class Profile:
         return folded if focal == "high" else [(-high, -low) for low, high in reversed(folded)]
 
     def _cut(self, z: float) -> Pieces:
-        cutoff = self.top - z * z / 2
         weak = self.top - self.floor < _WEAK
-        ratios = self._first_ratios(z, weak)
-        values, slopes, points = self._maximise(ratios, thorough=weak)
+        ratios, effort = self._first_ratios(z, weak), weak * (1 + bool(self.stats.n_slopes))
+        values, slopes, points = self._maximise(ratios, effort=effort)
         for round_ in range(80):
             self.top = max(self.top, float(values.max()))
             cutoff = self.top - z * z / 2
@@ -88,7 +92,7 @@ class Profile:
                 break
             new = np.where(crossing, guess, (ratios[:-1] + ratios[1:]) / 2)[left]
             near = np.stack([points[left], points[left + 1]], axis=1)
-            found = self._maximise(new, near=near, thorough=weak)
+            found = self._maximise(new, near=near, effort=effort)
             ratios = np.insert(ratios, left + 1, new)
             values, slopes, points = (
                 np.insert(old, left + 1, more, axis=0)
@@ -107,17 +111,23 @@ class Profile:
         return np.unique(np.clip(ratios, -self.far, self.far))
 
     def _maximise(
-        self, ratios: Array, *, near: Array | None = None, thorough: bool
+        self, ratios: Array, *, near: Array | None = None, effort: int
     ) -> tuple[Array, Array, Array]:
-        """Return the profile, its slope and the best point at each ratio."""
+        """Return the profile, its slope and the best point at each ratio.
+
+        The starts are the best anchors. Effort 1 adds the other anchors, their mirror images and
+        the one-class fit, and effort 2 the splits of the groups.
+        """
         bases = self.anchors
-        if thorough:
+        if effort:
             single = np.repeat(self.one_class[None], 2, axis=0)
             single[0, PI] = -np.log(self.stats.n_groups[0])
             single[:, EPS] = np.minimum(single[:, EPS], 0.97)
             bases = np.vstack([bases, swap_classes(bases[bases[:, PI] < -1e-3]), single])
         else:
             bases = bases[self.heights > self.top - _WEAK]
+        if effort > 1:
+            bases = np.vstack([bases, self.splits, swap_classes(self.splits)])
         bases = np.broadcast_to(bases, (len(ratios), *bases.shape))
         if near is not None:
             bases = np.concatenate([bases, near], axis=1)
@@ -126,7 +136,7 @@ class Profile:
         starts[:, 0, :, MU] = bases[..., NU] + ratios[:, None]
         starts[:, 1, :, NU] = bases[..., MU] - ratios[:, None]
         starts[..., PI] = np.maximum(starts[..., PI], self.lowest_logit + 8)
-        starts[:, 1, :, EPS] = np.minimum(bases[..., EPS], 0.97 if thorough else EPS_LIMIT)
+        starts[:, 1, :, EPS] = np.minimum(bases[..., EPS], 0.97)
         summits = climb(
             self.stats,
             starts.reshape(-1, starts.shape[-1]),

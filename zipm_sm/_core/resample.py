@@ -27,6 +27,8 @@ def draw_counts(
     rng: np.random.Generator, counts: Counts, means: Array, pi: float, eps: float
 ) -> tuple[Array, Array]:
     """Draw a count for every row of `counts` from the class `means`, and say which are focal."""
+    if means.max() > 1e18:
+        raise ValueError(f"Counts cannot be drawn: a class has a mean of {means.max():.3g}.")
     focal = counts.by_count(rng.random(counts.n_groups) < pi)
     kept = rng.random(len(focal)) < eps
     return rng.poisson(np.where(focal, means[0], means[1])) * kept, focal

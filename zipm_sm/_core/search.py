@@ -69,6 +69,8 @@ def search(
     merit = heights + SAME_HEIGHT * summits.converged.reshape(n_tables, width)
     winner = first + merit[:, :-1].argmax(axis=1)
     gain = summits.loglike[winner] - summits.loglike[single]
+    if start is None and n_starts is None and _has_many_groups(stats) and gain.min() < 2:
+        return search(stats, counts, n_starts=12, climber=climber)  # this time not mild
     no_gain = (gain if start is None else np.abs(gain)) < SAME_HEIGHT
     one_class = _as_one_class(summits.points[single])
     points = np.where(no_gain[:, None], one_class, _settle(stats, summits.points[winner]))
@@ -100,11 +102,11 @@ def _starts(
 
 def default_starts(stats: Statistics, n_starts: int | None = None) -> Array:
     """Return starts with axes (table, start, parameter), and after them a one-class start."""
-    one_class = one_class_start(stats)
+    one_class, mild = one_class_start(stats), n_starts is None and _has_many_groups(stats)
     if stats.n_slopes:
         one_class = climb(stats, one_class, tied=True, logit_range=(0, 0), tol=1e-3).points
     with np.errstate(all="ignore"):
-        starts = split_starts(stats, one_class, n_starts or default_number(stats))
+        starts = split_starts(stats, one_class, n_starts or default_number(stats), mild)
     return np.concatenate([starts, one_class[:, None]], axis=1)
 
 
@@ -146,6 +148,10 @@ def _pilot_starts(pilot: Statistics, n_starts: int | None) -> Array:
     if fits.gain[0] < margin:
         starts.append(default_starts(pilot, n_starts)[0, :-1])
     return np.vstack([*starts, fits.one_class_points])[None]
+
+
+def _has_many_groups(stats: Statistics) -> bool:
+    return bool(stats.n_groups[0] > 500)
 
 
 def _collapsed(points: Array, stats: Statistics) -> Array:

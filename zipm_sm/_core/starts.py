@@ -17,7 +17,6 @@ _SPLITS = np.array(
         (0.2, 0), (0.93, 0), (1, 1), (0.07, 1), (0.35, 1),
     ]
 )  # fmt: skip
-_MANY_GROUPS = 500
 _PILOT_GROUPS = 250
 _PILOT_COUNTS = 6000
 _PILOT_EXTREMES = 10
@@ -80,11 +79,16 @@ def best_split(stats: Statistics) -> tuple[Array, Array]:
     return starts, clear
 
 
-def split_starts(stats: Statistics, one_class: Array, number: int) -> Array:
-    """Return starts with axes (table, start, parameter) around each table's one-class point."""
+def split_starts(stats: Statistics, one_class: Array, number: int, mild: bool) -> Array:
+    """Return starts with axes (table, start, parameter) around each table's one-class point.
+
+    `mild` starts have no tiny class and no tiny rate. With many groups they converge in half
+    the steps, but can pass over a tiny class that gains next to nothing.
+    """
     spread = _spread(max(number - len(_SPLITS), 0), 2 + stats.n_slopes)
     share = np.append(_SPLITS[:number, 0], spread[:, 0])
     face_value = np.append(_SPLITS[:number, 1], spread[:, 1] > 0.5).astype(int) * stats.inflated
+    by_surprise = (share % 1 == 0) & (np.arange(number) < 3)
     points = np.repeat(one_class[:, None], number, axis=1)
     if stats.n_slopes:
         # A covariate can stand in for the class, so later starts try other slopes too.
@@ -98,8 +102,11 @@ def split_starts(stats: Statistics, one_class: Array, number: int) -> Array:
     exposure = kept + zero * np.where(face_value[:, None], 1, doubt)
     typical = np.exp(one_class[:, None, NU, None])
 
-    # Shrinking a little ranks a group with much evidence as more extreme than one with little.
-    order = np.argsort((total + 0.3) / (typical * exposure + 0.3), axis=-1)
+    # A single extreme group is chosen for how surprising its total is; otherwise rates decide.
+    expected = typical * exposure
+    surprise = np.copysign(special.kl_div(total, expected), total - expected)
+    rate = (total + 0.3 * (total == 0)) / (expected + 0.3 * (total == 0))
+    order = np.argsort(np.where(by_surprise[:, None], surprise, rate), axis=-1)
     ranked = np.take_along_axis(np.broadcast_to(weight, order.shape), order, axis=-1)
     n_groups = stats.n_groups[:, None]
     n_low = np.minimum(np.maximum(np.round(share * n_groups), 1), n_groups - 1)
@@ -108,9 +115,10 @@ def split_starts(stats: Statistics, one_class: Array, number: int) -> Array:
     np.put_along_axis(low, order, taken, axis=-1)
     for column, members in ((MU, weight - low), (NU, low)):
         events, exposed = (members * total).sum(axis=-1), (members * exposure).sum(axis=-1)
-        points[..., column] = np.log((events + 0.1) / (exposed + 0.1 / typical[..., 0]))
+        guess = 0.1 * (events == 0)
+        points[..., column] = np.log((events + guess) / (exposed + guess / typical[..., 0]))
     points[..., PI] = np.log((n_groups - n_low) / n_low)
-    if stats.n_groups.min() > _MANY_GROUPS:
+    if mild:
         # EM shrinks a class or a rate in a few steps, but takes many to grow one back.
         per_count = (weight * (kept + zero)).sum(axis=-1) / stats.n_counts[:, None]
         least = np.minimum(0.3 * typical[..., 0], 0.7 / per_count)

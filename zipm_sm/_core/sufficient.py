@@ -15,7 +15,7 @@ from scipy import special
 
 from .counts import Array, Counts
 
-BLOCK_SIZE = 2**15  # groups or counts handled at once: bounds memory, and stays in cache
+BLOCK_SIZE = 2**14  # groups or counts handled at once: bounds memory, and stays in cache
 _MOST_LEVELS = 96  # distinct exposures up to which zeros are tallied
 
 
@@ -137,7 +137,7 @@ def summarise(
         n_counts, n_events = by_count.sum(), by_count @ counts.count
     if not inflated and counts.covariates is None:
         levels = np.empty(0)
-    room = max(2 * len(counts.count), 4 * BLOCK_SIZE)
+    room = max(2 * len(counts.count), 8 * BLOCK_SIZE)
     if levels is not None and counts.n_groups * (len(levels) + 3) <= room:
         blocks = _tallied_blocks(counts, levels, weight, merge)
     else:

@@ -98,7 +98,18 @@ def named_column(frame: pd.DataFrame, name: Any, role: str) -> pd.Series:
         return frame[name]
     if name is not None and name in frame.index.names:
         return pd.Series(frame.index.get_level_values(name), index=frame.index, name=name)
-    raise ValueError(f"{role}: the data has no column {name!r}. {suggestion(name, frame.columns)}")
+    raise ValueError(f"{role}: the data has no column {name!r}. {column_hint(name, frame)}")
+
+
+def column_hint(name: Any, frame: pd.DataFrame) -> str:
+    """Say what the user may have meant by a column that is not there."""
+    headers = [str(other) for other in frame.columns]
+    if len(headers) == 1 and re.search(r"[;\t|]", headers[0]):
+        return f"Its one column is {headers[0]!r}: read the file again with the right sep=."
+    hint = suggestion(name, frame.columns)
+    if any(str(name) in words and len(words) > 1 for words in map(str.split, headers)):
+        hint += ' In a formula, write a name with spaces as Q("the name").'
+    return hint
 
 
 def align(values: Any, index: pd.Index, role: str) -> Any:

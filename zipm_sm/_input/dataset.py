@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from .._core.counts import Array, Counts, Scale
-from .._exceptions import MissingValueError
+from .._exceptions import MissingValueError, warn
 from .._options import choice
 from . import columns as col
 from . import covariates as cov
 from .groups import absent, class_labels, encode, key_columns
 
+_CHANCE_TOTAL = 10  # among this many positive counts, one may equal the rest by chance
 MISSING_OPTIONS = ("none", "drop", "raise")
 MISSING_ADVICE = (
     "the value is missing. Pass missing='drop' to leave such rows out, and write 0 only for a "
@@ -167,6 +168,8 @@ def usable_rows(
     for one, gap in gaps + [(key, absent(key)) for key in keys]:
         if missing != "drop" and gap.any():
             one.refuse(gap, MISSING_ADVICE, MissingValueError)
+        if gap.size and gap.all():
+            one.refuse(gap, "the whole column is missing, so there are no counts to fit")
         lacking |= gap
     unexposed = np.zeros(len(count), bool)
     for role, nothing in (("exposure", 0), ("offset", -np.inf)):
@@ -194,7 +197,13 @@ def _check_values(values: dict[str, col.Column], covariates: list[col.Column], g
         col.check_exposure(values["exposure"])
     for one in [*covariates, values["offset"]] if "offset" in values else covariates:
         col.check_finite(one)
-    if not counts.values.any():
+    total, row = counts.values.sum(), counts.values.argmax()
+    if 2 * counts.values[row] == total and np.count_nonzero(counts.values) > _CHANCE_TOTAL:
+        warn(
+            f"{counts.title} has {total / 2:.0f} in row {col.plain(counts.index[row])!r}, which is "
+            "the total of all other rows. It is taken as a count; if it is a total, drop the row."
+        )
+    if not total:
         raise ValueError(
             f"All counts are zero in {counts.title}, from row {col.plain(counts.index[0])!r} on, "
             "so there is no rate to estimate."

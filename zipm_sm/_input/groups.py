@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from dataclasses import replace
 from typing import Any
 
@@ -80,10 +81,15 @@ def _factorise(key: Column) -> tuple[Array, pd.Index]:
     return codes, pd.Index(labels, name=key.name, tupleize_cols=False)
 
 
+def _appearance(label: Any) -> str:
+    text = "".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
+    return text if text.isprintable() else "".join(filter(str.isprintable, text))
+
+
 def _warn_of_near_twins(key: Column, labels: Array, codes: Array) -> None:
     seen: dict[str, int] = {}
     for i, label in enumerate(labels):
-        twin = seen.setdefault(str(label).strip().casefold(), i)
+        twin = seen.setdefault(_appearance(label), i)
         if twin != i:
             first, second = (
                 f"{plain(labels[k])!r} (row {plain(key.index[(codes == k).argmax()])!r})"
@@ -91,7 +97,7 @@ def _warn_of_near_twins(key: Column, labels: Array, codes: Array) -> None:
             )
             warn(
                 f"{key.title} has the labels {first} and {second}, which differ only in case, "
-                "surrounding spaces or type. They are taken as different groups; if they are "
+                "spaces, unseen characters or type. They are taken as different groups; if they are "
                 "one, clean the column first."
             )
             return

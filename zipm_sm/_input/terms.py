@@ -14,8 +14,7 @@ import pandas as pd
 
 from .. import _compat
 from .._exceptions import warn
-from .._options import suggestion
-from .columns import Column, named_column, parse_number, plain
+from .columns import Column, column_hint, named_column, parse_number, plain
 from .covariates import check_width
 
 _QUOTED_NAME = r"""\bQ\(\s*("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')\s*\)|`([^`]*)`"""
@@ -49,9 +48,7 @@ def lone_name(text: str) -> str | None:
 def check_known(name: str, frame: pd.DataFrame) -> None:
     """Refuse a name that is neither a column nor the caller's, unless the engine has it."""
     if name not in _ENGINE_NAMES and not isinstance(getattr(builtins, name, None), type):
-        hint = suggestion(name, frame.columns)
-        if any(name in str(other).split() and name != other for other in frame.columns):
-            hint += ' Write a name with spaces as Q("the name").'
+        hint = column_hint(name, frame)
         raise ValueError(f"The formula uses {name!r}, but the data has no such column. {hint}")
 
 

@@ -26,6 +26,8 @@ def read_wide(table: Any, groups: Any, exposure: Any) -> Dataset:
     table = col.to_pandas(table)
     labelled = isinstance(table, pd.DataFrame)
     table = _as_table(table, "The wide table")
+    if not len(table.columns):
+        raise ValueError("The wide table has no columns. If it came from a file, check sep=.")
     cells = _cells(table, "endog")
     across = table.columns if in_columns else table.index
     made = ~np.isnan(cells)

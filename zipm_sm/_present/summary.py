@@ -86,7 +86,7 @@ class Table(SimpleTable):
 
     def as_html(self, **fmt_dict: Any) -> str:
         """Return the table as HTML."""
-        lines = ['<table class="simpletable">']
+        lines = ['<table class="simpletable" cellpadding="4" style="text-align: right">']
         lines += [f"<caption>{html.escape(self.title)}</caption>"] * bool(self.title)
         for i, row in enumerate(self._cells()):
             heading = self._headed and i == 0
