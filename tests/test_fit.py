@@ -220,3 +220,10 @@ def test_simulate_draws_from_the_model():
     for bad in ({"pi": 1.5}, {"mu": -1}, {"exposure": [1, 2, 3]}, {"exposure": -1}):
         with pytest.raises(ValueError, match=next(iter(bad))):
             simulate(5, 2, **{"pi": 0.2, "mu": 1, "nu": 2, **bad})
+
+
+def test_a_maximum_behind_very_unequal_exposures():
+    results = PoissonMixture([1, 3, 2, 4], exposure=[1e-6, 1e5, 1e5, 1e5]).fit()
+    assert_allclose(results.params, [0.25, 1e6, 3e-5], rtol=1e-6)
+    ((low, high), *_) = results.theta_conf_set()[::-1]
+    assert low < results.theta < high

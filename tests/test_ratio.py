@@ -5,6 +5,7 @@ import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy import integrate, optimize, stats
+from statsmodels.stats import rates
 
 from zipm_sm import PoissonRatio, Prior, ZIPMWarning
 
@@ -43,6 +44,17 @@ def test_equals_a_poisson_regression(results):
     for theta in results.theta_conf_int(method="profile"):
         held = sm.Poisson(COUNT, design[:, 0], exposure=EXPOSURE * theta**LABELS).fit(disp=0)
         assert_allclose(2 * (other.llf - held.llf), Z**2)
+
+
+def test_limits_are_where_statsmodels_tests_of_rates_reject(results):
+    for ours, theirs in (("log", "wald-log"), ("exact", "exact-cond")):
+        for theta, side in zip(
+            results.theta_conf_int(method=ours), ("larger", "smaller"), strict=True
+        ):
+            test = rates.test_poisson_2indep(
+                12, 1.5, 5, 4.5, theta, method=theirs, alternative=side
+            )
+            assert_allclose(test.pvalue, 0.025)
 
 
 def test_conditional_intervals(results):

@@ -54,13 +54,16 @@ class Profile:
         least = 1.0 if counts.exposure is None else counts.exposure.min()
         plausible = max(np.log(stats.n_events[0] / least), np.abs(log_theta(points)).max())
         self.far = float(plausible) + 22
+        self.weak = self.top - self.floor < _WEAK
+        # What is needed near the top; far below it, other maxima may take over.
+        self.effort = 1 + bool(stats.n_slopes) if self.weak and len(self.splits) else 0
 
-    def loglike(self, ratios: Array, focal: str) -> Array:
+    def loglike(self, ratios: Array, focal: str, effort: int = 2) -> Array:
         """Return the profile at these values of log theta; -inf on the side `focal` rules out."""
         ratios = np.clip(ratios, -2 * self.far, 2 * self.far)
         if focal == "rare":
-            return self._maximise(ratios, effort=2)[0]
-        both = self._maximise(np.append(ratios, -ratios), effort=2)[0].reshape(2, -1)
+            return self._maximise(ratios, effort=effort)[0]
+        both = self._maximise(np.append(ratios, -ratios), effort=effort)[0].reshape(2, -1)
         return np.where(ratios >= 0 if focal == "high" else ratios <= 0, both.max(axis=0), -np.inf)
 
     def pieces(self, z: float, focal: str) -> Pieces:
@@ -77,8 +80,7 @@ class Profile:
         return folded if focal == "high" else [(-high, -low) for low, high in reversed(folded)]
 
     def _cut(self, z: float) -> Pieces:
-        weak = self.top - self.floor < _WEAK
-        ratios, effort = self._first_ratios(z, weak), weak * (1 + bool(self.stats.n_slopes))
+        ratios, effort = self._first_ratios(z), self.effort
         values, slopes, points = self._maximise(ratios, effort=effort)
         for round_ in range(80):
             self.top = max(self.top, float(values.max()))
@@ -101,12 +103,12 @@ class Profile:
         ends = [-np.inf] * int(inside[0]) + guess[crossing].tolist() + [np.inf] * int(inside[-1])
         return list(zip(ends[::2], ends[1::2], strict=True))
 
-    def _first_ratios(self, z: float, weak: bool) -> Array:
+    def _first_ratios(self, z: float) -> Array:
         anchors = self.anchors[self.heights > self.top - z * z / 2 - 0.5]
         events = evaluate(self.stats, anchors, Terms.expectations)[2]
         spread = np.sqrt((1 / (events + 1)).sum(axis=1, keepdims=True))  # as if classes were known
         near = log_theta(anchors)[:, None] + z * spread * np.array([-2.5, -1, 0, 1, 2.5])
-        net = np.sinh(np.linspace(-2.5, 2.5, 15)) if weak else [0.0]
+        net = np.sinh(np.linspace(-2.5, 2.5, 15)) if self.weak else [0.0]
         ratios = np.concatenate([near.ravel(), net, [-self.far, self.far]])
         return np.unique(np.clip(ratios, -self.far, self.far))
 

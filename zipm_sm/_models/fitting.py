@@ -65,6 +65,8 @@ def _clusters(model: Any, given: Any) -> Array:
     """Return the cluster of each unit, from a label for each count or for each group."""
     dataset, role = model._dataset, "cov_kwds['groups']"
     group = dataset.group if model._unit == "groups" else None
+    if isinstance(given, str):
+        raise ValueError(f"{role} must be the labels themselves, such as data[{given!r}].")
     given = col.to_pandas(given)
     by_group = group is not None and np.shape(given)[:1] == (model._n_units,) != group.shape
     index = dataset.group_labels if by_group else dataset.index

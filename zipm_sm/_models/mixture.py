@@ -267,7 +267,8 @@ class Mixture(RateModel):
         tol : float, default 1e-10
             Stop when less than this is left to gain in log-likelihood.
         n_starts : int, optional
-            The number of starts. The default is 7 to 12, and up to 72 with covariates.
+            The number of starts. The default is 7 to 12, and up to 72 with covariates. Where
+            one way of splitting the groups is clearly the best of all, that alone is started.
         cov_type : {"nonrobust", "robust", "HC0", "cluster"}, default "nonrobust"
             The observed information, or a sandwich over groups: corrected for leverage,
             uncorrected, or over clusters of whole groups.

@@ -238,7 +238,8 @@ class RateResults(Inference):
         rows = [[label, "", "", figure(low), figure(high)] for label, (low, high) in intervals]
         rows[0][1:3] = figure(self.theta), figure(self.theta_se)
         theta = Table(rows, ["theta = mu / nu", "estimate", "std err", *limits])
-        remarks = remarks + notes.dropped_rows(model._layout)
+        remarks = remarks + [notes.NEGATIVE_LIMIT] * (dict(intervals)["delta"][0] < 0)
+        remarks += notes.dropped_rows(model._layout)
         return Summary([header, parameters, theta], remarks)
 
 

@@ -59,7 +59,7 @@ def profile(results: Any, ax: Any, alpha: float) -> Any:
         (min(high, 0) if focal == "low" else high),
     )
     spans = np.clip([(low, high), *pieces, *wider], low, high)
-    ratios = np.unique([np.linspace(start, stop, 41) for start, stop in spans])
-    drop = curve.loglike(ratios, focal) - curve.top
+    ratios = np.unique([np.linspace(start, stop, 31) for start, stop in spans])
+    drop = curve.loglike(ratios, focal, curve.effort) - curve.top
     level = f"{100 * (1 - alpha):g}%"
     return plots.profile(ax, np.exp(ratios), drop, -z * z / 2, np.exp(pieces).tolist(), level)

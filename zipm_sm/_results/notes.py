@@ -22,6 +22,7 @@ NOT_CONVERGED = (
     "The fit did not converge, so neither the estimates nor their standard errors can be "
     "trusted. Raise maxiter, or try other start_params."
 )
+NEGATIVE_LIMIT = "The delta interval reaches below 0, where theta cannot be. Do not use it."
 BOTH_SIDES = (
     "The profile set lies on both sides of 1: the data cannot tell which class is rarer, so "
     "theta and 1/theta are both plausible, and the delta and log intervals show only one. To "

@@ -29,7 +29,7 @@ class Predictor:
 
     def values(self, point: Array) -> Array:
         """Return one value per row, or for "prob" one column per count."""
-        linear = (self.rows.exog - self.scale.centre) @ self.scale.basis @ point[SLOPES]
+        linear = (self.rows.exog - self.scale.centre) @ (self.scale.basis @ point[SLOPES])
         with np.errstate(over="ignore", invalid="ignore"):
             linear += self.rows.log_exposure - self.scale.log_unit
             mu, nu = np.exp(point[RATES, None] + linear)

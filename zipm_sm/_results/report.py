@@ -17,13 +17,11 @@ def mixture_summary(
     intervals: IntervalRows = [(m, results.theta_conf_int(alpha, m)) for m in ("delta", "log")]
     remarks = [notes.meaning(model)] + [notes.NOT_CONVERGED] * (not results.converged)
     remarks += notes.mixture_edges(results)
-    if intervals[0][1][0] < 0:
-        remarks.append("The delta interval reaches below 0, where theta cannot be. Do not use it.")
 
     if profile and results._has_finding(("set", alpha)):
         pieces = results.theta_conf_set(alpha)
         label = "profile (model-based)" if robust else "profile"
-        intervals += [("  and" if i else label, piece) for i, piece in enumerate(pieces)]
+        intervals += [("and" if i else label, piece) for i, piece in enumerate(pieces)]
         remarks += [notes.BOTH_SIDES] * (pieces[0][0] < 1 < pieces[-1][1])
         remarks += [notes.MODEL_BASED_PROFILE] * robust
     elif profile:
