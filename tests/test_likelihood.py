@@ -154,3 +154,11 @@ def test_counts_near_the_limit_lose_no_digits():
     mixture = PoissonMixture(count, groups=[0, 0, 1, 1]).loglike([0.5, 1e9, 5e8])
     assert_allclose(mixture, expected + special.xlogy(2, 0.5), rtol=0, atol=1e-8)
     assert_allclose(PoissonRatio(count, [1, 1, 0, 0]).loglike([1e9, 5e8]), expected, 0, 1e-8)
+
+
+@pytest.mark.parametrize("mu", [3.0, 55.0, 900.0])
+def test_curvature_at_eps_1_with_a_zero_that_one_class_cannot_give(mu):
+    count = np.array([0, 0, 1, 2, mu])
+    kept_zero = 0.3 * np.exp(-mu) + 0.7 * np.exp(-1)  # a count alone is linear in eps
+    expected = -3 - 2 * ((kept_zero - 1) / kept_zero) ** 2
+    assert_allclose(ZIPM(count).hessian([0.3, 1, mu, 1])[1, 1], expected, rtol=1e-6)

@@ -99,7 +99,8 @@ def _newton(
         loglike[broken], gradient[broken], hessian[broken] = -np.inf, 0, 0
     trace.append(loglike)
     ends, heights, converged = points.copy(), loglike.copy(), ~broken
-    rows, radius = np.arange(len(points)), np.ones(len(points))
+    rows: Array = np.arange(len(points))
+    radius: Array = np.ones(len(points))
     # Rounding hides smaller changes than this; only covariates bring the total count into it.
     floor = 10 + (stats.n_events[0] if stats.n_slopes else 0)
     while True:
@@ -119,7 +120,17 @@ def _newton(
             if stops.all():
                 return Summits(ends, heights, converged, np.array(trace))
             going = np.flatnonzero(~stops)
-            state = (rows, points, loglike, gradient, hessian, trial, length, radius, noise)
+            state: tuple[Array, ...] = (
+                rows,
+                points,
+                loglike,
+                gradient,
+                hessian,
+                trial,
+                length,
+                radius,
+                noise,
+            )
             rows, points, loglike, gradient, hessian, trial, length, radius, noise = (
                 values[going] for values in state
             )

@@ -65,6 +65,10 @@ class Likelihood:
         """Return the score and the Hessian."""
         point, back, slope, bend = self._chain(params)
         _, gradient, hessian = evaluate(self.stats, point[None], Terms.derivatives)
+        if self.inflated and params[EPS] == 1 and abs(gradient[0, EPS]) < 1e4:
+            # On the edge, terms of size exp(mean) cancel. A mild slope makes it safe to step in.
+            point[EPS] -= 1e-10
+            _, gradient, hessian = evaluate(self.stats, point[None], Terms.derivatives)
         with np.errstate(all="ignore"):
             linked = gradient[0] @ back
             curvature = back.T @ hessian[0] @ back + np.diag(linked * bend)

@@ -97,7 +97,7 @@ def _warn_of_near_twins(key: Column, labels: Array, codes: Array) -> None:
             )
             warn(
                 f"{key.title} has the labels {first} and {second}, which differ only in case, "
-                "spaces, unseen characters or type. They are taken as different groups; if they are "
-                "one, clean the column first."
+                "spaces, unseen characters or type. They are taken as different groups; if they "
+                "are one, clean the column first."
             )
             return

@@ -1,0 +1,11 @@
+"""Sort 23 streams into two classes from salamander counts, without being told which are mined."""
+
+from zipm_sm import ZIPM, datasets
+
+data = datasets.salamanders.load().query("spp == 'GP'")
+results = ZIPM.from_formula("count ~ 1", data, groups="site", focal="high").fit()
+print(results.summary())
+
+unmined = data.groupby("site")["mined"].first() == "no"
+right = (results.group_probs > 0.5) == unmined
+print(f"\n{right.sum()} of {len(right)} streams are on the right side.")

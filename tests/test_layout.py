@@ -1,0 +1,55 @@
+"""Imports run one way."""
+
+import ast
+import sys
+from graphlib import TopologicalSorter
+from importlib.util import resolve_name
+from pathlib import Path
+
+import zipm_sm
+
+PACKAGE = Path(zipm_sm.__file__).parent
+BELOW = {
+    "_core": set(),
+    "_input": {"_core"},
+    "_present": {"_core"},
+    "_bayes": {"_core", "_present"},
+    "_results": {"_core", "_input", "_present", "_bayes"},
+    "_models": {"_core", "_input", "_present", "_bayes", "_results"},
+}
+
+
+def imports():
+    """Return what each module imports: modules of the package, and other libraries."""
+    files = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path
+        for path in PACKAGE.rglob("*.py")
+    }
+    graph = {name: set() for name in files}
+    for name, path in files.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                graph[name] |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                source = resolve_name(
+                    "." * node.level + (node.module or ""), name.rpartition(".")[0]
+                )
+                named = (f"{source}.{alias.name}" for alias in node.names)
+                graph[name] |= {one if one in files else source for one in named}
+    return graph
+
+
+def test_there_is_no_cycle():
+    graph = imports()
+    assert set(TopologicalSorter(graph).static_order()) >= set(graph)
+
+
+def test_each_layer_imports_only_those_below():
+    for name, targets in imports().items():
+        layer = name.split(".")[1]
+        layers = {target.split(".")[1] for target in targets if target.startswith("zipm_sm.")}
+        if layer in BELOW:
+            assert layers & set(BELOW) <= BELOW[layer] | {layer}, name
+        if layer == "_core":
+            libraries = {target.split(".")[0] for target in targets} - sys.stdlib_module_names
+            assert libraries <= {"numpy", "scipy", "zipm_sm"} and layers <= {"_core"}, name
