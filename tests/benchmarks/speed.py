@@ -49,11 +49,23 @@ def in_turn(jobs):
 
 def cases():
     """Yield a name, our job, the baseline's name and job, and the target."""
-    for days, sites, target in ((20, 40, 4), (80, 80, 3), (50, 2000, 1), (100, 100_000, 1)):
-        drawn = [table(days, sites, seed) for seed in range(11 if sites <= 2000 else 1)]
+    for days, sites, mu, target in (
+        (20, 40, 10, 4),
+        (20, 40, 6, None),  # overlapping classes, which need the full search
+        (80, 80, 10, 3),
+        (50, 2000, 10, 1),
+        (100, 100_000, 10, 1),
+    ):
+        drawn = [table(days, sites, seed, mu=mu) for seed in range(11 if sites <= 2000 else 1)]
         fit = in_turn(partial(ours, count, groups=group) for count, group in drawn)
         baseline = in_turn(partial(theirs, Poisson, count) for count, _ in drawn)
-        yield f"{days} by {sites:,}", fit, "Poisson", baseline, target
+        yield (
+            f"{days} by {sites:,}" + f", rates {mu} and 5" * (mu != 10),
+            fit,
+            "Poisson",
+            baseline,
+            target,
+        )
 
     rng = np.random.default_rng(1)
     exposure, exog = rng.uniform(0.5, 1.5, 100_000), rng.normal(size=(100_000, 5))
@@ -82,7 +94,8 @@ def ratios():
     for name, job, baseline_name, baseline, target in cases():
         # The first of each pair refills the cache after the other job, and is not counted.
         _, mine, _, other = median_times(job, job, baseline, baseline) * 1000
-        outcome = f"{mine / other:.2f} | {target}: {verdict(mine <= target * other)}"
+        goal = f"{target}: {verdict(mine <= target * other)}" if target else "none"
+        outcome = f"{mine / other:.2f} | {goal}"
         print(f"| {name} | {baseline_name} | {mine:.1f} | {other:.1f} | {outcome} |", flush=True)
 
 
