@@ -11,7 +11,7 @@ from .._core.counts import EPS, MU, NU, PI, RATES, Array, log_theta, swap_classe
 from .._core.dispersion import dispersion
 from .._core.likelihood import Terms, evaluate
 from .._core.natural import Likelihood
-from .._core.search import Fits, maxima, restartable, search
+from .._core.search import maxima, restartable
 from .prior import Cut, Prior, checked, gamma_parameters
 from .quadrature import gauss_rule
 
@@ -22,15 +22,13 @@ _EM_STEPS = 25
 class Target:
     """The likelihood of a table without covariates, and the priors, in the working scale."""
 
-    def __init__(
-        self, likelihood: Likelihood, prior: Prior | None, focal: str, mean_rate: float
-    ) -> None:
+    def __init__(self, likelihood: Likelihood, prior: Prior | None, focal: str) -> None:
         self.likelihood, self.stats, self.focal = likelihood, likelihood.stats, focal
         self.prior = prior = checked(prior)
         self.theta_range = _RANGES[focal]
         most = 0.5 if focal == "rare" else 1
         self.pi = Cut("pi", prior.pi or stats.uniform(0, most), 0, most)
-        self.shape, self.user_rate = gamma_parameters(prior, mean_rate)
+        self.shape, self.user_rate = gamma_parameters(prior, likelihood.mean_rate)
         self.rate = self.user_rate / np.exp(likelihood.scale.log_unit)
         self.pi_rule = gauss_rule(self.pi, self.stats.n_groups[0])
 
@@ -40,14 +38,9 @@ class Target:
         return Cut("theta", self.prior.theta or stats.lognorm(2), *self.theta_range)
 
     @cached_property
-    def fits(self) -> Fits:
-        """The maximum-likelihood search."""
-        return search(self.stats, self.likelihood.counts)
-
-    @cached_property
     def anchors(self) -> Array:
         """The likelihood's best maxima, each with its classes in both orders."""
-        points = restartable(maxima(self.stats, self.fits)[0][:3])
+        points = restartable(maxima(self.stats, self.likelihood.best)[0][:3])
         return np.vstack([points, swap_classes(points)])
 
     def notes(self) -> list[str]:
@@ -56,7 +49,9 @@ class Target:
         if self.stats.inflated:
             text += ", that on eps beta({:g}, {:g}),".format(*self.prior.eps)
         text += f" and that on nu gamma with shape {self.shape:g} and rate {self.user_rate:.4g}."
-        scatter = dispersion(self.likelihood.by_group, self.likelihood.counts, self.fits.points[0])
+        scatter = dispersion(
+            self.likelihood.by_group, self.likelihood.counts, self.likelihood.best.points[0]
+        )
         caveat = (
             f"The counts are overdispersed: their variance is about {scatter.ratio:.1f} times what "
             'the model allows, so these intervals are too narrow. See fit(cov_type="robust").'
@@ -79,7 +74,9 @@ class Target:
         The axes are (ratio, start). The starts run from every group being in the other class to
         every group being focal, and EM with the priors takes each to its mode.
         """
-        bases = np.vstack([self.anchors, self.anchors, np.repeat(self.fits.one_class_points, 7, 0)])
+        bases = np.vstack(
+            [self.anchors, self.anchors, np.repeat(self.likelihood.best.one_class_points, 7, 0)]
+        )
         keep_mu = np.append(np.repeat([0, 1], len(self.anchors)), np.linspace(0, 1, 7))
         points = np.repeat(bases[None], len(ratios), axis=0)
         points[..., NU] += keep_mu * (log_theta(bases) - ratios[:, None])

@@ -8,6 +8,7 @@ import numpy as np
 
 from .counts import EPS, PI, RATES, Array, Counts, Scale
 from .likelihood import Terms, evaluate, per_group
+from .search import Fits, search
 from .sufficient import Statistics, group_constants, summarise, total_constant
 
 _NUDGE = 1e-9  # derivatives on an edge are taken this far inside it
@@ -40,8 +41,23 @@ class Likelihood:
         return total_constant(self.counts, self.stats)
 
     @cached_property
-    def _uninflated(self) -> Likelihood:
-        return Likelihood(self.counts, self.scale, inflated=False)
+    def best(self) -> Fits:
+        """The default search, whatever options a fit was given."""
+        return search(self.stats, self.counts)
+
+    @property
+    def mean_rate(self) -> float:
+        """The total count over the total exposure, in the user's units."""
+        counts = self.counts
+        return float(counts.count.sum() / counts.exposed().sum() / np.exp(self.scale.log_unit))
+
+    def with_inflation(self, inflated: bool) -> Likelihood:
+        """Return the likelihood of the same table with or without lost counts."""
+        return self if inflated == self.inflated else self._counterpart
+
+    @cached_property
+    def _counterpart(self) -> Likelihood:
+        return Likelihood(self.counts, self.scale, not self.inflated)
 
     def loglike(self, params: Array) -> float:
         """Return the log-likelihood."""
@@ -81,7 +97,7 @@ class Likelihood:
 
     def _exact(self, params: Array) -> Likelihood:
         # At eps = 1 the chance of a zero can underflow; as a Poisson count it stays a logarithm.
-        return self._uninflated if self.inflated and params[EPS] == 1 else self
+        return self.with_inflation(False) if params[EPS] == 1 else self
 
     def _chain(self, params: Array) -> tuple[Array, Array, Array, Array]:
         """Return the point, the map back to user units, and the links' two derivatives.

@@ -9,10 +9,10 @@ from __future__ import annotations
 import numpy as np
 
 from .climb import climb
-from .counts import EPS, MU, NU, PI, Array, Counts, log_theta, swap_classes
+from .counts import EPS, MU, NU, PI, Array, log_theta, swap_classes
 from .likelihood import Terms, evaluate
-from .search import default_starts, distinct, maxima, restartable, search
-from .sufficient import Statistics
+from .natural import Likelihood
+from .search import default_starts, distinct, maxima, restartable
 
 Pieces = list[tuple[float, float]]
 
@@ -29,9 +29,9 @@ class Profile:
     so that no piece is missed for being narrow.
     """
 
-    def __init__(self, stats: Statistics, counts: Counts, known: Array) -> None:
+    def __init__(self, likelihood: Likelihood, known: Array) -> None:
+        stats, counts, fits = likelihood.stats, likelihood.counts, likelihood.best
         self.stats = stats
-        fits = search(stats, counts)
         self.one_class, self.floor = fits.one_class_points[0], float(fits.one_class_loglike[0])
         self.lowest_logit = -float(np.log(stats.n_groups[0])) - 9
         free = restartable(np.vstack([maxima(stats, fits)[0], known]))

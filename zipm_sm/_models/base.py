@@ -177,11 +177,6 @@ class RateModel(GenericLikelihoodModel):
         col.check_counts(source)
         return source.values.astype(np.int64)
 
-    def _mean_rate(self) -> float:
-        """Return the total count over the total exposure, in the user's units."""
-        counts = self._dataset.counts(self._scale)
-        return float(counts.count.sum() / counts.exposed().sum() / np.exp(self._scale.log_unit))
-
     def _remove_data(self) -> None:
         if self._rows is not None and self._terms is not None:
             self._terms = self._terms.shrunk()

@@ -439,7 +439,7 @@ class Mixture(RateModel):
 
     def _target(self, method: str, prior: Prior | None) -> Target:
         self._refuse_covariates(method)
-        return Target(self._likelihood, prior, self.focal, self._mean_rate())
+        return Target(self._likelihood, prior, self.focal)
 
 
 class PoissonMixture(Mixture):

@@ -12,7 +12,7 @@ from scipy import stats
 from .._core.counts import Array
 from .._core.natural import Likelihood
 from .._core.resample import Resampler
-from .._core.search import SAME_HEIGHT, Fits, search
+from .._core.search import SAME_HEIGHT
 from .._exceptions import warn
 from .._parallel import replicate
 
@@ -50,7 +50,8 @@ class ModelTest:
 
 def mixture(likelihood: Likelihood, nrep: int, rng: Any, executor: Executor | None) -> ModelTest:
     """Test one class against two."""
-    fits = _best(likelihood)
+    # The replicates get the default search, so the data must too, however it was fitted.
+    fits = likelihood.best
     job = Resampler(likelihood.counts, likelihood.inflated, fits.one_class_points[0])
     simulated = 2 * replicate(job, nrep, rng, executor).gain
     method = "Likelihood ratio, by parametric bootstrap"
@@ -59,8 +60,8 @@ def mixture(likelihood: Likelihood, nrep: int, rng: Any, executor: Executor | No
 
 def zero_inflation(likelihood: Likelihood) -> ModelTest:
     """Test eps = 1."""
-    both = [Likelihood(likelihood.counts, likelihood.scale, flag) for flag in (True, False)]
-    full, null = (_best(one).loglike[0] + one.constant for one in both)
+    both = [likelihood.with_inflation(flag) for flag in (True, False)]
+    full, null = (one.best.loglike[0] + one.constant for one in both)
     statistic = 2 * float(full - null) if full - null > SAME_HEIGHT + 1e-13 * abs(null) else 0.0
     pvalue = float(stats.chi2.sf(statistic, 1)) / 2 if statistic else 1.0
     method = "Likelihood ratio, against an equal mixture of 0 and chi-square(1)"
@@ -91,11 +92,6 @@ def count_failures(outcomes: Array) -> int:
     if failed:
         warn(f"{failed} of {len(outcomes)} replicates failed and are left out: {cause}.")
     return failed
-
-
-def _best(likelihood: Likelihood) -> Fits:
-    # The replicates get the default search, so the data must too, however it was fitted.
-    return search(likelihood.stats, likelihood.counts)
 
 
 def _simulated(statistic: float, simulated: Array, null: str, method: str) -> ModelTest:

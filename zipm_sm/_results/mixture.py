@@ -270,7 +270,7 @@ class MixtureResults(RateResults):
         )
         events = np.where(np.isneginf(point[[MU, NU]]), 0, events[0])
         exposure = exposure[0] * np.exp(model._scale.log_unit)
-        classes = KnownClasses(events, exposure, model._mean_rate())
+        classes = KnownClasses(events, exposure, model._likelihood.mean_rate)
         return ConjugatePosterior(classes, a, b, prior, caveats=notes.empirical_bayes(self))
 
     def plot_groups(self, ax: Axes | None = None) -> Figure:
@@ -345,8 +345,7 @@ class MixtureResults(RateResults):
 
     @cached_property
     def _profile(self) -> Profile:
-        likelihood = self.model._likelihood
-        return Profile(likelihood.stats, likelihood.counts, self._estimate.point)
+        return Profile(self.model._likelihood, self._estimate.point)
 
     def _dispersion(self) -> Dispersion:
         def work() -> tuple[float, ...]:
