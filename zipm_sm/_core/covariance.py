@@ -77,5 +77,4 @@ def leverage(by_group: Statistics, counts: Counts, point: Array) -> Array:
     level = point.copy()
     level[RATES] = 0
     size = prob * counts.by_group(counts.class_means(level)[0])
-    share = (prob * size / size.sum(axis=1, keepdims=True)).sum(axis=0)
-    return np.minimum(share, 0.75)
+    return (prob * size / size.sum(axis=1, keepdims=True)).sum(axis=0)

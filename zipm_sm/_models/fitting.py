@@ -14,6 +14,7 @@ from .._input import columns as col
 from .._input.groups import absent, encode, key_columns
 from .._options import choice, refuse_keywords
 
+_MOST_LEVERAGE = 0.75  # a unit that is a class by itself has leverage 1, and a score of 0
 _SIGNATURE = ("start_params", "method", "maxiter", "tol", "n_starts", "cov_type", "cov_kwds")
 # These steer statsmodels' own optimisers and their output; here they change nothing.
 _HABITS = ("full_output", "retall", "skip_hessian", "gtol", "pgtol", "xtol", "ftol", "maxfun")
@@ -49,9 +50,9 @@ def covariance(
     bread = model._model_based(point)
     if cov_type == "nonrobust":
         return bread, model._n_units
-    scores = np.where(bread.held[:, None], 0, model._unit_scores(point))
+    scores = model._unit_scores(point)
     if cov_type == "robust":
-        scores = scores / (1 - model._leverage(point))
+        scores = scores / (1 - np.minimum(model._leverage(point), _MOST_LEVERAGE))
     elif cov_kwds:
         cluster = _clusters(model, cov_kwds["groups"])
         scores = np.array([np.bincount(cluster, row) for row in scores])

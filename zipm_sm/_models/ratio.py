@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from .._bayes.conjugate import KnownClasses
 from .._bayes.mile import MileResults, known_classes_mile
@@ -130,9 +130,7 @@ class PoissonRatio(RateModel):
         if not (rates >= 0).all():
             return np.full(events.shape[1], -np.inf)
         count, mean = self._dataset.count, rates @ exposure
-        if count.max() < 10_000:
-            return stats.poisson.logpmf(count, mean)
-        # For large counts: the value at a mean equal to the count, less the deviance.
+        # The value at a mean equal to the count, less the deviance: exact for large counts too.
         alone = replace(self._dataset.counts(self._scale), group=None, n_groups=len(count))
         ratio = mean / np.maximum(count, 1)
         deviance = np.maximum(count, 1) * (ratio - (count > 0)) - special.xlogy(count, ratio)
@@ -283,7 +281,8 @@ class PoissonRatio(RateModel):
         return KnownClasses(events, exposure, float(events.sum() / exposure.sum()))
 
     def _model_based(self, point: Array) -> Covariance:
-        variance = np.append([0, 0], _quotient(self._classes().events > 0, self._classes().events))
+        events = self._classes().events
+        variance = np.append([0, 0], _quotient(events > 0, events))
         return Covariance(np.diag(variance), variance == 0, np.empty((4, 0)))
 
     def _unit_scores(self, point: Array) -> Array:
@@ -293,7 +292,7 @@ class PoissonRatio(RateModel):
 
     def _leverage(self, point: Array) -> Array:
         exposure = self._by_class()[1]
-        return np.minimum((exposure / exposure.sum(axis=1, keepdims=True)).sum(axis=0), 0.75)
+        return (exposure / exposure.sum(axis=1, keepdims=True)).sum(axis=0)
 
 
 def _quotient(numerator: Array, denominator: Array) -> Array:

@@ -129,7 +129,8 @@ class Inference(GenericLikelihoodModelResults):
             column = self._positions(column).reshape(np.shape(column))
         chosen = super().cov_params(r_matrix, column, cov_p=np.nan_to_num(cov), other=other)
         if r_matrix is not None:  # a NaN must not spread to combinations that leave it out
-            left, right = (np.asarray(r_matrix if m is None else m) != 0 for m in (None, other))
+            left = np.asarray(r_matrix) != 0
+            right = left if other is None else np.asarray(other) != 0
             return np.where(left @ np.isnan(cov) @ right.T, np.nan, chosen)[()]
         if column is not None and not np.ndim(column):
             return cov[column, column]
