@@ -1,0 +1,1 @@
+"""What the model is: its parameters, count laws, likelihood, moments and draws."""

@@ -1,0 +1,90 @@
+"""The arrays of one table, in the working scale that `scale` defines."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Valid counts and what is known of them. None stands for an ingredient that is absent."""
+
+    count: Array
+    group: Array | None  # None makes every count a group of its own
+    n_groups: int
+    # One row per count:
+    exposure: Array | None = None
+    covariates: Array | None = None
+    eps_covariates: Array | None = None
+    # One row per group:
+    weight: Array | None = None  # how many times the group occurs
+    known: Array | None = None  # 1 for the focal class, -1 for the other, 0 if it is hidden
+    pi_covariates: Array | None = None
+
+    @property
+    def group_weights(self) -> Array:
+        """How many times each group occurs."""
+        return np.ones(self.n_groups) if self.weight is None else self.weight
+
+    @property
+    def count_weights(self) -> Array | None:
+        """How many times each count occurs, or None for once each."""
+        return None if self.weight is None else self.by_count(self.weight)
+
+    def total(self, values: Array) -> float:
+        """Sum one value per count over the table, each as often as it occurs."""
+        weights = self.count_weights
+        return float(values.sum() if weights is None else values @ weights)
+
+    def by_group(self, values: Array) -> Array:
+        """Sum one value per count over each group."""
+        if self.group is None:
+            return values.astype(float, copy=False)
+        return np.bincount(self.group, values, self.n_groups)
+
+    def by_count(self, values: Array) -> Array:
+        """Give each count the value of its group, along the last axis."""
+        return values if self.group is None else values[..., self.group]
+
+    def exposed(self, where: Array | bool = True) -> Array:
+        """Return each count's exposure where the mask holds, and 0 elsewhere."""
+        exposure = 1.0 if self.exposure is None else self.exposure
+        return np.broadcast_to(exposure if where is True else exposure * where, self.count.shape)
+
+    def take(self, rows: Array, groups: Array, group: Array | None) -> Counts:
+        """Return some rows, which make up these groups. `group` numbers them anew."""
+        return Counts(
+            self.count[rows],
+            group,
+            len(groups),
+            *(_take(v, rows) for v in (self.exposure, self.covariates, self.eps_covariates)),
+            *(_take(v, groups) for v in (self.weight, self.known, self.pi_covariates)),
+        )
+
+    def take_groups(self, chosen: Array, weight: Array | None = None) -> Counts:
+        """Return the chosen groups in that order, with new weights. A group may recur."""
+        if self.group is None:
+            return replace(self.take(chosen, chosen, None), weight=weight)
+        wanted = np.zeros(self.n_groups, bool)
+        wanted[chosen] = True
+        rows = np.flatnonzero(wanted[self.group])
+        rows = rows[np.argsort(self.group[rows], kind="stable")]
+        sizes = np.bincount(self.group[rows], minlength=self.n_groups)
+        positions, group = runs((np.cumsum(sizes) - sizes)[chosen], sizes[chosen])
+        return replace(self.take(rows[positions], chosen, group), weight=weight)
+
+
+def runs(firsts: Array, lengths: Array) -> tuple[Array, Array]:
+    """Return the positions in runs of these firsts and lengths, and the run that each is in."""
+    run = np.repeat(np.arange(len(lengths)), lengths)
+    return np.arange(len(run)) + (firsts - np.cumsum(lengths) + lengths)[run], run
+
+
+def _take(values: Array | None, rows: Array) -> Array | None:
+    return None if values is None else values[rows]

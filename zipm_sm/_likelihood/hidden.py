@@ -1,0 +1,252 @@
+"""Summing over what is hidden about a group: its effect, whether it is empty, and its class.
+
+Each sum is a mixture, so its derivatives follow from Louis's identity: the score is the mean of
+the scores, and the Hessian is the mean of the Hessians plus the covariance of the scores. They
+are taken by each class's own values, and mapped to the columns of a point at the end.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from . import quadrature
+from .blocks import CELL, CLASS, GROUP, NODE, Block, Cells
+from .cells import CountsGivenClass, linear_predictor, over_cells
+from .counts import Array
+from .law import PREDICTORS, TINY
+from .parameters import Coefficients, Parameters
+
+_SIGNS = np.array([1.0, -1.0])[:, None, None, None]  # of the classes, as `Block.known` has them
+_UNDERFLOW = -700.0  # exp is slow below this, and gives next to nothing
+
+
+class EStep:
+    """The posterior of the hidden labels of one block, at a batch of points.
+
+    Attributes
+    ----------
+    loglike
+        Of each group, without its constant and the law's shape term.
+    class_prob, members
+        The probability of each class, and that times the group's weight.
+    occupied_prob, node_prob
+        Given the class, that the group is not empty; and given both, that of each node.
+    """
+
+    def __init__(
+        self, block: Block, parameters: Parameters, points: Array, derivatives: bool = False
+    ) -> None:
+        self.block, self.parameters = block, parameters
+        self.columns = columns = parameters.class_columns
+        family, values = parameters.family, parameters.by_class(points)
+        self.counts = CountsGivenClass(block, parameters, values)
+
+        self.u: Array | None = None
+        self.effect_factor: Array | None = None
+        joint: Array | float = 0.0
+        if family.group_effect:
+            sigma = values[:, :1, columns.sigma, None, None]
+            expected = self._expected_totals()
+            self.u, joint = quadrature.adapt(self.counts.at_effect, sigma, block.total, expected)
+            self.effect_factor = np.exp(sigma * self.u)
+        self.parts = self.counts.parts(self.effect_factor, PREDICTORS if derivatives else ())
+        for cells, log_prob in self.parts:
+            joint = joint + over_cells(cells, log_prob.value)
+        given_class = np.asarray(joint)
+
+        self.node_prob: Array | None = None
+        if family.group_effect:
+            given_class, self.node_prob = _mix(given_class, NODE)
+        self.occupied_prob: Array | None = None
+        if family.empty_groups:
+            given_class = self._or_empty(given_class, values[:, :1, columns.psi, None, None])
+        self.loglike, self.class_prob = _mix(given_class + self._log_prior(values), CLASS)
+        self.members = self.class_prob * block.weight
+        if derivatives:
+            self._node_scores = self._scores_given_node()
+            self._occupied_scores = self._scores_given_occupied()
+            self._class_scores = self._scores_given_class()
+
+    def _expected_totals(self) -> Array:
+        """Return each group's mean total if its zeros were lost, and then if they were real."""
+        kept, zeros = over_cells(self.counts.kept.cells, self.counts.kept.mean), self.counts.zeros
+        if not zeros:
+            return kept
+        return np.concatenate([kept, kept + over_cells(zeros.cells, zeros.mean)], axis=NODE)
+
+    def _or_empty(self, occupied: Array, psi: Array) -> Array:
+        """Mix in the chance that a group of zeros is empty."""
+        silent = self.block.total == 0
+        if_empty = np.where(silent, np.log(1 - psi), -np.inf)
+        either = np.logaddexp(np.log(psi + TINY) + occupied, if_empty)
+        # The likelihood if it is occupied and if it is empty, over that of either:
+        self._if_occupied = np.where(silent, np.exp(occupied - either), 1 / psi)
+        self._if_empty = np.where(silent, np.exp(np.minimum(-either, -_UNDERFLOW / 3)), 0)
+        self.occupied_prob = np.where(silent, psi * self._if_occupied, 1)
+        return either
+
+    def _log_prior(self, values: Array) -> Array:
+        """Return the log probability of each class, and rule out one that a label denies."""
+        block, labels = self.block, self.parameters.family.labels
+        self._sampled: Array | float = 1.0
+        log_prior = np.zeros(())
+        if labels != "fixed":
+            log_odds = linear_predictor(values[:, :, self.columns.prior], block.pi_design)
+            log_prior = special.log_expit(log_odds)
+            self._prior = np.exp(log_prior)
+        if block.known is None:
+            return log_prior
+        if labels != "sample":
+            self._sampled = block.known == 0
+        return np.where(block.known == -_SIGNS, -np.inf, log_prior * self._sampled)
+
+    def total(self) -> Array:
+        """Return the log-likelihood of each point."""
+        return _sum(self.loglike * self.block.weight, (CLASS, CELL, NODE, GROUP))
+
+    def events(self) -> Array:
+        """Return the events that are expected to be in each class."""
+        return _sum(self.members * self.block.total, (CELL, NODE, GROUP))
+
+    def gradient(self) -> Array:
+        """Return the gradient of `total`."""
+        by_class = _sum(self._class_scores * self.members, (NODE, GROUP))
+        return by_class.reshape(len(by_class), -1) @ self.parameters.to_classes
+
+    def group_scores(self) -> Array:
+        """Return each group's score, with axes (point, parameter, group)."""
+        return self._to_point(self._class_scores * self.class_prob)
+
+    def hessian(self) -> Array:
+        """Return the Hessian of `total`."""
+        within = self._class_hessians()
+        to_classes = self.parameters.to_classes
+        mapped = within @ to_classes.reshape(2, -1, to_classes.shape[1])
+        hessian = to_classes.T @ mapped.reshape(len(within), len(to_classes), -1)
+        # Not knowing the class adds q (1 - q) d d', where d is the gap between the class scores.
+        gap = self._to_point(self._class_scores * _SIGNS)
+        doubt = self.members[:, 0, 0] * self.class_prob[:, 1, 0]
+        return hessian + (gap * doubt) @ gap.transpose(0, 2, 1)
+
+    def _to_point(self, scores: Array) -> Array:
+        """Add up the two classes' scores of each group, as derivatives by a point."""
+        return self.parameters.to_classes.T @ scores.reshape(len(scores), -1, scores.shape[GROUP])
+
+    def _scores_given_node(self) -> Array:
+        """Return an occupied group's score given class and node. Values replace the cell axis."""
+        n_nodes = 1 if self.u is None else self.u.shape[NODE]
+        n_points, _, _, _, n_groups = self.class_prob.shape
+        scores = np.zeros((n_points, 2, self.columns.psi.stop, n_nodes, n_groups))
+        for cells, log_prob in self.parts:
+            for one in self.parameters.coefficients:
+                if one.by_node:
+                    continue
+                slope, design = log_prob.first[one.predictor], _design(cells, one)
+                if design is None:
+                    scores[:, :, one.columns] += over_cells(cells, slope)
+                else:
+                    by_cell = cells.number * slope
+                    scores[:, :, one.columns] += np.einsum("pkcng,xcg->pkxng", by_cell, design)
+        if self.u is not None:
+            scores[:, :, self.columns.sigma] = self.u * scores[:, :, self.columns.rate][:, :, :1]
+        return scores
+
+    def _scores_given_occupied(self) -> Array:
+        """Return the score of an occupied group given its class."""
+        if self.node_prob is None:
+            return self._node_scores
+        mean = np.einsum("pkxng,pkcng->pkxg", self._node_scores, self.node_prob)[:, :, :, None]
+        self._node_scores -= mean  # only their spread is needed from here on
+        return mean
+
+    def _scores_given_class(self) -> Array:
+        """Return the score of a group given its class, the chance of that class included."""
+        scores = self._occupied_scores  # its columns for the prior and for psi are still 0
+        if self.occupied_prob is not None:
+            scores = scores * self.occupied_prob
+            scores[:, :, self.columns.psi] = self._if_occupied - self._if_empty
+        if self.parameters.family.labels != "fixed":
+            by_odds, design = self._prior[:, ::-1] * self._sampled, self.block.pi_design
+            scores[:, :, self.columns.prior] = (
+                by_odds if design is None else by_odds * design[:, None]
+            )
+        return scores
+
+    def _class_hessians(self) -> Array:
+        """Return the Hessian given each class, summed over the groups expected to be in it."""
+        columns, members = self.columns, self.members
+        size = columns.psi.stop
+        hessian = np.zeros((len(members), 2, size, size))
+        occupied = members if self.occupied_prob is None else members * self.occupied_prob
+        if self.node_prob is None:
+            self._add_counts(hessian, occupied)
+        else:
+            by_node = occupied * self.node_prob
+            self._add_counts(hessian, by_node)
+            hessian += _outer(self._node_scores, by_node)
+        if self.occupied_prob is not None:
+            scores = self._occupied_scores
+            hessian += _outer(scores, occupied * (1 - self.occupied_prob))
+            cross = _sum(scores * (members * self._if_occupied * self._if_empty), (NODE, GROUP))
+            hessian[:, :, :, columns.psi] += cross[..., None]
+            hessian[:, :, columns.psi] += cross[:, :, None]
+            hessian[:, :, columns.psi, columns.psi] -= _outer(
+                self._class_scores[:, :, columns.psi], members
+            )
+        if self.parameters.family.labels != "fixed":
+            weights = members * (self._prior * self._prior[:, ::-1] * self._sampled)
+            design = self.block.pi_design
+            hessian[:, :, columns.prior, columns.prior] -= _cross_product(design, weights, design)
+        return hessian
+
+    def _add_counts(self, hessian: Array, members: Array) -> None:
+        """Add the curvature of the counts' log-probabilities, given all that is hidden."""
+        coefficients = self.parameters.coefficients
+        by_power = [members] if self.u is None else [members, members * self.u, members * self.u**2]
+        for cells, log_prob in self.parts:
+            weights = [one * cells.number for one in by_power]
+            for i, left in enumerate(coefficients):
+                for right in coefficients[i:]:
+                    curvature = log_prob.second.get((left.predictor, right.predictor))
+                    if curvature is None:
+                        continue
+                    weighted = curvature * weights[left.by_node + right.by_node]
+                    part = _cross_product(_design(cells, left), weighted, _design(cells, right))
+                    hessian[:, :, left.columns, right.columns] += part
+                    if right is not left:
+                        hessian[:, :, right.columns, left.columns] += part.swapaxes(2, 3)
+
+
+_sum = np.add.reduce  # skips the Python layer of ndarray.sum, which shows on small tables
+
+
+def _design(cells: Cells, coefficients: Coefficients) -> Array | None:
+    return getattr(cells, coefficients.design) if coefficients.design else None
+
+
+def _mix(joint: Array, axis: int) -> tuple[Array, Array]:
+    """Return the log of the sum of exp(joint) along an axis, and each term's share of it."""
+    top = np.maximum.reduce(joint, axis, keepdims=True)
+    terms = np.exp(np.maximum(joint - top, _UNDERFLOW))
+    total = _sum(terms, axis, keepdims=True)
+    return top + np.log(total), terms / total
+
+
+def _outer(scores: Array, weights: Array) -> Array:
+    """Return the weighted sum of outer products of scores, over nodes and groups."""
+    shape = (*scores.shape[:3], -1)
+    return (scores * weights).reshape(shape) @ scores.reshape(shape).swapaxes(2, 3)
+
+
+def _cross_product(left: Array | None, weights: Array, right: Array | None) -> Array:
+    """Return ``left' diag(weights) right`` for each class. None is a column of ones."""
+    if left is None and right is None:
+        return _sum(weights, (CELL, NODE, GROUP))[..., None, None]
+    product = _sum(weights, NODE).reshape(len(weights), 2, 1, -1)
+    if left is not None and right is not None:
+        product = product * left.reshape(len(left), -1)
+    design = left if right is None else right
+    assert design is not None
+    product = product @ design.reshape(len(design), -1).T
+    return product.swapaxes(2, 3) if right is None else product

@@ -1,0 +1,142 @@
+"""The one likelihood: its value, score and Hessian at a batch of points."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from . import quadrature
+from .blocks import Block, Statistics
+from .counts import Array
+from .hidden import EStep
+from .law import SHAPE, LogProb
+from .parameters import Parameters
+from .sufficient import BLOCK_SIZE
+
+_USUAL_NODES = 16  # of the quadrature, for judging the work in advance
+_ROUNDING = 2e-15  # of a sum of many terms, relative to its size
+
+
+class Slope(NamedTuple):
+    """What an EM step needs."""
+
+    loglike: Array
+    gradient: Array
+    events: Array  # expected, by class
+
+
+class Derivatives(NamedTuple):
+    """What a Newton step needs."""
+
+    loglike: Array
+    gradient: Array
+    hessian: Array
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """The log-likelihood of one table or of a stack of them, less a constant for each.
+
+    The argument `table` gives the table of each point, and is needed only for a stack.
+    """
+
+    parameters: Parameters
+    stats: Statistics
+
+    @cached_property
+    def work(self) -> int:
+        """The work of evaluating one point, in cells."""
+        return self.stats.size * self._nodes
+
+    def noise(self, loglike: Array) -> Array:
+        """Return the least difference between log-likelihoods that is not numerical error."""
+        return _ROUNDING * np.abs(loglike) + self._noise_floor
+
+    @cached_property
+    def _noise_floor(self) -> float:
+        family, totals = self.parameters.family, self.stats.totals
+        floor = 10 * _ROUNDING + family.law.rounding * totals.events.max()
+        return float(floor + family.group_effect * quadrature.ACCURACY * totals.groups.max())
+
+    def loglike(self, points: Array, table: Array | None = None) -> Array:
+        """Return the log-likelihood of each point."""
+        (loglike,) = self.summed(points, lambda e: (e.total(),), table)
+        shape_term = self._shape_term(points, table)
+        return loglike if shape_term is None else loglike + shape_term.value
+
+    def slope(self, points: Array, table: Array | None = None) -> Slope:
+        """Return the log-likelihood, its gradient, and the events expected in each class."""
+        slope = Slope(*self.summed(points, _slope, table, derivatives=True))
+        if shape_term := self._shape_term(points, table):
+            slope.loglike[:] += shape_term.value
+            slope.gradient[:, self.parameters.shape] += shape_term.first[SHAPE][:, None]
+        return slope
+
+    def derivatives(self, points: Array, table: Array | None = None) -> Derivatives:
+        """Return the log-likelihood, its gradient and its Hessian."""
+        found = Derivatives(*self.summed(points, _derivatives, table, derivatives=True))
+        if shape_term := self._shape_term(points, table):
+            shape = self.parameters.shape
+            found.loglike[:] += shape_term.value
+            found.gradient[:, shape] += shape_term.first[SHAPE][:, None]
+            found.hessian[:, shape, shape] += shape_term.second[SHAPE, SHAPE][:, None, None]
+        return found
+
+    def summed(
+        self,
+        points: Array,
+        what: Callable[[EStep], tuple[Array, ...]],
+        table: Array | None = None,
+        derivatives: bool = False,
+    ) -> tuple[Array, ...]:
+        """Sum what each block's E-step gives for each point."""
+        sums: tuple[Array, ...] = ()
+        with np.errstate(all="ignore"):
+            for block in self.stats.blocks:
+                pieces = list(map(what, self.e_steps(block, points, table, derivatives)))
+                if len(pieces) > 1:
+                    pieces = [tuple(map(np.concatenate, zip(*pieces, strict=True)))]
+                sums = tuple(map(np.add, sums, pieces[0])) if sums else pieces[0]
+        return sums
+
+    def e_steps(
+        self, block: Block, points: Array, table: Array | None, derivatives: bool
+    ) -> Iterator[EStep]:
+        """Take the points in batches that stay in cache."""
+        size = self.stats.size if len(self.stats.blocks) == 1 else block.size
+        step = max(BLOCK_SIZE // (size * self._nodes), 1)
+        stacked = table is not None and self.stats.n_tables > 1
+        for start in range(0, len(points), step):
+            span = slice(start, start + step)
+            own = block.for_tables(table[span]) if stacked and table is not None else block
+            yield EStep(own, self.parameters, points[span], derivatives)
+
+    @property
+    def _nodes(self) -> int:
+        return _USUAL_NODES if self.parameters.family.group_effect else 1
+
+    def _shape_term(self, points: Array, table: Array | None) -> LogProb | None:
+        """Sum the part that involves no mean, for which a histogram of the counts is enough."""
+        if self.stats.histogram is None:
+            return None
+        counts, frequency = self.stats.histogram
+        frequency = frequency if table is None else frequency[table]
+        with np.errstate(all="ignore"):
+            term = self.parameters.family.law.shape_term(counts, points[:, self.parameters.shape])
+        value, first, second = (
+            (by_count * frequency).sum(axis=1)
+            for by_count in (term.value, term.first[SHAPE], term.second[SHAPE, SHAPE])
+        )
+        return LogProb(value, {SHAPE: first}, {(SHAPE, SHAPE): second})
+
+
+def _slope(e_step: EStep) -> tuple[Array, ...]:
+    return e_step.total(), e_step.gradient(), e_step.events()
+
+
+def _derivatives(e_step: EStep) -> tuple[Array, ...]:
+    return e_step.total(), e_step.gradient(), e_step.hessian()

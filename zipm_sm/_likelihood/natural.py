@@ -1,0 +1,102 @@
+"""The likelihood and its derivatives by ``params``, the numbers that the user sees."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .counts import Array
+from .parameters import Parameters
+from .table import Table
+
+_NUDGE = 1e-9  # derivatives where a link is infinite are taken this far inside the range
+_EPS_NUDGE = 1e-10
+_STEEP = 1e4  # a slope in eps beyond which that nudge would show in the result
+
+
+class _Chain(NamedTuple):
+    """A point, and what the chain rule needs to get from it to params."""
+
+    point: Array
+    to_user: Array  # turns a gradient by the point into one by the linked user's values
+    slope: Array  # of each link
+    bend: Array
+
+
+def loglike(table: Table, params: Array) -> float:
+    """Return the log-likelihood."""
+    if not _allows_events(table.parameters, params):
+        return -np.inf
+    exact, point = _without_idle_inflation(table, params)
+    return float(exact.likelihood.loglike(point[None])[0]) + exact.constant
+
+
+def group_loglikes(table: Table, params: Array) -> Array:
+    """Return each group's part of the log-likelihood."""
+    counts = table.counts
+    if not table.parameters.in_range(params).all():
+        return np.full(counts.n_groups, -np.inf)
+    if not _allows_events(table.parameters, params):
+        return np.where(counts.by_group(counts.count) > 0, -np.inf, 0.0)
+    exact, point = _without_idle_inflation(table, params)
+    return exact.group_loglikes(point) * counts.group_weights
+
+
+def derivatives(table: Table, params: Array) -> tuple[Array, Array]:
+    """Return the score and the Hessian."""
+    eps = table.parameters.eps
+    point, to_user, slope, bend = _chain(table.parameters, params)
+    found = table.likelihood.derivatives(point[None])
+    if (point[eps] == 1).any() and np.abs(found.gradient[0, eps]) < _STEEP:
+        point[eps] -= _EPS_NUDGE  # on the edge itself, terms of size exp(mean) cancel
+        found = table.likelihood.derivatives(point[None])
+    with np.errstate(all="ignore"):
+        linked = found.gradient[0] @ to_user
+        curvature = to_user.T @ found.hessian[0] @ to_user + np.diag(linked * bend)
+        return linked * slope, curvature * slope * slope[:, None]
+
+
+def group_scores(table: Table, params: Array) -> Array:
+    """Return each group's part of the score, one row per group."""
+    chain = _chain(table.parameters, params)
+    scores = table.group_scores(chain.point) * table.counts.group_weights
+    return scores.T @ chain.to_user * chain.slope
+
+
+def _without_idle_inflation(table: Table, params: Array) -> tuple[Table, Array]:
+    """At eps = 1 the chance of a zero can underflow; without inflation it stays a logarithm."""
+    parameters = table.parameters
+    point = parameters.to_point(params)
+    if not (params[parameters.eps] == 1).any():
+        return table, point
+    smaller = table.under(replace(table.family, inflated=False))
+    return smaller, smaller.parameters.carried_over(point[None], parameters)[0]
+
+
+def _chain(parameters: Parameters, params: Array) -> _Chain:
+    if not _allows_events(parameters, params):
+        raise ValueError(
+            "The log-likelihood has no derivative at these parameters: shares must lie in [0, 1], "
+            "rates and scatter cannot be negative, and a positive count must be possible."
+        )
+    inside = np.abs(params - _NUDGE)
+    inside[parameters.rates] = _NUDGE * params[parameters.rates].max()
+    params = np.where(parameters.link_slopes(params) == 0, inside, params)
+    return _Chain(
+        parameters.to_point(params),
+        np.linalg.inv(parameters.jacobian),
+        1 / parameters.link_slopes(params),
+        parameters.link_bends(params),
+    )
+
+
+def _allows_events(parameters: Parameters, params: Array) -> bool:
+    """Tell whether the parameters are in range, and make a positive count possible."""
+    if not parameters.in_range(params).all():
+        return False
+    pi = params[parameters.pi]
+    present = np.append(pi > 0, pi < 1) if parameters.can_swap else True
+    recorded = params[parameters.eps].all() and params[parameters.psi].all()
+    return bool(recorded and (present & (params[parameters.rates] > 0)).any())

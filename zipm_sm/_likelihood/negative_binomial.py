@@ -1,0 +1,116 @@
+"""The negative binomial law, with variance ``mean + alpha * mean**2``."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from .counts import Array
+from .law import MEAN, SHAPE, TINY, CountLaw, LogProb
+from .poisson import POISSON
+
+_SERIES_BELOW = 2e-3  # alpha * mean, where the series and the closed forms both keep 10 digits
+_SUMMED_UP_TO = 500  # past this count Stirling's series, cut after 1 / 12x, is good to 2e-11
+_AS_POISSON_BELOW = 1e-30  # an alpha that no count up to the limit can tell from 0
+
+
+class NegativeBinomial(CountLaw):
+    """Poisson counts whose means vary from visit to visit by a gamma factor of variance alpha."""
+
+    name = "negative binomial"
+    shape_name = "alpha"
+    rounding = 1e-14  # terms of count * log(count) cancel between log_prob and shape_term
+
+    def log_prob(self, count: Array, mean: Array, shape: Array, by: tuple[str, ...]) -> LogProb:
+        """Return the part of a count's log-probability that involves its mean."""
+        zero = self.log_zero(mean, shape, by)
+        damping = 1 / (1 + shape * mean)
+        damped = mean * damping
+        value = count * (np.log(damped / (count + (count == 0)) + TINY) + 1) + zero.value
+        first, second = {}, {}
+        if MEAN in by:
+            first[MEAN] = (count - mean) * damping
+            second[MEAN, MEAN] = zero.second[MEAN, MEAN] * (1 + shape * count)
+        if SHAPE in by:
+            pull = count * damped
+            first[SHAPE] = zero.first[SHAPE] - pull
+            second[MEAN, SHAPE] = -first[MEAN] * damped
+            second[SHAPE, SHAPE] = zero.second[SHAPE, SHAPE] + pull * damped
+        return LogProb(value, first, second)
+
+    def log_zero(self, mean: Array, shape: Array, by: tuple[str, ...]) -> LogProb:
+        """Return ``-log(1 + alpha * mean) / alpha``."""
+        alpha = np.maximum(shape, _AS_POISSON_BELOW)
+        spread = alpha * mean
+        value = np.log1p(spread) / -alpha
+        first, second = {}, {}
+        if by:
+            inflation = 1 + spread
+            first[MEAN] = slope = -mean / inflation
+            second[MEAN, MEAN] = slope / inflation
+        if SHAPE in by:
+            second[MEAN, SHAPE] = square = slope * slope
+            first[SHAPE] = (slope - value) / alpha
+            second[SHAPE, SHAPE] = (square - 2 * first[SHAPE]) / alpha
+            small = spread < _SERIES_BELOW
+            if small.any():
+                x, m = spread[small], np.broadcast_to(mean, small.shape)[small]
+                first[SHAPE][small] = m * m * (1 / 2 - x * (2 / 3 - x * (3 / 4 - x * 4 / 5)))
+                second[SHAPE, SHAPE][small] = (
+                    m * m * m * (x * (3 / 2 - x * (12 / 5 - x * 10 / 3)) - 2 / 3)
+                )
+        return LogProb(value, first, second)
+
+    def shape_term(self, count: Array, shape: Array) -> LogProb:
+        """Return the sum of ``log(1 + alpha * j)`` over j below each count."""
+        summed = np.minimum(count, _SUMMED_UP_TO).astype(np.intp)
+        j = np.maximum(np.arange(-1.0, summed.max(initial=0)), 0)
+        slope = j / (1 + shape * j)
+        sums = np.array([np.log1p(shape * j), slope, -slope * slope]).cumsum(axis=-1)[..., summed]
+        large = count > _SUMMED_UP_TO
+        if large.any():
+            ends = self._stirling(np.append(count[large], _SUMMED_UP_TO), shape)
+            sums[..., large] += ends[..., :-1] - ends[..., -1:]
+        return LogProb(sums[0], {SHAPE: sums[1]}, {(SHAPE, SHAPE): sums[2]})
+
+    def _stirling(self, count: Array, shape: Array) -> Array:
+        """Return `shape_term` and its two derivatives for large counts, up to a constant."""
+        zero = self.log_zero(count, shape, (MEAN, SHAPE))
+        damping = 1 / (1 + shape * count)
+        rest, damped = count - 0.5, count * damping
+        return np.array(
+            [
+                rest * np.log1p(shape * count) - zero.value - count + shape * damping / 12,
+                rest * damped - zero.first[SHAPE] + damping**2 / 12,
+                -rest * damped**2 - zero.second[SHAPE, SHAPE] - damped * damping**2 / 6,
+            ]
+        )
+
+    def variance(self, mean: Array, shape: Array) -> Array:
+        """Return the variance."""
+        return mean * (1 + shape * mean)
+
+    def factorial_moment(self, order: int, mean: Array, shape: Array) -> Array:
+        """Return Poisson's, times that moment of the gamma factor."""
+        return mean**order * np.prod([1 + j * shape for j in range(order)], axis=0)
+
+    def tail(self, count: Array, mean: Array, shape: Array, upper: bool) -> Array:
+        """Return an incomplete beta function, or Poisson's tail where the two cannot differ."""
+        alpha, above = np.maximum(shape, _AS_POISSON_BELOW), np.floor(count) + 1
+        spread = alpha * mean
+        if upper:
+            beta = special.betainc(above, 1 / alpha, spread / (1 + spread))
+        else:
+            beta = special.betainc(1 / alpha, above, 1 / (1 + spread))
+        # The beta function's argument rounds by 1e-16 / spread, and Poisson's is off by spread.
+        return np.where(spread < 1e-8, POISSON.tail(count, mean, shape, upper), beta)
+
+    def draw(self, rng: np.random.Generator, mean: Array, shape: Array) -> Array:
+        """Draw a count for each mean."""
+        if np.any(shape):
+            alpha = np.maximum(shape, _AS_POISSON_BELOW)
+            mean = mean * rng.gamma(1 / alpha, alpha, np.shape(mean))
+        return POISSON.draw(rng, mean, shape)
+
+
+NEGATIVE_BINOMIAL = NegativeBinomial()

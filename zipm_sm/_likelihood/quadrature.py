@@ -1,0 +1,108 @@
+"""Adaptive quadrature over a group's effect ``sigma * u``, with u standard normal.
+
+The integrand is narrow for a group with many events. For one with zeros it is skewed, and can
+have two modes: one where the zeros were lost, and one where the rate is low. So the nodes are
+evenly spaced, which suits any smooth shape, over a window that holds every mode that matters.
+The error of such a rule falls exponentially with the number of nodes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .blocks import NODE
+from .counts import Array
+
+AtEffect = Callable[[Array], tuple[Array, Array, Array]]  # a log-likelihood and two derivatives
+
+_DEPTH = 17.0  # the window ends this far below the top, and the error is about exp(-_DEPTH)
+ACCURACY = 2 * float(np.exp(-_DEPTH))  # of one group's log-likelihood
+_NEAR_MODE = 0.3  # in standard deviations; the window's ends are checked, so this is near enough
+_MOST_STEPS = 40
+_FIRST_STEP = 0.5  # in the effect; a longer one could pass from one mode to the other
+_MOST_NODES = 400  # enough for sigma up to the limit of a climb
+# A Poisson zero has the chance exp(-exp(effect)), which calls for this frequency in the effect
+# for each unit of depth. It is 2 / pi in the limit, and somewhat more at our depth.
+_ZERO_FREQUENCY = 0.75
+
+
+class Nodes(NamedTuple):
+    """Values of u along the node axis, and their log weights with the normal density in them."""
+
+    u: Array
+    log_weight: Array
+
+
+class _Modes(NamedTuple):
+    u: Array
+    log_density: Array
+    curvature: Array  # at least 1, which is the normal density's
+
+
+def adapt(at_effect: AtEffect, sigma: Array, total: Array, expected: Array) -> Nodes:
+    """Place nodes for groups with these totals.
+
+    `expected` is the mean total without an effect. Along the node axis it has one value for
+    each way of reading the zeros, and each leads to a mode.
+    """
+    if not sigma.any():  # two nodes have the right variance, and give exact derivatives
+        return Nodes(np.array([-1.0, 1.0])[:, None] + 0 * sigma, np.log([[0.5]]))
+    modes = _find_modes(at_effect, sigma, _poisson_mode(sigma, total, expected))
+    top = modes.log_density.max(axis=NODE, keepdims=True)
+    matters = modes.log_density >= top - _DEPTH
+    curvature = np.where(matters, modes.curvature, 1).max(axis=NODE, keepdims=True)
+    # The information is a difference of two moments as large as the curvature, so a narrow
+    # integrand needs that much more accuracy.
+    depth = _DEPTH + np.log(curvature)
+    low, high = _window(at_effect, sigma, modes, matters, top - depth)
+
+    frequency = np.sqrt(2 * depth * curvature + (_ZERO_FREQUENCY * depth * sigma) ** 2)
+    needed = (high - low) * frequency / (2 * np.pi)
+    steps = min(int(np.max(needed, where=np.isfinite(needed), initial=1)) + 1, _MOST_NODES)
+    step = (high - low) / steps
+    u = low + step * np.arange(steps + 1)[:, None]
+    return Nodes(u, np.log(step / np.sqrt(2 * np.pi)) - u * u / 2)
+
+
+def _poisson_mode(sigma: Array, total: Array, expected: Array) -> Array:
+    """Return the mode in u for a Poisson total, which has a closed form."""
+    sigma = sigma + 1e-100
+    pull = special.wrightomega(np.log(sigma**2 * expected) + sigma**2 * total)
+    return sigma * total - pull / sigma
+
+
+def _find_modes(at_effect: AtEffect, sigma: Array, u: Array) -> _Modes:
+    """Climb from each guess by Newton steps, which shorten when they turn back."""
+    longest, last = _FIRST_STEP / sigma / 1.5, np.zeros(())
+    for _ in range(_MOST_STEPS):
+        value, slope, curvature = at_effect(sigma * u)
+        modes = _Modes(u, value - u * u / 2, 1 - sigma**2 * curvature)
+        step = (sigma * slope - u) / modes.curvature
+        if not (step * step * modes.curvature > _NEAR_MODE**2).any():
+            break
+        longest = np.where(step * last < 0, np.abs(last) / 2, longest * 1.5)
+        last = np.minimum(np.maximum(step, -longest), longest)
+        u = u + last
+    return modes
+
+
+def _window(
+    at_effect: AtEffect, sigma: Array, modes: _Modes, matters: Array, floor: Array
+) -> tuple[Array, Array]:
+    """Return where the log integrand falls to `floor`, on either side of the modes that matter."""
+    reach = np.sqrt(2 * np.maximum(modes.log_density - floor, 0) / modes.curvature)
+    low = np.where(matters, modes.u - reach, np.inf).min(axis=NODE, keepdims=True)
+    high = np.where(matters, modes.u + reach, -np.inf).max(axis=NODE, keepdims=True)
+    ends, outwards = np.concatenate([low, high], axis=NODE), np.array([[-1.0], [1.0]])
+
+    # A normal curve gave these ends. Correct each by the height and the slope found there,
+    # supposing that only the normal density bends the curve any further.
+    value, slope, _ = at_effect(sigma * ends)
+    excess, descent = value - ends * ends / 2 - floor, (ends - sigma * slope) * outwards
+    further = np.sqrt(np.maximum(descent * descent + 2 * excess, 0)) - descent
+    ends = ends + outwards * np.where(excess > 0, further, 0)
+    return ends[..., :1, :], ends[..., 1:, :]
