@@ -1,0 +1,118 @@
+"""The one optimiser: EM steps, then Newton steps, for a batch of starts at once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._likelihood.counts import Array
+from .._likelihood.likelihood import Likelihood
+from . import newton
+from .constraints import Constraints
+from .em import em_step
+from .newton import State, Step
+
+MAXITER = 500
+TOL = 1e-10
+
+_SHORT_STEP = 1e-4  # leaves an error of about its square, so it is taken without a check
+_SMALL_RADIUS = 0.1  # with next to nothing to gain, this means a flat ridge: any point will do
+_NO_RADIUS = 1e-12
+_LENIENCY = 1e3  # on the tolerance, in those three cases
+_JOINING = 0.6  # a step that ends this share of its length from the leader only follows it
+
+
+class Maxima(NamedTuple):
+    """Where each start ended, and how. One that gave way to another has not converged."""
+
+    points: Array
+    loglike: Array
+    converged: Array
+    trace: Array  # (iteration, start); NaN once a start has stopped
+    last: State  # the final evaluation, of the starts that stopped last
+
+
+@dataclass(frozen=True)
+class Climber:
+    """A way to climb.
+
+    A start has converged when its next Newton step would gain less than `tol`. It gives way to
+    the leader of its contest when that step would close less than the share `pace` of the gap:
+    it is then at a lower maximum, or creeping along the plateau where the classes are alike.
+    """
+
+    em_steps: int = 1
+    maxiter: int = MAXITER
+    tol: float = TOL
+    pace: float = 0.06
+
+    def __call__(self, likelihood: Likelihood, starts: Array, constraints: Constraints) -> Maxima:
+        """Climb from each start to a local maximum. No step lowers the likelihood."""
+        with np.errstate(all="ignore"):
+            starts = constraints.clip(starts, likelihood.parameters)
+            points, trace = self._approach(likelihood, starts, constraints)
+            return self._newton(likelihood, points, list(trace), constraints)
+
+    def _approach(
+        self, likelihood: Likelihood, points: Array, constraints: Constraints
+    ) -> tuple[Array, Array]:
+        """Take the EM steps. Return the points, and the log-likelihood before each step."""
+        trace = np.empty((min(self.em_steps, self.maxiter), len(points)))
+        for row in trace:
+            row[:], points = em_step(likelihood, points, constraints)
+        return points, trace
+
+    def _newton(
+        self, likelihood: Likelihood, points: Array, trace: list[Array], constraints: Constraints
+    ) -> Maxima:
+        """Take Newton steps. A start that stops leaves the batch."""
+        size, contests = len(points), constraints.contest
+        ends, loglike, converged = points.copy(), np.empty(size), np.zeros(size, bool)
+        rows: Array = np.arange(size)  # of the starts that are still climbing
+        state = newton.state_at(likelihood, points, constraints.table, radius=np.ones(size))
+        while True:
+            trace.append(np.full(size, np.nan))
+            trace[-1][rows] = loglike[rows] = state.loglike
+            step = newton.propose(state, constraints, likelihood.parameters)
+            ends[rows] = step.target
+            stuck = state.radius < _NO_RADIUS
+            done = self._has_converged(likelihood, state, step, stuck)
+            stops = done | stuck | (len(trace) > self.maxiter)
+            if not stops.all():
+                leaders = best_of(contests, loglike)[constraints.contest]
+                stops |= self._gives_way(state, step, ends[leaders], loglike[leaders])
+            if stops.any():
+                last = done & (step.length < np.minimum(_SHORT_STEP, state.radius / 2))
+                ends[rows] = np.where(last[:, None], step.target, state.points)
+                loglike[rows] += last * step.gain
+                converged[rows] = done & (state.loglike > -np.inf)
+                if stops.all():
+                    return Maxima(ends, loglike, converged, np.array(trace), state)
+                going = (~stops).nonzero()[0]
+                rows, constraints = rows[going], constraints.take(going)
+                state, step = state.take(going), step.take(going)
+            state = newton.advance(likelihood, state, step, constraints)
+
+    def _has_converged(
+        self, likelihood: Likelihood, state: State, step: Step, stuck: Array
+    ) -> Array:
+        """Tell which starts have less than `tol` left to gain, or nothing but numerical error."""
+        tol = self.tol + stuck * likelihood.noise(state.loglike) if stuck.any() else self.tol
+        lenient = (step.length < _SHORT_STEP) | (state.radius < _SMALL_RADIUS)
+        return step.gain < np.where(lenient, _LENIENCY * tol, self.tol)
+
+    def _gives_way(self, state: State, step: Step, leader: Array, lead: Array) -> Array:
+        """Tell which starts cannot catch up with their leader, or are only following it."""
+        gap = lead - state.loglike
+        apart = np.maximum.reduce(np.abs(step.target - leader), 1)
+        return (step.gain < self.pace * gap) | ((gap > 0) & (apart < _JOINING * step.length))
+
+
+def best_of(contests: Array, loglike: Array) -> Array:
+    """Return the row of the highest log-likelihood in each contest. They are numbered from 0."""
+    order = np.argsort(loglike, kind="stable")
+    best = np.zeros(contests.max() + 1, np.intp)
+    best[contests[order]] = order  # the last to be written is the highest
+    return best

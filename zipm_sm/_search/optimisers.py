@@ -1,0 +1,75 @@
+"""The ways to climb that `fit` offers. SciPy's are for those who ask by statsmodels' names."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special
+
+from .._likelihood.counts import Array
+from .._likelihood.likelihood import Likelihood
+from .climb import Climber
+from .constraints import Constraints
+
+_SCIPY_NAMES = {
+    "bfgs": "BFGS",
+    "lbfgs": "L-BFGS-B",
+    "cg": "CG",
+    "ncg": "Newton-CG",
+    "nm": "Nelder-Mead",
+    "powell": "Powell",
+}
+METHODS = ("em", "newton", *_SCIPY_NAMES)
+_INSIDE = 1e-6  # how far from an edge SciPy starts, as it cannot start on one
+
+
+def climber(method: str, maxiter: int, tol: float) -> Climber:
+    """Return the way to climb for one of `METHODS`."""
+    if method == "em":
+        return Climber(maxiter=maxiter, tol=tol)
+    if method == "newton":
+        return Climber(0, maxiter, tol)
+    return _ScipyClimber(0, maxiter, tol, method=_SCIPY_NAMES[method])
+
+
+@dataclass(frozen=True)
+class _ScipyClimber(Climber):
+    """Runs a SciPy optimiser in place of EM. The Newton steps then reach any edge exactly."""
+
+    method: str = "BFGS"
+
+    def _approach(
+        self, likelihood: Likelihood, points: Array, constraints: Constraints
+    ) -> tuple[Array, Array]:
+        before = likelihood.loglike(points)
+        for row in np.flatnonzero(~constraints.tied):
+            points[row] = self._optimise(likelihood, points[row])
+        return constraints.clip(points, likelihood.parameters), before[None]
+
+    def _optimise(self, likelihood: Likelihood, start: Array) -> Array:
+        """Optimise with every parameter that has a limit mapped to the whole line."""
+        parameters, n_counts = likelihood.parameters, likelihood.stats.totals.counts[0]
+        is_share, is_scatter = parameters.edges == 1, parameters.edges == 0
+        with_gradient = self.method not in ("Nelder-Mead", "Powell")
+
+        def point_at(free: Array) -> Array:
+            point = np.where(is_share, special.expit(free), np.where(is_scatter, free**2, free))
+            return np.clip(point, parameters.lower, parameters.upper)
+
+        def objective(free: Array) -> Any:
+            point = point_at(free)
+            loglike, gradient, _ = likelihood.slope(point[None])
+            value = -loglike[0] / n_counts if np.isfinite(loglike[0]) else 1e100
+            chain = np.where(is_share, point * (1 - point), np.where(is_scatter, 2 * free, 1))
+            slope = -np.nan_to_num(gradient[0]) * chain / n_counts
+            return (value, slope) if with_gradient else value
+
+        free = np.where(is_scatter, np.sqrt(start + _INSIDE), start)
+        free = np.where(is_share, special.logit(np.minimum(start, 1 - _INSIDE)), free)
+        options = {"maxiter": self.maxiter}
+        found = optimize.minimize(
+            objective, free, method=self.method, jac=with_gradient, options=options
+        )
+        return point_at(found.x)
