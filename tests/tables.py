@@ -30,20 +30,47 @@ def salamanders(species="GP"):
     return data[data["spp"] == species]
 
 
+def log_uniform(rng, low, high):
+    return np.exp(rng.uniform(np.log(low), np.log(high)))
+
+
+def scattered_table(rng):
+    """Return lognormal counts up to 1e6, for which every cut of the ranking is a maximum."""
+    group = np.repeat(np.arange(int(log_uniform(rng, 6, 2000))), rng.choice([1, 1, 2, 4]))
+    rate = rng.lognormal(rng.uniform(2, 9), rng.uniform(0.3, 2), group[-1] + 1)[group]
+    exposure = rng.lognormal(0, rng.choice([0, 0, 0.5]), len(group))
+    count = rng.poisson(rate * exposure * rng.lognormal(0, rng.uniform(0, 0.5), len(group)))
+    count = np.minimum(count, 10**6) * (rng.random(len(group)) < rng.uniform(0.7, 1.3))
+    count[0] += not count.any()
+    return {"endog": count, "exog": None, "groups": group, "exposure": exposure}
+
+
+def rare_class_table(rng, most_groups=50_000):
+    """Return many groups, 3 to 30 of them a class, with exposures over four orders of magnitude."""
+    n_groups = int(log_uniform(rng, 200, most_groups))
+    group = np.repeat(np.arange(n_groups), rng.integers(1, min(9, 2 + 50_000 // n_groups)))
+    common, theta = log_uniform(rng, 0.5, 50), log_uniform(rng, 2, 20) ** rng.choice([-1, 1])
+    rate = np.where(np.arange(n_groups) < rng.integers(3, 31), common * theta, common)
+    rate = rate * rng.lognormal(0, rng.choice([0, 0.05, 0.2]), n_groups)
+    exposure = 10 ** rng.uniform(-2, 2, len(group))
+    exposure = exposure[group] if rng.random() < 0.7 else exposure
+    count = rng.poisson(rate[group] * exposure) * (rng.random(len(group)) < rng.uniform(0.6, 1.2))
+    return {"endog": count, "exog": None, "groups": group, "exposure": exposure}
+
+
 def hard_table(rng, covariates=False):
     """Return a model's arguments for a small table that may well break its assumptions."""
-
-    def log_uniform(low, high):
-        return np.exp(rng.uniform(np.log(low), np.log(high)))
-
-    n_groups, kind = int(log_uniform(4, 101)), rng.choice(["plain", "three", "noisy", "outliers"])
+    n_groups, kind = (
+        int(log_uniform(rng, 4, 101)),
+        rng.choice(["plain", "three", "noisy", "outliers"]),
+    )
     group = np.repeat(np.arange(n_groups), rng.integers(1, 11))
-    theta = log_uniform(1.2, 10)
-    low = log_uniform(0.3, 50 / theta)
+    theta = log_uniform(rng, 1.2, 10)
+    low = log_uniform(rng, 0.3, 50 / theta)
     rare, common = rng.permutation([low, low * theta])
     rate = np.where(rng.random(n_groups) < rng.uniform(0.05, 0.5), rare, common)
     if kind == "three":
-        rate[rng.random(n_groups) < 0.3] = log_uniform(0.3, 50)
+        rate[rng.random(n_groups) < 0.3] = log_uniform(rng, 0.3, 50)
     exposure = rng.uniform(0.3, 3, len(group)) if rng.random() < 0.3 else np.ones(len(group))
     mean, exog = rate[group] * exposure, None
     if covariates:  # by count, by group, or splitting the groups as a class would

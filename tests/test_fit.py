@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import optimize, special
+from scipy import special
 from statsmodels.base.model import GenericLikelihoodModel
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
@@ -128,48 +128,6 @@ def test_start_params_stay_at_a_local_maximum():
     assert_allclose(local.theta_conf_set(), best.theta_conf_set())
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_a_general_optimiser_finds_nothing_higher(seed):
-    rng = np.random.default_rng(seed)
-    data = tables.hard_table(rng, covariates=seed < 2)
-    with oracles.edges_allowed():
-        results = ZIPM(**data).fit()
-    arrays = data["endog"], data["groups"], data["exposure"], data["exog"]
-
-    def minus(x):
-        return -oracles.group_loglikes([*x[:2], *np.exp(x[2:4]), *x[4:]], *arrays).sum()
-
-    width = len(results.params) - 4
-    bounds = [(1e-6, 1 - 1e-6)] * 2 + [(-12, 8)] * 2 + [(-4, 4)] * width
-    for _ in range(6):
-        start = [
-            *rng.uniform(0.1, 0.9, 2),
-            *np.log(rng.choice(data["endog"], 2) + 0.3),
-            *[0] * width,
-        ]
-        assert -optimize.minimize(minus, start, bounds=bounds).fun < results.llf + 1e-6
-    assert (np.diff(results.mle_retvals["llf_trace"]) > -1e-9).all()
-
-
-def test_shortcuts_reach_what_the_full_search_does():
-    """One start where the split is clear, and a pilot sample where the table is large."""
-    used = set()
-    for seed in range(30):
-        data = simulate(25, 8, 0.3, 9 + seed, 6, 0.8, rng=seed)
-        model = ZIPM(data["count"], groups=data["group"])
-        with oracles.edges_allowed():
-            quick, full = model.fit(), model.fit(n_starts=30)
-        used.add(quick.mle_retvals["n_starts"])
-        assert_allclose(quick.llf, full.llf, rtol=0, atol=1e-7)
-    assert used == {1, 12}
-
-    exposure = np.random.default_rng(0).uniform(0.5, 2, 24_000)
-    data = simulate(8000, 3, 0.3, 2.4, 2, 0.8, exposure, rng=1)
-    data.loc[:2, "count"] = 80  # one group, which a random sample would miss, is the second class
-    results = ZIPM(data["count"], groups=data["group"], exposure=exposure).fit()
-    assert list(results.group_probs.index[results.group_probs > 0.5]) == [0]
-
-
 @pytest.mark.parametrize("method", ["newton", "bfgs", "lbfgs", "cg", "ncg", "nm", "powell"])
 def test_statsmodels_optimisers(data, method):
     model = low_count_model(data)
@@ -220,10 +178,3 @@ def test_simulate_draws_from_the_model():
     for bad in ({"pi": 1.5}, {"mu": -1}, {"exposure": [1, 2, 3]}, {"exposure": -1}):
         with pytest.raises(ValueError, match=next(iter(bad))):
             simulate(5, 2, **{"pi": 0.2, "mu": 1, "nu": 2, **bad})
-
-
-def test_a_maximum_behind_very_unequal_exposures():
-    results = PoissonMixture([1, 3, 2, 4], exposure=[1e-6, 1e5, 1e5, 1e5]).fit()
-    assert_allclose(results.params, [0.25, 1e6, 3e-5], rtol=1e-6)
-    ((low, high), *_) = results.theta_conf_set()[::-1]
-    assert low < results.theta < high

@@ -1,6 +1,7 @@
 """Imports run one way."""
 
 import ast
+import re
 import sys
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
@@ -9,14 +10,17 @@ from pathlib import Path
 import zipm_sm
 
 PACKAGE = Path(zipm_sm.__file__).parent
+NUMERICAL = ("_likelihood", "_search", "_inference")
 BELOW = {
-    "_core": set(),
-    "_input": {"_core"},
-    "_present": {"_core"},
-    "_bayes": {"_core", "_present"},
-    "_results": {"_core", "_input", "_present", "_bayes"},
-    "_models": {"_core", "_input", "_present", "_bayes", "_results"},
+    "_likelihood": set(),
+    "_search": {"_likelihood"},
+    "_inference": {"_likelihood", "_search"},
+    "_bayes": {"_likelihood", "_search"},
+    "_input": {"_likelihood"},
+    "_present": set(),
 }
+BELOW["_results"] = set(BELOW)
+BELOW["_models"] = set(BELOW)
 
 
 def imports():
@@ -50,6 +54,17 @@ def test_each_layer_imports_only_those_below():
         layers = {target.split(".")[1] for target in targets if target.startswith("zipm_sm.")}
         if layer in BELOW:
             assert layers & set(BELOW) <= BELOW[layer] | {layer}, name
-        if layer == "_core":
+        if layer in NUMERICAL:
             libraries = {target.split(".")[0] for target in targets} - sys.stdlib_module_names
-            assert libraries <= {"numpy", "scipy", "zipm_sm"} and layers <= {"_core"}, name
+            assert libraries <= {"numpy", "scipy", "zipm_sm"} and layers <= set(NUMERICAL), name
+
+
+def test_results_take_nothing_private_from_the_model():
+    for path in (PACKAGE / "_results").glob("*.py"):
+        assert not re.search(r"\bmodel\._[a-z]", path.read_text(encoding="utf-8")), path.name
+
+
+def test_only_the_likelihood_knows_which_law_it_serves():
+    for name, targets in imports().items():
+        if name.split(".")[1] in ("_search", "_bayes", "_present"):
+            assert not any(t.endswith(("poisson", "negative_binomial")) for t in targets), name

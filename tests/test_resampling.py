@@ -10,9 +10,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from zipm_sm import ZIPM, PoissonMixture, ZIPMWarning, _parallel, simulate
-from zipm_sm._core.counts import Counts
-from zipm_sm._core.search import search
-from zipm_sm._core.sufficient import stack, summarise
+from zipm_sm._likelihood.blocks import stack
+from zipm_sm._likelihood.counts import Counts
+from zipm_sm._likelihood.likelihood import Likelihood
+from zipm_sm._search.search import search_stack
 
 from . import oracles, tables
 
@@ -50,20 +51,20 @@ def test_bootstrap_agrees_with_the_standard_errors(results, kind):
 
 
 def test_resampled_groups_stay_whole():
-    counts = Counts(np.arange(6.0), None, None, np.array([1, 0, 1, 2, 1, 0]), 3)
+    counts = Counts(np.arange(6.0), np.array([1, 0, 1, 2, 1, 0]), 3)
     taken = counts.take_groups(np.array([1, 1, 0]))
     assert_array_equal(taken.count, [0, 2, 4, 0, 2, 4, 1, 5])
     assert_array_equal(taken.group, [0, 0, 0, 1, 1, 1, 2, 2])
 
 
-@pytest.mark.parametrize("inflated", [True, False])
-def test_tables_fitted_together_equal_tables_fitted_alone(inflated):
-    models = [ZIPM(**tables.hard_table(np.random.default_rng([8, seed]))) for seed in range(25)]
-    each = [summarise(model._likelihood.counts, inflated) for model in models]
-    each = [one for one in each if one.stackable]
-    assert len(each) > 15
-    alone = [search(one).loglike[0] for one in each]
-    assert_allclose(search(stack(each)).loglike, alone, rtol=0, atol=1e-6)
+@pytest.mark.parametrize("model_class", [ZIPM, PoissonMixture])
+def test_tables_fitted_together_equal_tables_fitted_alone(model_class):
+    drawn = [tables.hard_table(np.random.default_rng([8, seed])) for seed in range(25)]
+    each = [model_class(**data)._spec.problem.likelihood for data in drawn]
+    assert all(one.stats.stackable for one in each)
+    together = Likelihood(each[0].parameters, stack([one.stats for one in each]))
+    alone = [search_stack(one).loglike[0] for one in each]
+    assert_allclose(search_stack(together).loglike, alone, rtol=0, atol=1e-6)
 
 
 def test_bootstrap_with_covariates(fitted):

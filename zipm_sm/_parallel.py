@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ._core.resample import Replicates, Resampler
+from ._inference.resample import Replicates, Resampler
 from ._options import generator, whole_number
 
 _QUIET_SECONDS = 2.0  # before a progress bar appears

@@ -3,7 +3,7 @@
 A pickle names `restore` and a public model class, and holds a state made of built-in types.
 No private class is in it, and no array or frame in a form that depends on a library's version.
 `restore` must keep this name and module. When the state changes, raise `VERSION`, convert older
-states in `restore`, and add a fixture to tests/data.
+states in `_migrations`, and add a fixture to tests/data.
 """
 
 from __future__ import annotations
@@ -18,7 +18,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-VERSION = 1
+from ._migrations import from_format_1
+
+VERSION = 2
 
 
 def reduce(model_class: type, state: dict[str, Any]) -> tuple[Any, ...]:
@@ -33,7 +35,11 @@ def restore(model_class: Any, version: int, packed: Any) -> Any:
             f"This was saved by a later release of zipm_sm (format {version}; this one reads up "
             f"to {VERSION}). Upgrade zipm_sm to open it."
         )
-    return model_class._restore(_unpack(packed))
+    state = _unpack(packed)
+    if version == 1:
+        public = next(base for base in model_class.__mro__ if base.__module__ == "zipm_sm")
+        state = from_format_1(public.__name__, state)
+    return model_class._restore(state)
 
 
 def pack_namespace(namespace: dict[str, Any]) -> dict[str, Any]:

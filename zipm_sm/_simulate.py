@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._core.counts import Counts
-from ._core.resample import draw_counts
 from ._input.columns import check_exposure, column, numbers
+from ._likelihood.counts import Counts
+from ._likelihood.distribution import CountDistribution
+from ._likelihood.poisson import POISSON
 from ._options import generator, number, whole_number
 
 
@@ -68,8 +69,8 @@ def simulate(
     check_exposure(source)
     if np.isnan(source.values).any():
         source.refuse(np.isnan(source.values), "an exposure cannot be missing")
-    frame = Counts(np.zeros(len(group)), source.values, None, group, n_groups)
-    count, focal = draw_counts(generator(rng), frame, rates * source.values, pi, eps)
+    model = CountDistribution(POISSON, np.array(pi), np.array(eps), *(rates * source.values))
+    count, focal = model.draw(generator(rng), Counts(np.zeros(len(group)), group, n_groups))
     return pd.DataFrame(
         {"group": group, "visit": visit, "exposure": source.values, "count": count, "focal": focal}
     )

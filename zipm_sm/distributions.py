@@ -14,15 +14,19 @@ zipm_nonzero(pi, mu, nu)
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import special, stats
 
-from ._core import moments
-from ._core.counts import Array
+from ._likelihood.counts import Array
+from ._likelihood.distribution import CountDistribution
+from ._likelihood.poisson import POISSON
 
 __all__ = ["nonzero_weight", "poisson_mixture", "zipm", "zipm_nonzero"]
+
+_MOST_DOUBLINGS = 60  # of a bound on a quantile: past that, counts are no longer whole numbers
 
 
 def nonzero_weight(pi: Any, mu: Any, nu: Any) -> Any:
@@ -58,35 +62,26 @@ def _positive_chance(pi: Array, mu: Array, nu: Array) -> Array:
 class _Mixture(stats.rv_discrete):
     """Positive counts are a Poisson mixture's times `eps`, and 0 takes what is left."""
 
-    def _model(self, *shapes: Array) -> tuple[Array, ...]:
-        """Return pi, eps, mu and nu."""
+    def _model(self, *shapes: Array) -> CountDistribution:
         raise NotImplementedError
 
     def _argcheck(self, *shapes: Array) -> Array:
-        *shares, mu, nu = shapes
-        valid = (mu >= 0) & (nu >= 0) & np.isfinite(mu + nu)
-        for share in shares:
-            valid = valid & (share >= 0) & (share <= 1)
+        valid = np.ones((), bool)
+        for name, value in zip(self.shapes.split(", "), shapes, strict=True):
+            valid = valid & (value >= 0) & (value <= 1 if name in ("pi", "eps") else value < np.inf)
         return valid
 
     def _pmf(self, count: Array, *shapes: Array) -> Array:
-        return moments.probability(count, *self._model(*shapes))
+        return self._model(*shapes).probability(count)
 
     def _logpmf(self, count: Array, *shapes: Array) -> Array:
-        pi, eps, mu, nu = self._model(*shapes)
-        with np.errstate(divide="ignore"):
-            focal = np.log(pi) + stats.poisson.logpmf(count, mu)
-            other = np.log1p(-pi) + stats.poisson.logpmf(count, nu)
-            lost = np.log(np.where(count == 0, 1 - eps, 0))
-            return np.logaddexp(np.log(eps) + np.logaddexp(focal, other), lost)
+        return self._model(*shapes).log_probability(count)
 
     def _sf(self, count: Array, *shapes: Array) -> Array:
-        return moments.survival(count, *self._model(*shapes))
+        return self._model(*shapes).tail(count)
 
     def _cdf(self, count: Array, *shapes: Array) -> Array:
-        pi, eps, mu, nu = self._model(*shapes)
-        kept = pi * stats.poisson.cdf(count, mu) + (1 - pi) * stats.poisson.cdf(count, nu)
-        return 1 - eps + eps * kept
+        return self._model(*shapes).tail(count, upper=False)
 
     def _ppf(self, share: Array, *shapes: Array) -> Array:
         return self._first(lambda count: self._cdf(count, *shapes) >= share, share, *shapes)
@@ -94,11 +89,15 @@ class _Mixture(stats.rv_discrete):
     def _isf(self, share: Array, *shapes: Array) -> Array:
         return self._first(lambda count: self._sf(count, *shapes) <= share, share, *shapes)
 
-    def _first(self, reached: Any, *arrays: Array) -> Array:
+    def _first(self, reached: Callable[[Array], Array], share: Array, *shapes: Array) -> Array:
         """Bisect for the least count at which a condition holds."""
-        *_, mu, nu = np.broadcast_arrays(*arrays)
-        largest = np.maximum(mu, nu)
-        low, high = np.full(mu.shape, self.a - 1.0), np.ceil(largest + 40 * np.sqrt(largest) + 800)
+        model = self._model(*shapes)
+        high = np.ceil(np.maximum(model.mu, model.nu)) + np.ones_like(share)
+        for _ in range(_MOST_DOUBLINGS):
+            if (holds := reached(high)).all():
+                break
+            high = np.where(holds, high, 2 * high)
+        low = np.full(high.shape, self.a - 1.0)
         for _ in range(int(np.log2(high.max(initial=1))) + 2):
             middle = np.ceil((low + high) / 2)
             holds = reached(middle)
@@ -106,22 +105,21 @@ class _Mixture(stats.rv_discrete):
         return high
 
     def _rvs(self, *shapes: Array, size: Any = None, random_state: Any = None) -> Array:
-        pi, eps, mu, nu = self._model(*shapes)
-        mean = np.where(random_state.random(size) < pi, mu, nu)
-        return random_state.poisson(mean * (random_state.random(size) < eps), size)
+        model = self._model(*shapes)
+        mean = np.where(random_state.random(size) < model.pi, model.mu, model.nu)
+        kept = random_state.random(size) < model.eps
+        return model.law.draw(random_state, mean * kept, model.shape)
 
     def _stats(self, *shapes: Array) -> tuple[Array | None, ...]:
         model = self._model(*shapes)
-        return moments.mean(*model), moments.variance(*model), None, None
+        return model.mean(), model.variance(), None, None
 
     def _munp(self, order: Any, *shapes: Array) -> Array:
-        # A Poisson moment is a polynomial in the mean, with Stirling numbers as coefficients.
-        pi, eps, mu, nu = self._model(*shapes)
-        stirling = np.ones(1)
+        # A moment is a sum of factorial moments, with Stirling numbers as coefficients.
+        model, stirling = self._model(*shapes), np.ones(1)
         for _ in range(int(order)):
             stirling = np.append(0, stirling) + np.append(stirling * np.arange(len(stirling)), 0)
-        focal, other = (np.polyval(stirling[::-1], mean) for mean in (mu, nu))
-        return eps * (pi * focal + (1 - pi) * other) + (1 - eps) * (order == 0)
+        return stirling[0] + sum(s * model.factorial_moment(k) for k, s in enumerate(stirling) if k)
 
     def _entropy(self, *shapes: Array) -> float:
         # SciPy's own sum stops in the gap between two distant classes.
@@ -136,25 +134,26 @@ class _Mixture(stats.rv_discrete):
 class _Zipm(_Mixture):
     """A zero-inflated Poisson mixture, with shapes ``pi``, ``eps``, ``mu`` and ``nu``."""
 
-    def _model(self, *shapes: Array) -> tuple[Array, ...]:
-        return shapes
+    def _model(self, *shapes: Array) -> CountDistribution:
+        pi, eps, mu, nu = shapes
+        return CountDistribution(POISSON, pi, eps, mu, nu)
 
 
 class _PoissonMixture(_Mixture):
     """A mixture of two Poisson distributions, with shapes ``pi``, ``mu`` and ``nu``."""
 
-    def _model(self, *shapes: Array) -> tuple[Array, ...]:
+    def _model(self, *shapes: Array) -> CountDistribution:
         pi, mu, nu = shapes
-        return pi, np.ones(()), mu, nu
+        return CountDistribution(POISSON, pi, np.ones(()), mu, nu)
 
 
 class _Nonzero(_Mixture):
     """A ZIPM count given that it is not zero, with shapes ``pi``, ``mu`` and ``nu``."""
 
-    def _model(self, *shapes: Array) -> tuple[Array, ...]:
+    def _model(self, *shapes: Array) -> CountDistribution:
         # This eps, above 1, is the one that leaves nothing for 0.
         pi, mu, nu = shapes
-        return pi, 1 / _positive_chance(pi, mu, nu), mu, nu
+        return CountDistribution(POISSON, pi, 1 / _positive_chance(pi, mu, nu), mu, nu)
 
     def _argcheck(self, *shapes: Array) -> Array:
         pi, mu, nu = shapes
@@ -162,7 +161,7 @@ class _Nonzero(_Mixture):
 
     def _cdf(self, count: Array, *shapes: Array) -> Array:
         above = self._sf(count, *shapes)
-        rare = self._model(*shapes)[1] > 2  # then 1 - eps would cancel most digits
+        rare = self._model(*shapes).eps > 2  # then 1 - eps would cancel most digits
         return np.clip(np.where(rare, 1 - above, super()._cdf(count, *shapes)), 0, 1)
 
     def _rvs(self, *shapes: Array, size: Any = None, random_state: Any = None) -> Array:

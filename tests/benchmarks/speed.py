@@ -51,7 +51,7 @@ def cases():
     """Yield a name, our job, the baseline's name and job, and the target."""
     for days, sites, mu, target in (
         (20, 40, 10, 4),
-        (20, 40, 6, None),  # overlapping classes, which need the full search
+        (20, 40, 6, 10),  # overlapping classes, which need the full search
         (80, 80, 10, 3),
         (50, 2000, 10, 1),
         (100, 100_000, 10, 1),

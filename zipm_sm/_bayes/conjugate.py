@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from .._core.counts import Array
-from .._exceptions import warn
-from .._options import number
-from .._present.summary import Table, figure, header_table
-from .posterior import Posterior
+from .._likelihood.counts import Array
+from .._likelihood.table import Table
+from .._search.edges import restartable
 from .prior import Prior, checked, gamma_parameters
 
 
@@ -34,76 +31,20 @@ class KnownClasses(NamedTuple):
         return constant + special.xlogy(weights, parts / parts.sum(axis=1)[:, None]).sum(axis=1)
 
 
-class ConjugatePosterior(Posterior):
-    """The posterior under the conjugate prior: theta over a scale is beta prime.
+def known_classes(table: Table) -> KnownClasses:
+    """Return the totals of a table whose classes are all known."""
+    counts, unit = table.counts, np.exp(table.parameters.scale.log_unit)
+    assert counts.known is not None
+    member = np.array([counts.known > 0, counts.known < 0]) * counts.group_weights
+    events, exposure = (member @ counts.by_group(v) for v in (counts.count, counts.exposed()))
+    return KnownClasses(events, exposure * unit, table.mean_rate)
 
-    It offers ``theta_mean``, ``theta_median``, ``theta_conf_int``, ``prob_theta_above``,
-    ``summary`` and ``plot_posterior``.
-    """
 
-    def __init__(
-        self,
-        classes: KnownClasses,
-        a: float,
-        b: float,
-        prior: Prior | None,
-        caveats: Sequence[str] = (),
-    ) -> None:
-        prior = checked(prior)
-        self._classes, self._caveats = classes, list(caveats)
-        self._prior_shapes = a, b = number("a", a), number("b", b)
-        self._gamma = shape, rate = gamma_parameters(prior, classes.mean_rate)
-        self._shapes = first, second = classes.events[0] + a, classes.events[1] + b + shape
-        if first == 0:
-            raise ValueError(
-                "The focal class has no events, so with a = 0 the posterior is improper. "
-                "Pass a > 0, for instance a=0.5."
-            )
-        if prior.theta is not None:
-            warn("prior.theta is not used here: a and b set the conjugate prior on theta.")
-        self._scale = float((classes.exposure[1] + rate) / classes.exposure[0])
-        self.theta_mean = float(self._scale * first / (second - 1)) if second > 1 else np.inf
-
-    def _quantiles(self, shares: Array) -> Array:
-        first, second = self._shapes
-        with np.errstate(divide="ignore", over="ignore"):
-            odds = special.betaincinv(first, second, shares)
-            return self._scale * odds / special.betaincinv(second, first, 1 - shares)
-
-    def _above(self, ratios: Array) -> Array:
-        return special.betainc(*self._shapes[::-1], special.expit(np.log(self._scale) - ratios))
-
-    def _densities(self, ratios: Array) -> tuple[Array, Array, str]:
-        odds = ratios - np.log(self._scale)
-        posterior, prior = (
-            a * special.log_expit(odds) + b * special.log_expit(-odds)
-            for a, b in (self._shapes, self._prior_shapes)
-        )
-        density = np.exp(posterior - special.betaln(*self._shapes))
-        if min(self._prior_shapes) > 0:
-            return density, np.exp(prior - special.betaln(*self._prior_shapes)), "prior"
-        height = 0.1 * density.max() * np.exp(prior - prior.max())
-        return density, height, "prior (improper: any height)"
-
-    def _report(self, alpha: float) -> tuple[list[Table], list[str]]:
-        (a, b), (first, second) = self._prior_shapes, self._shapes
-        events, exposure, _ = self._classes
-        facts = [
-            (f"{name} {what}", figure(values[i]))
-            for i, name in enumerate(("Focal", "Other"))
-            for what, values in (("Events", events), ("Exposure", exposure))
-        ]
-        notes = [
-            *self._caveats,
-            f"The prior on theta is conjugate with a = {a:g} and b = {b:g}"
-            f"{' (improper)' * (min(a, b) == 0)}; that on nu is gamma with shape "
-            f"{self._gamma[0]:g} and rate {self._gamma[1]:.4g}. Then theta / {self._scale:.4g} is "
-            f"beta prime with shapes {first:.6g} and {second:.6g}. Poisson scatter is assumed.",
-        ]
-        if second <= 1:
-            notes.append(
-                "The posterior mean does not exist (it is infinite), as the second shape is not "
-                "above 1. Report the median."
-            )
-        title = "Empirical Bayes Posterior" if self._caveats else "Conjugate Posterior"
-        return [header_table(title, facts)], notes
+def expected_classes(table: Table, point: Array) -> KnownClasses:
+    """Return the totals that the E-step at a point expects, of counts that were not lost."""
+    parameters, inside = table.parameters, restartable(table.parameters, point)
+    members = table.class_probs(point) * table.counts.group_weights
+    rates = np.exp(inside[parameters.rates] - parameters.scale.log_unit)
+    exposure = (members * table.believed_totals(inside)).sum(axis=1) / rates
+    events = members @ table.counts.by_group(table.counts.count)
+    return KnownClasses(events * np.isfinite(point[parameters.rates]), exposure, table.mean_rate)

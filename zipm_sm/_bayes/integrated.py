@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import special, stats
 
-from .._core.counts import EPS, MU, NU, Array
-from .._core.likelihood import Terms, evaluate
+from .._likelihood.counts import Array
+from .._likelihood.hidden import EStep
 from .prior import Cut
 from .quadrature import gauss_rule
 from .target import Target
@@ -26,11 +26,11 @@ class IntegratedLikelihood:
 
     def __init__(self, target: Target) -> None:
         self.target = target
-        self.step = 1.1 / np.sqrt(target.stats.n_events[0] + target.shape + 6)
+        self.step = 1.1 / np.sqrt(target.totals.events[0] + target.shape + 6)
         self.eps_nodes, self.eps_weights = np.ones(1), np.zeros(1)
-        if target.stats.inflated:
+        if target.inflated:
             prior = Cut("eps", stats.beta(*target.prior.eps), 0, 1)
-            self.eps_nodes, self.eps_weights = gauss_rule(prior, target.stats.n_counts[0])
+            self.eps_nodes, self.eps_weights = gauss_rule(prior, target.totals.counts[0])
 
     def __call__(self, ratios: Array, margin: float = np.inf) -> Array:
         """Return the log integral at each log theta; -inf if about `margin` below the best."""
@@ -42,11 +42,13 @@ class IntegratedLikelihood:
         values = np.full(len(ratios), -np.inf)
         for i in np.flatnonzero(wanted):
             values[i] = self._integrate(ratios[i], points[i, heights[i] > heights[i].max() - 40])
-        return values + self.target.likelihood.constant
+        return values + self.target.problem.constant
 
     def _integrate(self, ratio: float, seeds: Array) -> float:
-        rows = np.minimum(np.searchsorted(self.eps_nodes, seeds[:, EPS]), len(self.eps_nodes) - 1)
-        corners = np.column_stack([rows, np.round(seeds[:, NU] / self.step)]).astype(int) // _TILE
+        parameters = self.target.parameters
+        eps, log_nu = parameters.share(seeds, parameters.eps)[:, 0], seeds[:, parameters.nu.start]
+        rows = np.minimum(np.searchsorted(self.eps_nodes, eps), len(self.eps_nodes) - 1)
+        corners = np.column_stack([rows, np.round(log_nu / self.step)]).astype(int) // _TILE
         waiting = {(row, column) for row, column in corners.tolist()}
         seen, parts, top = set(waiting), [], -np.inf
         while waiting:
@@ -72,18 +74,19 @@ class IntegratedLikelihood:
             tiles[:, 1, None, None] * _TILE + within,
         )
         exists = rows < len(self.eps_nodes)
-        points = np.zeros((exists.sum(), 4))
-        points[:, EPS], points[:, NU] = self.eps_nodes[rows[exists]], columns[exists] * self.step
-        points[:, MU] = points[:, NU] + ratio
-        (by_node,) = evaluate(self.target.stats, points, self._at_pi_nodes)
+        parameters, log_nu = self.target.parameters, columns[exists] * self.step
+        points = np.zeros((exists.sum(), parameters.size))
+        points[:, parameters.eps] = self.eps_nodes[rows[exists], None]
+        points[:, parameters.rates] = log_nu[:, None] + [ratio, 0]
+        (by_node,) = self.target.likelihood.summed(points, self._at_pi_nodes)
         values = np.full(rows.shape, -np.inf)
         values[exists] = special.logsumexp(by_node + self.target.pi_rule[1], axis=1)
-        values[exists] += self.eps_weights[rows[exists]] + self.target.log_nu_density(points[:, NU])
+        values[exists] += self.eps_weights[rows[exists]] + self.target.log_nu_density(log_nu)
         return values
 
-    def _at_pi_nodes(self, terms: Terms) -> tuple[Array]:
+    def _at_pi_nodes(self, e_step: EStep) -> tuple[Array]:
         """Return the log-likelihood at every node of pi, from the E-step at pi = 1/2."""
-        focal, other = 2 * terms.class_prob[:, 0], 2 * terms.class_prob[:, 1]
-        weight = terms.block.weight[0, 0]
+        focal, other = 2 * e_step.class_prob[:, :, 0, 0].swapaxes(0, 1)
+        weight = e_step.block.weight.ravel()
         shifts = [np.log(pi * focal + (1 - pi) * other) @ weight for pi in self.target.pi_rule[0]]
-        return (terms.loglike()[0][:, None] + np.transpose(shifts),)
+        return (e_step.total()[:, None] + np.transpose(shifts),)

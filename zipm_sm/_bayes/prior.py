@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._core.counts import Array
+from .._likelihood.counts import Array
 from .._options import number
 
 
@@ -73,6 +73,11 @@ def gamma_parameters(prior: Prior, mean_rate: float) -> tuple[float, float]:
     return prior.nu_shape, prior.nu_rate or prior.nu_shape / mean_rate
 
 
+def describe_gamma(shape: float, rate: float) -> str:
+    """Write the prior on nu in words."""
+    return f"gamma with shape {shape:g} and rate {rate:.4g}"
+
+
 def describe(distribution: Any) -> str:
     """Write a frozen distribution as it would be typed."""
     arguments = [f"{value:g}" for value in distribution.args]
@@ -94,7 +99,9 @@ class Cut:
                 f"{high:g}, which is the range of {name} for this choice of focal."
             )
         is_cut = self.low > first or self.high < last
-        self.text = describe(distribution) + f" cut to ({self.low:g}, {self.high:g})" * int(is_cut)
+        self.text = describe(distribution)
+        if is_cut:
+            self.text += f" cut to ({self.low:g}, {self.high:g})"
 
     def masses(self, edges: Array) -> Array:
         """Return the uncut probability between each two edges, accurate in both tails."""

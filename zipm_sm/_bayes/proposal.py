@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .._core.counts import Array
+from .._likelihood.counts import Array
 
 _DEGREES = 5.0
 _DRAWS = 250  # for each component in each round of adaptation

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import linalg
 
-from .._core.counts import Array
+from .._likelihood.counts import Array
 from .prior import Cut
 
 

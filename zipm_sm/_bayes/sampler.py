@@ -12,8 +12,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from .._core.counts import EPS, MU, NU, PI, Array, log_theta
-from .._core.likelihood import Terms, evaluate
+from .._likelihood.counts import Array
 from .proposal import adapt
 from .target import Target
 
@@ -52,49 +51,52 @@ def _pi(target: Target, states: Array) -> Array:
 
 
 def _points(target: Target, states: Array) -> Array:
-    points = np.ones((len(states), 4))
-    points[:, PI] = special.logit(_pi(target, states))
-    points[:, MU], points[:, NU] = states[:, 1] + states[:, 2], states[:, 2]
-    if target.stats.inflated:
-        points[:, EPS] = special.expit(states[:, 3])
+    parameters = target.parameters
+    points = np.ones((len(states), parameters.size))
+    points[:, parameters.pi] = special.logit(_pi(target, states))[:, None]
+    points[:, parameters.rates] = states[:, 2:3] + states[:, 1:2] * [1, 0]
+    points[:, parameters.eps] = special.expit(states[:, 3:])
     return points
 
 
 def _log_posterior(target: Target, states: Array) -> Array:
-    (density,) = evaluate(target.stats, _points(target, states), Terms.loglike)
+    density = target.likelihood.loglike(_points(target, states))
     density += target.pi.logpdf(_pi(target, states))
     density += special.log_expit(states[:, 0]) + special.log_expit(-states[:, 0])
     density += target.theta.logpdf(np.exp(states[:, 1])) + states[:, 1]
     density += target.log_nu_density(states[:, 2])
-    if target.stats.inflated:
+    if target.inflated:
         density += target.logit_eps_density(states[:, 3])
     return np.where(np.isfinite(density), density, -np.inf)
 
 
 def _modes(target: Target) -> tuple[Array, Array]:
     """Return first centres and covariances: along the prior of theta, and at the data's modes."""
+    parameters = target.parameters
     by_prior = np.log(target.theta.quantiles(_SHARES))
     width = (by_prior[6] - by_prior[3]) / 2
     ends = np.log([target.theta.low, target.theta.high]) + 1e-3 * width * np.array([1, -1])
-    by_data = np.clip(log_theta(target.anchors), *ends)
+    by_data = np.clip(parameters.log_theta(target.anchors), *ends)
     between = np.linspace(by_data[:2], np.median(by_prior), 5)[1:-1]  # where the two conflict
     ratios = np.unique(np.concatenate([by_prior, by_data, between.ravel()]))
     points, heights = target.ridge(ratios)
     heights = (heights + (target.theta.logpdf(np.exp(ratios)) + ratios)[:, None]).ravel()
-    points = points.reshape(-1, 4)
+    points = points.reshape(-1, parameters.size)
 
     # Spreads start from what the information would be if the classes were known.
-    events = evaluate(target.stats, points, Terms.expectations)[2]
-    pi, eps = special.expit(points[:, PI]), points[:, EPS]
+    events = target.likelihood.slope(points).events
+    pi, eps = (parameters.share(points, one)[:, 0] for one in (parameters.pi, parameters.eps))
     below, above = pi - target.pi.low, target.pi.high - pi
     slope = below * above / (below + above)
-    states = np.column_stack([np.log(below / above), log_theta(points), points[:, NU]])
+    states = np.column_stack(
+        [np.log(below / above), parameters.log_theta(points), points[:, parameters.nu]]
+    )
     precision = np.zeros((len(points), 4, 4))
-    precision[:, 0, 0] = target.stats.n_groups * slope**2 / (pi * (1 - pi)) + 0.4
+    precision[:, 0, 0] = target.totals.groups * slope**2 / (pi * (1 - pi)) + 0.4
     precision[:, 1:3, 1:3] = events[:, :1, None] + np.diag([width**-2, target.shape])
     precision[:, 2, 2] += events[:, 1]
-    precision[:, 3, 3] = (target.stats.n_counts + sum(target.prior.eps)) * eps * (1 - eps) / 2 + 0.1
-    if target.stats.inflated:
+    precision[:, 3, 3] = (target.totals.counts + sum(target.prior.eps)) * eps * (1 - eps) / 2 + 0.1
+    if target.inflated:
         states = np.column_stack([states, special.logit(eps)])
     precision = precision[:, : states.shape[1], : states.shape[1]]
 

@@ -7,30 +7,41 @@ from functools import cached_property
 import numpy as np
 from scipy import special, stats
 
-from .._core.counts import EPS, MU, NU, PI, RATES, Array, log_theta, swap_classes
-from .._core.dispersion import dispersion
-from .._core.likelihood import Terms, evaluate
-from .._core.natural import Likelihood
-from .._core.search import maxima, restartable
-from .prior import Cut, Prior, checked, gamma_parameters
+from .._exceptions import NotApplicableError
+from .._likelihood.counts import Array
+from .._likelihood.parameters import Parameters
+from .._search.edges import restartable
+from .._search.search import Problem, maxima
+from .prior import Cut, Prior, checked, describe_gamma, gamma_parameters
 from .quadrature import gauss_rule
 
 _RANGES = {"rare": (0, np.inf), "high": (1, np.inf), "low": (0, 1)}
 _EM_STEPS = 25
 
 
+def refuse_wider_models(method: str, parameters: Parameters) -> None:
+    """Refuse a model beyond the paper's, for a method that rests on its conjugate forms."""
+    if names := parameters.scale.rate.names:
+        raise NotApplicableError(
+            f"{method} cannot take covariates, and this model has {', '.join(names[:5])}. Use "
+            "fit(), or leave them out, or pass their known effect as offset=."
+        )
+
+
 class Target:
     """The likelihood of a table without covariates, and the priors, in the working scale."""
 
-    def __init__(self, likelihood: Likelihood, prior: Prior | None, focal: str) -> None:
-        self.likelihood, self.stats, self.focal = likelihood, likelihood.stats, focal
+    def __init__(self, problem: Problem, prior: Prior | None, focal: str) -> None:
+        self.problem, self.likelihood, self.focal = problem, problem.likelihood, focal
+        self.parameters, self.totals = problem.parameters, problem.likelihood.stats.totals
+        self.inflated = problem.family.inflated
         self.prior = prior = checked(prior)
         self.theta_range = _RANGES[focal]
         most = 0.5 if focal == "rare" else 1
         self.pi = Cut("pi", prior.pi or stats.uniform(0, most), 0, most)
-        self.shape, self.user_rate = gamma_parameters(prior, likelihood.mean_rate)
-        self.rate = self.user_rate / np.exp(likelihood.scale.log_unit)
-        self.pi_rule = gauss_rule(self.pi, self.stats.n_groups[0])
+        self.shape, self.user_rate = gamma_parameters(prior, problem.mean_rate)
+        self.rate = self.user_rate / np.exp(self.parameters.scale.log_unit)
+        self.pi_rule = gauss_rule(self.pi, self.totals.groups[0])
 
     @cached_property
     def theta(self) -> Cut:
@@ -40,23 +51,13 @@ class Target:
     @cached_property
     def anchors(self) -> Array:
         """The likelihood's best maxima, each with its classes in both orders."""
-        points = restartable(maxima(self.stats, self.likelihood.best)[0][:3])
-        return np.vstack([points, swap_classes(points)])
+        points = restartable(self.parameters, maxima(self.likelihood, self.problem.best)[0][:3])
+        return np.vstack([points, self.parameters.swap(points)])
 
-    def notes(self) -> list[str]:
-        """Describe the priors other than theta's, and say if the counts scatter too much."""
-        text = f"The prior on pi is {self.pi.text}"
-        if self.stats.inflated:
-            text += ", that on eps beta({:g}, {:g}),".format(*self.prior.eps)
-        text += f" and that on nu gamma with shape {self.shape:g} and rate {self.user_rate:.4g}."
-        scatter = dispersion(
-            self.likelihood.by_group, self.likelihood.counts, self.likelihood.best.points[0]
-        )
-        caveat = (
-            f"The counts are overdispersed: their variance is about {scatter.ratio:.1f} times what "
-            'the model allows, so these intervals are too narrow. See fit(cov_type="robust").'
-        )
-        return [text] + [caveat] * scatter.is_clear
+    def prior_texts(self) -> dict[str, str]:
+        """Describe the priors other than theta's."""
+        on_eps = {"eps": "beta({:g}, {:g})".format(*self.prior.eps)} if self.inflated else {}
+        return {"pi": self.pi.text, **on_eps, "nu": describe_gamma(self.shape, self.user_rate)}
 
     def log_nu_density(self, log_nu: Array) -> Array:
         """Return the prior log density of log nu."""
@@ -74,34 +75,37 @@ class Target:
         The axes are (ratio, start). The starts run from every group being in the other class to
         every group being focal, and EM with the priors takes each to its mode.
         """
-        bases = np.vstack(
-            [self.anchors, self.anchors, np.repeat(self.likelihood.best.one_class_points, 7, 0)]
-        )
+        parameters, totals = self.parameters, self.totals
+        pi, eps, mu, nu = parameters.pi, parameters.eps, parameters.mu, parameters.nu
+        one_class = np.repeat(self.problem.best.one_class_points, 7, 0)
+        bases = np.vstack([self.anchors, self.anchors, one_class])
         keep_mu = np.append(np.repeat([0, 1], len(self.anchors)), np.linspace(0, 1, 7))
         points = np.repeat(bases[None], len(ratios), axis=0)
-        points[..., NU] += keep_mu * (log_theta(bases) - ratios[:, None])
-        points[..., MU] = points[..., NU] + ratios[:, None]
-        points = points.reshape(-1, 4)
+        points[..., nu] += (keep_mu * (parameters.log_theta(bases) - ratios[:, None]))[..., None]
+        points[..., mu] = points[..., nu] + ratios[:, None, None]
+        points = points.reshape(-1, parameters.size)
         nodes, log_weights = self.pi_rule
-        log_shares = np.log([nodes, 1 - nodes])
-        points[:, PI] = special.logit(np.exp(log_weights) @ nodes)
-        (a, b), inflated = self.prior.eps, self.stats.inflated
-        points[:, EPS] = np.minimum(points[:, EPS], 0.95) if inflated else 1
-        for _ in range(_EM_STEPS):
-            _, groups, _, exposure, n_kept = evaluate(self.stats, points, Terms.expectations)
-            points[:, PI] = special.logit(
-                special.softmax(groups @ log_shares + log_weights, 1) @ nodes
-            )
-            if inflated:
-                points[:, EPS] = (n_kept + a) / (self.stats.n_counts + a + b)
-            expected = (exposure * np.exp(points[:, RATES])).sum(axis=1)
-            expected += self.rate * np.exp(points[:, NU])
-            points[:, RATES] += np.log((self.stats.n_events + self.shape) / expected)[:, None]
+        log_shares, (a, b) = np.log([nodes, 1 - nodes]), self.prior.eps
+        points[:, pi] = special.logit(np.exp(log_weights) @ nodes)
+        points[:, eps] = np.minimum(points[:, eps], 0.95)
+        for step in range(_EM_STEPS + 1):
+            # Each score is what the E-step expects, less what the parameters predict.
+            heights, score, _ = self.likelihood.slope(points)
+            focal = np.clip(score[:, pi] + totals.groups * special.expit(points[:, pi]), 0, None)
+            groups = np.hstack([focal, totals.groups - focal])
+            if step == _EM_STEPS:
+                break
+            shares = special.softmax(groups @ log_shares + log_weights, 1)
+            points[:, pi] = special.logit(shares @ nodes)[:, None]
+            n_kept = points[:, eps] * (totals.counts + (1 - points[:, eps]) * score[:, eps])
+            points[:, eps] = (n_kept + a) / (totals.counts + a + b)
+            expected = totals.events - score[:, parameters.rates].sum(axis=1, keepdims=True)
+            expected = np.maximum(expected, 1e-9 * totals.events)
+            expected += self.rate * np.exp(points[:, nu])
+            points[:, parameters.rates] += np.log((totals.events + self.shape) / expected)
 
-        heights, groups, *_ = evaluate(self.stats, points, Terms.expectations)
         heights += special.logsumexp(groups @ log_shares + log_weights, axis=1)
-        heights -= (groups * special.log_expit(points[:, :1] * [1, -1])).sum(axis=1)
-        heights += self.log_nu_density(points[:, NU])
-        if inflated:
-            heights += self.logit_eps_density(special.logit(points[:, EPS]))
-        return points.reshape(len(ratios), -1, 4), heights.reshape(len(ratios), -1)
+        heights -= (groups * special.log_expit(points[:, pi] * [1, -1])).sum(axis=1)
+        heights += self.log_nu_density(points[:, nu.start])
+        heights += self.logit_eps_density(special.logit(points[:, eps])).sum(axis=1)
+        return points.reshape(len(ratios), len(bases), -1), heights.reshape(len(ratios), -1)

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from .._core.counts import Array
+from .._likelihood.counts import Array
 from .._options import suggestion
 
 LARGEST_COUNT = 1e9

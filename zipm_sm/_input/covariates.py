@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.counts import Array
+from .._likelihood.counts import Array
 from .columns import Column, align, numbers, to_pandas
 
 MOST_COVARIATES = 500

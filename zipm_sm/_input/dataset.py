@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.counts import Array, Counts, Scale
 from .._exceptions import MissingValueError, warn
+from .._likelihood.counts import Array, Counts
+from .._likelihood.scale import NO_COVARIATES, Coding, Scale
 from .._options import choice
 from . import columns as col
 from . import covariates as cov
@@ -42,7 +43,7 @@ class Layout:
 
 @dataclass(frozen=True)
 class Dataset:
-    """The rows that are used, in the user's units. Known classes are groups 1 (focal) and 0."""
+    """The rows that are used, in the user's units."""
 
     layout: Layout
     count: Array
@@ -52,6 +53,7 @@ class Dataset:
     group: Array | None
     group_labels: pd.Index
     index: pd.Index
+    labels: Array | None  # by group: 1 for the focal class, 0 for the other
 
     def __post_init__(self) -> None:
         for values in (self.count, self.exog, self.exposure, self.offset, self.group):
@@ -74,8 +76,9 @@ class Dataset:
                     "offset is on the log scale; pass an effort as exposure= instead."
                 )
         if self.exog is None:
-            return Scale(log_unit, np.empty(0), np.empty((0, 0)))
-        return Scale(log_unit, *cov.whiten(self.exog, list(self.layout.covariate_names)))
+            return Scale(log_unit, NO_COVARIATES)
+        names = self.layout.covariate_names
+        return Scale(log_unit, Coding(names, *cov.whiten(self.exog, list(names))))
 
     def counts(self, scale: Scale) -> Counts:
         """Return the arrays in those units."""
@@ -83,8 +86,9 @@ class Dataset:
         if self.exposure is not None or self.offset is not None:
             logged = log_exposure(self.layout.nobs, self.exposure, self.offset) - scale.log_unit
             exposure = np.exp(logged) if logged.any() else None
-        covariates = None if self.exog is None else (self.exog - scale.centre) @ scale.basis
-        return Counts(self.count, exposure, covariates, self.group, self.layout.n_groups)
+        known = None if self.labels is None else 2 * self.labels - 1
+        covariates, n_groups = scale.rate.working(self.exog), len(self.group_labels)
+        return Counts(self.count, self.group, n_groups, exposure, covariates, known=known)
 
 
 def log_exposure(size: int, exposure: Array | None, offset: Array | None) -> Array:
@@ -150,8 +154,9 @@ def read(
     matrix = np.column_stack([one.values for one in covariates]) if covariates else None
     scaling = (values[role].values if role in values else None for role in ("exposure", "offset"))
     exposure, offset = scaling
+    known = values["labels"].values if "labels" in values else None
     return Dataset(
-        layout, counts.values, matrix, exposure, offset, group, group_labels, counts.index
+        layout, counts.values, matrix, exposure, offset, group, group_labels, counts.index, known
     )
 
 
@@ -166,9 +171,11 @@ def usable_rows(
     lacking = np.zeros(len(count), bool)
     gaps = [(one, np.isnan(one.values)) for one in (*values.values(), *covariates)]
     for one, gap in gaps + [(key, absent(key)) for key in keys]:
-        if missing != "drop" and gap.any():
+        if not gap.any():
+            continue
+        if missing != "drop":
             one.refuse(gap, MISSING_ADVICE, MissingValueError)
-        if gap.size and gap.all():
+        if gap.all():
             one.refuse(gap, "the whole column is missing, so there are no counts to fit")
         lacking |= gap
     unexposed = np.zeros(len(count), bool)
@@ -219,7 +226,7 @@ def _groups(
                 f"{labels.title} is {bool(labels.values[0])} in every row, so there is a single "
                 "class. A ratio needs counts from both."
             )
-        return labels.values.astype(np.intp), pd.Index([False, True], name=labels.name)
+        return None, index
     group, names = encode(keys) if keys else (None, index)
     if len(names) < 2:
         raise ValueError(

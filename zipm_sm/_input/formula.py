@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _compat
-from .._core.counts import Array
+from .._likelihood.counts import Array
 from .._options import choice
 from . import columns as col
 from .dataset import MISSING_OPTIONS, Dataset, check_any_rows, read, usable_rows

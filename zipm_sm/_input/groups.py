@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.counts import Array
 from .._exceptions import warn
+from .._likelihood.counts import Array
 from .columns import Column, align, column, plain, to_pandas
 
 
@@ -70,6 +70,8 @@ def _factorise(key: Column) -> tuple[Array, pd.Index]:
         numbers = np.asarray(key.values)
         if numbers.min() >= 0 and numbers.max() <= len(numbers):  # counting beats hashing
             present = np.bincount(numbers) > 0
+            if present.all():
+                return numbers.astype(np.intp), pd.RangeIndex(len(present), name=key.name)
             return (present.cumsum() - 1)[numbers], pd.Index(present.nonzero()[0], name=key.name)
     try:
         codes, labels = pd.factorize(key.values, sort=True)

@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.counts import Array
+from .._likelihood.counts import Array, Counts
+from .._likelihood.scale import Scale
 from . import columns as col
 from .covariates import covariate_columns
 from .dataset import Dataset, Layout, log_exposure
 from .groups import class_labels
 from .terms import Terms
+
+_MOST_PROBABILITIES = 10**8
 
 
 @dataclass(frozen=True)
@@ -25,14 +28,45 @@ class Rows:
     labels: Array | None  # 1 for the focal class, where classes are known
     index: pd.Index | None  # None when the answer is an array
 
+    def counts(self, scale: Scale) -> Counts:
+        """Return the rows in the working scale, each a group of its own, with counts of 0."""
+        size = len(self.exog)
+        with np.errstate(over="ignore"):
+            exposure = np.exp(self.log_exposure - scale.log_unit)
+        known = None if self.labels is None else 2 * self.labels - 1
+        exposure = exposure if known is None else np.where(np.isnan(known), np.nan, exposure)
+        return Counts(
+            np.zeros(size), None, size, exposure, scale.rate.working(self.exog), known=known
+        )
+
 
 def fitted_rows(dataset: Dataset) -> Rows:
     """Return the rows of the fit."""
     size = dataset.layout.nobs
     exog = np.empty((size, 0)) if dataset.exog is None else dataset.exog
     index = dataset.index if dataset.layout.labelled else None
-    labels = dataset.group if "labels" in dataset.layout.sources else None
-    return Rows(exog, log_exposure(size, dataset.exposure, dataset.offset), labels, index)
+    return Rows(exog, log_exposure(size, dataset.exposure, dataset.offset), dataset.labels, index)
+
+
+def fitted_covariates(dataset: Dataset) -> Any:
+    """Return the design matrix of the fit, as a user would pass it."""
+    if not dataset.layout.labelled:
+        return dataset.exog
+    return pd.DataFrame(dataset.exog, dataset.index, list(dataset.layout.covariate_names))
+
+
+def read_y_values(given: Any, layout: Layout, n_rows: int) -> Array:
+    """Return the counts whose probabilities are wanted: by default, 0 to the largest one fitted."""
+    if given is None:
+        if layout.largest_count * n_rows > _MOST_PROBABILITIES:
+            raise ValueError(
+                f"The counts reach {layout.largest_count}. Choose some with y_values=."
+            )
+        return np.arange(layout.largest_count + 1)
+    values = np.atleast_1d(given)
+    source = col.numbers(col.column(values, "y_values", pd.RangeIndex(len(values))))
+    col.check_counts(source)
+    return source.values.astype(np.int64)
 
 
 def new_rows(layout: Layout, terms: Terms | None, data: Any, given: dict[str, Any]) -> Rows:

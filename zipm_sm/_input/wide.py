@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.counts import Array
 from .._exceptions import warn
+from .._likelihood.counts import Array
 from .._options import choice
 from . import columns as col
 from .dataset import Dataset, read

@@ -1,9 +1,7 @@
-"""What the three models share: their data, their place in statsmodels, prediction and saving."""
+"""What all models share: their data, their likelihood, their place in statsmodels, and saving."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import asdict, replace
 from typing import Any, ClassVar, NoReturn, TypeVar
 
 import numpy as np
@@ -11,73 +9,140 @@ import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModel
 
 from .. import _saved
-from .._core.counts import NU, Array, Scale
 from .._exceptions import NotApplicableError
-from .._input import columns as col
-from .._input.covariates import RESERVED_NAMES
-from .._input.dataset import Dataset, Layout
-from .._input.newdata import Rows, fitted_rows, new_rows
+from .._input.dataset import Dataset
 from .._input.terms import Terms
-from .._options import choice, refuse_keywords
-from .._results.base import RateResultsWrapper
-from .._results.estimate import Estimate
-from .._results.prediction import KINDS, Predictor
+from .._likelihood import natural
+from .._likelihood.counts import Array
+from .._likelihood.family import Family
+from .._likelihood.law import CountLaw
+from .._likelihood.poisson import POISSON
+from .._results import state
+from .._results.base import Host, RateResults, RateResultsWrapper
+from .._results.findings import Findings
+from .._results.fit import Fit, Specification
+from .._results.prediction import predictor
 
 Model = TypeVar("Model", bound="RateModel")
-
-_MOST_PROBABILITIES = 10**8
 
 
 class RateModel(GenericLikelihoodModel):
     """A model of counts in two classes with rates ``mu`` and ``nu``."""
 
-    _own_columns: ClassVar[tuple[int, ...]]  # which of pi, eps, mu and nu it has
-    _unit: ClassVar[str]  # what its independent units are called
-    _option_names: ClassVar[tuple[str, ...]]  # attributes that are saved with it
-    _predict_keywords: ClassVar[tuple[str, ...]] = ("exposure", "offset", "y_values", "transform")
-    results_class: ClassVar[Any]
+    _law: ClassVar[CountLaw] = POISSON
+    _inflated: ClassVar[bool] = False
+    results_class: ClassVar[type[RateResults]]
 
-    def _attach(self, dataset: Dataset, terms: Terms | None = None) -> None:
-        self._set_up(dataset.layout, dataset.scale(), dataset, terms)
-
-    def _set_up(
-        self, layout: Layout, scale: Scale, dataset: Dataset | None, terms: Terms | None
+    def _attach(
+        self,
+        dataset: Dataset,
+        family: Family,
+        focal: str = "rare",
+        formula: str | None = None,
+        terms: dict[str, Terms] | None = None,
     ) -> None:
-        self._layout, self._scale, self._rows, self._terms = layout, scale, dataset, terms
-        slopes = range(NU + 1, NU + 1 + len(layout.covariate_names))
-        self._columns = np.array([*self._own_columns, *slopes])
-        endog = np.zeros(2) if dataset is None else dataset.count
-        if layout.labelled:
-            endog = pd.Series(endog, None if dataset is None else dataset.index, copy=False)
+        layout, scale = dataset.layout, dataset.scale()
+        self._set_up(Specification(family, focal, formula, layout, scale, dataset, terms or {}))
+
+    def _set_up(self, spec: Specification) -> None:
+        self._spec, rows = spec, spec.rows
+        endog = np.zeros(2) if rows is None else rows.count
+        if spec.layout.labelled:
+            endog = pd.Series(endog, None if rows is None else rows.index, copy=False)
         super().__init__(endog)
         self.k_constant = self.data.k_constant = 1
-        self.data.ynames = layout.endog_name
-        self.data.xnames = [RESERVED_NAMES[i] for i in self._own_columns]
-        self.data.xnames += layout.covariate_names
-        if dataset is None:
+        self.data.ynames, self.data.xnames = spec.layout.endog_name, list(spec.parameters.names)
+        self.formula = spec.formula
+        if rows is None:
             self._remove_data()
         else:
-            self.exog = self.data.exog = dataset.exog
-            self.exposure, self.offset = dataset.exposure, dataset.offset
+            self.exog = self.data.exog = rows.exog
+            self.exposure, self.offset = rows.exposure, rows.offset
 
     @classmethod
-    def _blank(cls: type[Model], **options: Any) -> Model:
-        """Return a model with its options and no data yet."""
-        model = cls.__new__(cls)
-        model.__dict__.update(options)
-        return model
-
-    @property
-    def _dataset(self) -> Dataset:
-        if self._rows is None:
-            raise ValueError("This needs the data, which remove_data() has removed. Fit again.")
-        return self._rows
+    def _blank(cls: type[Model]) -> Model:
+        """Return a model that has no data yet."""
+        return cls.__new__(cls)
 
     def initialize(self) -> None:
         """Set the degrees of freedom. As in statsmodels, ``df_model`` leaves out one intercept."""
-        self.nparams = len(self._columns)
+        self.nparams = self._spec.parameters.size
         self.df_model = float(self.nparams - 1)
-        self.df_resid = float(self._layout.nobs - self.nparams)
+        self.df_resid = float(self._spec.layout.nobs - self.nparams)
+
+    def loglike(self, params: Any) -> float:
+        """Return the log-likelihood.
+
+        Parameters
+        ----------
+        params : array_like
+            In the order of ``exog_names``, on the natural scale.
+
+        Returns
+        -------
+        float
+            With all constants; minus infinity outside the parameters' ranges.
+        """
+        return natural.loglike(self._spec.problem, self._vector(params))
+
+    def loglikeobs(self, params: Any) -> Array:
+        """Return each group's log-likelihood, in the order of ``group_probs``.
+
+        For `PoissonRatio`, each count is a group.
+
+        Parameters
+        ----------
+        params : array_like
+            As for `loglike`.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
+        return natural.group_loglikes(self._spec.problem, self._vector(params))
+
+    def score(self, params: Any) -> Array:
+        """Return the gradient of the log-likelihood, in closed form.
+
+        Parameters
+        ----------
+        params : array_like
+            As for `loglike`. On an edge of their range the derivative is one-sided.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
+        return natural.derivatives(self._spec.problem, self._vector(params))[0]
+
+    def score_obs(self, params: Any) -> Array:
+        """Return each group's score, one row per group.
+
+        Parameters
+        ----------
+        params : array_like
+            As for `score`.
+
+        Returns
+        -------
+        numpy.ndarray
+        """
+        return natural.group_scores(self._spec.problem, self._vector(params))
+
+    def hessian(self, params: Any) -> Array:
+        """Return the Hessian of the log-likelihood, in closed form.
+
+        Parameters
+        ----------
+        params : array_like
+            As for `score`.
+
+        Returns
+        -------
+        numpy.ndarray
+            Minus the observed information.
+        """
+        return natural.derivatives(self._spec.problem, self._vector(params))[1]
 
     def nloglikeobs(self, params: Any) -> Array:
         """Return minus `loglikeobs`."""
@@ -101,8 +166,8 @@ class RateModel(GenericLikelihoodModel):
         -------
         pandas.Series, pandas.DataFrame or numpy.ndarray
         """
-        point = self._scale.to_point(self._checked_params(params, "params"))
-        return self._predictor(exog, which, kwargs).labelled(point)
+        point = self._spec.parameters.to_point(self._checked_params(params, "params"))
+        return predictor(self._spec, exog, which, kwargs).labelled(point)
 
     def hessian_factor(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Not applicable: the Hessian is not a weighted cross-product of ``exog``."""
@@ -119,98 +184,47 @@ class RateModel(GenericLikelihoodModel):
 
     reduceparams = expandparams
 
-    def _full_params(self, params: Any, name: str = "params") -> Array:
-        """Return ``[pi, eps, mu, nu, *coefficients]``, with fillers for those not in the model."""
-        names = self.exog_names
+    def _vector(self, params: Any, name: str = "params") -> Array:
+        """Return parameters as an array in the model's order."""
+        names = list(self._spec.parameters.names)
         if isinstance(params, pd.Series) and set(params.index) == set(names):
             params = params[names]
-        given = np.asarray(params, float)
+        given = np.array(params, float)
         if given.shape != (len(names),):
             raise ValueError(
                 f"{name} must be {len(names)} numbers ({', '.join(names)}), but has shape "
                 f"{given.shape}."
             )
-        full = np.ones(self._columns[-1] + 1)
-        full[0], full[self._columns] = 0.5, given
-        return full
+        return given
 
     def _checked_params(self, params: Any, name: str) -> Array:
-        full = self._full_params(params, name)
-        for position, label in zip(self._columns, self.exog_names, strict=True):
-            low, high = (-np.inf if position > NU else 0), (1 if position < 2 else np.inf)
-            if not (low <= full[position] <= high and np.isfinite(full[position])):
-                raise ValueError(
-                    f"{name} has {label} = {full[position]:g}, but it must be a finite number "
-                    f"from {low} to {high}."
-                )
-        return full
+        given, parameters = self._vector(params, name), self._spec.parameters
+        if not (valid := parameters.in_range(given)).all():
+            i = int(valid.argmin())
+            raise ValueError(
+                f"{name} has {parameters.names[i]} = {given[i]:g}, but it must be a finite number "
+                f"from {parameters.low[i]:g} to {parameters.high[i]:g}."
+            )
+        return given
 
-    def _predictor(self, exog: Any, which: str, options: Mapping[str, Any]) -> Predictor:
-        refuse_keywords("predict", options, self._predict_keywords)
-        which = choice("which", which, KINDS)
-        roles = ("exposure", "offset", "labels")
-        given = {role: options[role] for role in roles if options.get(role) is not None}
-        if exog is None and not given:
-            rows = fitted_rows(self._dataset)
-        else:
-            terms = self._terms if options.get("transform", True) else None
-            if exog is None and self._layout.covariate_names:
-                exog, terms = self._fitted_covariates(), None
-            rows = new_rows(self._layout, terms, exog, given)
-        y_values = self._y_values(options.get("y_values"), rows) if which == "prob" else np.empty(0)
-        return Predictor(rows, self._scale, which, y_values)
-
-    def _fitted_covariates(self) -> Any:
-        dataset, names = self._dataset, list(self._layout.covariate_names)
-        if not self._layout.labelled:
-            return dataset.exog
-        return pd.DataFrame(dataset.exog, dataset.index, names)
-
-    def _y_values(self, given: Any, rows: Rows) -> Array:
-        if given is None:
-            largest = self._layout.largest_count
-            if largest * len(rows.exog) > _MOST_PROBABILITIES:
-                raise ValueError(f"The counts reach {largest}. Choose some with y_values=.")
-            return np.arange(largest + 1)
-        values = np.atleast_1d(given)
-        source = col.numbers(col.column(values, "y_values", pd.RangeIndex(len(values))))
-        col.check_counts(source)
-        return source.values.astype(np.int64)
+    def _new_results(self, findings: Findings) -> RateResults:
+        return self.results_class(Host(self, self._remove_data), findings)
 
     def _remove_data(self) -> None:
-        if self._rows is not None and self._terms is not None:
-            self._terms = self._terms.shrunk()
-        self._rows = self.endog = self.exog = self.exposure = self.offset = None
+        self._spec = self._spec.without_rows()
+        self.endog = self.exog = self.exposure = self.offset = None
         self.data.endog = self.data.exog = self.data.orig_endog = None
         self.data._cache.pop("row_labels", None)
-        self.__dict__.pop("_likelihood", None)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _saved.reduce(type(self), self._state())
-
-    def _state(self) -> dict[str, Any]:
-        """Return what is saved. The names in it are part of the format."""
-        terms, rows = self._terms, self._rows
-        namespace = _saved.pack_namespace(terms.namespace) if terms else None
-        return {
-            "options": {name: getattr(self, name) for name in self._option_names},
-            "layout": vars(self._layout),
-            "scale": asdict(self._scale),
-            "rows": rows and {**vars(rows), "layout": None},
-            "terms": terms and (terms.text, terms.engine, terms.template, namespace),
-        }
+        return _saved.reduce(type(self), state.of_specification(self._spec))
 
     @classmethod
-    def _restore(cls, state: dict[str, Any]) -> Any:
-        layout = Layout(**state["layout"])
-        dataset = state["rows"] and replace(Dataset(**state["rows"]), layout=layout)
-        terms = None
-        if state["terms"]:
-            text, engine, template, namespace = state["terms"]
-            terms = Terms(text, engine, template, _saved.unpack_namespace(namespace))
-        model = cls._blank(**state["options"])
-        model._set_up(layout, Scale(**state["scale"]), dataset, terms)
-        if "estimate" not in state:
+    def _restore(cls, saved: state.State) -> Any:
+        model = cls._blank()
+        model._set_up(state.to_specification(saved, cls._law, cls._inflated))
+        if "estimate" not in saved:
             return model
-        results = cls.results_class(model, Estimate.from_state(state["estimate"]))
-        return RateResultsWrapper(results) if state["wrapped"] else results
+        fit = Fit(model._spec, state.to_estimate(saved["estimate"]))
+        results = model._new_results(Findings(fit, saved["findings"]))
+        return RateResultsWrapper(results) if saved["wrapped"] else results

@@ -3,32 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cached_property
-from typing import Any, ClassVar
+from dataclasses import replace
+from typing import Any
 
-import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._bayes.integrated import IntegratedLikelihood
-from .._bayes.mcmc import SampledPosterior, sample
-from .._bayes.mile import MileResults, maximise
+from .._bayes.mile import maximise
 from .._bayes.prior import Prior
-from .._bayes.target import Target
-from .._core import climb, covariance, optimisers
-from .._core.counts import EPS, MU, NU, PI, Array, log_theta, orient
-from .._core.likelihood import Terms, per_group
-from .._core.natural import Likelihood
-from .._core.search import Fits, maxima, restartable, search
-from .._exceptions import NotApplicableError, warn
+from .._bayes.target import Target, refuse_wider_models
+from .._exceptions import warn
 from .._input.dataset import read
 from .._input.formula import caller_namespace, read_formula
 from .._input.wide import read_wide
+from .._likelihood.counts import Array
+from .._likelihood.family import Family
 from .._options import choice, log_ratios, number, refuse_keywords, shaped_like, whole_number
-from .._results import notes
+from .._present import notes
+from .._results import remarks
 from .._results.base import RateResultsWrapper
-from .._results.estimate import Estimate
+from .._results.findings import Findings
+from .._results.fit import Fit, Settings
+from .._results.fitting import searched_estimate
+from .._results.mile import MileResults, mile_results
 from .._results.mixture import MixtureResults
-from . import fitting
+from .._results.sampled import SampledPosterior, sample, target_notes
+from .._search import climb, optimisers
+from .._search.search import Fits, search, search_from
+from . import options
 from .base import RateModel
 
 _FOCAL = ("rare", "high", "low")
@@ -65,9 +67,6 @@ _PARAMETERS = """
 class Mixture(RateModel):
     """A mixture of two Poisson classes, with or without lost counts."""
 
-    _inflated: ClassVar[bool]
-    _unit = "groups"
-    _option_names = ("focal", "formula")
     results_class = MixtureResults
 
     def __init__(
@@ -82,10 +81,20 @@ class Mixture(RateModel):
         **kwargs: Any,
     ) -> None:
         refuse_keywords(type(self).__name__, kwargs, ("exog", *_KEYWORDS))
-        self.focal, self.formula = choice("focal", focal, _FOCAL), None
-        self._attach(
-            read(endog, exog, groups=groups, exposure=exposure, offset=offset, missing=missing)
+        focal = choice("focal", focal, _FOCAL)
+        dataset = read(
+            endog, exog, groups=groups, exposure=exposure, offset=offset, missing=missing
         )
+        self._attach(dataset, self._family(), focal)
+
+    @property
+    def focal(self) -> str:
+        """Which class has rate ``mu``. Setting it affects later fits, and no earlier results."""
+        return self._spec.focal
+
+    @focal.setter
+    def focal(self, focal: str) -> None:
+        self._spec = replace(self._spec, focal=choice("focal", focal, _FOCAL))
 
     @classmethod
     def from_formula(
@@ -132,10 +141,11 @@ class Mixture(RateModel):
         The model.
         """
         refuse_keywords("from_formula", kwargs, (*_KEYWORDS, "subset", "drop_cols", "eval_env"))
-        model = cls._blank(focal=choice("focal", focal, _FOCAL), formula=formula)
+        model, focal = cls._blank(), choice("focal", focal, _FOCAL)
         extras = {"groups": groups, "exposure": exposure, "offset": offset}
         visible = caller_namespace(eval_env)
-        model._attach(*read_formula(formula, data, visible, extras, missing, subset, drop_cols))
+        dataset, terms = read_formula(formula, data, visible, extras, missing, subset, drop_cols)
+        model._attach(dataset, cls._family(), focal, formula, {"rate": terms})
         return model
 
     @classmethod
@@ -163,82 +173,9 @@ class Mixture(RateModel):
         The model.
         """
         refuse_keywords("from_wide", kwargs, ("groups", "exposure", "focal"))
-        model = cls._blank(focal=choice("focal", focal, _FOCAL), formula=None)
-        model._attach(read_wide(table, groups, exposure))
+        model, focal = cls._blank(), choice("focal", focal, _FOCAL)
+        model._attach(read_wide(table, groups, exposure), cls._family(), focal)
         return model
-
-    def loglike(self, params: Any) -> float:
-        """Return the log-likelihood.
-
-        Parameters
-        ----------
-        params : array_like
-            In the order of ``exog_names``, on the natural scale.
-
-        Returns
-        -------
-        float
-            With all constants; minus infinity outside the parameters' ranges.
-        """
-        return self._likelihood.loglike(self._full_params(params))
-
-    def loglikeobs(self, params: Any) -> Array:
-        """Return each group's log-likelihood, in the order of ``group_probs``.
-
-        Parameters
-        ----------
-        params : array_like
-            As for `loglike`.
-
-        Returns
-        -------
-        numpy.ndarray
-        """
-        return self._likelihood.group_loglikes(self._full_params(params))
-
-    def score(self, params: Any) -> Array:
-        """Return the gradient of the log-likelihood, in closed form.
-
-        Parameters
-        ----------
-        params : array_like
-            As for `loglike`. On an edge of their range the derivative is one-sided.
-
-        Returns
-        -------
-        numpy.ndarray
-        """
-        return self._likelihood.derivatives(self._full_params(params))[0][self._columns]
-
-    def score_obs(self, params: Any) -> Array:
-        """Return each group's score, one row per group.
-
-        Parameters
-        ----------
-        params : array_like
-            As for `score`.
-
-        Returns
-        -------
-        numpy.ndarray
-        """
-        return self._likelihood.group_scores(self._full_params(params))[:, self._columns]
-
-    def hessian(self, params: Any) -> Array:
-        """Return the Hessian of the log-likelihood, in closed form.
-
-        Parameters
-        ----------
-        params : array_like
-            As for `score`.
-
-        Returns
-        -------
-        numpy.ndarray
-            Minus the observed information.
-        """
-        hessian = self._likelihood.derivatives(self._full_params(params))[1]
-        return hessian[np.ix_(self._columns, self._columns)]
 
     def fit(
         self,
@@ -267,8 +204,8 @@ class Mixture(RateModel):
         tol : float, default 1e-10
             Stop when less than this is left to gain in log-likelihood.
         n_starts : int, optional
-            The number of starts. The default is 7 to 12, and up to 72 with covariates. Where
-            one way of splitting the groups is clearly the best of all, that alone is started.
+            Climb from this many starts, all on the whole table. The default search tries 16, and
+            up to 72 with covariates, but drops those that fall behind and samples a large table.
         cov_type : {"nonrobust", "robust", "HC0", "cluster"}, default "nonrobust"
             The observed information, or a sandwich over groups: corrected for leverage,
             uncorrected, or over clusters of whole groups.
@@ -291,37 +228,24 @@ class Mixture(RateModel):
         ConvergenceWarning
             If the best start did not converge.
         """
-        fitting.check_keywords(kwargs)
-        cov_type = fitting.covariance_type(cov_type, cov_kwds)
+        options.check_keywords(kwargs)
+        errors = options.errors(cov_type, cov_kwds, use_t)
         method = choice("method", method, optimisers.METHODS)
         maxiter, tol = whole_number("maxiter", maxiter, 0), number("tol", tol)
         n_starts = None if n_starts is None else whole_number("n_starts", n_starts, 1)
         start = None if start_params is None else self._checked_params(start_params, "start_params")
-        likelihood = self._likelihood
-        fits = search(
-            likelihood.stats,
-            likelihood.counts,
-            start=None if start is None else self._start_point(start),
-            n_starts=n_starts,
-            climber=optimisers.climber(method, maxiter, tol),
-        )
-        point = orient(fits.points[0], self.focal)
-        cov, n_clusters = fitting.covariance(self, point, cov_type, cov_kwds)
-        given = None if start is None else start[self._columns]
-        settings = {"optimizer": method, "start_params": given, "maxiter": maxiter, "tol": tol}
-        llf, gain = float(fits.loglike[0] + likelihood.constant), float(fits.gain[0])
-        retvals = self._retvals(fits)
-        results = MixtureResults(
-            self,
-            Estimate(point, llf, gain, cov, cov_type, n_clusters, bool(use_t), retvals, settings),
-        )
+        fits = self._search(start, n_starts, optimisers.climber(method, maxiter, tol))
+        settings = Settings(method, start, maxiter, tol)
+        fit = Fit(self._spec, searched_estimate(self._spec, fits, errors, settings))
+        results = self._new_results(Findings(fit, search=fits))
         if kwargs.get("disp"):
             outcome = "Converged" if results.converged else "Did not converge"
-            print(f"{outcome} in {retvals['iterations']} iterations; log-likelihood {llf:.6f}")
+            iterations = results.mle_retvals["iterations"]
+            print(f"{outcome} in {iterations} iterations; log-likelihood {results.llf:.6f}")
         if not results.converged:
             if kwargs.get("warn_convergence", True):
                 warn(notes.NOT_CONVERGED, ConvergenceWarning)
-        elif edges := notes.mixture_edges(results):
+        elif edges := remarks.edges(fit):
             warn(" ".join(edges))
         return RateResultsWrapper(results)
 
@@ -357,7 +281,8 @@ class Mixture(RateModel):
         MileResults
             With ``theta``, ``theta_se``, ``theta_conf_int()`` and ``summary()``.
         """
-        return maximise(IntegratedLikelihood(self._target("fit_mile", prior)))
+        target = self._target("fit_mile", prior)
+        return mile_results(maximise(IntegratedLikelihood(target)), target_notes(target, {}), [])
 
     def fit_bayes(
         self, prior: Prior | None = None, draws: int = 1000, chains: int = 4, rng: Any = None
@@ -386,60 +311,28 @@ class Mixture(RateModel):
         """
         draws, chains = whole_number("draws", draws, 4), whole_number("chains", chains, 1)
         target = self._target("fit_bayes", prior)
-        return sample(target, self._dataset.group_labels, draws, chains, rng)
+        return sample(target, self._spec.dataset.group_labels, draws, chains, rng)
 
-    @cached_property
-    def _likelihood(self) -> Likelihood:
-        return Likelihood(self._dataset.counts(self._scale), self._scale, self._inflated)
+    @classmethod
+    def _family(cls) -> Family:
+        return Family(cls._law, cls._inflated)
 
-    @property
-    def _n_units(self) -> int:
-        return self._layout.n_groups
-
-    def _model_based(self, point: Array) -> covariance.Covariance:
-        return covariance.model_based(self._likelihood.stats, point)
-
-    def _unit_scores(self, point: Array) -> Array:
-        return per_group(self._likelihood.by_group, point, Terms.group_scores)
-
-    def _leverage(self, point: Array) -> Array:
-        return covariance.leverage(self._likelihood.by_group, self._likelihood.counts, point)
-
-    def _start_point(self, params: Array) -> Array:
-        if not (0 < params[PI] < 1 and params[EPS] > 0 and max(params[MU], params[NU]) > 0):
+    def _search(self, start: Array | None, n_starts: int | None, climber: climb.Climber) -> Fits:
+        problem, parameters = self._spec.problem, self._spec.parameters
+        if start is None:
+            is_default = n_starts is None and climber == climb.Climber()
+            return problem.best if is_default else search(problem, n_starts, climber)
+        pi, shares = start[parameters.pi], [*start[parameters.eps], *start[parameters.psi]]
+        if not (0 < pi[0] < 1 and all(shares) and start[parameters.rates].any()):
             raise ValueError(
-                "start_params must have pi strictly between 0 and 1, eps above 0, and at least "
-                "one rate above 0."
+                "start_params must have pi strictly between 0 and 1, any other share above 0, and "
+                "at least one rate above 0."
             )
-        return restartable(self._scale.to_point(params))
-
-    def _retvals(self, fits: Fits) -> dict[str, Any]:
-        constant = self._likelihood.constant
-        trace = fits.summits.trace[:, fits.winner[0]]
-        trace = trace[~np.isnan(trace)] + constant
-        trace[-1] = fits.summits.loglike[fits.winner[0]] + constant  # after the last short step
-        points, heights = maxima(self._likelihood.stats, fits)
-        points = orient(points, self.focal)
-        params = self._scale.to_params(points)[:, self._columns]
-        found = zip(heights + constant, np.exp(log_theta(points)), params, strict=True)
-        return {
-            "converged": bool(fits.converged[0]),
-            "iterations": len(trace) - 1,
-            "llf_trace": trace,
-            "n_starts": len(fits.summits.points) - 1,
-            "maxima": [{"llf": float(h), "theta": float(t), "params": p} for h, t, p in found],
-        }
-
-    def _refuse_covariates(self, method: str) -> None:
-        if names := self._layout.covariate_names:
-            raise NotApplicableError(
-                f"{method} cannot take covariates, and this model has {', '.join(names[:5])}. Use "
-                "fit(), or leave them out, or pass their known effect as offset=."
-            )
+        return search_from(problem.likelihood, parameters.to_point(start)[None], climber)
 
     def _target(self, method: str, prior: Prior | None) -> Target:
-        self._refuse_covariates(method)
-        return Target(self._likelihood, prior, self.focal)
+        refuse_wider_models(method, self._spec.parameters)
+        return Target(self._spec.problem, prior, self._spec.focal)
 
 
 class PoissonMixture(Mixture):
@@ -449,8 +342,6 @@ class PoissonMixture(Mixture):
     rate ``nu``. The target is ``theta = mu / nu``.
     {_PARAMETERS}"""
     __module__ = "zipm_sm"
-    _inflated = False
-    _own_columns = (PI, MU, NU)
 
 
 class ZIPM(Mixture):
@@ -462,4 +353,3 @@ class ZIPM(Mixture):
     {_PARAMETERS}"""
     __module__ = "zipm_sm"
     _inflated = True
-    _own_columns = (PI, EPS, MU, NU)

@@ -3,29 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from .._bayes.conjugate import KnownClasses
-from .._bayes.mile import MileResults, known_classes_mile
-from .._bayes.prior import Prior
-from .._core import optimisers
-from .._core.counts import MU, NU, RATES, Array
-from .._core.covariance import Covariance
-from .._core.sufficient import group_constants
+from .._bayes.conjugate import known_classes
+from .._bayes.mile import known_classes_peak
+from .._bayes.prior import Prior, checked, describe_gamma, gamma_parameters
 from .._exceptions import NotApplicableError, warn
+from .._inference.covariance import model_based
 from .._input.dataset import read
 from .._input.formula import caller_namespace, read_formula
+from .._likelihood.family import Family
 from .._options import choice, log_ratios, refuse_keywords, shaped_like
+from .._present import prior_notes
+from .._results import remarks
 from .._results.base import RateResultsWrapper
-from .._results.estimate import Estimate
+from .._results.findings import Findings
+from .._results.fit import Estimate, Fit, Settings
+from .._results.fitting import covariance_of
+from .._results.mile import MileResults, mile_results
 from .._results.ratio import RatioResults
-from . import fitting
+from .._search import optimisers
+from . import options
 from .base import RateModel
 
+_FAMILY = Family(labels="fixed")
 _KEYWORDS = ("labels", "exposure", "offset", "missing")
 _NEEDS_LABELS = "PoissonRatio needs labels=, true for the focal class. For hidden classes use ZIPM."
 
@@ -48,10 +51,6 @@ class PoissonRatio(RateModel):
     """
 
     __module__ = "zipm_sm"
-    _own_columns = (MU, NU)
-    _unit = "counts"
-    _option_names = ("formula",)
-    _predict_keywords = (*RateModel._predict_keywords, "labels")
     results_class = RatioResults
 
     def __init__(
@@ -66,8 +65,8 @@ class PoissonRatio(RateModel):
         refuse_keywords("PoissonRatio", kwargs, _KEYWORDS)
         if labels is None:
             raise ValueError(_NEEDS_LABELS)
-        self.formula = None
-        self._attach(read(endog, labels=labels, exposure=exposure, offset=offset, missing=missing))
+        dataset = read(endog, labels=labels, exposure=exposure, offset=offset, missing=missing)
+        self._attach(dataset, _FAMILY)
 
     @classmethod
     def from_formula(
@@ -109,76 +108,9 @@ class PoissonRatio(RateModel):
                 f"PoissonRatio cannot take covariates, and the formula has {', '.join(names[:5])}. "
                 "With known classes and covariates, use statsmodels' Poisson regression."
             )
-        model = cls._blank(formula=formula)
-        model._attach(dataset, terms)
+        model = cls._blank()
+        model._attach(dataset, _FAMILY, formula=formula, terms={"rate": terms})
         return model
-
-    def loglikeobs(self, params: Any) -> Array:
-        """Return each count's log-likelihood.
-
-        Parameters
-        ----------
-        params : array_like
-            ``mu`` and ``nu``.
-
-        Returns
-        -------
-        numpy.ndarray
-            Minus infinity if a rate is negative.
-        """
-        rates, (events, exposure) = self._full_params(params)[RATES], self._by_class()
-        if not (rates >= 0).all():
-            return np.full(events.shape[1], -np.inf)
-        count, mean = self._dataset.count, rates @ exposure
-        # The value at a mean equal to the count, less the deviance: exact for large counts too.
-        alone = replace(self._dataset.counts(self._scale), group=None, n_groups=len(count))
-        ratio = mean / np.maximum(count, 1)
-        deviance = np.maximum(count, 1) * (ratio - (count > 0)) - special.xlogy(count, ratio)
-        return group_constants(alone, inflated=False) - deviance
-
-    def score_obs(self, params: Any) -> Array:
-        """Return each count's score, one row per count.
-
-        Parameters
-        ----------
-        params : array_like
-            ``mu`` and ``nu``.
-
-        Returns
-        -------
-        numpy.ndarray
-        """
-        rates, (events, exposure) = self._checked_params(params, "params")[RATES], self._by_class()
-        return (_quotient(events, rates[:, None]) - exposure).T
-
-    def score(self, params: Any) -> Array:
-        """Return the gradient of the log-likelihood.
-
-        Parameters
-        ----------
-        params : array_like
-            ``mu`` and ``nu``.
-
-        Returns
-        -------
-        numpy.ndarray
-        """
-        return self.score_obs(params).sum(axis=0)
-
-    def hessian(self, params: Any) -> Array:
-        """Return the Hessian of the log-likelihood.
-
-        Parameters
-        ----------
-        params : array_like
-            ``mu`` and ``nu``.
-
-        Returns
-        -------
-        numpy.ndarray
-        """
-        rates = self._checked_params(params, "params")[RATES]
-        return np.diag(-_quotient(self._classes().events, rates**2))
 
     def fit(
         self,
@@ -208,29 +140,30 @@ class PoissonRatio(RateModel):
         ZIPMWarning
             If a class has no events.
         """
-        fitting.check_keywords(kwargs)
+        options.check_keywords(kwargs)
         choice("method", method, optimisers.METHODS)
-        cov_type = fitting.covariance_type(cov_type, cov_kwds)
-        events, exposure, _ = self._classes()
-        point = self._scale.to_point(self._full_params(events / exposure))
-        cov, n_clusters = fitting.covariance(self, point, cov_type, cov_kwds)
-        sizes = (self._by_class()[1] > 0).sum(axis=1)
+        spec, errors = self._spec, options.errors(cov_type, cov_kwds, use_t)
+        events, exposure, _ = known_classes(spec.problem)
+        point = spec.parameters.to_point(events / exposure)
+        bread = model_based(spec.problem.likelihood, point)
+        covariance, n_clusters = covariance_of(spec, point, bread, errors)
         estimate = Estimate(
-            point,
-            float(self.loglike(events / exposure)),
-            np.nan,
-            cov,
-            cov_type,
-            n_clusters,
-            bool(use_t),
-            retvals={"converged": True, "iterations": 0},
-            settings={"optimizer": "closed form"},
-            findings={"events": events, "exposure": exposure, "sizes": sizes},
+            point=point,
+            llf=self.loglike(events / exposure),
+            gain=np.nan,
+            converged=True,
+            covariance=covariance,
+            cov_type=errors.cov_type,
+            n_clusters=n_clusters,
+            use_t=errors.use_t,
+            settings=Settings("closed form"),
         )
-        results = RatioResults(self, estimate)
-        if edges := results._edges():
+        fit = Fit(spec, estimate)
+        sizes = spec.problem.class_probs(point) @ spec.problem.counts.group_weights
+        kept = {"events": events, "exposure": exposure, "sizes": sizes}
+        if edges := remarks.edges(fit):
             warn(" ".join(edges))
-        return RateResultsWrapper(results)
+        return RateResultsWrapper(self._new_results(Findings(fit, kept)))
 
     def integrated_loglike(self, theta: Any, prior: Prior | None = None) -> Any:
         """Return the log-likelihood of theta with ``nu`` integrated out.
@@ -247,7 +180,8 @@ class PoissonRatio(RateModel):
         float or numpy.ndarray
             The log probability of the two classes' totals, a bivariate negative binomial.
         """
-        return shaped_like(theta, self._classes().integrated_loglike(log_ratios(theta), prior))
+        classes = known_classes(self._spec.problem)
+        return shaped_like(theta, classes.integrated_loglike(log_ratios(theta), prior))
 
     def fit_mile(self, prior: Prior | None = None) -> MileResults:
         """Find the theta that maximises `integrated_loglike`, in closed form.
@@ -262,40 +196,8 @@ class PoissonRatio(RateModel):
         MileResults
             With ``theta``, ``theta_se``, ``theta_conf_int()`` and ``summary()``.
         """
-        return known_classes_mile(self._classes(), prior)
-
-    @property
-    def _n_units(self) -> int:
-        return self._layout.nobs
-
-    def _by_class(self) -> tuple[Array, Array]:
-        """Return events and exposure, in the user's units, with axes (class, count)."""
-        dataset = self._dataset
-        member = dataset.group == np.array([[1], [0]])
-        exposure = 1.0 if dataset.exposure is None else dataset.exposure
-        exposure = exposure if dataset.offset is None else exposure * np.exp(dataset.offset)
-        return member * dataset.count, np.asarray(member * exposure)
-
-    def _classes(self) -> KnownClasses:
-        events, exposure = (values.sum(axis=1) for values in self._by_class())
-        return KnownClasses(events, exposure, float(events.sum() / exposure.sum()))
-
-    def _model_based(self, point: Array) -> Covariance:
-        events = self._classes().events
-        variance = np.append([0, 0], _quotient(events > 0, events))
-        return Covariance(np.diag(variance), variance == 0, np.empty((4, 0)))
-
-    def _unit_scores(self, point: Array) -> Array:
-        events, exposure = self._by_class()
-        scores = events - self._scale.to_params(point)[RATES, None] * exposure
-        return np.vstack([np.zeros_like(scores), scores])
-
-    def _leverage(self, point: Array) -> Array:
-        exposure = self._by_class()[1]
-        return (exposure / exposure.sum(axis=1, keepdims=True)).sum(axis=0)
-
-
-def _quotient(numerator: Array, denominator: Array) -> Array:
-    """Divide, with 0 wherever the numerator is 0."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(numerator == 0, 0.0, numerator / denominator)
+        classes = known_classes(self._spec.problem)
+        on_nu = describe_gamma(*gamma_parameters(checked(prior), classes.mean_rate))
+        doubts = [] if classes.events[1] else [prior_notes.PRIOR_BOUNDS_THETA]
+        peak = known_classes_peak(classes, prior)
+        return mile_results(peak, [prior_notes.priors({"nu": on_nu})], doubts)

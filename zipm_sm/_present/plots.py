@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-
-from .._core.counts import Array
+from numpy.typing import NDArray
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+Array = NDArray[Any]
 
 _FOCAL, _OTHER, _GREY = "#c2410c", "#1d4ed8", "#6b7280"
 _MOST_LABELS = 40

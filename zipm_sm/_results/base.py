@@ -1,45 +1,62 @@
-"""What the results of all three models share beyond inference: prediction, tables and saving."""
+"""What the results of all models share beyond inference: prediction, tables and saving."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar, NoReturn
+from typing import Any, ClassVar, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
+from statsmodels.base.model import GenericLikelihoodModel
 from statsmodels.base.wrapper import ResultsWrapper
 
 from .. import _saved
-from .._core.counts import NU, Array
 from .._exceptions import NotApplicableError
 from .._input.columns import column, numbers
-from .._present.summary import Summary, Table, figure, header_table, limit_headers
-from . import notes
-from .estimate import Estimate
+from .._likelihood.counts import Array
+from .._present import notes
+from .._present.summary import Summary
+from . import report, state
+from .findings import Findings
 from .inference import Inference
+from .prediction import predictor
 
-IntervalRows = list[tuple[str, tuple[float, float]]]
+
+class Host(NamedTuple):
+    """The model that results belong to, and all that they may ask of it."""
+
+    model: GenericLikelihoodModel
+    remove_data: Callable[[], None]
 
 
 class RateResults(Inference):
     """The results of a model with two rates."""
 
-    def __init__(self, model: Any, estimate: Estimate) -> None:
-        super().__init__(model, estimate)
-        self.mle_retvals, self.mle_settings = estimate.retvals, estimate.settings
-        self.converged = bool(estimate.retvals["converged"])
-        self.cov_kwds = {"description": notes.covariance(estimate.cov_type, model._unit)}
+    def __init__(self, host: Host, findings: Findings) -> None:
+        super().__init__(host.model, findings.fit)
+        self._host, self._findings, estimate = host, findings, findings.fit.estimate
+        self.converged = estimate.converged
+        self.mle_settings = estimate.settings._asdict()
+        self.cov_kwds = {"description": notes.covariance(estimate.cov_type, self._fit.spec.unit)}
+
+    @property
+    def mle_retvals(self) -> dict[str, Any]:
+        """How the search went."""
+        return self._findings.search_report()
 
     @property
     def endog(self) -> Array | None:
         """The counts; None after `remove_data`."""
-        return self.model.endog
+        rows = self._fit.spec.rows
+        return None if rows is None else rows.count
 
     @property
     def exog(self) -> Array | None:
         """The covariates without a constant; None if there are none, or after `remove_data`."""
-        return self.model.exog
+        rows = self._fit.spec.rows
+        return None if rows is None else rows.exog
 
     @cached_property
     def fittedvalues(self) -> Any:
@@ -49,7 +66,7 @@ class RateResults(Inference):
     @cached_property
     def resid(self) -> Any:
         """The counts minus `fittedvalues`."""
-        return self.model._dataset.count - self.fittedvalues
+        return self._fit.spec.dataset.count - self.fittedvalues
 
     @cached_property
     def resid_pearson(self) -> Any:
@@ -84,8 +101,8 @@ class RateResults(Inference):
         """
         if exog is not None and newdata is not None:
             raise ValueError("exog and newdata are two names for one argument. Pass only one.")
-        predictor = self.model._predictor(exog if newdata is None else newdata, which, kwargs)
-        return predictor.labelled(self._estimate.point)
+        asked = predictor(self._fit.spec, exog if newdata is None else newdata, which, kwargs)
+        return asked.labelled(self._fit.estimate.point)
 
     def get_prediction(
         self,
@@ -115,18 +132,18 @@ class RateResults(Inference):
         statsmodels prediction results
             With ``predicted``, ``se``, ``conf_int()`` and ``summary_frame()``.
         """
-        predictor = self.model._predictor(exog, which, {**kwargs, "transform": transform})
-        labels, weights = predictor.rows.index, None
+        asked = predictor(self._fit.spec, exog, which, {**kwargs, "transform": transform})
+        labels, weights = asked.index, None
         if average:
-            rows = pd.RangeIndex(len(predictor.rows.exog)) if labels is None else labels
+            rows = pd.RangeIndex(asked.counts.n_groups) if labels is None else labels
             given = 1.0 if agg_weights is None else agg_weights
             weights = numbers(column(given, "agg_weights", rows)).values
-            labels = predictor.y_values if predictor.which == "prob" else None
-        elif predictor.which == "prob" and len(predictor.y_values) > 1:
+            labels = asked.y_values if asked.which == "prob" else None
+        elif asked.which == "prob" and len(asked.y_values) > 1:
             raise ValueError("which='prob' needs average=True, or one count in y_values.")
-        return predictor.with_errors(
-            self._estimate.point,
-            self._estimate.covariance,
+        return asked.with_errors(
+            self._fit.estimate.point,
+            self._fit.estimate.covariance,
             weights,
             row_labels=labels if row_labels is None else row_labels,
             dist="t" if self.use_t else "norm",
@@ -153,7 +170,7 @@ class RateResults(Inference):
         theta = [self.theta, self.theta_se, np.nan, np.nan, *self.theta_conf_int(alpha)]
         letter = "t" if self.use_t else "z"
         columns = ["coef", "std err", letter, f"P>|{letter}|", "ci_lower", "ci_upper"]
-        return pd.DataFrame([*table, theta], [*self.model.exog_names, "theta"], columns)
+        return pd.DataFrame([*table, theta], [*self._parameters.names, "theta"], columns)
 
     def remove_data(self) -> None:
         """Drop the rows from this result and its model, to make a saved file small.
@@ -161,11 +178,13 @@ class RateResults(Inference):
         Estimates, `summary` and predictions for new data remain. What needs the rows then raises
         an error that says so.
         """
-        if self.model.endog is not None:
-            self.summary()  # works out what it needs from the rows, and keeps that
-        self.model._remove_data()
-        self._cache = {}
-        for name in ("fittedvalues", "resid", "resid_pearson", "group_probs", "_profile"):
+        if self._fit.spec.rows is not None:  # work out what needs the rows, and keep that
+            self.summary()
+            self._findings.search_report()
+        self._host.remove_data()
+        self._fit = replace(self._fit, spec=self._fit.spec.without_rows())
+        self._findings, self._cache = Findings(self._fit, self._findings.kept), {}
+        for name in ("fittedvalues", "resid", "resid_pearson", "group_probs"):
             self.__dict__.pop(name, None)
 
     def initialize(self, *args: Any, **kwargs: Any) -> NoReturn:
@@ -183,64 +202,15 @@ class RateResults(Inference):
         return self._reduce(wrapped=False)
 
     def _reduce(self, wrapped: bool) -> tuple[Any, ...]:
-        estimate = {**self._estimate.state(), "use_t": self.use_t}
-        state = {**self.model._state(), "estimate": estimate, "wrapped": wrapped}
-        return _saved.reduce(type(self.model), state)
+        self._findings.search_report()  # the search itself is not saved
+        saved = state.of_specification(self._fit.spec)
+        saved["estimate"] = {**state.of_estimate(self._fit.estimate), "use_t": self.use_t}
+        saved |= {"findings": self._findings.kept, "wrapped": wrapped}
+        return _saved.reduce(type(self.model), saved)
 
-    def _finding(self, key: Any, work: Callable[[], Any]) -> Any:
-        """Return something worked out from the rows, and keep it for when they are gone."""
-        findings = self._estimate.findings
-        if key not in findings:
-            findings[key] = work()
-        return findings[key]
-
-    def _has_finding(self, key: Any) -> bool:
-        return self.model.endog is not None or key in self._estimate.findings
-
-    def _summary(
-        self,
-        names: tuple[Any, Any, Any],
-        alpha: float,
-        facts: list[tuple[str, object]],
-        intervals: IntervalRows,
-        remarks: list[str],
-    ) -> Summary:
-        """Assemble the three tables. `names` are the user's yname, xname and title."""
-        yname, xname, title = names
-        model = self.model
-        if xname is not None and len(xname) != len(self.params):
-            raise ValueError(f"xname has {len(xname)} names for {len(self.params)} parameters.")
-        header = header_table(
-            str(title or f"{type(model).__name__} Results"),
-            [
-                ("Dep. Variable", model.endog_names if yname is None else yname),
-                ("Model", type(model).__name__),
-                *facts,
-                ("Covariance Type", self.cov_type),
-                ("No. Observations", self.nobs),
-                ("Df Residuals", int(self.df_resid)),
-                ("Df Model", int(self.df_model)),
-                ("Log-Likelihood", f"{self.llf:.3f}"),
-                ("AIC", f"{self.aic:.3f}"),
-                ("BIC", f"{self.bic:.3f}"),
-            ],
-        )
-        frame = self.summary_frame(alpha)
-        tested = model._columns[-1] > NU
-        rows = []
-        for i, name in enumerate(model.exog_names if xname is None else xname):
-            coef, error, z, p, low, high = frame.to_numpy()[i]
-            test = ["--" if np.isnan(value) else f"{value:.3f}" for value in (z, p)]
-            test = (test if model._columns[i] > NU else ["", ""]) * int(tested)
-            rows.append([str(name), figure(coef), figure(error), *test, figure(low), figure(high)])
-        limits = limit_headers(alpha)
-        parameters = Table(rows, ["", *frame.columns[: 2 + 2 * tested], *limits])
-        rows = [[label, "", "", figure(low), figure(high)] for label, (low, high) in intervals]
-        rows[0][1:3] = figure(self.theta), figure(self.theta_se)
-        theta = Table(rows, ["theta = mu / nu", "estimate", "std err", *limits])
-        remarks = remarks + [notes.NEGATIVE_LIMIT] * (dict(intervals)["delta"][0] < 0)
-        remarks += notes.dropped_rows(model._layout)
-        return Summary([header, parameters, theta], remarks)
+    def _summary(self, content: report.Content, names: report.Names, alpha: float) -> Summary:
+        frame, name = self.summary_frame(alpha), type(self.model).__name__
+        return report.summary(self._fit, name, frame, content, names, alpha)
 
 
 class RateResultsWrapper(ResultsWrapper):

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from .._core.counts import Array
-from .._core.natural import Likelihood
-from .._core.resample import Resampler
-from .._core.search import SAME_HEIGHT
 from .._exceptions import warn
+from .._inference.resample import Resampler
+from .._likelihood.counts import Array
 from .._parallel import replicate
+from .._present import notes
+from .._search.search import SAME_HEIGHT, Problem
 
 
 @dataclass(frozen=True)
@@ -48,19 +48,19 @@ class ModelTest:
         )
 
 
-def mixture(likelihood: Likelihood, nrep: int, rng: Any, executor: Executor | None) -> ModelTest:
+def mixture(problem: Problem, nrep: int, rng: Any, executor: Executor | None) -> ModelTest:
     """Test one class against two."""
     # The replicates get the default search, so the data must too, however it was fitted.
-    fits = likelihood.best
-    job = Resampler(likelihood.counts, likelihood.inflated, fits.one_class_points[0])
+    fits = problem.best
+    job = Resampler(problem.counts, problem.parameters, fits.one_class_points[0])
     simulated = 2 * replicate(job, nrep, rng, executor).gain
     method = "Likelihood ratio, by parametric bootstrap"
     return _simulated(2 * float(fits.gain[0]), simulated, "all groups are in one class", method)
 
 
-def zero_inflation(likelihood: Likelihood) -> ModelTest:
+def zero_inflation(problem: Problem) -> ModelTest:
     """Test eps = 1."""
-    both = [likelihood.with_inflation(flag) for flag in (True, False)]
+    both = [problem.under(replace(problem.family, inflated=flag)) for flag in (True, False)]
     full, null = (one.best.loglike[0] + one.constant for one in both)
     statistic = 2 * float(full - null) if full - null > SAME_HEIGHT + 1e-13 * abs(null) else 0.0
     pvalue = float(stats.chi2.sf(statistic, 1)) / 2 if statistic else 1.0
@@ -69,7 +69,7 @@ def zero_inflation(likelihood: Likelihood) -> ModelTest:
 
 
 def overdispersion(
-    likelihood: Likelihood,
+    problem: Problem,
     point: Array,
     statistic: float,
     nrep: int,
@@ -77,7 +77,7 @@ def overdispersion(
     executor: Executor | None,
 ) -> ModelTest:
     """Compare the scatter with that of tables simulated from the fit."""
-    job = Resampler(likelihood.counts, likelihood.inflated, point, with_dispersion=True)
+    job = Resampler(problem.counts, problem.parameters, point, with_dispersion=True)
     simulated = replicate(job, nrep, rng, executor).dispersion
     method = "Excess scatter, by parametric bootstrap"
     return _simulated(statistic, simulated, "counts scatter as the model says", method)
@@ -86,11 +86,10 @@ def overdispersion(
 def count_failures(outcomes: Array) -> int:
     """Count the replicates that are NaN, and warn if there are any."""
     failed = int(np.isnan(outcomes).sum())
-    cause = "all counts were zero, covariates were collinear, or the fit did not converge"
     if failed == len(outcomes):
-        raise ValueError(f"All {failed} replicates failed: {cause}.")
+        raise ValueError(notes.failed_replicates(failed, failed))
     if failed:
-        warn(f"{failed} of {len(outcomes)} replicates failed and are left out: {cause}.")
+        warn(notes.failed_replicates(failed, len(outcomes)))
     return failed
 
 

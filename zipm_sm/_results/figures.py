@@ -2,64 +2,78 @@
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import special
 
-from .._core import moments
-from .._core.counts import EPS, PI, RATES, Array, Counts
-from .._core.likelihood import Terms, per_group
+from .._inference.confidence_set import confidence_set
 from .._options import normal_quantile
 from .._present import plots
+from .._search.edges import restartable
+from .findings import Findings
+from .fit import Fit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MOST_BARS = 50
+_OPEN_END = 3.0  # of log theta, shown beyond the last crossing where the set has no end
+_POINTS_PER_SPAN = 31
 
 
-def groups(results: Any, ax: Any) -> Any:
+def groups(fit: Fit, ax: Axes | None) -> Figure:
     """Plot each group's events per unit of exposure that was not lost."""
-    model, point = results.model, results._estimate.point
-    counts, unit = model._likelihood.counts, np.exp(model._scale.log_unit)
-    exposure = per_group(model._likelihood.by_group, point, Terms.group_exposure)
-    rate = counts.by_group(counts.count) / np.maximum(exposure, 1e-300) / unit
-    label = "rate" + ", allowing for lost counts" * model._inflated
-    label += ",\nat the mean of the covariates" * bool(counts.n_slopes)
-    prob = results.group_probs
-    return plots.groups(ax, prob.index, rate, prob.to_numpy(), np.exp(point[RATES]) / unit, label)
+    problem, parameters = fit.spec.problem, fit.spec.parameters
+    point = restartable(parameters, fit.estimate.point)
+    prob, unit = problem.class_probs(point), np.exp(parameters.scale.log_unit)
+    by_class = problem.believed_totals(point) / np.exp(point[parameters.rates, None])
+    exposure = np.maximum((prob * by_class).sum(axis=0), 1e-300) * unit
+    rate = problem.counts.by_group(problem.counts.count) / exposure
+    label = "rate, allowing for lost counts" if parameters.family.inflated else "rate"
+    if parameters.scale.rate.names:
+        label += ",\nat the mean of the covariates"
+    fitted = np.exp(fit.estimate.point[parameters.rates]) / unit
+    return plots.groups(ax, fit.spec.dataset.group_labels, rate, prob[0], fitted, label)
 
 
-def rootogram(counts: Counts, point: Array, ax: Any) -> Any:
+def rootogram(fit: Fit, ax: Axes | None) -> Figure:
     """Plot observed against expected frequencies. Zero always has a bin of its own."""
+    counts, fitted = fit.spec.problem.counts, fit.spec.problem.distribution(fit.estimate.point)
     last = int(counts.count.max()) + 1
     width = -(-last // _MOST_BARS)
     edges = np.append(0, np.arange(1, last + width + 1, width))
-    observed = np.bincount(np.searchsorted(edges, counts.count, "right") - 1, None, len(edges) - 1)
-    means = counts.class_means(point)
-    _, first, repeats = np.unique(means.sum(axis=0), return_index=True, return_counts=True)
-    model = special.expit(point[PI]), point[EPS], *means[:, first]
-    above = [moments.survival(edge - 1, *model) @ repeats for edge in edges[1:]]
-    return plots.rootogram(
-        ax, edges, observed, np.maximum(-np.diff([len(counts.count), *above]), 0)
-    )
+    bins = np.searchsorted(edges, counts.count, "right") - 1
+    observed = np.bincount(bins, counts.count_weights, len(edges) - 1)
+
+    by_count = np.array(np.broadcast_arrays(fitted.pi, fitted.eps, fitted.mu, fitted.nu))
+    key = np.sqrt([2, 3, 5, 7]) @ by_count  # rows with one distribution are worked out once
+    _, first, which = np.unique(key, return_index=True, return_inverse=True)
+    pi, eps, mu, nu = by_count[:, first]
+    distinct = replace(fitted, pi=pi, eps=eps, mu=mu, nu=nu)
+    repeats = np.bincount(which, counts.count_weights)
+    above = [distinct.tail(edge - 1) @ repeats for edge in edges[1:]]
+    return plots.rootogram(ax, edges, observed, np.maximum(-np.diff([repeats.sum(), *above]), 0))
 
 
-def profile(results: Any, ax: Any, alpha: float) -> Any:
+def profile(findings: Findings, ax: Axes | None, alpha: float) -> Figure:
     """Plot the profile over the range where it is within sight of its maximum."""
-    curve, focal, z = results._profile, results.model.focal, normal_quantile(alpha)
-    pieces, wider = (np.array(curve.pieces(reach, focal)) for reach in (z, 2 * z))
+    curve, z = findings.profile, normal_quantile(alpha)
+    pieces, wider = (np.array(confidence_set(curve, reach)) for reach in (z, 2 * z))
     marks = np.append(pieces, wider)
     marks = marks[np.isfinite(marks)]
-    centre = np.log(results.theta) if 0 < results.theta < np.inf else 0.0
+    centre = np.nan_to_num(
+        curve.parameters.log_theta(findings.fit.estimate.point), posinf=0, neginf=0
+    )
     low, high = (marks.min(), marks.max()) if len(marks) else (centre, centre)
     margin = 0.05 * (high - low)
-    low -= 3 if np.isinf(wider[0, 0]) else margin
-    high += 3 if np.isinf(wider[-1, 1]) else margin
-    low, high = (
-        (max(low, 0) if focal == "high" else low),
-        (min(high, 0) if focal == "low" else high),
-    )
+    low -= _OPEN_END if np.isinf(wider[0, 0]) else margin
+    high += _OPEN_END if np.isinf(wider[-1, 1]) else margin
+    low, high = np.clip([low, high], *curve.range)
     spans = np.clip([(low, high), *pieces, *wider], low, high)
-    ratios = np.unique([np.linspace(start, stop, 31) for start, stop in spans])
-    drop = curve.loglike(ratios, focal, curve.effort) - curve.top
+    values = np.unique([np.linspace(start, stop, _POINTS_PER_SPAN) for start, stop in spans])
+    drop = curve.loglike(values, curve.effort_near_top) - curve.top
+    findings.look_at_profile()
     level = f"{100 * (1 - alpha):g}%"
-    return plots.profile(ax, np.exp(ratios), drop, -z * z / 2, np.exp(pieces).tolist(), level)
+    return plots.profile(ax, np.exp(values), drop, -z * z / 2, np.exp(pieces).tolist(), level)

@@ -1,4 +1,4 @@
-"""Standard errors and intervals of the parameters and of theta, for all three models."""
+"""Standard errors and intervals of the parameters and of theta, for every model."""
 
 from __future__ import annotations
 
@@ -7,32 +7,33 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
-from statsmodels.base.model import GenericLikelihoodModelResults
+from scipy import stats
+from statsmodels.base.model import GenericLikelihoodModel, GenericLikelihoodModelResults
 
-from .._core.counts import EPS, MU, NU, PI, RATES, Array, log_theta
-from .._core.covariance import Covariance, invert, sandwich
 from .._exceptions import NotApplicableError
+from .._inference import covariance as cov
+from .._inference.covariance import Covariance
+from .._likelihood.counts import Array
 from .._options import choice, normal_interval, normal_quantile, suggestion, tail
 from . import wald
-from .estimate import Estimate
+from .fit import Fit
 
 
 class Inference(GenericLikelihoodModelResults):
     """What follows from a point and its covariance.
 
-    All of it is worked out in the core's scale, so theta stays exact where the user's units
+    All of it is worked out in the working scale, so theta stays exact where the user's units
     push a rate or its variance out of floating-point range.
     """
 
-    def __init__(self, model: Any, estimate: Estimate) -> None:
+    def __init__(self, model: GenericLikelihoodModel, fit: Fit) -> None:
         # The inherited constructor needs the data, which a saved result may not have.
-        self.model, self._estimate = model, estimate
+        self.model, self._fit, self._parameters = model, fit, fit.spec.parameters
         self._cache: dict[str, Any] = {}
-        self._all_params = model._scale.to_params(estimate.point)
-        self.params = self._all_params[model._columns]
-        self.nobs, self.k_constant = model._layout.nobs, model.k_constant
-        self.df_model, self.df_resid = model.df_model, model.df_resid
+        estimate, size = fit.estimate, fit.spec.parameters.size
+        self.params = self._parameters.to_params(estimate.point)
+        self.nobs, self.k_constant = fit.spec.layout.nobs, 1
+        self.df_model, self.df_resid = float(size - 1), float(self.nobs - size)
         self.scale, self.use_t, self.cov_type = 1.0, estimate.use_t, estimate.cov_type
         if estimate.cov_type != "nonrobust":
             self.df_resid_inference = estimate.n_clusters - 1
@@ -40,37 +41,36 @@ class Inference(GenericLikelihoodModelResults):
     @property
     def llf(self) -> float:
         """The log-likelihood, with all its constants."""
-        return self._estimate.llf
+        return self._fit.estimate.llf
 
     @property
     def theta(self) -> float:
         """The ratio ``mu / nu`` of the focal class's rate to the other's."""
-        return float(np.exp(log_theta(self._estimate.point)))
+        return float(np.exp(self._parameters.log_theta(self._fit.estimate.point)))
 
     @cached_property
     def theta_se(self) -> float:
         """The delta-method standard error of theta; NaN where `summary` says it has none."""
-        contrast = np.zeros(len(self._all_params))
-        contrast[[MU, NU]] = 1, -1
-        if self._estimate.covariance.held[RATES].any():
+        covariance = self._fit.estimate.covariance
+        if covariance.held[self._parameters.rates].any():
             return np.nan
-        return self.theta * float(np.sqrt(self._estimate.covariance.variance(contrast)))
+        return self.theta * float(np.sqrt(covariance.variance(self._parameters.theta_contrast)))
 
     @cached_property
     def bse(self) -> Array:
         """The standard errors; NaN for a parameter on an edge of its range, or not identified."""
-        return self._standard_errors(self._estimate.covariance)
+        return self._standard_errors(self._fit.estimate.covariance)
 
     @cached_property
     def tvalues(self) -> Array:
         """The z statistics of the covariates; NaN for the rest, where 0 is no hypothesis."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.where(self.model._columns > NU, self.params / self.bse, np.nan)
+            return np.where(self._parameters.is_slope, self.params / self.bse, np.nan)
 
     @cached_property
     def cov_params_default(self) -> Array:
         """The covariance of the parameters, of the type that the fit asked for."""
-        return self._natural(self._estimate.covariance)
+        return self._natural(self._fit.estimate.covariance)
 
     @cached_property
     def normalized_cov_params(self) -> Array:
@@ -156,18 +156,12 @@ class Inference(GenericLikelihoodModelResults):
         pandas.DataFrame or numpy.ndarray
             The lower and upper limits; NaN for a parameter without a standard error.
         """
-        reach = self._quantile(alpha) * np.array([-1, 1])
+        quantile, estimate = self._quantile(alpha), self._fit.estimate
         if choice("method", method, ("link", "wald")) == "wald":
-            limits = self.params[:, None] + self.bse[:, None] * reach
+            limits = self.params[:, None] + self.bse[:, None] * [-quantile, quantile]
         else:
-            linked = self.model._scale.to_user(self._estimate.point)
-            errors = self._linked_errors(self._estimate.covariance)
-            with np.errstate(all="ignore"):
-                errors[EPS] /= linked[EPS] * (1 - linked[EPS])
-                linked[EPS] = special.logit(linked[EPS])
-                limits = linked[:, None] + errors[:, None] * reach
-                limits[:2], limits[RATES] = special.expit(limits[:2]), np.exp(limits[RATES])
-            limits = limits[self.model._columns]
+            reach = quantile * self._linked_errors(estimate.covariance)
+            limits = self._parameters.intervals(estimate.point, reach)
         rows = np.arange(len(limits)) if cols is None else self._positions(cols)
         return self._labelled(limits[rows], rows)
 
@@ -196,7 +190,7 @@ class Inference(GenericLikelihoodModelResults):
         statsmodels.stats.contrast.WaldTestResults
         """
         extra, combine = list(extra_constraints or []), list(combine_terms or [])
-        return wald.term_tests(self, self.model._terms, skip_single, extra, combine)
+        return wald.term_tests(self, self._fit.spec, skip_single, extra, combine)
 
     def t_test_pairwise(
         self, term_name: str, method: Any = "hs", alpha: float = 0.05, factor_labels: Any = None
@@ -218,8 +212,7 @@ class Inference(GenericLikelihoodModelResults):
         -------
         statsmodels.stats.contrast.MultiCompResult
         """
-        terms = self.model._terms
-        return wald.pairwise_tests(self, terms, term_name, method, alpha, factor_labels)
+        return wald.pairwise_tests(self, self._fit.spec, term_name, method, alpha, factor_labels)
 
     def _normal_interval(self, alpha: float, method: str) -> tuple[float, float]:
         return normal_interval(self.theta, self._quantile(alpha) * self.theta_se, method)
@@ -234,19 +227,18 @@ class Inference(GenericLikelihoodModelResults):
     @cached_property
     def _model_based(self) -> Covariance:
         if self.cov_type == "nonrobust":
-            return self._estimate.covariance
-        return self.model._model_based(self._estimate.point)
+            return self._fit.estimate.covariance
+        return cov.model_based(self._fit.spec.problem.likelihood, self._fit.estimate.point)
 
     @cached_property
     def _sandwich(self) -> Covariance:
-        return sandwich(self._model_based, self.model._unit_scores(self._estimate.point))
+        scores = cov.unit_scores(self._fit.spec.problem, self._fit.estimate.point)
+        return cov.sandwich(self._model_based, scores)
 
     @cached_property
     def _outer_product(self) -> Covariance:
-        scores = self.model._unit_scores(self._estimate.point)
-        held = self._model_based.held
-        scores = np.where(held[:, None], 0, scores)
-        covariance = invert(scores @ scores.T, np.where(held, np.inf, self._estimate.point))
+        scores = cov.unit_scores(self._fit.spec.problem, self._fit.estimate.point)
+        covariance = cov.invert(scores @ scores.T, self._parameters, self._fit.estimate.point)
         if covariance.flat.shape[1] > self._model_based.flat.shape[1]:
             raise NotApplicableError(
                 "covjac does not exist here: the groups' scores are too few or too alike for "
@@ -255,29 +247,26 @@ class Inference(GenericLikelihoodModelResults):
         return covariance
 
     def _linked_errors(self, covariance: Covariance) -> Array:
-        variance = covariance.variance(self.model._scale.jacobian)
+        variance = covariance.variance(self._parameters.jacobian)
         return np.where(covariance.held, np.nan, np.sqrt(variance))
 
     def _link_slopes(self) -> Array:
-        slopes = np.ones(len(self._all_params))
-        slopes[PI] = self._all_params[PI] * (1 - self._all_params[PI])
-        rates = self._all_params[RATES]
-        slopes[RATES] = np.where((rates > 0) & np.isfinite(rates), rates, np.nan)
-        return slopes
+        """Return NaN for a rate that the user's units push out of floating-point range."""
+        slopes = self._parameters.link_slopes(self.params)
+        return np.where((slopes > 0) & (slopes < np.inf), slopes, np.nan)
 
     def _standard_errors(self, covariance: Covariance) -> Array:
         with np.errstate(over="ignore"):
-            return (self._linked_errors(covariance) * self._link_slopes())[self.model._columns]
+            return self._linked_errors(covariance) * self._link_slopes()
 
     def _natural(self, covariance: Covariance) -> Array:
-        jacobian, columns = self.model._scale.jacobian, self.model._columns
+        jacobian = self._parameters.jacobian
         slopes = np.where(np.isnan(self._linked_errors(covariance)), np.nan, self._link_slopes())
         with np.errstate(over="ignore"):
-            natural = jacobian @ covariance.matrix @ jacobian.T * slopes * slopes[:, None]
-        return natural[np.ix_(columns, columns)]
+            return jacobian @ covariance.matrix @ jacobian.T * slopes * slopes[:, None]
 
     def _positions(self, wanted: Any) -> Array:
-        names = self.model.exog_names
+        names = self._parameters.names
         wanted = wanted if np.ndim(wanted) else [wanted]
         for name in wanted:
             if isinstance(name, str) and name not in names:
@@ -285,7 +274,7 @@ class Inference(GenericLikelihoodModelResults):
         return np.array([names.index(one) if isinstance(one, str) else one for one in wanted])
 
     def _labelled(self, values: Array, rows: Array, square: bool = False) -> Any:
-        if not self.model._layout.labelled:
+        if not self._fit.spec.layout.labelled:
             return values
-        names = [self.model.exog_names[row] for row in rows]
+        names = [self._parameters.names[row] for row in rows]
         return pd.DataFrame(values, index=names, columns=names if square else None)

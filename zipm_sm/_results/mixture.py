@@ -9,20 +9,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._bayes.conjugate import ConjugatePosterior, KnownClasses
+from .._bayes.conjugate import expected_classes
 from .._bayes.prior import Prior
-from .._core.counts import MU, NU, Array, log_theta, orient
-from .._core.dispersion import Dispersion, dispersion
-from .._core.likelihood import Terms, evaluate, per_group
-from .._core.profile import Profile
-from .._core.resample import Resampler
+from .._bayes.target import refuse_wider_models
 from .._exceptions import warn
-from .._options import choice, log_ratios, normal_quantile, refuse_keywords, shaped_like, tail
+from .._inference.resample import Resampler
+from .._likelihood.counts import Array
+from .._options import choice, log_ratios, refuse_keywords, shaped_like, tail
 from .._parallel import replicate
+from .._present import notes, prior_notes
 from .._present.summary import Summary
-from . import checks, figures, notes
+from . import checks, figures, remarks, report
 from .base import RateResults
-from .report import mixture_summary
+from .conjugate import ConjugatePosterior
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,21 +50,21 @@ class MixtureResults(RateResults):
     @property
     def n_groups(self) -> int:
         """The number of groups."""
-        return self.model._layout.n_groups
+        return self._fit.spec.layout.n_groups
 
     @cached_property
     def group_probs(self) -> pd.Series:
         """The probability that each group is in the focal class, given its counts."""
-        by_group = self.model._likelihood.by_group
-        prob = per_group(by_group, self._estimate.point, lambda terms: terms.class_prob[:, 0])
-        return pd.Series(prob, index=self.model._dataset.group_labels, name="focal_prob")
+        spec = self._fit.spec
+        prob = spec.problem.class_probs(self._fit.estimate.point)[0]
+        return pd.Series(prob, index=spec.dataset.group_labels, name="focal_prob")
 
     @property
     def bootstrap_results(self) -> Array:
         """The parameters of each replicate of the last `bootstrap`."""
-        if "bootstrap" not in self._estimate.findings:
+        if "bootstrap" not in self._findings.kept:
             raise AttributeError("bootstrap_results exists once bootstrap() has run.")
-        return self._estimate.findings["bootstrap"]
+        return self._findings.kept["bootstrap"]
 
     def theta_conf_int(
         self,
@@ -103,11 +102,11 @@ class MixtureResults(RateResults):
         if method != "bootstrap":
             return self._normal_interval(alpha, method)
         share = tail(alpha)
-        ratios = log_theta(self._replicates(nrep, kind, rng, executor))
+        ratios = self._parameters.log_theta(self._replicates(nrep, kind, rng, executor))
         ratios = ratios[~np.isnan(ratios)]
         rank = max(int(share * (len(ratios) + 1) + 1e-9), 1)
-        least = 0 if self.model.focal == "high" else -np.inf
-        most = 0 if self.model.focal == "low" else np.inf
+        least = 0 if self._fit.spec.focal == "high" else -np.inf
+        most = 0 if self._fit.spec.focal == "low" else np.inf
         low = np.sort(np.where(ratios == 0, least, ratios))[rank - 1]
         high = np.sort(np.where(ratios == 0, most, ratios))[-rank]
         return float(np.exp(low)), float(np.exp(high))
@@ -128,14 +127,7 @@ class MixtureResults(RateResults):
         list of (low, high)
             The pieces in order. A piece may reach 0 or infinity.
         """
-        z = normal_quantile(alpha)
-
-        def work() -> list[tuple[float, float]]:
-            pieces = np.exp(self._profile.pieces(z, self.model.focal))
-            self._estimate.findings["top"] = self._profile.top + self.model._likelihood.constant
-            return [(low, high) for low, high in pieces.tolist()]
-
-        return list(self._finding(("set", alpha), work))
+        return self._findings.confidence_set(alpha)
 
     def profile_loglike(self, theta: Any) -> Any:
         """Return the largest log-likelihood that a value of theta allows.
@@ -151,8 +143,9 @@ class MixtureResults(RateResults):
             For ``focal="rare"`` the maximum is over ``pi <= 1/2``. For "high" and "low" it is
             minus infinity on the wrong side of 1.
         """
-        values = self._profile.loglike(log_ratios(theta), self.model.focal)
-        return shaped_like(theta, values + self.model._likelihood.constant)
+        values = self._findings.profile.loglike(log_ratios(theta))
+        self._findings.look_at_profile()
+        return shaped_like(theta, values + self._fit.spec.problem.constant)
 
     def bootstrap(
         self,
@@ -187,9 +180,9 @@ class MixtureResults(RateResults):
         """
         refuse_keywords("bootstrap", kwargs, ("nrep", "kind", "rng", "store", "method", "disp"))
         points = self._replicates(nrep, kind, rng, executor)
-        params = self.model._scale.to_params(points)[:, self.model._columns]
+        params = self._parameters.to_params(points)
         if kwargs.get("store", True):
-            self._estimate.findings["bootstrap"] = params
+            self._findings.kept["bootstrap"] = params
         with np.errstate(over="ignore", invalid="ignore"):
             return np.nanmean(params, axis=0), np.nanstd(params, axis=0), params
 
@@ -208,7 +201,7 @@ class MixtureResults(RateResults):
         ModelTest
             With ``statistic`` and ``pvalue``. Overdispersion also makes this test reject.
         """
-        return checks.mixture(self.model._likelihood, nrep, rng, executor)
+        return checks.mixture(self._fit.spec.problem, nrep, rng, executor)
 
     def test_zero_inflation(self) -> checks.ModelTest:
         """Test ``eps = 1``: `PoissonMixture` against `ZIPM`, whichever of them was fitted.
@@ -219,7 +212,7 @@ class MixtureResults(RateResults):
             With ``statistic`` and ``pvalue``. As 1 is the edge of the range, the likelihood
             ratio is referred to an equal mixture of 0 and chi-square(1).
         """
-        return checks.zero_inflation(self.model._likelihood)
+        return checks.zero_inflation(self._fit.spec.problem)
 
     def test_dispersion(
         self, nrep: int = 499, rng: Any = None, executor: Executor | None = None
@@ -236,8 +229,9 @@ class MixtureResults(RateResults):
         ModelTest
             With ``statistic``, a standardised excess of squared residuals, and ``pvalue``.
         """
-        likelihood, point = self.model._likelihood, self._estimate.point
-        return checks.overdispersion(likelihood, point, self._dispersion()[0], nrep, rng, executor)
+        problem, point = self._fit.spec.problem, self._fit.estimate.point
+        statistic = self._findings.dispersion().statistic
+        return checks.overdispersion(problem, point, statistic, nrep, rng, executor)
 
     def empirical_bayes(
         self, a: float = 0, b: float = 0, prior: Prior | None = None
@@ -258,20 +252,18 @@ class MixtureResults(RateResults):
         -------
         ConjugatePosterior
         """
-        model, point = self.model, self._estimate.point
-        model._refuse_covariates("empirical_bayes")
-        if point[MU] == point[NU]:
+        refuse_wider_models("empirical_bayes", self._parameters)
+        point = self._fit.estimate.point
+        if self._parameters.is_one_class(point):
             raise ValueError(
                 "One class fits as well as two, so theta is not identified and there are no "
                 "classes for empirical Bayes to take as known. Use model.fit_bayes()."
             )
-        _, _, events, exposure, _ = evaluate(
-            model._likelihood.stats, point[None], Terms.expectations
-        )
-        events = np.where(np.isneginf(point[[MU, NU]]), 0, events[0])
-        exposure = exposure[0] * np.exp(model._scale.log_unit)
-        classes = KnownClasses(events, exposure, model._likelihood.mean_rate)
-        return ConjugatePosterior(classes, a, b, prior, caveats=notes.empirical_bayes(self))
+        caveats = [prior_notes.empirical_bayes(remarks.classes_are_weak(self._fit))]
+        if not self.converged:
+            caveats.append(notes.NOT_CONVERGED)
+        classes = expected_classes(self._fit.spec.problem, point)
+        return ConjugatePosterior(classes, a, b, prior, caveats)
 
     def plot_groups(self, ax: Axes | None = None) -> Figure:
         """Plot each group's rate, coloured by its class probability, and the two fitted rates.
@@ -285,7 +277,7 @@ class MixtureResults(RateResults):
         -------
         matplotlib.figure.Figure
         """
-        return figures.groups(self, ax)
+        return figures.groups(self._fit, ax)
 
     def plot_rootogram(self, ax: Axes | None = None) -> Figure:
         """Plot observed against expected frequencies. The bars of a good fit end near 0.
@@ -299,7 +291,7 @@ class MixtureResults(RateResults):
         -------
         matplotlib.figure.Figure
         """
-        return figures.rootogram(self.model._likelihood.counts, self._estimate.point, ax)
+        return figures.rootogram(self._fit, ax)
 
     def plot_profile(self, ax: Axes | None = None, alpha: float = 0.05) -> Figure:
         """Plot theta's profile log-likelihood on a log axis, with the cut-off and the set.
@@ -315,7 +307,7 @@ class MixtureResults(RateResults):
         -------
         matplotlib.figure.Figure
         """
-        return figures.profile(self, ax, alpha)
+        return figures.profile(self._findings, ax, alpha)
 
     def summary(
         self,
@@ -341,28 +333,18 @@ class MixtureResults(RateResults):
         statsmodels.iolib.summary.Summary
             Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        return mixture_summary(self, (yname, xname, title), alpha, profile)
-
-    @cached_property
-    def _profile(self) -> Profile:
-        return Profile(self.model._likelihood, self._estimate.point)
-
-    def _dispersion(self) -> Dispersion:
-        def work() -> tuple[float, ...]:
-            likelihood = self.model._likelihood
-            return tuple(dispersion(likelihood.by_group, likelihood.counts, self._estimate.point))
-
-        return Dispersion(*self._finding("dispersion", work))
+        normal = {method: self.theta_conf_int(alpha, method) for method in ("delta", "log")}
+        content = report.mixture_content(self._findings, normal, alpha, profile)
+        return self._summary(content, report.Names(yname, xname, title), alpha)
 
     def _replicates(self, nrep: int, kind: str, rng: Any, executor: Executor | None) -> Array:
         parametric = choice("kind", kind, ("parametric", "groups")) == "parametric"
-        point = self._estimate.point if parametric else None
-        job = Resampler(self.model._likelihood.counts, self.model._inflated, point)
+        spec, point = self._fit.spec, self._fit.estimate.point if parametric else None
+        job = Resampler(spec.problem.counts, spec.parameters, point)
         found = replicate(job, nrep, rng, executor)
         checks.count_failures(found.gain)
         if (single := int((found.gain == 0).sum())) > 0.01 * nrep:
-            warn(
-                f"In {single} of {nrep} replicates one class fits as well as two, so theta and pi "
-                "are not identified in them."
-            )
-        return orient(found.points, self.model.focal)
+            warn(notes.one_class_replicates(single, nrep))
+        points = spec.parameters.orient(found.points, spec.focal)
+        self._findings.look_at_replicates(points)
+        return points

@@ -8,15 +8,17 @@ import numpy as np
 from scipy import optimize, special, stats
 from statsmodels.stats.proportion import proportion_confint
 
-from .._bayes.conjugate import ConjugatePosterior
+from .._bayes.conjugate import known_classes
 from .._bayes.prior import Prior
-from .._core.counts import Array
-from .._core.dispersion import Dispersion
 from .._exceptions import NotApplicableError
+from .._inference.dispersion import Dispersion
+from .._likelihood.counts import Array
 from .._options import choice, normal_quantile, tail
+from .._present import notes
 from .._present.summary import Summary
-from . import notes
+from . import remarks, report
 from .base import RateResults
+from .conjugate import ConjugatePosterior
 
 _METHODS = ("delta", "log", "arcsine", "exact", "profile")
 
@@ -52,7 +54,7 @@ class RatioResults(RateResults):
         method = choice("method", method, _METHODS)
         if method in ("delta", "log"):
             return self._normal_interval(alpha, method)
-        events, exposure = (self._estimate.findings[key] for key in ("events", "exposure"))
+        events, exposure = (self._findings.kept[key] for key in ("events", "exposure"))
         # The upper limit of each class's odds is the inverse of the other's lower limit.
         low, inverse = (_lower_odds(pair, alpha, method) for pair in (events, events[::-1]))
         factor = float(exposure[1] / exposure[0])
@@ -74,7 +76,7 @@ class RatioResults(RateResults):
         -------
         ConjugatePosterior
         """
-        return ConjugatePosterior(self.model._classes(), a, b, prior)
+        return ConjugatePosterior(known_classes(self._fit.spec.problem), a, b, prior)
 
     def bootstrap(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Not applicable: with known classes there is an exact interval."""
@@ -104,32 +106,26 @@ class RatioResults(RateResults):
         statsmodels.iolib.summary.Summary
             Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        findings = self._estimate.findings
-        remarks = [
-            "The classes are known. The focal class, where the labels are true, has rate mu; "
-            "the other has rate nu. Rates are per unit of exposure.",
-            *self._edges(),
-        ]
-        if self._has_finding("dispersion"):
-            scatter = Dispersion(*self._finding("dispersion", self._pearson))
+        kept, said = self._findings.kept, [notes.KNOWN_CLASSES, *remarks.edges(self._fit)]
+        if self._findings.can_give("dispersion"):
+            scatter = Dispersion(*self._findings.get("dispersion", self._pearson))
             if scatter.is_clear:
-                remarks.append(notes.overdispersed(scatter.ratio, self.cov_type, ""))
-        remarks += notes.sandwich(self, findings["sizes"].min())
-        mark = " (model-based)" * (self.cov_type != "nonrobust")
+                advice = notes.against_scatter(self.cov_type)
+                said.append(notes.overdispersed(scatter.ratio, advice))
+        said += remarks.sandwich(self._fit, kept["sizes"].min())
+        mark = "" if self.cov_type == "nonrobust" else " (model-based)"
         intervals = [
-            (method + mark * (method not in ("delta", "log")), self.theta_conf_int(alpha, method))
-            for method in _METHODS
+            (name if name in ("delta", "log") else name + mark, self.theta_conf_int(alpha, name))
+            for name in _METHODS
         ]
         facts: list[tuple[str, object]] = [("Method", "MLE")]
-        facts += zip(("Focal Events", "Other Events"), map(int, findings["events"]), strict=True)
-        return self._summary((yname, xname, title), alpha, facts, intervals, remarks)
-
-    def _edges(self) -> list[str]:
-        return notes.zero_rate(self, "the exact, arcsine or profile interval")
+        facts += zip(("Focal Events", "Other Events"), map(int, kept["events"]), strict=True)
+        content = report.Content(facts, intervals, said)
+        return self._summary(content, report.Names(yname, xname, title), alpha)
 
     def _pearson(self) -> tuple[float, float]:
         """Return the normal score of Pearson's statistic, and the dispersion ratio."""
-        findings = self._estimate.findings
+        findings = self._findings.kept
         degrees = float((findings["sizes"] - 1)[findings["events"] > 0].sum())
         if not degrees:
             return 0.0, 1.0

@@ -1,51 +1,124 @@
-"""What the summary of a fitted mixture shows and says."""
+"""What the summary of a fit shows."""
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import dataclass
+from typing import NamedTuple
 
-from .._present.summary import Summary
-from . import notes
-from .base import IntervalRows
+import numpy as np
+import pandas as pd
+
+from .._present import notes
+from .._present.summary import Summary, Table, figure, header_table, limit_headers
+from . import remarks
+from .findings import Findings
+from .fit import Fit
+
+Interval = tuple[float, float]
 
 
-def mixture_summary(
-    results: Any, names: tuple[Any, Any, Any], alpha: float, profile: bool
-) -> Summary:
-    """Build the summary. `names` are the user's yname, xname and title."""
-    model, robust = results.model, results.cov_type != "nonrobust"
-    intervals: IntervalRows = [(m, results.theta_conf_int(alpha, m)) for m in ("delta", "log")]
-    remarks = [notes.meaning(model)] + [notes.NOT_CONVERGED] * (not results.converged)
-    remarks += notes.mixture_edges(results)
+class Names(NamedTuple):
+    """The user's own names for the counts, the parameters and the summary."""
 
-    if profile and results._has_finding(("set", alpha)):
-        pieces = results.theta_conf_set(alpha)
-        label = "profile (model-based)" if robust else "profile"
-        intervals += [("and" if i else label, piece) for i, piece in enumerate(pieces)]
-        remarks += [notes.BOTH_SIDES] * (pieces[0][0] < 1 < pieces[-1][1])
-        remarks += [notes.MODEL_BASED_PROFILE] * robust
-    elif profile:
-        remarks.append("The data was removed, so there is no profile set at this level.")
-    top = results._estimate.findings.get("top", results.llf)
-    if top > results.llf + 1e-4 + 1e-12 * abs(top):
-        remarks.append(
-            f"This fit is a local maximum: the log-likelihood reaches {top:.3f} elsewhere, and the "
-            "profile set is measured from there. Fit without start_params, or with more n_starts."
-        )
-    elif results.mle_settings["start_params"] is not None and not profile:
-        remarks.append("The fit began at start_params alone, so it may be a local maximum.")
+    yname: str | None
+    xname: list[str] | None
+    title: str | None
 
-    if results._has_finding("dispersion") and results._dispersion().is_clear:
-        advice = ", or add the covariates that explain it"
-        advice += "" if model._inflated else ". If zeros are the cause, use ZIPM"
-        remarks.append(notes.overdispersed(results._dispersion().ratio, results.cov_type, advice))
-    pi = float(results.params[0])
-    remarks += notes.sandwich(results, results.n_groups * min(pi, 1 - pi))
-    method = results.mle_settings["optimizer"]
-    facts = [
+
+@dataclass
+class Content:
+    """What one kind of model adds to a summary."""
+
+    facts: list[tuple[str, object]]
+    intervals: list[tuple[str, Interval]]
+    notes: list[str]
+
+
+def mixture_content(
+    findings: Findings, normal: dict[str, Interval], alpha: float, profile: bool
+) -> Content:
+    """Return a mixture's facts, theta's intervals after the `normal` ones, and the notes."""
+    fit = findings.fit
+    spec, estimate = fit.spec, fit.estimate
+    layout, method = spec.layout, estimate.settings.optimizer
+    facts: list[tuple[str, object]] = [
         ("Method", "EM" if method == "em" else method),
-        ("Converged", results.converged),
-        ("Focal Class", model.focal),
-        ("No. Groups", results.n_groups),
+        ("Converged", estimate.converged),
+        ("Focal Class", spec.focal),
+        ("No. Groups", layout.n_groups),
     ]
-    return results._summary(names, alpha, facts, intervals, remarks)
+    has_covariates = bool(layout.covariate_names)
+    said = [notes.meaning(spec.focal, bool(layout.sources), has_covariates, spec.family.inflated)]
+    if not estimate.converged:
+        said.append(notes.NOT_CONVERGED)
+    content = Content(facts, list(normal.items()), said + remarks.edges(fit))
+
+    if profile:
+        _add_profile(content, findings, alpha)
+    if higher := findings.higher_maximum():
+        content.notes.append(higher)
+    elif estimate.settings.start_params is not None and not profile:
+        content.notes.append(notes.MAY_BE_LOCAL)
+    if findings.can_give("dispersion") and (scatter := findings.dispersion()).is_clear:
+        advice = notes.against_scatter(estimate.cov_type)
+        content.notes.append(notes.overdispersed(scatter.ratio, advice))
+    pi = float(spec.parameters.share(estimate.point, spec.parameters.pi)[0])
+    content.notes += remarks.sandwich(fit, layout.n_groups * min(pi, 1 - pi))
+    return content
+
+
+def _add_profile(content: Content, findings: Findings, alpha: float) -> None:
+    if not findings.can_give(("set", alpha)):
+        content.notes.append(notes.NO_PROFILE)
+        return
+    pieces, robust = findings.confidence_set(alpha), findings.fit.estimate.cov_type != "nonrobust"
+    label = "profile (model-based)" if robust else "profile"
+    content.intervals += [("and" if i else label, piece) for i, piece in enumerate(pieces)]
+    if pieces[0][0] < 1 < pieces[-1][1]:
+        content.notes.append(notes.BOTH_SIDES)
+    if robust:
+        content.notes.append(notes.MODEL_BASED_PROFILE)
+
+
+def summary(
+    fit: Fit, model_name: str, frame: pd.DataFrame, content: Content, names: Names, alpha: float
+) -> Summary:
+    """Assemble the tables and notes. `frame` is the results' ``summary_frame``."""
+    layout, estimate, size = fit.spec.layout, fit.estimate, fit.spec.parameters.size
+    if names.xname is not None and len(names.xname) != size:
+        raise ValueError(f"xname has {len(names.xname)} names for {size} parameters.")
+    header = header_table(
+        str(names.title or f"{model_name} Results"),
+        [
+            ("Dep. Variable", layout.endog_name if names.yname is None else names.yname),
+            ("Model", model_name),
+            *content.facts,
+            ("Covariance Type", estimate.cov_type),
+            ("No. Observations", layout.nobs),
+            ("Df Residuals", layout.nobs - size),
+            ("Df Model", size - 1),
+            ("Log-Likelihood", f"{estimate.llf:.3f}"),
+            ("AIC", f"{fit.aic:.3f}"),
+            ("BIC", f"{fit.bic:.3f}"),
+        ],
+    )
+    rows = [[label, "", "", figure(low), figure(high)] for label, (low, high) in content.intervals]
+    rows[0][1:3] = map(figure, frame.iloc[-1, :2])
+    theta = Table(rows, ["theta = mu / nu", "estimate", "std err", *limit_headers(alpha)])
+    said = list(content.notes)
+    if dict(content.intervals)["delta"][0] < 0:
+        said.append(notes.NEGATIVE_LIMIT)
+    said += notes.dropped_rows(layout.n_missing, layout.n_unexposed, layout.n_empty)
+    return Summary([header, _parameter_table(fit, frame, names.xname, alpha), theta], said)
+
+
+def _parameter_table(fit: Fit, frame: pd.DataFrame, xname: list[str] | None, alpha: float) -> Table:
+    parameters, rows = fit.spec.parameters, []
+    for i, name in enumerate(parameters.names if xname is None else xname):
+        coef, error, z, p, low, high = frame.to_numpy()[i]
+        test = ["", ""] if parameters.n_slopes else []
+        if parameters.is_slope[i]:
+            test = ["--" if np.isnan(value) else f"{value:.3f}" for value in (z, p)]
+        rows.append([str(name), figure(coef), figure(error), *test, figure(low), figure(high)])
+    headers = frame.columns[: 4 if parameters.n_slopes else 2]
+    return Table(rows, ["", *headers, *limit_headers(alpha)])

@@ -7,23 +7,24 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats.contrast import MultiCompResult, WaldTestResults, t_test_multi
 
 from .. import _compat
 from .._exceptions import NotApplicableError
-from .._input.terms import Terms
 from .._options import suggestion
+from .fit import Specification
 
 
 def term_tests(
-    results: Any,
-    terms: Terms | None,
+    results: LikelihoodModelResults,
+    spec: Specification,
     skip_single: bool,
     extra_constraints: list[tuple[str, Any]],
     combine_terms: list[str],
 ) -> WaldTestResults:
     """Test each term of the covariates."""
-    rows = {name: _selector(results, made) for name, made in _columns(results, terms).items()}
+    rows = {name: _selector(spec, made) for name, made in _columns(spec).items()}
     tests = [(name, matrix) for name, matrix in rows.items() if len(matrix) > skip_single]
     for part in combine_terms:
         matching = [matrix for name, matrix in rows.items() if part in name]
@@ -41,16 +42,23 @@ def term_tests(
         test = results.wald_test(constraint, scalar=True)
         degrees = [test.df_num, test.df_denom] if results.use_t else [test.df_denom]
         table[name] = [float(test.statistic), float(test.pvalue), *map(int, degrees)]
-    headers = ["statistic", "pvalue", "df_constraint"] + ["df_denom"] * results.use_t
+    headers = ["statistic", "pvalue", "df_constraint"]
+    if results.use_t:
+        headers.append("df_denom")
     frame = pd.DataFrame.from_dict(table, orient="index", columns=headers)
     return WaldTestResults(None, "F" if results.use_t else "chi2", None, table=frame)
 
 
 def pairwise_tests(
-    results: Any, terms: Terms | None, name: str, method: Any, alpha: float, labels: Any
+    results: LikelihoodModelResults,
+    spec: Specification,
+    name: str,
+    method: Any,
+    alpha: float,
+    labels: Any,
 ) -> MultiCompResult:
     """Compare the levels of one factor in pairs."""
-    columns = _columns(results, terms)
+    columns, terms = _columns(spec), spec.terms.get("rate")
     if terms is None or not columns:
         raise NotApplicableError("t_test_pairwise needs a formula with a categorical covariate.")
     if name not in columns:
@@ -64,7 +72,7 @@ def pairwise_tests(
     levels = levels if labels is None else list(labels)
     pairs = list(combinations(range(len(levels)), 2))
     names = [f"{levels[j]}-{levels[i]}" for i, j in pairs]
-    selector = _selector(results, columns[name])
+    selector = _selector(spec, columns[name])
     contrasts = np.array([coding[j] - coding[i] for i, j in pairs]) @ selector
     frame = t_test_multi(results, contrasts, method=method, alpha=alpha, contrast_names=names)
     return MultiCompResult(
@@ -76,8 +84,8 @@ def pairwise_tests(
     )
 
 
-def _columns(results: Any, terms: Terms | None) -> dict[str, list[str]]:
-    names = results.model._layout.covariate_names
+def _columns(spec: Specification) -> dict[str, list[str]]:
+    names, terms = spec.layout.covariate_names, spec.terms.get("rate")
     if terms is None or not names:
         return {name: [name] for name in names}
     made = _compat.term_columns(terms.engine, terms.spec)
@@ -85,6 +93,6 @@ def _columns(results: Any, terms: Terms | None) -> dict[str, list[str]]:
     return {term: columns for term, columns in used.items() if columns}
 
 
-def _selector(results: Any, names: list[str]) -> np.ndarray:
-    every = results.model.exog_names
+def _selector(spec: Specification, names: list[str]) -> np.ndarray:
+    every = spec.parameters.names
     return np.eye(len(every))[[every.index(name) for name in names]]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._core.counts import Array
+from .._likelihood.counts import Array
 from .._options import log_ratios, shaped_like, tail
 from .._present import plots
 from .._present.summary import Summary, Table, figure, limit_headers

@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import ndimage
 
-from .._core.counts import Array, log_theta
-from .._core.likelihood import evaluate
+from .._bayes import diagnostics, sampler
+from .._bayes.target import Target
 from .._exceptions import warn
+from .._inference.dispersion import dispersion
+from .._likelihood.counts import Array
 from .._options import generator, tail
+from .._present import notes, prior_notes
 from .._present.summary import Table, figure, header_table, limit_headers
-from . import diagnostics, sampler
 from .posterior import Posterior
-from .target import Target
 
 _WORST_RHAT = 1.02
 _LEAST_SIZE = 400
@@ -40,30 +40,24 @@ class SampledPosterior(Posterior):
     """
 
     def __init__(self, target: Target, labels: pd.Index, points: Array) -> None:
-        shape, flat = points.shape[:2], points.reshape(-1, 4)
+        shape, flat = points.shape[:2], points.reshape(-1, points.shape[2])
         index = pd.MultiIndex.from_product(list(map(range, shape)), names=["chain", "draw"])
-        params = target.likelihood.scale.to_params(flat)
-        draws = pd.DataFrame(params, index, ["pi", "eps", "mu", "nu"])
-        draws["theta"] = np.exp(log_theta(flat))
-        self.draws = draws if target.stats.inflated else draws.drop(columns="eps")
+        parameters = target.parameters
+        self.draws = draws = pd.DataFrame(parameters.to_params(flat), index, parameters.names)
+        draws["theta"] = np.exp(parameters.log_theta(flat))
         self.rhat, self.ess = (
             pd.Series({name: check(x.to_numpy().reshape(shape)) for name, x in self.draws.items()})
             for check in (diagnostics.rhat, diagnostics.effective_size)
         )
         self.group_probs = pd.Series(_focal_probs(target, flat), labels, name="focal_prob")
         self._prior, self._focal = target.theta, target.focal
-        self._notes = target.notes()
-        self._notes[0] = f"The prior on theta is {target.theta.text}. {self._notes[0]}"
+        self._notes = target_notes(target, {"theta": target.theta.text})
         self.theta_mean = float(draws["theta"].mean()) if _has_mean(target) else np.inf
 
     def _poor_chains(self) -> list[str]:
         if self.rhat.max() <= _WORST_RHAT and self.ess.min() >= _LEAST_SIZE:
             return []
-        return [
-            f"The chains are poor: R-hat reaches {self.rhat.max():.3f} and the effective sample "
-            f"size falls to {self.ess.min():.0f}, where at most {_WORST_RHAT} and at least "
-            f"{_LEAST_SIZE} are wanted. Do not rely on these figures; raise draws."
-        ]
+        return [prior_notes.poor_chains(self.rhat.max(), self.ess.min(), _WORST_RHAT, _LEAST_SIZE)]
 
     def _quantiles(self, shares: Array) -> Array:
         return np.quantile(self.draws["theta"], shares)
@@ -98,19 +92,21 @@ class SampledPosterior(Posterior):
             for name, x in self.draws.items()
         ]
         table = Table(rows, ["", "median", *limit_headers(alpha), "R-hat", "ESS"])
-        notes = [*self._poor_chains(), *self._notes, "ESS is the effective sample size."]
+        said = [*self._poor_chains(), *self._notes, prior_notes.EFFECTIVE_SIZE]
         if 0.025 < self.prob_theta_above(1.0) < 0.975:
-            notes.append(
-                "The posterior has weight on both sides of 1, often in two modes near theta and "
-                "1/theta, and its mean may lie between them. See plot_posterior(); to ask how "
-                'many times higher the high rate is, use focal="high".'
-            )
+            said.append(prior_notes.BOTH_SIDES)
         if np.isinf(self.theta_mean):
-            notes.append(
-                "The posterior mean does not exist: the prior on theta has none, and the "
-                "likelihood does not vanish as theta grows. Report the median."
-            )
-        return [header_table("Posterior by MCMC", facts), table], notes
+            said.append(prior_notes.NO_MEAN)
+        return [header_table("Posterior by MCMC", facts), table], said
+
+
+def target_notes(target: Target, more_priors: dict[str, str]) -> list[str]:
+    """Describe the priors, and say if the counts scatter too much."""
+    said = [prior_notes.priors({**more_priors, **target.prior_texts()})]
+    scatter = dispersion(target.problem, target.problem.best.points[0])
+    if scatter.is_clear:
+        said.append(notes.overdispersed(scatter.ratio, prior_notes.AGAINST_SCATTER))
+    return said
 
 
 def sample(target: Target, labels: pd.Index, draws: int, chains: int, rng: Any) -> SampledPosterior:
@@ -130,8 +126,6 @@ def _has_mean(target: Target) -> bool:
 
 def _focal_probs(target: Target, points: Array) -> Array:
     """Average each group's class probability over the draws, thinned if both are many."""
-    stats = target.likelihood.by_group
-    points = points[:: 1 + int(len(points) * stats.n_groups[0] // 10**7)]
-    blocks = (replace(stats, blocks=(block,)) for block in stats.blocks)
-    probs = (evaluate(one, points, lambda terms: (terms.class_prob[:, 0],))[0] for one in blocks)
-    return np.concatenate([prob.mean(axis=0) for prob in probs])
+    points = points[:: 1 + len(points) * target.problem.counts.n_groups // 10**7]
+    probs = target.problem.at_points(points, lambda e_step: e_step.class_prob[:, 0, 0, 0])
+    return probs.mean(axis=0)

@@ -1,1 +1,0 @@
-"""The numerical core. It imports NumPy and SciPy only."""

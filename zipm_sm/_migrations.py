@@ -1,0 +1,63 @@
+"""Turning the states of earlier saved formats into the present one."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+State = dict[str, Any]
+
+# Format 1 gave every point the columns pi, eps, mu and nu. These are those that each model has.
+_OWN_COLUMNS = {"ZIPM": [0, 1, 2, 3], "PoissonMixture": [0, 2, 3], "PoissonRatio": [2, 3]}
+
+
+def from_format_1(model_name: str, state: State) -> State:
+    """Return the state of format 2 for one of format 1."""
+    known = model_name == "PoissonRatio"
+    layout, scale, rows = dict(state["layout"]), state["scale"], state["rows"]
+    if rows:
+        rows = {**rows, "labels": None}
+    if known:  # the two classes stood as groups
+        layout["n_groups"] = layout["nobs"]
+        if rows:
+            rows |= {"labels": rows["group"] * 1.0, "group": None, "group_labels": rows["index"]}
+    names = tuple(layout["covariate_names"])
+    nothing = {"names": (), "centre": np.empty(0), "basis": np.empty((0, 0))}
+    rate = {"names": names, "centre": scale["centre"], "basis": scale["basis"]}
+    new = {
+        "options": {"focal": "rare", **state["options"]},
+        "family": {
+            "group_effect": False,
+            "empty_groups": False,
+            "labels": "fixed" if known else None,
+        },
+        "layout": layout,
+        "log_unit": scale["log_unit"],
+        "codings": {"rate": rate, "theta": nothing, "pi": nothing, "eps": nothing},
+        "rows": rows,
+        "terms": {"rate": state["terms"]} if state["terms"] else {},
+    }
+    if "estimate" not in state:
+        return new
+    columns = [*_OWN_COLUMNS[model_name], *range(4, 4 + len(names))]
+    return {**new, **_results(state["estimate"], columns), "wrapped": state["wrapped"]}
+
+
+def _results(old: State, columns: list[int]) -> State:
+    covariance = old["covariance"]
+    estimate = {name: old[name] for name in ("llf", "gain", "cov_type", "n_clusters", "use_t")}
+    estimate |= {
+        "point": old["point"][columns],
+        "converged": old["retvals"]["converged"],
+        "settings": old["settings"],
+        "covariance": {
+            "matrix": covariance["matrix"][np.ix_(columns, columns)],
+            "held": covariance["held"][columns],
+            "flat": covariance["flat"][columns],
+        },
+    }
+    findings = {**old["findings"], "retvals": old["retvals"]}
+    if "top" in findings:  # the format has the height of a better maximum, but not its place
+        findings["top"] = (findings["top"], None)
+    return {"estimate": estimate, "findings": findings}

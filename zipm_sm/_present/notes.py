@@ -1,0 +1,165 @@
+"""The words that go with a fit: in the notes of its summary, and in its warnings."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+_FOCAL = {
+    "rare": "rarer class",
+    "high": "class with the higher rate",
+    "low": "class with the lower rate",
+}
+
+NOT_CONVERGED = (
+    "The fit did not converge, so neither the estimates nor their standard errors can be "
+    "trusted. Raise maxiter, or try other start_params."
+)
+NEGATIVE_LIMIT = "The delta interval reaches below 0, where theta cannot be. Do not use it."
+BOTH_SIDES = (
+    "The profile set lies on both sides of 1: the data cannot tell which class is rarer, so "
+    "theta and 1/theta are both plausible, and the delta and log intervals show only one. To "
+    'ask how many times higher the high rate is, fit with focal="high".'
+)
+MODEL_BASED_PROFILE = (
+    "The profile set is model-based: it assumes the model's own scatter and is not adjusted to "
+    "match the standard errors. If the counts are overdispersed, report the log interval."
+)
+NO_PROFILE = "The data was removed, so there is no profile set at this level."
+MAY_BE_LOCAL = "The fit began at start_params alone, so it may be a local maximum."
+KNOWN_CLASSES = (
+    "The classes are known. The focal class, where the labels are true, has rate mu; the other "
+    "has rate nu. Rates are per unit of exposure."
+)
+ONE_CLASS = (
+    "One class fits as well as two, so theta is not identified, and neither is pi. mu and nu "
+    "both show the common rate, pi = 0.5 and theta = 1 only fill the place, and none of them has "
+    "a standard error."
+)
+NEAREST_MAXIMUM = "This is the maximum nearest to start_params; fit() alone may find a better."
+EXTREME_RATES = (
+    "With all covariates at 0 the rates are so extreme that mu, nu or their variances overflow "
+    "or round to 0. theta and the coefficients are not affected. Centre the covariates to get "
+    "usable rates."
+)
+_REPLICATE_FAILURES = "all counts were zero, covariates were collinear, or the fit did not converge"
+
+
+def meaning(focal: str, has_exposure: bool, has_covariates: bool, inflated: bool) -> str:
+    """Say what a mixture's parameters are."""
+    text = (
+        f'The focal class is the {_FOCAL[focal]} (focal="{focal}"). It has rate mu and holds '
+        "the share pi of the groups; the other class has rate nu."
+    )
+    if has_exposure or has_covariates:
+        text += " Rates are per unit of exposure"
+        text += ", with all covariates at 0." if has_covariates else "."
+    if inflated:
+        text += " eps is the share of counts kept; the rest were lost and recorded as zero."
+    return text
+
+
+def covariance(cov_type: str, unit: str) -> str:
+    """Describe a type of covariance."""
+    return {
+        "nonrobust": "Standard errors come from the observed information.",
+        "robust": f"Standard errors are robust: a sandwich over {unit}, corrected for leverage.",
+        "HC0": f"Standard errors are a sandwich over {unit}, with no small-sample correction.",
+        "cluster": f"Standard errors are a sandwich over clusters of {unit}.",
+    }[cov_type]
+
+
+def few_units(unit: str, in_smaller_class: float, n_clusters: int) -> str:
+    """Say that a sandwich rests on too little."""
+    few = f"the smaller class has about {in_smaller_class:.0f}"
+    if n_clusters < in_smaller_class:
+        few, unit = f"there are {n_clusters}", "clusters"
+    return f"That needs many {unit} in each class, and {few}, so they may be far too small."
+
+
+def weak_classes(statistic: float) -> str:
+    """Say that the second class gains too little to bound theta."""
+    return (
+        f"One class fits about as well as two (likelihood ratio statistic {statistic:.2f}), so "
+        "theta is not identified by these data: the 95% profile set excludes no value, and the "
+        "delta and log intervals mislead. See test_mixture()."
+    )
+
+
+def no_excess_zeros(smaller_model: str) -> str:
+    """Explain eps = 1."""
+    return (
+        "There are no excess zeros: eps is 1, on the boundary of its range, and has no standard "
+        f"error. The rest equals the {smaller_model} fit."
+    )
+
+
+def zero_rate(is_focal: bool, remedy: str | None) -> str:
+    """Explain a rate of 0, and name the interval that still gives a limit, if one does."""
+    name, theta = ("mu", "0") if is_focal else ("nu", "infinite")
+    text = (
+        f"One class has no events: its rate {name} is 0, on the boundary of its range, so theta "
+        f"is {theta}. Neither has a standard error, and theta has no delta or log interval."
+    )
+    return f"{text} For a one-sided limit, use {remedy}." if remedy else text
+
+
+def undetermined(names: Sequence[str], has_covariates: bool) -> str:
+    """Explain missing standard errors that no edge accounts for."""
+    text = (
+        f"The data does not determine {', '.join(names)}: the likelihood is flat there, so the "
+        "values shown are arbitrary and have no standard errors."
+    )
+    if has_covariates:
+        text += " The usual cause is a level of a covariate whose counts are all zero."
+    return text
+
+
+def higher_maximum(llf: float, params: Sequence[float] | None) -> str:
+    """Say that a fit is not the highest maximum, and how to reach the one that is higher."""
+    call = "fit(n_starts=100)"
+    if params is not None:
+        call = f"fit(start_params=[{', '.join(f'{value:.6g}' for value in params)}])"
+    return (
+        f"This fit is a local maximum: the log-likelihood reaches {llf:.3f} elsewhere, and the "
+        f"profile set is measured from there. To get there, use {call}."
+    )
+
+
+def overdispersed(ratio: float, advice: str) -> str:
+    """Say that the counts scatter too much, and what to do."""
+    return (
+        f"The counts are overdispersed: their variance is about {ratio:.1f} times what the model "
+        f"allows, so intervals that assume Poisson scatter are too narrow. {advice}"
+    )
+
+
+def against_scatter(cov_type: str) -> str:
+    """Advise on overdispersed counts, for a fit with this type of covariance."""
+    if cov_type != "nonrobust":
+        return "The standard errors allow for that, but the estimates may be biased."
+    return 'Refit with cov_type="robust" and report the log interval.'
+
+
+def dropped_rows(n_missing: int, n_unexposed: int, n_empty: int) -> list[str]:
+    """Say how many rows went, and why."""
+    reports = (
+        (n_missing, "row", "dropped for missing values"),
+        (n_unexposed, "row", "dropped for having exposure 0 and count 0"),
+        (n_empty, "empty cell", "dropped as visits not made"),
+    )
+    return [f"{n} {what}{'s were' if n > 1 else ' was'} {fate}." for n, what, fate in reports if n]
+
+
+def failed_replicates(failed: int, total: int) -> str:
+    """Say that some replicates, or all, could not be fitted."""
+    if failed == total:
+        return f"All {failed} replicates failed: {_REPLICATE_FAILURES}."
+    return f"{failed} of {total} replicates failed and are left out: {_REPLICATE_FAILURES}."
+
+
+def one_class_replicates(number: int, total: int) -> str:
+    """Say that some replicates have no second class."""
+    return (
+        f"In {number} of {total} replicates one class fits as well as two, so theta and pi are "
+        "not identified in them."
+    )

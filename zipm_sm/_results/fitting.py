@@ -1,0 +1,94 @@
+"""From a specification to an estimate: the search, and the covariance that was asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._inference import covariance as cov
+from .._input.clusters import read_clusters
+from .._likelihood.counts import Array
+from .._search.search import Fits, maxima
+from .fit import Estimate, Settings, Specification
+
+_SAME_POINT = 1e-7  # a Hessian from this near the estimate is as good as its own
+
+
+class Errors(NamedTuple):
+    """How standard errors are to be found."""
+
+    cov_type: str = "nonrobust"
+    cov_kwds: Mapping[str, Any] | None = None
+    use_t: bool = False
+
+
+def searched_estimate(
+    spec: Specification, fits: Fits, errors: Errors, settings: Settings
+) -> Estimate:
+    """Return the estimate at the best point of a search."""
+    parameters, last = spec.parameters, fits.ends.last
+    point = parameters.orient(fits.points[0], spec.focal)
+    # The climb's last Hessian usually serves, which spares a small fit a seventh of its time.
+    apart = np.abs(last.points - fits.points[0]).max(axis=1)
+    if apart.min() < _SAME_POINT and not (point == parameters.edges).any():
+        loglike, hessian = fits.loglike[0], last.hessian[apart.argmin()]
+        if (point != fits.points[0]).any():
+            hessian = parameters.swap(parameters.swap(hessian).T)
+    else:
+        (loglike,), _, (hessian,) = spec.problem.likelihood.derivatives(point[None])
+    bread = cov.model_based(spec.problem.likelihood, point, hessian)
+    llf, gain, converged = loglike + spec.problem.constant, fits.gain[0], fits.converged[0]
+    covariance, n_clusters = covariance_of(spec, point, bread, errors)
+    return Estimate(
+        point=point,
+        llf=float(llf),
+        gain=float(gain),
+        converged=bool(converged),
+        covariance=covariance,
+        cov_type=errors.cov_type,
+        n_clusters=n_clusters,
+        use_t=errors.use_t,
+        settings=settings,
+    )
+
+
+def covariance_of(
+    spec: Specification, point: Array, bread: cov.Covariance, errors: Errors
+) -> tuple[cov.Covariance, int]:
+    """Return the covariance of a point, and how many independent units it rests on."""
+    problem, layout = spec.problem, spec.layout
+    if errors.cov_type == "nonrobust":
+        return bread, layout.n_groups
+    if errors.cov_type == "robust":
+        return cov.sandwich(bread, cov.corrected_scores(problem, point)), layout.n_groups
+    scores = cov.unit_scores(problem, point)
+    if not errors.cov_kwds:
+        return cov.sandwich(bread, scores), layout.n_groups
+    cluster = read_clusters(spec.dataset, errors.cov_kwds["groups"])
+    scores = np.array([np.bincount(cluster, row) for row in scores])
+    size, df_resid = scores.shape[1], layout.nobs - spec.parameters.size
+    if errors.cov_kwds.get("use_correction", True):  # statsmodels' factor
+        scores *= np.sqrt(size / (size - 1) * (layout.nobs - 1) / max(df_resid, 1))
+    return cov.sandwich(bread, scores), size
+
+
+def search_report(spec: Specification, fits: Fits, llf: float) -> dict[str, Any]:
+    """Return ``mle_retvals``: the path of the best start, and the distinct maxima."""
+    parameters, constant = spec.parameters, spec.problem.constant
+    trace = fits.ends.trace[:, fits.winner[0]]
+    trace = trace[~np.isnan(trace)] + constant
+    if fits.ends.loglike[fits.winner[0]] >= fits.loglike[0]:
+        trace[-1] = llf  # after the last short step
+    points, loglike = maxima(spec.problem.likelihood, fits)
+    points, heights = parameters.orient(points, spec.focal), [llf, *(loglike[1:] + constant)]
+    thetas = np.exp(parameters.log_theta(points))
+    found = zip(heights, thetas, parameters.to_params(points), strict=True)
+    return {
+        "converged": bool(fits.converged[0]),
+        "iterations": len(trace) - 1,
+        "llf_trace": trace,
+        "n_starts": fits.n_starts,
+        "maxima": [{"llf": float(h), "theta": float(t), "params": p} for h, t, p in found],
+    }

@@ -1,0 +1,64 @@
+"""Which notes a fit needs for its edges and its covariance. Their words are in `_present.notes`."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._present import notes
+from .fit import Fit
+
+WEAK_STATISTIC = 3.8414588206941254  # chi-square(1) at 95%: below it the profile set is everything
+_FEW_UNITS = 10  # below this a sandwich is noticeably too small
+_EXTREME_LOG_RATE = 340  # the square of such a rate, in its variance, is out of range
+
+
+def classes_are_weak(fit: Fit) -> bool:
+    """Tell whether one class fits so well that no theta is excluded."""
+    return fit.spec.parameters.can_swap and 2 * fit.estimate.gain < WEAK_STATISTIC
+
+
+def edges(fit: Fit) -> list[str]:
+    """Explain each edge that a fit has reached, and each standard error that is missing."""
+    parameters, estimate = fit.spec.parameters, fit.estimate
+    found, weak = [], classes_are_weak(fit)
+    if weak:
+        one_class = parameters.is_one_class(estimate.point)
+        found.append(notes.ONE_CLASS if one_class else notes.weak_classes(2 * estimate.gain))
+        if estimate.settings.start_params is not None:
+            found[0] += f" {notes.NEAREST_MAXIMUM}"
+    held = estimate.covariance.held
+    if held[parameters.eps].any():
+        found.append(notes.no_excess_zeros("PoissonMixture"))
+    if held[parameters.rates].any():
+        known = parameters.family.labels == "fixed"
+        remedy = "the exact, arcsine or profile interval" if known else "the profile set"
+        found.append(notes.zero_rate(bool(held[parameters.mu].any()), None if weak else remedy))
+    return found + _undetermined(fit)
+
+
+def _undetermined(fit: Fit) -> list[str]:
+    parameters, estimate, found = fit.spec.parameters, fit.estimate, []
+    if estimate.covariance.flat.size:
+        flat = estimate.covariance.undetermined(parameters.jacobian)
+        explained = 0
+        if parameters.can_swap and parameters.is_one_class(estimate.point):
+            explained = int(parameters.of_second_class.sum())
+        if estimate.covariance.flat.shape[1] > explained:
+            names = [name for name, one in zip(parameters.names, flat, strict=True) if one]
+            found.append(notes.undetermined(names, bool(parameters.scale.rate.names)))
+    if parameters.scale.rate.names:
+        log_rates = np.abs(parameters.to_user(estimate.point)[parameters.rates])
+        if ((log_rates > _EXTREME_LOG_RATE) & (log_rates < np.inf)).any():
+            found.append(notes.EXTREME_RATES)
+    return found
+
+
+def sandwich(fit: Fit, in_smaller_class: float) -> list[str]:
+    """Describe a sandwich covariance, and say when it rests on too little."""
+    estimate, unit = fit.estimate, fit.spec.unit
+    if estimate.cov_type == "nonrobust":
+        return []
+    text = notes.covariance(estimate.cov_type, unit)
+    if round(min(in_smaller_class, estimate.n_clusters)) < _FEW_UNITS:
+        text += f" {notes.few_units(unit, in_smaller_class, estimate.n_clusters)}"
+    return [text]

@@ -1,0 +1,71 @@
+"""What is saved of a model and of its results. Every name here is part of the saved format."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+from typing import Any
+
+from .. import _saved
+from .._inference.covariance import Covariance
+from .._input.dataset import Dataset, Layout
+from .._input.terms import Terms
+from .._likelihood.family import Family
+from .._likelihood.law import CountLaw
+from .._likelihood.scale import Coding, Scale
+from .fit import Estimate, Settings, Specification
+
+State = dict[str, Any]
+
+_PARTS = ("rate", "theta", "pi", "eps")
+
+
+def of_specification(spec: Specification) -> State:
+    """Return the state of a model. Its class stands for the law and for lost counts."""
+    family, rows = spec.family, spec.rows
+    return {
+        "options": {"focal": spec.focal, "formula": spec.formula},
+        "family": {
+            name: getattr(family, name) for name in ("group_effect", "empty_groups", "labels")
+        },
+        "layout": _fields(spec.layout),
+        "log_unit": spec.scale.log_unit,
+        "codings": {part: _fields(getattr(spec.scale, part)) for part in _PARTS},
+        "rows": rows and {**_fields(rows), "layout": None},
+        "terms": {
+            part: (terms.text, terms.engine, terms.template, _saved.pack_namespace(terms.namespace))
+            for part, terms in spec.terms.items()
+        },
+    }
+
+
+def to_specification(state: State, law: CountLaw, inflated: bool) -> Specification:
+    """Invert `of_specification`."""
+    layout = Layout(**state["layout"])
+    codings = {part: Coding(**coding) for part, coding in state["codings"].items()}
+    return Specification(
+        family=Family(law, inflated, **state["family"]),
+        layout=layout,
+        scale=Scale(state["log_unit"], **codings),
+        rows=state["rows"] and Dataset(**{**state["rows"], "layout": layout}),
+        terms={
+            part: Terms(text, engine, template, _saved.unpack_namespace(namespace))
+            for part, (text, engine, template, namespace) in state["terms"].items()
+        },
+        **state["options"],
+    )
+
+
+def of_estimate(estimate: Estimate) -> State:
+    """Return the state of an estimate."""
+    parts = {"covariance": _fields(estimate.covariance), "settings": estimate.settings._asdict()}
+    return {**_fields(estimate), **parts}
+
+
+def to_estimate(state: State) -> Estimate:
+    """Invert `of_estimate`."""
+    covariance, settings = Covariance(**state["covariance"]), Settings(**state["settings"])
+    return Estimate(**{**state, "covariance": covariance, "settings": settings})
+
+
+def _fields(instance: Any) -> State:
+    return {field.name: getattr(instance, field.name) for field in fields(instance)}
