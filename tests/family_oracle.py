@@ -1,15 +1,17 @@
 """The wider family written out again from its definition, sharing no code with the package."""
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 GRID = np.linspace(-9, 9, 721)
 
 
 def log_pmf(count, mean, alpha):
     if alpha == 0:
-        return stats.poisson.logpmf(count, mean)
-    return stats.nbinom.logpmf(count, 1 / alpha, 1 / (1 + alpha * mean))
+        return special.xlogy(count, mean) - mean - special.gammaln(count + 1)
+    size = 1 / alpha
+    ways = -special.betaln(size, count + 1) - np.log(count + size)
+    return ways + special.xlogy(count, mean / (size + mean)) - size * np.log1p(alpha * mean)
 
 
 def log_f(count, mean, eps, alpha):

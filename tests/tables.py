@@ -5,8 +5,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from zipm_sm import datasets
+from zipm_sm import ZINBM, ZIPM, NegativeBinomialMixture, PoissonMixture, datasets
 
+MIXTURES = (PoissonMixture, ZIPM, NegativeBinomialMixture, ZINBM)
 DATA = Path(__file__).parent / "data"
 
 
@@ -87,6 +88,43 @@ def hard_table(rng, covariates=False):
         count[rows] = (mean[rows] + 1) * rng.uniform(3, 10, len(rows))
     count[0] += not count.any()
     return {"endog": count, "exog": exog, "groups": group, "exposure": exposure}
+
+
+def survey():
+    """Synthetic: 90 sites with every ingredient of the family. `known` is a partial label."""
+    data = pd.read_csv(DATA / "survey.csv")
+    return data.assign(site=pd.factorize(data["site"])[0])
+
+
+def varied_table(rng, most_groups=60):
+    """Return a small table with any of the family's scatter, covariates and known classes."""
+    n_groups = int(log_uniform(rng, 6, most_groups))
+    site = np.repeat(np.arange(n_groups), rng.integers(2, 9))
+    (x, v), w = rng.normal(size=(2, len(site))), rng.normal(size=n_groups)
+    slopes = rng.normal(0, [0.3, 0.3, 1, 0.7]) * (rng.random(4) < 0.5)
+    focal = rng.logistic(size=n_groups) < rng.normal(-0.7, 0.7) + slopes[2] * w
+    log_theta = rng.choice([-1, 0, 1, 1]) * rng.uniform(0.5, 2.3)
+    log_rate = np.log(log_uniform(rng, 0.7, 15)) + rng.normal(
+        0, rng.choice([0, 0.2, 0.6]), n_groups
+    )
+    mean = np.exp(log_rate[site] + slopes[0] * x + focal[site] * (log_theta + slopes[1] * x))
+    size = rng.choice([1e6, 10, 2, 0.8])
+    count = rng.poisson(mean * rng.gamma(size, 1 / size, len(site)))
+    count *= rng.logistic(size=len(site)) < rng.choice([0.5, 1.5, 9]) + slopes[3] * v
+    count *= (rng.random(n_groups) < rng.choice([1, 1, 0.7]))[site]
+    count[0] += not count.any()
+    known = np.where((rng.random(n_groups) < 0.15) | (np.arange(n_groups) == 0), focal, np.nan)
+    by_site = {"w": w, "known": known, "copies": rng.integers(1, 4, n_groups)}
+    by_count = {"count": count, "site": site, "x": x, "v": v}
+    return pd.DataFrame(by_count | {name: values[site] for name, values in by_site.items()})
+
+
+def random_scatter(rng):
+    """Return one of the four mixtures, and options that take it beyond the paper's."""
+    while True:
+        model, (effect, empty) = MIXTURES[rng.integers(4)], rng.random(2) < [0.6, 0.35]
+        if effect or empty or model in MIXTURES[2:]:
+            return model, {"group_effect": effect, "empty_groups": empty}
 
 
 def with_covariates():

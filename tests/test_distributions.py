@@ -6,13 +6,23 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from statsmodels.distributions.discrete import truncatedpoisson, zipoisson
 
-from zipm_sm.distributions import nonzero_weight, poisson_mixture, zipm, zipm_nonzero
+from zipm_sm.distributions import (
+    negative_binomial_mixture,
+    nonzero_weight,
+    poisson_mixture,
+    zinbm,
+    zipm,
+    zipm_nonzero,
+)
 
 K = np.arange(400)
 CASES = [
     (zipm, (0.3, 0.7, 6, 0.8)),
     (zipm, (0.3, 1, 0, 2)),
     (poisson_mixture, (0.4, 200, 3)),
+    (zinbm, (0.3, 0.7, 9, 0.8, 0.4)),
+    (zinbm, (0.3, 0.7, 9, 0.8, 0)),
+    (negative_binomial_mixture, (0.4, 100, 3, 0.01)),
     (zipm_nonzero, (0.3, 2, 0.2)),
     (zipm_nonzero, (0.5, 1e-3, 0)),
 ]
@@ -41,6 +51,14 @@ def test_zipm_mixes_statsmodels_zero_inflated_poissons():
     expected = 0.3 * zipoisson.pmf(K[:40], 6, 0.25) + 0.7 * zipoisson.pmf(K[:40], 0.8, 0.25)
     assert_allclose(zipm.pmf(K[:40], 0.3, 0.75, 6, 0.8), expected)
     assert_allclose(poisson_mixture.logpmf(0, 0.5, 5000, 2000), np.log(0.5) - 2000)
+
+
+def test_zinbm_mixes_scipys_negative_binomials():
+    alpha = np.array([[0.05], [2]])
+    focal, other = (stats.nbinom.pmf(K[:40], 1 / alpha, 1 / (1 + alpha * m)) for m in (6, 0.8))
+    expected = 0.75 * (0.3 * focal + 0.7 * other) + 0.25 * (K[:40] == 0)
+    assert_allclose(zinbm.pmf(K[:40], 0.3, 0.75, 6, 0.8, alpha), expected)
+    assert np.isnan(zinbm.pmf(1, 0.3, 0.75, 6, 0.8, -1))
 
 
 def test_broadcasting_and_bad_shapes():

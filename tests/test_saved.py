@@ -2,6 +2,7 @@
 
 import pickle
 import pickletools
+import re
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from numpy.testing import assert_allclose
 
 from zipm_sm import ZIPM, PoissonMixture, PoissonRatio, _saved
 
-from . import tables
+from . import oracles, tables
 
 
 def squared(x):
@@ -38,7 +39,7 @@ def saved_cases():
     return data, {name: model.fit(cov_type="robust") for name, model in models.items()}
 
 
-def assert_whole(opened, results, new, with_rows=True):
+def assert_whole(opened, results, new, with_rows=True, with_checks=True):
     assert type(opened) is type(results) and type(opened.params) is type(results.params)
     for get in (
         lambda r: r.params,
@@ -49,7 +50,8 @@ def assert_whole(opened, results, new, with_rows=True):
     ):
         assert_allclose(get(opened), get(results), rtol=1e-5, atol=1e-9)
     assert opened.model.exog_names == results.model.exog_names
-    assert opened.summary().extra_txt == results.summary().extra_txt
+    said, expected = (re.split(r" \[\d\] ", oracles.notes(r.summary())) for r in (opened, results))
+    assert said == [note for note in expected if with_checks or "compare_models" not in note]
     if with_rows:
         assert_allclose(opened.resid, results.resid, atol=1e-6)
         assert_allclose(opened.model.fit().llf, results.llf)
@@ -61,7 +63,8 @@ def test_format_1_keeps_opening():
     data, cases = saved_cases()
     for name, results in cases.items():
         opened = sm.load(tables.DATA / f"format1_{name}.pickle")
-        assert_whole(opened, results, data[:5], with_rows=name != "removed")
+        with_rows = name != "removed"  # format 1 has no diagnosis, which needs the rows
+        assert_whole(opened, results, data[:5], with_rows, with_checks=with_rows)
 
 
 @pytest.mark.usefixtures("engine")

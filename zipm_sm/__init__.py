@@ -3,14 +3,16 @@
 from . import datasets, distributions
 from ._bayes.prior import Prior
 from ._exceptions import ZIPMWarning
-from ._models.mixture import ZIPM, PoissonMixture
+from ._models.classes import ZINBM, ZIPM, NegativeBinomialMixture, PoissonMixture
 from ._models.ratio import PoissonRatio
 from ._simulate import simulate
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "ZINBM",
     "ZIPM",
+    "NegativeBinomialMixture",
     "PoissonMixture",
     "PoissonRatio",
     "Prior",

@@ -39,6 +39,13 @@ def choice(name: str, value: Any, allowed: Sequence[str]) -> str:
     raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}.")
 
 
+def flag(name: str, value: Any) -> bool:
+    """Return an option that is on or off."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def whole_number(name: str, value: Any, least: int) -> int:
     """Return an integer argument that is at least `least`."""
     whole = isinstance(value, numbers.Real) and float(value).is_integer()

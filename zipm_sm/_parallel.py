@@ -1,40 +1,54 @@
-"""Running replicates in batches, with the same numbers whoever runs them."""
+"""Running many fits, with the same numbers whoever runs them."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ._inference.resample import Replicates, Resampler
 from ._options import generator, whole_number
 
+Outcome = TypeVar("Outcome")
+
 _QUIET_SECONDS = 2.0  # before a progress bar appears
 
 
+def seeds(rng: Any, number: int) -> list[np.random.SeedSequence]:
+    """Return a random stream of its own for each of some jobs."""
+    return np.random.SeedSequence(generator(rng).integers(2**63)).spawn(number)
+
+
 def replicate(job: Resampler, nrep: Any, rng: Any, executor: Executor | None) -> Replicates:
-    """Run a job `nrep` times. Each batch has a random stream of its own."""
+    """Run a job `nrep` times, in batches."""
     nrep = whole_number("nrep", nrep, 1)
     sizes = np.diff([*range(0, nrep, job.batch_size), nrep]).tolist()
-    seeds = np.random.SeedSequence(generator(rng).integers(2**63)).spawn(len(sizes))
+    batches = run(job, [seeds(rng, len(sizes)), sizes], executor, "Resampling", "batch")
+    return Replicates(*(np.concatenate(part) for part in zip(*batches, strict=True)))
+
+
+def run(
+    job: Callable[..., Outcome],
+    arguments: Sequence[Sequence[Any]],
+    executor: Executor | None,
+    label: str,
+    unit: str,
+) -> list[Outcome]:
+    """Map a job over lists of arguments, with a progress bar if that takes long."""
     if executor is None:
-        batches: Iterable[Replicates] = map(job, seeds, sizes)
+        outcomes: Iterable[Outcome] = map(job, *arguments)
     elif isinstance(executor, Executor):
-        batches = executor.map(job, seeds, sizes)
+        outcomes = executor.map(job, *arguments)
     else:
         raise TypeError(
             f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}. "
             "For a Dask client, pass client.get_executor()."
         )
-    parts = zip(*_with_progress(batches, len(sizes)), strict=True)
-    return Replicates(*(np.concatenate(part) for part in parts))
-
-
-def _with_progress(batches: Iterable[Replicates], total: int) -> Iterable[Replicates]:
     try:
         from tqdm import tqdm
     except ImportError:
-        return batches
-    return tqdm(batches, "Resampling", total, leave=False, unit="batch", delay=_QUIET_SECONDS)
+        return list(outcomes)
+    total = len(arguments[0])
+    return list(tqdm(outcomes, label, total, leave=False, unit=unit, delay=_QUIET_SECONDS))

@@ -10,7 +10,7 @@ import pandas as pd
 from ._input.columns import check_exposure, column, numbers
 from ._likelihood.counts import Counts
 from ._likelihood.distribution import CountDistribution
-from ._likelihood.poisson import POISSON
+from ._likelihood.negative_binomial import NEGATIVE_BINOMIAL
 from ._options import generator, number, whole_number
 
 
@@ -23,8 +23,12 @@ def simulate(
     eps: float = 1.0,
     exposure: Any = None,
     rng: Any = None,
+    *,
+    alpha: float = 0.0,
+    sigma: float = 0.0,
+    psi: float = 1.0,
 ) -> pd.DataFrame:
-    """Draw counts from a zero-inflated Poisson mixture.
+    """Draw counts from a mixture of two classes.
 
     Parameters
     ----------
@@ -43,6 +47,12 @@ def simulate(
         ``(n_per_group, n_groups)``. The default is 1.
     rng : int or numpy.random.Generator, optional
         The source of randomness.
+    alpha : float, default 0
+        Scatter from visit to visit: a count with mean m has the variance ``m + alpha * m**2``.
+    sigma : float, default 0
+        The standard deviation of log rates within a class. `mu` and `nu` are its medians.
+    psi : float, default 1
+        The probability that a group is occupied. Otherwise all its counts are 0.
 
     Returns
     -------
@@ -69,7 +79,17 @@ def simulate(
     check_exposure(source)
     if np.isnan(source.values).any():
         source.refuse(np.isnan(source.values), "an exposure cannot be missing")
-    model = CountDistribution(POISSON, np.array(pi), np.array(eps), *(rates * source.values))
+    focal_mean, other_mean = rates * source.values
+    model = CountDistribution(
+        NEGATIVE_BINOMIAL,
+        np.array(pi),
+        np.array(eps),
+        focal_mean,
+        other_mean,
+        np.array(number("alpha", alpha)),
+        number("sigma", sigma),
+        number("psi", psi, most=1),
+    )
     count, focal = model.draw(generator(rng), Counts(np.zeros(len(group)), group, n_groups))
     return pd.DataFrame(
         {"group": group, "visit": visit, "exposure": source.values, "count": count, "focal": focal}

@@ -2,12 +2,14 @@
 
 Each has ``pmf``, ``logpmf``, ``cdf``, ``sf``, ``ppf``, ``rvs``, ``stats`` and the rest of
 `scipy.stats.rv_discrete`, broadcasts its arguments, and can be frozen by calling it. Here ``mu``
-and ``nu`` are Poisson means: multiply a rate by the exposure.
+and ``nu`` are the means of the classes: multiply a rate by the exposure.
 
 zipm(pi, eps, mu, nu)
     A count from a zero-inflated Poisson mixture.
 poisson_mixture(pi, mu, nu)
     The same with ``eps = 1``.
+zinbm(pi, eps, mu, nu, alpha), negative_binomial_mixture(pi, mu, nu, alpha)
+    Those two with negative binomial counts, whose variance at a mean m is ``m + alpha * m**2``.
 zipm_nonzero(pi, mu, nu)
     A ZIPM count given that it is not zero, which does not depend on ``eps``.
 """
@@ -22,10 +24,20 @@ from scipy import special, stats
 
 from ._likelihood.counts import Array
 from ._likelihood.distribution import CountDistribution
+from ._likelihood.negative_binomial import NEGATIVE_BINOMIAL
 from ._likelihood.poisson import POISSON
 
-__all__ = ["nonzero_weight", "poisson_mixture", "zipm", "zipm_nonzero"]
+__all__ = [
+    "negative_binomial_mixture",
+    "nonzero_weight",
+    "poisson_mixture",
+    "zinbm",
+    "zipm",
+    "zipm_nonzero",
+]
 
+_NEGLIGIBLE = 1e-18
+_MOST_TERMS = 10**7
 _MOST_DOUBLINGS = 60  # of a bound on a quantile: past that, counts are no longer whole numbers
 
 
@@ -60,7 +72,7 @@ def _positive_chance(pi: Array, mu: Array, nu: Array) -> Array:
 
 
 class _Mixture(stats.rv_discrete):
-    """Positive counts are a Poisson mixture's times `eps`, and 0 takes what is left."""
+    """Positive counts are a two-class mixture's times `eps`, and 0 takes what is left."""
 
     def _model(self, *shapes: Array) -> CountDistribution:
         raise NotImplementedError
@@ -122,13 +134,24 @@ class _Mixture(stats.rv_discrete):
         return stirling[0] + sum(s * model.factorial_moment(k) for k, s in enumerate(stirling) if k)
 
     def _entropy(self, *shapes: Array) -> float:
-        # SciPy's own sum stops in the gap between two distant classes.
-        near = [
-            np.arange(*stats.poisson.interval(1 - 1e-15, mean) + np.array([0, 30]))
-            for mean in shapes[-2:]
-        ]
-        counts = np.unique(np.concatenate([[0], *near]))
-        return float(special.entr(self._pmf(counts[counts >= self.a], *shapes)).sum())
+        return float(special.entr(self._pmf(self._likely_counts(*shapes), *shapes)).sum())
+
+    def _likely_counts(self, *shapes: Array) -> Array:
+        """Return the counts that hold all but a rounding error of each class.
+
+        SciPy's own sums stop in the gap between two distant classes.
+        """
+        model = self._model(*(np.asarray(shape, float) for shape in shapes))
+        spans = []
+        for mean in (model.mu, model.nu):
+            one_class = (1, mean, mean, model.shape)
+            low = negative_binomial_mixture.ppf(_NEGLIGIBLE, *one_class)
+            high = negative_binomial_mixture.isf(_NEGLIGIBLE, *one_class)
+            if high - low > _MOST_TERMS:
+                raise ValueError(f"A sum over {high - low:.3g} counts is above the limit of 1e7.")
+            spans.append(np.arange(low, high + 30))
+        counts = np.unique(np.concatenate([[0], *spans]))
+        return counts[counts >= self.a]
 
 
 class _Zipm(_Mixture):
@@ -145,6 +168,22 @@ class _PoissonMixture(_Mixture):
     def _model(self, *shapes: Array) -> CountDistribution:
         pi, mu, nu = shapes
         return CountDistribution(POISSON, pi, np.ones(()), mu, nu)
+
+
+class _Zinbm(_Mixture):
+    """A zero-inflated negative binomial mixture: ``pi``, ``eps``, ``mu``, ``nu`` and ``alpha``."""
+
+    def _model(self, *shapes: Array) -> CountDistribution:
+        pi, eps, mu, nu, alpha = shapes
+        return CountDistribution(NEGATIVE_BINOMIAL, pi, eps, mu, nu, alpha)
+
+
+class _NegativeBinomialMixture(_Mixture):
+    """A mixture of two negative binomials, with shapes ``pi``, ``mu``, ``nu`` and ``alpha``."""
+
+    def _model(self, *shapes: Array) -> CountDistribution:
+        pi, mu, nu, alpha = shapes
+        return CountDistribution(NEGATIVE_BINOMIAL, pi, np.ones(()), mu, nu, alpha)
 
 
 class _Nonzero(_Mixture):
@@ -174,4 +213,8 @@ class _Nonzero(_Mixture):
 
 zipm = _Zipm(name="zipm", shapes="pi, eps, mu, nu")
 poisson_mixture = _PoissonMixture(name="poisson_mixture", shapes="pi, mu, nu")
+zinbm = _Zinbm(name="zinbm", shapes="pi, eps, mu, nu, alpha")
+negative_binomial_mixture = _NegativeBinomialMixture(
+    name="negative_binomial_mixture", shapes="pi, mu, nu, alpha"
+)
 zipm_nonzero = _Nonzero(a=1, name="zipm_nonzero", shapes="pi, mu, nu")

@@ -21,6 +21,11 @@ _EM_STEPS = 25
 
 def refuse_wider_models(method: str, parameters: Parameters) -> None:
     """Refuse a model beyond the paper's, for a method that rests on its conjugate forms."""
+    if names := tuple(parameters.family.option_names):
+        raise NotApplicableError(
+            f"{method} rests on the conjugate forms of the paper's Poisson model, and this model "
+            f"has {' and '.join(names)}. Use fit() and its profile set."
+        )
     if names := parameters.scale.rate.names:
         raise NotApplicableError(
             f"{method} cannot take covariates, and this model has {', '.join(names[:5])}. Use "

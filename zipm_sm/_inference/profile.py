@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
@@ -15,20 +16,23 @@ from .._search.constraints import unconstrained
 from .._search.search import Problem, default_starts, distinct
 
 _WEAK = 25.0  # a gain over one class below this lets the profile have any shape
-_SMALL = 2000  # cells up to which further starts cost little
-_MOST_ANCHORS = 6
+_SMALL = 2000  # the work for one point up to which the search's own starts are tried again
+_MOST_ANCHORS = 5
+_ABOVE_FLOOR = 0.01  # a start that ends lower has merely found one class
 _EMPTY_CLASS = 9.0  # pi may fall this many logits below one group's share, where a class is gone
 _BEYOND = 22.0  # log theta this far past any that the data suggests acts as 0 or infinity
 _ON_THE_FACE = 1e-3  # logit pi this near 0 has its mirror image within the limit too
-_LOCATE = Climber(tol=1e-6)  # anchors only show where to look
-_HELD = Climber(em_steps=2, maxiter=100, tol=1e-8, pace=0.005)  # patient: a miss narrows the set
+# More patient than the search, as a maximum that is missed here makes a set too narrow.
+_LOCATE = Climber(em_steps=0, tol=1e-8, pace=1e-3)
+_HELD = Climber(maxiter=100, tol=1e-8, pace=0.01)
+_FOLLOW = replace(_HELD, em_steps=0)
 
 
 class Effort(IntEnum):
     """Which starts are tried at each theta. Each adds to the one before."""
 
-    BEST_ANCHORS = 0
-    ALL_ANCHORS = 1  # and their mirror images, and the one-class fit
+    NEAR = 0  # those that the caller gives
+    ANCHORS = 1  # with their mirror images, and the one-class fit
     CUTS = 2  # the starts of the search
 
 
@@ -64,10 +68,13 @@ class Profile:
         self.floor = float(fits.one_class_loglike[0]) if parameters.can_swap else -np.inf
         self.top, self.best_point = float(fits.loglike[0]), fits.points[0]
         self.is_weak = bool(fits.gain[0] < _WEAK)
-        self._is_small = self.likelihood.stats.size < _SMALL
+        self._is_small = self.likelihood.work < _SMALL
         self._one_group = -float(np.log(totals.groups[0]))  # logit pi for a class of one group
 
-        near = fits.ends.loglike[:-1] > self.top - 2 * _WEAK
+        # Without slopes of its own or labels, a second class at theta = 1 is no second class.
+        self.dips_at_one = parameters.can_swap and not parameters.scale.theta.names
+
+        near = (fits.ends.loglike > self.top - 2 * _WEAK)[:-1] & ~fits.ends.followed[:-1]
         self._find_anchors(np.vstack([fits.points, known_maxima, fits.ends.points[:-1][near]]))
         least = 1.0 if problem.counts.exposure is None else problem.counts.exposure.min()
         suggested = np.abs(parameters.log_theta(self.anchors)).max()
@@ -80,9 +87,7 @@ class Profile:
     @property
     def effort_near_top(self) -> Effort:
         """What a confidence set needs. Far below the top, other maxima may take over."""
-        if not (self.is_weak and self._is_small):
-            return Effort.BEST_ANCHORS
-        return Effort.CUTS if self.parameters.n_slopes else Effort.ALL_ANCHORS
+        return Effort.CUTS if self.is_weak and self.parameters.n_slopes else Effort.ANCHORS
 
     def loglike(self, log_theta: Array, effort: Effort = Effort.CUTS) -> Array:
         """Return the profile; minus infinity on a side of 1 that the focal class rules out."""
@@ -95,15 +100,18 @@ class Profile:
 
     def curve(self, log_theta: Array, effort: Effort, near: Array | None = None) -> Curve:
         """Maximise at each value. `near` has further starts for each, along its second axis."""
-        parameters, bases = self.parameters, self._bases(effort)
-        bases = np.broadcast_to(bases, (len(log_theta), *bases.shape))
-        if near is not None:
-            bases = np.concatenate([bases, near], axis=1)
-        # Each base gives two starts: one keeps its nu, and the other its mu and leaves the edges.
-        keep_nu, keep_mu = bases.copy(), edges.loosened(parameters, bases)
-        keep_nu[..., parameters.mu] = bases[..., parameters.nu] + log_theta[:, None, None]
-        keep_mu[..., parameters.nu] = bases[..., parameters.mu] - log_theta[:, None, None]
-        starts = np.concatenate([keep_nu, keep_mu], axis=1)
+        parameters = self.parameters
+        given = []
+        if near is not None:  # the rate that rests on fewer events is the one to give
+            events = self.likelihood.slope(near.reshape(-1, parameters.size)).events + 1e-3
+            share = (events[:, 1] / events.sum(axis=1)).reshape(*near.shape[:2], 1)
+            given.append(self._moved(near, log_theta, share))
+        if effort > Effort.NEAR:
+            # Each base gives two starts: one keeps its nu, the other its mu and leaves the edges.
+            bases = self._bases(effort)[None]
+            given += [self._moved(bases, log_theta, share=1.0)]
+            given += [self._moved(edges.loosened(parameters, bases), log_theta, share=0.0)]
+        starts = np.concatenate(given, axis=1)
         room = 1 - self._one_group  # a class much smaller than one group could not grow back
         starts[..., parameters.pi] = starts[..., parameters.pi].clip(-room, room)
 
@@ -112,7 +120,8 @@ class Profile:
         constraints = unconstrained(parameters, len(contest), contest)
         constraints.tied[:] = True
         constraints.lower[:, parameters.pi], constraints.upper[:, parameters.pi] = self._pi_limits
-        ends = _HELD(self.likelihood, starts.reshape(len(contest), -1), constraints)
+        climber = _FOLLOW if effort == Effort.NEAR else _HELD
+        ends = climber(self.likelihood, starts.reshape(len(contest), -1), constraints)
         best = ends.loglike.reshape(-1, width).argmax(axis=1) + np.arange(len(log_theta)) * width
         points = ends.points[best]
         loglike, gradient, _ = self.likelihood.slope(points)
@@ -121,6 +130,15 @@ class Profile:
         above = loglike > self.floor
         slope = np.where(above, gradient[:, parameters.mu.start], 0)
         return Curve(log_theta, np.where(above, loglike, self.floor), slope, points)
+
+    def _moved(self, bases: Array, log_theta: Array, share: Array | float) -> Array:
+        """Move points with axes (value, start) to each log theta. mu makes `share` of the move."""
+        parameters = self.parameters
+        change = (log_theta[:, None] - parameters.log_theta(bases))[..., None]
+        moved = np.broadcast_to(bases, (len(log_theta), *bases.shape[1:])).copy()
+        moved[..., parameters.mu] += share * change
+        moved[..., parameters.nu] -= (1 - share) * change
+        return moved
 
     @property
     def _pi_limits(self) -> tuple[float, float]:
@@ -139,23 +157,29 @@ class Profile:
 
     def _find_anchors(self, points: Array) -> None:
         parameters = self.parameters
-        starts = edges.restartable(parameters, points)
-        n_free = len(starts)
+        anchors, heights = self._climbed(edges.restartable(parameters, points), on_face=False)
         if self._focal == "rare":
-            cuts = self._cuts if self.is_weak or parameters.n_slopes else starts[:0]
-            starts = np.vstack([starts, starts, cuts])
-        constraints = unconstrained(parameters, len(starts))
-        constraints.lower[:, parameters.pi] = self._pi_limits[0]
-        constraints.upper[:, parameters.pi] = -self._pi_limits[0]
-        constraints.hold(slice(n_free, None), parameters.pi, 0)
+            cuts = self._cuts if self.is_weak else self._one_class[:0]
+            on_face, lower = self._climbed(np.vstack([anchors, cuts]), on_face=True)
+            mirrored = np.abs(parameters.logit_pi(anchors)) < _ON_THE_FACE
+            mirrors = parameters.swap(np.vstack([anchors[mirrored], on_face]))
+            anchors = np.vstack([anchors, on_face, mirrors])
+            heights = np.concatenate([heights, lower, heights[mirrored], lower])
+        self.anchors, self.heights = anchors, heights
+
+    def _climbed(self, starts: Array, on_face: bool) -> tuple[Array, Array]:
+        """Return the best distinct maxima that some starts lead to, and their heights."""
+        parameters = self.parameters
+        constraints = unconstrained(parameters, len(starts), np.zeros(len(starts), np.intp))
+        reach = 0 if on_face else -self._pi_limits[0]
+        constraints.lower[:, parameters.pi], constraints.upper[:, parameters.pi] = -reach, reach
         ends = _LOCATE(self.likelihood, starts, constraints)
         self._meet(ends.points, ends.loglike)
-        rows = distinct(self.likelihood, ends.points, ends.loglike)[:_MOST_ANCHORS]
-        self.anchors, self.heights = self._oriented(ends.points[rows]), ends.loglike[rows]
-        if self._focal == "rare":
-            mirrored = parameters.logit_pi(self.anchors) > -_ON_THE_FACE
-            self.anchors = np.vstack([self.anchors, parameters.swap(self.anchors[mirrored])])
-            self.heights = np.append(self.heights, self.heights[mirrored])
+        wanted = ~ends.followed & (ends.loglike > self.floor + _ABOVE_FLOOR)
+        wanted[ends.loglike.argmax()] = True
+        points, loglike = ends.points[wanted], ends.loglike[wanted]
+        rows = distinct(self.likelihood, points, loglike)[:_MOST_ANCHORS]
+        return self._oriented(points[rows]), loglike[rows]
 
     def _oriented(self, points: Array) -> Array:
         if self._focal == "rare":
@@ -173,8 +197,6 @@ class Profile:
 
     def _bases(self, effort: Effort) -> Array:
         parameters = self.parameters
-        if effort == Effort.BEST_ANCHORS:
-            return self.anchors[self.heights > self.heights.max() - _WEAK]
         # One class, and a second one that is a single group at either end, or half the groups.
         single = edges.loosened(parameters, self._one_class).repeat(3, axis=0)
         single[:, parameters.pi] = np.array([[1], [0], [-1]]) * self._one_group

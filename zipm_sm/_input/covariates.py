@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -68,6 +70,13 @@ def check_names(names: list[str]) -> None:
             raise ValueError(f"The covariate {name!r} has the name of a parameter. Rename it.")
         if name in names[:i]:
             raise ValueError(f"Two covariates are named {name!r}. Rename or drop one.")
+
+
+def check_parameter_names(names: Sequence[str]) -> None:
+    """Refuse a covariate whose name is also that of another of the model's parameters."""
+    for name, number in Counter(names).items():
+        if number > 1:
+            raise ValueError(f"The covariate {name!r} has the name of a parameter. Rename it.")
 
 
 def whiten(exog: Array, names: list[str]) -> tuple[Array, Array]:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._exceptions import MissingValueError, warn
 from .._likelihood.counts import Array, Counts
+from .._likelihood.family import Family
 from .._likelihood.scale import NO_COVARIATES, Coding, Scale
 from .._options import choice
 from . import columns as col
@@ -187,6 +188,17 @@ def usable_rows(
                 values[role].refuse(empty & (count > 0), problem)
             unexposed |= empty & (count == 0)
     return ~(lacking | unexposed), int(lacking.sum()), int(unexposed.sum())
+
+
+def check_design(family: Family, layout: Layout) -> None:
+    """Refuse a model whose parameters the design cannot tell apart."""
+    if layout.nobs == layout.n_groups and (pair := family.confounded_without_repeats):
+        option = "empty_groups" if pair[0] == "psi" else "group_effect"
+        raise ValueError(
+            f"{option} needs groups with two counts or more, and here every group has one: "
+            f"{pair[0]} cannot then be told from {pair[1]}. Name the sites with groups=, or leave "
+            f"{option} out."
+        )
 
 
 def check_any_rows(n_rows: int, n_dropped: int) -> None:

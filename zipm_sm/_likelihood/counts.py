@@ -37,6 +37,11 @@ class Counts:
         """How many times each count occurs, or None for once each."""
         return None if self.weight is None else self.by_count(self.weight)
 
+    @property
+    def has_repeats(self) -> bool:
+        """Whether some group has two counts or more."""
+        return len(self.count) > self.n_groups
+
     def total(self, values: Array) -> float:
         """Sum one value per count over the table, each as often as it occurs."""
         weights = self.count_weights

@@ -36,7 +36,7 @@ class CountLaw(ABC):
     The argument `by` lists the predictors whose derivatives are wanted.
     """
 
-    name: ClassVar[str]
+    model_names: ClassVar[tuple[str, str]]  # of its mixtures, without and with lost counts
     shape_name: ClassVar[str | None] = None
     pools_exposure: ClassVar[bool] = False  # whether counts of different means can be pooled too
     rounding: ClassVar[float] = 0.0  # the error of the log-likelihood, for each event counted

@@ -17,7 +17,7 @@ _AS_POISSON_BELOW = 1e-30  # an alpha that no count up to the limit can tell fro
 class NegativeBinomial(CountLaw):
     """Poisson counts whose means vary from visit to visit by a gamma factor of variance alpha."""
 
-    name = "negative binomial"
+    model_names = ("NegativeBinomialMixture", "ZINBM")
     shape_name = "alpha"
     rounding = 1e-14  # terms of count * log(count) cancel between log_prob and shape_term
 

@@ -42,7 +42,8 @@ _SLOPE = Kind((-np.inf, np.inf), "identity", "identity", (-np.inf, np.inf))
 _SHARE = Kind((0, 1), "identity", "logit", (1 - NEARLY_ONE, NEARLY_ONE), edge=1.0)
 _SHARE_WITH_SLOPES = _PI._replace(edge=np.inf)
 _SHAPE = Kind((0, np.inf), "identity", "log", (0, 1e6), edge=0.0)
-_SIGMA = _SHAPE._replace(limits=(0, 12))  # rates would then span 20 orders of magnitude
+# A climb reflects sigma at 0, where a limit would trap it. At 12, rates span 20 powers of ten.
+_SIGMA = _SHAPE._replace(limits=(-12, 12))
 
 
 class ClassColumns(NamedTuple):

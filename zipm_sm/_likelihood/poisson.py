@@ -14,7 +14,7 @@ _STIRLING_FROM = 1000  # here the series is good to 3e-12, and the direct form s
 class Poisson(CountLaw):
     """Counts whose variance is their mean."""
 
-    name = "Poisson"
+    model_names = ("PoissonMixture", "ZIPM")
     pools_exposure = True
 
     def log_prob(self, count: Array, mean: Array, shape: Array, by: tuple[str, ...]) -> LogProb:

@@ -24,6 +24,11 @@ _FIRST_LOOK = 2000  # exposures that are enough to see that there are more level
 _SMALL_COUNT = 10_000  # below it, terms of count * log(count) can cancel without harm
 
 
+def block_size(family: Family) -> int:
+    """Return the cells in one block. A group effect multiplies each by the quadrature's nodes."""
+    return BLOCK_SIZE // 8 if family.group_effect else BLOCK_SIZE
+
+
 def summarise(counts: Counts, family: Family, *, merge: bool = True) -> Statistics:
     """Reduce counts to their sufficient statistics. With `merge`, equal groups become one."""
     levels, merge = _exposure_levels(counts, family), merge and counts.n_groups > _FEW_GROUPS
@@ -33,7 +38,7 @@ def summarise(counts: Counts, family: Family, *, merge: bool = True) -> Statisti
     totals = _totals(counts, family)
     histogram = _histogram(counts) if family.law.shape_name else None
     if levels is None or not _tally_is_compact(counts, family, levels):
-        order, parts = _parts(counts, _is_kept(counts, family))
+        order, parts = _parts(counts, _is_kept(counts, family), block_size(family))
         return Statistics(
             tuple(_listed_block(p, family) for p in parts), totals, histogram, order, merged
         )
@@ -180,7 +185,9 @@ def _tallied_blocks(counts: Counts, family: Family, levels: Array, merge: bool) 
         rows = {name: values[:, first] for name, values in rows.items()}
 
     shared = levels[None, None, :, None, None]
-    step = BLOCK_SIZE // sum(len(rows[name]) for name in ("number", "zeros") if name in rows)
+    step = block_size(family) // sum(
+        len(rows[name]) for name in ("number", "zeros") if name in rows
+    )
     for start in range(0, len(weight), step):
         span = slice(start, start + step)
         part = {name: _as_cells(values[:, span]) for name, values in rows.items()}
@@ -211,11 +218,11 @@ def _equal_columns(matrix: Array, weight: Array) -> tuple[Array, Array]:
 # Cells that are single counts
 
 
-def _parts(counts: Counts, kept: Array) -> tuple[Array, Iterator[Counts]]:
+def _parts(counts: Counts, kept: Array, most: int) -> tuple[Array, Iterator[Counts]]:
     """Cut the table into parts whose groups are alike in size, so that padding wastes little."""
     if counts.group is None:
         order = np.argsort(kept, kind="stable")
-        pieces = (order[i : i + BLOCK_SIZE] for i in range(0, len(order), BLOCK_SIZE))
+        pieces = (order[i : i + most] for i in range(0, len(order), most))
         return order, (counts.take(rows, rows, None) for rows in pieces)
     sizes = np.bincount(counts.group)
     order = np.lexsort((counts.by_group(kept), sizes))
@@ -224,10 +231,10 @@ def _parts(counts: Counts, kept: Array) -> tuple[Array, Iterator[Counts]]:
     def parts() -> Iterator[Counts]:
         start = 0
         while start < len(order):
-            ahead = sizes[order[start : start + BLOCK_SIZE]]
+            ahead = sizes[order[start : start + most]]
             padded = ahead * np.arange(1, len(ahead) + 1)
             # A block of its own costs about as much as an eighth of a full one in padding.
-            fits = (padded <= BLOCK_SIZE) & (padded - ahead.cumsum() <= BLOCK_SIZE // 8)
+            fits = (padded <= most) & (padded - ahead.cumsum() <= most // 8)
             groups = order[start : start + max(int(fits.sum()), 1)]
             positions, group = runs(firsts[groups], sizes[groups])
             yield counts.take(by_group[positions], groups, group)

@@ -10,7 +10,8 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from .. import _saved
 from .._exceptions import NotApplicableError
-from .._input.dataset import Dataset
+from .._input.covariates import check_parameter_names
+from .._input.dataset import Dataset, check_design
 from .._input.terms import Terms
 from .._likelihood import natural
 from .._likelihood.counts import Array
@@ -31,7 +32,13 @@ class RateModel(GenericLikelihoodModel):
 
     _law: ClassVar[CountLaw] = POISSON
     _inflated: ClassVar[bool] = False
+    _public_classes: ClassVar[dict[str, type[RateModel]]] = {}
     results_class: ClassVar[type[RateResults]]
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if cls.__module__ == "zipm_sm":
+            RateModel._public_classes[cls.__name__] = cls
 
     def _attach(
         self,
@@ -42,7 +49,11 @@ class RateModel(GenericLikelihoodModel):
         terms: dict[str, Terms] | None = None,
     ) -> None:
         layout, scale = dataset.layout, dataset.scale()
-        self._set_up(Specification(family, focal, formula, layout, scale, dataset, terms or {}))
+        check_design(family, layout)
+        spec = Specification(family, focal, formula, layout, scale, dataset, terms or {})
+        if spec.parameters.n_slopes:
+            check_parameter_names(spec.parameters.names)
+        self._set_up(spec)
 
     def _set_up(self, spec: Specification) -> None:
         self._spec, rows = spec, spec.rows
@@ -208,7 +219,17 @@ class RateModel(GenericLikelihoodModel):
         return given
 
     def _new_results(self, findings: Findings) -> RateResults:
-        return self.results_class(Host(self, self._remove_data), findings)
+        return self.results_class(
+            Host(self, self._remove_data, self._results_of_relative), findings
+        )
+
+    @staticmethod
+    def _results_of_relative(findings: Findings) -> RateResultsWrapper:
+        """Return the results of another member of the family, with a model of their own."""
+        spec = findings.fit.spec
+        model = RateModel._public_classes[spec.family.model_name]._blank()
+        model._set_up(spec)
+        return RateResultsWrapper(model._new_results(findings))
 
     def _remove_data(self) -> None:
         self._spec = self._spec.without_rows()

@@ -1,4 +1,4 @@
-"""`PoissonMixture` and `ZIPM`: two classes that nobody can tell apart."""
+"""What the mixtures share: two classes that nobody can tell apart."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from .._input.formula import caller_namespace, read_formula
 from .._input.wide import read_wide
 from .._likelihood.counts import Array
 from .._likelihood.family import Family
-from .._options import choice, log_ratios, number, refuse_keywords, shaped_like, whole_number
+from .._options import choice, flag, log_ratios, number, refuse_keywords, shaped_like, whole_number
 from .._present import notes
 from .._results import remarks
 from .._results.base import RateResultsWrapper
@@ -34,9 +34,10 @@ from . import options
 from .base import RateModel
 
 _FOCAL = ("rare", "high", "low")
-_KEYWORDS = ("groups", "exposure", "offset", "missing", "focal")
+_OPTIONS = ("group_effect", "empty_groups")
+_KEYWORDS = ("groups", "exposure", "offset", "missing", "focal", *_OPTIONS)
 
-_PARAMETERS = """
+PARAMETERS = """
     Parameters
     ----------
     endog : array_like
@@ -56,6 +57,11 @@ _PARAMETERS = """
     focal : {"rare", "high", "low"}, default "rare"
         Which class has rate ``mu``: the rarer one (the higher rate when ``pi`` is within 1e-4
         of 1/2), the one with the higher rate, or the one with the lower.
+    group_effect : bool, default False
+        Let log rates vary between the groups of a class, as a normal distribution with standard
+        deviation ``sigma``. ``mu`` and ``nu`` are then the rates of a median group.
+    empty_groups : bool, default False
+        Let only the share ``psi`` of the groups be occupied. The others give nothing but zeros.
 
     See Also
     --------
@@ -65,7 +71,7 @@ _PARAMETERS = """
 
 
 class Mixture(RateModel):
-    """A mixture of two Poisson classes, with or without lost counts."""
+    """A mixture of two classes. A subclass sets the count law, and whether counts are lost."""
 
     results_class = MixtureResults
 
@@ -78,6 +84,9 @@ class Mixture(RateModel):
         offset: Any = None,
         missing: str = "none",
         focal: str = "rare",
+        *,
+        group_effect: bool = False,
+        empty_groups: bool = False,
         **kwargs: Any,
     ) -> None:
         refuse_keywords(type(self).__name__, kwargs, ("exog", *_KEYWORDS))
@@ -85,7 +94,7 @@ class Mixture(RateModel):
         dataset = read(
             endog, exog, groups=groups, exposure=exposure, offset=offset, missing=missing
         )
-        self._attach(dataset, self._family(), focal)
+        self._attach(dataset, self._family(group_effect, empty_groups), focal)
 
     @property
     def focal(self) -> str:
@@ -110,6 +119,8 @@ class Mixture(RateModel):
         missing: str = "drop",
         focal: str = "rare",
         eval_env: Any = None,
+        group_effect: bool = False,
+        empty_groups: bool = False,
         **kwargs: Any,
     ) -> Mixture:
         """Build the model from a formula and a long table.
@@ -133,6 +144,8 @@ class Mixture(RateModel):
             Which class has rate ``mu``.
         eval_env : int or dict, optional
             Where the formula's other names are looked up. The default is the caller's namespace.
+        group_effect, empty_groups : bool, default False
+            As for the constructor.
         **kwargs
             None is known; an error suggests the nearest keyword.
 
@@ -145,12 +158,22 @@ class Mixture(RateModel):
         extras = {"groups": groups, "exposure": exposure, "offset": offset}
         visible = caller_namespace(eval_env)
         dataset, terms = read_formula(formula, data, visible, extras, missing, subset, drop_cols)
-        model._attach(dataset, cls._family(), focal, formula, {"rate": terms})
+        model._attach(
+            dataset, cls._family(group_effect, empty_groups), focal, formula, {"rate": terms}
+        )
         return model
 
     @classmethod
     def from_wide(
-        cls, table: Any, groups: str, exposure: Any = None, focal: str = "rare", **kwargs: Any
+        cls,
+        table: Any,
+        groups: str,
+        exposure: Any = None,
+        focal: str = "rare",
+        *,
+        group_effect: bool = False,
+        empty_groups: bool = False,
+        **kwargs: Any,
     ) -> Mixture:
         """Build the model from a table of visits by groups.
 
@@ -165,6 +188,8 @@ class Mixture(RateModel):
             One value per visit, or a table with one per cell.
         focal : {"rare", "high", "low"}, default "rare"
             Which class has rate ``mu``.
+        group_effect, empty_groups : bool, default False
+            As for the constructor.
         **kwargs
             None is known; an error suggests the nearest keyword.
 
@@ -172,9 +197,11 @@ class Mixture(RateModel):
         -------
         The model.
         """
-        refuse_keywords("from_wide", kwargs, ("groups", "exposure", "focal"))
+        refuse_keywords("from_wide", kwargs, ("groups", "exposure", "focal", *_OPTIONS))
         model, focal = cls._blank(), choice("focal", focal, _FOCAL)
-        model._attach(read_wide(table, groups, exposure), cls._family(), focal)
+        model._attach(
+            read_wide(table, groups, exposure), cls._family(group_effect, empty_groups), focal
+        )
         return model
 
     def fit(
@@ -314,8 +341,9 @@ class Mixture(RateModel):
         return sample(target, self._spec.dataset.group_labels, draws, chains, rng)
 
     @classmethod
-    def _family(cls) -> Family:
-        return Family(cls._law, cls._inflated)
+    def _family(cls, group_effect: bool, empty_groups: bool) -> Family:
+        chosen = flag("group_effect", group_effect), flag("empty_groups", empty_groups)
+        return Family(cls._law, cls._inflated, *chosen)
 
     def _search(self, start: Array | None, n_starts: int | None, climber: climb.Climber) -> Fits:
         problem, parameters = self._spec.problem, self._spec.parameters
@@ -333,23 +361,3 @@ class Mixture(RateModel):
     def _target(self, method: str, prior: Prior | None) -> Target:
         refuse_wider_models(method, self._spec.parameters)
         return Target(self._spec.problem, prior, self._spec.focal)
-
-
-class PoissonMixture(Mixture):
-    __doc__ = f"""Counts from groups in two hidden Poisson classes.
-
-    A group is in the focal class, with rate ``mu``, with probability ``pi``, and otherwise has
-    rate ``nu``. The target is ``theta = mu / nu``.
-    {_PARAMETERS}"""
-    __module__ = "zipm_sm"
-
-
-class ZIPM(Mixture):
-    __doc__ = f"""A zero-inflated Poisson mixture: two hidden classes, and counts lost as zeros.
-
-    A group is in the focal class, with rate ``mu``, with probability ``pi``, and otherwise has
-    rate ``nu``. Each count is kept with probability ``eps`` and otherwise recorded as 0. The
-    target is ``theta = mu / nu``.
-    {_PARAMETERS}"""
-    __module__ = "zipm_sm"
-    _inflated = True

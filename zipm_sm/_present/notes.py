@@ -10,6 +10,19 @@ _FOCAL = {
     "low": "class with the lower rate",
 }
 
+_MEANINGS = {
+    "eps": "eps is the share of counts kept; the rest were lost and recorded as zero.",
+    "alpha": "alpha is the scatter from visit to visit: a mean m has variance m + alpha m^2.",
+    "sigma": "sigma is the standard deviation of log rates within a class; mu and nu are medians.",
+    "psi": "psi is the share of groups that are occupied.",
+}
+_EDGES = {
+    "eps": ("There are no excess zeros", 1, "{} fit"),
+    "alpha": ("The counts scatter no more than Poisson counts", 0, "{} fit"),
+    "sigma": ("Rates do not vary within a class", 0, "fit without group_effect"),
+    "psi": ("No group needs to be empty", 1, "fit without empty_groups"),
+}
+
 NOT_CONVERGED = (
     "The fit did not converge, so neither the estimates nor their standard errors can be "
     "trusted. Raise maxiter, or try other start_params."
@@ -44,18 +57,17 @@ EXTREME_RATES = (
 _REPLICATE_FAILURES = "all counts were zero, covariates were collinear, or the fit did not converge"
 
 
-def meaning(focal: str, has_exposure: bool, has_covariates: bool, inflated: bool) -> str:
+def meaning(focal: str, names: Sequence[str], has_exposure: bool, covariates: Sequence[str]) -> str:
     """Say what a mixture's parameters are."""
     text = (
         f'The focal class is the {_FOCAL[focal]} (focal="{focal}"). It has rate mu and holds '
         "the share pi of the groups; the other class has rate nu."
     )
-    if has_exposure or has_covariates:
+    if has_exposure or covariates:
         text += " Rates are per unit of exposure"
-        text += ", with all covariates at 0." if has_covariates else "."
-    if inflated:
-        text += " eps is the share of counts kept; the rest were lost and recorded as zero."
-    return text
+        text += ", with all covariates at 0." if covariates else "."
+    own = [name for name in names if name not in covariates]
+    return " ".join([text, *(_MEANINGS[name] for name in own if name in _MEANINGS)])
 
 
 def covariance(cov_type: str, unit: str) -> str:
@@ -85,11 +97,12 @@ def weak_classes(statistic: float) -> str:
     )
 
 
-def no_excess_zeros(smaller_model: str) -> str:
-    """Explain eps = 1."""
+def on_edge(name: str, smaller_model: str) -> str:
+    """Explain a parameter whose value makes the model a smaller one."""
+    finding, value, rest = _EDGES[name]
     return (
-        "There are no excess zeros: eps is 1, on the boundary of its range, and has no standard "
-        f"error. The rest equals the {smaller_model} fit."
+        f"{finding}: {name} is {value}, on the boundary of its range, and has no standard error. "
+        f"The rest equals the {rest.format(smaller_model)}."
     )
 
 

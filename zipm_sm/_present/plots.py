@@ -20,7 +20,13 @@ _THETA = r"$\theta = \mu / \nu$"
 
 
 def groups(
-    ax: Axes | None, labels: Sequence[Any], rate: Array, prob: Array, fitted: Array, unit: str
+    ax: Axes | None,
+    labels: Sequence[Any],
+    rate: Array,
+    prob: Array,
+    fitted: Array,
+    sigma: float,
+    unit: str,
 ) -> Figure:
     """Draw each group's rate in rank order, coloured by its class probability."""
     figure, ax = _axes(ax)
@@ -41,11 +47,15 @@ def groups(
     )
     ax.axhline(fitted[0], color=_FOCAL, lw=1, label=f"focal class: {fitted[0]:.3g}")
     ax.axhline(fitted[1], color=_OTHER, lw=1, ls="--", label=f"other class: {fitted[1]:.3g}")
+    if sigma:
+        for median, colour in zip(fitted, (_FOCAL, _OTHER), strict=True):
+            band = median * np.exp(1.96 * sigma * np.array([-1, 1]))
+            ax.axhspan(*band, color=colour, alpha=0.1, lw=0)
     if few:
         names = [str(labels[i]).replace("$", r"\$") for i in order]
         ax.set_xticks(place, names, rotation=90, fontsize="small")
     ax.set(xlabel="group, ranked by rate", ylabel=unit)
-    ax.legend(loc="upper left", title="fitted rate")
+    ax.legend(loc="upper left", title="median rate, and 95% of groups" if sigma else "fitted rate")
     figure.colorbar(dots, ax=ax, label="probability of the focal class")
     return figure
 

@@ -29,6 +29,7 @@ class Host(NamedTuple):
 
     model: GenericLikelihoodModel
     remove_data: Callable[[], None]
+    results_of_relative: Callable[[Findings], RateResultsWrapper]
 
 
 class RateResults(Inference):

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from .._exceptions import warn
+from .._inference.diagnosis import edge_statistic
 from .._inference.resample import Resampler
 from .._likelihood.counts import Array
 from .._parallel import replicate
@@ -58,14 +59,15 @@ def mixture(problem: Problem, nrep: int, rng: Any, executor: Executor | None) ->
     return _simulated(2 * float(fits.gain[0]), simulated, "all groups are in one class", method)
 
 
-def zero_inflation(problem: Problem) -> ModelTest:
-    """Test eps = 1."""
-    both = [problem.under(replace(problem.family, inflated=flag)) for flag in (True, False)]
-    full, null = (one.best.loglike[0] + one.constant for one in both)
-    statistic = 2 * float(full - null) if full - null > SAME_HEIGHT + 1e-13 * abs(null) else 0.0
-    pvalue = float(stats.chi2.sf(statistic, 1)) / 2 if statistic else 1.0
-    method = "Likelihood ratio, against an equal mixture of 0 and chi-square(1)"
-    return ModelTest(statistic, pvalue, "no counts were lost (eps = 1)", method)
+def on_edge(problem: Problem, option: str, null: str, n_slopes: int = 0) -> ModelTest:
+    """Test that an option of the family is not needed. `n_slopes` parameters go with it."""
+    statistic = edge_statistic(problem, option)
+    if n_slopes:  # they have no meaning under the null hypothesis, so this is approximate
+        pvalue, law = stats.chi2.sf(statistic, 1 + n_slopes), f"chi-square({1 + n_slopes})"
+    else:
+        pvalue, law = stats.chi2.sf(statistic, 1) / 2, "an equal mixture of 0 and chi-square(1)"
+    method = f"Likelihood ratio, against {law}"
+    return ModelTest(statistic, float(pvalue) if statistic else 1.0, null, method)
 
 
 def overdispersion(

@@ -35,7 +35,8 @@ def groups(fit: Fit, ax: Axes | None) -> Figure:
     if parameters.scale.rate.names:
         label += ",\nat the mean of the covariates"
     fitted = np.exp(fit.estimate.point[parameters.rates]) / unit
-    return plots.groups(ax, fit.spec.dataset.group_labels, rate, prob[0], fitted, label)
+    sigma = float(point[parameters.sigma].sum())
+    return plots.groups(ax, fit.spec.dataset.group_labels, rate, prob[0], fitted, sigma, label)
 
 
 def rootogram(fit: Fit, ax: Axes | None) -> Figure:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._exceptions import warn
 from .._inference.confidence_set import confidence_set
+from .._inference.diagnosis import Check, Diagnosis, diagnose
 from .._inference.dispersion import Dispersion, dispersion
 from .._inference.profile import Profile
 from .._likelihood.counts import Array
@@ -30,8 +31,13 @@ class Findings:
     """The findings of one fit. `kept` holds them as plain values, by names that are saved."""
 
     def __init__(
-        self, fit: Fit, kept: dict[Any, Any] | None = None, search: Fits | None = None
+        self,
+        fit: Fit,
+        kept: dict[Any, Any] | None = None,
+        search: Fits | None = None,
+        quiet: bool = False,
     ) -> None:
+        self._quiet = quiet  # whether a higher maximum is noted without a warning
         self.fit, self.kept, self._search = fit, dict(kept or {}), search
 
     def get(self, key: Any, work: Callable[[], Value]) -> Value:
@@ -59,6 +65,14 @@ class Findings:
         """Return the excess of scatter."""
         spec, point = self.fit.spec, self.fit.estimate.point
         return Dispersion(*self.get("dispersion", lambda: tuple(dispersion(spec.problem, point))))
+
+    def diagnosis(self) -> Diagnosis:
+        """Return the checks against the wider family."""
+
+        def work() -> list[tuple[Any, ...]]:
+            return list(map(tuple, diagnose(self.fit.spec.problem, self.fit.estimate.point)))
+
+        return Diagnosis(*(Check(*check) for check in self.get("diagnosis", work)))
 
     @cached_property
     def profile(self) -> Profile:
@@ -117,7 +131,7 @@ class Findings:
         self.__dict__.pop("profile", None)
         params = spec.parameters.to_params(spec.parameters.orient(point, spec.focal)).tolist()
         self.kept["top"] = (llf, params)
-        if estimate.settings.start_params is None and estimate.converged:
+        if estimate.settings.start_params is None and estimate.converged and not self._quiet:
             warn(notes.higher_maximum(llf, params))
         return True
 

@@ -1,8 +1,9 @@
-"""The results of `PoissonMixture` and `ZIPM`."""
+"""The results of the mixtures."""
 
 from __future__ import annotations
 
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -14,14 +15,17 @@ from .._bayes.prior import Prior
 from .._bayes.target import refuse_wider_models
 from .._exceptions import warn
 from .._inference.resample import Resampler
+from .._input.dataset import check_design
 from .._likelihood.counts import Array
 from .._options import choice, log_ratios, refuse_keywords, shaped_like, tail
 from .._parallel import replicate
 from .._present import notes, prior_notes
 from .._present.summary import Summary
-from . import checks, figures, remarks, report
+from . import checks, figures, guidance, remarks, report
 from .base import RateResults
 from .conjugate import ConjugatePosterior
+from .groups import group_frame
+from .ladder import Ladder, compare
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,7 +38,8 @@ class MixtureResults(RateResults):
     Attributes
     ----------
     params
-        ``pi``, ``eps`` (for `ZIPM`), ``mu``, ``nu``, and then the covariates' coefficients.
+        ``pi``, ``eps``, ``mu``, ``nu``, the covariates' coefficients, ``alpha``, ``sigma`` and
+        ``psi``, as far as the model has them.
     theta, theta_se : float
         The ratio ``mu / nu`` and its standard error.
     nobs, n_groups : int
@@ -65,6 +70,50 @@ class MixtureResults(RateResults):
         if "bootstrap" not in self._findings.kept:
             raise AttributeError("bootstrap_results exists once bootstrap() has run.")
         return self._findings.kept["bootstrap"]
+
+    def group_frame(self) -> pd.DataFrame:
+        """Return what the fit says of each group, given its counts.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row per group: the number of its ``counts``, their ``total``, ``focal_prob``,
+            ``occupied_prob``, and ``rate``. That is its expected rate on the scale of ``mu`` and
+            ``nu``, with its own effect and its chance of being empty in it.
+        """
+        spec = self._fit.spec
+        return group_frame(spec.problem, self._fit.estimate.point, spec.dataset.group_labels)
+
+    def diagnose(self) -> pd.DataFrame:
+        """Check the fit against the wider family. The notes of `summary` come from this.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns ``statistic`` (a likelihood ratio), ``flagged`` and ``advice``. The row
+            ``two_classes`` is flagged if one class with varying rates fits about as well. The rows
+            ``dispersion``, ``group_effect`` and ``empty_groups`` are flagged if the model lacks
+            that ingredient and the counts need it.
+        """
+        return guidance.frame(self._fit.spec, self._findings.diagnosis())
+
+    def compare_models(self, executor: Executor | None = None) -> Ladder:
+        """Fit both count laws with and without a group effect, and compare what they say of theta.
+
+        Where some group has only zeros, each is also fitted with empty groups. The covariates,
+        the focal class and whether counts may be lost are those of this fit.
+
+        Parameters
+        ----------
+        executor : concurrent.futures.Executor, optional
+            Runs the fits in parallel.
+
+        Returns
+        -------
+        Ladder
+            With ``table``, ``results`` and ``summary()``.
+        """
+        return compare(self._fit.spec, executor, self._host.results_of_relative)
 
     def theta_conf_int(
         self,
@@ -199,12 +248,13 @@ class MixtureResults(RateResults):
         Returns
         -------
         ModelTest
-            With ``statistic`` and ``pvalue``. Overdispersion also makes this test reject.
+            With ``statistic`` and ``pvalue``. The one class has the fit's own kinds of scatter,
+            so any other kind also makes this test reject.
         """
         return checks.mixture(self._fit.spec.problem, nrep, rng, executor)
 
     def test_zero_inflation(self) -> checks.ModelTest:
-        """Test ``eps = 1``: `PoissonMixture` against `ZIPM`, whichever of them was fitted.
+        """Test ``eps = 1``: the model without lost counts against that with, whichever was fitted.
 
         Returns
         -------
@@ -212,7 +262,35 @@ class MixtureResults(RateResults):
             With ``statistic`` and ``pvalue``. As 1 is the edge of the range, the likelihood
             ratio is referred to an equal mixture of 0 and chi-square(1).
         """
-        return checks.zero_inflation(self._fit.spec.problem)
+        spec, null = self._fit.spec, "no counts were lost (eps = 1)"
+        check_design(replace(spec.family, inflated=True), spec.layout)
+        return checks.on_edge(spec.problem, "inflated", null, len(spec.scale.eps.names))
+
+    def test_group_effect(self) -> checks.ModelTest:
+        """Test ``sigma = 0``, whether or not the fit has a group effect.
+
+        Returns
+        -------
+        ModelTest
+            As for `test_zero_inflation`. Under the Poisson law, scatter from visit to visit also
+            makes this test reject.
+        """
+        spec = self._fit.spec
+        check_design(replace(spec.family, group_effect=True), spec.layout)
+        null = "rates do not vary within a class (sigma = 0)"
+        return checks.on_edge(spec.problem, "group_effect", null)
+
+    def test_empty_groups(self) -> checks.ModelTest:
+        """Test ``psi = 1``, whether or not the fit has empty groups.
+
+        Returns
+        -------
+        ModelTest
+            As for `test_zero_inflation`.
+        """
+        spec = self._fit.spec
+        check_design(replace(spec.family, empty_groups=True), spec.layout)
+        return checks.on_edge(spec.problem, "empty_groups", "every group is occupied (psi = 1)")
 
     def test_dispersion(
         self, nrep: int = 499, rng: Any = None, executor: Executor | None = None

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from .._likelihood.poisson import POISSON
 from .._present import notes
 from .fit import Fit
 
@@ -27,10 +30,22 @@ def edges(fit: Fit) -> list[str]:
         if estimate.settings.start_params is not None:
             found[0] += f" {notes.NEAREST_MAXIMUM}"
     held = estimate.covariance.held
-    if held[parameters.eps].any():
-        found.append(notes.no_excess_zeros("PoissonMixture"))
+    family = parameters.family
+    smaller = (
+        (
+            (parameters.eps, replace(family, inflated=False)),
+            (parameters.shape, replace(family, law=POISSON)),
+            (parameters.sigma, family),
+            (parameters.psi, family),
+        )
+        if held.any()
+        else ()
+    )
+    for block, without in smaller:
+        if held[block].any():
+            found.append(notes.on_edge(parameters.names[block.start], without.model_name))
     if held[parameters.rates].any():
-        known = parameters.family.labels == "fixed"
+        known = family.labels == "fixed"
         remedy = "the exact, arcsine or profile interval" if known else "the profile set"
         found.append(notes.zero_rate(bool(held[parameters.mu].any()), None if weak else remedy))
     return found + _undetermined(fit)

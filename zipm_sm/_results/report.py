@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._present import notes
 from .._present.summary import Summary, Table, figure, header_table, limit_headers
-from . import remarks
+from . import guidance, remarks
 from .findings import Findings
 from .fit import Fit
 
@@ -47,8 +47,11 @@ def mixture_content(
         ("Focal Class", spec.focal),
         ("No. Groups", layout.n_groups),
     ]
-    has_covariates = bool(layout.covariate_names)
-    said = [notes.meaning(spec.focal, bool(layout.sources), has_covariates, spec.family.inflated)]
+    said = [
+        notes.meaning(
+            spec.focal, spec.parameters.names, bool(layout.sources), layout.covariate_names
+        )
+    ]
     if not estimate.converged:
         said.append(notes.NOT_CONVERGED)
     content = Content(facts, list(normal.items()), said + remarks.edges(fit))
@@ -59,7 +62,11 @@ def mixture_content(
         content.notes.append(higher)
     elif estimate.settings.start_params is not None and not profile:
         content.notes.append(notes.MAY_BE_LOCAL)
-    if findings.can_give("dispersion") and (scatter := findings.dispersion()).is_clear:
+    if findings.can_give("diagnosis"):
+        weak = remarks.classes_are_weak(fit)
+        content.notes += guidance.summary_notes(spec, findings.diagnosis(), doubted_already=weak)
+    elif findings.can_give("dispersion") and (scatter := findings.dispersion()).is_clear:
+        # Format 1 kept no more than this of a fit without its data.
         advice = notes.against_scatter(estimate.cov_type)
         content.notes.append(notes.overdispersed(scatter.ratio, advice))
     pi = float(spec.parameters.share(estimate.point, spec.parameters.pi)[0])

@@ -30,6 +30,7 @@ class Maxima(NamedTuple):
     points: Array
     loglike: Array
     converged: Array
+    followed: Array  # whether it stopped because it was only following a better one
     trace: Array  # (iteration, start); NaN once a start has stopped
     last: State  # the final evaluation, of the starts that stopped last
 
@@ -69,7 +70,8 @@ class Climber:
     ) -> Maxima:
         """Take Newton steps. A start that stops leaves the batch."""
         size, contests = len(points), constraints.contest
-        ends, loglike, converged = points.copy(), np.empty(size), np.zeros(size, bool)
+        ends, loglike = points.copy(), np.empty(size)
+        converged, followed = np.zeros((2, size), bool)
         rows: Array = np.arange(size)  # of the starts that are still climbing
         state = newton.state_at(likelihood, points, constraints.table, radius=np.ones(size))
         while True:
@@ -82,14 +84,16 @@ class Climber:
             stops = done | stuck | (len(trace) > self.maxiter)
             if not stops.all():
                 leaders = best_of(contests, loglike)[constraints.contest]
-                stops |= self._gives_way(state, step, ends[leaders], loglike[leaders])
+                gap = loglike[leaders] - state.loglike
+                followed[rows] = follows = (gap > 0) & _heads_for(step, ends[leaders])
+                stops |= follows | (step.gain < self.pace * gap)
             if stops.any():
                 last = done & (step.length < np.minimum(_SHORT_STEP, state.radius / 2))
                 ends[rows] = np.where(last[:, None], step.target, state.points)
                 loglike[rows] += last * step.gain
                 converged[rows] = done & (state.loglike > -np.inf)
                 if stops.all():
-                    return Maxima(ends, loglike, converged, np.array(trace), state)
+                    return Maxima(ends, loglike, converged, followed, np.array(trace), state)
                 going = (~stops).nonzero()[0]
                 rows, constraints = rows[going], constraints.take(going)
                 state, step = state.take(going), step.take(going)
@@ -103,11 +107,10 @@ class Climber:
         lenient = (step.length < _SHORT_STEP) | (state.radius < _SMALL_RADIUS)
         return step.gain < np.where(lenient, _LENIENCY * tol, self.tol)
 
-    def _gives_way(self, state: State, step: Step, leader: Array, lead: Array) -> Array:
-        """Tell which starts cannot catch up with their leader, or are only following it."""
-        gap = lead - state.loglike
-        apart = np.maximum.reduce(np.abs(step.target - leader), 1)
-        return (step.gain < self.pace * gap) | ((gap > 0) & (apart < _JOINING * step.length))
+
+def _heads_for(step: Step, places: Array) -> Array:
+    """Tell which steps end much nearer to their place than they are long."""
+    return np.maximum.reduce(np.abs(step.target - places), 1) < _JOINING * step.length
 
 
 def best_of(contests: Array, loglike: Array) -> Array:

@@ -10,7 +10,7 @@ the data, together with the best cuts of all the data.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -75,7 +75,7 @@ def search(table: Table, n_starts: int | None = None, climber: Climber | None = 
     pilot = pilot_sample(table) if n_starts is None and likelihood.work > _LARGE else None
     if pilot is None:
         return search_stack(likelihood, n_starts, climber)
-    return contest(likelihood, *_after_pilot(likelihood, pilot), climber)
+    return contest(likelihood, *_after_pilot(likelihood, pilot), replace(climber, em_steps=0))
 
 
 def _after_pilot(likelihood: Likelihood, pilot: Table) -> tuple[Array, Array]:
@@ -197,7 +197,7 @@ def maxima(likelihood: Likelihood, fits: Fits) -> tuple[Array, Array]:
     Starts that gave way to the best one are climbed to their own ends first.
     """
     ends, parameters = fits.ends, likelihood.parameters
-    others = np.flatnonzero(np.isfinite(ends.loglike[:-1]))
+    others = np.flatnonzero(np.isfinite(ends.loglike[:-1]) & ~ends.followed[:-1])
     others = others[others != fits.winner[0]]
     if not len(others):
         return fits.points, fits.loglike

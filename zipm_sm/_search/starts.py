@@ -153,6 +153,7 @@ def _from_sides(parameters: Parameters, points: Array, sides: Sides, real: Array
         between = (special.expit(log_odds) * special.expit(-log_odds) * (high - low) ** 2)[
             ..., None
         ]
+        between *= (groups.min(axis=0) > 1.5)[..., None]  # one group takes over next to none
         variance = points[..., parameters.sigma] ** 2
         sigma = np.sqrt(np.maximum(variance - between, variance / 10))
         points[..., parameters.sigma] = np.maximum(sigma, INSIDE_SIGMA)

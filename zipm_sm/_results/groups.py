@@ -1,0 +1,28 @@
+"""What a fit says of each group."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from .._likelihood.counts import Array
+from .._likelihood.table import Table
+
+
+def group_frame(table: Table, point: Array, labels: pd.Index) -> pd.DataFrame:
+    """Return a row for each group of a table, given its counts."""
+    counts, parameters = table.counts, table.parameters
+    occupied, rates = table.occupied_probs(point), parameters.to_params(point)[parameters.rates]
+    with np.errstate(invalid="ignore"):  # a rate may be out of floating-point range
+        expected = rates @ (occupied * table.effect_factors(point))
+    total = counts.by_group(counts.count)
+    columns = {
+        "counts": counts.by_group(np.ones(len(counts.count))).astype(np.int64),
+        "total": total.astype(np.int64),
+        "focal_prob": table.class_probs(point)[0],
+        "occupied_prob": np.where(
+            (total == 0) & table.family.empty_groups, occupied.sum(axis=0), 1
+        ),
+        "rate": expected,
+    }
+    return pd.DataFrame(columns, labels)
