@@ -127,6 +127,23 @@ def random_scatter(rng):
             return model, {"group_effect": effect, "empty_groups": empty}
 
 
+def random_options(rng):
+    """Return a mixture, and a formula and any of the options for a `varied_table`."""
+    model, on = (
+        MIXTURES[rng.integers(4)],
+        rng.random(8) < [0.3, 0.25, 0.45, 0.4, 0.3, 0.4, 0.4, 0.4],
+    )
+    options = {"group_effect": on[0], "empty_groups": on[1], "focal": "high"}
+    if on[2]:
+        del options["focal"]
+        options |= {"labels": "known", "labelled": "reference" if on[3] else "sample"}
+    options |= {"freq_weights": "copies"} if on[4] else {}
+    options |= {"theta_formula": "~ x"} if on[5] else {}
+    options |= {"pi_formula": "~ w"} if on[6] else {}
+    options |= {"eps_formula": "~ v"} if on[7] and model in (ZIPM, ZINBM) else {}
+    return model, "count ~ x" if on[5] else "count ~ 1", options
+
+
 def with_covariates():
     data, rng = low_counts(), np.random.default_rng(0)
     return data.assign(

@@ -15,14 +15,27 @@ _OWN_COLUMNS = {"ZIPM": [0, 1, 2, 3], "PoissonMixture": [0, 2, 3], "PoissonRatio
 def from_format_1(model_name: str, state: State) -> State:
     """Return the state of format 2 for one of format 1."""
     known = model_name == "PoissonRatio"
-    layout, scale, rows = dict(state["layout"]), state["scale"], state["rows"]
+    old, scale, rows = state["layout"], state["scale"], state["rows"]
+    names = tuple(old["covariate_names"])
+    layout = {
+        name: old[name] for name in ("endog_name", "labelled", "sources", "nobs", "largest_count")
+    }
+    layout |= {
+        "names": {"rate": names} if names else {},
+        "absorbed": {"rate": old["absorbed"]} if names else {},
+        "n_groups": old["nobs" if known else "n_groups"],
+        "group_columns": () if old["n_groups"] == old["nobs"] else None,
+        "dropped": {reason: old[f"n_{reason}"] for reason in ("missing", "unexposed", "empty")},
+    }
     if rows:
-        rows = {**rows, "labels": None}
-    if known:  # the two classes stood as groups
-        layout["n_groups"] = layout["nobs"]
-        if rows:
+        rows = dict(rows)
+        exog = rows.pop("exog")
+        rows["designs"] = {} if exog is None else {"rate": exog}
+        layout["smallest_count"] = int(rows["count"].min())
+        if known:  # the two classes stood as groups
             rows |= {"labels": rows["group"] * 1.0, "group": None, "group_labels": rows["index"]}
-    names = tuple(layout["covariate_names"])
+        elif rows["group"] is not None and None not in rows["group_labels"].names:
+            layout["group_columns"] = tuple(rows["group_labels"].names)
     nothing = {"names": (), "centre": np.empty(0), "basis": np.empty((0, 0))}
     rate = {"names": names, "centre": scale["centre"], "basis": scale["basis"]}
     new = {

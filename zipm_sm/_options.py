@@ -27,6 +27,11 @@ def refuse_keywords(where: str, given: Mapping[str, Any], known: Iterable[str]) 
     """Raise for the first keyword that is not known."""
     known = list(known)
     for name in given:
+        if name in ("weights", "var_weights") and "freq_weights" in known:
+            raise UnknownKeywordError(
+                f"{where} has no keyword {name!r}. For groups that occur several times use "
+                "freq_weights, and for effort use exposure."
+            )
         if name not in known:
             raise UnknownKeywordError(f"{where} has no keyword {name!r}. {suggestion(name, known)}")
 

@@ -51,6 +51,15 @@ def scatter_case(seed):
     return kind, model, oracle(data[["count", "site", "x"]])
 
 
+def options_case(seed):
+    rng = np.random.default_rng([13, seed])
+    data, (model, formula, chosen) = tables.varied_table(rng), tables.random_options(rng)
+    model = model.from_formula(formula, data, groups="site", **chosen)
+    named = [chosen[role] for role in ("labels", "freq_weights") if role in chosen]
+    loglike = oracle(data[["count", "site", "x", "v", "w", *named]], chosen.get("labelled"))
+    return "with pi_formula" if "pi_formula" in chosen else "without", model, loglike
+
+
 def oracle(data, labelled="sample"):
     data = {name: values.to_numpy() for name, values in data.items()}
 
@@ -145,7 +154,7 @@ def report(case, seeds):
 
 
 if __name__ == "__main__":
-    parts = {"paper": paper_case, "scatter": scatter_case}
-    chosen = options(__doc__, list(parts), paper=2000, scatter=400)
+    parts = {"paper": paper_case, "scatter": scatter_case, "options": options_case}
+    chosen = options(__doc__, list(parts), paper=2000, scatter=400, options=400)
     for part in chosen.only:
         report(parts[part], range(getattr(chosen, part)))

@@ -26,7 +26,11 @@ def refuse_wider_models(method: str, parameters: Parameters) -> None:
             f"{method} rests on the conjugate forms of the paper's Poisson model, and this model "
             f"has {' and '.join(names)}. Use fit() and its profile set."
         )
-    if names := parameters.scale.rate.names:
+    if parameters.family.labels:
+        raise NotApplicableError(
+            f"{method} cannot take labels. Use fit(), or PoissonRatio if every class is known."
+        )
+    if names := parameters.names[parameters.slopes]:
         raise NotApplicableError(
             f"{method} cannot take covariates, and this model has {', '.join(names[:5])}. Use "
             "fit(), or leave them out, or pass their known effect as offset=."

@@ -63,7 +63,7 @@ class Profile:
     def __init__(self, problem: Problem, focal: str, known_maxima: Array) -> None:
         self.likelihood, self.parameters = problem.likelihood, problem.parameters
         parameters, fits, totals = self.parameters, problem.best, self.likelihood.stats.totals
-        self._focal = focal if parameters.can_swap else "labelled"
+        self._focal = focal
         self._one_class = fits.one_class_points
         self.floor = float(fits.one_class_loglike[0]) if parameters.can_swap else -np.inf
         self.top, self.best_point = float(fits.loglike[0]), fits.points[0]

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from .._likelihood.blocks import stack
 from .._likelihood.counts import Array, Counts
+from .._likelihood.histories import draw_table
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters
 from .._likelihood.table import Table
@@ -63,13 +64,10 @@ class Resampler:
         return found
 
     def _draw(self, rng: np.random.Generator, number: int) -> list[Counts]:
-        counts, size = self.counts, self.counts.n_groups
         if self.point is None:
-            return [counts.take_groups(rng.integers(size, size=size)) for _ in range(number)]
-        fitted = Table(counts, self.parameters).distribution(self.point)
-        return [
-            replace(counts, count=fitted.draw(rng, counts)[0].astype(float)) for _ in range(number)
-        ]
+            return [self.counts.resample(rng) for _ in range(number)]
+        table = Table(self.counts, self.parameters)
+        return [draw_table(rng, table, self.point) for _ in range(number)]
 
     def _fit(self, tables: dict[int, Table]) -> list[tuple[list[int], Fits]]:
         stats = [table.likelihood.stats for table in tables.values()]
@@ -79,7 +77,10 @@ class Resampler:
 
 
 def _can_fit(counts: Counts) -> bool:
-    """Tell whether a table has any event, and covariates that can be told apart."""
+    """Tell whether a table has any event, two classes, and covariates that can be told apart."""
     designs = (counts.covariates, counts.eps_covariates, counts.pi_covariates)
     spreads = (np.atleast_2d(np.cov(one.T, ddof=0)) for one in designs if one is not None)
+    known = counts.known
+    if known is not None and (not known.any() or abs(known.sum()) == len(known)):
+        return False  # no label is left to say which class is focal, or no group for one class
     return bool(counts.count.any()) and all(np.linalg.eigvalsh(s)[0] > _COLLINEAR for s in spreads)

@@ -11,6 +11,7 @@ from .._likelihood.counts import Array
 from . import columns as col
 from .dataset import Dataset
 from .groups import absent, encode, key_columns
+from .known import one_per_group
 
 _ROLE = "cov_kwds['groups']"
 
@@ -35,7 +36,7 @@ def read_clusters(dataset: Dataset, given: Any) -> Array:
         raise ValueError(f"{_ROLE} has a single cluster. A sandwich needs many.")
     if group is None or by_group:
         return cluster
-    of_group = cluster[np.unique(group, return_index=True)[1]]
+    of_group = one_per_group(cluster, group)
     if (split := of_group[group] != cluster).any():
         name = col.plain(dataset.group_labels[group[split.argmax()]])
         keys[0].refuse(split, f"that splits group {name!r}; clusters must be made of whole groups")

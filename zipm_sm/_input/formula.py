@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import re
 import sys
 from collections import ChainMap
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,9 +14,13 @@ from .. import _compat
 from .._likelihood.counts import Array
 from .._options import choice
 from . import columns as col
-from .dataset import MISSING_OPTIONS, Dataset, check_any_rows, read, usable_rows
-from .groups import class_labels, key_columns
-from .terms import Terms, check_known, evaluate, lone_name, masked, names_in, tidy
+from .arrays import needed, read, read_columns
+from .covariates import PARTS
+from .dataset import Dataset
+from .groups import group_parts, is_name
+from .rows import MISSING_OPTIONS, usable_rows
+from .syntax import lone_name, names_in, right_side, split
+from .terms import Terms, check_known, evaluate, tidy
 
 
 def caller_namespace(eval_env: Any) -> Mapping[str, Any]:
@@ -32,26 +35,36 @@ def caller_namespace(eval_env: Any) -> Mapping[str, Any]:
     return ChainMap(dict(frame.f_locals), frame.f_globals)
 
 
+class Formulas(NamedTuple):
+    """What ``from_formula`` was given that only it takes."""
+
+    main: str
+    sides: Mapping[str, str | None]  # by part of the model
+    visible: Mapping[str, Any]  # the caller's names
+    subset: Any = None
+    drop_cols: Any = None
+
+
 def read_formula(
-    formula: str,
+    formulas: Formulas,
     data: Any,
-    visible: Mapping[str, Any],
-    extras: dict[str, Any],
+    extras: Mapping[str, Any],
     missing: str,
-    subset: Any,
-    drop_cols: Any,
-) -> tuple[Dataset, Terms]:
-    """Validate a formula's data. `extras` are groups, labels, exposure and offset."""
+    partial_labels: bool = True,
+) -> tuple[Dataset, dict[str, Terms]]:
+    """Validate the data of some formulas. `extras` are as for `arrays.read`, or column names."""
     missing = choice("missing", missing, MISSING_OPTIONS)
+    left, right = split(formulas.main)
+    sides = {part: text for part, text in formulas.sides.items() if text is not None}
+    texts = {"rate": right} | {p: right_side(text, PARTS[p].formula) for p, text in sides.items()}
     frame = col.as_frame(data)
-    left, right = _split(formula)
-    variables, namespace = _resolve(formula, frame, visible)
-    chosen = _subset(subset, frame.index)
+    variables, namespace = _resolve(" + ".join([left, *texts.values()]), frame, formulas.visible)
+    chosen = _subset(formulas.subset, frame.index)
     index = frame.index[chosen]
 
     def pick(values: Any, role: str) -> Any:
         """Return the chosen rows of a column, given by name or by value."""
-        values = col.named_column(frame, values, role) if _is_name(values, frame) else values
+        values = col.named_column(frame, values, role) if is_name(values, frame) else values
         if np.isscalar(values):
             return values
         values = col.vector(values, role)
@@ -65,62 +78,46 @@ def read_formula(
     used = {name: pd.Series(pick(one, name)).array for name, one in variables.items()}
     rows = pd.DataFrame(used, index=index)
     engine = _compat.current_engine()
-    values = {"endog": col.numbers(_response(left, rows, engine, namespace))}
-    keys: list[col.Column] = []
-    for role, given in extras.items():
-        if given is None:
-            continue
-        if role == "groups":
-            parts = _group_parts(given, frame)
-            keys = [col.column(pick(part, role), role, index) for part in parts]
-        else:
-            reader = class_labels if role == "labels" else col.numbers
-            values[role] = reader(col.column(pick(given, role), role, index))
+    given = {role: one for role, one in extras.items() if one is not None}
+    parts = group_parts(given.pop("groups"), frame) if "groups" in given else []
+    keys = [col.column(pick(part, "groups"), "groups", index) for part in parts]
+    columns = {role: col.column(pick(one, role), role, index) for role, one in given.items()}
+    values = read_columns({"endog": _response(left, rows, engine, namespace), **columns}, keys)
 
-    # Rows go before the formula sees them, so that levels and centring are those of the rest.
-    rows = rows[[name for name in names_in(right)[0] if name in rows]]
-    raw = [col.Column(rows[name], "A covariate", name, index) for name in rows]
-    kept, n_missing, n_unexposed = usable_rows(values, [], keys + raw, missing)
-    check_any_rows(int(kept.sum()), len(kept))
-    index = index[kept]
-    terms = Terms(right, engine, tidy(rows[kept]), namespace)
-    terms.inspect(index)
-    exog = None if right.strip() == "1" else _covariates(terms, index, drop_cols)
+    # Rows go before the formulas see them, so that levels and centring are those of the rest.
+    uses = {part: [n for n in names_in(text)[0] if n in rows] for part, text in texts.items()}
+    names = dict.fromkeys(name for used in uses.values() for name in used)
+    raw = [col.Column(rows[name], "A covariate", name, index) for name in names]
+    kept, dropped = usable_rows(needed(values, partial_labels), keys + raw, missing)
+    index, terms, designs = index[kept], {}, {}
+    for part, text in texts.items():
+        terms[part] = Terms(text, engine, tidy(rows.loc[kept, uses[part]]), namespace)
+        terms[part].inspect(index)
+        if text.strip() != "1":
+            designs[part] = _covariates(
+                terms[part], index, formulas.drop_cols if part == "rate" else None
+            )
 
     def series(source: col.Column) -> pd.Series:
         return pd.Series(pd.Series(source.values[kept]).array, index=index, name=source.name)
 
     arrays = {role: series(source) for role, source in values.items()}
-    dataset = read(exog=exog, groups=[series(k) for k in keys] or None, may_absorb=False, **arrays)
+    arrays["groups"] = [series(key) for key in keys] or None
+    dataset = read(
+        arrays.pop("endog"), designs, arrays, partial_labels=partial_labels, may_absorb=False
+    )
     sources = {r: extras[r] if isinstance(extras[r], str) else None for r in dataset.layout.sources}
-    return dataset.with_layout(n_missing=n_missing, n_unexposed=n_unexposed, sources=sources), terms
+    return dataset.with_layout(dropped=dropped, sources=sources), terms
 
 
-def _is_name(value: Any, frame: pd.DataFrame) -> bool:
-    return isinstance(value, str) or (isinstance(value, tuple) and value in list(frame.columns))
-
-
-def _split(formula: str) -> tuple[str, str]:
-    if not isinstance(formula, str):
-        raise ValueError(f"formula must be text such as 'count ~ 1', not {type(formula).__name__}.")
-    syntax = masked(formula)
-    tilde = syntax.find("~")
-    if tilde < 0 or not formula[:tilde].strip() or not formula[tilde + 1 :].strip():
-        raise ValueError(f"The formula {formula!r} needs two sides, as in 'count ~ 1'.")
-    if re.search(r"\boffset\s*\(", syntax):
-        raise ValueError("The formula has R's offset(). Pass exposure= or offset= instead.")
-    in_call = [False]  # a bar inside a function call is Python's "or"
-    for token in re.findall(r"\w?\(|[{})|]", syntax):
-        if token == "|" and not in_call[-1]:
-            raise ValueError(
-                f"The formula {formula!r} has a '|'. Name the groups with groups= instead, as in "
-                "from_formula('count ~ x', data, groups='site')."
-            )
-        if token[-1] in "({":
-            in_call.append(token != "(" or in_call[-1])
-        elif token in ")}" and len(in_call) > 1:
-            in_call.pop()
-    return formula[:tilde], formula[tilde + 1 :]
+def response(formula: str, data: Any, terms: Terms) -> col.Column:
+    """Return the counts of new rows, by the left side of a fitted formula."""
+    left, frame = split(formula)[0], col.as_frame(data, "The new data for a formula")
+    names = [name for name in names_in(left)[0] if name not in terms.namespace]
+    rows = {
+        name: col.named_column(frame, name, "predict_groups needs the counts") for name in names
+    }
+    return _response(left, pd.DataFrame(rows), terms.engine, terms.namespace)
 
 
 def _resolve(
@@ -182,25 +179,6 @@ def _response(left: str, rows: pd.DataFrame, engine: str, namespace: dict[str, A
             "write I(a + b); for a table of visits by sites, use from_wide."
         )
     return col.Column(matrix.to_numpy()[:, 0], "endog", left.strip(), rows.index)
-
-
-def _group_parts(groups: Any, frame: pd.DataFrame) -> list[Any]:
-    """Split `groups` into single columns, each a name or values."""
-    groups = col.to_pandas(groups)
-    if _is_name(groups, frame):
-        return [groups]
-    if isinstance(groups, list | tuple) and len(groups):
-        known = [*frame.columns, *frame.index.names]
-        if all(isinstance(part, str) for part in groups):
-            few = len(groups) < min(len(frame), 6)
-            return list(groups) if few or all(part in known for part in groups) else [groups]
-        if all(isinstance(part, str | pd.Series | np.ndarray) for part in groups):
-            return list(groups)
-    if isinstance(groups, pd.DataFrame):
-        return [groups.iloc[:, i] for i in range(groups.shape[1])]
-    if isinstance(groups, pd.MultiIndex | np.ndarray) and len(groups) == len(frame):
-        return [key.values for key in key_columns(groups, frame.index)]
-    return [groups]
 
 
 def _covariates(terms: Terms, index: pd.Index, drop_cols: Any) -> pd.DataFrame:

@@ -1,9 +1,8 @@
-"""Group labels, and the labels of known classes."""
+"""The labels that name the groups."""
 
 from __future__ import annotations
 
 import unicodedata
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -52,17 +51,29 @@ def encode(keys: list[Column]) -> tuple[Array, pd.Index]:
     return combined, pd.MultiIndex.from_arrays(labels)
 
 
-def class_labels(labels: Column) -> Column:
-    """Return labels as 1.0 for the focal class, 0.0 for the other and NaN where missing."""
-    codes, values = pd.factorize(labels.values)
-    known = [not isinstance(value, str) and value in (0, 1) for value in values]
-    if not all(known):
-        labels.refuse(
-            ~np.array([*known, True])[codes],
-            "labels must be true for the focal class and false for the other. Pass a "
-            "comparison, such as data['kind'] == 'A'",
-        )
-    return replace(labels, values=np.array([*values, np.nan], float)[codes])
+def is_name(value: Any, frame: pd.DataFrame) -> bool:
+    """Tell whether an argument names a column, rather than holding values."""
+    return isinstance(value, str) or (isinstance(value, tuple) and value in list(frame.columns))
+
+
+def group_parts(groups: Any, frame: pd.DataFrame) -> list[Any]:
+    """Split `groups` into single columns, each a name or values."""
+    groups = to_pandas(groups)
+    if is_name(groups, frame):
+        return [groups]
+    if isinstance(groups, list | tuple) and len(groups):
+        known = [*frame.columns, *frame.index.names]
+        if all(isinstance(part, str) for part in groups):
+            few = len(groups) < min(len(frame), 6)
+            return list(groups) if few or all(part in known for part in groups) else [groups]
+        parts = [to_pandas(part) for part in groups]
+        if all(isinstance(part, str | pd.Series | np.ndarray) for part in parts):
+            return parts
+    if isinstance(groups, pd.DataFrame):
+        return [groups.iloc[:, i] for i in range(groups.shape[1])]
+    if isinstance(groups, pd.MultiIndex | np.ndarray) and len(groups) == len(frame):
+        return [key.values for key in key_columns(groups, frame.index)]
+    return [groups]
 
 
 def _factorise(key: Column) -> tuple[Array, pd.Index]:

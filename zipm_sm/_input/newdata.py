@@ -1,58 +1,108 @@
-"""The rows to predict for."""
+"""New rows: to predict for, or to classify."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._likelihood.counts import Array, Counts
-from .._likelihood.scale import Scale
+from .._likelihood.counts import Array
 from . import columns as col
-from .covariates import covariate_columns
-from .dataset import Dataset, Layout, log_exposure
-from .groups import class_labels
+from .arrays import Columns, assemble, check_values, needed, read_columns
+from .covariates import PARTS, covariate_columns
+from .dataset import Dataset, Layout
+from .formula import response
+from .groups import encode, group_parts
+from .rows import usable_rows
 from .terms import Terms
+from .wide import long_form
 
+ROLES = ("exposure", "offset", "labels")
 _MOST_PROBABILITIES = 10**8
 
 
-@dataclass(frozen=True)
-class Rows:
-    """Covariates and log exposure in the user's units; NaN where a value is missing."""
-
-    exog: Array
-    log_exposure: Array
-    labels: Array | None  # 1 for the focal class, where classes are known
-    index: pd.Index | None  # None when the answer is an array
-
-    def counts(self, scale: Scale) -> Counts:
-        """Return the rows in the working scale, each a group of its own, with counts of 0."""
-        size = len(self.exog)
-        with np.errstate(over="ignore"):
-            exposure = np.exp(self.log_exposure - scale.log_unit)
-        known = None if self.labels is None else 2 * self.labels - 1
-        exposure = exposure if known is None else np.where(np.isnan(known), np.nan, exposure)
-        return Counts(
-            np.zeros(size), None, size, exposure, scale.rate.working(self.exog), known=known
-        )
+def fitted_rows(dataset: Dataset, with_labels: bool) -> Dataset:
+    """Return the rows of the fit, each as a group of its own."""
+    labels = dataset.by_count(dataset.labels) if with_labels else None
+    weights = dataset.by_count(dataset.weights)
+    return replace(dataset, group=None, group_labels=dataset.index, labels=labels, weights=weights)
 
 
-def fitted_rows(dataset: Dataset) -> Rows:
-    """Return the rows of the fit."""
-    size = dataset.layout.nobs
-    exog = np.empty((size, 0)) if dataset.exog is None else dataset.exog
-    index = dataset.index if dataset.layout.labelled else None
-    return Rows(exog, log_exposure(size, dataset.exposure, dataset.offset), dataset.labels, index)
+def new_rows(
+    layout: Layout,
+    terms: Mapping[str, Terms],
+    data: Any,
+    given: Mapping[str, Any],
+    parts: list[str],
+) -> Dataset:
+    """Read rows to predict for, with the covariates of some parts. Values may be NaN.
+
+    Exposure, offset and labels are `given`, or in the columns that the fit named. So are the
+    covariates of pi and eps.
+    """
+    data = _table(data, layout, terms)
+    index, labelled = _index(data, *given.values())
+    values = read_columns(_named_columns(layout, data, given, index), [])
+    if "exposure" in values:
+        col.check_exposure(values["exposure"])
+    values["endog"] = col.Column(np.zeros(len(index)), "endog", None, index)
+    covariates = {part: _covariates(part, layout, terms, data, given, index) for part in parts}
+    return assemble(replace(layout, labelled=labelled), values, covariates, None, index)
 
 
-def fitted_covariates(dataset: Dataset) -> Any:
-    """Return the design matrix of the fit, as a user would pass it."""
-    if not dataset.layout.labelled:
-        return dataset.exog
-    return pd.DataFrame(dataset.exog, dataset.index, list(dataset.layout.covariate_names))
+def covariates_of_theta(
+    layout: Layout, terms: Mapping[str, Terms], data: Any
+) -> tuple[Array, pd.Index]:
+    """Return the design of theta for some rows, and their index."""
+    data = _table(data, layout, terms, "theta")
+    index = _index(data)[0]
+    if "theta" not in layout.names:
+        return np.empty((len(index), 0)), index
+    columns = _covariates("theta", layout, terms, data, {}, index)
+    return np.column_stack([one.values for one in columns]), index
+
+
+def new_groups(
+    layout: Layout,
+    terms: Mapping[str, Terms],
+    formula: str | None,
+    data: Any,
+    given: Mapping[str, Any],
+) -> Dataset:
+    """Read groups with their counts. A row with a missing value is a visit that was not made."""
+    if layout.wide and "endog" not in given:
+        counts, extras, _ = long_form(data, layout.wide, given)
+        data, given = None, {"endog": counts, **extras}
+    data = _table(data, layout, terms)
+    index, _ = _index(data, *given.values())
+    if "endog" in given or not formula:
+        counts = _column("endog", given.get("endog", layout.endog_name), data, index)
+    else:
+        counts = response(formula, data, terms["rate"])
+    groups = given.get("groups", layout.group_columns)
+    if groups is None:
+        raise ValueError("The fit had groups, so predict_groups needs them too. Pass groups=.")
+    frame = data if isinstance(data, pd.DataFrame) else pd.DataFrame(index=index)
+    parts = group_parts(groups, frame) if "groups" in given else groups
+    keys = [_column("groups", part, data, index, by_name="groups" not in given) for part in parts]
+
+    sources = dict(layout.sources)
+    if not (isinstance(data, pd.DataFrame) and sources.get("labels") in data.columns):
+        sources.pop("labels", None)  # the classes of new groups need not be known
+    columns = _named_columns(replace(layout, sources=sources), data, given, index)
+    values = read_columns({"endog": counts, **columns}, keys)
+    wanted = [part for part in layout.names if part != "theta"]
+    covariates = {part: _covariates(part, layout, terms, data, given, index) for part in wanted}
+    every = [one for part in covariates.values() for one in part]
+    used, _ = usable_rows([*needed(values, partial_labels=True), *every], keys, "drop")
+    values = {role: one.take(used) for role, one in values.items()}
+    covariates = {part: [one.take(used) for one in ones] for part, ones in covariates.items()}
+    check_values(values, [])
+    group, names = encode([key.take(used) for key in keys]) if keys else (None, index[used])
+    return assemble(layout, values, covariates, group, names)
 
 
 def read_y_values(given: Any, layout: Layout, n_rows: int) -> Array:
@@ -69,36 +119,11 @@ def read_y_values(given: Any, layout: Layout, n_rows: int) -> Array:
     return source.values.astype(np.int64)
 
 
-def new_rows(layout: Layout, terms: Terms | None, data: Any, given: dict[str, Any]) -> Rows:
-    """Read new rows. Exposure, offset and labels are `given`, or in the columns the fit named."""
-    data = _table(data, terms)
-    index, labelled = _index(data, *given.values())
-    found = {}
-    for role in {**layout.sources, **given}:
-        values = given.get(role, layout.sources.get(role))
-        if isinstance(values, str) and isinstance(data, pd.DataFrame):
-            values = col.named_column(data, values, f"predict needs the {role} of each new row")
-        elif values is None or isinstance(values, str):
-            raise ValueError(
-                f"The fit had {role}, so predict needs {role} for the new rows too. Pass {role}=, "
-                "as one value or as one for each row."
-            )
-        reader = class_labels if role == "labels" else col.numbers
-        source = reader(col.column(values, role, index))
-        if role == "exposure":
-            col.check_exposure(source)
-        found[role] = source.values
-    logged = log_exposure(len(index), found.get("exposure"), found.get("offset"))
-    exog = _covariates(layout, terms, data, index)
-    return Rows(exog, logged, found.get("labels"), index if labelled else None)
-
-
-def _table(data: Any, terms: Terms | None) -> Any:
+def _table(data: Any, layout: Layout, terms: Mapping[str, Terms], part: str = "rate") -> Any:
     data = col.to_pandas(data)
-    if isinstance(data, pd.Series) and terms is not None and data.name not in terms.template:
-        return data.to_frame().T.infer_objects()  # one row of a frame
     if isinstance(data, pd.Series):
-        return data.to_frame()
+        is_column = not terms or any(data.name in one.template for one in terms.values())
+        return data.to_frame() if is_column else data.to_frame().T.infer_objects()
     return col.as_frame(data, "The new data") if isinstance(data, dict) else data
 
 
@@ -111,20 +136,50 @@ def _index(*given: Any) -> tuple[pd.Index, bool]:
     return pd.RangeIndex(1), False
 
 
-def _covariates(layout: Layout, terms: Terms | None, data: Any, index: pd.Index) -> Array:
-    names = list(layout.covariate_names)
-    if not names:
-        return np.empty((len(index), 0))
-    if terms is not None:
-        data = terms.apply(col.as_frame(data, "The new data for a formula"))
-    if isinstance(data, pd.DataFrame):
-        data = data.rename(columns=str)
-        unnamed = names == [f"x{i + 1}" for i in range(len(names))] and names[0] not in data
-        if not unnamed:
-            data = pd.concat([col.named_column(data, name, "predict") for name in names], axis=1)
-    columns = covariate_columns(data, index)
-    if layout.absorbed is not None and len(columns) == len(names) + 1:
-        del columns[layout.absorbed]
+def _named_columns(layout: Layout, data: Any, given: Mapping[str, Any], index: pd.Index) -> Columns:
+    roles = [role for role in ROLES if role in given or role in layout.sources]
+    return {r: _column(r, given.get(r, layout.sources.get(r)), data, index) for r in roles}
+
+
+def _column(
+    role: str, values: Any, data: Any, index: pd.Index, by_name: bool = False
+) -> col.Column:
+    """Return a column that is given by its values or by its name."""
+    by_name = by_name or isinstance(values, str)
+    if by_name and isinstance(data, pd.DataFrame):
+        values = col.named_column(data, values, f"predict needs the {role} of each new row")
+    elif values is None or by_name:
+        raise ValueError(
+            f"The fit had {role}, so predict needs {role} for the new rows too. Pass {role}=, "
+            "as one value or as one for each row."
+        )
+    return col.column(values, role, index)
+
+
+def _covariates(
+    part: str,
+    layout: Layout,
+    terms: Mapping[str, Terms],
+    data: Any,
+    given: Mapping[str, Any],
+    index: pd.Index,
+) -> list[col.Column]:
+    """Return one part's covariates: from its own matrix, or else from the new data."""
+    names, role = list(layout.names[part]), PARTS[part].array
+    is_own = part in ("rate", "theta") or role in given
+    matrix = col.to_pandas(given.get(role, data))
+    if part in terms and role not in given:
+        matrix = terms[part].apply(col.as_frame(data, "The new data for a formula"))
+    if isinstance(matrix, pd.DataFrame):
+        matrix = matrix.rename(columns=str)
+        unnamed = all(name[0] == "x" and name[1:].isdigit() for name in names)
+        if part in terms or not (unnamed and is_own and names[0] not in matrix):
+            matrix = pd.concat([col.named_column(matrix, n, "predict") for n in names], axis=1)
+    elif matrix is None or not is_own:
+        raise ValueError(f"The fit had {role}, so predict needs it for the new rows too.")
+    columns, absorbed = covariate_columns(matrix, index, role), layout.absorbed[part]
+    if absorbed is not None and len(columns) == len(names) + 1:
+        del columns[absorbed]
     if len(columns) != len(names):
         raise ValueError(
             f"The new data has {len(columns)} columns, but the fit has {len(names)} covariates: "
@@ -132,4 +187,4 @@ def _covariates(layout: Layout, terms: Terms | None, data: Any, index: pd.Index)
         )
     for source in columns:
         col.check_finite(source)
-    return np.column_stack([source.values for source in columns])
+    return columns

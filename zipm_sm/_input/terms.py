@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import ast
 import builtins
-import keyword
 import re
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,33 +14,9 @@ from .. import _compat
 from .._exceptions import warn
 from .columns import Column, column_hint, named_column, parse_number, plain
 from .covariates import check_width
+from .syntax import lone_name, masked
 
-_QUOTED_NAME = r"""\bQ\(\s*("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')\s*\)|`([^`]*)`"""
-_TEXT = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
-_TOKEN = re.compile(rf"{_QUOTED_NAME}|{_TEXT}|(?<![\w.])([^\W\d]\w*)(\s*\(|\s*=(?!=))?")
 _ENGINE_NAMES = {"Treatment", "Sum", "Poly", "Helmert", "Diff", "contr", "np"}
-
-
-def masked(formula: str) -> str:
-    """Blank out quoted text, so that what is left is syntax."""
-    return re.sub(rf"`[^`]*`|{_TEXT}", lambda match: "_" * len(match[0]), formula)
-
-
-def names_in(text: str) -> tuple[list[str], list[str]]:
-    """Return the variables and the functions that a piece of a formula names."""
-    variables, functions = [], []
-    for quoted, ticked, bare, follower in _TOKEN.findall(text):
-        if "(" in follower:
-            functions.append(bare)
-        elif quoted or ticked or (bare and not follower and not keyword.iskeyword(bare)):
-            variables.append(ast.literal_eval(quoted) if quoted else ticked or bare)
-    return list(dict.fromkeys(variables)), functions
-
-
-def lone_name(text: str) -> str | None:
-    """Return the column that a piece of a formula is, if it is nothing more."""
-    match = _TOKEN.fullmatch(text.strip())
-    return next(iter(names_in(match[0])[0]), None) if match else None
 
 
 def check_known(name: str, frame: pd.DataFrame) -> None:

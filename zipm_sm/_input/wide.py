@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,8 @@ from .._exceptions import warn
 from .._likelihood.counts import Array
 from .._options import choice
 from . import columns as col
-from .dataset import Dataset, read
+from .arrays import read
+from .dataset import Dataset
 
 _NOT_COUNTS = {
     "day", "date", "visit", "survey", "sample", "year", "site", "id", "index",
@@ -20,12 +22,23 @@ _NOT_COUNTS = {
 }  # fmt: skip
 
 
-def read_wide(table: Any, groups: Any, exposure: Any) -> Dataset:
+def read_wide(table: Any, groups: Any, extras: Mapping[str, Any]) -> Dataset:
     """Validate a wide table. An empty cell is a visit that was not made."""
-    in_columns = choice("groups", groups, ("columns", "rows")) == "columns"
-    table = col.to_pandas(table)
+    groups, table = choice("groups", groups, ("columns", "rows")), col.to_pandas(table)
+    counts, extras, cells = long_form(table, groups, extras)
+    dataset = read(counts, {}, extras)
+    names = [axis.to_flat_index().name for axis in _as_table(table, "").axes]
+    dataset = replace(dataset, index=dataset.index.set_names(names))
+    dropped = {**dataset.layout.dropped, "empty": int(np.isnan(cells).sum())}
     labelled = isinstance(table, pd.DataFrame)
-    table = _as_table(table, "The wide table")
+    return dataset.with_layout(endog_name="count", labelled=labelled, wide=groups, dropped=dropped)
+
+
+def long_form(
+    table: Any, groups: str, extras: Mapping[str, Any]
+) -> tuple[pd.Series, dict[str, Any], Array]:
+    """Return the counts that were made, their groups and other columns, and all the cells."""
+    in_columns, table = groups == "columns", _as_table(col.to_pandas(table), "The wide table")
     if not len(table.columns):
         raise ValueError("The wide table has no columns. If it came from a file, check sep=.")
     cells = _cells(table, "endog")
@@ -43,17 +56,21 @@ def read_wide(table: Any, groups: Any, exposure: Any) -> Dataset:
     row, column = np.nonzero(made)
     flat = [axis.to_flat_index() for axis in (table.index, table.columns)]
     index = pd.MultiIndex.from_arrays([flat[0][row], flat[1][column]], names=col.WIDE_LEVELS)
+    position = column if in_columns else row
+    members = across[position]
+    long = {"groups": members if isinstance(members, pd.MultiIndex) else pd.Series(members, index)}
+    if (exposure := extras.get("exposure")) is not None:
+        long["exposure"] = exposure
     if exposure is not None and not np.isscalar(exposure):
-        exposure = _exposure(exposure, table, in_columns)[made]
+        long["exposure"] = exposure = _exposure(exposure, table, in_columns)[made]
         if np.isnan(exposure).any():
             problem = "there is a count for that visit, so its exposure is needed"
             col.Column(exposure, "exposure", None, index).refuse(np.isnan(exposure), problem)
-    members = across[column if in_columns else row]
-    if not isinstance(members, pd.MultiIndex):
-        members = pd.Series(members, index=index)
-    dataset = read(pd.Series(cells[made], index=index), groups=members, exposure=exposure)
-    dataset = replace(dataset, index=dataset.index.set_names([flat[0].name, flat[1].name]))
-    return dataset.with_layout(endog_name="count", labelled=labelled, n_empty=int((~made).sum()))
+    for role in ("labels", "freq_weights"):
+        if extras.get(role) is not None:
+            by_group = pd.Series(col.column(extras[role], f"{role} (one per group)", across).values)
+            long[role] = by_group.iloc[position].set_axis(index)
+    return pd.Series(cells[made], index=index), long, cells
 
 
 def _as_table(table: Any, role: str) -> pd.DataFrame:

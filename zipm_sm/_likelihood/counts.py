@@ -72,6 +72,13 @@ class Counts:
             *(_take(v, groups) for v in (self.weight, self.known, self.pi_covariates)),
         )
 
+    def resample(self, rng: np.random.Generator) -> Counts:
+        """Draw as many groups as occur, with replacement."""
+        if self.weight is None:
+            return self.take_groups(rng.integers(self.n_groups, size=self.n_groups))
+        drawn = rng.multinomial(int(self.weight.sum()), self.weight / self.weight.sum())
+        return self.take_groups(drawn.nonzero()[0], drawn[drawn > 0].astype(float))
+
     def take_groups(self, chosen: Array, weight: Array | None = None) -> Counts:
         """Return the chosen groups in that order, with new weights. A group may recur."""
         if self.group is None:

@@ -140,7 +140,7 @@ class CountDistribution:
 
 
 def distribution_of(rows: Counts, parameters: Parameters, point: Array) -> CountDistribution:
-    """Return the distribution of the count in each row. A class that is fixed is used."""
+    """Return the distribution of the count in each row. A class that is known is used."""
     values, columns = parameters.by_class(point[None])[0], parameters.class_columns
 
     def linear(coefficients: Array, covariates: Array | None) -> Array:
@@ -157,7 +157,7 @@ def distribution_of(rows: Counts, parameters: Parameters, point: Array) -> Count
     pi = np.full(rows.n_groups, np.nan)
     if parameters.family.labels != "fixed":
         pi[:] = special.expit(linear(values[0, columns.prior], rows.pi_covariates))
-    if rows.known is not None and parameters.family.labels != "sample":
+    if rows.known is not None:
         pi = np.where(rows.known == 0, pi, rows.known > 0)
     return CountDistribution(
         parameters.family.law,

@@ -40,7 +40,8 @@ _RATE = Kind((0, np.inf), "log", "log", (-np.inf, np.inf), edge=-np.inf)
 _SLOPE = Kind((-np.inf, np.inf), "identity", "identity", (-np.inf, np.inf))
 # Shares and scatter keep their own scale, so that a climb can land on their edge.
 _SHARE = Kind((0, 1), "identity", "logit", (1 - NEARLY_ONE, NEARLY_ONE), edge=1.0)
-_SHARE_WITH_SLOPES = _PI._replace(edge=np.inf)
+_PI_WITH_SLOPES = _PI._replace(limits=(-600, 600))  # where covariates separate, it runs with them
+_SHARE_WITH_SLOPES = _PI_WITH_SLOPES._replace(edge=np.inf)
 _SHAPE = Kind((0, np.inf), "identity", "log", (0, 1e6), edge=0.0)
 # A climb reflects sigma at 0, where a limit would trap it. At 12, rates span 20 powers of ten.
 _SIGMA = _SHAPE._replace(limits=(-12, 12))
@@ -73,7 +74,10 @@ class Parameters:
         self.family, self.scale = family, scale
         shape = family.law.shape_name
         blocks = [
-            (_PI, ["pi"] if family.labels != "fixed" else []),
+            (
+                _PI_WITH_SLOPES if scale.pi.names else _PI,
+                ["pi"] if family.labels != "fixed" else [],
+            ),
             (_SHARE_WITH_SLOPES if scale.eps.names else _SHARE, ["eps"] if family.inflated else []),
             (_RATE, ["mu"]),
             (_RATE, ["nu"]),
@@ -167,7 +171,7 @@ class Parameters:
         rate, theta = self.scale.rate, self.scale.theta
         if not theta.names:
             return np.empty((len(rate.names), 0))
-        chosen = np.eye(len(rate.names))[:, [rate.names.index(name) for name in theta.names]]
+        chosen = np.eye(len(rate.names))[:, list(self.scale.theta_columns)]
         return np.linalg.solve(rate.basis, chosen @ theta.basis)
 
     def by_class(self, points: Array) -> Array:

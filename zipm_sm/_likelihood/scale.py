@@ -34,3 +34,4 @@ class Scale:
     theta: Coding = NO_COVARIATES  # some of the covariates of the rate
     pi: Coding = NO_COVARIATES
     eps: Coding = NO_COVARIATES
+    theta_columns: tuple[int, ...] = ()  # where those of theta stand among those of the rate

@@ -271,7 +271,7 @@ def _listed_cells(counts: Counts, chosen: Array) -> Cells:
     cell = np.arange(len(rows)) - np.searchsorted(group, group)
 
     def laid_out(values: Array) -> Array:
-        cells = np.zeros((*values.shape[1:], cell.max(initial=-1) + 1, counts.n_groups))
+        cells = np.zeros((*values.shape[1:], cell.max(initial=0) + 1, counts.n_groups))
         cells[..., cell, group] = values[rows].T
         return cells
 

@@ -70,8 +70,9 @@ class Table:
         return float(counts.total(counts.count) / counts.total(counts.exposed()) / unit)
 
     def distribution(self, point: Array) -> CountDistribution:
-        """Return the distribution of every count."""
-        return distribution_of(self.counts, self.parameters, point)
+        """Return the distribution of every count. A sampled label is part of the outcome."""
+        counts = replace(self.counts, known=None) if self.family.labels == "sample" else self.counts
+        return distribution_of(counts, self.parameters, point)
 
     def at_points(
         self, points: Array, what: Callable[[EStep], Array], derivatives: bool = False

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
-from .mixture import PARAMETERS, Mixture
+from .building import PARAMETERS
+from .mixture import Mixture
 
 _CLASSES = """A group is in the focal class, with rate ``mu``, with probability ``pi``, and
     otherwise has rate ``nu``. The target is ``theta = mu / nu``."""

@@ -1,9 +1,8 @@
-"""What the mixtures share: two classes that nobody can tell apart."""
+"""Fitting a mixture: by maximum likelihood, by integrated likelihood, or by sampling."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
@@ -13,12 +12,8 @@ from .._bayes.mile import maximise
 from .._bayes.prior import Prior
 from .._bayes.target import Target, refuse_wider_models
 from .._exceptions import warn
-from .._input.dataset import read
-from .._input.formula import caller_namespace, read_formula
-from .._input.wide import read_wide
 from .._likelihood.counts import Array
-from .._likelihood.family import Family
-from .._options import choice, flag, log_ratios, number, refuse_keywords, shaped_like, whole_number
+from .._options import choice, log_ratios, number, shaped_like, whole_number
 from .._present import notes
 from .._results import remarks
 from .._results.base import RateResultsWrapper
@@ -31,178 +26,13 @@ from .._results.sampled import SampledPosterior, sample, target_notes
 from .._search import climb, optimisers
 from .._search.search import Fits, search, search_from
 from . import options
-from .base import RateModel
-
-_FOCAL = ("rare", "high", "low")
-_OPTIONS = ("group_effect", "empty_groups")
-_KEYWORDS = ("groups", "exposure", "offset", "missing", "focal", *_OPTIONS)
-
-PARAMETERS = """
-    Parameters
-    ----------
-    endog : array_like
-        The counts: whole numbers from 0 to 1e9.
-    exog : array_like, optional
-        Up to 500 covariates, which act on the log rate of both classes. ``mu`` and ``nu`` are
-        the intercepts, so a constant column is absorbed.
-    groups : array_like or DataFrame, optional
-        Each count's group, in one or several columns. All counts of a group share one class.
-        By default every count is a group of its own.
-    exposure : array_like, optional
-        Multiplies each count's mean. A row with exposure 0 and count 0 is dropped.
-    offset : array_like, optional
-        Is added to each count's log mean.
-    missing : {"none", "drop", "raise"}, default "none"
-        "drop" leaves out rows with a missing value. Otherwise one is an error.
-    focal : {"rare", "high", "low"}, default "rare"
-        Which class has rate ``mu``: the rarer one (the higher rate when ``pi`` is within 1e-4
-        of 1/2), the one with the higher rate, or the one with the lower.
-    group_effect : bool, default False
-        Let log rates vary between the groups of a class, as a normal distribution with standard
-        deviation ``sigma``. ``mu`` and ``nu`` are then the rates of a median group.
-    empty_groups : bool, default False
-        Let only the share ``psi`` of the groups be occupied. The others give nothing but zeros.
-
-    See Also
-    --------
-    from_formula : Build the model from a long table.
-    from_wide : Build the model from a table of visits by groups.
-    """
+from .building import MixtureData
 
 
-class Mixture(RateModel):
+class Mixture(MixtureData):
     """A mixture of two classes. A subclass sets the count law, and whether counts are lost."""
 
     results_class = MixtureResults
-
-    def __init__(
-        self,
-        endog: Any,
-        exog: Any = None,
-        groups: Any = None,
-        exposure: Any = None,
-        offset: Any = None,
-        missing: str = "none",
-        focal: str = "rare",
-        *,
-        group_effect: bool = False,
-        empty_groups: bool = False,
-        **kwargs: Any,
-    ) -> None:
-        refuse_keywords(type(self).__name__, kwargs, ("exog", *_KEYWORDS))
-        focal = choice("focal", focal, _FOCAL)
-        dataset = read(
-            endog, exog, groups=groups, exposure=exposure, offset=offset, missing=missing
-        )
-        self._attach(dataset, self._family(group_effect, empty_groups), focal)
-
-    @property
-    def focal(self) -> str:
-        """Which class has rate ``mu``. Setting it affects later fits, and no earlier results."""
-        return self._spec.focal
-
-    @focal.setter
-    def focal(self, focal: str) -> None:
-        self._spec = replace(self._spec, focal=choice("focal", focal, _FOCAL))
-
-    @classmethod
-    def from_formula(
-        cls,
-        formula: str,
-        data: Any,
-        subset: Any = None,
-        drop_cols: Any = None,
-        *,
-        groups: Any = None,
-        exposure: Any = None,
-        offset: Any = None,
-        missing: str = "drop",
-        focal: str = "rare",
-        eval_env: Any = None,
-        group_effect: bool = False,
-        empty_groups: bool = False,
-        **kwargs: Any,
-    ) -> Mixture:
-        """Build the model from a formula and a long table.
-
-        Parameters
-        ----------
-        formula : str
-            Such as ``"count ~ 1"`` or ``"count ~ temp + C(observer)"``.
-        data : DataFrame
-            A pandas or polars frame, or a dict of columns, with one row per count.
-        subset : array_like, optional
-            A boolean mask, or the labels of the rows to use.
-        drop_cols : list of str, optional
-            Columns of the design matrix to leave out.
-        groups, exposure, offset : str or array_like, optional
-            Column names or values. `groups` may be a list of column names.
-        missing : {"drop", "raise", "none"}, default "drop"
-            As in statsmodels' formulas, rows with a missing value in a column that is used are
-            dropped by default. The summary says how many.
-        focal : {"rare", "high", "low"}, default "rare"
-            Which class has rate ``mu``.
-        eval_env : int or dict, optional
-            Where the formula's other names are looked up. The default is the caller's namespace.
-        group_effect, empty_groups : bool, default False
-            As for the constructor.
-        **kwargs
-            None is known; an error suggests the nearest keyword.
-
-        Returns
-        -------
-        The model.
-        """
-        refuse_keywords("from_formula", kwargs, (*_KEYWORDS, "subset", "drop_cols", "eval_env"))
-        model, focal = cls._blank(), choice("focal", focal, _FOCAL)
-        extras = {"groups": groups, "exposure": exposure, "offset": offset}
-        visible = caller_namespace(eval_env)
-        dataset, terms = read_formula(formula, data, visible, extras, missing, subset, drop_cols)
-        model._attach(
-            dataset, cls._family(group_effect, empty_groups), focal, formula, {"rate": terms}
-        )
-        return model
-
-    @classmethod
-    def from_wide(
-        cls,
-        table: Any,
-        groups: str,
-        exposure: Any = None,
-        focal: str = "rare",
-        *,
-        group_effect: bool = False,
-        empty_groups: bool = False,
-        **kwargs: Any,
-    ) -> Mixture:
-        """Build the model from a table of visits by groups.
-
-        Parameters
-        ----------
-        table : DataFrame or array_like
-            Counts only, with the labels in the index and the header. An empty cell is a visit
-            that was not made, never a zero.
-        groups : {"columns", "rows"}
-            Which way the groups run.
-        exposure : float or array_like, optional
-            One value per visit, or a table with one per cell.
-        focal : {"rare", "high", "low"}, default "rare"
-            Which class has rate ``mu``.
-        group_effect, empty_groups : bool, default False
-            As for the constructor.
-        **kwargs
-            None is known; an error suggests the nearest keyword.
-
-        Returns
-        -------
-        The model.
-        """
-        refuse_keywords("from_wide", kwargs, ("groups", "exposure", "focal", *_OPTIONS))
-        model, focal = cls._blank(), choice("focal", focal, _FOCAL)
-        model._attach(
-            read_wide(table, groups, exposure), cls._family(group_effect, empty_groups), focal
-        )
-        return model
 
     def fit(
         self,
@@ -339,11 +169,6 @@ class Mixture(RateModel):
         draws, chains = whole_number("draws", draws, 4), whole_number("chains", chains, 1)
         target = self._target("fit_bayes", prior)
         return sample(target, self._spec.dataset.group_labels, draws, chains, rng)
-
-    @classmethod
-    def _family(cls, group_effect: bool, empty_groups: bool) -> Family:
-        chosen = flag("group_effect", group_effect), flag("empty_groups", empty_groups)
-        return Family(cls._law, cls._inflated, *chosen)
 
     def _search(self, start: Array | None, n_starts: int | None, climber: climb.Climber) -> Fits:
         problem, parameters = self._spec.problem, self._spec.parameters

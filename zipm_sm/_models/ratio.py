@@ -12,8 +12,8 @@ from .._bayes.mile import known_classes_peak
 from .._bayes.prior import Prior, checked, describe_gamma, gamma_parameters
 from .._exceptions import NotApplicableError, warn
 from .._inference.covariance import model_based
-from .._input.dataset import read
-from .._input.formula import caller_namespace, read_formula
+from .._input.arrays import read
+from .._input.formula import Formulas, caller_namespace, read_formula
 from .._likelihood.family import Family
 from .._options import choice, log_ratios, refuse_keywords, shaped_like
 from .._present import prior_notes
@@ -29,7 +29,7 @@ from . import options
 from .base import RateModel
 
 _FAMILY = Family(labels="fixed")
-_KEYWORDS = ("labels", "exposure", "offset", "missing")
+_KEYWORDS = ("labels", "exposure", "offset", "missing", "freq_weights")
 _NEEDS_LABELS = "PoissonRatio needs labels=, true for the focal class. For hidden classes use ZIPM."
 
 
@@ -48,6 +48,8 @@ class PoissonRatio(RateModel):
         Is added to each count's log mean.
     missing : {"none", "drop", "raise"}, default "none"
         "drop" leaves out rows with a missing value. Otherwise one is an error.
+    freq_weights : array_like, optional
+        How many times each row occurs: whole numbers.
     """
 
     __module__ = "zipm_sm"
@@ -60,12 +62,20 @@ class PoissonRatio(RateModel):
         exposure: Any = None,
         offset: Any = None,
         missing: str = "none",
+        *,
+        freq_weights: Any = None,
         **kwargs: Any,
     ) -> None:
         refuse_keywords("PoissonRatio", kwargs, _KEYWORDS)
         if labels is None:
             raise ValueError(_NEEDS_LABELS)
-        dataset = read(endog, labels=labels, exposure=exposure, offset=offset, missing=missing)
+        extras = {
+            "labels": labels,
+            "exposure": exposure,
+            "offset": offset,
+            "freq_weights": freq_weights,
+        }
+        dataset = read(endog, {}, extras, missing, partial_labels=False)
         self._attach(dataset, _FAMILY)
 
     @classmethod
@@ -80,6 +90,7 @@ class PoissonRatio(RateModel):
         offset: Any = None,
         missing: str = "drop",
         eval_env: Any = None,
+        freq_weights: Any = None,
         **kwargs: Any,
     ) -> PoissonRatio:
         """Build the model from a formula without covariates and a long table.
@@ -88,7 +99,7 @@ class PoissonRatio(RateModel):
         ----------
         formula : str
             Such as ``"count ~ 1"``.
-        data, subset, exposure, offset, missing, eval_env, **kwargs
+        data, subset, exposure, offset, missing, eval_env, freq_weights, **kwargs
             As for `ZIPM.from_formula`.
         labels : str or array_like
             A column name, or values, true for the focal class.
@@ -100,16 +111,21 @@ class PoissonRatio(RateModel):
         refuse_keywords("from_formula", kwargs, (*_KEYWORDS, "subset", "eval_env"))
         if labels is None:
             raise ValueError(_NEEDS_LABELS)
-        extras = {"labels": labels, "exposure": exposure, "offset": offset}
-        visible = caller_namespace(eval_env)
-        dataset, terms = read_formula(formula, data, visible, extras, missing, subset, None)
+        extras = {
+            "labels": labels,
+            "exposure": exposure,
+            "offset": offset,
+            "freq_weights": freq_weights,
+        }
+        formulas = Formulas(formula, {}, caller_namespace(eval_env), subset)
+        dataset, terms = read_formula(formulas, data, extras, missing, partial_labels=False)
         if names := dataset.layout.covariate_names:
             raise NotApplicableError(
                 f"PoissonRatio cannot take covariates, and the formula has {', '.join(names[:5])}. "
-                "With known classes and covariates, use statsmodels' Poisson regression."
+                "For an adjusted ratio, pass the same labels= to PoissonMixture, ZIPM or ZINBM."
             )
         model = cls._blank()
-        model._attach(dataset, _FAMILY, formula=formula, terms={"rate": terms})
+        model._attach(dataset, _FAMILY, formula=formula, terms=terms)
         return model
 
     def fit(

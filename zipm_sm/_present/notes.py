@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 _FOCAL = {
-    "rare": "rarer class",
-    "high": "class with the higher rate",
-    "low": "class with the lower rate",
+    "rare": 'rarer class (focal="rare")',
+    "high": 'class with the higher rate (focal="high")',
+    "low": 'class with the lower rate (focal="low")',
+    "labels": "class whose labels are true",
 }
-
 _MEANINGS = {
     "eps": "eps is the share of counts kept; the rest were lost and recorded as zero.",
     "alpha": "alpha is the scatter from visit to visit: a mean m has variance m + alpha m^2.",
@@ -23,6 +23,14 @@ _EDGES = {
     "psi": ("No group needs to be empty", 1, "fit without empty_groups"),
 }
 
+_DROPPED = {
+    "missing": ("row", "dropped for missing values"),
+    "unexposed": ("row", "dropped for having exposure 0 and count 0"),
+    "weightless": ("row", "dropped for having weight 0"),
+    "empty": ("empty cell", "dropped as visits not made"),
+}
+
+REFERENCE = "The labelled groups were picked for their class, so pi rests on the others alone."
 NOT_CONVERGED = (
     "The fit did not converge, so neither the estimates nor their standard errors can be "
     "trusted. Raise maxiter, or try other start_params."
@@ -57,17 +65,27 @@ EXTREME_RATES = (
 _REPLICATE_FAILURES = "all counts were zero, covariates were collinear, or the fit did not converge"
 
 
-def meaning(focal: str, names: Sequence[str], has_exposure: bool, covariates: Sequence[str]) -> str:
-    """Say what a mixture's parameters are."""
+def meaning(
+    focal: str,
+    names: Sequence[str],
+    sources: Collection[str],
+    covariates: Mapping[str, Sequence[str]],
+) -> str:
+    """Say what a mixture's parameters are. `covariates` are by part of the model."""
     text = (
-        f'The focal class is the {_FOCAL[focal]} (focal="{focal}"). It has rate mu and holds '
-        "the share pi of the groups; the other class has rate nu."
+        f"The focal class is the {_FOCAL[focal]}. It has rate mu and holds the share pi of the "
+        "groups; the other class has rate nu."
     )
-    if has_exposure or covariates:
+    if "exposure" in sources or "offset" in sources or "rate" in covariates:
         text += " Rates are per unit of exposure"
-        text += ", with all covariates at 0." if covariates else "."
-    own = [name for name in names if name not in covariates]
-    return " ".join([text, *(_MEANINGS[name] for name in own if name in _MEANINGS)])
+        text += ", with all covariates at 0" if "rate" in covariates else ""
+        text += " (but for mu, theta's at their average)." if "theta" in covariates else "."
+    own = [name for name in names if name not in covariates.get("rate", ())]
+    sentences = [text, *(_MEANINGS[name] for name in own if name in _MEANINGS)]
+    if sides := [part for part in ("pi", "eps", "theta") if part in covariates]:
+        listed = f"{', '.join(sides[:-1])} and {sides[-1]} are" if sides[1:] else f"{sides[0]} is"
+        sentences.append(f"{listed} at average covariates.")
+    return " ".join(sentences)
 
 
 def covariance(cov_type: str, unit: str) -> str:
@@ -153,14 +171,20 @@ def against_scatter(cov_type: str) -> str:
     return 'Refit with cov_type="robust" and report the log interval.'
 
 
-def dropped_rows(n_missing: int, n_unexposed: int, n_empty: int) -> list[str]:
+def dropped_rows(dropped: Mapping[str, int]) -> list[str]:
     """Say how many rows went, and why."""
-    reports = (
-        (n_missing, "row", "dropped for missing values"),
-        (n_unexposed, "row", "dropped for having exposure 0 and count 0"),
-        (n_empty, "empty cell", "dropped as visits not made"),
-    )
+    reports = ((dropped.get(reason), *words) for reason, words in _DROPPED.items())
     return [f"{n} {what}{'s were' if n > 1 else ' was'} {fate}." for n, what, fate in reports if n]
+
+
+def separation(part: str, names: Sequence[str]) -> str:
+    """Explain coefficients that have run off towards infinity."""
+    sides = "the two classes" if part == "pi" else "lost counts from kept ones"
+    return (
+        f"The covariates of {part} separate {sides} perfectly, or nearly so. {', '.join(names)} "
+        f"then cannot be estimated, nor can {part}: do not use their values or standard errors. "
+        "theta is still estimated."
+    )
 
 
 def failed_replicates(failed: int, total: int) -> str:

@@ -84,14 +84,17 @@ class RateResults(Inference):
         exog : DataFrame or array_like, optional
             New rows. For a formula, a frame with the columns that it uses. The default is the
             rows of the fit.
-        which : {"mean", "var", "prob", "prob-zero"}, default "mean"
-            The mean, the variance, the probability of each count in `y_values`, or that of 0.
+        which : str, default "mean"
+            "mean", "var", "prob" (of each count in `y_values`) or "prob-zero"; "mean-focal" or
+            "mean-other", the mean in that class; or "prob-focal", the chance of the focal class
+            before any count is seen.
         newdata : DataFrame or array_like, optional
             Another name for `exog`.
         **kwargs
-            ``exposure`` and ``offset`` (and ``labels`` for known classes) for the new rows: a
-            number, values or a column name. They default to the columns that the fit named,
-            and are required if the fit had them in another form. ``y_values`` are the counts
+            ``exposure`` and ``offset`` for the new rows: a number, values or a column name. They
+            default to the columns that the fit named, and are required if the fit had them in
+            another form, as are ``exog_pi`` and ``exog_eps``. ``labels`` give classes that are
+            known, and `PoissonRatio` needs them. ``y_values`` are the counts
             for "prob", by default 0 to the largest one fitted. ``transform=False`` says that
             `exog` is already a design matrix.
 
@@ -138,7 +141,9 @@ class RateResults(Inference):
         if average:
             rows = pd.RangeIndex(asked.counts.n_groups) if labels is None else labels
             given = 1.0 if agg_weights is None else agg_weights
-            weights = numbers(column(given, "agg_weights", rows)).values
+            weights = (
+                numbers(column(given, "agg_weights", rows)).values * asked.counts.group_weights
+            )
             labels = asked.y_values if asked.which == "prob" else None
         elif asked.which == "prob" and len(asked.y_values) > 1:
             raise ValueError("which='prob' needs average=True, or one count in y_values.")

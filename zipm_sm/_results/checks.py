@@ -56,7 +56,8 @@ def mixture(problem: Problem, nrep: int, rng: Any, executor: Executor | None) ->
     job = Resampler(problem.counts, problem.parameters, fits.one_class_points[0])
     simulated = 2 * replicate(job, nrep, rng, executor).gain
     method = "Likelihood ratio, by parametric bootstrap"
-    return _simulated(2 * float(fits.gain[0]), simulated, "all groups are in one class", method)
+    null = "all groups are in one class" if problem.parameters.can_swap else "theta = 1"
+    return _simulated(2 * float(fits.gain[0]), simulated, null, method)
 
 
 def on_edge(problem: Problem, option: str, null: str, n_slopes: int = 0) -> ModelTest:

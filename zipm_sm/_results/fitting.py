@@ -66,8 +66,9 @@ def covariance_of(
     scores = cov.unit_scores(problem, point)
     if not errors.cov_kwds:
         return cov.sandwich(bread, scores), layout.n_groups
+    root_weights = np.sqrt(problem.counts.group_weights)  # copies of a group share its cluster
     cluster = read_clusters(spec.dataset, errors.cov_kwds["groups"])
-    scores = np.array([np.bincount(cluster, row) for row in scores])
+    scores = np.array([np.bincount(cluster, row) for row in scores * root_weights])
     size, df_resid = scores.shape[1], layout.nobs - spec.parameters.size
     if errors.cov_kwds.get("use_correction", True):  # statsmodels' factor
         scores *= np.sqrt(size / (size - 1) * (layout.nobs - 1) / max(df_resid, 1))

@@ -16,12 +16,14 @@ from .._bayes.target import refuse_wider_models
 from .._exceptions import warn
 from .._inference.resample import Resampler
 from .._input.dataset import check_design
+from .._input.newdata import new_groups
 from .._likelihood.counts import Array
+from .._likelihood.table import Table
 from .._options import choice, log_ratios, refuse_keywords, shaped_like, tail
 from .._parallel import replicate
 from .._present import notes, prior_notes
 from .._present.summary import Summary
-from . import checks, figures, guidance, remarks, report
+from . import checks, figures, guidance, prediction, remarks, report
 from .base import RateResults
 from .conjugate import ConjugatePosterior
 from .groups import group_frame
@@ -83,6 +85,47 @@ class MixtureResults(RateResults):
         """
         spec = self._fit.spec
         return group_frame(spec.problem, self._fit.estimate.point, spec.dataset.group_labels)
+
+    def predict_groups(self, newdata: Any = None, **kwargs: Any) -> pd.DataFrame:
+        """Classify groups that were not in the fit, from their counts.
+
+        Parameters
+        ----------
+        newdata : DataFrame or array_like, optional
+            A table like the fit's, long or wide, with the counts. A row with a missing value is
+            left out. If it has the fit's column of labels, they are used.
+        **kwargs
+            ``endog``, ``groups``, and those of `predict` that give columns: values or a column
+            name, for any that the fit did not take from a named column.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As `group_frame` gives it. The estimates are taken as exact.
+        """
+        spec = self._fit.spec
+        refuse_keywords("predict_groups", kwargs, ("endog", "groups", *prediction.keywords(spec)))
+        given = {name: value for name, value in kwargs.items() if value is not None}
+        rows = new_groups(spec.layout, spec.terms, spec.formula, newdata, given)
+        table = Table(rows.counts(spec.scale), spec.parameters)
+        return group_frame(table, self._fit.estimate.point, rows.group_labels)
+
+    def theta_at(self, newdata: Any, alpha: float = 0.05) -> pd.DataFrame:
+        """Return theta at other values of the covariates in ``theta_formula``.
+
+        Parameters
+        ----------
+        newdata : DataFrame or array_like
+            Rows with the columns that ``theta_formula`` uses, or rows of ``exog_theta``.
+        alpha : float, default 0.05
+            One minus the level of the interval, which is the "log" one.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns ``theta``, ``std err``, ``ci_lower`` and ``ci_upper``.
+        """
+        return prediction.theta_at(self._fit, newdata, self._quantile(alpha))
 
     def diagnose(self) -> pd.DataFrame:
         """Check the fit against the wider family. The notes of `summary` come from this.
@@ -239,6 +282,8 @@ class MixtureResults(RateResults):
         self, nrep: int = 499, rng: Any = None, executor: Executor | None = None
     ) -> checks.ModelTest:
         """Test one class against two, by a parametric bootstrap of the likelihood ratio.
+
+        With labels the classes exist, and this tests that their rates are equal.
 
         Parameters
         ----------

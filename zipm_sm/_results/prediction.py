@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,15 +12,16 @@ from scipy import special
 from statsmodels.base._prediction_inference import PredictionResultsMonotonic
 
 from .._inference.covariance import Covariance
-from .._input.newdata import Rows, fitted_covariates, fitted_rows, new_rows, read_y_values
+from .._input.covariates import PARTS
+from .._input.dataset import Dataset
+from .._input.newdata import covariates_of_theta, fitted_rows, new_rows, read_y_values
 from .._likelihood.counts import Array, Counts
 from .._likelihood.distribution import distribution_of
 from .._likelihood.parameters import Parameters
 from .._options import choice, refuse_keywords
-from .fit import Specification
+from .fit import Fit, Specification
 
-KINDS = ("mean", "var", "prob", "prob-zero")
-_ROLES = ("exposure", "offset", "labels")
+KINDS = ("mean", "var", "prob", "prob-zero", "mean-focal", "mean-other", "prob-focal")
 _STEP = 1e-6  # of the central differences, in the working scale
 
 
@@ -38,6 +39,10 @@ class Predictor:
         """Return one value per row, or for "prob" one column per count."""
         distribution = distribution_of(self.counts, self.parameters, point)
         with np.errstate(over="ignore", invalid="ignore"):
+            if self.which == "prob-focal":
+                return distribution.pi
+            if self.which in ("mean-focal", "mean-other"):
+                return replace(distribution, pi=np.array(float(self.which == "mean-focal"))).mean()
             if self.which == "mean":
                 return distribution.mean()
             if self.which == "var":
@@ -78,21 +83,60 @@ class Predictor:
 
 def predictor(spec: Specification, exog: Any, which: str, options: Mapping[str, Any]) -> Predictor:
     """Read the arguments of ``predict``."""
-    roles = _ROLES if spec.family.labels == "fixed" else _ROLES[:-1]
-    refuse_keywords("predict", options, (*roles, "y_values", "transform"))
+    refuse_keywords("predict", options, (*keywords(spec), "y_values", "transform"))
     which = choice("which", which, KINDS)
-    rows = _rows(spec, exog, options)
-    y_values = np.empty(0)
+    given = {name: options[name] for name in keywords(spec) if options.get(name) is not None}
+    rows = _rows(spec, exog, which, given, options.get("transform", True))
+    counts, y_values = rows.counts(spec.scale), np.empty(0)
     if which == "prob":
-        y_values = read_y_values(options.get("y_values"), spec.layout, len(rows.exog))
-    return Predictor(rows.counts(spec.scale), rows.index, spec.parameters, which, y_values)
+        y_values = read_y_values(options.get("y_values"), spec.layout, len(rows.count))
+    index = rows.index if rows.layout.labelled else None
+    return Predictor(counts, index, spec.parameters, which, y_values)
 
 
-def _rows(spec: Specification, exog: Any, options: Mapping[str, Any]) -> Rows:
-    given = {role: options[role] for role in _ROLES if options.get(role) is not None}
+def keywords(spec: Specification) -> list[str]:
+    """Return the keywords that give the columns of new rows."""
+    sides = [PARTS[part].array for part in ("pi", "eps") if part in spec.layout.names]
+    return ["exposure", "offset", "labels", *sides]
+
+
+def _rows(
+    spec: Specification, exog: Any, which: str, given: dict[str, Any], transform: bool
+) -> Dataset:
+    """Return the rows to predict for, with only the columns that this kind of prediction needs."""
+    layout, labels = spec.layout, spec.family.labels
     if exog is None and not given:
-        return fitted_rows(spec.dataset)
-    terms = spec.terms.get("rate") if options.get("transform", True) else None
-    if exog is None and spec.layout.covariate_names:
-        exog, terms = fitted_covariates(spec.dataset), None
-    return new_rows(spec.layout, terms, exog, given)
+        return fitted_rows(spec.dataset, with_labels=labels != "sample")
+    in_one_class = which in ("mean-focal", "mean-other")
+    unused = {"theta", "pi"} if in_one_class else {"theta"}
+    if labels != "fixed" or in_one_class:
+        unused.add("labels")
+    if which == "prob-focal":
+        unused |= {"rate", "eps", "exposure", "offset"}
+    parts = [part for part in layout.names if part not in unused]
+    layout = replace(layout, sources={r: c for r, c in layout.sources.items() if r not in unused})
+    if exog is None and parts:  # the covariates of the fit, with another exposure
+        dataset, index = spec.dataset, spec.dataset.index if layout.labelled else None
+        own = {p: pd.DataFrame(dataset.designs[p], index, list(layout.names[p])) for p in parts}
+        own = own if layout.labelled else {part: one.to_numpy() for part, one in own.items()}
+        given = {PARTS[part].array: one for part, one in own.items()} | given
+    return new_rows(layout, spec.terms if transform else {}, exog, given, parts)
+
+
+def theta_at(fit: Fit, newdata: Any, quantile: float) -> pd.DataFrame:
+    """Return theta at some covariates, with its standard error and its log interval."""
+    spec, covariance, point = fit.spec, fit.estimate.covariance, fit.estimate.point
+    parameters = spec.parameters
+    design, index = covariates_of_theta(spec.layout, spec.terms, newdata)
+    working = (design - spec.scale.theta.centre) @ spec.scale.theta.basis
+    contrasts = np.tile(parameters.theta_contrast, (len(design), 1))
+    contrasts[:, parameters.theta_slopes] = working
+    log_theta = parameters.log_theta(point) + working @ point[parameters.theta_slopes]
+    error = np.where(np.isfinite(log_theta), np.sqrt(covariance.variance(contrasts)), np.nan)
+    with np.errstate(over="ignore", invalid="ignore"):
+        theta, (low, high) = (
+            np.exp(log_theta),
+            np.exp(log_theta + np.outer([-quantile, quantile], error)),
+        )
+        columns = {"theta": theta, "std err": theta * error, "ci_lower": low, "ci_upper": high}
+    return pd.DataFrame(columns, index)

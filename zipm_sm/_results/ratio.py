@@ -129,7 +129,7 @@ class RatioResults(RateResults):
         degrees = float((findings["sizes"] - 1)[findings["events"] > 0].sum())
         if not degrees:
             return 0.0, 1.0
-        pearson = float((np.asarray(self.resid_pearson) ** 2).sum())
+        pearson = self._fit.spec.problem.counts.total(np.asarray(self.resid_pearson) ** 2)
         return float(-special.ndtri(stats.chi2.sf(pearson, degrees))), pearson / degrees
 
 

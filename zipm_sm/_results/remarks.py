@@ -12,6 +12,7 @@ from .fit import Fit
 
 WEAK_STATISTIC = 3.8414588206941254  # chi-square(1) at 95%: below it the profile set is everything
 _FEW_UNITS = 10  # below this a sandwich is noticeably too small
+_SEPARATING = 15.0  # logits for one standard deviation of a covariate: no real effect is so steep
 _EXTREME_LOG_RATE = 340  # the square of such a rate, in its variance, is out of range
 
 
@@ -52,15 +53,28 @@ def edges(fit: Fit) -> list[str]:
 
 
 def _undetermined(fit: Fit) -> list[str]:
-    parameters, estimate, found = fit.spec.parameters, fit.estimate, []
-    if estimate.covariance.flat.size:
-        flat = estimate.covariance.undetermined(parameters.jacobian)
-        explained = 0
-        if parameters.can_swap and parameters.is_one_class(estimate.point):
-            explained = int(parameters.of_second_class.sum())
-        if estimate.covariance.flat.shape[1] > explained:
-            names = [name for name, one in zip(parameters.names, flat, strict=True) if one]
-            found.append(notes.undetermined(names, bool(parameters.scale.rate.names)))
+    parameters, estimate = fit.spec.parameters, fit.estimate
+    found: list[str] = []
+    if not (parameters.n_slopes or estimate.covariance.flat.size):
+        return found
+    explained = np.zeros(parameters.size, bool)
+    if parameters.can_swap and parameters.is_one_class(estimate.point):
+        explained[parameters.rates] = True
+        explained |= parameters.of_second_class
+    flat = estimate.covariance.undetermined(parameters.jacobian) & ~explained
+    for part, share, slopes in (
+        ("pi", parameters.pi, parameters.pi_slopes),
+        ("eps", parameters.eps, parameters.eps_slopes),
+    ):
+        if part not in fit.spec.layout.names or explained[share].any():
+            continue
+        steepest = np.abs(estimate.point[slopes]).max()
+        if steepest > _SEPARATING or (flat[slopes].any() and steepest > 1):
+            found.append(notes.separation(part, parameters.names[slopes]))
+            flat[share] = flat[slopes] = False
+    if flat.any():
+        names = [name for name, one in zip(parameters.names, flat, strict=True) if one]
+        found.append(notes.undetermined(names, bool(flat[parameters.rate_slopes].any())))
     if parameters.scale.rate.names:
         log_rates = np.abs(parameters.to_user(estimate.point)[parameters.rates])
         if ((log_rates > _EXTREME_LOG_RATE) & (log_rates < np.inf)).any():

@@ -47,11 +47,8 @@ def mixture_content(
         ("Focal Class", spec.focal),
         ("No. Groups", layout.n_groups),
     ]
-    said = [
-        notes.meaning(
-            spec.focal, spec.parameters.names, bool(layout.sources), layout.covariate_names
-        )
-    ]
+    meaning = notes.meaning(spec.focal, spec.parameters.names, layout.sources, layout.names)
+    said = [meaning, notes.REFERENCE] if spec.family.labels == "reference" else [meaning]
     if not estimate.converged:
         said.append(notes.NOT_CONVERGED)
     content = Content(facts, list(normal.items()), said + remarks.edges(fit))
@@ -81,7 +78,7 @@ def _add_profile(content: Content, findings: Findings, alpha: float) -> None:
     pieces, robust = findings.confidence_set(alpha), findings.fit.estimate.cov_type != "nonrobust"
     label = "profile (model-based)" if robust else "profile"
     content.intervals += [("and" if i else label, piece) for i, piece in enumerate(pieces)]
-    if pieces[0][0] < 1 < pieces[-1][1]:
+    if findings.fit.spec.focal == "rare" and pieces[0][0] < 1 < pieces[-1][1]:
         content.notes.append(notes.BOTH_SIDES)
     if robust:
         content.notes.append(notes.MODEL_BASED_PROFILE)
@@ -115,11 +112,14 @@ def summary(
     said = list(content.notes)
     if dict(content.intervals)["delta"][0] < 0:
         said.append(notes.NEGATIVE_LIMIT)
-    said += notes.dropped_rows(layout.n_missing, layout.n_unexposed, layout.n_empty)
-    return Summary([header, _parameter_table(fit, frame, names.xname, alpha), theta], said)
+    said += notes.dropped_rows(layout.dropped)
+    return Summary([header, *_parameter_tables(fit, frame, names.xname, alpha), theta], said)
 
 
-def _parameter_table(fit: Fit, frame: pd.DataFrame, xname: list[str] | None, alpha: float) -> Table:
+def _parameter_tables(
+    fit: Fit, frame: pd.DataFrame, xname: list[str] | None, alpha: float
+) -> list[Table]:
+    """Return one table, or one for each part where more than the rate has covariates."""
     parameters, rows = fit.spec.parameters, []
     for i, name in enumerate(parameters.names if xname is None else xname):
         coef, error, z, p, low, high = frame.to_numpy()[i]
@@ -127,5 +127,15 @@ def _parameter_table(fit: Fit, frame: pd.DataFrame, xname: list[str] | None, alp
         if parameters.is_slope[i]:
             test = ["--" if np.isnan(value) else f"{value:.3f}" for value in (z, p)]
         rows.append([str(name), figure(coef), figure(error), *test, figure(low), figure(high)])
-    headers = frame.columns[: 4 if parameters.n_slopes else 2]
-    return Table(rows, ["", *headers, *limit_headers(alpha)])
+    headers = [*frame.columns[: 4 if parameters.n_slopes else 2], *limit_headers(alpha)]
+    if not set(fit.spec.layout.names) - {"rate"}:
+        return [Table(rows, ["", *headers])]
+    rest = [row for row, is_slope in zip(rows, parameters.is_slope, strict=True) if not is_slope]
+    parts = {
+        "log rate": rows[parameters.rate_slopes],
+        "log theta": rows[parameters.theta_slopes],
+        "logit pi": rows[parameters.pi_slopes],
+        "logit eps": rows[parameters.eps_slopes],
+    }
+    slopes = [Table(part, [f"Effects on {name}", *headers]) for name, part in parts.items() if part]
+    return [Table([row[:3] + row[5:] for row in rest], ["", *headers[:2], *headers[4:]]), *slopes]

@@ -7,6 +7,7 @@ from typing import Any
 
 from .. import _saved
 from .._inference.covariance import Covariance
+from .._input.covariates import PARTS
 from .._input.dataset import Dataset, Layout
 from .._input.terms import Terms
 from .._likelihood.family import Family
@@ -15,8 +16,6 @@ from .._likelihood.scale import Coding, Scale
 from .fit import Estimate, Settings, Specification
 
 State = dict[str, Any]
-
-_PARTS = ("rate", "theta", "pi", "eps")
 
 
 def of_specification(spec: Specification) -> State:
@@ -29,7 +28,7 @@ def of_specification(spec: Specification) -> State:
         },
         "layout": _fields(spec.layout),
         "log_unit": spec.scale.log_unit,
-        "codings": {part: _fields(getattr(spec.scale, part)) for part in _PARTS},
+        "codings": {part: _fields(getattr(spec.scale, part)) for part in PARTS},
         "rows": rows and {**_fields(rows), "layout": None},
         "terms": {
             part: (terms.text, terms.engine, terms.template, _saved.pack_namespace(terms.namespace))
@@ -45,7 +44,7 @@ def to_specification(state: State, law: CountLaw, inflated: bool) -> Specificati
     return Specification(
         family=Family(law, inflated, **state["family"]),
         layout=layout,
-        scale=Scale(state["log_unit"], **codings),
+        scale=Scale(state["log_unit"], theta_columns=layout.theta_columns, **codings),
         rows=state["rows"] and Dataset(**{**state["rows"], "layout": layout}),
         terms={
             part: Terms(text, engine, template, _saved.unpack_namespace(namespace))

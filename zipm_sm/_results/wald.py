@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ def term_tests(
     combine_terms: list[str],
 ) -> WaldTestResults:
     """Test each term of the covariates."""
-    rows = {name: _selector(spec, made) for name, made in _columns(spec).items()}
+    rows = {name: _selector(spec, term.parameters) for name, term in _terms(spec).items()}
     tests = [(name, matrix) for name, matrix in rows.items() if len(matrix) > skip_single]
     for part in combine_terms:
         matching = [matrix for name, matrix in rows.items() if part in name]
@@ -58,13 +58,16 @@ def pairwise_tests(
     labels: Any,
 ) -> MultiCompResult:
     """Compare the levels of one factor in pairs."""
-    columns, terms = _columns(spec), spec.terms.get("rate")
-    if terms is None or not columns:
+    every = _terms(spec)
+    if not spec.terms or not every:
         raise NotApplicableError("t_test_pairwise needs a formula with a categorical covariate.")
-    if name not in columns:
-        raise ValueError(f"The formula has no term {name!r}. {suggestion(name, columns)}")
-    factor = _compat.factor_coding(terms.engine, terms.spec, name)
-    if factor is None or factor[1].shape[1] != len(columns[name]):
+    if name not in every:
+        raise ValueError(f"The formula has no term {name!r}. {suggestion(name, every)}")
+    term = every[name]
+    factor = _compat.factor_coding(
+        spec.terms[term.part].engine, spec.terms[term.part].spec, term.name
+    )
+    if factor is None or factor[1].shape[1] != len(term.parameters):
         raise NotApplicableError(f"t_test_pairwise needs one whole factor, and {name!r} is not.")
     levels, coding = factor
     if labels is not None and len(labels) != len(levels):
@@ -72,7 +75,7 @@ def pairwise_tests(
     levels = levels if labels is None else list(labels)
     pairs = list(combinations(range(len(levels)), 2))
     names = [f"{levels[j]}-{levels[i]}" for i, j in pairs]
-    selector = _selector(spec, columns[name])
+    selector = _selector(spec, term.parameters)
     contrasts = np.array([coding[j] - coding[i] for i, j in pairs]) @ selector
     frame = t_test_multi(results, contrasts, method=method, alpha=alpha, contrast_names=names)
     return MultiCompResult(
@@ -84,13 +87,24 @@ def pairwise_tests(
     )
 
 
-def _columns(spec: Specification) -> dict[str, list[str]]:
-    names, terms = spec.layout.covariate_names, spec.terms.get("rate")
-    if terms is None or not names:
-        return {name: [name] for name in names}
-    made = _compat.term_columns(terms.engine, terms.spec)
-    used = {term: [name for name in columns if name in names] for term, columns in made.items()}
-    return {term: columns for term, columns in used.items() if columns}
+class _Term(NamedTuple):
+    """A term of one of the formulas."""
+
+    part: str
+    name: str
+    parameters: list[str]
+
+
+def _terms(spec: Specification) -> dict[str, _Term]:
+    """Return the terms by their names, which carry the prefix of their parameters."""
+    found = {}
+    for part, names in spec.layout.names.items():
+        prefix, terms = "" if part == "rate" else f"{part}_", spec.terms.get(part)
+        made = _compat.term_columns(terms.engine, terms.spec) if terms else {n: [n] for n in names}
+        for term, columns in made.items():
+            if used := [prefix + name for name in columns if name in names]:
+                found[prefix + term] = _Term(part, term, used)
+    return found
 
 
 def _selector(spec: Specification, names: list[str]) -> np.ndarray:

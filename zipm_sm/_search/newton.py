@@ -12,6 +12,7 @@ from .._likelihood.parameters import Parameters
 from .constraints import Constraints
 
 _LONGEST_RADIUS = 2.0  # a factor of 7 in a rate; longer steps fail more often than they help
+_GROWTH = 0.5
 _SHRINK = 3.0  # divides the radius after a step that failed
 _FLAT = 1e-13  # curvature that is rounding error, in the scale where the stiffest is 1
 _OFF_A_SADDLE = 0.05  # the least step along an axis that curves upwards, as a share of the radius
@@ -103,7 +104,12 @@ def _along_axes(
 
 def advance(likelihood: Likelihood, state: State, step: Step, constraints: Constraints) -> State:
     """Take each step that does not lower the likelihood, and adjust the radii."""
-    grown = np.minimum(np.maximum(state.radius, 2 * step.length), _LONGEST_RADIUS)
+    parameters, longest = likelihood.parameters, np.asarray(_LONGEST_RADIUS)
+    if parameters.n_slopes:  # one that runs off to infinity may grow by a share of itself
+        longest = np.maximum(
+            longest, _GROWTH * np.abs(state.points[:, parameters.slopes]).max(axis=1)
+        )
+    grown = np.minimum(np.maximum(state.radius, 2 * step.length), longest)
     new = state_at(likelihood, step.target, constraints.table, grown)
     failed = new.loglike < state.loglike - likelihood.noise(state.loglike)
     if failed.any():

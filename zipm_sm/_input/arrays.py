@@ -1,0 +1,186 @@
+"""From arrays and pandas objects to a dataset."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._likelihood.counts import Array
+from .._options import choice
+from . import columns as col
+from . import covariates as cov
+from . import known, suspicions
+from .dataset import Dataset, Layout
+from .groups import encode, key_columns
+from .rows import MISSING_OPTIONS, usable_rows
+
+Columns = dict[str, col.Column]
+
+
+def read(
+    endog: Any,
+    designs: Mapping[str, Any],
+    extras: Mapping[str, Any],
+    missing: str = "none",
+    *,
+    partial_labels: bool = True,
+    may_absorb: bool = True,
+) -> Dataset:
+    """Validate the data. The first pandas object sets the order of the rows.
+
+    `designs` are the matrices of covariates by part of the model. `extras` are the groups, labels,
+    exposure, offset and freq_weights. In both, None stands for one that is not given.
+    """
+    missing = choice("missing", missing, MISSING_OPTIONS)
+    endog = col.vector(endog, "endog")
+    designs = {part: col.to_pandas(one) for part, one in designs.items() if one is not None}
+    given = (endog, *designs.values(), *extras.values())
+    indexes = [one.index for one in given if isinstance(one, pd.Series | pd.DataFrame)]
+    index = indexes[0] if indexes and len(indexes[0]) == len(endog) else pd.RangeIndex(len(endog))
+
+    keys = [] if extras.get("groups") is None else key_columns(extras["groups"], index)
+    sources = {"endog": endog} | {
+        r: v for r, v in extras.items() if v is not None and r != "groups"
+    }
+    values = read_columns({r: col.column(v, r, index) for r, v in sources.items()}, keys)
+    covariates = {
+        p: cov.covariate_columns(m, index, cov.PARTS[p].array) for p, m in designs.items()
+    }
+    every = [one for columns in covariates.values() for one in columns]
+    used, dropped = usable_rows([*needed(values, partial_labels), *every], keys, missing)
+    if not used.all():
+        values = {role: one.take(used) for role, one in values.items()}
+        covariates = {p: [one.take(used) for one in columns] for p, columns in covariates.items()}
+        keys = [key.take(used) for key in keys]
+
+    counts = values["endog"]
+    check_values(values, [one for columns in covariates.values() for one in columns])
+    group, group_labels = encode(keys) if keys else (None, counts.index)
+    _check_table(values, group, group_labels)
+    unnamed = {
+        part for part, one in designs.items() if not isinstance(one, pd.Series | pd.DataFrame)
+    }
+    covariates, absorbed = _estimable(covariates, unnamed, may_absorb)
+    theta_columns = cov.among(covariates.get("theta", []), covariates.get("rate", []))
+    names = {part: tuple(one.name for one in columns) for part, columns in covariates.items()}
+    if "theta" in unnamed and theta_columns:
+        names["theta"] = tuple(names["rate"][i] for i in theta_columns)
+
+    weights = None
+    if "freq_weights" in values:
+        weights = known.one_per_group(values["freq_weights"].values, group)
+    layout = Layout(
+        endog_name="y" if counts.name is None else str(counts.name),
+        names=names,
+        absorbed=absorbed,
+        labelled=bool(indexes),
+        sources={role: None for role in values if role in ("exposure", "offset", "labels")},
+        nobs=len(counts.index) if weights is None else int(values["freq_weights"].values.sum()),
+        n_groups=len(group_labels) if weights is None else int(weights.sum()),
+        largest_count=int(counts.values.max()),
+        smallest_count=int(counts.values.min()),
+        theta_columns=theta_columns,
+        group_columns=None if any(k.name is None for k in keys) else tuple(k.name for k in keys),
+        dropped=dropped,
+    )
+    return assemble(layout, values, covariates, group, group_labels, weights)
+
+
+def read_columns(columns: Columns, keys: list[col.Column]) -> Columns:
+    """Turn the counts, labels, exposure, offset and freq_weights into floats."""
+    values = {}
+    for role, one in columns.items():
+        if role == "labels":
+            values[role] = known.spread_labels(known.class_labels(one), keys)
+        else:
+            values[role] = col.numbers(one)
+    if "freq_weights" in values:
+        known.check_weights(values["freq_weights"], keys)
+    return values
+
+
+def needed(values: Columns, partial_labels: bool) -> list[col.Column]:
+    """Return the columns in which a missing value makes a row useless."""
+    return [one for role, one in values.items() if role != "labels" or not partial_labels]
+
+
+def check_values(values: Columns, covariates: list[col.Column]) -> None:
+    """Refuse values that no count, exposure, offset or covariate can have."""
+    col.check_counts(values["endog"])
+    if "exposure" in values:
+        col.check_exposure(values["exposure"])
+    for one in [*covariates, values["offset"]] if "offset" in values else covariates:
+        col.check_finite(one)
+
+
+def assemble(
+    layout: Layout,
+    values: Columns,
+    covariates: Mapping[str, list[col.Column]],
+    group: Array | None,
+    group_labels: pd.Index,
+    weights: Array | None = None,
+) -> Dataset:
+    """Put valid columns together."""
+    for one in covariates.get("pi", []):
+        known.check_constant(one, group, group_labels)
+    labels = known.one_per_group(values["labels"].values, group) if "labels" in values else None
+    designs = {
+        part: np.column_stack([one.values for one in columns])
+        for part, columns in covariates.items()
+        if part != "theta"
+    }
+    counts = values["endog"]
+    exposure, offset = (values[r].values if r in values else None for r in ("exposure", "offset"))
+    return Dataset(
+        layout,
+        counts.values,
+        counts.index,
+        group,
+        group_labels,
+        designs,
+        exposure,
+        offset,
+        labels,
+        weights,
+    )
+
+
+def _check_table(values: Columns, group: Array | None, names: pd.Index) -> None:
+    """Refuse a table that cannot show two rates, and warn of one that may be misread."""
+    counts = values["endog"]
+    if not counts.values.any():
+        raise ValueError(
+            f"All counts are zero in {counts.title}, from row {col.plain(counts.index[0])!r} on, "
+            "so there is no rate to estimate."
+        )
+    if "labels" in values:
+        known.check_labels(values["labels"])
+    if len(names) < 2:
+        raise ValueError(
+            f"There is a single group, {col.plain(names[0])!r}, from row "
+            f"{col.plain(counts.index[0])!r} on. All counts of a group share one class, so two "
+            "classes need at least two groups."
+        )
+    if "freq_weights" not in values:
+        suspicions.warn_of_totals(counts, group, names)
+
+
+def _estimable(
+    covariates: Mapping[str, list[col.Column]], unnamed: set[str], may_absorb: bool
+) -> tuple[dict[str, list[col.Column]], dict[str, int | None]]:
+    """Return the parts that have covariates besides a constant, and where that constant was."""
+    kept, absorbed = {}, {}
+    for part, columns in covariates.items():
+        columns, place = cov.without_constant(columns, may_absorb, cov.PARTS[part])
+        if part in unnamed:
+            columns = [replace(one, name=f"x{i + 1}") for i, one in enumerate(columns)]
+        cov.check_names([one.name for one in columns], cov.RESERVED_NAMES if part == "rate" else ())
+        if columns:
+            kept[part], absorbed[part] = columns, place
+    cov.check_width(sum(map(len, kept.values())))
+    return kept, absorbed

@@ -1,0 +1,75 @@
+"""The text of a formula: its sides, the names in it, and habits from R that it cannot have."""
+
+from __future__ import annotations
+
+import ast
+import keyword
+import re
+
+_QUOTED_NAME = r"""\bQ\(\s*("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')\s*\)|`([^`]*)`"""
+_TEXT = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
+_TOKEN = re.compile(rf"{_QUOTED_NAME}|{_TEXT}|(?<![\w.])([^\W\d]\w*)(\s*\(|\s*=(?!=))?")
+_BAR_ADVICE = (
+    "Covariates of lost counts go in eps_formula='~ z', and the sites in groups='site'.",
+    "For (1 | site), pass groups='site' and group_effect=True.",
+)
+
+
+def masked(formula: str) -> str:
+    """Blank out quoted text, so that what is left is syntax."""
+    return re.sub(rf"`[^`]*`|{_TEXT}", lambda match: "_" * len(match[0]), formula)
+
+
+def names_in(text: str) -> tuple[list[str], list[str]]:
+    """Return the variables and the functions that a piece of a formula names."""
+    variables, functions = [], []
+    for quoted, ticked, bare, follower in _TOKEN.findall(text):
+        if "(" in follower:
+            functions.append(bare)
+        elif quoted or ticked or (bare and not follower and not keyword.iskeyword(bare)):
+            variables.append(ast.literal_eval(quoted) if quoted else ticked or bare)
+    return list(dict.fromkeys(variables)), functions
+
+
+def lone_name(text: str) -> str | None:
+    """Return the column that a piece of a formula is, if it is nothing more."""
+    match = _TOKEN.fullmatch(text.strip())
+    return next(iter(names_in(match[0])[0]), None) if match else None
+
+
+def split(formula: str) -> tuple[str, str]:
+    """Return the two sides of the main formula."""
+    if not isinstance(formula, str):
+        raise ValueError(f"formula must be text such as 'count ~ 1', not {type(formula).__name__}.")
+    tilde = masked(formula).find("~")
+    if tilde < 0 or not formula[:tilde].strip() or not formula[tilde + 1 :].strip():
+        raise ValueError(f"The formula {formula!r} needs two sides, as in 'count ~ 1'.")
+    _check_operators(formula)
+    return formula[:tilde], formula[tilde + 1 :]
+
+
+def right_side(formula: str, role: str) -> str:
+    """Return the terms of a formula that has no left side."""
+    tilde = masked(formula).find("~") if isinstance(formula, str) else 0
+    if (
+        not isinstance(formula, str)
+        or formula[: max(tilde, 0)].strip()
+        or not formula[tilde + 1 :].strip()
+    ):
+        raise ValueError(f"{role} must be a right side alone, such as '~ forest', not {formula!r}.")
+    _check_operators(formula)
+    return formula[tilde + 1 :]
+
+
+def _check_operators(formula: str) -> None:
+    syntax = masked(formula)
+    if re.search(r"\boffset\s*\(", syntax):
+        raise ValueError("The formula has R's offset(). Pass exposure= or offset= instead.")
+    in_call = [False]  # inside a function call the operators are Python's
+    for token in re.findall(r"\w?\(|[{})|]", syntax):
+        if token == "|" and not in_call[-1]:
+            raise ValueError(f"The formula {formula!r} has a '|'. {_BAR_ADVICE[len(in_call) > 1]}")
+        if token[-1] in "({":
+            in_call.append(token != "(" or in_call[-1])
+        elif token in ")}" and len(in_call) > 1:
+            in_call.pop()

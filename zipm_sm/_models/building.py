@@ -1,0 +1,249 @@
+"""The three ways to build a mixture: from arrays, from a formula, and from a wide table."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from .._input.arrays import read
+from .._input.formula import Formulas, caller_namespace, read_formula
+from .._input.wide import read_wide
+from .._likelihood.family import Family, Labels
+from .._options import choice, flag, refuse_keywords
+from .base import RateModel
+
+Model = TypeVar("Model", bound="MixtureData")
+
+_FOCAL = ("rare", "high", "low")
+_SHARED = (
+    "groups",
+    "exposure",
+    "focal",
+    "group_effect",
+    "empty_groups",
+    "labels",
+    "labelled",
+    "freq_weights",
+)
+_LONG = (*_SHARED, "offset", "missing")
+_LABELS_SET_FOCAL = "labels already say which class is focal: the true ones. Leave focal out."
+
+PARAMETERS = """
+    Parameters
+    ----------
+    endog : array_like
+        The counts: whole numbers from 0 to 1e9.
+    exog : array_like, optional
+        Up to 500 covariates, which act on the log rate of both classes. ``mu`` and ``nu`` are
+        the intercepts, so a constant column is absorbed.
+    groups : array_like or DataFrame, optional
+        Each count's group, in one or several columns. All counts of a group share one class.
+        By default every count is a group of its own.
+    exposure : array_like, optional
+        Multiplies each count's mean. A row with exposure 0 and count 0 is dropped.
+    offset : array_like, optional
+        Is added to each count's log mean.
+    missing : {"none", "drop", "raise"}, default "none"
+        "drop" leaves out rows with a missing value. Otherwise one is an error.
+    focal : {"rare", "high", "low"}, default "rare"
+        Which class has rate ``mu``: the rarer one (the higher rate when ``pi`` is within 1e-4
+        of 1/2), the one with the higher rate, or the one with the lower.
+    group_effect : bool, default False
+        Let log rates vary between the groups of a class, as a normal distribution with standard
+        deviation ``sigma``. ``mu`` and ``nu`` are then the rates of a median group.
+    empty_groups : bool, default False
+        Let only the share ``psi`` of the groups be occupied. The others give nothing but zeros.
+    labels : array_like, optional
+        True (or 1) for the focal class, false for the other, and missing where the class is not
+        known. A group's label may stand on any of its rows. They take the place of `focal`.
+    labelled : {"sample", "reference"}, default "sample"
+        Whether the labelled groups were sampled like the rest, or were picked for their class
+        and so say nothing of ``pi``.
+    freq_weights : array_like, optional
+        How many times each group occurs: whole numbers, constant within a group.
+    exog_theta, exog_pi, exog_eps : array_like, optional
+        Covariates of log theta (each must be in `exog` too), of the log odds of the focal class
+        (constant within a group), and of the log odds of a count being kept. They are centred,
+        so theta, ``pi`` and ``eps`` are the values at average covariates.
+
+    See Also
+    --------
+    from_formula : Build the model from a long table.
+    from_wide : Build the model from a table of visits by groups.
+    """
+
+
+class MixtureData(RateModel):
+    """A mixture with its data and options."""
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        groups: Any = None,
+        exposure: Any = None,
+        offset: Any = None,
+        missing: str = "none",
+        focal: str | None = None,
+        *,
+        group_effect: bool = False,
+        empty_groups: bool = False,
+        labels: Any = None,
+        labelled: str = "sample",
+        freq_weights: Any = None,
+        exog_theta: Any = None,
+        exog_pi: Any = None,
+        exog_eps: Any = None,
+        **kwargs: Any,
+    ) -> None:
+        refuse_keywords(
+            type(self).__name__, kwargs, (*_LONG, "exog", "exog_theta", "exog_pi", "exog_eps")
+        )
+        family, focal = self._choices(focal, group_effect, empty_groups, labels, labelled)
+        designs = {"rate": exog, "theta": exog_theta, "pi": exog_pi, "eps": exog_eps}
+        extras = _extras(groups, labels, exposure, offset, freq_weights)
+        self._attach(read(endog, designs, extras, missing), family, focal)
+
+    @property
+    def focal(self) -> str:
+        """Which class has rate ``mu``. Setting it affects later fits, and no earlier results."""
+        return self._spec.focal
+
+    @focal.setter
+    def focal(self, focal: str) -> None:
+        if self._spec.family.labels:
+            raise ValueError(_LABELS_SET_FOCAL)
+        self._spec = replace(self._spec, focal=choice("focal", focal, _FOCAL))
+
+    @classmethod
+    def from_formula(
+        cls: type[Model],
+        formula: str,
+        data: Any,
+        subset: Any = None,
+        drop_cols: Any = None,
+        *,
+        groups: Any = None,
+        exposure: Any = None,
+        offset: Any = None,
+        missing: str = "drop",
+        focal: str | None = None,
+        eval_env: Any = None,
+        group_effect: bool = False,
+        empty_groups: bool = False,
+        labels: Any = None,
+        labelled: str = "sample",
+        freq_weights: Any = None,
+        theta_formula: str | None = None,
+        pi_formula: str | None = None,
+        eps_formula: str | None = None,
+        **kwargs: Any,
+    ) -> Model:
+        """Build the model from a formula and a long table.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"count ~ 1"`` or ``"count ~ temp + C(observer)"``.
+        data : DataFrame
+            A pandas or polars frame, or a dict of columns, with one row per count.
+        subset : array_like, optional
+            A boolean mask, or the labels of the rows to use.
+        drop_cols : list of str, optional
+            Columns of the main design matrix to leave out.
+        groups, exposure, offset, labels, freq_weights : str or array_like, optional
+            As for the constructor, or column names. `groups` may be a list of column names.
+        missing : {"drop", "raise", "none"}, default "drop"
+            As in statsmodels' formulas, rows with a missing value in a column that is used are
+            dropped by default. The summary says how many. A missing label drops nothing.
+        eval_env : int or dict, optional
+            Where the formulas' other names are looked up. The default is the caller's namespace.
+        focal, group_effect, empty_groups, labelled
+            As for the constructor.
+        theta_formula, pi_formula, eps_formula : str, optional
+            Right sides, such as ``"~ forest"``, in place of the constructor's `exog_theta`,
+            `exog_pi` and `exog_eps`.
+        **kwargs
+            None is known; an error suggests the nearest keyword.
+
+        Returns
+        -------
+        The model.
+        """
+        own = ("subset", "drop_cols", "eval_env", "theta_formula", "pi_formula", "eps_formula")
+        refuse_keywords("from_formula", kwargs, (*_LONG, *own))
+        family, focal = cls._choices(focal, group_effect, empty_groups, labels, labelled)
+        sides = {"theta": theta_formula, "pi": pi_formula, "eps": eps_formula}
+        formulas = Formulas(formula, sides, caller_namespace(eval_env), subset, drop_cols)
+        extras = _extras(groups, labels, exposure, offset, freq_weights)
+        dataset, terms = read_formula(formulas, data, extras, missing)
+        model = cls._blank()
+        model._attach(dataset, family, focal, formula, terms)
+        return model
+
+    @classmethod
+    def from_wide(
+        cls: type[Model],
+        table: Any,
+        groups: str,
+        exposure: Any = None,
+        focal: str | None = None,
+        *,
+        group_effect: bool = False,
+        empty_groups: bool = False,
+        labels: Any = None,
+        labelled: str = "sample",
+        freq_weights: Any = None,
+        **kwargs: Any,
+    ) -> Model:
+        """Build the model from a table of visits by groups.
+
+        Parameters
+        ----------
+        table : DataFrame or array_like
+            Counts only, with the labels in the index and the header. An empty cell is a visit
+            that was not made, never a zero.
+        groups : {"columns", "rows"}
+            Which way the groups run.
+        exposure : float or array_like, optional
+            One value per visit, or a table with one per cell.
+        focal, group_effect, empty_groups, labelled
+            As for the constructor.
+        labels, freq_weights : array_like, optional
+            As for the constructor, with one value per group.
+        **kwargs
+            None is known; an error suggests the nearest keyword.
+
+        Returns
+        -------
+        The model.
+        """
+        refuse_keywords("from_wide", kwargs, _SHARED)
+        family, focal = cls._choices(focal, group_effect, empty_groups, labels, labelled)
+        extras = {"exposure": exposure, "labels": labels, "freq_weights": freq_weights}
+        model = cls._blank()
+        model._attach(read_wide(table, groups, extras), family, focal)
+        return model
+
+    @classmethod
+    def _choices(
+        cls, focal: str | None, group_effect: bool, empty_groups: bool, labels: Any, labelled: str
+    ) -> tuple[Family, str]:
+        """Return the member of the family that the options ask for, and the focal class."""
+        options = flag("group_effect", group_effect), flag("empty_groups", empty_groups)
+        sampled = choice("labelled", labelled, ("sample", "reference")) == "sample"
+        if labels is None:
+            if not sampled:
+                raise ValueError('labelled="reference" says how labels were found. Pass labels=.')
+            focal = "rare" if focal is None else choice("focal", focal, _FOCAL)
+            return Family(cls._law, cls._inflated, *options), focal
+        if focal is not None:
+            raise ValueError(_LABELS_SET_FOCAL)
+        how: Labels = "sample" if sampled else "reference"
+        return Family(cls._law, cls._inflated, *options, labels=how), "labels"
+
+
+def _extras(*columns: Any) -> dict[str, Any]:
+    return dict(
+        zip(("groups", "labels", "exposure", "offset", "freq_weights"), columns, strict=True)
+    )
