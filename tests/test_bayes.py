@@ -179,8 +179,10 @@ def test_default_priors_do_not_depend_on_the_unit_of_exposure():
 def test_poor_chains_and_missing_means_are_reported():
     with pytest.warns(ZIPMWarning, match="chains are poor"):
         assert "poor" in build(tiny()).fit_bayes(draws=20, rng=0).summary().extra_txt
-    posterior = build(tiny()).fit_bayes(Prior(stats.halfcauchy()), rng=0)
-    assert posterior.theta_mean == np.inf and "does not exist" in posterior.summary().as_text()
+    for prior in (stats.halfcauchy(), stats.invweibull(0.8)):
+        posterior = build(tiny()).fit_bayes(Prior(prior), rng=0)
+        assert posterior.theta_mean == np.inf and "does not exist" in posterior.summary().as_text()
+    assert build(tiny()).fit_bayes(Prior(stats.invweibull(1.5)), rng=0).theta_mean < np.inf
 
 
 def test_diagnostics_on_known_series():

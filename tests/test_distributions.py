@@ -87,3 +87,16 @@ def test_nonzero_counts_mix_truncated_poissons_with_another_weight(pi, mu, nu):
     assert_allclose(zipm_nonzero.pmf(k, pi, mu, nu), given)
     assert_allclose(mixture(nonzero_weight(pi, mu, nu)), given)
     assert (np.abs(mixture(pi) - given).max() > 0.01) == (mu != nu)
+
+
+def test_sums_reach_across_distant_classes():
+    assert_allclose(zipm(0.3, 0.8, 200, 2).expect(), 49.12)
+    assert_allclose(zinbm.expect(np.square, (0.3, 1, 2000, 2, 0.1)), 0.3 * 4_402_000 + 0.7 * 6.4)
+    assert_allclose(poisson_mixture(0.3, 200, 2).expect(lb=50, conditional=True), 200)
+    assert_allclose(poisson_mixture(0.3, 200, 2, loc=1).expect(lambda k: 1, ub=50), 0.7)
+
+
+@pytest.mark.parametrize("family", [poisson_mixture, zipm_nonzero])
+def test_whole_numbers_do_not_overflow(family):
+    found = family.stats(0.3, np.int32(50_000), np.int32(4), moments="mvsk")
+    assert_allclose(found, family.stats(0.3, 5e4, 4.0, moments="mvsk"))

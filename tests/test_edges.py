@@ -60,6 +60,7 @@ def test_one_class_fits_as_well_as_two(model_class):
     assert_allclose(results.params[-2:], 4)
     assert_allclose(results.llf, oracles.poisson_sum(data["endog"], 4))
     assert np.isnan(results.theta_se) and results.theta_conf_set() == [(0, np.inf)]
+    assert 'focal="high"' not in oracles.notes(results.summary())
     assert results.test_mixture(19, rng=0).pvalue == 1
     assert_allclose(results.get_prediction().se, np.sqrt(4 / 32), rtol=1e-6)
 

@@ -341,7 +341,9 @@ def test_any_combination_of_options(seed):
     names, how = model.exog_names, options.get("labelled", "sample")
     params = pd.Series(rng.uniform(0.2, 0.7, len(names)), names)
     params[["mu", "nu"]] = 5, 2
-    expected = family_oracle.group_loglikes(params.to_dict(), data[used], how, np.linspace(-30, 30, 3001))
+    expected = family_oracle.group_loglikes(
+        params.to_dict(), data[used], how, np.linspace(-30, 30, 3001)
+    )
     assert_allclose(model.loglikeobs(params), expected, rtol=0, atol=1e-5)
     for closed, function in ((model.score, model.loglike), (model.hessian, model.score)):
         numerical = approx_fprime(params.to_numpy(), function, centered=True)

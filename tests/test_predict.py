@@ -101,3 +101,17 @@ def test_known_classes_predict_as_a_poisson_regression(data):
     assert_allclose(results.predict(labels=[True, False], exposure=1), results.params)
     with pytest.raises(ValueError, match="no column 'wet'"):
         results.predict(data[["effort"]])
+
+
+def test_weights_of_an_average_are_not_normalised(data):
+    weights, design = np.arange(240) % 3 * 2.0, sm.add_constant(data["wet"].to_numpy(float))
+    found = (
+        PoissonRatio(data["count"], data["wet"])
+        .fit()
+        .get_prediction(average=True, agg_weights=weights)
+    )
+    other = sm.Poisson(data["count"].to_numpy(), design).fit(disp=0)
+    expected = other.get_prediction(average=True, agg_weights=weights)
+    assert_allclose(
+        np.ravel([found.predicted, found.se]), np.ravel([expected.predicted, expected.se]), 1e-5
+    )

@@ -77,7 +77,8 @@ def test_a_class_without_events():
         "arcsine": np.tan(Z / (2 * np.sqrt(10))) ** 2,
     }
     for method, limit in limits.items():
-        found = [fit.theta_conf_int(method=method) for fit in fits]
+        with oracles.edges_allowed():
+            found = [fit.theta_conf_int(method=method) for fit in fits]
         assert_allclose(found, [(0, limit), (1 / limit, np.inf)])
     assert np.isnan(fits[0].theta_conf_int(method="log")).all()
     with pytest.raises(ValueError, match="improper"):
@@ -125,3 +126,37 @@ def test_conjugate_posterior_against_numerical_integration(results, a, b):
 def test_overdispersion_is_noted(results):
     assert "overdispersed" not in results.summary().extra_txt
     assert "overdispersed" in PoissonRatio([1, 40, 3, 30], [1, 1, 0, 0]).fit().summary().extra_txt
+
+
+@pytest.mark.parametrize("alpha", [0.01, 0.2])
+def test_every_interval_follows_alpha(results, alpha):
+    z, share = stats.norm.isf(alpha / 2) * np.array([-1, 1]), 12 / 17
+    exact = np.array(stats.binomtest(12, 17).proportion_ci(1 - alpha))
+    angle = np.arcsin(np.sqrt(share)) + z / (2 * np.sqrt(17))
+    expected = {
+        "exact": 3 * exact / (1 - exact),
+        "arcsine": 3 * np.tan(angle) ** 2,
+        "log": 7.2 * np.exp(z * np.sqrt(1 / 12 + 1 / 5)),
+    }
+    for method, limits in expected.items():
+        assert_allclose(results.theta_conf_int(alpha, method), limits)
+        assert f"{limits[1]:.4f}" in results.summary(alpha=alpha).as_text()
+    odds = np.array(results.theta_conf_int(alpha, "profile")) / 3
+    drop = stats.binom.logpmf(12, 17, share) - stats.binom.logpmf(12, 17, odds / (1 + odds))
+    assert_allclose(2 * drop, z**2)
+
+
+def test_the_default_interval_follows_cov_type():
+    rng, labels = np.random.default_rng(0), np.arange(200) < 100
+    count = rng.poisson(np.where(labels, 20, 10) * rng.gamma(1, 1, 200))
+    results = PoissonRatio(count, labels).fit(cov_type="HC0")
+    other = sm.Poisson(count, sm.add_constant(labels * 1.0)).fit(disp=0, cov_type="HC0")
+    for interval in (results.theta_conf_int(), results.summary_frame().iloc[-1, -2:]):
+        assert_allclose(interval, np.exp(other.conf_int()[1]))
+
+
+def test_the_arcsine_interval_warns_with_few_events():
+    results = PoissonRatio([1, 8], [1, 0]).fit()
+    with pytest.warns(ZIPMWarning, match='only 1 event,.*method="exact"'):
+        results.theta_conf_int()
+    assert 'method="exact"' in oracles.notes(results.summary())

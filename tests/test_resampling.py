@@ -142,3 +142,27 @@ def test_overdispersion_is_found_and_noted():
 def test_data_from_the_model_seldom_gets_the_note(mu, nu):
     fits = (fit(simulate(30, 8, 0.25, mu, nu, 0.7, rng=seed)) for seed in range(100))
     assert sum("overdispersed" in one.summary(profile=False).extra_txt for one in fits) < 2
+
+
+def test_the_bootstrap_interval_has_the_level_asked_for(results):
+    draws = results.bootstrap(99, rng=3)[2]
+    ratios = np.sort(draws[:, 2] / draws[:, 3])
+    assert_allclose(results.theta_conf_int(0.2, "bootstrap", nrep=99, rng=3), ratios[[9, 89]])
+    with pytest.warns(ZIPMWarning, match="level 98.0%. Raise nrep to 1999"):
+        assert_allclose(results.theta_conf_int(0.001, "bootstrap", nrep=99, rng=3), ratios[[0, -1]])
+
+
+@pytest.mark.parametrize(
+    ("focal", "ends"), [("rare", (0, np.inf)), ("high", (1, np.inf)), ("low", (0, 1))]
+)
+def test_replicates_with_one_class_widen_the_bootstrap_interval(focal, ends):
+    with oracles.edges_allowed():
+        results = PoissonMixture([2, 3, 4, 5, 6, 3, 4, 10], focal=focal).fit()
+    with pytest.warns(ZIPMWarning, match="one class fits as well"):
+        assert results.theta_conf_int(method="bootstrap", nrep=99, rng=0) == ends
+
+
+def test_no_bootstrap_interval_where_a_rate_is_zero():
+    results = fit(simulate(40, 6, 0.2, 0, 5, 0.8, rng=0))
+    with pytest.warns(ZIPMWarning, match="use the profile set"):
+        assert np.isnan(results.theta_conf_int(method="bootstrap", rng=0)).all()

@@ -39,13 +39,13 @@ def saved_cases():
     return data, {name: model.fit(cov_type="robust") for name, model in models.items()}
 
 
-def assert_whole(opened, results, new, with_rows=True, with_checks=True):
+def assert_whole(opened, results, new, with_rows=True, with_checks=True, with_errors=True):
     assert type(opened) is type(results) and type(opened.params) is type(results.params)
     for get in (
         lambda r: r.params,
-        lambda r: r.cov_params(),
-        lambda r: r.conf_int(),
-        lambda r: (r.llf, r.aic, r.theta_se, r.nobs, *r.theta_conf_int(method="profile")),
+        lambda r: (r.cov_params(), r.theta_se * r.cov_params()) if with_errors else 0,
+        lambda r: r.conf_int() if with_errors else 0,
+        lambda r: (r.llf, r.aic, r.nobs, *r.theta_conf_int(method="profile")),
         lambda r: r.predict(new),
     ):
         assert_allclose(get(opened), get(results), rtol=1e-5, atol=1e-9)
@@ -61,10 +61,16 @@ def assert_whole(opened, results, new, with_rows=True, with_checks=True):
 
 def test_format_1_keeps_opening():
     data, cases = saved_cases()
+    # The leverage in "robust" now counts the covariates. A saved fit keeps the errors it had.
+    as_saved = {
+        "formula": [0.2078417, 0.07033625, 1.358335, 0.7354947, 0.3222972, 0.4380352, 0.09260976],
+        "removed": [0.1907234, 0.06814467, 1.10696, 0.6185926, 0.2981215, 0.4203522],
+    }
     for name, results in cases.items():
         opened = sm.load(tables.DATA / f"format1_{name}.pickle")
+        assert_allclose(opened.bse, as_saved.get(name, results.bse), rtol=1e-5)
         with_rows = name != "removed"  # format 1 has no diagnosis, which needs the rows
-        assert_whole(opened, results, data[:5], with_rows, with_checks=with_rows)
+        assert_whole(opened, results, data[:5], with_rows, with_rows, name not in as_saved)
 
 
 @pytest.mark.usefixtures("engine")

@@ -105,6 +105,13 @@ def test_plots_on_edges(focal):
             assert np.isfinite(plot().axes[0].get_xlim()).all()
 
 
+def test_the_rootogram_keeps_ticks_that_are_set(fitted):
+    ax = pyplot.subplots()[1]
+    ax.set_xticks([0, 10, 20])
+    fitted.plot_rootogram(ax)
+    assert ax.get_xticks().tolist() == [0, 10, 20]
+
+
 def test_without_matplotlib(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match="extra 'plot'"):

@@ -69,7 +69,7 @@ def test_messages(long):
         ((spoiled, "columns"), r"'site 02'\) has '12\+' in row 3"),
         ((table - 1, "columns"), "-1.0 in row ., column 'site ..'"),
         ((table, "sites"), "'columns', 'rows'"),
-        ((table, "columns", np.ones(12)), "length 12, where 5"),
+        ((table, "columns", np.ones(11)), "length 11, where 5"),
         ((table, "columns", np.ones((12, 5))), "shape"),
         ((table, "columns", [1, np.nan, 1, 1, 1]), "row 1, column 'site 00'"),
         ((table.set_axis([*"abcdefghijka"], axis=1), "columns"), "'a' twice"),

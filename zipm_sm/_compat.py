@@ -34,6 +34,22 @@ def design_matrix(
     return pd.DataFrame(matrix), manager.spec
 
 
+def term_factors(engine: str, text: str) -> list[list[str]]:
+    """Return the code of each factor of each term; nothing for text that cannot be parsed."""
+    try:
+        if engine == "patsy":
+            import patsy
+
+            terms = patsy.ModelDesc.from_formula(text).rhs_termlist
+            return [[factor.code for factor in term.factors] for term in terms]
+        from formulaic import Formula
+
+        parsed: Any = Formula(text)
+        return [[factor.expr for factor in term.factors if factor.expr != "1"] for term in parsed]
+    except Exception:  # evaluating it gives the better message
+        return []
+
+
 def term_columns(engine: str, spec: Any) -> dict[str, list[str]]:
     """Return the names of the columns that each term makes."""
     slices = spec.term_name_slices if engine == "patsy" else spec.term_slices

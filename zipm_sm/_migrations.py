@@ -54,7 +54,11 @@ def from_format_1(model_name: str, state: State) -> State:
     if "estimate" not in state:
         return new
     columns = [*_OWN_COLUMNS[model_name], *range(4, 4 + len(names))]
-    return {**new, **_results(state["estimate"], columns), "wrapped": state["wrapped"]}
+    return {
+        **new,
+        **_results({**state["estimate"], "n_groups": old["n_groups"]}, columns),
+        "wrapped": state["wrapped"],
+    }
 
 
 def _results(old: State, columns: list[int]) -> State:
@@ -62,6 +66,7 @@ def _results(old: State, columns: list[int]) -> State:
     estimate = {name: old[name] for name in ("llf", "gain", "cov_type", "n_clusters", "use_t")}
     estimate |= {
         "point": old["point"][columns],
+        "support": _support(old),
         "converged": old["retvals"]["converged"],
         "settings": old["settings"],
         "covariance": {
@@ -74,3 +79,13 @@ def _results(old: State, columns: list[int]) -> State:
     if "top" in findings:  # the format has the height of a better maximum, but not its place
         findings["top"] = (findings["top"], None)
     return {"estimate": estimate, "findings": findings}
+
+
+def _support(old: State) -> tuple[str, float] | None:
+    """Return the rate of the smaller class and its size, which is all that format 1 can tell."""
+    if old["cov_type"] == "nonrobust":
+        return None
+    sizes = old["findings"].get("sizes")
+    if sizes is None:
+        sizes = old["n_groups"] / (1 + np.exp(np.array([-1, 1]) * old["point"][0]))
+    return ("mu", "nu")[sizes.argmin()], float(min(sizes.min(), old["n_clusters"]))

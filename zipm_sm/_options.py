@@ -20,7 +20,8 @@ def suggestion(name: object, known: Iterable[object]) -> str:
     if close:
         return f"Did you mean {names[close[0]]!r}?"
     shown = ", ".join(repr(one) for one in list(names.values())[:12])
-    return f"There {'is' if len(names) == 1 else 'are'}: {shown}{', ...' * (len(names) > 12)}."
+    more = ", ..." if len(names) > 12 else ""
+    return f"There {'is' if len(names) == 1 else 'are'}: {shown}{more}."
 
 
 def refuse_keywords(where: str, given: Mapping[str, Any], known: Iterable[str]) -> None:
@@ -51,11 +52,15 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def whole_number(name: str, value: Any, least: int) -> int:
-    """Return an integer argument that is at least `least`."""
-    whole = isinstance(value, numbers.Real) and float(value).is_integer()
+def whole_number(name: str, value: Any, least: int, most: float = np.inf) -> int:
+    """Return an integer argument from `least` to `most`."""
+    whole = isinstance(value, numbers.Integral) or (
+        isinstance(value, numbers.Real) and float(value).is_integer()
+    )
     if not whole or isinstance(value, bool) or value < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    if value > most:
+        raise ValueError(f"{name} is {int(value):,}, above the limit of {int(most):,}.")
     return int(value)
 
 
@@ -63,7 +68,8 @@ def number(name: str, value: Any, *, positive: bool = False, most: float = np.in
     """Return a finite argument that is not negative."""
     real = isinstance(value, numbers.Real) and np.isfinite(float(value))
     if not real or value < 0 or value > most or (positive and value == 0):
-        bounds = ("above 0" if positive else "0 or more") + f" and at most {most}" * (most < np.inf)
+        bounds = "above 0" if positive else "0 or more"
+        bounds += f" and at most {most}" if most < np.inf else ""
         raise ValueError(f"{name} must be a finite number, {bounds}, not {value!r}.")
     return float(value)
 

@@ -13,6 +13,7 @@ from ._options import generator, whole_number
 
 Outcome = TypeVar("Outcome")
 
+MOST_REPLICATES = 100_000
 _QUIET_SECONDS = 2.0  # before a progress bar appears
 
 
@@ -23,7 +24,7 @@ def seeds(rng: Any, number: int) -> list[np.random.SeedSequence]:
 
 def replicate(job: Resampler, nrep: Any, rng: Any, executor: Executor | None) -> Replicates:
     """Run a job `nrep` times, in batches."""
-    nrep = whole_number("nrep", nrep, 1)
+    nrep = whole_number("nrep", nrep, 1, MOST_REPLICATES)
     sizes = np.diff([*range(0, nrep, job.batch_size), nrep]).tolist()
     batches = run(job, [seeds(rng, len(sizes)), sizes], executor, "Resampling", "batch")
     return Replicates(*(np.concatenate(part) for part in zip(*batches, strict=True)))

@@ -13,7 +13,7 @@ import importlib
 import io
 import pickle
 import types
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -42,9 +42,25 @@ def restore(model_class: Any, version: int, packed: Any) -> Any:
     return model_class._restore(state)
 
 
+class _Lost:
+    """Stands for an object that a formula used, so that no other of that name takes its place."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __call__(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise ValueError(
+            f"its {self._name!r} could not be saved, or cannot be imported here. Define it in a "
+            "module, or compute that covariate as a column of the data."
+        )
+
+    def __reduce__(self) -> NoReturn:
+        raise pickle.PicklingError
+
+
 def pack_namespace(namespace: dict[str, Any]) -> dict[str, Any]:
     """Pickle a formula's objects one by one, so that none can stop a result from opening."""
-    packed: dict[str, Any] = {}
+    packed: dict[str, Any] = dict.fromkeys(namespace)
     for name, value in namespace.items():
         if isinstance(value, types.ModuleType):
             packed[name] = value.__name__
@@ -55,10 +71,10 @@ def pack_namespace(namespace: dict[str, Any]) -> dict[str, Any]:
 
 
 def unpack_namespace(packed: dict[str, Any]) -> dict[str, Any]:
-    """Return those of a formula's objects that can be found here."""
-    namespace = {}
+    """Return a formula's objects. One that cannot be found here raises an error when used."""
+    namespace: dict[str, Any] = {name: _Lost(name) for name in packed}
     for name, value in packed.items():
-        with contextlib.suppress(ImportError, AttributeError):
+        with contextlib.suppress(ImportError, AttributeError, TypeError):
             is_module = isinstance(value, str)
             namespace[name] = importlib.import_module(value) if is_module else pickle.loads(value)
     return namespace

@@ -13,6 +13,8 @@ from ._likelihood.distribution import CountDistribution
 from ._likelihood.negative_binomial import NEGATIVE_BINOMIAL
 from ._options import generator, number, whole_number
 
+MOST_SIMULATED = 5 * 10**7
+
 
 def simulate(
     n_groups: int,
@@ -62,6 +64,7 @@ def simulate(
     """
     n_groups = whole_number("n_groups", n_groups, 1)
     n_per_group = whole_number("n_per_group", n_per_group, 1)
+    whole_number("n_groups times n_per_group", n_groups * n_per_group, 1, MOST_SIMULATED)
     pi, eps = number("pi", pi, most=1), number("eps", eps, most=1)
     rates = np.array([[number("mu", mu)], [number("nu", nu)]])
     group, visit = np.divmod(np.arange(n_groups * n_per_group), n_per_group)

@@ -17,6 +17,7 @@ zipm_nonzero(pi, mu, nu)
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from scipy import special, stats
 
 from ._likelihood.counts import Array
 from ._likelihood.distribution import CountDistribution
+from ._likelihood.law import CountLaw
 from ._likelihood.negative_binomial import NEGATIVE_BINOMIAL
 from ._likelihood.poisson import POISSON
 
@@ -58,7 +60,7 @@ def nonzero_weight(pi: Any, mu: Any, nu: Any) -> Any:
     -------
     float or numpy.ndarray
     """
-    pi, mu, nu = np.broadcast_arrays(pi, mu, nu)
+    pi, mu, nu = np.array(np.broadcast_arrays(pi, mu, nu), float)
     if not zipm_nonzero._argcheck(pi, mu, nu).all():
         raise ValueError(
             "pi must lie in [0, 1], the means must be finite and not negative, and a positive "
@@ -74,8 +76,44 @@ def _positive_chance(pi: Array, mu: Array, nu: Array) -> Array:
 class _Mixture(stats.rv_discrete):
     """Positive counts are a two-class mixture's times `eps`, and 0 takes what is left."""
 
+    _law: CountLaw = POISSON
+
     def _model(self, *shapes: Array) -> CountDistribution:
-        raise NotImplementedError
+        """Return the distribution. Shapes become floats, as whole numbers would overflow."""
+        given = {
+            n: np.asarray(v, float) for n, v in zip(self.shapes.split(", "), shapes, strict=True)
+        }
+        eps, alpha = given.get("eps", np.ones(())), given.get("alpha", np.zeros(()))
+        return CountDistribution(self._law, given["pi"], eps, given["mu"], given["nu"], alpha)
+
+    def expect(
+        self,
+        func: Callable[[Array], Array] | None = None,
+        args: tuple[Any, ...] = (),
+        loc: float = 0,
+        lb: float | None = None,
+        ub: float | None = None,
+        conditional: bool = False,
+        **kwargs: Any,
+    ) -> float:
+        """Return the mean of a function of the count, as `scipy.stats.rv_discrete.expect` does.
+
+        The sum runs over both classes, however far apart, so SciPy's settings for where to stop
+        are accepted and not needed.
+        """
+        if not self._argcheck(*args):
+            return np.nan
+        counts = self._likely_counts(*args)
+        if lb is not None:  # the part above a distant bound may be all that is asked for
+            counts = np.union1d(counts, np.ceil(lb - loc) + np.arange(1000.0))
+        low, high = (
+            self.a + loc if lb is None else max(lb, self.a + loc),
+            np.inf if ub is None else ub,
+        )
+        counts = counts[(counts + loc >= low) & (counts + loc <= high)]
+        chance, values = self._pmf(counts, *args), counts.astype(np.int64) + loc
+        total = chance @ np.broadcast_to(values if func is None else func(values), chance.shape)
+        return float(total / chance.sum() if conditional else total)
 
     def _argcheck(self, *shapes: Array) -> Array:
         valid = np.ones((), bool)
@@ -141,7 +179,7 @@ class _Mixture(stats.rv_discrete):
 
         SciPy's own sums stop in the gap between two distant classes.
         """
-        model = self._model(*(np.asarray(shape, float) for shape in shapes))
+        model = self._model(*shapes)
         spans = []
         for mean in (model.mu, model.nu):
             one_class = (1, mean, mean, model.shape)
@@ -154,36 +192,10 @@ class _Mixture(stats.rv_discrete):
         return counts[counts >= self.a]
 
 
-class _Zipm(_Mixture):
-    """A zero-inflated Poisson mixture, with shapes ``pi``, ``eps``, ``mu`` and ``nu``."""
-
-    def _model(self, *shapes: Array) -> CountDistribution:
-        pi, eps, mu, nu = shapes
-        return CountDistribution(POISSON, pi, eps, mu, nu)
-
-
-class _PoissonMixture(_Mixture):
-    """A mixture of two Poisson distributions, with shapes ``pi``, ``mu`` and ``nu``."""
-
-    def _model(self, *shapes: Array) -> CountDistribution:
-        pi, mu, nu = shapes
-        return CountDistribution(POISSON, pi, np.ones(()), mu, nu)
-
-
-class _Zinbm(_Mixture):
-    """A zero-inflated negative binomial mixture: ``pi``, ``eps``, ``mu``, ``nu`` and ``alpha``."""
-
-    def _model(self, *shapes: Array) -> CountDistribution:
-        pi, eps, mu, nu, alpha = shapes
-        return CountDistribution(NEGATIVE_BINOMIAL, pi, eps, mu, nu, alpha)
-
-
 class _NegativeBinomialMixture(_Mixture):
-    """A mixture of two negative binomials, with shapes ``pi``, ``mu``, ``nu`` and ``alpha``."""
+    """The same with negative binomial counts."""
 
-    def _model(self, *shapes: Array) -> CountDistribution:
-        pi, mu, nu, alpha = shapes
-        return CountDistribution(NEGATIVE_BINOMIAL, pi, np.ones(()), mu, nu, alpha)
+    _law = NEGATIVE_BINOMIAL
 
 
 class _Nonzero(_Mixture):
@@ -191,8 +203,8 @@ class _Nonzero(_Mixture):
 
     def _model(self, *shapes: Array) -> CountDistribution:
         # This eps, above 1, is the one that leaves nothing for 0.
-        pi, mu, nu = shapes
-        return CountDistribution(POISSON, pi, 1 / _positive_chance(pi, mu, nu), mu, nu)
+        model = super()._model(*shapes)
+        return replace(model, eps=1 / _positive_chance(model.pi, model.mu, model.nu))
 
     def _argcheck(self, *shapes: Array) -> Array:
         pi, mu, nu = shapes
@@ -205,15 +217,15 @@ class _Nonzero(_Mixture):
 
     def _rvs(self, *shapes: Array, size: Any = None, random_state: Any = None) -> Array:
         # One event falls at a time that is exponential given that it comes; the rest follow it.
-        pi, mu, nu = shapes
+        pi, mu, nu = (np.asarray(shape, float) for shape in shapes)
         mean = np.where(random_state.random(size) < nonzero_weight(pi, mu, nu), mu, nu)
         left = mean + np.log1p(random_state.random(size) * np.expm1(-mean))
         return 1 + random_state.poisson(np.maximum(left, 0), size)
 
 
-zipm = _Zipm(name="zipm", shapes="pi, eps, mu, nu")
-poisson_mixture = _PoissonMixture(name="poisson_mixture", shapes="pi, mu, nu")
-zinbm = _Zinbm(name="zinbm", shapes="pi, eps, mu, nu, alpha")
+zipm = _Mixture(name="zipm", shapes="pi, eps, mu, nu")
+poisson_mixture = _Mixture(name="poisson_mixture", shapes="pi, mu, nu")
+zinbm = _NegativeBinomialMixture(name="zinbm", shapes="pi, eps, mu, nu, alpha")
 negative_binomial_mixture = _NegativeBinomialMixture(
     name="negative_binomial_mixture", shapes="pi, mu, nu, alpha"
 )

@@ -14,7 +14,6 @@ from .._likelihood.table import Table
 _LEAST_INFORMATION = 1e-6  # a direction with less is flat: its standard error would be 1,000
 _LEFT_PER_COUNT = 1e-9  # the curvature at which a slope that runs off to infinity stops
 _LEAN = 1e-4  # towards a flat direction, beyond which a contrast is undetermined
-_MOST_LEVERAGE = 0.75  # a unit that is a class by itself has leverage 1, and a score of 0
 
 
 @dataclass(frozen=True)
@@ -84,13 +83,29 @@ def sandwich(bread: Covariance, scores: Array) -> Covariance:
     return replace(bread, matrix=influence @ influence.T)
 
 
-def corrected_scores(table: Table, point: Array) -> Array:
-    """Return `unit_scores`, each divided by one minus the group's share of its class.
+def clustered(
+    bread: Covariance, scores: Array, clusters: list[Array], factor: float | None
+) -> Covariance:
+    """Return the sandwich over one way of clustering, or two, with an optional correction.
 
-    Fitting shrinks a group's score by about that, so this undoes it, as HC3 does in regression.
+    Two ways add up, less their intersection, which they both count. `factor` is the part of
+    statsmodels' correction that does not depend on the number of clusters.
     """
-    prob, level = table.class_probs(point), point.copy()
-    level[table.parameters.rates] = 0
-    size = prob * table.counts.by_group(table.distribution(level).nu)
-    leverage = (prob * size / (size @ table.counts.group_weights)[:, None]).sum(axis=0)
-    return unit_scores(table, point) / (1 - np.minimum(leverage, _MOST_LEVERAGE))
+    signed = [(1, cluster) for cluster in clusters]
+    if len(clusters) == 2:
+        both = clusters[0] * (clusters[1].max() + 1) + clusters[1]
+        signed.append((-1, np.unique(both, return_inverse=True)[1]))
+    matrix = np.zeros_like(bread.matrix)
+    for sign, cluster in signed:
+        sums, size = np.array([np.bincount(cluster, row) for row in scores]), cluster.max() + 1
+        correction = 1 if factor is None else factor * size / (size - 1)
+        matrix += sign * correction * sandwich(bread, sums).matrix
+    return replace(bread, matrix=matrix)
+
+
+def without_negative_variances(covariance: Covariance, contrasts: Array) -> Covariance:
+    """Drop the negative part of a two-way sandwich, if it outweighs the rest in some contrast."""
+    if (((contrasts @ covariance.matrix) * contrasts).sum(axis=1) >= 0).all():
+        return covariance
+    amount, axes = np.linalg.eigh(covariance.matrix)
+    return replace(covariance, matrix=axes * np.maximum(amount, 0) @ axes.T)

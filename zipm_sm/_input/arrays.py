@@ -15,6 +15,7 @@ from . import columns as col
 from . import covariates as cov
 from . import known, suspicions
 from .dataset import Dataset, Layout
+from .foreign import goes_by_position, to_pandas, unmarked
 from .groups import encode, key_columns
 from .rows import MISSING_OPTIONS, usable_rows
 
@@ -29,6 +30,7 @@ def read(
     *,
     partial_labels: bool = True,
     may_absorb: bool = True,
+    is_long: bool = True,
 ) -> Dataset:
     """Validate the data. The first pandas object sets the order of the rows.
 
@@ -37,9 +39,11 @@ def read(
     """
     missing = choice("missing", missing, MISSING_OPTIONS)
     endog = col.vector(endog, "endog")
-    designs = {part: col.to_pandas(one) for part, one in designs.items() if one is not None}
+    designs = {part: to_pandas(one) for part, one in designs.items() if one is not None}
+    extras = {role: to_pandas(one) for role, one in extras.items() if one is not None}
     given = (endog, *designs.values(), *extras.values())
     indexes = [one.index for one in given if isinstance(one, pd.Series | pd.DataFrame)]
+    indexes.sort(key=goes_by_position)
     index = indexes[0] if indexes and len(indexes[0]) == len(endog) else pd.RangeIndex(len(endog))
 
     keys = [] if extras.get("groups") is None else key_columns(extras["groups"], index)
@@ -59,8 +63,10 @@ def read(
 
     counts = values["endog"]
     check_values(values, [one for columns in covariates.values() for one in columns])
-    group, group_labels = encode(keys) if keys else (None, counts.index)
-    _check_table(values, group, group_labels)
+    group, group_labels = encode(keys) if keys else (None, unmarked(counts.index))
+    _check_table(values, group_labels)
+    if is_long:
+        _warn_of_misreads(values, group, group_labels)
     unnamed = {
         part for part, one in designs.items() if not isinstance(one, pd.Series | pd.DataFrame)
     }
@@ -139,7 +145,7 @@ def assemble(
     return Dataset(
         layout,
         counts.values,
-        counts.index,
+        unmarked(counts.index),
         group,
         group_labels,
         designs,
@@ -150,8 +156,8 @@ def assemble(
     )
 
 
-def _check_table(values: Columns, group: Array | None, names: pd.Index) -> None:
-    """Refuse a table that cannot show two rates, and warn of one that may be misread."""
+def _check_table(values: Columns, names: pd.Index) -> None:
+    """Refuse a table that cannot show two rates."""
     counts = values["endog"]
     if not counts.values.any():
         raise ValueError(
@@ -166,8 +172,15 @@ def _check_table(values: Columns, group: Array | None, names: pd.Index) -> None:
             f"{col.plain(counts.index[0])!r} on. All counts of a group share one class, so two "
             "classes need at least two groups."
         )
+
+
+def _warn_of_misreads(values: Columns, group: Array | None, names: pd.Index) -> None:
+    counts = values["endog"]
     if "freq_weights" not in values:
         suspicions.warn_of_totals(counts, group, names)
+    if "offset" in values:
+        exposure = values["exposure"].values if "exposure" in values else None
+        suspicions.warn_of_effort_as_offset(values["offset"], counts.values, exposure)
 
 
 def _estimable(

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Container
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from typing import Any, NoReturn
 
 import numpy as np
@@ -11,6 +13,7 @@ import pandas as pd
 
 from .._likelihood.counts import Array
 from .._options import suggestion
+from .foreign import goes_by_position, to_pandas
 
 LARGEST_COUNT = 1e9
 
@@ -61,25 +64,9 @@ def plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.number | np.bool_ | np.str_) else value
 
 
-def to_pandas(data: Any) -> Any:
-    """Convert a polars or Arrow object; leave anything else as it is."""
-    library = type(data).__module__.partition(".")[0]
-    if library == "pyarrow":
-        return data.to_pandas()
-    if library != "polars":
-        return data
-    data = data.collect() if hasattr(data, "collect") else data
-    if hasattr(data, "columns"):
-        return pd.DataFrame({name: to_pandas(data[name]) for name in data.columns})
-    values = data.to_numpy()
-    if str(data.dtype).startswith("Enum"):
-        values = pd.Categorical(values, categories=data.dtype.categories.to_list())
-    return pd.Series(values, name=data.name or None)
-
-
-def as_frame(data: Any, role: str = "data") -> pd.DataFrame:
-    """Return a DataFrame for anything that holds named columns."""
-    data = to_pandas(data)
+def as_frame(data: Any, role: str = "data", wanted: Container[Any] | None = None) -> pd.DataFrame:
+    """Return a DataFrame for anything that holds named columns. Only some may be `wanted`."""
+    data = to_pandas(data, wanted)
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, dict):
@@ -98,7 +85,10 @@ def named_column(frame: pd.DataFrame, name: Any, role: str) -> pd.Series:
         return frame[name]
     if name is not None and name in frame.index.names:
         return pd.Series(frame.index.get_level_values(name), index=frame.index, name=name)
-    raise ValueError(f"{role}: the data has no column {name!r}. {column_hint(name, frame)}")
+    hint = column_hint(name, frame)
+    if "offset" in role and (logged := re.fullmatch(r"[\w.]*log\((.*)\)", str(name).strip())):
+        hint = f"For its logarithm, pass exposure={logged[1].strip()!r} in place of offset."
+    raise ValueError(f"{role}: the data has no column {name!r}. {hint}")
 
 
 def column_hint(name: Any, frame: pd.DataFrame) -> str:
@@ -114,10 +104,11 @@ def column_hint(name: Any, frame: pd.DataFrame) -> str:
 
 def align(values: Any, index: pd.Index, role: str) -> Any:
     """Put a Series or DataFrame in the order of `index`, and check the length of anything else."""
-    if not isinstance(values, pd.Series | pd.DataFrame):
+    is_pandas = isinstance(values, pd.Series | pd.DataFrame)
+    if not is_pandas or goes_by_position(values.index) or goes_by_position(index):
         if len(values) != len(index):
             raise ValueError(f"{role} has length {len(values)}, where {len(index)} is needed.")
-        return values
+        return values.set_axis(index) if is_pandas else values
     if values.index.equals(index):
         return values
     if values.index.is_unique and values.index.nlevels == index.nlevels:
@@ -152,20 +143,25 @@ def vector(values: Any, role: str) -> Any:
         values = np.asarray(values.astype(object) if values.isna().any() else values)
     elif np.ma.isMaskedArray(values):
         values = np.array(values.tolist(), object)
-    elif isinstance(values, list | tuple) and any(isinstance(v, str | tuple) for v in values):
-        values = pd.Series(values, dtype=object).to_numpy()  # NumPy would turn NaN into "nan"
+    elif isinstance(values, list | tuple) and any(map(_needs_objects, values)):
+        values = pd.Series(values, dtype=object).to_numpy()
     values = np.asarray(values)
     if values.ndim == 2 and values.shape[1] == 1:
         return values[:, 0]
     if values.ndim != 1:
-        advice = " For a table of visits by sites, use from_wide." * (role == "endog")
+        advice = " For a table of visits by sites, use from_wide." if role == "endog" else ""
         raise ValueError(f"{role} must be one column, but has shape {values.shape}.{advice}")
     return values
 
 
+def _needs_objects(value: Any) -> bool:
+    """Tell whether NumPy would spoil a list with this in it: NaN as "nan", a long ID as a float."""
+    return isinstance(value, str | tuple) or (isinstance(value, int) and abs(value) > 2**53)
+
+
 def column(values: Any, role: str, index: pd.Index) -> Column:
     """Line values up with the rows of the data. A single number stands for every row."""
-    if np.isscalar(values) and not isinstance(values, str):
+    if (np.isscalar(values) or isinstance(values, timedelta)) and not isinstance(values, str):
         values = np.full(len(index), values)
     values = align(vector(values, role), index, role)
     return Column(values, role, getattr(values, "name", None), index)
@@ -193,6 +189,11 @@ def numbers(source: Column, *, flags: bool = False) -> Column:
             return replace(source, values=np.array(values, float))
         return replace(source, values=np.array(values.to_numpy(float, na_value=np.nan)))
     codes, cells = pd.factorize(pd.Series(values).astype(object))
+    if len(cells) and isinstance(cells[0], timedelta):
+        problem = (
+            "a length of time has no unit yet. Divide the column by one, as by pd.Timedelta('1h')"
+        )
+        source.refuse(codes >= 0, problem)
     parsed = [
         float(cell) if flags and isinstance(cell, bool | np.bool_) else parse_number(cell)
         for cell in cells

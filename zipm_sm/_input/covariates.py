@@ -11,7 +11,8 @@ import pandas as pd
 
 from .._likelihood.counts import Array
 from .._likelihood.scale import Coding
-from .columns import Column, align, numbers, to_pandas
+from .columns import Column, align, numbers
+from .foreign import to_pandas
 
 MOST_COVARIATES = 500
 RESERVED_NAMES = ("pi", "eps", "mu", "nu", "theta")

@@ -14,7 +14,7 @@ from .._likelihood.scale import Scale
 from .covariates import PARTS, whiten
 from .known import one_per_group
 
-_WIDEST_EXPOSURE = 1e100  # as a ratio; beyond it the smallest would underflow in the core
+WIDEST_EXPOSURE = 1e100  # as a ratio; beyond it the smallest would underflow in the core
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ class Dataset:
         if self.exposure is not None or self.offset is not None:
             logged = log_exposure(len(self.count), self.exposure, self.offset)
             log_unit = float(logged.max())
-            if log_unit - logged.min() > np.log(_WIDEST_EXPOSURE):
+            if log_unit - logged.min() > np.log(WIDEST_EXPOSURE):
                 raise ValueError(
                     "exposure * exp(offset) varies by a factor above 1e100 between rows. An "
                     "offset is on the log scale; pass an effort as exposure= instead."

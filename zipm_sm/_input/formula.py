@@ -4,22 +4,23 @@ from __future__ import annotations
 
 import sys
 from collections import ChainMap
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .. import _compat
-from .._likelihood.counts import Array
 from .._options import choice
 from . import columns as col
 from .arrays import needed, read, read_columns
 from .covariates import PARTS
 from .dataset import Dataset
-from .groups import group_parts, is_name
+from .foreign import Mentioned, to_pandas
+from .groups import group_parts
 from .rows import MISSING_OPTIONS, usable_rows
-from .syntax import lone_name, names_in, right_side, split
+from .subset import Selection
+from .syntax import is_looked_up, lone_name, names_in, right_side, split, with_dotted_names
 from .terms import Terms, check_known, evaluate, tidy
 
 
@@ -57,27 +58,17 @@ def read_formula(
     left, right = split(formulas.main)
     sides = {part: text for part, text in formulas.sides.items() if text is not None}
     texts = {"rate": right} | {p: right_side(text, PARTS[p].formula) for p, text in sides.items()}
-    frame = col.as_frame(data)
-    variables, namespace = _resolve(" + ".join([left, *texts.values()]), frame, formulas.visible)
-    chosen = _subset(formulas.subset, frame.index)
-    index = frame.index[chosen]
-
-    def pick(values: Any, role: str) -> Any:
-        """Return the chosen rows of a column, given by name or by value."""
-        values = col.named_column(frame, values, role) if is_name(values, frame) else values
-        if np.isscalar(values):
-            return values
-        values = col.vector(values, role)
-        if isinstance(values, pd.Series) and not values.index.equals(frame.index):
-            return col.align(values, index, role)
-        if len(values) == len(index) != len(frame):
-            return values
-        values = col.align(values, frame.index, role)
-        return values.iloc[chosen] if isinstance(values, pd.Series) else values[chosen]
-
+    strings = [left, *texts.values(), *_strings(extras.values())]
+    frame, engine = col.as_frame(data, wanted=Mentioned(strings)), _compat.current_engine()
+    left = with_dotted_names(left, frame.columns, engine)
+    texts = {part: with_dotted_names(one, frame.columns, engine) for part, one in texts.items()}
+    selection = Selection(frame, formulas.subset)
+    index, pick = selection.index, selection.pick
+    variables, namespace = _resolve(
+        " + ".join([left, *texts.values()]), selection, formulas.visible
+    )
     used = {name: pd.Series(pick(one, name)).array for name, one in variables.items()}
     rows = pd.DataFrame(used, index=index)
-    engine = _compat.current_engine()
     given = {role: one for role, one in extras.items() if one is not None}
     parts = group_parts(given.pop("groups"), frame) if "groups" in given else []
     keys = [col.column(pick(part, "groups"), "groups", index) for part in parts]
@@ -113,6 +104,7 @@ def read_formula(
 def response(formula: str, data: Any, terms: Terms) -> col.Column:
     """Return the counts of new rows, by the left side of a fitted formula."""
     left, frame = split(formula)[0], col.as_frame(data, "The new data for a formula")
+    left = with_dotted_names(left, frame.columns, terms.engine)
     names = [name for name in names_in(left)[0] if name not in terms.namespace]
     rows = {
         name: col.named_column(frame, name, "predict_groups needs the counts") for name in names
@@ -120,47 +112,39 @@ def response(formula: str, data: Any, terms: Terms) -> col.Column:
     return _response(left, pd.DataFrame(rows), terms.engine, terms.namespace)
 
 
+def _strings(given: Iterable[Any]) -> list[str]:
+    """Return the arguments that may name columns, and the names in any short list of them."""
+    flat = (name for one in given for name in (one[:9] if isinstance(one, list | tuple) else [one]))
+    return [name for name in flat if isinstance(name, str)]
+
+
 def _resolve(
-    formula: str, frame: pd.DataFrame, visible: Mapping[str, Any]
+    formula: str, selection: Selection, visible: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Sort a formula's names into values by row and other objects of the caller's."""
-    names, functions = names_in(formula)
+    frame, (names, functions) = selection.frame, names_in(formula)
     variables, namespace = {}, {name: visible[name] for name in functions if name in visible}
     for name in names:
         if name in frame.columns or name in frame.index.names:
-            variables[name] = col.named_column(frame, name, "The formula")
+            variables[name] = name
         elif name not in visible:
             check_known(name, frame)
-        elif isinstance(value := col.to_pandas(visible[name]), pd.DataFrame):
+        elif isinstance(value := to_pandas(visible[name]), pd.DataFrame):
             raise ValueError(
                 f"The formula uses the DataFrame {name!r}, whose rows need not be those of the "
                 "data. Add the columns to the data, and name them."
             )
-        elif isinstance(value, pd.Series) or (
-            isinstance(value, np.ndarray | list) and np.shape(value) == (len(frame),)
-        ):
+        elif _has_a_value_per_row(value, selection) and not is_looked_up(name, formula):
             variables[name] = value
         else:
             namespace[name] = value
     return variables, namespace
 
 
-def _subset(subset: Any, index: pd.Index) -> Array | slice:
-    """Return the positions that a mask or a list of labels selects."""
-    if subset is None:
-        return slice(None)
-    if isinstance(subset, slice):
-        return pd.Series(np.arange(len(index)), index=index).loc[subset].to_numpy()
-    if isinstance(subset, str):
-        raise ValueError(f"subset must be a mask or row labels. Try data.eval({subset!r}).")
-    subset = col.vector(subset, "subset")
-    if pd.api.types.infer_dtype(subset, skipna=True) == "boolean":
-        mask = col.numbers(col.column(subset, "subset", index), flags=True).values
-        return np.flatnonzero(mask == 1)
-    labels = pd.Index(list(subset)).unique()
-    if (unknown := ~labels.isin(index)).any():
-        raise ValueError(f"subset has {col.plain(labels[unknown][0])!r}, which is no row label.")
-    return np.flatnonzero(index.isin(labels))
+def _has_a_value_per_row(value: Any, selection: Selection) -> bool:
+    if isinstance(value, pd.Series):
+        return len(value) in (len(selection.frame), len(selection.index)) or selection.covers(value)
+    return isinstance(value, np.ndarray | list) and np.shape(value) == (len(selection.frame),)
 
 
 def _response(left: str, rows: pd.DataFrame, engine: str, namespace: dict[str, Any]) -> col.Column:

@@ -10,7 +10,8 @@ import pandas as pd
 
 from .._exceptions import warn
 from .._likelihood.counts import Array
-from .columns import Column, align, column, plain, to_pandas
+from .columns import Column, align, column, plain
+from .foreign import to_pandas
 
 
 def key_columns(groups: Any, index: pd.Index, role: str = "groups") -> list[Column]:
@@ -20,7 +21,11 @@ def key_columns(groups: Any, index: pd.Index, role: str = "groups") -> list[Colu
         groups = align(groups, index, role).to_frame().set_axis(index)
     elif isinstance(groups, np.ndarray) and groups.ndim == 2:
         groups = pd.DataFrame(align(groups, index, role), index=index)
-    elif isinstance(groups, list) and groups and isinstance(groups[0], pd.Series | np.ndarray):
+    elif (
+        isinstance(groups, list | tuple)
+        and groups
+        and isinstance(to_pandas(groups[0]), pd.Series | np.ndarray)
+    ):
         return [column(part, role, index) for part in groups]
     if isinstance(groups, pd.DataFrame):
         return [column(groups.iloc[:, i], role, index) for i in range(groups.shape[1])]

@@ -14,6 +14,7 @@ from . import columns as col
 from .arrays import Columns, assemble, check_values, needed, read_columns
 from .covariates import PARTS, covariate_columns
 from .dataset import Dataset, Layout
+from .foreign import Mentioned, to_pandas, unmarked
 from .formula import response
 from .groups import encode, group_parts
 from .rows import usable_rows
@@ -43,26 +44,26 @@ def new_rows(
     Exposure, offset and labels are `given`, or in the columns that the fit named. So are the
     covariates of pi and eps.
     """
-    data = _table(data, layout, terms)
+    data = _table(data, layout, terms, given)
     index, labelled = _index(data, *given.values())
     values = read_columns(_named_columns(layout, data, given, index), [])
     if "exposure" in values:
         col.check_exposure(values["exposure"])
     values["endog"] = col.Column(np.zeros(len(index)), "endog", None, index)
     covariates = {part: _covariates(part, layout, terms, data, given, index) for part in parts}
-    return assemble(replace(layout, labelled=labelled), values, covariates, None, index)
+    return assemble(replace(layout, labelled=labelled), values, covariates, None, unmarked(index))
 
 
 def covariates_of_theta(
     layout: Layout, terms: Mapping[str, Terms], data: Any
 ) -> tuple[Array, pd.Index]:
     """Return the design of theta for some rows, and their index."""
-    data = _table(data, layout, terms, "theta")
+    data = _table(data, layout, terms, {}, "theta")
     index = _index(data)[0]
     if "theta" not in layout.names:
-        return np.empty((len(index), 0)), index
+        return np.empty((len(index), 0)), unmarked(index)
     columns = _covariates("theta", layout, terms, data, {}, index)
-    return np.column_stack([one.values for one in columns]), index
+    return np.column_stack([one.values for one in columns]), unmarked(index)
 
 
 def new_groups(
@@ -76,7 +77,7 @@ def new_groups(
     if layout.wide and "endog" not in given:
         counts, extras, _ = long_form(data, layout.wide, given)
         data, given = None, {"endog": counts, **extras}
-    data = _table(data, layout, terms)
+    data = _table(data, layout, terms, given)
     index, _ = _index(data, *given.values())
     if "endog" in given or not formula:
         counts = _column("endog", given.get("endog", layout.endog_name), data, index)
@@ -101,34 +102,54 @@ def new_groups(
     values = {role: one.take(used) for role, one in values.items()}
     covariates = {part: [one.take(used) for one in ones] for part, ones in covariates.items()}
     check_values(values, [])
-    group, names = encode([key.take(used) for key in keys]) if keys else (None, index[used])
+    group, names = (
+        encode([key.take(used) for key in keys]) if keys else (None, unmarked(index[used]))
+    )
     return assemble(layout, values, covariates, group, names)
 
 
 def read_y_values(given: Any, layout: Layout, n_rows: int) -> Array:
     """Return the counts whose probabilities are wanted: by default, 0 to the largest one fitted."""
-    if given is None:
-        if layout.largest_count * n_rows > _MOST_PROBABILITIES:
-            raise ValueError(
-                f"The counts reach {layout.largest_count}. Choose some with y_values=."
-            )
-        return np.arange(layout.largest_count + 1)
+    given = range(layout.largest_count + 1) if given is None else given
+    n_values = len(given) if isinstance(given, range) else np.size(given)
+    if n_values * n_rows > _MOST_PROBABILITIES:
+        raise ValueError(
+            f"{n_values} counts for {n_rows} rows are above the limit of 1e8 probabilities. Choose "
+            "fewer with y_values=."
+        )
+    if isinstance(given, range):
+        given = np.arange(given.start, given.stop, given.step)
     values = np.atleast_1d(given)
     source = col.numbers(col.column(values, "y_values", pd.RangeIndex(len(values))))
     col.check_counts(source)
     return source.values.astype(np.int64)
 
 
-def _table(data: Any, layout: Layout, terms: Mapping[str, Terms], part: str = "rate") -> Any:
-    data = col.to_pandas(data)
+def _table(
+    data: Any,
+    layout: Layout,
+    terms: Mapping[str, Terms],
+    given: Mapping[str, Any],
+    part: str = "rate",
+) -> Any:
+    """Return the new data as a frame, or as a matrix for one part."""
+    used = [layout.endog_name, *layout.sources.values(), *(layout.group_columns or ())]
+    used += [name for one in terms.values() for name in one.template]
+    used += [one for one in given.values() if isinstance(one, str | list)]
+    data = to_pandas(data, Mentioned(used) if terms else None)
     if isinstance(data, pd.Series):
         is_column = not terms or any(data.name in one.template for one in terms.values())
         return data.to_frame() if is_column else data.to_frame().T.infer_objects()
-    return col.as_frame(data, "The new data") if isinstance(data, dict) else data
+    if isinstance(data, dict):
+        return col.as_frame(data, "The new data")
+    n_names = len(layout.names.get(part, ()))
+    widths = {n_names, n_names + (layout.absorbed.get(part) is not None)} - {0, 1}
+    is_one_row = data is not None and np.ndim(data) == 1 and len(data) in widths
+    return np.asarray(data)[None] if is_one_row else data
 
 
 def _index(*given: Any) -> tuple[pd.Index, bool]:
-    for values in given:
+    for values in map(to_pandas, given):
         if isinstance(values, pd.Series | pd.DataFrame):
             return values.index, True
         if np.ndim(values):
@@ -167,7 +188,7 @@ def _covariates(
     """Return one part's covariates: from its own matrix, or else from the new data."""
     names, role = list(layout.names[part]), PARTS[part].array
     is_own = part in ("rate", "theta") or role in given
-    matrix = col.to_pandas(given.get(role, data))
+    matrix = to_pandas(given.get(role, data))
     if part in terms and role not in given:
         matrix = terms[part].apply(col.as_frame(data, "The new data for a formula"))
     if isinstance(matrix, pd.DataFrame):

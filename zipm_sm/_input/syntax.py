@@ -5,10 +5,16 @@ from __future__ import annotations
 import ast
 import keyword
 import re
+from collections.abc import Collection
 
 _QUOTED_NAME = r"""\bQ\(\s*("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')\s*\)|`([^`]*)`"""
 _TEXT = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
 _TOKEN = re.compile(rf"{_QUOTED_NAME}|{_TEXT}|(?<![\w.])([^\W\d]\w*)(\s*\(|\s*=(?!=))?")
+_FROM_R = {
+    "factor": "C(x)",
+    "poly": "x + I(x**2), or bs(x, df=3)",
+    **{name: f"np.{name}(x)" for name in ("log", "log2", "log10", "log1p", "exp", "sqrt")},
+}
 _BAR_ADVICE = (
     "Covariates of lost counts go in eps_formula='~ z', and the sites in groups='site'.",
     "For (1 | site), pass groups='site' and group_effect=True.",
@@ -35,6 +41,32 @@ def lone_name(text: str) -> str | None:
     """Return the column that a piece of a formula is, if it is nothing more."""
     match = _TOKEN.fullmatch(text.strip())
     return next(iter(names_in(match[0])[0]), None) if match else None
+
+
+def python_spellings(text: str) -> str:
+    """Return advice on each of R's functions in a formula, with a space before it."""
+    used = re.findall(r"(?<![\w.])(?:as\.)?(\w+)\s*\(", masked(text))
+    return "".join(
+        f" For R's {f}(x), write {_FROM_R[f]}." for f in dict.fromkeys(used) if f in _FROM_R
+    )
+
+
+def with_dotted_names(text: str, columns: Collection[object], engine: str) -> str:
+    """Quote columns such as ``air.temp`` for formulaic. patsy cannot read them bare."""
+    for match in reversed(list(re.finditer(r"(?<![\w.])[^\W\d]\w*(\.\w+)+", masked(text)))):
+        if (name := match[0]) in columns:
+            if engine == "patsy":
+                raise ValueError(f'In a formula, write the column {name!r} as Q("{name}").')
+            text = f"{text[: match.start()]}`{name}`{text[match.end() :]}"
+    return text
+
+
+def is_looked_up(name: str, text: str) -> bool:
+    """Tell whether a formula uses a name as a table or a setting, not as a value for each row."""
+    word = rf"(?<![\w.]){re.escape(name)}\b"
+    indexed = rf"{word}\s*(\[|\.(loc|iloc|get|reindex)\b)"
+    passed = rf"((?<![=!<>])=|\.(map|isin)\()\s*{word}"
+    return bool(re.search(f"{indexed}|{passed}", masked(text)))
 
 
 def split(formula: str) -> tuple[str, str]:
@@ -66,9 +98,14 @@ def _check_operators(formula: str) -> None:
     if re.search(r"\boffset\s*\(", syntax):
         raise ValueError("The formula has R's offset(). Pass exposure= or offset= instead.")
     in_call = [False]  # inside a function call the operators are Python's
-    for token in re.findall(r"\w?\(|[{})|]", syntax):
+    for token in re.findall(r"\w?\(|[{})|^]", syntax):
         if token == "|" and not in_call[-1]:
             raise ValueError(f"The formula {formula!r} has a '|'. {_BAR_ADVICE[len(in_call) > 1]}")
+        if token == "^" and in_call[-1]:
+            raise ValueError(
+                f"The formula {formula!r} has '^' inside a call, where Python takes it for "
+                "exclusive or. For a power write **, as in I(x**2)."
+            )
         if token[-1] in "({":
             in_call.append(token != "(" or in_call[-1])
         elif token in ")}" and len(in_call) > 1:

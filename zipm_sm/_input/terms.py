@@ -13,8 +13,8 @@ import pandas as pd
 from .. import _compat
 from .._exceptions import warn
 from .columns import Column, column_hint, named_column, parse_number, plain
-from .covariates import check_width
-from .syntax import lone_name, masked
+from .syntax import lone_name, masked, python_spellings
+from .width import check_formula_width
 
 _ENGINE_NAMES = {"Treatment", "Sum", "Poly", "Helmert", "Diff", "contr", "np"}
 
@@ -55,7 +55,10 @@ def evaluate(
             return _compat.design_matrix(engine, terms, frame, {"np": np, **namespace})
     except Exception as error:
         cause = str(error).splitlines()[0] if str(error) else type(error).__name__
-        raise ValueError(f"The formula's {text.strip()!r} cannot be evaluated: {cause}") from error
+        advice = python_spellings(text)
+        raise ValueError(
+            f"The formula's {text.strip()!r} cannot be evaluated: {cause}{advice}"
+        ) from error
 
 
 @dataclass
@@ -83,16 +86,13 @@ class Terms:
         return self._spec
 
     def inspect(self, index: pd.Index) -> None:
-        """Refuse a factor with too many levels, and warn of numbers that were read as text."""
+        """Refuse too many columns, and warn of numbers that were read as text."""
+        check_formula_width(self.text, self.engine, self.template, self.namespace)
         for name, values in self.template.items():
-            as_factor = self._is_wrapped(name)
             bare = any(lone_name(part) == name for part in self._parts())
-            if not (as_factor or (bare and values.dtype.kind == "O")):
+            if not bare or values.dtype != object or self._is_wrapped(name):
                 continue
             levels = pd.unique(values)
-            check_width(len(levels) - 1, f"The levels of {name!r} would make")
-            if as_factor or values.dtype != object:
-                continue
             numeric = [parse_number(str(level).replace(",", ".")) is not None for level in levels]
             if sum(numeric) > len(levels) / 2:
                 odd = next((one for one in levels if parse_number(one) is None), levels[0])

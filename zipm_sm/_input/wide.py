@@ -9,24 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._exceptions import warn
 from .._likelihood.counts import Array
 from .._options import choice
 from . import columns as col
+from . import suspicions
 from .arrays import read
 from .dataset import Dataset
-
-_NOT_COUNTS = {
-    "day", "date", "visit", "survey", "sample", "year", "site", "id", "index",
-    "effort", "exposure", "unnamed: 0",
-}  # fmt: skip
+from .foreign import goes_by_position, to_pandas, unmarked
 
 
 def read_wide(table: Any, groups: Any, extras: Mapping[str, Any]) -> Dataset:
     """Validate a wide table. An empty cell is a visit that was not made."""
-    groups, table = choice("groups", groups, ("columns", "rows")), col.to_pandas(table)
+    groups, table = choice("groups", groups, ("columns", "rows")), to_pandas(table)
     counts, extras, cells = long_form(table, groups, extras)
-    dataset = read(counts, {}, extras)
+    dataset = read(counts, {}, extras, is_long=False)
     names = [axis.to_flat_index().name for axis in _as_table(table, "").axes]
     dataset = replace(dataset, index=dataset.index.set_names(names))
     dropped = {**dataset.layout.dropped, "empty": int(np.isnan(cells).sum())}
@@ -38,7 +34,7 @@ def long_form(
     table: Any, groups: str, extras: Mapping[str, Any]
 ) -> tuple[pd.Series, dict[str, Any], Array]:
     """Return the counts that were made, their groups and other columns, and all the cells."""
-    in_columns, table = groups == "columns", _as_table(col.to_pandas(table), "The wide table")
+    in_columns, table = groups == "columns", _as_table(to_pandas(table), "The wide table")
     if not len(table.columns):
         raise ValueError("The wide table has no columns. If it came from a file, check sep=.")
     cells = _cells(table, "endog")
@@ -50,8 +46,8 @@ def long_form(
             f"The wide table has the group {col.plain(occupied[occupied.duplicated()][0])!r} "
             f"twice among its {groups}. Give each group one label of its own."
         )
-    _warn_of_totals(table, cells)
-    _warn_of_labels(table, cells)
+    if not suspicions.warn_of_wide_totals(table, cells):
+        suspicions.warn_of_strays(table, cells, in_columns, extras.get("exposure") is not None)
 
     row, column = np.nonzero(made)
     flat = [axis.to_flat_index() for axis in (table.index, table.columns)]
@@ -61,7 +57,7 @@ def long_form(
     long = {"groups": members if isinstance(members, pd.MultiIndex) else pd.Series(members, index)}
     if (exposure := extras.get("exposure")) is not None:
         long["exposure"] = exposure
-    if exposure is not None and not np.isscalar(exposure):
+    if exposure is not None and np.ndim(to_pandas(exposure)):
         long["exposure"] = exposure = _exposure(exposure, table, in_columns)[made]
         if np.isnan(exposure).any():
             problem = "there is a count for that visit, so its exposure is needed"
@@ -75,7 +71,7 @@ def long_form(
 
 def _as_table(table: Any, role: str) -> pd.DataFrame:
     if isinstance(table, pd.DataFrame):
-        return table
+        return table if role == "exposure" else table.set_axis(unmarked(table.index))
     if np.ma.isMaskedArray(table):
         table = np.ma.filled(table.astype(float), np.nan)
     if np.ndim(table) != 2:
@@ -101,10 +97,10 @@ def _cells(table: pd.DataFrame, role: str) -> Array:
 
 
 def _exposure(exposure: Any, table: pd.DataFrame, in_columns: bool) -> Array:
-    """Return an exposure for every cell, from one per visit or one per cell."""
-    exposure = col.to_pandas(exposure)
-    visits = table.index if in_columns else table.columns
-    if np.ndim(exposure) == 2 and np.shape(exposure) != (len(visits), 1):
+    """Return an exposure for every cell, from one per visit, per group or per cell."""
+    exposure = to_pandas(exposure)
+    visits, across = table.axes if in_columns else table.axes[::-1]
+    if np.ndim(exposure) == 2 and np.shape(exposure) not in ((len(visits), 1), (len(across), 1)):
         if isinstance(exposure, pd.DataFrame):
             exposure = col.align(exposure, table.index, "exposure")
             exposure = col.align(exposure.T, table.columns, "exposure's header").T
@@ -113,30 +109,17 @@ def _exposure(exposure: Any, table: pd.DataFrame, in_columns: bool) -> Array:
                 f"exposure has shape {np.shape(exposure)}, but the table has shape {table.shape}."
             )
         return _cells(_as_table(exposure, "exposure"), "exposure")
-    by_visit = col.numbers(col.column(exposure, "exposure (one per visit)", visits)).values
-    return np.broadcast_to(by_visit[:, None] if in_columns else by_visit, table.shape)
-
-
-def _warn_of_totals(table: pd.DataFrame, cells: Array) -> None:
-    filled = np.nan_to_num(cells, posinf=0, neginf=0)
-    for kind, labels, lines in (("row", table.index, filled), ("column", table.columns, filled.T)):
-        is_total = (2 * lines == lines.sum(axis=0)).all(axis=1)
-        # With a single other line, or a single count, equality is easily chance.
-        if is_total.any() and lines.any(axis=1).sum() > 2 and lines.any(axis=0).sum() > 1:
-            warn(
-                f"The {kind} {col.plain(labels[is_total.argmax()])!r} of the wide table is the "
-                f"total of the other {kind}s. It is taken as counts; if it is a total, drop it."
+    exposure = col.vector(exposure, "exposure")
+    per_group = len(exposure) == len(across) != len(visits)
+    if isinstance(exposure, pd.Series) and not goes_by_position(exposure.index):
+        fits_visits, fits_groups = (axis.isin(exposure.index).all() for axis in (visits, across))
+        if fits_visits and fits_groups:  # numbers, most likely: the name or the length decides
+            per_group |= (
+                exposure.index.name is not None
+                and exposure.index.name == across.name != visits.name
             )
-
-
-def _warn_of_labels(table: pd.DataFrame, cells: Array) -> None:
-    if not table.size:
-        return
-    for i, name in enumerate(table.columns):
-        word = str(name).strip().casefold()
-        numbering = i == 0 and len(table) > 4 and (np.diff(cells[:, 0]) == 1).all()
-        if numbering or word in _NOT_COUNTS:
-            warn(
-                f"The column {col.plain(name)!r} of the wide table looks like labels or effort, "
-                "but is taken as counts. If it is not counts, take it out with set_index or pop."
-            )
+        elif fits_visits or fits_groups:
+            per_group = fits_groups
+    role = "exposure (one per group)" if per_group else "exposure (one per visit, or per group)"
+    values = col.numbers(col.column(exposure, role, across if per_group else visits)).values
+    return np.broadcast_to(values[:, None] if in_columns != per_group else values, table.shape)

@@ -107,6 +107,8 @@ class Parameters:
         self._links = np.array([kind.link for kind in kinds])
         self._interval_links = np.array([kind.interval_link for kind in kinds])
         self._is_log, self._is_logit = self._links == "log", self._links == "logit"
+        self._least = np.where(self._is_log | self._is_logit, -_INFINITE, -np.inf)
+        self._largest = np.where(self._is_logit, _INFINITE, np.inf)
 
     @property
     def can_swap(self) -> bool:
@@ -176,12 +178,8 @@ class Parameters:
 
     def by_class(self, points: Array) -> Array:
         """Return each class's own values, with axes (point, class, value)."""
-        finite = np.minimum(np.maximum(points, -_INFINITE), self._largest)
+        finite = np.minimum(np.maximum(points, self._least), self._largest)
         return (finite @ self.to_classes.T).reshape(len(points), 2, -1)
-
-    @cached_property
-    def _largest(self) -> Array:
-        return np.where(self._is_logit, _INFINITE, np.inf)
 
     @cached_property
     def of_second_class(self) -> Array:

@@ -26,6 +26,31 @@ from .._results.prediction import predictor
 
 Model = TypeVar("Model", bound="RateModel")
 
+# What a model is built from. A fit reads none of it from the attributes, so setting one would be
+# ignored in silence.
+_FIXED = frozenset(
+    [
+        "endog",
+        "exog",
+        "groups",
+        "exposure",
+        "offset",
+        "missing",
+        "formula",
+        "labels",
+        "labelled",
+        "freq_weights",
+        "group_effect",
+        "empty_groups",
+        "exog_theta",
+        "exog_pi",
+        "exog_eps",
+        "theta_formula",
+        "pi_formula",
+        "eps_formula",
+    ]
+)
+
 
 class RateModel(GenericLikelihoodModel):
     """A model of counts in two classes with rates ``mu`` and ``nu``."""
@@ -69,6 +94,12 @@ class RateModel(GenericLikelihoodModel):
         else:
             self.exog = self.data.exog = rows.exog
             self.exposure, self.offset = rows.exposure, rows.offset
+        self._is_built = True
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in _FIXED and "_is_built" in self.__dict__:
+            raise AttributeError(f"{name} cannot be changed in a model. Build a new one with it.")
+        object.__setattr__(self, name, value)
 
     @classmethod
     def _blank(cls: type[Model]) -> Model:
@@ -233,7 +264,7 @@ class RateModel(GenericLikelihoodModel):
 
     def _remove_data(self) -> None:
         self._spec = self._spec.without_rows()
-        self.endog = self.exog = self.exposure = self.offset = None
+        self.__dict__.update(dict.fromkeys(("endog", "exog", "exposure", "offset")))
         self.data.endog = self.data.exog = self.data.orig_endog = None
         self.data._cache.pop("row_labels", None)
 

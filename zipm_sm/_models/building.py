@@ -206,7 +206,8 @@ class MixtureData(RateModel):
         groups : {"columns", "rows"}
             Which way the groups run.
         exposure : float or array_like, optional
-            One value per visit, or a table with one per cell.
+            One value per visit, one per group, or a table with one per cell. In a square table
+            they go by visit, unless their labels are those of the groups.
         focal, group_effect, empty_groups, labelled
             As for the constructor.
         labels, freq_weights : array_like, optional

@@ -28,6 +28,10 @@ from .._search.search import Fits, search, search_from
 from . import options
 from .building import MixtureData
 
+_MOST_STARTS = 2000
+_MOST_HESSIAN_ENTRIES = 2 * 10**7  # of all starts together: 78 starts at the most covariates
+_MOST_CHAINS, _MOST_DRAWS = 100, 10**6
+
 
 class Mixture(MixtureData):
     """A mixture of two classes. A subclass sets the count law, and whether counts are lost."""
@@ -89,7 +93,9 @@ class Mixture(MixtureData):
         errors = options.errors(cov_type, cov_kwds, use_t)
         method = choice("method", method, optimisers.METHODS)
         maxiter, tol = whole_number("maxiter", maxiter, 0), number("tol", tol)
-        n_starts = None if n_starts is None else whole_number("n_starts", n_starts, 1)
+        if n_starts is not None:
+            most = min(_MOST_STARTS, _MOST_HESSIAN_ENTRIES // self._spec.parameters.size**2)
+            n_starts = whole_number("n_starts", n_starts, 1, most)
         start = None if start_params is None else self._checked_params(start_params, "start_params")
         fits = self._search(start, n_starts, optimisers.climber(method, maxiter, tol))
         settings = Settings(method, start, maxiter, tol)
@@ -166,7 +172,11 @@ class Mixture(MixtureData):
         ZIPMWarning
             If R-hat or the effective sample size is poor.
         """
-        draws, chains = whole_number("draws", draws, 4), whole_number("chains", chains, 1)
+        draws, chains = (
+            whole_number("draws", draws, 4),
+            whole_number("chains", chains, 1, _MOST_CHAINS),
+        )
+        whole_number("draws times chains", draws * chains, 4, _MOST_DRAWS)
         target = self._target("fit_bayes", prior)
         return sample(target, self._spec.dataset.group_labels, draws, chains, rng)
 

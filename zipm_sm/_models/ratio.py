@@ -21,7 +21,7 @@ from .._results import remarks
 from .._results.base import RateResultsWrapper
 from .._results.findings import Findings
 from .._results.fit import Estimate, Fit, Settings
-from .._results.fitting import covariance_of
+from .._results.fitting import with_errors
 from .._results.mile import MileResults, mile_results
 from .._results.ratio import RatioResults
 from .._search import optimisers
@@ -128,6 +128,11 @@ class PoissonRatio(RateModel):
         model._attach(dataset, _FAMILY, formula=formula, terms=terms)
         return model
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "focal":
+            raise AttributeError("focal cannot be set: the labels say which class is focal.")
+        super().__setattr__(name, value)
+
     def fit(
         self,
         start_params: Any = None,
@@ -162,19 +167,9 @@ class PoissonRatio(RateModel):
         events, exposure, _ = known_classes(spec.problem)
         point = spec.parameters.to_point(events / exposure)
         bread = model_based(spec.problem.likelihood, point)
-        covariance, n_clusters = covariance_of(spec, point, bread, errors)
-        estimate = Estimate(
-            point=point,
-            llf=self.loglike(events / exposure),
-            gain=np.nan,
-            converged=True,
-            covariance=covariance,
-            cov_type=errors.cov_type,
-            n_clusters=n_clusters,
-            use_t=errors.use_t,
-            settings=Settings("closed form"),
-        )
-        fit = Fit(spec, estimate)
+        llf = self.loglike(events / exposure)
+        estimate = Estimate(point, llf, np.nan, True, bread, Settings("closed form"))
+        fit = Fit(spec, with_errors(spec, estimate, errors))
         sizes = spec.problem.class_probs(point) @ spec.problem.counts.group_weights
         kept = {"events": events, "exposure": exposure, "sizes": sizes}
         if edges := remarks.edges(fit):

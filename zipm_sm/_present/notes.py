@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 
 _FOCAL = {
@@ -30,6 +31,18 @@ _DROPPED = {
     "empty": ("empty cell", "dropped as visits not made"),
 }
 
+DETECTIONS = (
+    "Every count is 0 or 1. If these are detections rather than counts, this model does not "
+    "apply: use an occupancy model."
+)
+NO_ZEROS = (
+    "The table has no zero at all. If rows with a count of 0 were left out, put them back: "
+    "without them the rates and theta are biased."
+)
+NO_BOOTSTRAP = (
+    "One rate is 0, so no replicate has events in that class, and the bootstrap gives no "
+    "interval. For a one-sided limit, use the profile set."
+)
 REFERENCE = "The labelled groups were picked for their class, so pi rests on the others alone."
 NOT_CONVERGED = (
     "The fit did not converge, so neither the estimates nor their standard errors can be "
@@ -98,12 +111,29 @@ def covariance(cov_type: str, unit: str) -> str:
     }[cov_type]
 
 
-def few_units(unit: str, in_smaller_class: float, n_clusters: int) -> str:
+def few_units(name: str, number: float, unit: str) -> str:
     """Say that a sandwich rests on too little."""
-    few = f"the smaller class has about {in_smaller_class:.0f}"
-    if n_clusters < in_smaller_class:
-        few, unit = f"there are {n_clusters}", "clusters"
-    return f"That needs many {unit} in each class, and {few}, so they may be far too small."
+    return (
+        f"That needs many {unit} behind each estimate, and {name} rests in effect on about "
+        f"{number:.0f}, so they may be far too small."
+    )
+
+
+def few_events(events: int) -> str:
+    """Say that the arcsine interval cannot be trusted."""
+    return (
+        f"One class has only {events} event{'' if events == 1 else 's'}, and with so few the "
+        'arcsine interval is often too narrow. Use theta_conf_int(method="exact").'
+    )
+
+
+def few_replicates(number: int, alpha: float) -> str:
+    """Say that a bootstrap interval has a lower level than was asked for."""
+    return (
+        f"{number} replicates are too few for alpha = {alpha:g}: this interval runs from the "
+        f"least to the largest, and has the level {1 - 2 / (number + 1):.1%}. Raise nrep to "
+        f"{math.ceil(2 / alpha) - 1} or more."
+    )
 
 
 def weak_classes(statistic: float) -> str:

@@ -63,6 +63,8 @@ def groups(
 def rootogram(ax: Axes | None, edges: Array, observed: Array, expected: Array) -> Figure:
     """Hang the observed frequencies from the expected ones. Bin i is [edges[i], edges[i + 1])."""
     figure, ax = _axes(ax)
+    from matplotlib.ticker import MaxNLocator
+
     width = np.diff(edges)
     centre, top, length = edges[:-1] + (width - 1) / 2, np.sqrt(expected), np.sqrt(observed)
     shown = np.full(len(width), 0.9 * width[-1])
@@ -73,7 +75,8 @@ def rootogram(ax: Axes | None, edges: Array, observed: Array, expected: Array) -
     ax.axhline(0, color="black", lw=0.8)
     binned = f" (zeros, then bins of {width[-1]:g})" if width[-1] > 1 else ""
     ax.set(xlabel="count" + binned, ylabel="square root of frequency")
-    ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    if isinstance(locator := ax.xaxis.get_major_locator(), MaxNLocator):  # not the user's own ticks
+        locator.set_params(integer=True)
     ax.use_sticky_edges = False
     ax.legend()
     return figure

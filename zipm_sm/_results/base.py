@@ -36,8 +36,8 @@ class RateResults(Inference):
     """The results of a model with two rates."""
 
     def __init__(self, host: Host, findings: Findings) -> None:
-        super().__init__(host.model, findings.fit)
-        self._host, self._findings, estimate = host, findings, findings.fit.estimate
+        super().__init__(host.model, findings)
+        self._host, estimate = host, findings.fit.estimate
         self.converged = estimate.converged
         self.mle_settings = estimate.settings._asdict()
         self.cov_kwds = {"description": notes.covariance(estimate.cov_type, self._fit.spec.unit)}
@@ -129,7 +129,8 @@ class RateResults(Inference):
         average : bool, default False
             Predict the mean over the rows.
         agg_weights : array_like, optional
-            Weights for that mean.
+            Weights for that mean. As in statsmodels they are not normalised: the result is the
+            mean of weight times prediction.
 
         Returns
         -------
@@ -170,13 +171,27 @@ class RateResults(Inference):
             The columns ``coef``, ``std err``, ``z``, ``P>|z|``, ``ci_lower`` and ``ci_upper``.
             Only covariates have a test. The last row is theta, with its default interval.
         """
-        table = np.column_stack(
-            [self.params, self.bse, self.tvalues, self.pvalues, np.asarray(self.conf_int(alpha))]
-        )
-        theta = [self.theta, self.theta_se, np.nan, np.nan, *self.theta_conf_int(alpha)]
+        frame = self._parameter_frame(alpha)
+        frame.loc["theta"] = [
+            self.theta,
+            self.theta_se,
+            np.nan,
+            np.nan,
+            *self.theta_conf_int(alpha),
+        ]
+        return frame
+
+    def _parameter_frame(self, alpha: float) -> pd.DataFrame:
+        table = [
+            self.params,
+            self.bse,
+            self.tvalues,
+            self.pvalues,
+            np.asarray(self.conf_int(alpha)),
+        ]
         letter = "t" if self.use_t else "z"
         columns = ["coef", "std err", letter, f"P>|{letter}|", "ci_lower", "ci_upper"]
-        return pd.DataFrame([*table, theta], [*self._parameters.names, "theta"], columns)
+        return pd.DataFrame(np.column_stack(table), list(self._parameters.names), columns)
 
     def remove_data(self) -> None:
         """Drop the rows from this result and its model, to make a saved file small.
@@ -187,9 +202,10 @@ class RateResults(Inference):
         if self._fit.spec.rows is not None:  # work out what needs the rows, and keep that
             self.summary()
             self._findings.search_report()
+            self._findings.model_based()
         self._host.remove_data()
-        self._fit = replace(self._fit, spec=self._fit.spec.without_rows())
-        self._findings, self._cache = Findings(self._fit, self._findings.kept), {}
+        fit = replace(self._fit, spec=self._fit.spec.without_rows())
+        self._findings, self._cache = Findings(fit, self._findings.kept), {}
         for name in ("fittedvalues", "resid", "resid_pearson", "group_probs"):
             self.__dict__.pop(name, None)
 
@@ -215,8 +231,9 @@ class RateResults(Inference):
         return _saved.reduce(type(self.model), saved)
 
     def _summary(self, content: report.Content, names: report.Names, alpha: float) -> Summary:
-        frame, name = self.summary_frame(alpha), type(self.model).__name__
-        return report.summary(self._fit, name, frame, content, names, alpha)
+        frame, name = self._parameter_frame(alpha), type(self.model).__name__
+        theta = self.theta, self.theta_se
+        return report.summary(self._fit, name, frame, theta, content, names, alpha)
 
 
 class RateResultsWrapper(ResultsWrapper):

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._exceptions import warn
 from .._inference.confidence_set import confidence_set
+from .._inference.covariance import Covariance, model_based
 from .._inference.diagnosis import Check, Diagnosis, diagnose
 from .._inference.dispersion import Dispersion, dispersion
 from .._inference.profile import Profile
@@ -60,6 +61,17 @@ class Findings:
             return search_report(self.fit.spec, self._search, self.fit.estimate.llf)
 
         return self.get("retvals", work)
+
+    def model_based(self) -> Covariance:
+        """Return the inverse of the observed information, whatever covariance the fit has."""
+        spec, estimate = self.fit.spec, self.fit.estimate
+        if estimate.cov_type == "nonrobust":
+            return estimate.covariance
+
+        def work() -> dict[str, Array]:
+            return vars(model_based(spec.problem.likelihood, estimate.point))
+
+        return Covariance(**self.get("model_based", work))
 
     def dispersion(self) -> Dispersion:
         """Return the excess of scatter."""

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from .._inference.covariance import Covariance
+from .._inference.influence import Support
 from .._input.dataset import Dataset, Layout
 from .._input.terms import Terms
 from .._likelihood.counts import Array
@@ -77,10 +78,11 @@ class Estimate:
     gain: float  # log-likelihood above one class; NaN for `PoissonRatio`
     converged: bool
     covariance: Covariance
-    cov_type: str
-    n_clusters: int  # independent units behind the covariance
-    use_t: bool
     settings: Settings
+    cov_type: str = "nonrobust"
+    n_clusters: int = 0  # independent units behind the covariance
+    use_t: bool = False
+    support: Support | None = None  # for a sandwich
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._inference import covariance as cov
+from .._inference.influence import least_support, leverage
 from .._input.clusters import read_clusters
-from .._likelihood.counts import Array
 from .._search.search import Fits, maxima
 from .fit import Estimate, Settings, Specification
 
@@ -40,39 +41,41 @@ def searched_estimate(
         (loglike,), _, (hessian,) = spec.problem.likelihood.derivatives(point[None])
     bread = cov.model_based(spec.problem.likelihood, point, hessian)
     llf, gain, converged = loglike + spec.problem.constant, fits.gain[0], fits.converged[0]
-    covariance, n_clusters = covariance_of(spec, point, bread, errors)
-    return Estimate(
-        point=point,
-        llf=float(llf),
-        gain=float(gain),
-        converged=bool(converged),
-        covariance=covariance,
-        cov_type=errors.cov_type,
-        n_clusters=n_clusters,
-        use_t=errors.use_t,
-        settings=settings,
+    estimate = Estimate(point, float(llf), float(gain), bool(converged), bread, settings)
+    return with_errors(spec, estimate, errors)
+
+
+def with_errors(spec: Specification, estimate: Estimate, errors: Errors) -> Estimate:
+    """Give a model-based estimate the covariance that was asked for."""
+    problem, layout, point, bread = spec.problem, spec.layout, estimate.point, estimate.covariance
+    estimate = replace(
+        estimate, cov_type=errors.cov_type, n_clusters=layout.n_groups, use_t=errors.use_t
     )
-
-
-def covariance_of(
-    spec: Specification, point: Array, bread: cov.Covariance, errors: Errors
-) -> tuple[cov.Covariance, int]:
-    """Return the covariance of a point, and how many independent units it rests on."""
-    problem, layout = spec.problem, spec.layout
     if errors.cov_type == "nonrobust":
-        return bread, layout.n_groups
-    if errors.cov_type == "robust":
-        return cov.sandwich(bread, cov.corrected_scores(problem, point)), layout.n_groups
+        return estimate
     scores = cov.unit_scores(problem, point)
+    if errors.cov_type == "robust":
+        scores = scores / (1 - leverage(problem, point))
     if not errors.cov_kwds:
-        return cov.sandwich(bread, scores), layout.n_groups
-    root_weights = np.sqrt(problem.counts.group_weights)  # copies of a group share its cluster
-    cluster = read_clusters(spec.dataset, errors.cov_kwds["groups"])
-    scores = np.array([np.bincount(cluster, row) for row in scores * root_weights])
-    size, df_resid = scores.shape[1], layout.nobs - spec.parameters.size
-    if errors.cov_kwds.get("use_correction", True):  # statsmodels' factor
-        scores *= np.sqrt(size / (size - 1) * (layout.nobs - 1) / max(df_resid, 1))
-    return cov.sandwich(bread, scores), size
+        support = least_support(problem, point, None)
+        return replace(estimate, covariance=cov.sandwich(bread, scores), support=support)
+
+    clusters, factor = read_clusters(spec.dataset, errors.cov_kwds["groups"]), None
+    if errors.cov_kwds.get("use_correction", True):
+        factor = (layout.nobs - 1) / max(layout.nobs - spec.parameters.size, 1)
+    scores = scores * np.sqrt(problem.counts.group_weights)  # copies of a group share its cluster
+    covariance = cov.clustered(bread, scores, clusters, factor)
+    if len(clusters) == 2:
+        contrasts = np.vstack([spec.parameters.jacobian, spec.parameters.theta_contrast])
+        covariance = cov.without_negative_variances(covariance, contrasts)
+    return replace(
+        estimate,
+        covariance=covariance,
+        n_clusters=min(int(cluster.max()) + 1 for cluster in clusters),
+        support=min(
+            (least_support(problem, point, c) for c in clusters), key=lambda one: one.units
+        ),
+    )
 
 
 def search_report(spec: Specification, fits: Fits, llf: float) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from .._inference.covariance import Covariance
 from .._likelihood.counts import Array
 from .._options import choice, normal_interval, normal_quantile, suggestion, tail
 from . import wald
+from .findings import Findings
 from .fit import Fit
 
 
@@ -26,9 +27,10 @@ class Inference(GenericLikelihoodModelResults):
     push a rate or its variance out of floating-point range.
     """
 
-    def __init__(self, model: GenericLikelihoodModel, fit: Fit) -> None:
+    def __init__(self, model: GenericLikelihoodModel, findings: Findings) -> None:
         # The inherited constructor needs the data, which a saved result may not have.
-        self.model, self._fit, self._parameters = model, fit, fit.spec.parameters
+        self.model, self._findings, fit = model, findings, findings.fit
+        self._parameters = fit.spec.parameters
         self._cache: dict[str, Any] = {}
         estimate, size = fit.estimate, fit.spec.parameters.size
         self.params = self._parameters.to_params(estimate.point)
@@ -37,6 +39,10 @@ class Inference(GenericLikelihoodModelResults):
         self.scale, self.use_t, self.cov_type = 1.0, estimate.use_t, estimate.cov_type
         if estimate.cov_type != "nonrobust":
             self.df_resid_inference = estimate.n_clusters - 1
+
+    @property
+    def _fit(self) -> Fit:
+        return self._findings.fit
 
     @property
     def llf(self) -> float:
@@ -73,9 +79,10 @@ class Inference(GenericLikelihoodModelResults):
         return self._natural(self._fit.estimate.covariance)
 
     @cached_property
-    def normalized_cov_params(self) -> Array:
-        """The inverse of the observed information."""
-        return self._natural(self._model_based)
+    def normalized_cov_params(self) -> Array | None:
+        """The inverse of the observed information; None if it went with the data."""
+        is_there = self.cov_type == "nonrobust" or self._findings.can_give("model_based")
+        return self._natural(self._findings.model_based()) if is_there else None
 
     @cached_property
     def covjac(self) -> Array:
@@ -225,21 +232,15 @@ class Inference(GenericLikelihoodModelResults):
         return normal_quantile(alpha)
 
     @cached_property
-    def _model_based(self) -> Covariance:
-        if self.cov_type == "nonrobust":
-            return self._fit.estimate.covariance
-        return cov.model_based(self._fit.spec.problem.likelihood, self._fit.estimate.point)
-
-    @cached_property
     def _sandwich(self) -> Covariance:
         scores = cov.unit_scores(self._fit.spec.problem, self._fit.estimate.point)
-        return cov.sandwich(self._model_based, scores)
+        return cov.sandwich(self._findings.model_based(), scores)
 
     @cached_property
     def _outer_product(self) -> Covariance:
         scores = cov.unit_scores(self._fit.spec.problem, self._fit.estimate.point)
         covariance = cov.invert(scores @ scores.T, self._parameters, self._fit.estimate.point)
-        if covariance.flat.shape[1] > self._model_based.flat.shape[1]:
+        if covariance.flat.shape[1] > self._findings.model_based().flat.shape[1]:
             raise NotApplicableError(
                 "covjac does not exist here: the groups' scores are too few or too alike for "
                 "their outer product to be inverted. Use cov_params()."

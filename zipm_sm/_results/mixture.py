@@ -185,7 +185,7 @@ class MixtureResults(RateResults):
         Returns
         -------
         low, high : float
-            NaN for "delta" and "log" where `theta_se` is.
+            NaN for "delta" and "log" where `theta_se` is, and for "bootstrap" where a rate is 0.
         """
         method = choice("method", method, ("delta", "log", "profile", "bootstrap"))
         if method == "profile":
@@ -194,9 +194,16 @@ class MixtureResults(RateResults):
         if method != "bootstrap":
             return self._normal_interval(alpha, method)
         share = tail(alpha)
+        if self._fit.estimate.covariance.held[self._parameters.rates].any():
+            warn(notes.NO_BOOTSTRAP)
+            return np.nan, np.nan
         ratios = self._parameters.log_theta(self._replicates(nrep, kind, rng, executor))
         ratios = ratios[~np.isnan(ratios)]
-        rank = max(int(share * (len(ratios) + 1) + 1e-9), 1)
+        if not (rank := int(share * (len(ratios) + 1) + 1e-9)):
+            warn(notes.few_replicates(len(ratios), alpha))
+            rank = 1
+        if not self._parameters.can_swap:  # with labels, theta = 1 is a value like any other
+            return float(np.exp(np.sort(ratios)[rank - 1])), float(np.exp(np.sort(ratios)[-rank]))
         least = 0 if self._fit.spec.focal == "high" else -np.inf
         most = 0 if self._fit.spec.focal == "low" else np.inf
         low = np.sort(np.where(ratios == 0, least, ratios))[rank - 1]
@@ -466,7 +473,7 @@ class MixtureResults(RateResults):
         job = Resampler(spec.problem.counts, spec.parameters, point)
         found = replicate(job, nrep, rng, executor)
         checks.count_failures(found.gain)
-        if (single := int((found.gain == 0).sum())) > 0.01 * nrep:
+        if (single := int((found.gain == 0).sum())) > 0.01 * nrep and spec.parameters.can_swap:
             warn(notes.one_class_replicates(single, nrep))
         points = spec.parameters.orient(found.points, spec.focal)
         self._findings.look_at_replicates(points)

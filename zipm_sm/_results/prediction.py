@@ -22,6 +22,7 @@ from .._options import choice, refuse_keywords
 from .fit import Fit, Specification
 
 KINDS = ("mean", "var", "prob", "prob-zero", "mean-focal", "mean-other", "prob-focal")
+_AT_ONCE = 10**6  # probabilities: bounds the memory beyond that of the result
 _STEP = 1e-6  # of the central differences, in the working scale
 
 
@@ -47,8 +48,12 @@ class Predictor:
                 return distribution.mean()
             if self.which == "var":
                 return distribution.variance()
-            counts = self.y_values[:, None] if self.which == "prob" else np.zeros(1)
-            return distribution.probability(counts).T
+            if self.which == "prob-zero":
+                return distribution.probability(np.zeros(1))
+            pieces = np.array_split(
+                self.y_values, 1 + len(self.y_values) * self.counts.n_groups // _AT_ONCE
+            )
+            return np.vstack([distribution.probability(piece[:, None]) for piece in pieces]).T
 
     def labelled(self, point: Array) -> Any:
         """Return `values` with the index of the rows, if they have one."""
@@ -66,7 +71,9 @@ class Predictor:
 
         def predicted(at: Array) -> Array:
             values = self.values(at)
-            return np.ravel(values if weights is None else np.average(values, 0, weights))
+            return np.ravel(
+                values if weights is None else weights @ values / self.counts.group_weights.sum()
+            )
 
         value = predicted(point)
         steps = _STEP * np.diag(~covariance.held)

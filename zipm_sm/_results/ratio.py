@@ -10,7 +10,7 @@ from statsmodels.stats.proportion import proportion_confint
 
 from .._bayes.conjugate import known_classes
 from .._bayes.prior import Prior
-from .._exceptions import NotApplicableError
+from .._exceptions import NotApplicableError, warn
 from .._inference.dispersion import Dispersion
 from .._likelihood.counts import Array
 from .._options import choice, normal_quantile, tail
@@ -20,6 +20,7 @@ from . import remarks, report
 from .base import RateResults
 from .conjugate import ConjugatePosterior
 
+_FEW_EVENTS = 5  # in a class: the arcsine interval misses far too often below this
 _METHODS = ("delta", "log", "arcsine", "exact", "profile")
 
 
@@ -34,24 +35,43 @@ class RatioResults(RateResults):
         The ratio ``mu / nu`` and its standard error.
     """
 
-    def theta_conf_int(self, alpha: float = 0.05, method: str = "arcsine") -> tuple[float, float]:
+    def theta_conf_int(self, alpha: float = 0.05, method: str | None = None) -> tuple[float, float]:
         """Return a confidence interval for theta.
 
         Parameters
         ----------
         alpha : float, default 0.05
             One minus the level.
-        method : {"arcsine", "delta", "log", "exact", "profile"}, default "arcsine"
+        method : {"arcsine", "delta", "log", "exact", "profile"}, optional
             "delta" and "log" use `theta_se` and follow ``cov_type``. The others rest on the
             focal class's share of the events being binomial: "arcsine" stabilises its variance,
-            "exact" is Clopper and Pearson's, and "profile" inverts the likelihood ratio.
+            "exact" is Clopper and Pearson's, and "profile" inverts the likelihood ratio. The
+            default is "arcsine", or under a sandwich "log".
 
         Returns
         -------
         low, high : float
             If a class has no events, one end is 0 or infinite, and "delta" and "log" give NaN.
+
+        Warns
+        -----
+        ZIPMWarning
+            For "arcsine", if a class has fewer than 5 events.
         """
-        method = choice("method", method, _METHODS)
+        method = self._default_method if method is None else choice("method", method, _METHODS)
+        if method == "arcsine" and self._few_events():
+            warn(self._few_events()[0])
+        return self._interval(alpha, method)
+
+    @property
+    def _default_method(self) -> str:
+        return "arcsine" if self.cov_type == "nonrobust" else "log"
+
+    def _few_events(self) -> list[str]:
+        least = int(self._findings.kept["events"].min())
+        return [notes.few_events(least)] if least < _FEW_EVENTS else []
+
+    def _interval(self, alpha: float, method: str) -> tuple[float, float]:
         if method in ("delta", "log"):
             return self._normal_interval(alpha, method)
         events, exposure = (self._findings.kept[key] for key in ("events", "exposure"))
@@ -112,10 +132,10 @@ class RatioResults(RateResults):
             if scatter.is_clear:
                 advice = notes.against_scatter(self.cov_type)
                 said.append(notes.overdispersed(scatter.ratio, advice))
-        said += remarks.sandwich(self._fit, kept["sizes"].min())
+        said += self._few_events() + remarks.sandwich(self._fit)
         mark = "" if self.cov_type == "nonrobust" else " (model-based)"
         intervals = [
-            (name if name in ("delta", "log") else name + mark, self.theta_conf_int(alpha, name))
+            (name if name in ("delta", "log") else name + mark, self._interval(alpha, name))
             for name in _METHODS
         ]
         facts: list[tuple[str, object]] = [("Method", "MLE")]

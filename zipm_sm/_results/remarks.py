@@ -47,7 +47,7 @@ def edges(fit: Fit) -> list[str]:
             found.append(notes.on_edge(parameters.names[block.start], without.model_name))
     if held[parameters.rates].any():
         known = family.labels == "fixed"
-        remedy = "the exact, arcsine or profile interval" if known else "the profile set"
+        remedy = "the exact or the profile interval" if known else "the profile set"
         found.append(notes.zero_rate(bool(held[parameters.mu].any()), None if weak else remedy))
     return found + _undetermined(fit)
 
@@ -82,12 +82,23 @@ def _undetermined(fit: Fit) -> list[str]:
     return found
 
 
-def sandwich(fit: Fit, in_smaller_class: float) -> list[str]:
+def sandwich(fit: Fit) -> list[str]:
     """Describe a sandwich covariance, and say when it rests on too little."""
     estimate, unit = fit.estimate, fit.spec.unit
-    if estimate.cov_type == "nonrobust":
+    if estimate.support is None:
         return []
-    text = notes.covariance(estimate.cov_type, unit)
-    if round(min(in_smaller_class, estimate.n_clusters)) < _FEW_UNITS:
-        text += f" {notes.few_units(unit, in_smaller_class, estimate.n_clusters)}"
+    text, (name, units) = notes.covariance(estimate.cov_type, unit), estimate.support
+    if round(units) < _FEW_UNITS:
+        unit = "clusters" if estimate.cov_type == "cluster" else unit
+        text += f" {notes.few_units(name, units, unit)}"
     return [text]
+
+
+def data(fit: Fit) -> list[str]:
+    """Say what the counts may be other than they are taken for, and which rows went."""
+    layout, found = fit.spec.layout, []
+    if layout.largest_count == 1:
+        found.append(notes.DETECTIONS)
+    if layout.smallest_count and fit.spec.family.inflated:
+        found.append(notes.NO_ZEROS)
+    return found + notes.dropped_rows(layout.dropped)

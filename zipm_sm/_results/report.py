@@ -66,8 +66,7 @@ def mixture_content(
         # Format 1 kept no more than this of a fit without its data.
         advice = notes.against_scatter(estimate.cov_type)
         content.notes.append(notes.overdispersed(scatter.ratio, advice))
-    pi = float(spec.parameters.share(estimate.point, spec.parameters.pi)[0])
-    content.notes += remarks.sandwich(fit, layout.n_groups * min(pi, 1 - pi))
+    content.notes += remarks.sandwich(fit)
     return content
 
 
@@ -78,16 +77,23 @@ def _add_profile(content: Content, findings: Findings, alpha: float) -> None:
     pieces, robust = findings.confidence_set(alpha), findings.fit.estimate.cov_type != "nonrobust"
     label = "profile (model-based)" if robust else "profile"
     content.intervals += [("and" if i else label, piece) for i, piece in enumerate(pieces)]
-    if findings.fit.spec.focal == "rare" and pieces[0][0] < 1 < pieces[-1][1]:
+    has_classes = not remarks.classes_are_weak(findings.fit) and pieces != [(0, np.inf)]
+    if findings.fit.spec.focal == "rare" and has_classes and pieces[0][0] < 1 < pieces[-1][1]:
         content.notes.append(notes.BOTH_SIDES)
     if robust:
         content.notes.append(notes.MODEL_BASED_PROFILE)
 
 
 def summary(
-    fit: Fit, model_name: str, frame: pd.DataFrame, content: Content, names: Names, alpha: float
+    fit: Fit,
+    model_name: str,
+    frame: pd.DataFrame,
+    theta_and_error: tuple[float, float],
+    content: Content,
+    names: Names,
+    alpha: float,
 ) -> Summary:
-    """Assemble the tables and notes. `frame` is the results' ``summary_frame``."""
+    """Assemble the tables and notes. `frame` has the parameters' rows of ``summary_frame``."""
     layout, estimate, size = fit.spec.layout, fit.estimate, fit.spec.parameters.size
     if names.xname is not None and len(names.xname) != size:
         raise ValueError(f"xname has {len(names.xname)} names for {size} parameters.")
@@ -107,12 +113,12 @@ def summary(
         ],
     )
     rows = [[label, "", "", figure(low), figure(high)] for label, (low, high) in content.intervals]
-    rows[0][1:3] = map(figure, frame.iloc[-1, :2])
+    rows[0][1:3] = map(figure, theta_and_error)
     theta = Table(rows, ["theta = mu / nu", "estimate", "std err", *limit_headers(alpha)])
     said = list(content.notes)
     if dict(content.intervals)["delta"][0] < 0:
         said.append(notes.NEGATIVE_LIMIT)
-    said += notes.dropped_rows(layout.dropped)
+    said += remarks.data(fit)
     return Summary([header, *_parameter_tables(fit, frame, names.xname, alpha), theta], said)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -119,9 +118,12 @@ def sample(target: Target, labels: pd.Index, draws: int, chains: int, rng: Any) 
 
 def _has_mean(target: Target) -> bool:
     """Tell whether theta has a posterior mean; its tail is the prior's, from an empty class."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # SciPy may integrate numerically, and diverge
-        return bool(np.isfinite(target.theta.high) or np.isfinite(target.theta.distribution.mean()))
+    if np.isfinite(target.theta.high):
+        return True
+    # SciPy's mean() is unreliable where none exists. One does if x**2 * pdf(x) dies away.
+    far = np.array([1e50, 1e100])
+    nearer, further = target.theta.logpdf(far) + 2 * np.log(far)
+    return bool(not np.isfinite(further) or further < nearer - 1)
 
 
 def _focal_probs(target: Target, points: Array) -> Array:

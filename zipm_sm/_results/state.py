@@ -7,6 +7,7 @@ from typing import Any
 
 from .. import _saved
 from .._inference.covariance import Covariance
+from .._inference.influence import Support
 from .._input.covariates import PARTS
 from .._input.dataset import Dataset, Layout
 from .._input.terms import Terms
@@ -63,7 +64,8 @@ def of_estimate(estimate: Estimate) -> State:
 def to_estimate(state: State) -> Estimate:
     """Invert `of_estimate`."""
     covariance, settings = Covariance(**state["covariance"]), Settings(**state["settings"])
-    return Estimate(**{**state, "covariance": covariance, "settings": settings})
+    support = state["support"] and Support(*state["support"])
+    return Estimate(**{**state, "covariance": covariance, "settings": settings, "support": support})
 
 
 def _fields(instance: Any) -> State:

@@ -21,6 +21,7 @@ _SHORT_STEP = 1e-4  # leaves an error of about its square, so it is taken withou
 _SMALL_RADIUS = 0.1  # with next to nothing to gain, this means a flat ridge: any point will do
 _NO_RADIUS = 1e-12
 _LENIENCY = 1e3  # on the tolerance, in those three cases
+_PATIENCE = 25  # iterations that together gain next to nothing
 _JOINING = 0.6  # a step that ends this share of its length from the leader only follows it
 
 
@@ -81,6 +82,10 @@ class Climber:
             ends[rows] = step.target
             stuck = state.radius < _NO_RADIUS
             done = self._has_converged(likelihood, state, step, stuck)
+            if (
+                len(trace) > _PATIENCE
+            ):  # far out towards infinity, rounding promises what never comes
+                done |= state.loglike - trace[-_PATIENCE][rows] < _LENIENCY * self.tol
             stops = done | stuck | (len(trace) > self.maxiter)
             if not stops.all():
                 leaders = best_of(contests, loglike)[constraints.contest]

@@ -69,7 +69,10 @@ def signed_deviance(total: Array, expected: Array) -> Array:
 def all_cuts(likelihood: Likelihood, bases: Array) -> Cuts:
     """Score every cut at one-class points: one for each table of a stack, or many for one."""
     blocks = _group_totals(likelihood, bases)
-    if likelihood.stats.size <= _MOST_RANKED:
+    if (
+        likelihood.stats.size <= _MOST_RANKED
+        and likelihood.stats.size * len(bases) <= 100 * _MOST_RANKED
+    ):
         totals = GroupTotals(*(np.concatenate(part, axis=-1) for part in zip(*blocks, strict=True)))
         order = _rankings(totals).argsort(axis=-1)
         base, ranking = np.arange(len(bases))[:, None, None], np.arange(4)[:, None]

@@ -24,7 +24,14 @@ from .clear import clear_starts
 from .climb import Climber, Maxima, best_of
 from .constraints import hold_to_one_class, unconstrained
 from .pilot import pilot_sample
-from .starts import N_ON_ALL_DATA, cut_starts, default_number, one_class_start, trend_starts
+from .starts import (
+    N_ON_ALL_DATA,
+    cut_starts,
+    default_number,
+    one_class_start,
+    threshold_starts,
+    trend_starts,
+)
 
 SAME_HEIGHT = 1e-7  # log-likelihoods closer than this are equal
 _LARGE = 4000  # the work for one point, from which a sample is searched first
@@ -32,6 +39,7 @@ _ROUGH = Climber(tol=1e-2)  # for a fit that only supplies starts
 # After a sample, a start is dropped if on all the data it trails the best by more than this for
 # each group that a sampled one stands for, plus this share of the gain over one class.
 _MARGIN, _MARGIN_SHARE = 15.0, 0.3
+_SLOWER_WITH_SLOPES = 4.0  # a start that will win may then creep for longer
 _DISTINCT_HEIGHT, _DISTINCT_THETA = 1e-6, 1e-3
 
 
@@ -138,6 +146,8 @@ def default_starts(likelihood: Likelihood, one_class: Array, number: int | None 
     starts = cut_starts(likelihood, one_class, number or default_number(likelihood))
     if parameters.scale.theta.names:
         starts = np.concatenate([starts, trend_starts(parameters, one_class)[None]], axis=1)
+    if parameters.scale.pi.names:
+        starts = np.concatenate([starts, threshold_starts(parameters, one_class)[None]], axis=1)
     return _both_ways(parameters, starts)
 
 
@@ -164,6 +174,8 @@ def contest(
     hold_to_one_class(constraints, parameters, slice(n_tables * width, None))
 
     points = np.concatenate([starts.reshape(-1, size), one_class])
+    if parameters.n_slopes:
+        climber = replace(climber, pace=climber.pace / _SLOWER_WITH_SLOPES)
     ends = climber(likelihood, points, constraints)
 
     merit = ends.loglike + SAME_HEIGHT * ends.converged

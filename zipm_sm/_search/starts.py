@@ -49,6 +49,10 @@ N_ON_ALL_DATA = 6  # the first of those: the best cuts, the middle, and a group 
 _WORK_WITH_SLOPES = 100_000  # cells times starts that a default search with covariates may take
 _MOST_WITH_SLOPES = 72
 
+_THRESHOLDS, _STEEP = (-1.5, -0.5, 0.5, 1.5), 8.0  # in and per standard deviation of a covariate
+_MOST_THRESHOLD_COLUMNS = 3
+_MANY_SLOPES = 50  # from here the Hessians set the time, and the first few starts must do
+
 _PRIOR_EVENTS = 0.1  # given to a class without any, whose rate would be 0 and could not move
 _LEAST_GAP = 0.1  # between the log rates, as equal ones would never separate
 _FIRST_SCATTER = 0.3  # alpha and sigma for a fit of one class: what real counts often have
@@ -67,6 +71,8 @@ def default_number(likelihood: Likelihood) -> int:
     """Return how many starts a search takes. Covariates make for many more maxima."""
     if not likelihood.parameters.n_slopes:
         return len(_STRETCHES)
+    if likelihood.parameters.n_slopes >= _MANY_SLOPES:
+        return N_ON_ALL_DATA
     return int(np.clip(_WORK_WITH_SLOPES // likelihood.work, len(_STRETCHES), _MOST_WITH_SLOPES))
 
 
@@ -170,6 +176,16 @@ def trend_starts(parameters: Parameters, one_class: Array) -> Array:
     points[:, parameters.pi] = 0
     slopes = parameters.rate_slopes  # swapping gives the focal slopes; put the fit's halfway
     points[:, slopes] -= (parameters.swap(points)[:, slopes] - points[:, slopes]) / 2
+    return points
+
+
+def threshold_starts(parameters: Parameters, one_class: Array) -> Array:
+    """Return starts in which one covariate of pi all but decides the class, at some thresholds."""
+    columns = np.arange(parameters.size)[parameters.pi_slopes][:_MOST_THRESHOLD_COLUMNS]
+    column, threshold = (grid.ravel() for grid in np.meshgrid(columns, _THRESHOLDS))
+    points = np.repeat(loosened(parameters, one_class)[:1], len(column), axis=0)
+    points[np.arange(len(column)), column] = _STEEP
+    points[:, parameters.pi] = -_STEEP * threshold[:, None]
     return points
 
 
