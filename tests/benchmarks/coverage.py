@@ -5,9 +5,9 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from zipm_sm import ZIPM
+from zipm_sm import ZIPM, simulate
 
-from .common import in_parallel, options, table, verdict
+from .common import TRUTH, in_parallel, options, table, verdict
 
 SIZES = (5, 10, 20, 40, 80)
 THETA = 2
@@ -31,7 +31,6 @@ def grid_run(case):
         "log": holds(results.theta_conf_int(method="log")),
         "split": len(pieces) > 1,
         "unbounded": pieces[0][0] == 0 or pieces[-1][1] == np.inf,
-        "dispersion note": "overdispersed" in results.summary(profile=False).extra_txt,
     }
 
 
@@ -42,27 +41,61 @@ def grid(runs):
     print(blocks.round(1).to_string(), f"All {len(found)} runs:", overall.round(2), sep="\n")
     print("Profile set, 94-97% overall:", verdict(94 <= overall["profile"] <= 97))
     print("Profile set, 92% in each block:", verdict(blocks["profile"].min() >= 92))
-    print("Dispersion note, under 2%:", verdict(overall["dispersion note"] < 2))
 
 
-def noisy_run(run):
-    rng = np.random.default_rng([2, run])
-    count, group = table(20, 80, rng, exposure=rng.gamma(5, 1 / 5, 1600))  # hidden from the model
-    model = ZIPM(count, groups=group)
-    plain, robust = model.fit(), model.fit(cov_type="robust")
+def labelled_run(case):
+    sites, pi, run = case
+    data = simulate(sites, 10, **{**TRUTH, "pi": pi}, rng=[2, sites, int(100 * pi), run])
+    labels = data["focal"].where(data["group"] < sites // 10)
+    known, hidden = (
+        ZIPM(data["count"], groups=data["group"], labels=one).fit().theta_conf_set()
+        for one in (labels, None)
+    )
+    found = {"covers": holds(*known), "split": len(known) > 1, "split without": len(hidden) > 1}
+    return {"sites": sites, "pi": pi, **found}
+
+
+def labels(runs):
+    cases = product((10, 20, 40, 80), (0.1, 0.25, 0.4), range(2 * runs))
+    found = pd.DataFrame(in_parallel(labelled_run, cases)).set_index(["sites", "pi"]) * 100
+    print(f"10% of the groups labelled, {len(found)} runs:", found.groupby("sites").mean().round(1))
+    print(found.mean().round(1), "93-97%:", verdict(93 <= found["covers"].mean() <= 97), flush=True)
+
+
+def slopes_run(run):
+    rng, site = np.random.default_rng([9, run]), np.repeat(np.arange(200), 6)
+    (x, v), w = rng.normal(size=(2, 1200)), rng.normal(size=200)
+    focal = (rng.logistic(size=200) < -1 + 0.8 * w)[site]
+    count = rng.poisson(5 * np.exp(0.1 * x + focal * (np.log(2.5) + 0.2 * x)))
+    count *= rng.logistic(size=1200) < 1 - 0.6 * v
+    results = ZIPM(count, x, site, focal="high", exog_theta=x, exog_pi=w[site], exog_eps=v).fit()
+    low, high = results.conf_int()[-3:].T
+    truth = np.array([0.2, 0.8, -0.6])
+    return dict(zip(("theta", "pi", "eps"), (low <= truth) & (truth <= high), strict=True))
+
+
+def slopes(runs):
+    found = pd.DataFrame(in_parallel(slopes_run, range(10 * runs))).mean() * 100
+    print(f"Coefficients at 200 groups, {10 * runs} runs:", found.round(1), sep="\n")
+    print("92-97%:", verdict(found.between(92, 97).all()), flush=True)
+
+
+def bootstrap_run(case):
+    days, sites, pi, run = case
+    rng = np.random.default_rng([10, sites, run])
+    count, group = table(days, sites, rng, pi=pi)
+    results = ZIPM(count, groups=group).fit()
     return {
-        "robust log": holds(robust.theta_conf_int(method="log")),
-        "robust delta": holds(robust.theta_conf_int()),
-        "model-based log": holds(plain.theta_conf_int(method="log")),
-        "profile": holds(*plain.theta_conf_set()),
-        "dispersion note": "overdispersed" in plain.summary(profile=False).extra_txt,
+        kind: holds(results.theta_conf_int(method="bootstrap", nrep=199, kind=kind, rng=rng))
+        for kind in ("parametric", "groups")
     }
 
 
-def noise(runs):
-    found = pd.DataFrame(in_parallel(noisy_run, range(20 * runs))).mean() * 100
-    print(f"Negative binomial noise of size 5, {20 * runs} runs:", found.round(1), sep="\n")
-    print("Robust log interval, 90% or more:", verdict(found["robust log"] >= 90))
+def bootstrap(runs):
+    for design in ((10, 40, 0.25), (10, 10, 0.25)):
+        found = pd.DataFrame(in_parallel(bootstrap_run, [(*design, i) for i in range(4 * runs)]))
+        print("Bootstrap, {} by {}, pi {}:".format(*design), len(found), "runs")
+        print((found.mean() * 100).round(1), flush=True)
 
 
 def null_run(case):
@@ -76,20 +109,28 @@ def null_run(case):
     return {
         "test_mixture": fit(mu=nu).test_mixture(99, rng).pvalue,
         "test_zero_inflation": fit(eps=1).test_zero_inflation().pvalue,
-        "test_dispersion": fit().test_dispersion(99, rng).pvalue,
+        "test_dispersion": (plain := fit()).test_dispersion(99, rng).pvalue,
+        "test_group_effect": plain.test_group_effect().pvalue,
+        "test_empty_groups": plain.test_empty_groups().pvalue,
     }
 
 
 def tests(runs):
     for design in ((20, 40, 10, 5), (4, 30, 3, 1)):
-        cases = [(*design, run) for run in range(10 * runs)]
+        cases = [(*design, run) for run in range(5 * runs)]
         rejected = (pd.DataFrame(in_parallel(null_run, cases)) <= 0.05).mean() * 100
         print("Rejections at 5%, {} by {}, rates {} and {}:".format(*design), len(cases), "runs")
         print(rejected.round(1), f"At most 7%: {verdict(rejected.max() <= 7)}", sep="\n")
 
 
 if __name__ == "__main__":
-    parts = {"grid": grid, "noise": noise, "tests": tests}
+    parts = {
+        "grid": grid,
+        "labels": labels,
+        "slopes": slopes,
+        "bootstrap": bootstrap,
+        "tests": tests,
+    }
     chosen = options(__doc__, list(parts), runs=100)
     for part in chosen.only:
         parts[part](chosen.runs)

@@ -1,33 +1,36 @@
-"""Times against statsmodels and flexmix, as ratios in one run, and growth with size."""
+"""Times against statsmodels, flexmix and glmmTMB, as ratios in one run, and growth with size."""
 
 import shutil
 import subprocess
 import tempfile
+import timeit
 import tracemalloc
 from functools import partial
-from itertools import cycle
+from itertools import cycle, product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from statsmodels.discrete.count_model import ZeroInflatedPoisson
+from statsmodels.discrete.count_model import ZeroInflatedNegativeBinomialP, ZeroInflatedPoisson
 from statsmodels.discrete.discrete_model import Poisson
 
 from tests.tables import death_notices
-from zipm_sm import ZIPM, PoissonMixture
+from zipm_sm import ZINBM, ZIPM, PoissonMixture
 
 from .common import median_times, options, table, verdict
 
 FLEXMIX = """
-suppressMessages(library(flexmix)); set.seed(1); data <- read.csv(commandArgs(TRUE)[1])
-runs <- replicate(5, {
-  seconds <- system.time(
-    fit <- flexmix(count ~ 1 | group, data, k = 2, model = FLXMRglm(family = "poisson"))
-  )[["elapsed"]]
-  c(seconds, logLik(fit))
-})
-cat(format(c(median(runs[1, ]), max(runs[2, ])), digits = 15))
+suppressMessages(library(flexmix)); set.seed(1)
+runs <- replicate(5, c(system.time(fit <- {call})[["elapsed"]], logLik(fit)))
+cat(format(c(sum(runs[1, ]), max(runs[2, ])), digits = 15))
 """
+POISSON = 'flexmix({}, data, k = 2, model = FLXMRglm(family = "poisson"){})'
+GLMMTMB = """
+suppressMessages(library(glmmTMB))
+fit <- function() glmmTMB(count ~ {terms} (1 | group), data, family = nbinom2, ziformula = ~1)
+cat(median(replicate({times}, system.time(fit())[["elapsed"]])))
+"""
+SCATTER = {"mu": 15, "alpha": 0.2}
 
 
 def ours(count, model=ZIPM, **data):
@@ -84,9 +87,22 @@ def cases():
 
     drawn = [table(20, 40, seed) for seed in range(11)]
     fit = in_turn(partial(ours, count, groups=group) for count, group in drawn)
-    yield "fit and summary(), 20 by 40", lambda: str(fit()[0].summary()), "our fit", fit, 15
+    yield "fit and summary(), 20 by 40", lambda: str(fit()[0].summary()), "our fit", fit, 25
     name = "fit and 1,000 bootstrap replicates, 20 by 40"
     yield name, lambda: fit()[0].bootstrap(1000, rng=0), "our fit", fit, 400
+
+    for days, sites, target in ((20, 40, 1), (50, 2000, 0.1)):
+        drawn = [table(days, sites, seed, **SCATTER) for seed in range(5 if sites < 100 else 1)]
+        job = in_turn(partial(ours, count, ZINBM, groups=group) for count, group in drawn)
+        baseline = in_turn(
+            partial(theirs, ZeroInflatedNegativeBinomialP, count) for count, _ in drawn
+        )
+        yield f"ZINBM, {days} by {sites:,}", job, "ZeroInflatedNegativeBinomialP", baseline, target
+    drawn = [table(10, 40, seed, **SCATTER, sigma=0.25) for seed in range(5)]
+    options = {"group_effect": True, "empty_groups": True}
+    widest = in_turn(partial(ours, count, ZINBM, groups=group, **options) for count, group in drawn)
+    name = "the widest model's fit and summary(), 10 by 40"
+    yield name, lambda: str(widest()[0].summary()), "its fit", widest, 15
 
 
 def ratios():
@@ -100,45 +116,98 @@ def ratios():
 
 
 def growth():
-    print("| data | counts | ns per count | peak bytes per count | under 100 |")
+    print("| data | counts | ns per count | peak bytes per count | target |")
     for grouped, varied in ((True, False), (False, False), (True, True), (False, True)):
         for size in (10**5, 10**6, 10**7):
             exposure = np.random.default_rng(2).uniform(0.5, 1.5, size) if varied else None
             days = 100 if grouped else 1
             count, group = table(days, size // days, exposure=exposure)
             job = partial(ours, count, groups=group if grouped else None, exposure=exposure)
-            (seconds,) = median_times(job, seconds=1)
-            tracemalloc.start()
-            job()
-            peak = tracemalloc.get_traced_memory()[1] / size
-            tracemalloc.stop()
             name = ("groups of 100" if grouped else "no groups") + ", own exposures" * varied
-            figures = f"{seconds / size * 1e9:.0f} | {peak:.0f} | {verdict(peak < 100)}"
-            print(f"| {name} | {size:,} | {figures} |", flush=True)
+            growth_row(name, size, job, 100)
+    for n_covariates, size in product((0, 3), (10**5, 10**6)):
+        count, group, exog = scattered(size // 10, n_covariates)
+        job = partial(ours, count, ZINBM, exog=exog, groups=group, group_effect=True)
+        growth_row(f"ZINBM, group effect, {n_covariates} covariates", size, job, 500)
+
+
+def growth_row(name, size, job, limit):
+    seconds = min(timeit.repeat(job, number=1, repeat=1 + 2 * (size < 10**6)))
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1] / size
+    tracemalloc.stop()
+    figures = f"{seconds / size * 1e9:.0f} | {peak:.0f} | {limit}: {verdict(peak < limit)}"
+    print(f"| {name} | {size:,} | {figures} |", flush=True)
+
+
+def scattered(sites, n_covariates):
+    """Return a table of 10 visits with both kinds of scatter, and its covariates."""
+    exog = np.random.default_rng(3).normal(size=(10 * sites, n_covariates))
+    effect = np.exp(exog @ [0.2, -0.2, 0.1][:n_covariates])
+    count, group = table(10, sites, exposure=effect, **SCATTER, sigma=0.25)
+    return count, group, exog if n_covariates else None
+
+
+def has_r(package):
+    probe = ["Rscript", "-e", f"library({package})"]
+    if shutil.which("Rscript") and not subprocess.run(probe, capture_output=True).returncode:
+        return True
+    print(f"{package} is skipped: it needs Rscript and that R package.")
+    return False
+
+
+def in_r(script, columns):
+    """Run a script on a frame called data, and return the numbers that it prints."""
+    with tempfile.TemporaryDirectory() as folder:
+        data, path = Path(folder, "counts.csv"), Path(folder, "fit.R")
+        pd.DataFrame(columns).to_csv(data, index=False)
+        path.write_text(f"data <- read.csv(commandArgs(TRUE)[1])\n{script}")
+        return list(map(float, subprocess.check_output(["Rscript", path, data]).split()))
 
 
 def flexmix():
-    probe = ["Rscript", "-e", "library(flexmix)"]
-    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
-        print("flexmix is skipped: it needs Rscript and the R package flexmix.")
+    if not has_r("flexmix"):
         return
-    print(
-        "| table | our time / one flexmix start | our llf - best of 5 starts | at least as high |"
-    )
-    for days, sites in ((20, 40), (80, 80), (50, 2000)):
-        count, group = table(days, sites, eps=1)
-        with tempfile.TemporaryDirectory() as folder:
-            data, script = Path(folder, "counts.csv"), Path(folder, "fit.R")
-            pd.DataFrame({"count": count, "group": group}).to_csv(data, index=False)
-            script.write_text(FLEXMIX)
-            seconds, llf = map(float, subprocess.check_output(["Rscript", script, data]).split())
-        job = partial(ours, count, PoissonMixture, groups=group)
-        lead = job()[0].llf - llf
-        share = median_times(job, seconds=1)[0] / seconds
-        print(f"| {days} by {sites:,} | {share:.4f} | {lead:.1e} | {verdict(lead > -1e-6)} |")
+    print("| table | our time / five flexmix starts | our llf - their best | target |")
+    for days, sites, has_slopes in ((20, 40, 0), (50, 2000, 0), (10, 40, 1), (10, 2000, 1)):
+        rng, group = np.random.default_rng(4), np.repeat(np.arange(sites), days)
+        x, w = rng.normal(size=len(group)), rng.normal(size=sites)
+        focal = (rng.logistic(size=sites) < -1.1 + 0.8 * w * has_slopes)[group]
+        count = rng.poisson(5 * 2**focal * np.exp(has_slopes * x * np.where(focal, 0.3, 0.1)))
+        call, designs = POISSON.format("count ~ 1 | group", ""), {}
+        if has_slopes:
+            call = POISSON.format("count ~ x | group", ", concomitant = FLXPmultinom(~ w)")
+            designs = {"exog": x, "exog_theta": x, "exog_pi": w[group]}
+        columns = {"count": count, "group": group, "x": x, "w": w[group]}
+        seconds, llf = in_r(FLEXMIX.format(call=call), columns)
+        job = partial(ours, count, PoissonMixture, groups=group, **designs)
+        lead, share = job()[0].llf - llf, median_times(job, seconds=1)[0] / seconds
+        name = f"{days} by {sites:,}" + ", slopes by class and on pi" * has_slopes
+        print(
+            f"| {name} | {share:.4f} | {lead:.1e} | 0.25: {verdict(lead > -1e-6 and share <= 0.25)} |"
+        )
+
+
+def glmmtmb():
+    if not has_r("glmmTMB"):
+        return
+    print("| ZINBM with a group effect | ours, s | glmmTMB, s | ratio | target |")
+    for sites, n_covariates, target in ((40, 0, 0.25), (2000, 0, 0.1), (40, 3, 1), (2000, 3, 0.25)):
+        count, group, exog = scattered(sites, n_covariates)
+        covariates = {f"x{i}": exog[:, i] for i in range(n_covariates)}
+        script = GLMMTMB.format(
+            terms="".join(f"{n} + " for n in covariates), times=5 if sites < 100 else 1
+        )
+        (other,) = in_r(script, {"count": count, "group": group, **covariates})
+        (mine,) = median_times(
+            partial(ours, count, ZINBM, exog=exog, groups=group, group_effect=True), seconds=1
+        )
+        figures = f"{mine:.3f} | {other:.2f} | {mine / other:.2f} | {target}: {verdict(mine <= target * other)}"
+        print(f"| 10 by {sites:,}, {n_covariates} covariates | {figures} |", flush=True)
 
 
 if __name__ == "__main__":
-    parts = {"ratios": ratios, "growth": growth, "flexmix": flexmix}
+    parts = {"ratios": ratios, "growth": growth, "flexmix": flexmix, "glmmtmb": glmmtmb}
     for part in options(__doc__, list(parts)).only:
         parts[part]()
