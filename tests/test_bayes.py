@@ -227,7 +227,7 @@ def test_plot_posterior_shows_two_densities():
 
 def test_refusals(fitted):
     model = fitted.model
-    for call in (model.fit_bayes, model.fit_mile, fitted.empirical_bayes):
+    for call in (model.fit_mile, fitted.empirical_bayes):
         with pytest.raises(ValueError, match="cannot take covariates"):
             call()
     for arguments in ({"theta": stats.lognorm}, {"pi": 0.3}, {"eps": (1, 0)}, {"nu_rate": -1}):

@@ -10,7 +10,7 @@ import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
-from zipm_sm import ZIPM, PoissonMixture, PoissonRatio, _saved
+from zipm_sm import ZINBM, ZIPM, PoissonMixture, PoissonRatio, _saved, simulate
 
 from . import oracles, tables
 
@@ -71,6 +71,35 @@ def test_format_1_keeps_opening():
         assert_allclose(opened.bse, as_saved.get(name, results.bse), rtol=1e-5)
         with_rows = name != "removed"  # format 1 has no diagnosis, which needs the rows
         assert_whole(opened, results, data[:5], with_rows, with_rows, name not in as_saved)
+
+
+def wider_cases():
+    """Return the fits in tests/data/format2_*.pickle. Those files must never be written again."""
+    data = simulate(30, 5, 0.3, 14, 3, 0.8, rng=2, alpha=0.15, sigma=0.3, psi=0.8)
+    data = data.assign(
+        temp=np.cos(data.index.to_numpy()),
+        depth=np.sin(data["group"]),
+        known=data["focal"].astype("boolean").where(data["group"] < 8),
+        times=1 + data["group"] % 3,
+    )
+    widest = {"groups": "group", "group_effect": True, "empty_groups": True}
+    parts = {"theta_formula": "temp", "pi_formula": "depth", "eps_formula": "temp"}
+    parts |= {"groups": "group", "labels": "known", "freq_weights": "times"}
+    models = {
+        "widest": ZINBM.from_formula("count ~ temp", data, **widest),
+        "options": ZIPM.from_formula("count ~ temp", data, empty_groups=True, **parts),
+        "removed": ZINBM.from_formula("count ~ temp", data, empty_groups=True, **parts),
+    }
+    return data, {name: model.fit(cov_type="robust") for name, model in models.items()}
+
+
+@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
+def test_format_2_opens_whole():
+    data, cases = wider_cases()
+    for name, results in cases.items():
+        opened = sm.load(tables.DATA / f"format2_{name}.pickle")
+        assert_whole(opened, results, data[:5], with_rows=name != "removed")
+        assert_allclose(opened.predict_groups(data), results.predict_groups(data), atol=1e-6)
 
 
 @pytest.mark.usefixtures("engine")

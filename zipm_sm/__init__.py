@@ -5,6 +5,7 @@ from ._bayes.prior import Prior
 from ._exceptions import ZIPMWarning
 from ._models.classes import ZINBM, ZIPM, NegativeBinomialMixture, PoissonMixture
 from ._models.ratio import PoissonRatio
+from ._results.plan import plan_survey
 from ._simulate import simulate
 
 __version__ = "0.1.0"
@@ -19,5 +20,6 @@ __all__ = [
     "ZIPMWarning",
     "datasets",
     "distributions",
+    "plan_survey",
     "simulate",
 ]

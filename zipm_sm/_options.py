@@ -12,6 +12,8 @@ from scipy import special
 
 from ._exceptions import UnknownKeywordError
 
+FOCAL = ("rare", "high", "low")
+
 
 def suggestion(name: object, known: Iterable[object]) -> str:
     """Return a sentence that names the nearest known name, or else lists them."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -65,8 +66,7 @@ def simulate(
     n_groups = whole_number("n_groups", n_groups, 1)
     n_per_group = whole_number("n_per_group", n_per_group, 1)
     whole_number("n_groups times n_per_group", n_groups * n_per_group, 1, MOST_SIMULATED)
-    pi, eps = number("pi", pi, most=1), number("eps", eps, most=1)
-    rates = np.array([[number("mu", mu)], [number("nu", nu)]])
+    truth = truth_of(pi, mu, nu, eps, alpha, sigma, psi)
     group, visit = np.divmod(np.arange(n_groups * n_per_group), n_per_group)
     effort = np.asarray(1.0 if exposure is None else exposure)
     if effort.shape == (n_per_group,):
@@ -82,18 +82,24 @@ def simulate(
     check_exposure(source)
     if np.isnan(source.values).any():
         source.refuse(np.isnan(source.values), "an exposure cannot be missing")
-    focal_mean, other_mean = rates * source.values
-    model = CountDistribution(
-        NEGATIVE_BINOMIAL,
-        np.array(pi),
-        np.array(eps),
-        focal_mean,
-        other_mean,
-        np.array(number("alpha", alpha)),
-        number("sigma", sigma),
-        number("psi", psi, most=1),
-    )
+    model = replace(truth, mu=truth.mu * source.values, nu=truth.nu * source.values)
     count, focal = model.draw(generator(rng), Counts(np.zeros(len(group)), group, n_groups))
     return pd.DataFrame(
         {"group": group, "visit": visit, "exposure": source.values, "count": count, "focal": focal}
+    )
+
+
+def truth_of(
+    pi: float, mu: float, nu: float, eps: float, alpha: float, sigma: float, psi: float
+) -> CountDistribution:
+    """Return the distribution of a count at unit exposure, once its arguments are known valid."""
+    return CountDistribution(
+        NEGATIVE_BINOMIAL,
+        np.array(number("pi", pi, most=1)),
+        np.array(number("eps", eps, most=1)),
+        np.array(number("mu", mu)),
+        np.array(number("nu", nu)),
+        np.array(number("alpha", alpha)),
+        number("sigma", sigma),
+        number("psi", psi, most=1),
     )

@@ -1,12 +1,13 @@
 """Calibration and speed of the Bayesian methods."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from zipm_sm import ZIPM, Prior
+from zipm_sm import ZINBM, ZIPM, Prior, simulate
 
 from .common import in_parallel, median_times, options, table, verdict
 from .speed import ZeroInflatedPoisson, theirs
@@ -33,6 +34,45 @@ def calibration(tables):
     found = pd.DataFrame(in_parallel(calibration_run, range(tables))).mean() * 100
     print(f"90% intervals on {tables} tables drawn from the prior:", found.round(1), sep="\n")
     print("theta, 87-93%:", verdict(87 <= found["theta"] <= 93))
+
+
+WIDEST = {"group_effect": True, "empty_groups": True}
+WIDE_PRIOR = replace(
+    PRIOR, alpha=stats.expon(0, 0.3), sigma=stats.halfnorm(0, 0.3), psi=(8, 2), slopes=0.3
+)
+
+
+def widest_run(run, sites=12, days=4):
+    rng, prior = np.random.default_rng([6, run]), WIDE_PRIOR
+    truth = {n: getattr(prior, n).rvs(random_state=rng) for n in ("theta", "pi", "alpha", "sigma")}
+    truth |= {"eps": rng.beta(*prior.eps), "psi": rng.beta(*prior.psi)}
+    truth |= {"nu": rng.gamma(prior.nu_shape, 1 / prior.nu_rate), "x": rng.normal(0, prior.slopes)}
+    x = stats.zscore(rng.normal(size=sites * days))
+    given = {name: truth[name] for name in ("pi", "nu", "eps", "alpha", "sigma", "psi")}
+    mu, effect = truth["theta"] * truth["nu"], np.exp(truth["x"] * x)
+    data = simulate(sites, days, mu=mu, exposure=effect, rng=rng, **given).assign(x=x)
+    if not data["count"].any():  # no model can be built; counted as a miss
+        return dict.fromkeys(truth, False)
+    model = ZINBM.from_formula("count ~ x", data, groups="group", **WIDEST)
+    posterior = model.fit_bayes(prior, draws=250, rng=rng)
+    limits = posterior.draws.quantile([0.05, 0.95])
+    return {name: limits[name].iloc[0] <= x <= limits[name].iloc[1] for name, x in truth.items()}
+
+
+def widest(tables):
+    found = pd.DataFrame(in_parallel(widest_run, range(tables))).mean() * 100
+    print(f"The widest model, 90% intervals on {tables} tables:", found.round(1), sep="\n")
+    print("Each 87-93%:", verdict(found.between(87, 93).all()))
+
+
+def widest_speed(tables):
+    for seed in range(5):
+        data = simulate(40, 10, 0.25, 15, 5, 0.7, rng=seed, alpha=0.2, sigma=0.25, psi=0.9)
+        build = partial(ZINBM, data["count"], groups=data["group"], **WIDEST)
+        size = build().fit_bayes(rng=0).ess["theta"]
+        mine, fit = median_times(lambda b=build: b().fit_bayes(rng=0), lambda b=build: b().fit())
+        is_met = size >= 400 and mine <= 30 * fit
+        print(f"{size:.0f} effective draws in {mine / fit:.0f} fits; 400 in 30: {verdict(is_met)}")
 
 
 def empirical_run(run):
@@ -63,7 +103,7 @@ def speed(tables):
 
 
 if __name__ == "__main__":
-    parts = {"calibration": calibration, "empirical": empirical, "speed": speed}
+    parts = {part.__name__: part for part in (calibration, widest, empirical, speed, widest_speed)}
     chosen = options(__doc__, list(parts), tables=1000)
     for part in chosen.only:
         parts[part](chosen.tables)

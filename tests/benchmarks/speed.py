@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import tempfile
+import time
 import timeit
 import tracemalloc
 from functools import partial
@@ -15,7 +16,7 @@ from statsmodels.discrete.count_model import ZeroInflatedNegativeBinomialP, Zero
 from statsmodels.discrete.discrete_model import Poisson
 
 from tests.tables import death_notices
-from zipm_sm import ZINBM, ZIPM, PoissonMixture
+from zipm_sm import ZINBM, ZIPM, PoissonMixture, plan_survey
 
 from .common import median_times, options, table, verdict
 
@@ -184,9 +185,8 @@ def flexmix():
         job = partial(ours, count, PoissonMixture, groups=group, **designs)
         lead, share = job()[0].llf - llf, median_times(job, seconds=1)[0] / seconds
         name = f"{days} by {sites:,}" + ", slopes by class and on pi" * has_slopes
-        print(
-            f"| {name} | {share:.4f} | {lead:.1e} | 0.25: {verdict(lead > -1e-6 and share <= 0.25)} |"
-        )
+        is_met = lead > -1e-6 and share <= 0.25
+        print(f"| {name} | {share:.4f} | {lead:.1e} | 0.25: {verdict(is_met)} |")
 
 
 def glmmtmb():
@@ -203,11 +203,24 @@ def glmmtmb():
         (mine,) = median_times(
             partial(ours, count, ZINBM, exog=exog, groups=group, group_effect=True), seconds=1
         )
-        figures = f"{mine:.3f} | {other:.2f} | {mine / other:.2f} | {target}: {verdict(mine <= target * other)}"
+        figures = f"{mine:.3f} | {other:.2f} | {mine / other:.2f}"
+        figures += f" | {target}: {verdict(mine <= target * other)}"
         print(f"| 10 by {sites:,}, {n_covariates} covariates | {figures} |", flush=True)
 
 
+def planner():
+    sites, visits = [10, 20, 40], [5, 10, 20]
+    tables = [table(days, n, seed) for n in sites for days in visits for seed in range(200)]
+    start = time.perf_counter()
+    for count, group in tables:
+        ours(count, ZIPM, groups=group)
+    middle = time.perf_counter()
+    plan_survey(sites, visits, 0.25, 10, 5, 0.7, rng=0)
+    ratio = (time.perf_counter() - middle) / (middle - start)
+    print(f"Nine designs of 200 tables: {ratio:.1f} times 1,800 fits; 25: {verdict(ratio <= 25)}")
+
+
 if __name__ == "__main__":
-    parts = {"ratios": ratios, "growth": growth, "flexmix": flexmix, "glmmtmb": glmmtmb}
+    parts = {part.__name__: part for part in (ratios, glmmtmb, flexmix, planner, growth)}
     for part in options(__doc__, list(parts)).only:
         parts[part]()

@@ -11,6 +11,8 @@ from .prior import Cut
 from .quadrature import gauss_rule
 from .target import Target
 
+_EM_STEPS = 25
+_MOST_COUNTS = 1e8  # the Gauss rules take time in proportion
 _TILE = 6  # lattice points along a side
 _NEGLIGIBLE = 18.0  # depth below the highest point at which the integrand is dropped
 _FARTHEST = 200.0  # log theta that stands for 0 or infinity
@@ -25,7 +27,12 @@ class IntegratedLikelihood:
     """
 
     def __init__(self, target: Target) -> None:
-        self.target = target
+        if target.totals.counts[0] > _MOST_COUNTS:
+            raise ValueError(
+                f"The integrated likelihood of {target.totals.counts[0]:.3g} counts is above the "
+                "limit of 1e8. With so many, the profile set of fit() says the same."
+            )
+        self.target, self.pi_rule = target, gauss_rule(target.pi, target.totals.groups[0])
         self.step = 1.1 / np.sqrt(target.totals.events[0] + target.shape + 6)
         self.eps_nodes, self.eps_weights = np.ones(1), np.zeros(1)
         if target.inflated:
@@ -36,7 +43,7 @@ class IntegratedLikelihood:
         """Return the log integral at each log theta; -inf if about `margin` below the best."""
         low, high = self.target.theta_range
         ratios = np.clip(ratios, -_FARTHEST, _FARTHEST)
-        points, heights = self.target.ridge(ratios)
+        points, heights = self._ridge(ratios)
         wanted = (np.exp(ratios) >= low) & (np.exp(ratios) <= high)
         wanted &= heights.max(axis=1) >= heights[wanted].max(initial=-np.inf) - margin
         values = np.full(len(ratios), -np.inf)
@@ -80,7 +87,7 @@ class IntegratedLikelihood:
         points[:, parameters.rates] = log_nu[:, None] + [ratio, 0]
         (by_node,) = self.target.likelihood.summed(points, self._at_pi_nodes)
         values = np.full(rows.shape, -np.inf)
-        values[exists] = special.logsumexp(by_node + self.target.pi_rule[1], axis=1)
+        values[exists] = special.logsumexp(by_node + self.pi_rule[1], axis=1)
         values[exists] += self.eps_weights[rows[exists]] + self.target.log_nu_density(log_nu)
         return values
 
@@ -88,5 +95,47 @@ class IntegratedLikelihood:
         """Return the log-likelihood at every node of pi, from the E-step at pi = 1/2."""
         focal, other = 2 * e_step.class_prob[:, :, 0, 0].swapaxes(0, 1)
         weight = e_step.block.weight.ravel()
-        shifts = [np.log(pi * focal + (1 - pi) * other) @ weight for pi in self.target.pi_rule[0]]
+        shifts = [np.log(pi * focal + (1 - pi) * other) @ weight for pi in self.pi_rule[0]]
         return (e_step.total()[:, None] + np.transpose(shifts),)
+
+    def _ridge(self, ratios: Array) -> tuple[Array, Array]:
+        """Return modes of pi, eps and nu at each log theta, and their rough log heights.
+
+        The axes are (ratio, start). The starts run from every group being in the other class to
+        every group being focal, and EM with the priors takes each to its mode.
+        """
+        target = self.target
+        parameters, totals = target.parameters, target.totals
+        pi, eps, mu, nu = parameters.pi, parameters.eps, parameters.mu, parameters.nu
+        one_class = np.repeat(target.problem.best.one_class_points, 7, 0)
+        bases = np.vstack([target.anchors, target.anchors, one_class])
+        keep_mu = np.append(np.repeat([0, 1], len(target.anchors)), np.linspace(0, 1, 7))
+        points = np.repeat(bases[None], len(ratios), axis=0)
+        points[..., nu] += (keep_mu * (parameters.log_theta(bases) - ratios[:, None]))[..., None]
+        points[..., mu] = points[..., nu] + ratios[:, None, None]
+        points = points.reshape(-1, parameters.size)
+        nodes, log_weights = self.pi_rule
+        log_shares, (a, b) = np.log([nodes, 1 - nodes]), target.prior.eps
+        points[:, pi] = special.logit(np.exp(log_weights) @ nodes)
+        points[:, eps] = np.minimum(points[:, eps], 0.95)
+        for step in range(_EM_STEPS + 1):
+            # Each score is what the E-step expects, less what the parameters predict.
+            heights, score, _ = target.likelihood.slope(points)
+            focal = np.clip(score[:, pi] + totals.groups * special.expit(points[:, pi]), 0, None)
+            groups = np.hstack([focal, totals.groups - focal])
+            if step == _EM_STEPS:
+                break
+            shares = special.softmax(groups @ log_shares + log_weights, 1)
+            points[:, pi] = special.logit(shares @ nodes)[:, None]
+            n_kept = points[:, eps] * (totals.counts + (1 - points[:, eps]) * score[:, eps])
+            points[:, eps] = (n_kept + a) / (totals.counts + a + b)
+            expected = totals.events - score[:, parameters.rates].sum(axis=1, keepdims=True)
+            expected = np.maximum(expected, 1e-9 * totals.events)
+            expected += target.rate * np.exp(points[:, nu])
+            points[:, parameters.rates] += np.log((totals.events + target.shape) / expected)
+
+        heights += special.logsumexp(groups @ log_shares + log_weights, axis=1)
+        heights -= (groups * special.log_expit(points[:, pi] * [1, -1])).sum(axis=1)
+        heights += target.log_nu_density(points[:, nu.start])
+        heights += (a * np.log(points[:, eps]) + b * np.log1p(-points[:, eps])).sum(axis=1)
+        return points.reshape(len(ratios), len(bases), -1), heights.reshape(len(ratios), -1)

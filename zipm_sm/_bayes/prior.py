@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from .._options import number
 
 @dataclass(frozen=True)
 class Prior:
-    """Independent priors on theta, ``pi``, ``eps`` and ``nu``.
+    """Independent priors on the parameters. With covariates, ``nu`` is the rate at their averages.
 
     Parameters
     ----------
@@ -31,6 +31,13 @@ class Prior:
     nu_rate : float, optional
         Its rate. By default the prior mean is the total count over the total exposure, so the
         answer does not depend on the unit of exposure. The paper's prior has rate 1.
+    slopes : float, default 1
+        The standard deviation of a normal prior, with mean 0, on the effect of one standard
+        deviation of each covariate: on the log rate, on log theta, or on a logit.
+    alpha, sigma : frozen scipy.stats distribution, optional
+        The defaults are exponential with mean 1, and half-normal with scale 1.
+    psi : (float, float), default (1, 1)
+        The shapes of a beta prior.
     """
 
     __module__ = "zipm_sm"
@@ -40,9 +47,13 @@ class Prior:
     eps: tuple[float, float] = (1, 1)
     nu_shape: float = 0.1
     nu_rate: float | None = None
+    slopes: float = field(default=1.0, kw_only=True)
+    alpha: Any = field(default=None, kw_only=True)
+    sigma: Any = field(default=None, kw_only=True)
+    psi: tuple[float, float] = field(default=(1, 1), kw_only=True)
 
     def __post_init__(self) -> None:
-        for name in ("theta", "pi"):
+        for name in ("theta", "pi", "alpha", "sigma"):
             given = getattr(self, name)
             frozen = isinstance(getattr(given, "dist", None), stats.rv_continuous)
             if given is not None and not (frozen and np.shape(given.support()) == (2,)):
@@ -52,10 +63,12 @@ class Prior:
                 )
             if given is not None and np.isnan(given.support()).any():
                 raise ValueError(f"The prior on {name}, {describe(given)}, has invalid parameters.")
-        if np.shape(self.eps) != (2,):
-            raise ValueError(f"eps must be the two shapes of a beta prior, not {self.eps!r}.")
-        for shape in self.eps:
-            number("Each shape in eps", shape, positive=True)
+        for name in ("eps", "psi"):
+            if np.shape(shapes := getattr(self, name)) != (2,):
+                raise ValueError(f"{name} must be the two shapes of a beta prior, not {shapes!r}.")
+            for shape in shapes:
+                number(f"Each shape in {name}", shape, positive=True)
+        number("slopes", self.slopes, positive=True)
         number("nu_shape", self.nu_shape, positive=True)
         if self.nu_rate is not None:
             number("nu_rate", self.nu_rate, positive=True)
@@ -96,7 +109,7 @@ class Cut:
         if not self.mass > 0:
             raise ValueError(
                 f"The prior on {name}, {describe(distribution)}, has no mass between {low:g} and "
-                f"{high:g}, which is the range of {name} for this choice of focal."
+                f"{high:g}, which is the range of {name} in this model."
             )
         is_cut = self.low > first or self.high < last
         self.text = describe(distribution)

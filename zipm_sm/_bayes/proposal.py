@@ -10,78 +10,99 @@ from scipy import special
 
 from .._likelihood.counts import Array
 
-_DEGREES = 5.0
-_DRAWS = 250  # for each component in each round of adaptation
-_ELITE = 25  # the least number of draws that a component learns from
-_ROUNDS = (5, 30)
+_DEGREES = 7.0  # heavy enough in the tails for a logit or a logarithm near its edge
+_EM_STEPS = 3
+_INERTIA = 3.0  # draws for each parameter that a component's old shape counts for
+_LEAST_SHARE = 0.03  # of the weight is spread evenly, for modes whose mass was underestimated
+_WIDE_SHARE, _WIDER = 0.06, 2.5  # wider copies of the components guard the tails
 
 
 @dataclass(frozen=True)
 class Proposal:
-    """Components with their centres, Cholesky factors and weights."""
+    """Components with their centres, scale matrices and weights."""
 
     centres: Array
-    factors: Array
+    spreads: Array
     weights: Array
-
-    def draw_from(self, components: Array, rng: np.random.Generator) -> Array:
-        """Draw once from each of these components."""
-        size = len(components)
-        noise = rng.standard_normal((size, self.centres.shape[1], 1))
-        noise *= np.sqrt(_DEGREES / rng.chisquare(_DEGREES, (size, 1, 1)))
-        return self.centres[components] + (self.factors[components] @ noise)[..., 0]
 
     def draw(self, size: int, rng: np.random.Generator) -> Array:
         """Draw from the mixture."""
-        return self.draw_from(rng.choice(len(self.weights), size, p=self.weights), rng)
+        component = rng.choice(len(self.weights), size, p=self.weights)
+        values = rng.standard_normal((size, self.centres.shape[1]))
+        values *= np.sqrt(_DEGREES / rng.chisquare(_DEGREES, (size, 1)))
+        for i, factor in enumerate(np.linalg.cholesky(self.spreads)):
+            values[component == i] = self.centres[i] + values[component == i] @ factor.T
+        return values
 
     def log_density(self, values: Array) -> Array:
         """Return the log density, up to a constant."""
-        power = -(_DEGREES + values.shape[1]) / 2
-        heights = self.weights / self.factors.diagonal(axis1=1, axis2=2).prod(axis=1)
-        total = np.zeros(len(values))
-        inverses = np.linalg.inv(self.factors)
-        for centre, inverse, height in zip(self.centres, inverses, heights, strict=True):
-            standard = (values - centre) @ inverse.T
-            total += height * (1 + np.einsum("ij,ij->i", standard, standard) / _DEGREES) ** power
-        return np.log(total)
+        return special.logsumexp(self._by_component(values)[0], axis=0)
+
+    def _by_component(self, values: Array) -> tuple[Array, Array]:
+        """Return each component's weighted log density, and the squared distances from it."""
+        factors = np.linalg.cholesky(self.spreads)
+        pairs = zip(self.centres, np.linalg.inv(factors), strict=True)
+        squares = np.array(
+            [(((values - centre) @ inverse.T) ** 2).sum(axis=1) for centre, inverse in pairs]
+        )
+        heights = np.log(self.weights) - np.log(factors.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        power = (_DEGREES + values.shape[1]) / 2
+        return heights[:, None] - power * np.log1p(squares / _DEGREES), squares
+
+    def fitted(self, values: Array, weights: Array) -> Proposal:
+        """Take an EM step towards draws whose weights add up to their effective number."""
+        log_density, squares = self._by_component(values)
+        size = values.shape[1]
+        share = special.softmax(log_density, axis=0) * weights
+        pull, inertia = share * (_DEGREES + size) / (_DEGREES + squares), _INERTIA * size
+        centres = (pull @ values + self.centres) / (pull.sum(axis=1) + 1)[:, None]
+        spreads = inertia * self.spreads
+        for spread, centre, row in zip(spreads, centres, pull, strict=True):
+            spread += ((values - centre).T * row) @ (values - centre)
+        mass = share.sum(axis=1)
+        weights = (1 - _LEAST_SHARE) * mass / mass.sum() + _LEAST_SHARE / len(mass)
+        return Proposal(centres, spreads / (mass + inertia)[:, None, None], weights)
+
+    def guarded(self) -> Proposal:
+        """Return the mixture with wider copies of its components."""
+        return Proposal(
+            np.vstack([self.centres] * 2),
+            np.vstack([self.spreads, _WIDER**2 * self.spreads]),
+            np.append((1 - _WIDE_SHARE) * self.weights, _WIDE_SHARE * self.weights),
+        )
 
 
 def adapt(
-    log_target: Callable[[Array], Array], centres: Array, spreads: Array, rng: np.random.Generator
+    log_target: Callable[[Array], Array],
+    proposal: Proposal,
+    draws: int,
+    wanted: list[float],
+    rng: np.random.Generator,
 ) -> tuple[Proposal, float]:
-    """Fit a proposal by importance sampling, and return it with its efficiency.
+    """Fit a proposal by rounds of importance sampling, and return it with its efficiency.
 
-    Each component learns from its own draws only, so one at a minor mode is not starved before
-    it has found that mode's shape. The mixture weights are set last, from the mass each found.
+    It stops at the first round that reaches its `wanted` efficiency. Every round learns from all
+    draws so far, weighted against the average of the proposals so far.
     """
-    number, size = centres.shape
-    even, settled = np.full(number, 1 / number), 0
-    for round_ in range(_ROUNDS[1]):
-        proposal = Proposal(centres, np.linalg.cholesky(spreads), even)
-        values = proposal.draw_from(np.repeat(np.arange(number), _DRAWS), rng)
-        log_ratio = (log_target(values) - proposal.log_density(values)).reshape(number, _DRAWS)
-        log_ratio = np.maximum(log_ratio, -1e300)
-        mass = special.softmax(special.logsumexp(log_ratio, axis=1))
-        own = special.softmax(log_ratio, axis=1)
-        efficiency = 1 / (_DRAWS * mass @ (own**2).sum(axis=1))
-        settled += efficiency > 0.25
-        if round_ >= _ROUNDS[0] and settled >= 3:
-            break
+    used: list[Proposal] = []
+    values, heights = np.empty((0, proposal.centres.shape[1])), np.empty(0)
+    for enough in wanted:
+        used.append(proposal.guarded())
+        new = used[-1].draw(draws, rng)
+        values, heights = np.vstack([values, new]), np.append(heights, log_target(new))
+        densities = np.array([one.log_density(values) for one in used])
+        efficiency = _effective_number(heights[-draws:] - densities[-1, -draws:]) / draws
+        log_weights = heights - special.logsumexp(densities, axis=0)
         # Capping the largest weights keeps a component from collapsing onto one draw.
-        cap = np.sort(log_ratio, axis=1)[:, -_ELITE, None]
-        capped = special.softmax(np.minimum(log_ratio, cap), axis=1)
-        own = np.where((own**2).sum(axis=1, keepdims=True) < 1 / _ELITE, capped, own)
-        values = values.reshape(number, _DRAWS, size)
-        moved = (own[:, None] @ values)[:, 0]
-        apart = values - (moved + centres)[:, None] / 2  # keeps the spread while still travelling
-        spreads = 0.65 * (apart.transpose(0, 2, 1) * own[:, None]) @ apart + 0.2 * spreads
-        centres = moved
+        cap = np.sort(log_weights)[-int(np.sqrt(len(values)) / 3)]
+        capped = np.minimum(log_weights, cap) if np.isfinite(cap) else log_weights
+        weights = special.softmax(capped) * _effective_number(capped)
+        for _ in range(_EM_STEPS):
+            proposal = proposal.fitted(values, weights)
+        if efficiency >= enough:
+            break
+    return proposal.guarded(), efficiency
 
-    # Wider copies guard the tails, and a floor guards modes whose mass was underestimated.
-    weights = 0.96 * mass + 0.04 * even
-    return Proposal(
-        np.vstack([proposal.centres] * 2),
-        np.vstack([proposal.factors, 3 * proposal.factors]),
-        np.append(0.9 * weights, 0.1 * weights),
-    ), float(efficiency)
+
+def _effective_number(log_weights: Array) -> float:
+    return float(1 / (special.softmax(log_weights) ** 2).sum())

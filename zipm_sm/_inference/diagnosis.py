@@ -52,20 +52,22 @@ class Diagnosis(NamedTuple):
 def diagnose(problem: Problem, point: Array) -> Diagnosis:
     """Check a fit. An ingredient that its model has is measured, and never flagged."""
     wide = problem.under(_with_all_scatter(problem))
-    start = wide.parameters.carried_over(point[None], problem.parameters)
-    sample = _sample(wide)
+    sample, start = _sample(wide), wide.parameters.carried_over(point[None], problem.parameters)
     points, (one_class, both, no_alpha, no_sigma, neither) = _climb_from(sample, start)
-    if sample is not wide:
-        one_class = fit_one_class(wide.likelihood, points[:1], _CLIMBER).loglike[0]
-        both = max(both, sample.likelihood.loglike(points[:1])[0])
-    else:
-        both = max(both, one_class)
+    gains = 2 * np.maximum(max(both, one_class) - np.array([no_alpha, no_sigma, neither]), 0)
+    visits, groups = _scatter_checks(problem, wide, points[1], gains.round(4))
+    two_classes = check_two_classes(problem, point, points[:1])
+    return Diagnosis(two_classes, visits, groups, _empty_groups(problem))
+
+
+def check_two_classes(problem: Problem, point: Array, start: Array | None = None) -> Check:
+    """Compare a fit with one class that has all the scatter, whose fit may be near `start`."""
+    wide = problem.under(_with_all_scatter(problem))
+    start = one_class_start(wide.likelihood) if start is None else start
+    one_class = fit_one_class(wide.likelihood, start, replace(_CLIMBER, em_steps=0)).loglike[0]
     own = problem.likelihood.loglike(point[None])[0] + problem.constant
     lead = float(2 * (own - one_class - wide.constant))
-    gains = 2 * np.maximum(both - np.array([no_alpha, no_sigma, neither]), 0).round(4)
-    visits, groups = _scatter_checks(problem, wide, points[1], gains)
-    two_classes = Check(lead, lead < _two_class_cutoff(problem))
-    return Diagnosis(two_classes, visits, groups, _empty_groups(problem))
+    return Check(lead, lead < _two_class_cutoff(problem))
 
 
 def _with_all_scatter(problem: Problem) -> Family:

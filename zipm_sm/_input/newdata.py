@@ -199,6 +199,8 @@ def _covariates(
     elif matrix is None or not is_own:
         raise ValueError(f"The fit had {role}, so predict needs it for the new rows too.")
     columns, absorbed = covariate_columns(matrix, index, role), layout.absorbed[part]
+    if absorbed is None and columns and (columns[0].values == 1).all():
+        absorbed = 0  # a formula's intercept
     if absorbed is not None and len(columns) == len(names) + 1:
         del columns[absorbed]
     if len(columns) != len(names):

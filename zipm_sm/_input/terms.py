@@ -90,7 +90,7 @@ class Terms:
         check_formula_width(self.text, self.engine, self.template, self.namespace)
         for name, values in self.template.items():
             bare = any(lone_name(part) == name for part in self._parts())
-            if not bare or values.dtype != object or self._is_wrapped(name):
+            if not bare or values.dtype != object or self.is_wrapped(name):
                 continue
             levels = pd.unique(values)
             numeric = [parse_number(str(level).replace(",", ".")) is not None for level in levels]
@@ -110,7 +110,7 @@ class Terms:
         rows = tidy(rows[complete])
         for name, known in self.template.items():
             source = Column(rows[name], "The new data", name, frame.index[complete])
-            if self._is_wrapped(name) or known.dtype.kind == "O":
+            if self.is_wrapped(name) or known.dtype.kind == "O":
                 unseen = ~rows[name].isin(known).to_numpy()
                 if unseen.any():
                     source.refuse(unseen, "the fit has not seen that level")
@@ -142,7 +142,7 @@ class Terms:
         cuts = [match.start() for match in re.finditer(r"[+*:/]", masked(self.text))]
         return [self.text[a + 1 : b] for a, b in zip([-1, *cuts], [*cuts, None], strict=True)]
 
-    def _is_wrapped(self, name: Any) -> bool:
+    def is_wrapped(self, name: Any) -> bool:
         """Tell whether the formula has C() directly around this column."""
         spelled = rf"""(Q\(\s*["']|`)?{re.escape(str(name))}(["']\s*\)|`)?"""
         return bool(re.search(rf"\bC\(\s*{spelled}\s*[,)]", self.text))

@@ -41,7 +41,7 @@ def group_loglikes(table: Table, params: Array) -> Array:
     if not _allows_events(table.parameters, params):
         return np.where(counts.by_group(counts.count) > 0, -np.inf, 0.0)
     exact, point = _without_idle_inflation(table, params)
-    return exact.group_loglikes(point) * counts.group_weights
+    return exact.group_loglikes(point[None])[0] * counts.group_weights
 
 
 def derivatives(table: Table, params: Array) -> tuple[Array, Array]:

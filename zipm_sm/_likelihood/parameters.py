@@ -261,6 +261,14 @@ class Parameters:
         linked[..., self.rates] -= self._rate_shift(linked)
         return linked
 
+    def standardised_slopes(self, points: Array) -> Array:
+        """Return the effect of one standard deviation of each covariate."""
+        effects = [points[..., :0]]
+        for block, coding in self._codings:
+            spread = np.linalg.norm(np.linalg.inv(coding.basis), axis=0)
+            effects.append(points[..., block] @ coding.basis.T * spread)
+        return np.concatenate(effects, axis=-1)
+
     def to_params(self, points: Array) -> Array:
         """Turn points into the numbers that the user sees."""
         return _unlink(self.to_user(points), self._is_log, self._is_logit)

@@ -17,7 +17,7 @@ from .hidden import EStep
 from .law import SHAPE
 from .likelihood import Likelihood
 from .parameters import Parameters, parameters_of
-from .scale import NO_COVARIATES
+from .scale import NO_COVARIATES, Scale
 from .sufficient import group_constants, summarise, total_constant
 
 Self = TypeVar("Self", bound="Table")
@@ -41,6 +41,11 @@ class Table:
         relative = self._relatives[family]
         assert isinstance(relative, type(self))
         return relative
+
+    def without_covariates(self: Self) -> Self:
+        """Return the same counts under the same family, with no slopes on any part."""
+        counts = replace(self.counts, covariates=None, eps_covariates=None, pi_covariates=None)
+        return type(self)(counts, parameters_of(self.family, Scale(self.parameters.scale.log_unit)))
 
     @cached_property
     def likelihood(self) -> Likelihood:
@@ -97,10 +102,12 @@ class Table:
         """Return `at_points` for one point."""
         return self.at_points(point[None], what, derivatives)[0]
 
-    def group_loglikes(self, point: Array) -> Array:
-        """Return the log-likelihood of one occurrence of each group."""
-        loglikes = self.by_group(point, lambda e: e.loglike[:, 0, 0, 0]) + self._group_constants()
-        return loglikes + self._shape_terms(point)[0] if self.family.law.shape_name else loglikes
+    def group_loglikes(self, points: Array) -> Array:
+        """Return the log-likelihood of one occurrence of each group, with axes (point, group)."""
+        loglikes = self.at_points(points, lambda e: e.loglike[:, 0, 0, 0]) + self._group_constants()
+        if self.family.law.shape_name:
+            loglikes += [self._shape_terms(point)[0] for point in points]
+        return loglikes
 
     def group_scores(self, point: Array) -> Array:
         """Return the score of one occurrence of each group, with axes (parameter, group)."""

@@ -9,7 +9,7 @@ import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModel
 
 from .. import _saved
-from .._exceptions import NotApplicableError
+from .._exceptions import NotApplicableError, warn
 from .._input.covariates import check_parameter_names
 from .._input.dataset import Dataset, check_design
 from .._input.terms import Terms
@@ -18,11 +18,12 @@ from .._likelihood.counts import Array
 from .._likelihood.family import Family
 from .._likelihood.law import CountLaw
 from .._likelihood.poisson import POISSON
+from .._present import notes
 from .._results import state
 from .._results.base import Host, RateResults, RateResultsWrapper
 from .._results.findings import Findings
 from .._results.fit import Fit, Specification
-from .._results.prediction import predictor
+from .._results.prediction import is_design_matrix, predictor
 
 Model = TypeVar("Model", bound="RateModel")
 
@@ -36,7 +37,6 @@ _FIXED = frozenset(
         "exposure",
         "offset",
         "missing",
-        "formula",
         "labels",
         "labelled",
         "freq_weights",
@@ -97,7 +97,9 @@ class RateModel(GenericLikelihoodModel):
         self._is_built = True
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in _FIXED and "_is_built" in self.__dict__:
+        # Tools such as marginaleffects note their own formula on a model built from arrays.
+        is_fixed = name in _FIXED or (name == "formula" and self._spec.formula is not None)
+        if is_fixed and "_is_built" in self.__dict__:
             raise AttributeError(f"{name} cannot be changed in a model. Build a new one with it.")
         object.__setattr__(self, name, value)
 
@@ -202,13 +204,24 @@ class RateModel(GenericLikelihoodModel):
         params : array_like
             In the order of ``exog_names``.
         exog, which, **kwargs
-            As for the results' ``predict``.
+            As for the results' ``predict``. `exog` may also be a design matrix, with or without
+            its intercept. If that comes without the exposure or offset that the fit had, the
+            predictions are per unit of exposure, as in statsmodels, and a warning says so.
 
         Returns
         -------
         pandas.Series, pandas.DataFrame or numpy.ndarray
         """
         point = self._spec.parameters.to_point(self._checked_params(params, "params"))
+        if is_design_matrix(exog, self._spec):
+            kwargs = {**kwargs, "transform": False}
+            neutral = {"exposure": 1.0, "offset": 0.0}
+            lacking = [
+                r for r in neutral if r in self._spec.layout.sources and kwargs.get(r) is None
+            ]
+            if lacking:
+                warn(notes.PER_UNIT)
+                kwargs |= {role: neutral[role] for role in lacking}
         return predictor(self._spec, exog, which, kwargs).labelled(point)
 
     def hessian_factor(self, *args: Any, **kwargs: Any) -> NoReturn:
@@ -267,6 +280,12 @@ class RateModel(GenericLikelihoodModel):
         self.__dict__.update(dict.fromkeys(("endog", "exog", "exposure", "offset")))
         self.data.endog = self.data.exog = self.data.orig_endog = None
         self.data._cache.pop("row_labels", None)
+
+    def __repr__(self) -> str:
+        layout, names = self._spec.layout, ", ".join(self._spec.parameters.names[:12])
+        return (
+            f"<{type(self).__name__} of {layout.nobs} counts in {layout.n_groups} groups: {names}>"
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _saved.reduce(type(self), state.of_specification(self._spec))

@@ -9,12 +9,11 @@ from .._input.arrays import read
 from .._input.formula import Formulas, caller_namespace, read_formula
 from .._input.wide import read_wide
 from .._likelihood.family import Family, Labels
-from .._options import choice, flag, refuse_keywords
+from .._options import FOCAL, choice, flag, refuse_keywords
 from .base import RateModel
 
 Model = TypeVar("Model", bound="MixtureData")
 
-_FOCAL = ("rare", "high", "low")
 _SHARED = (
     "groups",
     "exposure",
@@ -113,7 +112,7 @@ class MixtureData(RateModel):
     def focal(self, focal: str) -> None:
         if self._spec.family.labels:
             raise ValueError(_LABELS_SET_FOCAL)
-        self._spec = replace(self._spec, focal=choice("focal", focal, _FOCAL))
+        self._spec = replace(self._spec, focal=choice("focal", focal, FOCAL))
 
     @classmethod
     def from_formula(
@@ -236,7 +235,7 @@ class MixtureData(RateModel):
         if labels is None:
             if not sampled:
                 raise ValueError('labelled="reference" says how labels were found. Pass labels=.')
-            focal = "rare" if focal is None else choice("focal", focal, _FOCAL)
+            focal = "rare" if focal is None else choice("focal", focal, FOCAL)
             return Family(cls._law, cls._inflated, *options), focal
         if focal is not None:
             raise ValueError(_LABELS_SET_FOCAL)

@@ -30,7 +30,7 @@ from .building import MixtureData
 
 _MOST_STARTS = 2000
 _MOST_HESSIAN_ENTRIES = 2 * 10**7  # of all starts together: 78 starts at the most covariates
-_MOST_CHAINS, _MOST_DRAWS = 100, 10**6
+_MOST_CHAINS, _MOST_DRAWS, _MOST_SAMPLED = 100, 10**6, 100
 
 
 class Mixture(MixtureData):
@@ -145,7 +145,9 @@ class Mixture(MixtureData):
             With ``theta``, ``theta_se``, ``theta_conf_int()`` and ``summary()``.
         """
         target = self._target("fit_mile", prior)
-        return mile_results(maximise(IntegratedLikelihood(target)), target_notes(target, {}), [])
+        return mile_results(
+            maximise(IntegratedLikelihood(target)), target_notes(target, target.prior_texts()), []
+        )
 
     def fit_bayes(
         self, prior: Prior | None = None, draws: int = 1000, chains: int = 4, rng: Any = None
@@ -177,7 +179,10 @@ class Mixture(MixtureData):
             whole_number("chains", chains, 1, _MOST_CHAINS),
         )
         whole_number("draws times chains", draws * chains, 4, _MOST_DRAWS)
-        target = self._target("fit_bayes", prior)
+        whole_number(
+            "For fit_bayes, the number of parameters", self._spec.parameters.size, 1, _MOST_SAMPLED
+        )
+        target = Target(self._spec.problem, prior, self._spec.focal)
         return sample(target, self._spec.dataset.group_labels, draws, chains, rng)
 
     def _search(self, start: Array | None, n_starts: int | None, climber: climb.Climber) -> Fits:

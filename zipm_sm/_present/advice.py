@@ -62,3 +62,19 @@ def ladder_choice(widest: str, by_aic: str, shows_two_classes: bool) -> str:
 def not_converged(models: Sequence[str]) -> str:
     """Name the fits of a comparison that cannot be trusted."""
     return f"These fits did not converge, and cannot be trusted: {'; '.join(models)}."
+
+
+def plan_key(model: str, nrep: int) -> str:
+    """Explain the columns of a plan."""
+    return (
+        f"Each design is {nrep} tables fitted by {model}, with Monte Carlo errors in brackets. "
+        "two_classes is the share that show two classes without a note, and one_piece the share "
+        "whose 95% profile set is one bounded interval. width is the median of its upper over its "
+        "lower limit, and classified the share of sites put in the right class."
+    )
+
+
+DOUBTFUL_PILOT = (
+    "The pilot does not show two classes, so its rates may be far off. Plan for others too, by "
+    "passing mu= or nu=."
+)

@@ -43,6 +43,12 @@ NO_BOOTSTRAP = (
     "One rate is 0, so no replicate has events in that class, and the bootstrap gives no "
     "interval. For a one-sided limit, use the profile set."
 )
+PER_UNIT = (
+    "The design matrix came without an exposure or offset, so these predictions are per unit of "
+    "exposure. Pass exposure= for counts."
+)
+MARGINS = "Effects are on the mean count per unit of exposure, over both classes."
+SEE_SUMMARY = "summary() has the intervals of theta, and the checks that say whether to trust it."
 REFERENCE = "The labelled groups were picked for their class, so pi rests on the others alone."
 NOT_CONVERGED = (
     "The fit did not converge, so neither the estimates nor their standard errors can be "

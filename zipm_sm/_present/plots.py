@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +16,12 @@ Array = NDArray[Any]
 
 _FOCAL, _OTHER, _GREY = "#c2410c", "#1d4ed8", "#6b7280"
 _MOST_LABELS = 40
+_PLAN_LABELS = {
+    "two_classes": "share that show two classes",
+    "one_piece": "share with one bounded interval",
+    "width": "median upper / lower limit, if bounded",
+    "classified": "share of sites classified rightly",
+}
 _THETA = r"$\theta = \mu / \nu$"
 
 
@@ -30,9 +36,6 @@ def groups(
 ) -> Figure:
     """Draw each group's rate in rank order, coloured by its class probability."""
     figure, ax = _axes(ax)
-    from matplotlib.colors import LinearSegmentedColormap
-
-    colours = LinearSegmentedColormap.from_list("class", [_OTHER, "#c4c4c4", _FOCAL])
     order, few = np.argsort(rate, kind="stable"), len(rate) <= _MOST_LABELS
     place = np.arange(1, len(rate) + 1)
     dots = ax.scatter(
@@ -40,7 +43,7 @@ def groups(
         rate[order],
         s=40 if few else 8,
         c=prob[order],
-        cmap=colours,
+        cmap=_class_colours(),
         vmin=0,
         vmax=1,
         zorder=3,
@@ -52,7 +55,7 @@ def groups(
             band = median * np.exp(1.96 * sigma * np.array([-1, 1]))
             ax.axhspan(*band, color=colour, alpha=0.1, lw=0)
     if few:
-        names = [str(labels[i]).replace("$", r"\$") for i in order]
+        names = [_plain(labels[i]) for i in order]
         ax.set_xticks(place, names, rotation=90, fontsize="small")
     ax.set(xlabel="group, ranked by rate", ylabel=unit)
     ax.legend(loc="upper left", title="median rate, and 95% of groups" if sigma else "fitted rate")
@@ -117,6 +120,68 @@ def posterior(
     return figure
 
 
+def effect(
+    ax: Axes | None,
+    name: str,
+    levels: Sequence[Any] | None,
+    places: Array,
+    rates: Array,
+    bands: Array,
+    dots: Array,
+) -> Figure:
+    """Draw each class's rate and band. The rows of `dots` are place, rate and class probability."""
+    figure, ax = _axes(ax)
+    across, height, prob = dots
+    if levels is not None:  # spread the dots out, the same way each time
+        across = across + 0.15 * np.sin(np.arange(len(across)) * 2.4)
+        ax.set_xticks(places, [_plain(level) for level in levels])
+    size = 14 if len(across) < 1000 else 4
+    ax.scatter(across, height, size, prob, cmap=_class_colours(), vmin=0, vmax=1, alpha=0.35, lw=0)
+    for i, (label, colour) in enumerate((("focal class", _FOCAL), ("other class", _OTHER))):
+        if levels is None:
+            ax.plot(places, rates[i], color=colour, ls=("-", "--")[i], label=label)
+            ax.fill_between(places, *bands[:, i], color=colour, alpha=0.2, lw=0)
+        else:
+            reach = np.abs(bands[:, i] - rates[i])
+            ax.errorbar(places + 0.25, rates[i], reach, fmt="os"[i], color=colour, label=label)
+    top = 1.1 * max(np.quantile(height, 0.995), np.nanmax(rates))
+    ax.set(xlabel=_plain(name), ylabel="rate", ylim=(-0.02 * top, top))
+    ax.legend()
+    return figure
+
+
+def plan(axes: Sequence[Axes] | None, lines: Mapping[str, Mapping[str, Array]]) -> Figure:
+    """Draw a panel for each figure of a plan. Each line has the columns of the plan's table."""
+    if axes is None:
+        axes = list(_pyplot().subplots(2, 2, figsize=(9, 6.5), layout="constrained")[1].ravel())
+    if len(axes) != len(_PLAN_LABELS):
+        raise ValueError(f"A plan has {len(_PLAN_LABELS)} panels, and axes has {len(axes)}.")
+    for ax, (name, label) in zip(axes, _PLAN_LABELS.items(), strict=True):
+        for line, columns in lines.items():
+            values, errors = (
+                np.where(np.isinf(v), np.nan, v) for v in (columns[name], columns[f"{name}_se"])
+            )
+            ax.errorbar(
+                columns["n_groups"], values, np.nan_to_num(errors), fmt="o-", ms=4, label=line
+            )
+        ax.set(xlabel="sites", ylabel=label)
+        ax.set_xticks(np.unique(columns["n_groups"]))
+        ax.set(ylim=(1, None) if name == "width" else (-0.02, 1.02))
+    axes[0].legend()
+    figure: Any = axes[0].figure
+    return figure
+
+
+def _class_colours() -> Any:
+    from matplotlib.colors import LinearSegmentedColormap
+
+    return LinearSegmentedColormap.from_list("class", [_OTHER, "#c4c4c4", _FOCAL])
+
+
+def _plain(label: Any) -> str:
+    return str(label).replace("$", r"\$")
+
+
 def _theta_axis(ax: Axes, theta: Array) -> None:
     from matplotlib import ticker
 
@@ -133,10 +198,14 @@ def _theta_axis(ax: Axes, theta: Array) -> None:
 def _axes(ax: Axes | None) -> tuple[Any, Axes]:
     if ax is not None:
         return ax.figure, ax
+    return _pyplot().subplots(layout="constrained")
+
+
+def _pyplot() -> Any:
     try:
         from matplotlib import pyplot
     except ImportError as error:
         raise ImportError(
             "Plots need matplotlib. Install it, or install zipm_sm with its extra 'plot'."
         ) from error
-    return pyplot.subplots(layout="constrained")
+    return pyplot

@@ -67,7 +67,8 @@ class Table(SimpleTable):
         lines = [line.center(WIDTH) for line in textwrap.wrap(self.title, WIDTH)] + ["=" * WIDTH]
         for i, row in enumerate(cells):
             lines += self._text_row(row, widths)
-            lines += ["-" * WIDTH] * (self._headed and i == 0)
+            if self._headed and i == 0:
+                lines.append("-" * WIDTH)
         return "\n".join(line.rstrip() for line in [*lines, "=" * WIDTH])
 
     def _text_row(self, row: list[str], widths: list[int]) -> list[str]:
@@ -87,7 +88,8 @@ class Table(SimpleTable):
     def as_html(self, **fmt_dict: Any) -> str:
         """Return the table as HTML."""
         lines = ['<table class="simpletable" cellpadding="4" style="text-align: right">']
-        lines += [f"<caption>{html.escape(self.title)}</caption>"] * bool(self.title)
+        if self.title:
+            lines.append(f"<caption>{html.escape(self.title)}</caption>")
         for i, row in enumerate(self._cells()):
             heading = self._headed and i == 0
             tags = ["th" if heading or self._is_label(j) else "td" for j in range(len(row))]
@@ -97,17 +99,18 @@ class Table(SimpleTable):
 
     def as_csv(self, **fmt_dict: Any) -> str:
         """Return the table as CSV."""
-        return _csv([[self.title]] * bool(self.title) + self._cells())
+        return _csv([[self.title], *self._cells()] if self.title else self._cells())
 
     def as_latex_tabular(self, center: bool = True, **fmt_dict: Any) -> str:
         """Return the table as LaTeX that needs no package."""
         rows = self._cells()
         layout = "".join("l" if self._is_label(i) else "r" for i in range(len(rows[0])))
-        lines = [rf"\textbf{{{self.title.translate(_LATEX)}}}\par\smallskip"] * bool(self.title)
+        lines = [rf"\textbf{{{self.title.translate(_LATEX)}}}\par\smallskip"] if self.title else []
         lines += [rf"\begin{{tabular}}{{{layout}}}", r"\hline"]
         for i, row in enumerate(rows):
             lines.append(" & ".join(_latex_cell(cell) for cell in row) + r" \\")
-            lines += [r"\hline"] * (self._headed and i == 0)
+            if self._headed and i == 0:
+                lines.append(r"\hline")
         lines += [r"\hline", r"\end{tabular}"]
         return "\n".join([r"\begin{center}", *lines, r"\end{center}"] if center else lines)
 
@@ -128,6 +131,10 @@ class Summary(summary.Summary):
     def __repr__(self) -> str:
         return self.as_text()
 
+    def as_text(self) -> str:
+        """Return the tables and notes as text."""
+        return super().as_text() if self.tables else self.extra_txt
+
     def _paragraphs(self) -> list[str]:
         return (self.extra_txt or "").replace("\n    ", " ").splitlines()
 
@@ -145,6 +152,20 @@ class Summary(summary.Summary):
         """Return the tables and notes as LaTeX."""
         notes = [r"\noindent " + note.translate(_LATEX) for note in self._paragraphs()]
         return "\n\n".join([table.as_latex_tabular() for table in self.tables] + notes)
+
+
+class Printed:
+    """Something that shows itself as a summary, in a terminal and in a notebook."""
+
+    def _shown(self) -> Summary:
+        """Return what to show. It must not start long work."""
+        return self.summary()  # type: ignore[attr-defined]
+
+    def __repr__(self) -> str:
+        return self._shown().as_text()
+
+    def _repr_html_(self) -> str:
+        return self._shown().as_html()
 
 
 def header_table(title: str, facts: Sequence[tuple[str, object]]) -> Table:

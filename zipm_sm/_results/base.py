@@ -16,11 +16,14 @@ from .. import _saved
 from .._exceptions import NotApplicableError
 from .._input.columns import column, numbers
 from .._likelihood.counts import Array
+from .._likelihood.distribution import distribution_of
 from .._present import notes
-from .._present.summary import Summary
+from .._present.summary import Printed, Summary
+from .._scipy_laws import frozen
 from . import report, state
+from .criteria import Likelihoods
 from .findings import Findings
-from .inference import Inference
+from .margins import Margins
 from .prediction import predictor
 
 
@@ -32,7 +35,7 @@ class Host(NamedTuple):
     results_of_relative: Callable[[Findings], RateResultsWrapper]
 
 
-class RateResults(Inference):
+class RateResults(Printed, Likelihoods):
     """The results of a model with two rates."""
 
     def __init__(self, host: Host, findings: Findings) -> None:
@@ -69,6 +72,11 @@ class RateResults(Inference):
         """The counts minus `fittedvalues`."""
         return self._fit.spec.dataset.count - self.fittedvalues
 
+    @property
+    def resid_response(self) -> Any:
+        """The same as `resid`."""
+        return self.resid
+
     @cached_property
     def resid_pearson(self) -> Any:
         """The residuals divided by the standard deviation of each count."""
@@ -86,8 +94,8 @@ class RateResults(Inference):
             rows of the fit.
         which : str, default "mean"
             "mean", "var", "prob" (of each count in `y_values`) or "prob-zero"; "mean-focal" or
-            "mean-other", the mean in that class; or "prob-focal", the chance of the focal class
-            before any count is seen.
+            "mean-other", the mean in that class; "mean-nonzero", that of a count above 0; or
+            "prob-focal", the chance of the focal class before any count is seen.
         newdata : DataFrame or array_like, optional
             Another name for `exog`.
         **kwargs
@@ -157,6 +165,53 @@ class RateResults(Inference):
             df=getattr(self, "df_resid_inference", self.df_resid),
         )
 
+    def get_distribution(self, exog: Any = None, transform: bool = True, **kwargs: Any) -> Any:
+        """Return the distribution of the count in each row.
+
+        Parameters
+        ----------
+        exog, transform, **kwargs
+            As for `predict`.
+
+        Returns
+        -------
+        frozen scipy.stats distribution
+            Its draws are independent, though the counts of one group are not.
+        """
+        asked = predictor(self._fit.spec, exog, "mean", {**kwargs, "transform": transform})
+        return frozen(distribution_of(asked.counts, self._parameters, self._fit.estimate.point))
+
+    def get_margeff(
+        self,
+        at: str = "overall",
+        method: str = "dydx",
+        atexog: Any = None,
+        dummy: bool = False,
+        count: bool = False,
+    ) -> Margins:
+        """Return the marginal effects of the covariates on the mean count per unit of exposure.
+
+        As in statsmodels, each column of the design counts as a variable of its own. One that is
+        in several formulas acts through all of them. The fit's own rows keep their known classes.
+
+        Parameters
+        ----------
+        at : {"overall", "mean", "median", "zero", "all"}, default "overall"
+            The average over the rows, the effect at one typical row, or that at each row.
+        method : {"dydx", "eyex", "dyex", "eydx"}, default "dydx"
+            Derivatives, elasticities or semi-elasticities.
+        atexog : dict or array_like, optional
+            Values to put in place of the covariates': by name or position, or as a design matrix.
+        dummy, count : bool, default False
+            Take columns of 0 and 1 from 0 to 1, and those of whole numbers by one either way.
+
+        Returns
+        -------
+        Margins
+            With ``margeff``, ``margeff_se``, ``conf_int()``, ``summary()`` and ``summary_frame()``.
+        """
+        return Margins(self._fit, at, method, atexog, dummy, count)
+
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the parameters and theta as a table.
 
@@ -203,6 +258,7 @@ class RateResults(Inference):
             self.summary()
             self._findings.search_report()
             self._findings.model_based()
+            self._findings.null_loglike()
         self._host.remove_data()
         fit = replace(self._fit, spec=self._fit.spec.without_rows())
         self._findings, self._cache = Findings(fit, self._findings.kept), {}
@@ -219,6 +275,13 @@ class RateResults(Inference):
             "get_nlfun is a placeholder in statsmodels and does not apply. For mu / nu use "
             "theta_conf_int, and for predictions get_prediction."
         )
+
+    def _shown(self) -> Summary:
+        estimates = dict(
+            zip(self._parameters.names, zip(self.params, self.bse, strict=True), strict=True)
+        )
+        estimates["theta"] = self.theta, self.theta_se
+        return report.brief(self._fit, type(self.model).__name__, estimates)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._reduce(wrapped=False)
@@ -243,6 +306,12 @@ class RateResultsWrapper(ResultsWrapper):
         **dict.fromkeys(("params", "bse", "tvalues", "pvalues", "bsejac", "bsejhj"), "columns"),
         **dict.fromkeys(("normalized_cov_params", "cov_params_default", "covjac", "covjhj"), "cov"),
     }
+
+    def __repr__(self) -> str:
+        return repr(self._results)
+
+    def _repr_html_(self) -> str:
+        return str(self._results._repr_html_())
 
     def __reduce__(self) -> tuple[Any, ...]:
         own = {key: value for key, value in vars(self).items() if not key.startswith("_")}

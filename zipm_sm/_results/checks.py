@@ -18,7 +18,7 @@ from .._present import notes
 from .._search.search import SAME_HEIGHT, Problem
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class ModelTest:
     """The outcome of a test.
 
@@ -41,7 +41,7 @@ class ModelTest:
     nrep: int = 0
     n_failed: int = 0
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         runs = f" ({self.nrep} replicates, {self.n_failed} failed)" if self.nrep else ""
         return (
             f"H0: {self.null}\n{self.method}{runs}\n"

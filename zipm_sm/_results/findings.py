@@ -73,6 +73,17 @@ class Findings:
 
         return Covariance(**self.get("model_based", work))
 
+    def null_loglike(self) -> float:
+        """Return the log-likelihood of the same model without covariates."""
+        if not self.fit.spec.parameters.n_slopes:
+            return self.fit.estimate.llf
+
+        def work() -> float:
+            null = self.fit.spec.problem.without_covariates()
+            return float(null.best.loglike[0] + null.constant)
+
+        return self.get("null", work)
+
     def dispersion(self) -> Dispersion:
         """Return the excess of scatter."""
         spec, point = self.fit.spec, self.fit.estimate.point

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -18,7 +18,7 @@ from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
 from .._likelihood.poisson import POISSON
 from .._parallel import run
 from .._present import advice
-from .._present.summary import Summary, Table
+from .._present.summary import Printed, Summary, Table
 from .._search.climb import MAXITER, TOL
 from .._search.search import Fits, search_from
 from .findings import Findings
@@ -28,8 +28,8 @@ from .fitting import Errors, searched_estimate
 _LEVEL = 0.05
 
 
-@dataclass(frozen=True)
-class Ladder:
+@dataclass(frozen=True, repr=False)
+class Ladder(Printed):
     """Several models of one table.
 
     Attributes
@@ -44,7 +44,7 @@ class Ladder:
 
     table: pd.DataFrame
     results: Mapping[str, Any]
-    _notes: list[str] = field(repr=False)
+    _notes: list[str]
 
     def summary(self) -> Summary:
         """Lay the table out for a report, with a note on which row to use.
@@ -65,12 +65,6 @@ class Ladder:
                 rows.append([label, *([""] * len(first) if i else first), piece])
         headers = ["", "log-lik", "AIC", "gain", "theta", "95% profile set"]
         return Summary([Table(rows, headers, "Comparison of Models")], self._notes)
-
-    def __repr__(self) -> str:
-        return self.summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
 
 
 class _Rung(NamedTuple):

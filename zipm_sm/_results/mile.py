@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,13 +10,13 @@ from .._bayes.mile import FAR, Peak
 from .._exceptions import warn
 from .._options import choice, normal_interval, normal_quantile
 from .._present import prior_notes
-from .._present.summary import Summary, Table, figure, header_table, limit_headers
+from .._present.summary import Printed, Summary, Table, figure, header_table, limit_headers
 
 _COVERED = 4.0  # standard errors within which a rival is the same peak
 
 
-@dataclass(frozen=True)
-class MileResults:
+@dataclass(frozen=True, repr=False)
+class MileResults(Printed):
     """The theta that maximises the integrated likelihood.
 
     Attributes
@@ -32,7 +32,7 @@ class MileResults:
     theta: float
     theta_se: float
     llf: float
-    _notes: list[str] = field(repr=False)
+    _notes: list[str]
 
     def theta_conf_int(self, alpha: float = 0.05, method: str = "log") -> tuple[float, float]:
         """Return a normal-theory interval around the estimate.

@@ -21,13 +21,14 @@ from .._likelihood.counts import Array
 from .._likelihood.table import Table
 from .._options import choice, log_ratios, refuse_keywords, shaped_like, tail
 from .._parallel import replicate
-from .._present import notes, prior_notes
+from .._present import advice, notes, prior_notes
 from .._present.summary import Summary
-from . import checks, figures, guidance, prediction, remarks, report
+from . import checks, effect, figures, guidance, prediction, remarks, report
 from .base import RateResults
 from .conjugate import ConjugatePosterior
 from .groups import group_frame
 from .ladder import Ladder, compare
+from .plan import Plan, pilot_truth, plan_survey
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -394,6 +395,44 @@ class MixtureResults(RateResults):
             caveats.append(notes.NOT_CONVERGED)
         classes = expected_classes(self._fit.spec.problem, point)
         return ConjugatePosterior(classes, a, b, prior, caveats)
+
+    def plan_survey(self, n_groups: Any, n_per_group: Any, **kwargs: Any) -> Plan:
+        """Plan a survey, with this fit as a pilot whose estimates are the truth.
+
+        A planned visit has the pilot's average exposure and covariates.
+
+        Parameters
+        ----------
+        n_groups, n_per_group, **kwargs
+            As for `zipm_sm.plan_survey`. A keyword such as ``mu`` replaces the pilot's value.
+
+        Returns
+        -------
+        Plan
+        """
+        truth = pilot_truth(self._fit)
+        if self._findings.diagnosis().two_classes.flagged and not {"mu", "nu"} & set(kwargs):
+            warn(advice.DOUBTFUL_PILOT)
+        return plan_survey(n_groups, n_per_group, **{**truth, **kwargs})
+
+    def plot_effect(self, name: str, ax: Axes | None = None, alpha: float = 0.05) -> Figure:
+        """Plot each class's rate against a covariate, with the others at their averages.
+
+        Parameters
+        ----------
+        name : str
+            A column of the data that the main formula uses, or a column of ``exog``.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is a new figure.
+        alpha : float, default 0.05
+            One minus the level of the pointwise bands.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The dots are the counts per unit of exposure, adjusted for the other covariates.
+        """
+        return effect.plot(self._fit, name, ax, self._quantile(alpha))
 
     def plot_groups(self, ax: Axes | None = None) -> Figure:
         """Plot each group's rate, coloured by its class probability, and the two fitted rates.

@@ -10,14 +10,14 @@ import numpy as np
 from .._likelihood.counts import Array
 from .._options import log_ratios, shaped_like, tail
 from .._present import plots
-from .._present.summary import Summary, Table, figure, limit_headers
+from .._present.summary import Printed, Summary, Table, figure, limit_headers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-class Posterior(ABC):
+class Posterior(Printed, ABC):
     """A posterior distribution of theta.
 
     Attributes

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,7 +21,16 @@ from .._likelihood.parameters import Parameters
 from .._options import choice, refuse_keywords
 from .fit import Fit, Specification
 
-KINDS = ("mean", "var", "prob", "prob-zero", "mean-focal", "mean-other", "prob-focal")
+KINDS = (
+    "mean",
+    "var",
+    "prob",
+    "prob-zero",
+    "mean-focal",
+    "mean-other",
+    "mean-nonzero",
+    "prob-focal",
+)
 _AT_ONCE = 10**6  # probabilities: bounds the memory beyond that of the result
 _STEP = 1e-6  # of the central differences, in the working scale
 
@@ -46,6 +55,8 @@ class Predictor:
                 return replace(distribution, pi=np.array(float(self.which == "mean-focal"))).mean()
             if self.which == "mean":
                 return distribution.mean()
+            if self.which == "mean-nonzero":
+                return distribution.mean() / distribution.tail(np.zeros(1))
             if self.which == "var":
                 return distribution.variance()
             if self.which == "prob-zero":
@@ -76,9 +87,7 @@ class Predictor:
             )
 
         value = predicted(point)
-        steps = _STEP * np.diag(~covariance.held)
-        gradient = np.transpose([predicted(point + h) - predicted(point - h) for h in steps])
-        variance = covariance.variance(gradient / (2 * _STEP))
+        variance = covariance.variance(delta_gradient(predicted, point, covariance))
         is_prob = self.which.startswith("prob")
         with np.errstate(divide="ignore", invalid="ignore"):
             linked = special.logit(value) if is_prob else np.log(value)
@@ -86,6 +95,24 @@ class Predictor:
         linked_se[np.isinf(linked)] = 0
         inverse = special.expit if is_prob else np.exp
         return PredictionResultsMonotonic(value, variance, linked, linked_se, inverse, **options)
+
+
+def delta_gradient(
+    function: Callable[[Array], Array], point: Array, covariance: Covariance
+) -> Array:
+    """Return the derivative of each value of a function by the parameters that are free."""
+    steps = _STEP * np.diag(~covariance.held)
+    return np.transpose([function(point + h) - function(point - h) for h in steps]) / (2 * _STEP)
+
+
+def is_design_matrix(exog: Any, spec: Specification) -> bool:
+    """Tell whether new rows are a matrix of numbers, rather than data with named columns."""
+    if isinstance(exog, pd.DataFrame):
+        return "Intercept" in exog or (
+            "rate" in spec.terms
+            and set(exog) == set(spec.layout.covariate_names) != set(spec.terms["rate"].template)
+        )
+    return isinstance(exog, np.ndarray | list) and np.ndim(exog) == 2
 
 
 def predictor(spec: Specification, exog: Any, which: str, options: Mapping[str, Any]) -> Predictor:

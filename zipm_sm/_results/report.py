@@ -122,6 +122,15 @@ def summary(
     return Summary([header, *_parameter_tables(fit, frame, names.xname, alpha), theta], said)
 
 
+def brief(fit: Fit, model_name: str, estimates: dict[str, tuple[float, float]]) -> Summary:
+    """Return what a result shows of itself: only what the fit has already worked out."""
+    rows = [[name, figure(value), figure(error)] for name, (value, error) in estimates.items()]
+    said = [] if fit.estimate.converged else [notes.NOT_CONVERGED]
+    said += [*remarks.edges(fit), notes.SEE_SUMMARY]
+    title = f"{model_name} Results, log-likelihood {fit.estimate.llf:.3f}"
+    return Summary([Table(rows, ["", "coef", "std err"], title)], said)
+
+
 def _parameter_tables(
     fit: Fit, frame: pd.DataFrame, xname: list[str] | None, alpha: float
 ) -> list[Table]:

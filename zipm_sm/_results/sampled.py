@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,49 +10,91 @@ import pandas as pd
 from scipy import ndimage
 
 from .._bayes import diagnostics, sampler
+from .._bayes.states import States
 from .._bayes.target import Target
 from .._exceptions import warn
 from .._inference.dispersion import dispersion
 from .._likelihood.counts import Array
-from .._options import generator, tail
+from .._options import generator, tail, whole_number
 from .._present import notes, prior_notes
 from .._present.summary import Table, figure, header_table, limit_headers
 from .posterior import Posterior
 
 _WORST_RHAT = 1.02
 _LEAST_SIZE = 400
+_MOST_WORK = 10**7  # cells times draws, beyond which the draws are thinned for group_probs
+_MOST_LOGLIKES = 10**8
 
 
 class SampledPosterior(Posterior):
     """Draws from the posterior of a mixture.
 
     It offers ``theta_mean``, ``theta_median``, ``theta_conf_int``, ``prob_theta_above``,
-    ``summary`` and ``plot_posterior``.
+    ``summary``, ``plot_posterior``, ``group_probs`` and ``to_arviz``.
 
     Attributes
     ----------
     draws : pandas.DataFrame
         Indexed by chain and draw, with a column for each parameter and for theta.
-    group_probs : pandas.Series
-        The posterior probability that each group is in the focal class.
     rhat, ess : pandas.Series
         Each column's rank-normalised split R-hat and bulk effective sample size.
     """
 
-    def __init__(self, target: Target, labels: pd.Index, points: Array) -> None:
-        shape, flat = points.shape[:2], points.reshape(-1, points.shape[2])
+    def __init__(self, space: States, labels: pd.Index, points: Array) -> None:
+        target, parameters, shape = space.target, space.parameters, points.shape[:2]
+        self._problem, self._labels = target.problem, labels
+        self._points = points.reshape(-1, parameters.size)
         index = pd.MultiIndex.from_product(list(map(range, shape)), names=["chain", "draw"])
-        parameters = target.parameters
-        self.draws = draws = pd.DataFrame(parameters.to_params(flat), index, parameters.names)
-        draws["theta"] = np.exp(parameters.log_theta(flat))
+        self.draws = pd.DataFrame(parameters.to_params(self._points), index, parameters.names)
+        self.draws["theta"] = np.exp(parameters.log_theta(self._points))
         self.rhat, self.ess = (
             pd.Series({name: check(x.to_numpy().reshape(shape)) for name, x in self.draws.items()})
             for check in (diagnostics.rhat, diagnostics.effective_size)
         )
-        self.group_probs = pd.Series(_focal_probs(target, flat), labels, name="focal_prob")
         self._prior, self._focal = target.theta, target.focal
-        self._notes = target_notes(target, {"theta": target.theta.text})
-        self.theta_mean = float(draws["theta"].mean()) if _has_mean(target) else np.inf
+        self._notes = target_notes(target, space.prior_texts())
+        self.theta_mean = float(self.draws["theta"].mean()) if _has_mean(target) else np.inf
+
+    @cached_property
+    def group_probs(self) -> pd.Series:
+        """The posterior probability that each group is in the focal class."""
+        points = self._points[:: 1 + len(self._points) * self._problem.unmerged.work // _MOST_WORK]
+        probs = self._problem.at_points(points, lambda e_step: e_step.class_prob[:, 0, 0, 0])
+        return pd.Series(probs.mean(axis=0), self._labels, name="focal_prob")
+
+    def to_arviz(self) -> Any:
+        """Return the draws and each group's log-likelihood, for ArviZ's summaries, plots and LOO.
+
+        A group with a frequency weight is there that many times. This needs the extra ``arviz``.
+
+        Returns
+        -------
+        arviz.InferenceData
+            Or, from ArviZ 1 on, an ``xarray.DataTree``.
+        """
+        try:
+            import arviz
+        except ImportError as error:
+            raise ImportError(
+                "to_arviz needs ArviZ. Install it, or install zipm_sm with its extra 'arviz'."
+            ) from error
+        weights, shape = self._problem.counts.group_weights, self.draws.index.levshape
+        whole_number("draws times groups", len(self._points) * weights.sum(), 1, _MOST_LOGLIKES)
+        points, which = np.unique(self._points, axis=0, return_inverse=True)
+        copies = np.arange(len(weights)).repeat(weights.astype(int))
+        loglike = self._problem.group_loglikes(points)[np.ix_(which.ravel(), copies)]
+        groups: Any = {
+            "posterior": {name: x.to_numpy().reshape(shape) for name, x in self.draws.items()},
+            "log_likelihood": {"counts": loglike.reshape(*shape, -1)},
+        }
+        labels = self._labels.to_flat_index()[copies]
+        axes: Any = {
+            "coords": {"group": list(map(str, labels)) if labels.dtype == object else labels},
+            "dims": {"counts": ["group"]},
+        }
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(**groups, **axes)
+        return arviz.from_dict(groups, **axes)
 
     def _poor_chains(self) -> list[str]:
         if self.rhat.max() <= _WORST_RHAT and self.ess.min() >= _LEAST_SIZE:
@@ -78,7 +121,10 @@ class SampledPosterior(Posterior):
 
     def _report(self, alpha: float) -> tuple[list[Table], list[str]]:
         chains, draws = self.draws.index.levshape
-        facts = [("Focal Class", self._focal), ("No. Groups", len(self.group_probs))]
+        facts = [
+            ("Focal Class", self._focal),
+            ("No. Groups", int(self._problem.counts.group_weights.sum())),
+        ]
         facts += [("Chains", chains), ("Draws per Chain", draws)]
         shares = [0.5, tail(alpha), 1 - tail(alpha)]
         rows = [
@@ -92,25 +138,26 @@ class SampledPosterior(Posterior):
         ]
         table = Table(rows, ["", "median", *limit_headers(alpha), "R-hat", "ESS"])
         said = [*self._poor_chains(), *self._notes, prior_notes.EFFECTIVE_SIZE]
-        if 0.025 < self.prob_theta_above(1.0) < 0.975:
+        if self._focal == "rare" and 0.025 < self.prob_theta_above(1.0) < 0.975:
             said.append(prior_notes.BOTH_SIDES)
         if np.isinf(self.theta_mean):
             said.append(prior_notes.NO_MEAN)
         return [header_table("Posterior by MCMC", facts), table], said
 
 
-def target_notes(target: Target, more_priors: dict[str, str]) -> list[str]:
+def target_notes(target: Target, priors: dict[str, str]) -> list[str]:
     """Describe the priors, and say if the counts scatter too much."""
-    said = [prior_notes.priors({**more_priors, **target.prior_texts()})]
+    said = [prior_notes.priors(priors)]
     scatter = dispersion(target.problem, target.problem.best.points[0])
-    if scatter.is_clear:
+    if scatter.is_clear and not target.parameters.family.law.shape_name:
         said.append(notes.overdispersed(scatter.ratio, prior_notes.AGAINST_SCATTER))
     return said
 
 
 def sample(target: Target, labels: pd.Index, draws: int, chains: int, rng: Any) -> SampledPosterior:
     """Run the sampler, and warn if its chains are poor."""
-    posterior = SampledPosterior(target, labels, sampler.run(target, draws, chains, generator(rng)))
+    space = States(target)
+    posterior = SampledPosterior(space, labels, sampler.run(space, draws, chains, generator(rng)))
     for problem in posterior._poor_chains():
         warn(problem)
     return posterior
@@ -124,10 +171,3 @@ def _has_mean(target: Target) -> bool:
     far = np.array([1e50, 1e100])
     nearer, further = target.theta.logpdf(far) + 2 * np.log(far)
     return bool(not np.isfinite(further) or further < nearer - 1)
-
-
-def _focal_probs(target: Target, points: Array) -> Array:
-    """Average each group's class probability over the draws, thinned if both are many."""
-    points = points[:: 1 + len(points) * target.problem.counts.n_groups // 10**7]
-    probs = target.problem.at_points(points, lambda e_step: e_step.class_prob[:, 0, 0, 0])
-    return probs.mean(axis=0)

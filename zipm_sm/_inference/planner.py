@@ -1,0 +1,96 @@
+"""Simulating a survey, and judging what its table would show."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._likelihood.counts import Array, Counts
+from .._likelihood.distribution import CountDistribution
+from .._likelihood.family import Family
+from .._likelihood.parameters import parameters_of
+from .._likelihood.poisson import POISSON
+from .._likelihood.scale import Scale
+from .._search.search import Problem
+from .confidence_set import confidence_set
+from .diagnosis import check_two_classes
+from .profile import Profile
+
+_Z = 1.959963984540054  # of the 95% set
+
+
+class Design(NamedTuple):
+    """How a survey is laid out."""
+
+    n_groups: int
+    n_per_group: int
+    known_share: float
+
+
+class Outcome(NamedTuple):
+    """What one table shows."""
+
+    two_classes: bool
+    one_piece: bool
+    width: float
+    classified: float
+
+
+_NOTHING = Outcome(False, False, np.inf, 0.5)  # a table that cannot be fitted leaves a guess
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A picklable job: draw tables of a design, and fit the model that matches the truth."""
+
+    truth: CountDistribution
+    focal: str
+
+    @property
+    def family(self) -> Family:
+        """The smallest model that holds the truth."""
+        truth = self.truth
+        law = truth.law if truth.shape else POISSON
+        return Family(law, bool(truth.eps < 1), truth.sigma > 0, truth.psi < 1)
+
+    def __call__(self, design: Design, seeds: list[np.random.SeedSequence]) -> Array:
+        """Return an `Outcome` for each seed, as a row."""
+        return np.array([self._outcome(design, np.random.default_rng(seed)) for seed in seeds])
+
+    def _outcome(self, design: Design, rng: np.random.Generator) -> Outcome:
+        group = np.arange(design.n_groups).repeat(design.n_per_group)
+        counts = Counts(np.zeros(len(group)), group, design.n_groups)
+        count, in_mu = self.truth.draw(rng, counts)
+        in_mu, family, focal = in_mu[:: design.n_per_group], self.family, self.focal
+        counts = replace(counts, count=count.astype(float))
+        if design.known_share:
+            labelled = np.arange(design.n_groups) < max(
+                round(design.known_share * design.n_groups), 1
+            )
+            counts = replace(counts, known=labelled * np.where(in_mu, 1.0, -1.0))
+            family, focal = replace(family, labels="sample"), "labels"
+        if not count.any():
+            return _NOTHING
+
+        problem = Problem(counts, parameters_of(family, Scale()))
+        point = problem.parameters.orient(problem.best.points[0], focal)
+        pieces = confidence_set(Profile(problem, focal, point[None]), _Z)
+        spread = pieces[-1][1] - pieces[0][0]
+        is_focal = in_mu == (design.known_share > 0 or self._mu_is_focal)
+        return Outcome(
+            two_classes=bool(problem.best.converged[0])
+            and not check_two_classes(problem, point).flagged,
+            one_piece=len(pieces) == 1 and spread < np.inf,
+            width=float(np.exp(spread)),
+            classified=float(((problem.class_probs(point)[0] > 0.5) == is_focal).mean()),
+        )
+
+    @property
+    def _mu_is_focal(self) -> bool:
+        """Whether the fit's rule for the focal class picks the truth's class with rate mu."""
+        is_higher = bool(self.truth.mu >= self.truth.nu)
+        if self.focal == "rare" and self.truth.pi != 0.5:
+            return bool(self.truth.pi < 0.5)
+        return is_higher != (self.focal == "low")

@@ -1,0 +1,62 @@
+"""How well a model fits, in the measures that statsmodels' count models have."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import stats
+
+from .._options import choice
+from .inference import Inference
+
+
+class Likelihoods(Inference):
+    """Comparisons with the same model without covariates, and information criteria."""
+
+    @property
+    def llnull(self) -> float:
+        """The log-likelihood of the same model without any covariates. It keeps both classes."""
+        return self._findings.null_loglike()
+
+    @property
+    def llr(self) -> float:
+        """The likelihood ratio statistic of all the covariates."""
+        return 2 * (self.llf - self.llnull)
+
+    @property
+    def llr_pvalue(self) -> float:
+        """Its chi-square p-value; NaN without covariates."""
+        return float(stats.chi2.sf(self.llr, self._parameters.n_slopes))
+
+    @property
+    def prsquared(self) -> float:
+        """McFadden's pseudo R-squared, ``1 - llf / llnull``."""
+        return 1 - self.llf / self.llnull
+
+    def info_criteria(self, crit: str, dk_params: int = 0) -> float:
+        """Return an information criterion.
+
+        Parameters
+        ----------
+        crit : {"aic", "bic", "tic", "gbic"}
+            Akaike's, Schwarz's, or Takeuchi's and Lv and Liu's versions of them for a model that
+            may be wrong. Those two leave out parameters on an edge.
+        dk_params : int, default 0
+            Is added to the number of parameters, for "aic" and "bic".
+
+        Returns
+        -------
+        float
+        """
+        crit = choice("crit", crit, ("aic", "bic", "tic", "gbic"))
+        if crit == "aic":
+            return self._fit.aic + 2 * dk_params
+        if crit == "bic":
+            return self._fit.bic + float(np.log(self.nobs)) * dk_params
+        # The ratios of the sandwich to the model's own covariance, along their common axes.
+        variances, axes = np.linalg.eigh(self._findings.model_based().matrix)
+        free = variances > 1e-14 * variances[-1]
+        axes = axes[:, free] / np.sqrt(variances[free])
+        ratios = np.linalg.eigvalsh(axes.T @ self._sandwich.matrix @ axes)
+        if crit == "tic":
+            return float(2 * (ratios.sum() - self.llf))
+        return self._fit.bic - float(np.log(np.maximum(ratios, 1e-300)).sum())
