@@ -64,3 +64,20 @@ def test_replicates_with_one_class_widen_the_lower_limit_too():
         results = PoissonMixture([102, 93, 104, 95, 106, 99, 88, 128]).fit()
     with pytest.warns(ZIPMWarning, match="one class fits as well"):
         assert results.theta_conf_int(method="bootstrap", nrep=99, rng=0) == (0, np.inf)
+
+
+def test_the_level_of_bayesian_intervals():
+    data = simulate(20, 6, 0.2, 12, 4, 0.8, rng=0)
+    model = ZIPM(data["count"], groups=data["group"], focal="high")
+    posterior, mile = model.fit().empirical_bayes(), model.fit_mile()
+    assert_allclose(posterior.prob_theta_above(posterior.theta_conf_int(0.3)), [0.85, 0.15])
+    reach = stats.norm.ppf([0.15, 0.85]) * mile.theta_se / mile.theta
+    assert_allclose(mile.theta_conf_int(0.3), mile.theta * np.exp(reach))
+
+
+def test_marginal_effects_of_a_covariate_on_pi():
+    data = simulate(60, 4, 0.3, 12, 4, rng=0)
+    data = data.assign(w=np.cos(data["group"]) + data["focal"])
+    results = PoissonMixture.from_formula("count ~ 1", data, groups="group", pi_formula="w").fit()
+    ahead, behind = (results.predict(data.assign(w=data["w"] + h)) for h in (1e-5, -1e-5))
+    assert_allclose(results.get_margeff().margeff, np.mean(ahead - behind) / 2e-5, rtol=1e-6)

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from zipm_sm import ZINBM, ZIPM, PoissonMixture, simulate
+from zipm_sm import ZINBM, ZIPM, PoissonMixture, datasets, simulate
 from zipm_sm._inference import diagnosis
 
 from . import oracles, tables
@@ -139,3 +139,12 @@ def test_the_ladder_has_only_rungs_that_the_data_can_tell_apart():
 def test_the_ladder_in_parallel(ladder):
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         assert fit(salamanders("DM")).compare_models(pool).table.equals(ladder.table)
+
+
+def test_a_second_class_with_its_own_slope_must_gain_more():
+    data = datasets.salamanders.load().query("spp == 'DM'")
+    data = data.assign(known=(data["mined"] == "no").where(data["site"].isin(data["site"][:23:3])))
+    parts = {"theta_formula": "Wtemp", "pi_formula": "cover", "eps_formula": "DOY"}
+    model = ZINBM.from_formula("count ~ Wtemp", data, groups="site", labels="known", **parts)
+    check = model.fit().diagnose().loc["two_classes"]
+    assert check["statistic"] > 7 and check["flagged"]

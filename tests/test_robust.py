@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from zipm_sm import ZIPM, PoissonMixture, PoissonRatio, simulate
+from zipm_sm._inference.covariance import Covariance, without_negative_variances
 
 from . import oracles, tables
 
@@ -161,3 +162,8 @@ def test_wald_tests_outlast_the_data(data):
     assert_allclose(opened.normalized_cov_params, bread)
     old = sm.load(tables.DATA / "format1_removed.pickle")
     assert_allclose(old.t_test(np.eye(6)[4]).pvalue, old.pvalues.iloc[4])
+
+
+def test_a_two_way_sandwich_has_no_negative_variance():
+    indefinite = Covariance(np.array([[2.0, 0], [0, -1]]), np.zeros(2, bool), np.empty((2, 0)))
+    assert_allclose(without_negative_variances(indefinite, np.eye(2)).matrix, [[2, 0], [0, 0]])
