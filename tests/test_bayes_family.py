@@ -45,8 +45,11 @@ def test_the_widest_model_against_weighted_draws_from_the_prior(data):
     posterior = model.fit_bayes(PRIOR, draws=1500, rng=0)
     effective = likelihood.sum() ** 2 / (likelihood**2).sum()
     for name, values in drawn.items():
-        below = np.average(values < posterior.draws[name].median(), weights=likelihood)
-        assert abs(below - 0.5) < 4 * 0.5 * np.sqrt(1 / effective + 1 / posterior.ess[name]), name
+        shares = np.array([0.05, 0.5, 0.95])
+        limits = posterior.draws[name].quantile(shares).to_numpy()
+        below = np.average(values[:, None] < limits, axis=0, weights=likelihood)
+        error = np.sqrt(shares * (1 - shares) * (1 / effective + 1 / posterior.ess[name]))
+        assert (abs(below - shares) < 4 * error).all(), name
     assert min(effective, posterior.ess.min()) > 400
 
 

@@ -54,7 +54,7 @@ def widest_run(run, sites=12, days=4):
     if not data["count"].any():  # no model can be built; counted as a miss
         return dict.fromkeys(truth, False)
     model = ZINBM.from_formula("count ~ x", data, groups="group", **WIDEST)
-    posterior = model.fit_bayes(prior, draws=250, rng=rng)
+    posterior = model.fit_bayes(prior, rng=rng)
     limits = posterior.draws.quantile([0.05, 0.95])
     return {name: limits[name].iloc[0] <= x <= limits[name].iloc[1] for name, x in truth.items()}
 
