@@ -33,18 +33,18 @@ def plot(fit: Fit, name: str, ax: Axes | None, quantile: float) -> Figure:
         if is_numeric
         else observed.drop_duplicates().sort_values()
     )
-    working = (
-        _average_designs(spec, name, list(grid)) - spec.scale.rate.centre
-    ) @ spec.scale.rate.basis
+    working = spec.scale.rate.working(_average_designs(spec, name, list(grid)))
+    assert working is not None  # `name` is one of the rate's covariates
     design = np.column_stack([np.ones(len(grid)), working])
 
     to_rates = parameters.to_classes.reshape(2, -1, parameters.size)[
         :, parameters.class_columns.rate
     ]
     log_rates = parameters.by_class(point[None])[0, :, parameters.class_columns.rate] @ design.T
+    log_rates -= spec.scale.log_unit
     errors = np.sqrt(fit.estimate.covariance.variance(design @ to_rates))
-    curves = np.exp(log_rates - spec.scale.log_unit + quantile * np.multiply.outer([-1, 1], errors))
-    rates = np.exp(log_rates - spec.scale.log_unit)
+    curves = np.exp(log_rates + quantile * np.multiply.outer([-1, 1], errors))
+    rates = np.exp(log_rates)
 
     # Each count, scaled from its own fitted mean to the curve of its likelier class.
     places = np.asarray(grid, float) if is_numeric else np.arange(len(grid), dtype=float)
