@@ -9,6 +9,8 @@ from scipy import optimize, special, stats
 
 from zipm_sm import ZIPM, PoissonMixture, ZIPMWarning, simulate
 from zipm_sm._search import search as searching
+from zipm_sm._search.climb import Climber
+from zipm_sm._search.constraints import unconstrained
 from zipm_sm._search.pilot import pilot_sample
 
 from . import oracles, tables
@@ -139,3 +141,17 @@ def test_later_work_that_meets_a_higher_maximum_says_how_to_reach_it(work, monke
     assert_allclose(model.fit([float(x) for x in start.split(",")]).llf, -288.427, atol=1e-3)
     assert "start_params=[" in oracles.notes(results.summary())
     assert_allclose(results.theta_conf_set(), model.fit(n_starts=20).theta_conf_set())
+
+
+@pytest.mark.parametrize("log_rate", [-200, -120, 120, 200])
+def test_no_start_ends_at_an_impossible_likelihood(log_rate):
+    """A class whose rate is 0 on one side of a covariate's value, and immense on the other."""
+    rng = np.random.default_rng([13, 108])
+    data = tables.varied_table(rng)
+    model = PoissonMixture.from_formula("count ~ x", data, groups="site", theta_formula="x")
+    problem = model._spec.problem
+    starts = np.array([[-1.6, log_rate, 3.8, 0.05, slope] for slope in (-240, -150, 150, 240)])
+    ends = Climber()(problem.likelihood, starts, unconstrained(problem.parameters, 4))
+    assert_allclose(ends.loglike, problem.likelihood.loglike(ends.points), rtol=0, atol=1e-6)
+    assert (ends.loglike + problem.constant <= model.fit().llf + 1e-6).all()
+    assert (np.abs(problem.likelihood.slope(ends.points).gradient[ends.converged]) < 0.1).all()

@@ -22,6 +22,7 @@ _SMALL_RADIUS = 0.1  # with next to nothing to gain, this means a flat ridge: an
 _NO_RADIUS = 1e-12
 _LENIENCY = 1e3  # on the tolerance, in those three cases
 _PATIENCE = 25  # iterations that together gain next to nothing
+_IDLE_PROMISE = 0.1  # a start that stalls while its step promises more than this is at no maximum
 _JOINING = 0.6  # a step that ends this share of its length from the leader only follows it
 
 
@@ -82,10 +83,11 @@ class Climber:
             ends[rows] = step.target
             stuck = state.radius < _NO_RADIUS
             done = self._has_converged(likelihood, state, step, stuck)
-            if (
-                len(trace) > _PATIENCE
-            ):  # far out towards infinity, rounding promises what never comes
-                done |= state.loglike - trace[-_PATIENCE][rows] < _LENIENCY * self.tol
+            last = done & (step.length < np.minimum(_SHORT_STEP, state.radius / 2))
+            if len(trace) > _PATIENCE:  # towards infinity, rounding promises what never comes
+                stalled = state.loglike - trace[-_PATIENCE][rows] < _LENIENCY * self.tol
+                done |= stalled & (step.gain < _IDLE_PROMISE)
+                stuck |= stalled
             stops = done | stuck | (len(trace) > self.maxiter)
             if not stops.all():
                 leaders = best_of(contests, loglike)[constraints.contest]
@@ -93,7 +95,6 @@ class Climber:
                 followed[rows] = follows = (gap > 0) & _heads_for(step, ends[leaders])
                 stops |= follows | (step.gain < self.pace * gap)
             if stops.any():
-                last = done & (step.length < np.minimum(_SHORT_STEP, state.radius / 2))
                 ends[rows] = np.where(last[:, None], step.target, state.points)
                 loglike[rows] += last * step.gain
                 converged[rows] = done & (state.loglike > -np.inf)
