@@ -3,9 +3,9 @@
 from . import datasets, distributions
 from ._bayes.prior import Prior
 from ._exceptions import ZIPMWarning
+from ._guide.plan import plan_survey
 from ._models.classes import ZINBM, ZIPM, NegativeBinomialMixture, PoissonMixture
 from ._models.ratio import PoissonRatio
-from ._results.plan import plan_survey
 from ._simulate import simulate
 
 __version__ = "0.1.0"

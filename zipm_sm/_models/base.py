@@ -10,6 +10,8 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from .. import _saved
 from .._exceptions import NotApplicableError, warn
+from .._fit.estimate import Fit, Specification
+from .._fit.findings import Findings
 from .._input.covariates import check_parameter_names
 from .._input.dataset import Dataset, check_design
 from .._input.terms import Terms
@@ -18,12 +20,10 @@ from .._likelihood.counts import Array
 from .._likelihood.family import Family
 from .._likelihood.law import CountLaw
 from .._likelihood.poisson import POISSON
+from .._predict.prediction import is_design_matrix, predictor
 from .._present import notes
 from .._results import state
 from .._results.base import Host, RateResults, RateResultsWrapper
-from .._results.findings import Findings
-from .._results.fit import Fit, Specification
-from .._results.prediction import is_design_matrix, predictor
 
 Model = TypeVar("Model", bound="RateModel")
 

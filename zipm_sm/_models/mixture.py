@@ -12,17 +12,17 @@ from .._bayes.mile import maximise
 from .._bayes.prior import Prior
 from .._bayes.target import Target, refuse_wider_models
 from .._exceptions import warn
+from .._fit.estimate import Fit, Settings
+from .._fit.findings import Findings
+from .._fit.maximum import searched_estimate
+from .._guide import caveats
 from .._likelihood.counts import Array
 from .._options import choice, log_ratios, number, shaped_like, whole_number
+from .._posterior.mile import MileResults, mile_results
+from .._posterior.sampled import SampledPosterior, sample, target_notes
 from .._present import notes
-from .._results import remarks
 from .._results.base import RateResultsWrapper
-from .._results.findings import Findings
-from .._results.fit import Fit, Settings
-from .._results.fitting import searched_estimate
-from .._results.mile import MileResults, mile_results
 from .._results.mixture import MixtureResults
-from .._results.sampled import SampledPosterior, sample, target_notes
 from .._search import climb, optimisers
 from .._search.search import Fits, search, search_from
 from . import options
@@ -108,7 +108,7 @@ class Mixture(MixtureData):
         if not results.converged:
             if kwargs.get("warn_convergence", True):
                 warn(notes.NOT_CONVERGED, ConvergenceWarning)
-        elif edges := remarks.edges(fit):
+        elif edges := caveats.edges(fit):
             warn(" ".join(edges))
         return RateResultsWrapper(results)
 

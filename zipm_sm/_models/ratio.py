@@ -11,18 +11,18 @@ from .._bayes.conjugate import known_classes
 from .._bayes.mile import known_classes_peak
 from .._bayes.prior import Prior, checked, describe_gamma, gamma_parameters
 from .._exceptions import NotApplicableError, warn
+from .._fit.estimate import Estimate, Fit, Settings
+from .._fit.findings import Findings
+from .._fit.maximum import with_errors
+from .._guide import caveats
 from .._inference.covariance import model_based
 from .._input.arrays import read
 from .._input.formula import Formulas, caller_namespace, read_formula
 from .._likelihood.family import Family
 from .._options import choice, log_ratios, refuse_keywords, shaped_like
+from .._posterior.mile import MileResults, mile_results
 from .._present import prior_notes
-from .._results import remarks
 from .._results.base import RateResultsWrapper
-from .._results.findings import Findings
-from .._results.fit import Estimate, Fit, Settings
-from .._results.fitting import with_errors
-from .._results.mile import MileResults, mile_results
 from .._results.ratio import RatioResults
 from .._search import optimisers
 from . import options
@@ -172,7 +172,7 @@ class PoissonRatio(RateModel):
         fit = Fit(spec, with_errors(spec, estimate, errors))
         sizes = spec.problem.class_probs(point) @ spec.problem.counts.group_weights
         kept = {"events": events, "exposure": exposure, "sizes": sizes}
-        if edges := remarks.edges(fit):
+        if edges := caveats.edges(fit):
             warn(" ".join(edges))
         return RateResultsWrapper(self._new_results(Findings(fit, kept)))
 

@@ -14,17 +14,18 @@ from statsmodels.base.wrapper import ResultsWrapper
 
 from .. import _saved
 from .._exceptions import NotApplicableError
+from .._fit.findings import Findings
+from .._guide import report
 from .._input.columns import column, numbers
 from .._likelihood.counts import Array
 from .._likelihood.distribution import distribution_of
+from .._predict.margins import Margins
+from .._predict.prediction import predictor
 from .._present import notes
 from .._present.summary import Printed, Summary
 from .._scipy_laws import frozen
-from . import report, state
+from . import state
 from .criteria import Likelihoods
-from .findings import Findings
-from .margins import Margins
-from .prediction import predictor
 
 
 class Host(NamedTuple):

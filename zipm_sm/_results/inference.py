@@ -11,13 +11,13 @@ from scipy import stats
 from statsmodels.base.model import GenericLikelihoodModel, GenericLikelihoodModelResults
 
 from .._exceptions import NotApplicableError
+from .._fit.estimate import Fit
+from .._fit.findings import Findings
+from .._guide import wald
 from .._inference import covariance as cov
 from .._inference.covariance import Covariance
 from .._likelihood.counts import Array
 from .._options import choice, normal_interval, normal_quantile, suggestion, tail
-from . import wald
-from .findings import Findings
-from .fit import Fit
 
 
 class Inference(GenericLikelihoodModelResults):

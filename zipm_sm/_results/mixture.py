@@ -14,6 +14,9 @@ from .._bayes.conjugate import expected_classes
 from .._bayes.prior import Prior
 from .._bayes.target import refuse_wider_models
 from .._exceptions import warn
+from .._guide import caveats, hypotheses, misfits, report
+from .._guide.ladder import Ladder, compare
+from .._guide.plan import Plan, pilot_truth, plan_survey
 from .._inference.resample import Resampler
 from .._input.dataset import check_design
 from .._input.newdata import new_groups
@@ -21,14 +24,12 @@ from .._likelihood.counts import Array
 from .._likelihood.table import Table
 from .._options import choice, log_ratios, refuse_keywords, shaped_like, tail
 from .._parallel import replicate
+from .._posterior.conjugate import ConjugatePosterior
+from .._predict import effect, plotted, prediction
+from .._predict.groups import group_frame
 from .._present import advice, notes, prior_notes
 from .._present.summary import Summary
-from . import checks, effect, figures, guidance, prediction, remarks, report
 from .base import RateResults
-from .conjugate import ConjugatePosterior
-from .groups import group_frame
-from .ladder import Ladder, compare
-from .plan import Plan, pilot_truth, plan_survey
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -139,7 +140,7 @@ class MixtureResults(RateResults):
             ``dispersion``, ``group_effect`` and ``empty_groups`` are flagged if the model lacks
             that ingredient and the counts need it.
         """
-        return guidance.frame(self._fit.spec, self._findings.diagnosis())
+        return misfits.frame(self._fit.spec, self._findings.diagnosis())
 
     def compare_models(self, executor: Executor | None = None) -> Ladder:
         """Fit both count laws with and without a group effect, and compare what they say of theta.
@@ -288,7 +289,7 @@ class MixtureResults(RateResults):
 
     def test_mixture(
         self, nrep: int = 499, rng: Any = None, executor: Executor | None = None
-    ) -> checks.ModelTest:
+    ) -> hypotheses.ModelTest:
         """Test one class against two, by a parametric bootstrap of the likelihood ratio.
 
         With labels the classes exist, and this tests that their rates are equal.
@@ -304,9 +305,9 @@ class MixtureResults(RateResults):
             With ``statistic`` and ``pvalue``. The one class has the fit's own kinds of scatter,
             so any other kind also makes this test reject.
         """
-        return checks.mixture(self._fit.spec.problem, nrep, rng, executor)
+        return hypotheses.mixture(self._fit.spec.problem, nrep, rng, executor)
 
-    def test_zero_inflation(self) -> checks.ModelTest:
+    def test_zero_inflation(self) -> hypotheses.ModelTest:
         """Test ``eps = 1``: the model without lost counts against that with, whichever was fitted.
 
         Returns
@@ -317,9 +318,9 @@ class MixtureResults(RateResults):
         """
         spec, null = self._fit.spec, "no counts were lost (eps = 1)"
         check_design(replace(spec.family, inflated=True), spec.layout)
-        return checks.on_edge(spec.problem, "inflated", null, len(spec.scale.eps.names))
+        return hypotheses.on_edge(spec.problem, "inflated", null, len(spec.scale.eps.names))
 
-    def test_group_effect(self) -> checks.ModelTest:
+    def test_group_effect(self) -> hypotheses.ModelTest:
         """Test ``sigma = 0``, whether or not the fit has a group effect.
 
         Returns
@@ -331,9 +332,9 @@ class MixtureResults(RateResults):
         spec = self._fit.spec
         check_design(replace(spec.family, group_effect=True), spec.layout)
         null = "rates do not vary within a class (sigma = 0)"
-        return checks.on_edge(spec.problem, "group_effect", null)
+        return hypotheses.on_edge(spec.problem, "group_effect", null)
 
-    def test_empty_groups(self) -> checks.ModelTest:
+    def test_empty_groups(self) -> hypotheses.ModelTest:
         """Test ``psi = 1``, whether or not the fit has empty groups.
 
         Returns
@@ -343,11 +344,11 @@ class MixtureResults(RateResults):
         """
         spec = self._fit.spec
         check_design(replace(spec.family, empty_groups=True), spec.layout)
-        return checks.on_edge(spec.problem, "empty_groups", "every group is occupied (psi = 1)")
+        return hypotheses.on_edge(spec.problem, "empty_groups", "every group is occupied (psi = 1)")
 
     def test_dispersion(
         self, nrep: int = 499, rng: Any = None, executor: Executor | None = None
-    ) -> checks.ModelTest:
+    ) -> hypotheses.ModelTest:
         """Test for more scatter than the fitted model allows, by a parametric bootstrap.
 
         Parameters
@@ -362,7 +363,7 @@ class MixtureResults(RateResults):
         """
         problem, point = self._fit.spec.problem, self._fit.estimate.point
         statistic = self._findings.dispersion().statistic
-        return checks.overdispersion(problem, point, statistic, nrep, rng, executor)
+        return hypotheses.overdispersion(problem, point, statistic, nrep, rng, executor)
 
     def empirical_bayes(
         self, a: float = 0, b: float = 0, prior: Prior | None = None
@@ -390,11 +391,11 @@ class MixtureResults(RateResults):
                 "One class fits as well as two, so theta is not identified and there are no "
                 "classes for empirical Bayes to take as known. Use model.fit_bayes()."
             )
-        caveats = [prior_notes.empirical_bayes(remarks.classes_are_weak(self._fit))]
+        doubts = [prior_notes.empirical_bayes(caveats.classes_are_weak(self._fit))]
         if not self.converged:
-            caveats.append(notes.NOT_CONVERGED)
+            doubts.append(notes.NOT_CONVERGED)
         classes = expected_classes(self._fit.spec.problem, point)
-        return ConjugatePosterior(classes, a, b, prior, caveats)
+        return ConjugatePosterior(classes, a, b, prior, doubts)
 
     def plan_survey(self, n_groups: Any, n_per_group: Any, **kwargs: Any) -> Plan:
         """Plan a survey, with this fit as a pilot whose estimates are the truth.
@@ -446,7 +447,7 @@ class MixtureResults(RateResults):
         -------
         matplotlib.figure.Figure
         """
-        return figures.groups(self._fit, ax)
+        return plotted.groups(self._fit, ax)
 
     def plot_rootogram(self, ax: Axes | None = None) -> Figure:
         """Plot observed against expected frequencies. The bars of a good fit end near 0.
@@ -460,7 +461,7 @@ class MixtureResults(RateResults):
         -------
         matplotlib.figure.Figure
         """
-        return figures.rootogram(self._fit, ax)
+        return plotted.rootogram(self._fit, ax)
 
     def plot_profile(self, ax: Axes | None = None, alpha: float = 0.05) -> Figure:
         """Plot theta's profile log-likelihood on a log axis, with the cut-off and the set.
@@ -476,7 +477,7 @@ class MixtureResults(RateResults):
         -------
         matplotlib.figure.Figure
         """
-        return figures.profile(self._findings, ax, alpha)
+        return plotted.profile(self._findings, ax, alpha)
 
     def summary(
         self,
@@ -511,7 +512,7 @@ class MixtureResults(RateResults):
         spec, point = self._fit.spec, self._fit.estimate.point if parametric else None
         job = Resampler(spec.problem.counts, spec.parameters, point)
         found = replicate(job, nrep, rng, executor)
-        checks.count_failures(found.gain)
+        hypotheses.count_failures(found.gain)
         if (single := int((found.gain == 0).sum())) > 0.01 * nrep and spec.parameters.can_swap:
             warn(notes.one_class_replicates(single, nrep))
         points = spec.parameters.orient(found.points, spec.focal)

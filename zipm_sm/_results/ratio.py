@@ -11,14 +11,14 @@ from statsmodels.stats.proportion import proportion_confint
 from .._bayes.conjugate import known_classes
 from .._bayes.prior import Prior
 from .._exceptions import NotApplicableError, warn
+from .._guide import caveats, report
 from .._inference.dispersion import Dispersion
 from .._likelihood.counts import Array
 from .._options import choice, normal_quantile, tail
+from .._posterior.conjugate import ConjugatePosterior
 from .._present import notes
 from .._present.summary import Summary
-from . import remarks, report
 from .base import RateResults
-from .conjugate import ConjugatePosterior
 
 _FEW_EVENTS = 5  # in a class: the arcsine interval misses far too often below this
 _METHODS = ("delta", "log", "arcsine", "exact", "profile")
@@ -126,13 +126,13 @@ class RatioResults(RateResults):
         statsmodels.iolib.summary.Summary
             Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        kept, said = self._findings.kept, [notes.KNOWN_CLASSES, *remarks.edges(self._fit)]
+        kept, said = self._findings.kept, [notes.KNOWN_CLASSES, *caveats.edges(self._fit)]
         if self._findings.can_give("dispersion"):
             scatter = Dispersion(*self._findings.get("dispersion", self._pearson))
             if scatter.is_clear:
                 advice = notes.against_scatter(self.cov_type)
                 said.append(notes.overdispersed(scatter.ratio, advice))
-        said += self._few_events() + remarks.sandwich(self._fit)
+        said += self._few_events() + caveats.sandwich(self._fit)
         mark = "" if self.cov_type == "nonrobust" else " (model-based)"
         intervals = [
             (name if name in ("delta", "log") else name + mark, self._interval(alpha, name))

@@ -6,6 +6,7 @@ from dataclasses import fields
 from typing import Any
 
 from .. import _saved
+from .._fit.estimate import Estimate, Settings, Specification
 from .._inference.covariance import Covariance
 from .._inference.influence import Support
 from .._input.covariates import PARTS
@@ -14,7 +15,6 @@ from .._input.terms import Terms
 from .._likelihood.family import Family
 from .._likelihood.law import CountLaw
 from .._likelihood.scale import Coding, Scale
-from .fit import Estimate, Settings, Specification
 
 State = dict[str, Any]
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._fit.estimate import Fit
+from .._fit.findings import Findings
 from .._present import notes
 from .._present.summary import Summary, Table, figure, header_table, limit_headers
-from . import guidance, remarks
-from .findings import Findings
-from .fit import Fit
+from . import caveats, misfits
 
 Interval = tuple[float, float]
 
@@ -51,7 +51,7 @@ def mixture_content(
     said = [meaning, notes.REFERENCE] if spec.family.labels == "reference" else [meaning]
     if not estimate.converged:
         said.append(notes.NOT_CONVERGED)
-    content = Content(facts, list(normal.items()), said + remarks.edges(fit))
+    content = Content(facts, list(normal.items()), said + caveats.edges(fit))
 
     if profile:
         _add_profile(content, findings, alpha)
@@ -60,13 +60,13 @@ def mixture_content(
     elif estimate.settings.start_params is not None and not profile:
         content.notes.append(notes.MAY_BE_LOCAL)
     if findings.can_give("diagnosis"):
-        weak = remarks.classes_are_weak(fit)
-        content.notes += guidance.summary_notes(spec, findings.diagnosis(), doubted_already=weak)
+        weak = caveats.classes_are_weak(fit)
+        content.notes += misfits.summary_notes(spec, findings.diagnosis(), doubted_already=weak)
     elif findings.can_give("dispersion") and (scatter := findings.dispersion()).is_clear:
         # Format 1 kept no more than this of a fit without its data.
         advice = notes.against_scatter(estimate.cov_type)
         content.notes.append(notes.overdispersed(scatter.ratio, advice))
-    content.notes += remarks.sandwich(fit)
+    content.notes += caveats.sandwich(fit)
     return content
 
 
@@ -77,7 +77,7 @@ def _add_profile(content: Content, findings: Findings, alpha: float) -> None:
     pieces, robust = findings.confidence_set(alpha), findings.fit.estimate.cov_type != "nonrobust"
     label = "profile (model-based)" if robust else "profile"
     content.intervals += [("and" if i else label, piece) for i, piece in enumerate(pieces)]
-    has_classes = not remarks.classes_are_weak(findings.fit) and pieces != [(0, np.inf)]
+    has_classes = not caveats.classes_are_weak(findings.fit) and pieces != [(0, np.inf)]
     if findings.fit.spec.focal == "rare" and has_classes and pieces[0][0] < 1 < pieces[-1][1]:
         content.notes.append(notes.BOTH_SIDES)
     if robust:
@@ -118,7 +118,7 @@ def summary(
     said = list(content.notes)
     if dict(content.intervals)["delta"][0] < 0:
         said.append(notes.NEGATIVE_LIMIT)
-    said += remarks.data(fit)
+    said += caveats.data(fit)
     return Summary([header, *_parameter_tables(fit, frame, names.xname, alpha), theta], said)
 
 
@@ -126,7 +126,7 @@ def brief(fit: Fit, model_name: str, estimates: dict[str, tuple[float, float]]) 
     """Return what a result shows of itself: only what the fit has already worked out."""
     rows = [[name, figure(value), figure(error)] for name, (value, error) in estimates.items()]
     said = [] if fit.estimate.converged else [notes.NOT_CONVERGED]
-    said += [*remarks.edges(fit), notes.SEE_SUMMARY]
+    said += [*caveats.edges(fit), notes.SEE_SUMMARY]
     title = f"{model_name} Results, log-likelihood {fit.estimate.llf:.3f}"
     return Summary([Table(rows, ["", "coef", "std err"], title)], said)
 

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import special
 from statsmodels.base._prediction_inference import PredictionResultsMonotonic
 
+from .._fit.estimate import Fit, Specification
 from .._inference.covariance import Covariance
 from .._input.covariates import PARTS
 from .._input.dataset import Dataset
@@ -19,7 +20,6 @@ from .._likelihood.counts import Array, Counts
 from .._likelihood.distribution import distribution_of
 from .._likelihood.parameters import Parameters
 from .._options import choice, refuse_keywords
-from .fit import Fit, Specification
 
 KINDS = (
     "mean",

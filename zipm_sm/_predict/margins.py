@@ -10,12 +10,12 @@ import pandas as pd
 from statsmodels.discrete.discrete_margins import DiscreteMargins
 
 from .._exceptions import NotApplicableError
+from .._fit.estimate import Fit
 from .._likelihood.counts import Array, Counts
 from .._likelihood.distribution import CountDistribution, distribution_of
 from .._options import choice, suggestion
 from .._present import notes
 from .._present.summary import Printed, Summary, Table, figure, header_table, limit_headers
-from .fit import Fit
 from .prediction import delta_gradient
 
 _METHODS = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}

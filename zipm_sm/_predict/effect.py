@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from .._fit.estimate import Fit, Specification
 from .._likelihood.counts import Array
 from .._options import suggestion
 from .._present import plots
-from .fit import Fit, Specification
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

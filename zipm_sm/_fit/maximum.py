@@ -12,7 +12,7 @@ from .._inference import covariance as cov
 from .._inference.influence import least_support, leverage
 from .._input.clusters import read_clusters
 from .._search.search import Fits, maxima
-from .fit import Estimate, Settings, Specification
+from .estimate import Estimate, Settings, Specification
 
 _SAME_POINT = 1e-7  # a Hessian from this near the estimate is as good as its own
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from .._fit.estimate import Fit
 from .._inference.planner import Design, Outcome, Survey
 from .._likelihood.counts import Array
 from .._options import FOCAL, choice, number, whole_number
@@ -17,7 +18,6 @@ from .._parallel import MOST_REPLICATES, run, seeds
 from .._present import advice, plots
 from .._present.summary import Printed, Summary, Table
 from .._simulate import truth_of
-from .fit import Fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

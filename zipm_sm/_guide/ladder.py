@@ -11,6 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._fit.estimate import Estimate, Fit, Settings, Specification
+from .._fit.findings import Findings
+from .._fit.maximum import Errors, searched_estimate
 from .._inference.diagnosis import has_silent_groups
 from .._likelihood.counts import Array
 from .._likelihood.family import Family
@@ -21,9 +24,6 @@ from .._present import advice
 from .._present.summary import Printed, Summary, Table
 from .._search.climb import MAXITER, TOL
 from .._search.search import Fits, search_from
-from .findings import Findings
-from .fit import Estimate, Fit, Settings, Specification
-from .fitting import Errors, searched_estimate
 
 _LEVEL = 0.05
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._fit.estimate import Fit
 from .._likelihood.poisson import POISSON
 from .._present import notes
-from .fit import Fit
 
 WEAK_STATISTIC = 3.8414588206941254  # chi-square(1) at 95%: below it the profile set is everything
 _FEW_UNITS = 10  # below this a sandwich is noticeably too small

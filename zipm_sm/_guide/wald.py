@@ -12,8 +12,8 @@ from statsmodels.stats.contrast import MultiCompResult, WaldTestResults, t_test_
 
 from .. import _compat
 from .._exceptions import NotApplicableError
+from .._fit.estimate import Specification
 from .._options import suggestion
-from .fit import Specification
 
 
 def term_tests(

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import pandas as pd
 
+from .._fit.estimate import Specification
 from .._inference.diagnosis import Diagnosis
 from .._likelihood.family import Family
 from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
 from .._present import advice
-from .fit import Specification
 
 
 def frame(spec: Specification, diagnosis: Diagnosis) -> pd.DataFrame:

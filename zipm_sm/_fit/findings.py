@@ -19,8 +19,8 @@ from .._options import normal_quantile
 from .._present import notes
 from .._search import edges
 from .._search.search import Fits, search_from
-from .fit import Fit
-from .fitting import search_report
+from .estimate import Fit
+from .maximum import search_report
 
 Value = TypeVar("Value")
 

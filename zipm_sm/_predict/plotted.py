@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._fit.estimate import Fit
+from .._fit.findings import Findings
 from .._inference.confidence_set import confidence_set
 from .._options import normal_quantile
 from .._present import plots
 from .._search.edges import restartable
-from .findings import Findings
-from .fit import Fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

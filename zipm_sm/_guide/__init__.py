@@ -1,0 +1,1 @@
+"""What to trust, and what to do next."""

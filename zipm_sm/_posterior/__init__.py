@@ -1,0 +1,1 @@
+"""What a Bayesian fit returns."""
