@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, signal, special, stats
 
 from zipm_sm import ZIPM, PoissonMixture, PoissonRatio, Prior, ZIPMWarning, simulate
-from zipm_sm._bayes.diagnostics import effective_size, rhat
+from zipm_sm._bayes.chains import effective_size, rhat
 
 from . import oracles, tables
 

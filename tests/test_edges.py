@@ -1,4 +1,4 @@
-"""Fits on an edge: a right answer, one warning and a note. And any small table at all."""
+"""Search on an edge: a right answer, one warning and a note. And any small table at all."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""Fits: known values, invariances, the search and the options."""
+"""Search: known values, invariances, the search and the options."""
 
 import numpy as np
 import pandas as pd

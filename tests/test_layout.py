@@ -19,6 +19,11 @@ BELOW = {
     "_input": {"_likelihood"},
     "_present": set(),
 }
+BELOW["_fit"] = {*NUMERICAL, "_input", "_present"}
+BELOW["_saved"] = {*NUMERICAL, "_input", "_fit"}
+BELOW["_predict"] = BELOW["_fit"] | {"_fit", "_saved"}
+BELOW["_posterior"] = BELOW["_predict"] | {"_bayes"}
+BELOW["_guide"] = BELOW["_predict"] | {"_predict"}
 BELOW["_results"] = set(BELOW)
 BELOW["_models"] = set(BELOW)
 

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ._arguments import generator, whole_number
 from ._inference.resample import Replicates, Resampler
-from ._options import generator, whole_number
 
 Outcome = TypeVar("Outcome")
 

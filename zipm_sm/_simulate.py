@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ._arguments import generator, number, whole_number
 from ._input.columns import check_exposure, column, numbers
 from ._likelihood.counts import Counts
-from ._likelihood.distribution import CountDistribution
+from ._likelihood.marginal import CountDistribution
 from ._likelihood.negative_binomial import NEGATIVE_BINOMIAL
-from ._options import generator, number, whole_number
 
 MOST_SIMULATED = 5 * 10**7
 

@@ -7,8 +7,8 @@ from scipy import special, stats
 
 from .._likelihood.counts import Array
 from .._likelihood.hidden import EStep
+from .gauss_rule import gauss_rule
 from .prior import Cut
-from .quadrature import gauss_rule
 from .target import Target
 
 _EM_STEPS = 25

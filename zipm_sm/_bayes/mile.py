@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
+from .._arguments import normal_quantile
 from .._likelihood.counts import Array
-from .._options import normal_quantile
 from .conjugate import KnownClasses
 from .integrated import IntegratedLikelihood
 from .prior import Prior, checked, gamma_parameters

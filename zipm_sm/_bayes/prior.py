@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from .._arguments import number
 from .._likelihood.counts import Array
-from .._options import number
 
 
 @dataclass(frozen=True)

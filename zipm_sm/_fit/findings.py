@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .._arguments import normal_quantile
 from .._exceptions import warn
 from .._inference.confidence_set import confidence_set
 from .._inference.covariance import Covariance, model_based
@@ -15,10 +16,9 @@ from .._inference.diagnosis import Check, Diagnosis, diagnose
 from .._inference.dispersion import Dispersion, dispersion
 from .._inference.profile import Profile
 from .._likelihood.counts import Array
-from .._options import normal_quantile
-from .._present import notes
+from .._present import fit_words
 from .._search import edges
-from .._search.search import Fits, search_from
+from .._search.search import Search, search_from
 from .estimate import Fit
 from .maximum import search_report
 
@@ -35,7 +35,7 @@ class Findings:
         self,
         fit: Fit,
         kept: dict[Any, Any] | None = None,
-        search: Fits | None = None,
+        search: Search | None = None,
         quiet: bool = False,
     ) -> None:
         self._quiet = quiet  # whether a higher maximum is noted without a warning
@@ -139,7 +139,7 @@ class Findings:
         """Return the note on a maximum above the fit's, if one has been met."""
         llf, params = self.kept.get("top", (-np.inf, None))
         return (
-            notes.higher_maximum(llf, params)
+            fit_words.higher_maximum(llf, params)
             if self._is_higher(llf, self.fit.estimate.llf)
             else None
         )
@@ -155,7 +155,7 @@ class Findings:
         params = spec.parameters.to_params(spec.parameters.orient(point, spec.focal)).tolist()
         self.kept["top"] = (llf, params)
         if estimate.settings.start_params is None and estimate.converged and not self._quiet:
-            warn(notes.higher_maximum(llf, params))
+            warn(fit_words.higher_maximum(llf, params))
         return True
 
     @staticmethod

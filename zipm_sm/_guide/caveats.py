@@ -1,4 +1,4 @@
-"""Which notes a fit needs for its edges and its covariance. Their words are in `_present.notes`."""
+"""Which notes a fit needs for its edges, its covariance and its data."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from .._fit.estimate import Fit
 from .._likelihood.poisson import POISSON
-from .._present import notes
+from .._present import fit_words
 
 WEAK_STATISTIC = 3.8414588206941254  # chi-square(1) at 95%: below it the profile set is everything
 _FEW_UNITS = 10  # below this a sandwich is noticeably too small
@@ -27,9 +27,11 @@ def edges(fit: Fit) -> list[str]:
     found, weak = [], classes_are_weak(fit)
     if weak:
         one_class = parameters.is_one_class(estimate.point)
-        found.append(notes.ONE_CLASS if one_class else notes.weak_classes(2 * estimate.gain))
+        found.append(
+            fit_words.ONE_CLASS if one_class else fit_words.weak_classes(2 * estimate.gain)
+        )
         if estimate.settings.start_params is not None:
-            found[0] += f" {notes.NEAREST_MAXIMUM}"
+            found[0] += f" {fit_words.NEAREST_MAXIMUM}"
     held = estimate.covariance.held
     family = parameters.family
     smaller = (
@@ -44,11 +46,11 @@ def edges(fit: Fit) -> list[str]:
     )
     for block, without in smaller:
         if held[block].any():
-            found.append(notes.on_edge(parameters.names[block.start], without.model_name))
+            found.append(fit_words.on_edge(parameters.names[block.start], without.model_name))
     if held[parameters.rates].any():
         known = family.labels == "fixed"
         remedy = "the exact or the profile interval" if known else "the profile set"
-        found.append(notes.zero_rate(bool(held[parameters.mu].any()), None if weak else remedy))
+        found.append(fit_words.zero_rate(bool(held[parameters.mu].any()), None if weak else remedy))
     return found + _undetermined(fit)
 
 
@@ -70,15 +72,15 @@ def _undetermined(fit: Fit) -> list[str]:
             continue
         steepest = np.abs(estimate.point[slopes]).max()
         if steepest > _SEPARATING or (flat[slopes].any() and steepest > 1):
-            found.append(notes.separation(part, parameters.names[slopes]))
+            found.append(fit_words.separation(part, parameters.names[slopes]))
             flat[share] = flat[slopes] = False
     if flat.any():
         names = [name for name, one in zip(parameters.names, flat, strict=True) if one]
-        found.append(notes.undetermined(names, bool(flat[parameters.rate_slopes].any())))
+        found.append(fit_words.undetermined(names, bool(flat[parameters.rate_slopes].any())))
     if parameters.scale.rate.names:
         log_rates = np.abs(parameters.to_user(estimate.point)[parameters.rates])
         if ((log_rates > _EXTREME_LOG_RATE) & (log_rates < np.inf)).any():
-            found.append(notes.EXTREME_RATES)
+            found.append(fit_words.EXTREME_RATES)
     return found
 
 
@@ -87,10 +89,10 @@ def sandwich(fit: Fit) -> list[str]:
     estimate, unit = fit.estimate, fit.spec.unit
     if estimate.support is None:
         return []
-    text, (name, units) = notes.covariance(estimate.cov_type, unit), estimate.support
+    text, (name, units) = fit_words.covariance(estimate.cov_type, unit), estimate.support
     if round(units) < _FEW_UNITS:
         unit = "clusters" if estimate.cov_type == "cluster" else unit
-        text += f" {notes.few_units(name, units, unit)}"
+        text += f" {fit_words.few_units(name, units, unit)}"
     return [text]
 
 
@@ -98,7 +100,7 @@ def data(fit: Fit) -> list[str]:
     """Say what the counts may be other than they are taken for, and which rows went."""
     layout, found = fit.spec.layout, []
     if layout.largest_count == 1:
-        found.append(notes.DETECTIONS)
+        found.append(fit_words.DETECTIONS)
     if layout.smallest_count and fit.spec.family.inflated:
-        found.append(notes.NO_ZEROS)
-    return found + notes.dropped_rows(layout.dropped)
+        found.append(fit_words.NO_ZEROS)
+    return found + fit_words.dropped_rows(layout.dropped)

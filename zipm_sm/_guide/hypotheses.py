@@ -14,7 +14,7 @@ from .._inference.diagnosis import edge_statistic
 from .._inference.resample import Resampler
 from .._likelihood.counts import Array
 from .._parallel import replicate
-from .._present import notes
+from .._present import fit_words
 from .._search.search import SAME_HEIGHT, Problem
 
 
@@ -90,9 +90,9 @@ def count_failures(outcomes: Array) -> int:
     """Count the replicates that are NaN, and warn if there are any."""
     failed = int(np.isnan(outcomes).sum())
     if failed == len(outcomes):
-        raise ValueError(notes.failed_replicates(failed, failed))
+        raise ValueError(fit_words.failed_replicates(failed, failed))
     if failed:
-        warn(notes.failed_replicates(failed, len(outcomes)))
+        warn(fit_words.failed_replicates(failed, len(outcomes)))
     return failed
 
 

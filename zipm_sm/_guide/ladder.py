@@ -11,19 +11,21 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._fit.estimate import Estimate, Fit, Settings, Specification
+from .._fit.estimate import Estimate, Fit, Settings
 from .._fit.findings import Findings
-from .._fit.maximum import Errors, searched_estimate
+from .._fit.maximum import searched_estimate
+from .._fit.specification import Specification
+from .._fit.standard_errors import Errors
 from .._inference.diagnosis import has_silent_groups
 from .._likelihood.counts import Array
 from .._likelihood.family import Family
 from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
 from .._likelihood.poisson import POISSON
 from .._parallel import run
-from .._present import advice
+from .._present import check_words
 from .._present.summary import Printed, Summary, Table
 from .._search.climb import MAXITER, TOL
-from .._search.search import Fits, search_from
+from .._search.search import Search, search_from
 
 _LEVEL = 0.05
 
@@ -72,7 +74,7 @@ class _Rung(NamedTuple):
 
     estimate: Estimate
     kept: dict[Any, Any]
-    search: Fits
+    search: Search
 
 
 def compare(
@@ -95,9 +97,12 @@ def compare(
     table = pd.DataFrame(map(_row, found.values()), pd.Index(list(found), name="model"))
     widest = table.index[-1]
     shown = not found[widest].diagnosis().two_classes.flagged
-    notes = [advice.ladder_choice(widest, table["aic"].idxmin(), shown), advice.LADDER_KEY]
+    notes = [
+        check_words.ladder_choice(widest, table["aic"].idxmin(), shown),
+        check_words.LADDER_KEY,
+    ]
     if failed := [name for name, one in found.items() if not one.fit.estimate.converged]:
-        notes.append(advice.not_converged(failed))
+        notes.append(check_words.not_converged(failed))
     return Ladder(table, {name: wrap(one) for name, one in found.items()}, notes)
 
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import pandas as pd
 
-from .._fit.estimate import Specification
+from .._fit.specification import Specification
 from .._inference.diagnosis import Diagnosis
 from .._likelihood.family import Family
 from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
-from .._present import advice
+from .._present import check_words
 
 
 def frame(spec: Specification, diagnosis: Diagnosis) -> pd.DataFrame:
@@ -38,7 +38,7 @@ def _advice(spec: Specification, diagnosis: Diagnosis) -> dict[str, str]:
     two_classes, visits, groups, empty = diagnosis
     if two_classes.flagged:
         complete = family.group_effect and bool(family.law.shape_name)
-        texts["two_classes"] = advice.one_class(
+        texts["two_classes"] = check_words.one_class(
             two_classes.statistic, bool(family.labels), complete
         )
     wider = replace(
@@ -49,7 +49,7 @@ def _advice(spec: Specification, diagnosis: Diagnosis) -> dict[str, str]:
     )
     if visits.flagged or groups.flagged:
         lossless = visits.flagged and not family.inflated
-        text = advice.scatter(
+        text = check_words.scatter(
             visits.size if visits.flagged else None,
             groups.size if groups.flagged else None,
             _call(wider),
@@ -60,7 +60,7 @@ def _advice(spec: Specification, diagnosis: Diagnosis) -> dict[str, str]:
             **{n: text for n in ("dispersion", "group_effect") if getattr(diagnosis, n).flagged},
         }
     if empty.flagged:
-        texts["empty_groups"] = advice.empty_groups(_call(wider))
+        texts["empty_groups"] = check_words.empty_groups(_call(wider))
     return texts
 
 

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from .._arguments import FOCAL, choice, number, whole_number
 from .._fit.estimate import Fit
-from .._inference.planner import Design, Outcome, Survey
+from .._inference.survey import Design, Outcome, Survey
 from .._likelihood.counts import Array
-from .._options import FOCAL, choice, number, whole_number
 from .._parallel import MOST_REPLICATES, run, seeds
-from .._present import advice, plots
+from .._present import check_words, plots
 from .._present.summary import Printed, Summary, Table
 from .._simulate import truth_of
 
@@ -146,7 +146,7 @@ def plan_survey(
     index = pd.MultiIndex.from_tuples(designs, names=Design._fields)
     index = index if np.ndim(known_share) else index.droplevel("known_share")
     table = pd.DataFrame(map(_row, found.reshape(len(designs), nrep, -1)), index)
-    return Plan(table, [advice.plan_key(survey.family.model_name, nrep)])
+    return Plan(table, [check_words.plan_key(survey.family.model_name, nrep)])
 
 
 def pilot_truth(fit: Fit) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._fit.estimate import Fit
 from .._fit.findings import Findings
-from .._present import notes
+from .._present import fit_words
 from .._present.summary import Summary, Table, figure, header_table, limit_headers
 from . import caveats, misfits
 
@@ -47,10 +47,10 @@ def mixture_content(
         ("Focal Class", spec.focal),
         ("No. Groups", layout.n_groups),
     ]
-    meaning = notes.meaning(spec.focal, spec.parameters.names, layout.sources, layout.names)
-    said = [meaning, notes.REFERENCE] if spec.family.labels == "reference" else [meaning]
+    meaning = fit_words.meaning(spec.focal, spec.parameters.names, layout.sources, layout.names)
+    said = [meaning, fit_words.REFERENCE] if spec.family.labels == "reference" else [meaning]
     if not estimate.converged:
-        said.append(notes.NOT_CONVERGED)
+        said.append(fit_words.NOT_CONVERGED)
     content = Content(facts, list(normal.items()), said + caveats.edges(fit))
 
     if profile:
@@ -58,30 +58,30 @@ def mixture_content(
     if higher := findings.higher_maximum():
         content.notes.append(higher)
     elif estimate.settings.start_params is not None and not profile:
-        content.notes.append(notes.MAY_BE_LOCAL)
+        content.notes.append(fit_words.MAY_BE_LOCAL)
     if findings.can_give("diagnosis"):
         weak = caveats.classes_are_weak(fit)
         content.notes += misfits.summary_notes(spec, findings.diagnosis(), doubted_already=weak)
     elif findings.can_give("dispersion") and (scatter := findings.dispersion()).is_clear:
         # Format 1 kept no more than this of a fit without its data.
-        advice = notes.against_scatter(estimate.cov_type)
-        content.notes.append(notes.overdispersed(scatter.ratio, advice))
+        advice = fit_words.against_scatter(estimate.cov_type)
+        content.notes.append(fit_words.overdispersed(scatter.ratio, advice))
     content.notes += caveats.sandwich(fit)
     return content
 
 
 def _add_profile(content: Content, findings: Findings, alpha: float) -> None:
     if not findings.can_give(("set", alpha)):
-        content.notes.append(notes.NO_PROFILE)
+        content.notes.append(fit_words.NO_PROFILE)
         return
     pieces, robust = findings.confidence_set(alpha), findings.fit.estimate.cov_type != "nonrobust"
     label = "profile (model-based)" if robust else "profile"
     content.intervals += [("and" if i else label, piece) for i, piece in enumerate(pieces)]
     has_classes = not caveats.classes_are_weak(findings.fit) and pieces != [(0, np.inf)]
     if findings.fit.spec.focal == "rare" and has_classes and pieces[0][0] < 1 < pieces[-1][1]:
-        content.notes.append(notes.BOTH_SIDES)
+        content.notes.append(fit_words.BOTH_SIDES)
     if robust:
-        content.notes.append(notes.MODEL_BASED_PROFILE)
+        content.notes.append(fit_words.MODEL_BASED_PROFILE)
 
 
 def summary(
@@ -117,7 +117,7 @@ def summary(
     theta = Table(rows, ["theta = mu / nu", "estimate", "std err", *limit_headers(alpha)])
     said = list(content.notes)
     if dict(content.intervals)["delta"][0] < 0:
-        said.append(notes.NEGATIVE_LIMIT)
+        said.append(fit_words.NEGATIVE_LIMIT)
     said += caveats.data(fit)
     return Summary([header, *_parameter_tables(fit, frame, names.xname, alpha), theta], said)
 
@@ -125,8 +125,8 @@ def summary(
 def brief(fit: Fit, model_name: str, estimates: dict[str, tuple[float, float]]) -> Summary:
     """Return what a result shows of itself: only what the fit has already worked out."""
     rows = [[name, figure(value), figure(error)] for name, (value, error) in estimates.items()]
-    said = [] if fit.estimate.converged else [notes.NOT_CONVERGED]
-    said += [*caveats.edges(fit), notes.SEE_SUMMARY]
+    said = [] if fit.estimate.converged else [fit_words.NOT_CONVERGED]
+    said += [*caveats.edges(fit), fit_words.SEE_SUMMARY]
     title = f"{model_name} Results, log-likelihood {fit.estimate.llf:.3f}"
     return Summary([Table(rows, ["", "coef", "std err"], title)], said)
 

@@ -11,9 +11,9 @@ from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats.contrast import MultiCompResult, WaldTestResults, t_test_multi
 
 from .. import _compat
+from .._arguments import suggestion
 from .._exceptions import NotApplicableError
-from .._fit.estimate import Specification
-from .._options import suggestion
+from .._fit.specification import Specification
 
 
 def term_tests(

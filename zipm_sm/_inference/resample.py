@@ -13,7 +13,7 @@ from .._likelihood.histories import draw_table
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters
 from .._likelihood.table import Table
-from .._search.search import Fits, search, search_stack
+from .._search.search import Search, search, search_stack
 from .dispersion import dispersion
 
 _BATCH_COUNTS = 200_000  # in one batch: enough to outweigh the cost of sending it to a worker
@@ -69,7 +69,7 @@ class Resampler:
         table = Table(self.counts, self.parameters)
         return [draw_table(rng, table, self.point) for _ in range(number)]
 
-    def _fit(self, tables: dict[int, Table]) -> list[tuple[list[int], Fits]]:
+    def _fit(self, tables: dict[int, Table]) -> list[tuple[list[int], Search]]:
         stats = [table.likelihood.stats for table in tables.values()]
         if len(stats) > 1 and all(one.stackable and one.size <= _MOST_STACKED for one in stats):
             return [(list(tables), search_stack(Likelihood(self.parameters, stack(stats))))]

@@ -11,8 +11,8 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
+from .._arguments import suggestion
 from .._likelihood.counts import Array
-from .._options import suggestion
 from .foreign import goes_by_position, to_pandas
 
 LARGEST_COUNT = 1e9

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _compat
-from .._options import choice
+from .._arguments import choice
 from . import columns as col
 from .arrays import needed, read, read_columns
 from .covariates import PARTS

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._arguments import choice
 from .._likelihood.counts import Array
-from .._options import choice
 from . import columns as col
 from . import suspicions
 from .arrays import read

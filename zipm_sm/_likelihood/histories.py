@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from .counts import Array, Counts
-from .distribution import CountDistribution
+from .marginal import CountDistribution
 from .table import Table
 
 MOST_WRITTEN_OUT = 20_000  # counts up to which groups that recur are simply repeated

@@ -11,11 +11,11 @@ import numpy as np
 
 from .blocks import NODE
 from .counts import Array, Counts
-from .distribution import CountDistribution, distribution_of
 from .family import Family
 from .hidden import EStep
 from .law import SHAPE
 from .likelihood import Likelihood
+from .marginal import CountDistribution, distribution_of
 from .parameters import Parameters, parameters_of
 from .scale import NO_COVARIATES, Scale
 from .sufficient import group_constants, summarise, total_constant

@@ -10,8 +10,9 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from .. import _saved
 from .._exceptions import NotApplicableError, warn
-from .._fit.estimate import Fit, Specification
+from .._fit.estimate import Fit
 from .._fit.findings import Findings
+from .._fit.specification import Specification
 from .._input.covariates import check_parameter_names
 from .._input.dataset import Dataset, check_design
 from .._input.terms import Terms
@@ -21,9 +22,9 @@ from .._likelihood.family import Family
 from .._likelihood.law import CountLaw
 from .._likelihood.poisson import POISSON
 from .._predict.prediction import is_design_matrix, predictor
-from .._present import notes
-from .._results import state
+from .._present import fit_words
 from .._results.base import Host, RateResults, RateResultsWrapper
+from .._saved import state
 
 Model = TypeVar("Model", bound="RateModel")
 
@@ -220,7 +221,7 @@ class RateModel(GenericLikelihoodModel):
                 r for r in neutral if r in self._spec.layout.sources and kwargs.get(r) is None
             ]
             if lacking:
-                warn(notes.PER_UNIT)
+                warn(fit_words.PER_UNIT)
                 kwargs |= {role: neutral[role] for role in lacking}
         return predictor(self._spec, exog, which, kwargs).labelled(point)
 

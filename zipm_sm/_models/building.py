@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any, TypeVar
 
+from .._arguments import FOCAL, choice, flag, refuse_keywords
 from .._input.arrays import read
 from .._input.formula import Formulas, caller_namespace, read_formula
 from .._input.wide import read_wide
 from .._likelihood.family import Family, Labels
-from .._options import FOCAL, choice, flag, refuse_keywords
 from .base import RateModel
 
 Model = TypeVar("Model", bound="MixtureData")

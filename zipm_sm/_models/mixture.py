@@ -7,6 +7,7 @@ from typing import Any
 
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from .._arguments import choice, log_ratios, number, shaped_like, whole_number
 from .._bayes.integrated import IntegratedLikelihood
 from .._bayes.mile import maximise
 from .._bayes.prior import Prior
@@ -17,15 +18,14 @@ from .._fit.findings import Findings
 from .._fit.maximum import searched_estimate
 from .._guide import caveats
 from .._likelihood.counts import Array
-from .._options import choice, log_ratios, number, shaped_like, whole_number
 from .._posterior.mile import MileResults, mile_results
 from .._posterior.sampled import SampledPosterior, sample, target_notes
-from .._present import notes
+from .._present import fit_words
 from .._results.base import RateResultsWrapper
 from .._results.mixture import MixtureResults
 from .._search import climb, optimisers
-from .._search.search import Fits, search, search_from
-from . import options
+from .._search.search import Search, search, search_from
+from . import fit_keywords
 from .building import MixtureData
 
 _MOST_STARTS = 2000
@@ -89,8 +89,8 @@ class Mixture(MixtureData):
         ConvergenceWarning
             If the best start did not converge.
         """
-        options.check_keywords(kwargs)
-        errors = options.errors(cov_type, cov_kwds, use_t)
+        fit_keywords.check_keywords(kwargs)
+        errors = fit_keywords.errors(cov_type, cov_kwds, use_t)
         method = choice("method", method, optimisers.METHODS)
         maxiter, tol = whole_number("maxiter", maxiter, 0), number("tol", tol)
         if n_starts is not None:
@@ -107,7 +107,7 @@ class Mixture(MixtureData):
             print(f"{outcome} in {iterations} iterations; log-likelihood {results.llf:.6f}")
         if not results.converged:
             if kwargs.get("warn_convergence", True):
-                warn(notes.NOT_CONVERGED, ConvergenceWarning)
+                warn(fit_words.NOT_CONVERGED, ConvergenceWarning)
         elif edges := caveats.edges(fit):
             warn(" ".join(edges))
         return RateResultsWrapper(results)
@@ -185,7 +185,7 @@ class Mixture(MixtureData):
         target = Target(self._spec.problem, prior, self._spec.focal)
         return sample(target, self._spec.dataset.group_labels, draws, chains, rng)
 
-    def _search(self, start: Array | None, n_starts: int | None, climber: climb.Climber) -> Fits:
+    def _search(self, start: Array | None, n_starts: int | None, climber: climb.Climber) -> Search:
         problem, parameters = self._spec.problem, self._spec.parameters
         if start is None:
             is_default = n_starts is None and climber == climb.Climber()

@@ -7,25 +7,25 @@ from typing import Any
 
 import numpy as np
 
+from .._arguments import choice, log_ratios, refuse_keywords, shaped_like
 from .._bayes.conjugate import known_classes
 from .._bayes.mile import known_classes_peak
 from .._bayes.prior import Prior, checked, describe_gamma, gamma_parameters
 from .._exceptions import NotApplicableError, warn
 from .._fit.estimate import Estimate, Fit, Settings
 from .._fit.findings import Findings
-from .._fit.maximum import with_errors
+from .._fit.standard_errors import with_errors
 from .._guide import caveats
 from .._inference.covariance import model_based
 from .._input.arrays import read
 from .._input.formula import Formulas, caller_namespace, read_formula
 from .._likelihood.family import Family
-from .._options import choice, log_ratios, refuse_keywords, shaped_like
 from .._posterior.mile import MileResults, mile_results
-from .._present import prior_notes
+from .._present import bayes_words
 from .._results.base import RateResultsWrapper
 from .._results.ratio import RatioResults
 from .._search import optimisers
-from . import options
+from . import fit_keywords
 from .base import RateModel
 
 _FAMILY = Family(labels="fixed")
@@ -161,9 +161,9 @@ class PoissonRatio(RateModel):
         ZIPMWarning
             If a class has no events.
         """
-        options.check_keywords(kwargs)
+        fit_keywords.check_keywords(kwargs)
         choice("method", method, optimisers.METHODS)
-        spec, errors = self._spec, options.errors(cov_type, cov_kwds, use_t)
+        spec, errors = self._spec, fit_keywords.errors(cov_type, cov_kwds, use_t)
         events, exposure, _ = known_classes(spec.problem)
         point = spec.parameters.to_point(events / exposure)
         bread = model_based(spec.problem.likelihood, point)
@@ -209,6 +209,6 @@ class PoissonRatio(RateModel):
         """
         classes = known_classes(self._spec.problem)
         on_nu = describe_gamma(*gamma_parameters(checked(prior), classes.mean_rate))
-        doubts = [] if classes.events[1] else [prior_notes.PRIOR_BOUNDS_THETA]
+        doubts = [] if classes.events[1] else [bayes_words.PRIOR_BOUNDS_THETA]
         peak = known_classes_peak(classes, prior)
-        return mile_results(peak, [prior_notes.priors({"nu": on_nu})], doubts)
+        return mile_results(peak, [bayes_words.priors({"nu": on_nu})], doubts)

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
+from .._arguments import number
 from .._bayes.conjugate import KnownClasses
 from .._bayes.prior import Prior, checked, describe_gamma, gamma_parameters
 from .._exceptions import warn
 from .._likelihood.counts import Array
-from .._options import number
-from .._present import prior_notes
+from .._present import bayes_words
 from .._present.summary import Table, figure, header_table
 from .posterior import Posterior
 
@@ -43,7 +43,7 @@ class ConjugatePosterior(Posterior):
                 "Pass a > 0, for instance a=0.5."
             )
         if prior.theta is not None:
-            warn(prior_notes.THETA_PRIOR_UNUSED)
+            warn(bayes_words.THETA_PRIOR_UNUSED)
         self._scale = float((classes.exposure[1] + rate) / classes.exposure[0])
         self.theta_mean = float(self._scale * first / (second - 1)) if second > 1 else np.inf
 
@@ -76,9 +76,9 @@ class ConjugatePosterior(Posterior):
             for what, values in (("Events", events), ("Exposure", exposure))
         ]
         on_nu = describe_gamma(*self._gamma)
-        about = prior_notes.conjugate(self._prior_shapes, on_nu, self._scale, self._shapes)
+        about = bayes_words.conjugate(self._prior_shapes, on_nu, self._scale, self._shapes)
         notes = [*self._caveats, about]
         if np.isinf(self.theta_mean):
-            notes.append(prior_notes.NO_CONJUGATE_MEAN)
+            notes.append(bayes_words.NO_CONJUGATE_MEAN)
         title = "Empirical Bayes Posterior" if self._caveats else "Conjugate Posterior"
         return [header_table(title, facts)], notes

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._arguments import choice, normal_interval, normal_quantile
 from .._bayes.mile import FAR, Peak
 from .._exceptions import warn
-from .._options import choice, normal_interval, normal_quantile
-from .._present import prior_notes
+from .._present import bayes_words
 from .._present.summary import Printed, Summary, Table, figure, header_table, limit_headers
 
 _COVERED = 4.0  # standard errors within which a rival is the same peak
@@ -76,11 +76,11 @@ def mile_results(peak: Peak, notes: list[str], doubts: list[str]) -> MileResults
         error = float(peak.information**-0.5)
         outside = peak.rivals[np.abs(peak.rivals - peak.log_theta) > _COVERED * error]
         if np.abs(outside).max(initial=0) >= FAR - 1e-9:
-            doubts = [*doubts, prior_notes.UNBOUNDED]
+            doubts = [*doubts, bayes_words.UNBOUNDED]
         elif len(outside):
-            doubts = [*doubts, prior_notes.rival(np.exp(outside[0]))]
+            doubts = [*doubts, bayes_words.rival(np.exp(outside[0]))]
     else:
-        doubts = [prior_notes.no_peak(theta)]
+        doubts = [bayes_words.no_peak(theta)]
     if doubts:
         warn(" ".join(doubts))
     return MileResults(theta, theta * error, float(peak.llf), notes + doubts)

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._arguments import log_ratios, shaped_like, tail
 from .._likelihood.counts import Array
-from .._options import log_ratios, shaped_like, tail
 from .._present import plots
 from .._present.summary import Printed, Summary, Table, figure, limit_headers
 

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
-from .._bayes import diagnostics, sampler
+from .._arguments import generator, tail, whole_number
+from .._bayes import chains, sampler
 from .._bayes.states import States
 from .._bayes.target import Target
 from .._exceptions import warn
 from .._inference.dispersion import dispersion
 from .._likelihood.counts import Array
-from .._options import generator, tail, whole_number
-from .._present import notes, prior_notes
+from .._present import bayes_words, fit_words
 from .._present.summary import Table, figure, header_table, limit_headers
 from .posterior import Posterior
 
@@ -49,7 +49,7 @@ class SampledPosterior(Posterior):
         self.draws["theta"] = np.exp(parameters.log_theta(self._points))
         self.rhat, self.ess = (
             pd.Series({name: check(x.to_numpy().reshape(shape)) for name, x in self.draws.items()})
-            for check in (diagnostics.rhat, diagnostics.effective_size)
+            for check in (chains.rhat, chains.effective_size)
         )
         self._prior, self._focal = target.theta, target.focal
         self._notes = target_notes(target, space.prior_texts())
@@ -99,7 +99,7 @@ class SampledPosterior(Posterior):
     def _poor_chains(self) -> list[str]:
         if self.rhat.max() <= _WORST_RHAT and self.ess.min() >= _LEAST_SIZE:
             return []
-        return [prior_notes.poor_chains(self.rhat.max(), self.ess.min(), _WORST_RHAT, _LEAST_SIZE)]
+        return [bayes_words.poor_chains(self.rhat.max(), self.ess.min(), _WORST_RHAT, _LEAST_SIZE)]
 
     def _quantiles(self, shares: Array) -> Array:
         return np.quantile(self.draws["theta"], shares)
@@ -137,20 +137,20 @@ class SampledPosterior(Posterior):
             for name, x in self.draws.items()
         ]
         table = Table(rows, ["", "median", *limit_headers(alpha), "R-hat", "ESS"])
-        said = [*self._poor_chains(), *self._notes, prior_notes.EFFECTIVE_SIZE]
+        said = [*self._poor_chains(), *self._notes, bayes_words.EFFECTIVE_SIZE]
         if self._focal == "rare" and 0.025 < self.prob_theta_above(1.0) < 0.975:
-            said.append(prior_notes.BOTH_SIDES)
+            said.append(bayes_words.BOTH_SIDES)
         if np.isinf(self.theta_mean):
-            said.append(prior_notes.NO_MEAN)
+            said.append(bayes_words.NO_MEAN)
         return [header_table("Posterior by MCMC", facts), table], said
 
 
 def target_notes(target: Target, priors: dict[str, str]) -> list[str]:
     """Describe the priors, and say if the counts scatter too much."""
-    said = [prior_notes.priors(priors)]
+    said = [bayes_words.priors(priors)]
     scatter = dispersion(target.problem, target.problem.best.points[0])
     if scatter.is_clear and not target.parameters.family.law.shape_name:
-        said.append(notes.overdispersed(scatter.ratio, prior_notes.AGAINST_SCATTER))
+        said.append(fit_words.overdispersed(scatter.ratio, bayes_words.AGAINST_SCATTER))
     return said
 
 

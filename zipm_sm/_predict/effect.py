@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._fit.estimate import Fit, Specification
+from .._arguments import suggestion
+from .._fit.estimate import Fit
+from .._fit.specification import Specification
 from .._likelihood.counts import Array
-from .._options import suggestion
 from .._present import plots
 
 if TYPE_CHECKING:

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from statsmodels.discrete.discrete_margins import DiscreteMargins
 
+from .._arguments import choice, suggestion
 from .._exceptions import NotApplicableError
 from .._fit.estimate import Fit
 from .._likelihood.counts import Array, Counts
-from .._likelihood.distribution import CountDistribution, distribution_of
-from .._options import choice, suggestion
-from .._present import notes
+from .._likelihood.marginal import CountDistribution, distribution_of
+from .._present import fit_words
 from .._present.summary import Printed, Summary, Table, figure, header_table, limit_headers
 from .prediction import delta_gradient
 
@@ -79,7 +79,7 @@ class Margins(Printed, DiscreteMargins):
         facts += [("Method", self.margeff_options["method"]), ("At", self.margeff_options["at"])]
         rows = [[str(name), *map(figure, row)] for name, row in frame.iterrows()]
         table = Table(rows, ["", frame.columns[0], "std err", "z", "P>|z|", *limit_headers(alpha)])
-        return Summary([header_table("Marginal Effects", facts), table], [notes.MARGINS])
+        return Summary([header_table("Marginal Effects", facts), table], [fit_words.MARGINS])
 
     def _shown(self) -> Summary:
         if self.margeff_options["at"] == "all":

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._arguments import normal_quantile
 from .._fit.estimate import Fit
 from .._fit.findings import Findings
 from .._inference.confidence_set import confidence_set
-from .._options import normal_quantile
 from .._present import plots
 from .._search.edges import restartable
 

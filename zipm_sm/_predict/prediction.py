@@ -11,15 +11,16 @@ import pandas as pd
 from scipy import special
 from statsmodels.base._prediction_inference import PredictionResultsMonotonic
 
-from .._fit.estimate import Fit, Specification
+from .._arguments import choice, refuse_keywords
+from .._fit.estimate import Fit
+from .._fit.specification import Specification
 from .._inference.covariance import Covariance
 from .._input.covariates import PARTS
 from .._input.dataset import Dataset
 from .._input.newdata import covariates_of_theta, fitted_rows, new_rows, read_y_values
 from .._likelihood.counts import Array, Counts
-from .._likelihood.distribution import distribution_of
+from .._likelihood.marginal import distribution_of
 from .._likelihood.parameters import Parameters
-from .._options import choice, refuse_keywords
 
 KINDS = (
     "mean",

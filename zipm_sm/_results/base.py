@@ -18,13 +18,13 @@ from .._fit.findings import Findings
 from .._guide import report
 from .._input.columns import column, numbers
 from .._likelihood.counts import Array
-from .._likelihood.distribution import distribution_of
+from .._likelihood.marginal import distribution_of
 from .._predict.margins import Margins
 from .._predict.prediction import predictor
-from .._present import notes
+from .._present import fit_words
 from .._present.summary import Printed, Summary
-from .._scipy_laws import frozen
-from . import state
+from .._saved import state
+from ..distributions._scipy_adapter import frozen
 from .criteria import Likelihoods
 
 
@@ -44,7 +44,9 @@ class RateResults(Printed, Likelihoods):
         self._host, estimate = host, findings.fit.estimate
         self.converged = estimate.converged
         self.mle_settings = estimate.settings._asdict()
-        self.cov_kwds = {"description": notes.covariance(estimate.cov_type, self._fit.spec.unit)}
+        self.cov_kwds = {
+            "description": fit_words.covariance(estimate.cov_type, self._fit.spec.unit)
+        }
 
     @property
     def mle_retvals(self) -> dict[str, Any]:

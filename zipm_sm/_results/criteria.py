@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import stats
 
-from .._options import choice
-from .inference import Inference
+from .._arguments import choice
+from .uncertainty import Inference
 
 
 class Likelihoods(Inference):

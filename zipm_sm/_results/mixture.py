@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from .._arguments import choice, log_ratios, refuse_keywords, shaped_like, tail
 from .._bayes.conjugate import expected_classes
 from .._bayes.prior import Prior
 from .._bayes.target import refuse_wider_models
@@ -22,12 +23,11 @@ from .._input.dataset import check_design
 from .._input.newdata import new_groups
 from .._likelihood.counts import Array
 from .._likelihood.table import Table
-from .._options import choice, log_ratios, refuse_keywords, shaped_like, tail
 from .._parallel import replicate
 from .._posterior.conjugate import ConjugatePosterior
 from .._predict import effect, plotted, prediction
 from .._predict.groups import group_frame
-from .._present import advice, notes, prior_notes
+from .._present import bayes_words, check_words, fit_words
 from .._present.summary import Summary
 from .base import RateResults
 
@@ -197,12 +197,12 @@ class MixtureResults(RateResults):
             return self._normal_interval(alpha, method)
         share = tail(alpha)
         if self._fit.estimate.covariance.held[self._parameters.rates].any():
-            warn(notes.NO_BOOTSTRAP)
+            warn(fit_words.NO_BOOTSTRAP)
             return np.nan, np.nan
         ratios = self._parameters.log_theta(self._replicates(nrep, kind, rng, executor))
         ratios = ratios[~np.isnan(ratios)]
         if not (rank := int(share * (len(ratios) + 1) + 1e-9)):
-            warn(notes.few_replicates(len(ratios), alpha))
+            warn(fit_words.few_replicates(len(ratios), alpha))
             rank = 1
         if not self._parameters.can_swap:  # with labels, theta = 1 is a value like any other
             return float(np.exp(np.sort(ratios)[rank - 1])), float(np.exp(np.sort(ratios)[-rank]))
@@ -391,9 +391,9 @@ class MixtureResults(RateResults):
                 "One class fits as well as two, so theta is not identified and there are no "
                 "classes for empirical Bayes to take as known. Use model.fit_bayes()."
             )
-        doubts = [prior_notes.empirical_bayes(caveats.classes_are_weak(self._fit))]
+        doubts = [bayes_words.empirical_bayes(caveats.classes_are_weak(self._fit))]
         if not self.converged:
-            doubts.append(notes.NOT_CONVERGED)
+            doubts.append(fit_words.NOT_CONVERGED)
         classes = expected_classes(self._fit.spec.problem, point)
         return ConjugatePosterior(classes, a, b, prior, doubts)
 
@@ -413,7 +413,7 @@ class MixtureResults(RateResults):
         """
         truth = pilot_truth(self._fit)
         if self._findings.diagnosis().two_classes.flagged and not {"mu", "nu"} & set(kwargs):
-            warn(advice.DOUBTFUL_PILOT)
+            warn(check_words.DOUBTFUL_PILOT)
         return plan_survey(n_groups, n_per_group, **{**truth, **kwargs})
 
     def plot_effect(self, name: str, ax: Axes | None = None, alpha: float = 0.05) -> Figure:
@@ -514,7 +514,7 @@ class MixtureResults(RateResults):
         found = replicate(job, nrep, rng, executor)
         hypotheses.count_failures(found.gain)
         if (single := int((found.gain == 0).sum())) > 0.01 * nrep and spec.parameters.can_swap:
-            warn(notes.one_class_replicates(single, nrep))
+            warn(fit_words.one_class_replicates(single, nrep))
         points = spec.parameters.orient(found.points, spec.focal)
         self._findings.look_at_replicates(points)
         return points

@@ -8,15 +8,15 @@ import numpy as np
 from scipy import optimize, special, stats
 from statsmodels.stats.proportion import proportion_confint
 
+from .._arguments import choice, normal_quantile, tail
 from .._bayes.conjugate import known_classes
 from .._bayes.prior import Prior
 from .._exceptions import NotApplicableError, warn
 from .._guide import caveats, report
 from .._inference.dispersion import Dispersion
 from .._likelihood.counts import Array
-from .._options import choice, normal_quantile, tail
 from .._posterior.conjugate import ConjugatePosterior
-from .._present import notes
+from .._present import fit_words
 from .._present.summary import Summary
 from .base import RateResults
 
@@ -69,7 +69,7 @@ class RatioResults(RateResults):
 
     def _few_events(self) -> list[str]:
         least = int(self._findings.kept["events"].min())
-        return [notes.few_events(least)] if least < _FEW_EVENTS else []
+        return [fit_words.few_events(least)] if least < _FEW_EVENTS else []
 
     def _interval(self, alpha: float, method: str) -> tuple[float, float]:
         if method in ("delta", "log"):
@@ -126,12 +126,12 @@ class RatioResults(RateResults):
         statsmodels.iolib.summary.Summary
             Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        kept, said = self._findings.kept, [notes.KNOWN_CLASSES, *caveats.edges(self._fit)]
+        kept, said = self._findings.kept, [fit_words.KNOWN_CLASSES, *caveats.edges(self._fit)]
         if self._findings.can_give("dispersion"):
             scatter = Dispersion(*self._findings.get("dispersion", self._pearson))
             if scatter.is_clear:
-                advice = notes.against_scatter(self.cov_type)
-                said.append(notes.overdispersed(scatter.ratio, advice))
+                advice = fit_words.against_scatter(self.cov_type)
+                said.append(fit_words.overdispersed(scatter.ratio, advice))
         said += self._few_events() + caveats.sandwich(self._fit)
         mark = "" if self.cov_type == "nonrobust" else " (model-based)"
         intervals = [

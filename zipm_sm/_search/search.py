@@ -44,7 +44,7 @@ _DISTINCT_HEIGHT, _DISTINCT_THETA = 1e-6, 1e-3
 
 
 @dataclass(frozen=True)
-class Fits:
+class Search:
     """The best fit of each table, and its best fit by a single class.
 
     Points on an edge sit exactly on it. Where two classes gain nothing, the best point is the
@@ -70,12 +70,12 @@ class Problem(Table):
     """A table under a model, which remembers its default search."""
 
     @cached_property
-    def best(self) -> Fits:
+    def best(self) -> Search:
         """The default search, whatever options a fit was given."""
         return search(self)
 
 
-def search(table: Table, n_starts: int | None = None, climber: Climber | None = None) -> Fits:
+def search(table: Table, n_starts: int | None = None, climber: Climber | None = None) -> Search:
     """Find the maximum of a table. Given `n_starts`, that many starts climb on all its data."""
     likelihood, climber = table.likelihood, climber or Climber()
     if n_starts is None and (clear := clear_starts(likelihood)):
@@ -109,7 +109,7 @@ def _unique(points: Array) -> Array:
 
 def search_stack(
     likelihood: Likelihood, n_starts: int | None = None, climber: Climber | None = None
-) -> Fits:
+) -> Search:
     """Find the maximum of each table of a stack, on all its data."""
     one_class = first_one_class(likelihood)
     starts = default_starts(likelihood, one_class, n_starts)
@@ -118,7 +118,7 @@ def search_stack(
     return contest(likelihood, starts, one_class, climber or Climber())
 
 
-def search_from(likelihood: Likelihood, starts: Array, climber: Climber | None = None) -> Fits:
+def search_from(likelihood: Likelihood, starts: Array, climber: Climber | None = None) -> Search:
     """Find the best of the maxima that some starts lead to, even if one class is better."""
     starts = edges.restartable(likelihood.parameters, starts)[None]
     one_class = one_class_start(likelihood)
@@ -164,7 +164,7 @@ def contest(
     one_class: Array,
     climber: Climber,
     local: bool = False,
-) -> Fits:
+) -> Search:
     """Climb from each table's starts and from its one-class point, and pick the best."""
     parameters, (n_tables, width, size) = likelihood.parameters, starts.shape
     tables = np.arange(n_tables)
@@ -191,7 +191,7 @@ def contest(
         [ends.points[winner], edges.as_one_class(parameters, ends.points[single])]
     )
     two, one = edges.settle(likelihood, both, np.concatenate([tables, tables])).reshape(2, -1, size)
-    return Fits(
+    return Search(
         np.where(no_gain[:, None], one, two),
         ends.loglike[chosen],
         ends.converged[chosen] & ends.converged[winner],
@@ -203,7 +203,7 @@ def contest(
     )
 
 
-def maxima(likelihood: Likelihood, fits: Fits) -> tuple[Array, Array]:
+def maxima(likelihood: Likelihood, fits: Search) -> tuple[Array, Array]:
     """Return the distinct maxima of a single table and their log-likelihoods, best first.
 
     Starts that gave way to the best one are climbed to their own ends first.

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from ._likelihood.counts import Array
-from ._likelihood.distribution import CountDistribution
-from ._likelihood.law import CountLaw
-from ._likelihood.negative_binomial import NEGATIVE_BINOMIAL
-from ._likelihood.poisson import POISSON
+from .._likelihood.counts import Array
+from .._likelihood.law import CountLaw
+from .._likelihood.marginal import CountDistribution
+from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
+from .._likelihood.poisson import POISSON
 
 _NEGLIGIBLE = 1e-18
 _MOST_TERMS = 10**7

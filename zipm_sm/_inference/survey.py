@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._likelihood.counts import Array, Counts
-from .._likelihood.distribution import CountDistribution
 from .._likelihood.family import Family
+from .._likelihood.marginal import CountDistribution
 from .._likelihood.parameters import parameters_of
 from .._likelihood.poisson import POISSON
 from .._likelihood.scale import Scale

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from .._fit.maximum import Errors
-from .._options import choice, refuse_keywords
+from .._arguments import choice, refuse_keywords
+from .._fit.standard_errors import Errors
 
 _SIGNATURE = ("start_params", "method", "maxiter", "tol", "n_starts", "cov_type", "cov_kwds")
 # These steer statsmodels' own optimisers and their output; here they change nothing.

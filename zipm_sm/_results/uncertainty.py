@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import stats
 from statsmodels.base.model import GenericLikelihoodModel, GenericLikelihoodModelResults
 
+from .._arguments import choice, normal_interval, normal_quantile, suggestion, tail
 from .._exceptions import NotApplicableError
 from .._fit.estimate import Fit
 from .._fit.findings import Findings
@@ -17,7 +18,6 @@ from .._guide import wald
 from .._inference import covariance as cov
 from .._inference.covariance import Covariance
 from .._likelihood.counts import Array
-from .._options import choice, normal_interval, normal_quantile, suggestion, tail
 
 
 class Inference(GenericLikelihoodModelResults):

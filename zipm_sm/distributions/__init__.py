@@ -21,9 +21,9 @@ from typing import Any
 
 import numpy as np
 
-from ._likelihood.counts import Array
-from ._likelihood.distribution import CountDistribution
-from ._scipy_laws import MixedCounts, NegativeBinomialCounts
+from .._likelihood.counts import Array
+from .._likelihood.marginal import CountDistribution
+from ._scipy_adapter import MixedCounts, NegativeBinomialCounts
 
 __all__ = [
     "negative_binomial_mixture",

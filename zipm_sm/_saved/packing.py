@@ -1,10 +1,4 @@
-"""The format of saved models and results.
-
-A pickle names `restore` and a public model class, and holds a state made of built-in types.
-No private class is in it, and no array or frame in a form that depends on a library's version.
-`restore` must keep this name and module. When the state changes, raise `VERSION`, convert older
-states in `_migrations`, and add a fixture to tests/data.
-"""
+"""Arrays, frames and a formula's objects as built-in types, which no library's version changes."""
 
 from __future__ import annotations
 
@@ -17,29 +11,6 @@ from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
-
-from ._migrations import from_format_1
-
-VERSION = 2
-
-
-def reduce(model_class: type, state: dict[str, Any]) -> tuple[Any, ...]:
-    """Return what ``__reduce__`` must, for a state that the class's ``_restore`` reads."""
-    return restore, (model_class, VERSION, _pack(state))
-
-
-def restore(model_class: Any, version: int, packed: Any) -> Any:
-    """Rebuild a model, or its results."""
-    if version > VERSION:
-        raise ValueError(
-            f"This was saved by a later release of zipm_sm (format {version}; this one reads up "
-            f"to {VERSION}). Upgrade zipm_sm to open it."
-        )
-    state = _unpack(packed)
-    if version == 1:
-        public = next(base for base in model_class.__mro__ if base.__module__ == "zipm_sm")
-        state = from_format_1(public.__name__, state)
-    return model_class._restore(state)
 
 
 class _Lost:
@@ -80,15 +51,16 @@ def unpack_namespace(packed: dict[str, Any]) -> dict[str, Any]:
     return namespace
 
 
-def _pack(value: Any) -> tuple[Any, ...]:
+def pack(value: Any) -> tuple[Any, ...]:
+    """Turn a state into built-in types."""
     if isinstance(value, dict):
-        return "dict", [(key, _pack(item)) for key, item in value.items()]
+        return "dict", [(key, pack(item)) for key, item in value.items()]
     if isinstance(value, list | tuple):
-        return "list" if isinstance(value, list) else "tuple", [_pack(item) for item in value]
+        return "list" if isinstance(value, list) else "tuple", [pack(item) for item in value]
     if isinstance(value, pd.DataFrame):
         return "frame", len(value), [(name, _pack_column(one)) for name, one in value.items()]
     if isinstance(value, pd.MultiIndex):
-        return "levels", _pack(list(value.levels)), _pack(list(value.codes))
+        return "levels", pack(list(value.levels)), pack(list(value.codes))
     if isinstance(value, pd.RangeIndex):
         return "range", value.start, value.stop, value.step, value.name
     if isinstance(value, pd.Index):
@@ -103,33 +75,34 @@ def _pack(value: Any) -> tuple[Any, ...]:
 def _pack_column(values: pd.Series | pd.Index) -> tuple[Any, ...]:
     dtype = values.dtype
     if isinstance(dtype, pd.CategoricalDtype):
-        return "categorical", _pack(values.array.codes), _pack(dtype.categories), dtype.ordered
+        return "categorical", pack(values.array.codes), pack(dtype.categories), dtype.ordered
     if isinstance(dtype, np.dtype) and dtype.kind != "O":
-        return _pack(values.to_numpy())
+        return pack(values.to_numpy())
     return "objects", values.tolist(), str(dtype)
 
 
-def _unpack(packed: tuple[Any, ...]) -> Any:
+def unpack(packed: tuple[Any, ...]) -> Any:
+    """Invert `pack`."""
     match packed:
         case "dict", items:
-            return {key: _unpack(item) for key, item in items}
+            return {key: unpack(item) for key, item in items}
         case "list", items:
-            return [_unpack(item) for item in items]
+            return [unpack(item) for item in items]
         case "tuple", items:
-            return tuple(_unpack(item) for item in items)
+            return tuple(unpack(item) for item in items)
         case "frame", length, columns:
-            return pd.DataFrame({n: _unpack(c) for n, c in columns}, index=pd.RangeIndex(length))
+            return pd.DataFrame({n: unpack(c) for n, c in columns}, index=pd.RangeIndex(length))
         case "levels", levels, codes:
-            levels = _unpack(levels)
-            return pd.MultiIndex(levels, _unpack(codes), names=[level.name for level in levels])
+            levels = unpack(levels)
+            return pd.MultiIndex(levels, unpack(codes), names=[level.name for level in levels])
         case "range", start, stop, step, name:
             return pd.RangeIndex(start, stop, step, name=name)
         case "index", values, name:
-            return pd.Index(_unpack(values), name=name)
+            return pd.Index(unpack(values), name=name)
         case "array", content:
             return np.load(io.BytesIO(content), allow_pickle=False)
         case "categorical", codes, categories, ordered:
-            return pd.Categorical.from_codes(_unpack(codes), _unpack(categories), ordered)
+            return pd.Categorical.from_codes(unpack(codes), unpack(categories), ordered)
         case "objects", items, dtype:
             values = pd.Series(items, dtype=object)
             with contextlib.suppress(TypeError, ValueError, ImportError):  # a type not known here

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import fields
 from typing import Any
 
-from .. import _saved
-from .._fit.estimate import Estimate, Settings, Specification
+from .._fit.estimate import Estimate, Settings
+from .._fit.specification import Specification
 from .._inference.covariance import Covariance
 from .._inference.influence import Support
 from .._input.covariates import PARTS
@@ -15,6 +15,7 @@ from .._input.terms import Terms
 from .._likelihood.family import Family
 from .._likelihood.law import CountLaw
 from .._likelihood.scale import Coding, Scale
+from .packing import pack_namespace, unpack_namespace
 
 State = dict[str, Any]
 
@@ -32,7 +33,7 @@ def of_specification(spec: Specification) -> State:
         "codings": {part: _fields(getattr(spec.scale, part)) for part in PARTS},
         "rows": rows and {**_fields(rows), "layout": None},
         "terms": {
-            part: (terms.text, terms.engine, terms.template, _saved.pack_namespace(terms.namespace))
+            part: (terms.text, terms.engine, terms.template, pack_namespace(terms.namespace))
             for part, terms in spec.terms.items()
         },
     }
@@ -48,7 +49,7 @@ def to_specification(state: State, law: CountLaw, inflated: bool) -> Specificati
         scale=Scale(state["log_unit"], theta_columns=layout.theta_columns, **codings),
         rows=state["rows"] and Dataset(**{**state["rows"], "layout": layout}),
         terms={
-            part: Terms(text, engine, template, _saved.unpack_namespace(namespace))
+            part: Terms(text, engine, template, unpack_namespace(namespace))
             for part, (text, engine, template, namespace) in state["terms"].items()
         },
         **state["options"],
