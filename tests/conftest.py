@@ -1,10 +1,20 @@
 import matplotlib
+import numpy as np
 import pytest
 import statsmodels.formula
+from matplotlib import pyplot
 
-from zipm_sm import ZIPM
-
-from . import tables
+from tests import tables
+from tests.fits import (
+    COLUMNS,
+    SIDES,
+    fit_arrays,
+)
+from zipm_sm import (
+    ZINBM,
+    ZIPM,
+    simulate,
+)
 
 matplotlib.use("Agg")
 
@@ -26,3 +36,51 @@ def engine(request, monkeypatch):
         monkeypatch.setattr(statsmodels.formula.options, "formula_engine", request.param)
     elif request.param == "formulaic":
         pytest.skip("this statsmodels has only patsy")
+
+
+@pytest.fixture(scope="module")
+def crew_fit():
+    data = simulate(40, 6, 0.2, 10, 4, 0.8, exposure=[1, 1, 1.4] * 2, rng=0)
+    data = data.assign(x=np.cos(data.index.to_numpy()), crew=list("abc") * 80)
+    return ZIPM.from_formula("count ~ x + crew", data, groups="group").fit()
+
+
+@pytest.fixture(scope="module")
+def wet_table():
+    rng = np.random.default_rng(0)
+    x, wet, crew = rng.normal(2, 1, 240), rng.integers(0, 2, 240), rng.integers(0, 4, 240)
+    effect = np.exp(0.3 * (x - 2) - 0.4 * wet + 0.1 * crew)
+    wet_table = simulate(40, 6, 0.3, 12, 4, 0.8, exposure=effect, rng=rng, alpha=0.1)
+    return wet_table.assign(x=x, wet=1.0 * wet, crew=1.0 * crew, hours=rng.uniform(1, 1.3, 240))
+
+
+@pytest.fixture(scope="module")
+def wet_fit(wet_table):
+    return ZINBM.from_formula("count ~ x + wet", wet_table, groups="group", exposure="hours").fit()
+
+
+@pytest.fixture
+def occupied():
+    return tables.survey().query("occupied")
+
+
+@pytest.fixture(scope="module")
+def everything():
+    options = {"labels": "known", "group_effect": True, "empty_groups": True, **SIDES, **COLUMNS}
+    return ZINBM.from_formula("count ~ temp", tables.survey(), **options).fit()
+
+
+@pytest.fixture(scope="module")
+def clear_fit():
+    return fit_arrays(simulate(80, 12, 0.25, 12, 5, 0.7, rng=0))
+
+
+@pytest.fixture(scope="module")
+def thirty_sites():
+    return tables.survey().query("site < 30")[["count", "site", "effort", "temp"]]
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")

@@ -1,0 +1,31 @@
+import re
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from tests import oracles
+from tests.fits import (
+    SCATTERED,
+)
+from zipm_sm import PoissonMixture, ZIPMWarning
+from zipm_sm._search import search as searching
+
+
+@pytest.mark.parametrize("work", ["profile_loglike", "bootstrap"])
+def test_later_work_that_meets_a_higher_maximum_says_how_to_reach_it(work, monkeypatch):
+    def one_poor_start(likelihood, one_class, number=None):
+        return likelihood.parameters.to_point(np.array([0.7, 18.0, 215.0]))[None, None]
+
+    model = PoissonMixture(SCATTERED, focal="high")
+    with monkeypatch.context() as patch:
+        patch.setattr(searching, "default_starts", one_poor_start)
+        results = model.fit()
+    assert_allclose(results.llf, -296.18, atol=0.01)
+    arguments = {"nrep": 40, "kind": "groups", "rng": 0} if work == "bootstrap" else {"theta": 8}
+    with pytest.warns(ZIPMWarning, match="local maximum") as caught:
+        getattr(results, work)(**arguments)
+    start = re.search(r"start_params=\[(.*)\]", str(caught[0].message))[1]
+    assert_allclose(model.fit([float(x) for x in start.split(",")]).llf, -288.427, atol=1e-3)
+    assert "start_params=[" in oracles.notes(results.summary())
+    assert_allclose(results.theta_conf_set(), model.fit(n_starts=20).theta_conf_set())

@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from tests import oracles
+from zipm_sm import ZIPM, PoissonMixture, ZIPMWarning, simulate
+
+
+@pytest.mark.parametrize("part", ["pi", "eps"])
+def test_perfect_separation_warns_and_leaves_theta(part):
+    data = simulate(40, 6, 0.4, 30, 10, rng=0)
+    noise = np.random.default_rng(1).uniform(0, 0.9, 240)
+    data["w"], data["v"] = data["focal"] + noise[data["group"]], noise
+    data["count"] *= (noise > 0.2) | (part == "pi")
+    options = {"pi_formula": "~ w"} if part == "pi" else {"eps_formula": "~ v"}
+    model = (PoissonMixture if part == "pi" else ZIPM).from_formula(
+        "count ~ 1", data, groups="group", **options
+    )
+    with pytest.warns(ZIPMWarning, match=f"covariates of {part} separate"):
+        results = model.fit()
+    means = data[data["count"] > 0].groupby("focal")["count"].mean()
+    assert_allclose(max(results.theta, 1 / results.theta), means[True] / means[False], rtol=1e-4)
+    assert (
+        results.converged
+        and results.theta_se > 0
+        and "separate" in oracles.notes(results.summary())
+    )
+
+
+def test_the_summary_names_detections_and_missing_zeros(data):
+    positive = data[data["count"] > 0]
+    with oracles.edges_allowed():
+        said = [
+            oracles.notes(model(count, groups=data["site"]).fit().summary(profile=False))
+            for model, count in (
+                (ZIPM, data["count"].clip(0, 1)),
+                (ZIPM, positive["count"]),
+                (PoissonMixture, positive["count"]),
+                (ZIPM, data["count"]),
+            )
+        ]
+    assert ["detections" in text for text in said] == [True, False, False, False]
+    assert ["no zero at all" in text for text in said] == [False, True, False, False]

@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from statsmodels.stats.multitest import multipletests
+
+from zipm_sm import ZIPM
+
+
+def test_the_options_of_tests_of_terms(crew_fit):
+    assert list(crew_fit.wald_test_terms(skip_single=True).table.index) == ["crew"]
+    frame = crew_fit.t_test_pairwise("crew", method="bonferroni", alpha=1e-30).result_frame
+    reject, adjusted = multipletests(frame["P>|z|"], 1e-30, "bonferroni")[:2]
+    assert_allclose(frame["pvalue-bonferroni"], adjusted)
+    assert list(frame["reject-bonferroni"]) == list(reject) != list(adjusted < 0.05)
+
+
+@pytest.mark.usefixtures("engine")
+def test_tests_of_terms(data):
+    results = ZIPM.from_formula("count ~ temp * C(crew)", data, groups="site").fit()
+    names = results.params.index
+    table = results.wald_test_terms(combine_terms=["temp"], skip_single=True).table
+    assert list(table["df_constraint"]) == [2, 2, 3]
+    main = [name for name in names if "crew" in name and "temp" not in name]
+    effect, cov = results.params[main], results.cov_params().loc[main, main]
+    assert_allclose(table.loc["C(crew)", "statistic"], effect @ np.linalg.solve(cov, effect))
+    pairs = results.t_test_pairwise("C(crew)").result_frame
+    assert_allclose(pairs.loc["cy-bo", "coef"], np.diff(effect))
+    with pytest.raises(ValueError, match="one whole factor"):
+        results.t_test_pairwise("temp")

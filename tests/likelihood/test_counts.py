@@ -1,0 +1,59 @@
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from tests import oracles, tables
+from tests.fits import DEATHS
+from zipm_sm import ZINBM, PoissonMixture, PoissonRatio
+
+
+def repeated(data):
+    copies = (data[data["copies"] > k].assign(copy=k) for k in range(data["copies"].max()))
+    return pd.concat(copies, ignore_index=True)
+
+
+@pytest.mark.parametrize("cov_type", ["nonrobust", "robust", "HC0", "cluster"])
+@pytest.mark.parametrize("model", [ZINBM, PoissonRatio])
+def test_weights_equal_repeated_rows(model, cov_type):
+    short = tables.survey().query("occupied and site < 40").assign(rich=lambda d: d["forest"] > 0.5)
+    short.loc[short["site"] == 2, "copies"] = 0
+    sides = {"theta_formula": "~ temp", "pi_formula": "~ forest", "eps_formula": "~ rain"}
+
+    def fit(data, groups, **weights):
+        if model is PoissonRatio:
+            built = model.from_formula(
+                "count ~ 1", data, labels="rich", exposure="effort", **weights
+            )
+        else:
+            built = model.from_formula(
+                "count ~ temp", data, groups=groups, exposure="effort", **sides, **weights
+            )
+        clusters = {"groups": data["site"] // 2} if cov_type == "cluster" else None
+        return built.fit(cov_type=cov_type, cov_kwds=clusters, use_t=True)
+
+    found, expected = (
+        fit(short, "site", freq_weights="copies"),
+        fit(repeated(short), ["site", "copy"]),
+    )
+    for get in (
+        lambda r: r.summary_frame(),
+        lambda r: (r.llf, r.bic, r.nobs, r.df_resid, *r.theta_conf_int(method="profile")),
+        lambda r: (r.bsejac, r.bsejhj, r.model.score_obs(r.params * 0.9).sum(axis=0)),
+        lambda r: r.get_prediction(average=True).summary_frame(),
+    ):
+        assert_allclose(get(found), get(expected), rtol=2e-5)
+    said = oracles.notes(found.summary())
+    assert said.startswith(oracles.notes(expected.summary())) and "having weight 0" in said
+    if model is ZINBM:
+        assert found.n_groups == expected.n_groups and 2 not in found.group_probs.index
+        assert_allclose(found.diagnose()["statistic"], expected.diagnose()["statistic"], atol=1e-3)
+
+
+def test_the_death_notices_as_ten_rows():
+    short, long = (
+        PoissonMixture(DEATHS[0], freq_weights=DEATHS[1]),
+        PoissonMixture(tables.death_notices()),
+    )
+    assert short.fit().summary().as_text() == long.fit().summary().as_text()
+    assert_allclose(short.integrated_loglike(0.5), long.integrated_loglike(0.5))
+    assert_allclose(*(m.fit().empirical_bayes().theta_conf_int() for m in (short, long)), rtol=1e-6)

@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import integrate, stats
+
+from tests import family_oracle
+from zipm_sm import ZINBM, PoissonMixture, simulate
+
+
+@pytest.mark.parametrize(
+    ("count", "rate", "eps", "alpha", "sigma"),
+    [
+        ([0] * 10, 5, 0.7, 0, 3),
+        ([0] * 10, 12, 0.7, 0, 0.5),  # two modes: all were lost, or the rate is low
+        ([0] * 200, 100, 0.99, 0.2, 0.3),
+        ([0, 0, 0, 1], 0.05, 0.9, 1.5, 3),
+        ([10] + [0] * 20, 4, 0.7, 0, 1),
+        ([250_000, 0, 350_000, 400_000], 1e5, 0.7, 0.1, 3),
+        ([333_000, 0, 333_500, 333_900], 1e5, 0.7, 0, 3),
+        ([333_000, 333_500, 333_900], 3e5, 0.7, 0, 0.01),
+    ],
+)
+def test_quadrature_against_scipy(count, rate, eps, alpha, sigma):
+    def log_integrand(u):
+        each = family_oracle.log_f(np.array(count)[:, None], rate * np.exp(sigma * u), eps, alpha)
+        return each.sum(axis=0) + stats.norm.logpdf(u)
+
+    grid = np.linspace(-40, 20, 300_001 if sum(count) > 1000 else 3001)
+    heights = log_integrand(grid)
+    low, high = grid[heights > heights.max() - 40][[0, -1]]
+    area = integrate.quad(
+        lambda u: np.exp(log_integrand(np.array([u]))[0] - heights.max()),
+        low,
+        high,
+        points=np.linspace(low, high, 12)[1:-1],
+    )[0]
+    model = ZINBM([*count, 1], groups=[0] * len(count) + [1], group_effect=True)
+    found = model.loglikeobs([0.5, eps, rate, rate, alpha, sigma])[0]
+    assert_allclose(found, np.log(area) + heights.max(), rtol=0, atol=1e-6)
+
+
+def test_standard_errors_stay_right_with_huge_totals():
+    data = simulate(40, 3, 0.3, 1e8, 1e6, rng=0, sigma=0.3)
+    results = PoissonMixture(data["count"], groups=data["group"], group_effect=True).fit()
+    logs = np.log(data.groupby("group")["count"].mean())  # all but free of Poisson noise
+    focal = data.groupby("group")["focal"].first()
+    sigma = (logs - logs.groupby(focal).transform("mean")).std(ddof=0)
+    assert_allclose(results.params["sigma"], sigma, rtol=1e-3)
+    expected = sigma * np.hypot(focal.sum() ** -0.5, (~focal).sum() ** -0.5)
+    assert_allclose(results.theta_se / results.theta, expected, rtol=1e-3)

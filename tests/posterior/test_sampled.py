@@ -1,0 +1,30 @@
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from numpy.testing import assert_allclose
+from scipy import integrate, stats
+
+from tests.fits import tiny_arrays, tiny_model, two_modes
+from zipm_sm import Prior, ZIPMWarning
+
+
+def test_poor_chains_and_missing_means_are_reported():
+    with pytest.warns(ZIPMWarning, match="chains are poor"):
+        assert "poor" in tiny_model(tiny_arrays()).fit_bayes(draws=20, rng=0).summary().extra_txt
+    for prior in (stats.halfcauchy(), stats.invweibull(0.8)):
+        posterior = tiny_model(tiny_arrays()).fit_bayes(Prior(prior), rng=0)
+        assert posterior.theta_mean == np.inf and "does not exist" in posterior.summary().as_text()
+    assert (
+        tiny_model(tiny_arrays()).fit_bayes(Prior(stats.invweibull(1.5)), rng=0).theta_mean < np.inf
+    )
+
+
+def test_plot_posterior_shows_two_densities():
+    model = tiny_model(two_modes())
+    for posterior in (model.fit_bayes(rng=0), model.fit().empirical_bayes(1, 1)):
+        figure, ax = pyplot.subplots()
+        assert posterior.plot_posterior(ax) is figure
+        assert [line.get_label() for line in ax.lines] == ["posterior", "prior"]
+        theta, density = ax.lines[0].get_data()
+        assert_allclose(integrate.trapezoid(density, np.log(theta)), 1, atol=0.01)
+        pyplot.close(figure)

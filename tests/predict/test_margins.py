@@ -1,0 +1,68 @@
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+
+from zipm_sm import ZIPM, PoissonMixture, simulate
+
+
+def test_marginal_effects_of_a_covariate_on_pi():
+    data = simulate(60, 4, 0.3, 12, 4, rng=0)
+    data = data.assign(w=np.cos(data["group"]) + data["focal"])
+    results = PoissonMixture.from_formula("count ~ 1", data, groups="group", pi_formula="w").fit()
+    ahead, behind = (results.predict(data.assign(w=data["w"] + h)) for h in (1e-5, -1e-5))
+    assert_allclose(results.get_margeff().margeff, np.mean(ahead - behind) / 2e-5, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"method": "eyex"},
+        {"method": "dyex"},
+        {"method": "eydx", "dummy": True},
+        {"dummy": True},
+        {"count": True},
+    ],
+)
+def test_marginal_effects_against_poisson_with_known_classes(wet_table, options):
+    ours = PoissonMixture.from_formula(
+        "count ~ x + wet + crew", wet_table, groups="group", labels="focal"
+    )
+    design = sm.add_constant(wet_table[["x", "wet", "crew"]]).assign(focal=1.0 * wet_table["focal"])
+    theirs = sm.Poisson(wet_table["count"], design).fit(disp=0, tol=1e-12).get_margeff(**options)
+    found = ours.fit().get_margeff(**options)
+    assert_allclose(found.margeff, theirs.margeff[:3], rtol=1e-5)
+    assert_allclose(found.margeff_se, theirs.margeff_se[:3], rtol=1e-4)
+    assert_allclose(found.conf_int(0.1), theirs.conf_int(0.1)[:3], rtol=1e-3)
+    assert list(found.summary_frame().columns) == list(theirs.summary_frame().columns)
+
+
+def test_marginal_effects_act_through_every_formula(wet_table):
+    parts = {"theta_formula": "x", "eps_formula": "x"}
+    results = ZIPM.from_formula("count ~ x + wet", wet_table, groups="group", **parts).fit()
+
+    def slope(rows):
+        ahead, behind = (results.predict(rows.assign(x=rows["x"] + h)) for h in (1e-5, -1e-5))
+        return np.mean(ahead - behind) / 2e-5
+
+    assert_allclose(np.asarray(results.get_margeff().margeff)[0], slope(wet_table), rtol=1e-6)
+    for at in ("mean", "median"):
+        row = wet_table[["x", "wet"]].agg([at])
+        assert_allclose(np.asarray(results.get_margeff(at).margeff)[0], slope(row), rtol=1e-6)
+    assert "dy/dx" in str(results.get_margeff().summary())
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
+def test_marginaleffects(wet_table):
+    effects = pytest.importorskip("marginaleffects")
+    x = (10 * wet_table["x"]).astype(int)  # marginaleffects 0.6 fails on floats with polars 2
+    wet_table = pd.DataFrame({"count": wet_table["count"], "site": wet_table["group"], "x": x})
+    frame = pytest.importorskip("polars").DataFrame(wet_table.to_dict("list"))
+    options = {"groups": wet_table["site"].to_numpy()}
+    theirs = effects.fit_statsmodels("count ~ x", frame, engine=ZIPM, kwargs_engine=options)
+    ours = ZIPM.from_formula("count ~ x", wet_table, groups="site").fit().get_margeff()
+    found = effects.avg_slopes(theirs, variables="x")
+    assert_allclose(found["estimate"].to_numpy(), ours.margeff, rtol=1e-4)
+    assert_allclose(found["std_error"].to_numpy(), ours.margeff_se, rtol=1e-2)

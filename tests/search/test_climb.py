@@ -1,0 +1,22 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from tests import tables
+from zipm_sm import PoissonMixture
+from zipm_sm._search.climb import Climber
+from zipm_sm._search.constraints import unconstrained
+
+
+@pytest.mark.parametrize("log_rate", [-200, -120, 120, 200])
+def test_no_start_ends_at_an_impossible_likelihood(log_rate):
+    """A class whose rate is 0 on one side of a covariate's value, and immense on the other."""
+    rng = np.random.default_rng([13, 108])
+    data = tables.varied_table(rng)
+    model = PoissonMixture.from_formula("count ~ x", data, groups="site", theta_formula="x")
+    problem = model._spec.problem
+    starts = np.array([[-1.6, log_rate, 3.8, 0.05, slope] for slope in (-240, -150, 150, 240)])
+    ends = Climber()(problem.likelihood, starts, unconstrained(problem.parameters, 4))
+    assert_allclose(ends.loglike, problem.likelihood.loglike(ends.points), rtol=0, atol=1e-6)
+    assert (ends.loglike + problem.constant <= model.fit().llf + 1e-6).all()
+    assert (np.abs(problem.likelihood.slope(ends.points).gradient[ends.converged]) < 0.1).all()

@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize, special, stats
+
+from tests import oracles, tables
+from tests.fits import (
+    COMBINATIONS,
+    SCATTERED,
+    fit_sites,
+)
+from zipm_sm import ZIPM, PoissonMixture, simulate
+
+
+def best_of_every_cut(count):
+    """Run plain EM from every cut of the sorted counts."""
+    count, best = np.sort(count), -np.inf
+    for cut in range(1, len(count)):
+        prob = (np.arange(len(count)) < cut) == np.array([[True], [False]])
+        for _ in range(30):
+            rates = prob @ count / prob.sum(axis=1)
+            joint = np.log(prob.mean(axis=1))[:, None] + stats.poisson.logpmf(count, rates[:, None])
+            prob = special.softmax(joint, axis=0)
+        best = max(best, special.logsumexp(joint, axis=0).sum())
+    return best
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_wider_model_is_never_below_one_it_contains(seed):
+    data = tables.varied_table(np.random.default_rng([1, seed]), 25).assign(effort=1)
+    llf = np.reshape(
+        [fit_sites(model, data, *options).llf for model, *options in COMBINATIONS], (2,) * 4
+    )
+    assert all((np.diff(llf, axis=axis) > -1e-6).all() for axis in range(4))
+
+
+def test_large_counts_make_every_cut_a_maximum():
+    results = PoissonMixture(SCATTERED, focal="high").fit()
+    assert_allclose([results.theta, results.llf], [8.148, -288.427], atol=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_scattered_counts_against_em_from_every_cut(seed):
+    rng = np.random.default_rng([9, seed])
+    count = rng.poisson(rng.lognormal(rng.uniform(3, 9), 1.3, rng.integers(8, 30))) + 1
+    assert PoissonMixture(count).fit().llf > best_of_every_cut(count) - 1e-6
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_general_optimiser_finds_nothing_higher(seed):
+    rng = np.random.default_rng(seed)
+    data = tables.hard_table(rng, covariates=seed < 2)
+    with oracles.edges_allowed():
+        results = ZIPM(**data).fit()
+    arrays = data["endog"], data["groups"], data["exposure"], data["exog"]
+
+    def minus(x):
+        return -oracles.group_loglikes([*x[:2], *np.exp(x[2:4]), *x[4:]], *arrays).sum()
+
+    width = len(results.params) - 4
+    bounds = [(1e-6, 1 - 1e-6)] * 2 + [(-12, 8)] * 2 + [(-4, 4)] * width
+    for _ in range(6):
+        rates = np.log(rng.choice(data["endog"], 2) + 0.3)
+        start = [*rng.uniform(0.1, 0.9, 2), *rates, *[0] * width]
+        assert -optimize.minimize(minus, start, bounds=bounds).fun < results.llf + 1e-6
+    assert (np.diff(results.mle_retvals["llf_trace"]) > -1e-9).all()
+
+
+def test_a_maximum_behind_very_unequal_exposures():
+    results = PoissonMixture([1, 3, 2, 4], exposure=[1e-6, 1e5, 1e5, 1e5]).fit()
+    assert_allclose(results.params, [0.25, 1e6, 3e-5], rtol=1e-6)
+    ((low, high), *_) = results.theta_conf_set()[::-1]
+    assert low < results.theta < high
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_rare_class_among_very_unequal_exposures(seed):
+    rng, group = np.random.default_rng(seed), np.repeat(np.arange(2500), 8)
+    exposure = rng.lognormal(0, 1.8, 2500)[group]
+    rate = np.where(np.arange(2500) < 10, 5, 50) * rng.gamma(400, 1 / 400, 2500)
+    count = rng.poisson(rate[group] * exposure) * (rng.random(20000) < 0.8)
+    model = ZIPM(count, None, group, exposure)
+    assert model.fit().llf > model.fit([0.004, 0.8, 5, 50]).llf - 1e-4
+
+
+def test_one_clear_cut_reaches_what_the_full_search_does():
+    taken = 0
+    for seed in range(60):
+        noise = np.random.default_rng(seed).gamma(50, 1 / 50, 200) if seed % 2 else None
+        data = simulate(25, 8, 0.3, 9 + seed / 2, 6, 0.8, noise, rng=seed)
+        model = ZIPM(data["count"], groups=data["group"])
+        with oracles.edges_allowed():
+            quick, full = model.fit(), model.fit(n_starts=30)
+        taken += quick.mle_retvals["n_starts"] == 1
+        assert full.mle_retvals["n_starts"] == 30
+        assert_allclose(quick.llf, full.llf, rtol=0, atol=1e-7)
+    assert 10 < taken < 60

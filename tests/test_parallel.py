@@ -1,0 +1,45 @@
+import sys
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
+
+import pytest
+from numpy.testing import assert_array_equal
+
+from zipm_sm import _parallel
+
+
+def resampled(results, executor):
+    options = {"rng": 7, "executor": executor}
+    return [
+        *results.bootstrap(230, **options)[2].ravel(),
+        *results.theta_conf_int(method="bootstrap", nrep=120, kind="groups", **options),
+        results.test_dispersion(110, **options).pvalue,
+        results.test_mixture(9, **options).pvalue,
+    ]
+
+
+def test_pools_give_the_same_numbers(clear_fit):
+    expected = resampled(clear_fit, None)
+    for pool in (ThreadPoolExecutor(2), ProcessPoolExecutor(2, get_context("spawn"))):
+        with pool:
+            assert resampled(clear_fit, pool) == expected
+    with pytest.raises(TypeError, match="get_executor"):
+        clear_fit.bootstrap(5, executor=4)
+
+
+def test_a_dask_cluster_gives_the_same_numbers(clear_fit):
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with distributed.LocalCluster(n_workers=2, **local) as cluster, cluster.get_client() as client:
+        assert resampled(clear_fit, client.get_executor()) == resampled(clear_fit, None)
+
+
+def test_progress_shows_on_long_runs_only(clear_fit, capsys, monkeypatch):
+    monkeypatch.setattr(_parallel, "_QUIET_SECONDS", 1e6)
+    clear_fit.bootstrap(5, rng=0)
+    assert capsys.readouterr().err == ""
+    monkeypatch.setattr(_parallel, "_QUIET_SECONDS", 0)
+    shown = clear_fit.bootstrap(5, rng=0)[2]
+    assert "Resampling" in capsys.readouterr().err
+    monkeypatch.setitem(sys.modules, "tqdm", None)
+    assert_array_equal(clear_fit.bootstrap(5, rng=0)[2], shown)
