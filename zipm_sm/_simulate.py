@@ -11,7 +11,7 @@ import pandas as pd
 from ._arguments import generator, number, whole_number
 from ._input.columns import check_exposure, column, numbers
 from ._likelihood.counts import Counts
-from ._likelihood.marginal import CountDistribution
+from ._likelihood.marginal import CountDistribution, two_classes
 from ._likelihood.negative_binomial import NEGATIVE_BINOMIAL
 
 MOST_SIMULATED = 5 * 10**7
@@ -82,10 +82,18 @@ def simulate(
     check_exposure(source)
     if np.isnan(source.values).any():
         source.refuse(np.isnan(source.values), "an exposure cannot be missing")
-    model = replace(truth, mu=truth.mu * source.values, nu=truth.nu * source.values)
-    count, focal = model.draw(generator(rng), Counts(np.zeros(len(group)), group, n_groups))
+    exposed = tuple(replace(one, median=one.median * source.values) for one in truth.classes)
+    count, drawn = replace(truth, classes=exposed).draw(
+        generator(rng), Counts(np.zeros(len(group)), group, n_groups)
+    )
     return pd.DataFrame(
-        {"group": group, "visit": visit, "exposure": source.values, "count": count, "focal": focal}
+        {
+            "group": group,
+            "visit": visit,
+            "exposure": source.values,
+            "count": count,
+            "focal": drawn == 0,
+        }
     )
 
 
@@ -93,7 +101,7 @@ def truth_of(
     pi: float, mu: float, nu: float, eps: float, alpha: float, sigma: float, psi: float
 ) -> CountDistribution:
     """Return the distribution of a count at unit exposure, once its arguments are known valid."""
-    return CountDistribution(
+    return two_classes(
         NEGATIVE_BINOMIAL,
         np.array(number("pi", pi, most=1)),
         np.array(number("eps", eps, most=1)),

@@ -14,12 +14,12 @@ from zipm_sm._search import search as searching
 
 @pytest.mark.parametrize("work", ["profile_loglike", "bootstrap"])
 def test_later_work_that_meets_a_higher_maximum_says_how_to_reach_it(work, monkeypatch):
-    def one_poor_start(likelihood, one_class, number=None):
-        return likelihood.parameters.to_point(np.array([0.7, 18.0, 215.0]))[None, None]
+    def one_poor_start(likelihood, bases, number=None):
+        return likelihood.parameters.to_point(np.array([0.7, 18.0, 215.0]))[None]
 
     model = PoissonMixture(SCATTERED, focal="high")
     with monkeypatch.context() as patch:
-        patch.setattr(searching, "default_starts", one_poor_start)
+        patch.setattr(searching, "split_starts", one_poor_start)
         results = model.fit()
     assert_allclose(results.llf, -296.18, atol=0.01)
     arguments = {"nrep": 40, "kind": "groups", "rng": 0} if work == "bootstrap" else {"theta": 8}

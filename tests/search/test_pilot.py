@@ -4,7 +4,6 @@ from numpy.testing import assert_allclose
 
 from zipm_sm import ZIPM, PoissonMixture, simulate
 from zipm_sm._search import search as searching
-from zipm_sm._search.pilot import pilot_sample
 
 
 def large_tables():
@@ -19,8 +18,10 @@ def large_tables():
 
 @pytest.mark.parametrize("model", list(large_tables()))
 def test_a_sample_reaches_what_a_search_of_all_the_data_does(model, monkeypatch):
-    sampled = []
-    monkeypatch.setattr(searching, "pilot_sample", lambda t: sampled.append(t) or pilot_sample(t))
+    sampled, after_sample = [], searching._after_sample
+    monkeypatch.setattr(
+        searching, "_after_sample", lambda *a: sampled.append(a) or after_sample(*a)
+    )
     full = model.fit(n_starts=20)
     assert not sampled and full.mle_retvals["n_starts"] == 20
     assert_allclose(model.fit().llf, full.llf, rtol=1e-12)
@@ -31,7 +32,7 @@ def test_the_sample_stands_for_the_whole_table():
     exposure = np.random.default_rng(0).uniform(0.5, 2, 20_000)
     data = simulate(5000, 4, 0.1, 9, 3, 0.8, exposure, rng=2)
     model = ZIPM(data["count"], groups=data["group"], exposure=exposure)
-    pilot = pilot_sample(model._spec.problem)
+    pilot = model._spec.problem.sample
     assert pilot.counts.n_groups < 1100 and pilot.counts.weight.sum() == 5000
     sampled = pilot.parameters.to_params(searching.search(pilot).points[0])
     assert_allclose(sampled, model.fit().params, rtol=0.03)

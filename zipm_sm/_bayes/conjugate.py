@@ -34,8 +34,7 @@ class KnownClasses(NamedTuple):
 def known_classes(table: Table) -> KnownClasses:
     """Return the totals of a table whose classes are all known."""
     counts, unit = table.counts, np.exp(table.parameters.scale.log_unit)
-    assert counts.known is not None
-    member = np.array([counts.known > 0, counts.known < 0]) * counts.group_weights
+    member = counts.known_classes(2) * counts.group_weights
     events, exposure = (member @ counts.by_group(v) for v in (counts.count, counts.exposed()))
     return KnownClasses(events, exposure * unit, table.mean_rate)
 

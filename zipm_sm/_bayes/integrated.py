@@ -107,7 +107,7 @@ class IntegratedLikelihood:
         target = self.target
         parameters, totals = target.parameters, target.totals
         pi, eps, mu, nu = parameters.pi, parameters.eps, parameters.mu, parameters.nu
-        one_class = np.repeat(target.problem.best.one_class_points, 7, 0)
+        one_class = np.repeat(target.problem.best.fewer_points, 7, 0)
         bases = np.vstack([target.anchors, target.anchors, one_class])
         keep_mu = np.append(np.repeat([0, 1], len(target.anchors)), np.linspace(0, 1, 7))
         points = np.repeat(bases[None], len(ratios), axis=0)

@@ -26,7 +26,7 @@ class States:
         self.target, self.parameters = target, target.parameters
         parameters, prior = target.parameters, target.prior
         best = target.problem.best
-        self._averages = best.loglike[0] - best.one_class_loglike < _CLEAR
+        self._averages = best.loglike[0] - best.fewer_loglike < _CLEAR
         self._shares = [(parameters.eps, prior.eps), (parameters.psi, prior.psi)]
         scatter = (
             (parameters.shape, prior.alpha or stats.expon()),

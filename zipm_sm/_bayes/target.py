@@ -10,8 +10,9 @@ from scipy import special, stats
 from .._exceptions import NotApplicableError
 from .._likelihood.counts import Array
 from .._likelihood.parameters import Parameters
+from .._search.contest import maxima
 from .._search.edges import restartable
-from .._search.search import Problem, maxima
+from .._search.search import Problem
 from .prior import Cut, Prior, checked, describe_gamma, gamma_parameters
 
 _RANGES = {"rare": (0, np.inf), "high": (1, np.inf), "low": (0, 1), "labels": (0, np.inf)}

@@ -18,7 +18,8 @@ from .._inference.profile import Profile
 from .._likelihood.counts import Array
 from .._present import fit_words
 from .._search import edges
-from .._search.search import Search, search_from
+from .._search.contest import Search
+from .._search.search import search_from
 from .estimate import Fit
 from .maximum import search_report
 
@@ -79,7 +80,9 @@ class Findings:
             return self.fit.estimate.llf
 
         def work() -> float:
-            null = self.fit.spec.problem.without_covariates()
+            null = self.fit.spec.problem.under(
+                self.fit.spec.family, without=self.fit.spec.layout.names
+            )
             return float(null.best.loglike[0] + null.constant)
 
         return self.get("null", work)
@@ -132,7 +135,7 @@ class Findings:
             part[np.nan_to_num(likelihood.loglike(part), nan=-np.inf).argmax()]
             for part in stretches
         ]
-        found = search_from(likelihood, np.array(starts))
+        found = search_from(self.fit.spec.problem, np.array(starts))
         self._meet(found.points[0], float(found.loglike[0]))
 
     def higher_maximum(self) -> str | None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._inference import covariance as cov
-from .._search.search import Search, maxima
+from .._search.contest import Search, maxima
 from .estimate import Estimate, Settings
 from .specification import Specification
 from .standard_errors import Errors, with_errors
@@ -26,7 +26,9 @@ def searched_estimate(
     if apart.min() < _SAME_POINT and not (point == parameters.edges).any():
         loglike, hessian = fits.loglike[0], last.hessian[apart.argmin()]
         if (point != fits.points[0]).any():
-            hessian = parameters.swap(parameters.swap(hessian).T)
+            order = parameters.order(fits.points[0], spec.focal)
+            back = parameters.reorder(parameters.identity, order.argsort())
+            hessian = back @ hessian @ back.T
     else:
         (loglike,), _, (hessian,) = spec.problem.likelihood.derivatives(point[None])
     bread = cov.model_based(spec.problem.likelihood, point, hessian)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._fit.estimate import Fit
+from .._inference.covariance import parting_directions
 from .._likelihood.poisson import POISSON
 from .._present import fit_words
 
@@ -18,7 +19,7 @@ _EXTREME_LOG_RATE = 340  # the square of such a rate, in its variance, is out of
 
 def classes_are_weak(fit: Fit) -> bool:
     """Tell whether one class fits so well that no theta is excluded."""
-    return fit.spec.parameters.can_swap and 2 * fit.estimate.gain < WEAK_STATISTIC
+    return fit.spec.parameters.can_reorder and 2 * fit.estimate.gain < WEAK_STATISTIC
 
 
 def edges(fit: Fit) -> list[str]:
@@ -26,7 +27,7 @@ def edges(fit: Fit) -> list[str]:
     parameters, estimate = fit.spec.parameters, fit.estimate
     found, weak = [], classes_are_weak(fit)
     if weak:
-        one_class = parameters.is_one_class(estimate.point)
+        one_class = parameters.twins(estimate.point)
         found.append(
             fit_words.ONE_CLASS if one_class else fit_words.weak_classes(2 * estimate.gain)
         )
@@ -59,11 +60,10 @@ def _undetermined(fit: Fit) -> list[str]:
     found: list[str] = []
     if not (parameters.n_slopes or estimate.covariance.flat.size):
         return found
-    explained = np.zeros(parameters.size, bool)
-    if parameters.can_swap and parameters.is_one_class(estimate.point):
-        explained[parameters.rates] = True
-        explained |= parameters.of_second_class
-    flat = estimate.covariance.undetermined(parameters.jacobian) & ~explained
+    contrasts = parameters.contrasts(estimate.point)
+    of_twins = replace(estimate.covariance, flat=parting_directions(parameters, estimate.point))
+    explained = of_twins.undetermined(contrasts)
+    flat = estimate.covariance.undetermined(contrasts) & ~explained
     for part, share, slopes in (
         ("pi", parameters.pi, parameters.pi_slopes),
         ("eps", parameters.eps, parameters.eps_slopes),

@@ -15,7 +15,8 @@ from .._inference.resample import Resampler
 from .._likelihood.counts import Array
 from .._parallel import replicate
 from .._present import fit_words
-from .._search.search import SAME_HEIGHT, Problem
+from .._search.contest import SAME_HEIGHT
+from .._search.search import Problem
 
 
 @dataclass(frozen=True, repr=False)
@@ -53,10 +54,10 @@ def mixture(problem: Problem, nrep: int, rng: Any, executor: Executor | None) ->
     """Test one class against two."""
     # The replicates get the default search, so the data must too, however it was fitted.
     fits = problem.best
-    job = Resampler(problem.counts, problem.parameters, fits.one_class_points[0])
+    job = Resampler(problem.counts, problem.parameters, fits.fewer_points[0])
     simulated = 2 * replicate(job, nrep, rng, executor).gain
     method = "Likelihood ratio, by parametric bootstrap"
-    null = "all groups are in one class" if problem.parameters.can_swap else "theta = 1"
+    null = "all groups are in one class" if problem.parameters.can_reorder else "theta = 1"
     return _simulated(2 * float(fits.gain[0]), simulated, null, method)
 
 

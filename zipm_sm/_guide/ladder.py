@@ -25,7 +25,8 @@ from .._parallel import run
 from .._present import check_words
 from .._present.summary import Printed, Summary, Table
 from .._search.climb import MAXITER, TOL
-from .._search.search import Search, search_from
+from .._search.contest import Search
+from .._search.search import search_from
 
 _LEVEL = 0.05
 
@@ -89,7 +90,7 @@ def compare(
         best = max(inside, key=lambda j: rungs[j].estimate.llf, default=i)
         if rungs[best].estimate.llf > rungs[i].estimate.llf + 1e-6:
             point = rungs[best].estimate.point[None]
-            rungs[i] = _fit(wider, wider.parameters.carried_over(point, specs[best].parameters))
+            rungs[i] = _fit(wider, wider.parameters.adopt(point, specs[best].parameters))
     found = {
         _label(one.family): Findings(Fit(one, rung.estimate), rung.kept, rung.search)
         for one, rung in zip(specs, rungs, strict=True)
@@ -125,8 +126,7 @@ def _label(family: Family) -> str:
 
 def _fit(spec: Specification, start: Array | None = None) -> _Rung:
     """Fit one model and find its profile set. A higher maximum met on the way is taken up."""
-    likelihood = spec.problem.likelihood
-    fits = spec.problem.best if start is None else search_from(likelihood, start)
+    fits = spec.problem.best if start is None else search_from(spec.problem, start)
     estimate = searched_estimate(spec, fits, Errors(), Settings("em", None, MAXITER, TOL))
     findings = Findings(Fit(spec, estimate), quiet=True)
     findings.confidence_set(_LEVEL)

@@ -152,18 +152,22 @@ def plan_survey(
 def pilot_truth(fit: Fit) -> dict[str, Any]:
     """Return the arguments of `plan_survey` for visits like a pilot's average one."""
     spec, point = fit.spec, fit.estimate.point
-    if spec.parameters.is_one_class(point):
+    if spec.parameters.twins(point):
         raise ValueError(
             "The pilot has one class only, so it gives no rates to plan for. Pass those that you "
             "expect to zipm_sm.plan_survey."
         )
     fitted, weights = spec.problem.distribution(point), spec.problem.counts.count_weights
-    mu, nu = (float(np.average(mean, weights=weights)) for mean in (fitted.mu, fitted.nu))
+    mu, nu = np.average(fitted.stacked("median"), 1, weights).tolist()
     pi, eps = (
         float(spec.parameters.share(point, b)[0]) for b in (spec.parameters.pi, spec.parameters.eps)
     )
-    focal = spec.focal if spec.parameters.can_swap else "high" if mu > nu else "low"
-    scatter = {"alpha": float(fitted.shape), "sigma": fitted.sigma, "psi": fitted.psi}
+    focal = spec.focal if spec.parameters.can_reorder else "high" if mu > nu else "low"
+    scatter = {
+        "alpha": float(fitted.classes[0].shape),
+        "sigma": fitted.classes[0].sigma,
+        "psi": fitted.psi,
+    }
     return {"pi": pi, "mu": mu, "nu": nu, "eps": eps, "focal": focal, **scatter}
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import linalg
 
 from .._likelihood.counts import Array
 from .._likelihood.likelihood import Likelihood
@@ -54,20 +55,33 @@ def invert(
 ) -> Covariance:
     """Invert information over the free parameters. A direction with under `least` is flat."""
     size, held = parameters.size, point == parameters.edges
-    axes, fixed = np.eye(size), np.zeros(size, bool)
-    if parameters.can_swap and parameters.is_one_class(point):  # only the common rate moves
-        axes[parameters.rates, parameters.rates] = np.array([[1, 1], [-1, 1]]) / np.sqrt(2)
-        fixed = parameters.of_second_class
     if held.any():
         information = np.where(held | held[:, None], 0, information)
     if not np.isfinite(information).all():
         return Covariance(np.zeros((size, size)), held, np.eye(size))
-    free = axes[:, ~(held | fixed)]
+    apart = parting_directions(parameters, point)
+    free = parameters.identity[:, ~held]
+    if apart.size:  # classes that are alike move as one
+        free = linalg.null_space(np.vstack([apart.T, parameters.identity[held]]))
     amount, turn = np.linalg.eigh(free.T @ information @ free)
     free = free @ turn
     weak = amount.searchsorted(least + 1e-15 * amount[-1])
     matrix = (free[:, weak:] / amount[weak:]) @ free[:, weak:].T
-    return Covariance(matrix, held, np.concatenate([axes[:, fixed], free[:, :weak]], axis=1))
+    return Covariance(matrix, held, np.concatenate([apart, free[:, :weak]], axis=1))
+
+
+def parting_directions(parameters: Parameters, point: Array) -> Array:
+    """Return, as columns, the directions that would part classes which are exactly alike."""
+    changes = []
+    for a, b in parameters.twins(point) if parameters.can_reorder else ():
+        order = np.arange(parameters.n_classes)
+        order[[a, b]] = b, a
+        changes.append(parameters.identity - parameters.reorder(parameters.identity, order))
+    if not changes:
+        return np.empty((parameters.size, 0))
+    directions = np.vstack(changes)
+    directions[:, parameters.rate_slopes] = 0  # they only make up for a change of base
+    return linalg.orth(directions.T)
 
 
 def unit_scores(table: Table, point: Array) -> Array:

@@ -14,9 +14,9 @@ from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
 from .._likelihood.table import Table
 from .._search import edges
 from .._search.climb import Climber
-from .._search.constraints import hold_to_one_class, unconstrained
-from .._search.search import Problem, fit_one_class
-from .._search.starts import one_class_start
+from .._search.constraints import unconstrained
+from .._search.contest import with_a_twin
+from .._search.search import Problem
 from .dispersion import MATTERS
 
 # Cut-offs for twice the gain in log-likelihood. Chi-square does not apply to the first, which was
@@ -52,22 +52,25 @@ class Diagnosis(NamedTuple):
 def diagnose(problem: Problem, point: Array) -> Diagnosis:
     """Check a fit. An ingredient that its model has is measured, and never flagged."""
     wide = problem.under(_with_all_scatter(problem))
-    sample, start = _sample(wide), wide.parameters.carried_over(point[None], problem.parameters)
-    points, (one_class, both, no_alpha, no_sigma, neither) = _climb_from(sample, start)
+    sample, start = _sample(wide), wide.parameters.adopt(point[None], problem.parameters)
+    points, (both, no_alpha, no_sigma, neither) = _climb_from(sample, start)
+    one_class = _one_class(sample)
     gains = 2 * np.maximum(max(both, one_class) - np.array([no_alpha, no_sigma, neither]), 0)
-    visits, groups = _scatter_checks(problem, wide, points[1], gains.round(4))
-    two_classes = check_two_classes(problem, point, points[:1])
+    visits, groups = _scatter_checks(problem, wide, points[0], gains.round(4))
+    two_classes = check_two_classes(problem, point)
     return Diagnosis(two_classes, visits, groups, _empty_groups(problem))
 
 
-def check_two_classes(problem: Problem, point: Array, start: Array | None = None) -> Check:
-    """Compare a fit with one class that has all the scatter, whose fit may be near `start`."""
+def check_two_classes(problem: Problem, point: Array) -> Check:
+    """Compare a fit with one class that has all the scatter."""
     wide = problem.under(_with_all_scatter(problem))
-    start = one_class_start(wide.likelihood) if start is None else start
-    one_class = fit_one_class(wide.likelihood, start, replace(_CLIMBER, em_steps=0)).loglike[0]
     own = problem.likelihood.loglike(point[None])[0] + problem.constant
-    lead = float(2 * (own - one_class - wide.constant))
+    lead = float(2 * (own - _one_class(wide) - wide.constant))
     return Check(lead, lead < _two_class_cutoff(problem))
+
+
+def _one_class(problem: Problem) -> float:
+    return float(with_a_twin(problem.likelihood, problem.with_classes(1).best)[1][0])
 
 
 def _with_all_scatter(problem: Problem) -> Family:
@@ -77,26 +80,25 @@ def _with_all_scatter(problem: Problem) -> Family:
     return family if family.group_effect else replace(family, law=NEGATIVE_BINOMIAL)
 
 
-def _sample(table: Table) -> Table:
+def _sample(table: Problem) -> Problem:
     step = table.likelihood.stats.size // _MOST_CELLS
     chosen = np.arange(0, table.counts.n_groups, max(step, 1))
     if step < 2 or len(chosen) < 100 or not table.counts.by_group(table.counts.count)[chosen].any():
         return table
     weight = None if table.counts.weight is None else table.counts.weight[chosen]
-    return Table(table.counts.take_groups(chosen, weight), table.parameters)
+    return Problem(table.counts.take_groups(chosen, weight), table.parameters)
 
 
 def _climb_from(table: Table, start: Array) -> tuple[Array, Array]:
-    """Fit one class; then two, from the start: with all scatter, no alpha, no sigma and neither."""
+    """Climb from a start: with all scatter, no alpha, no sigma and neither."""
     parameters = table.parameters
     start = edges.restartable(parameters, start)
     start[:, parameters.shape] = np.maximum(start[:, parameters.shape], _FIRST_ALPHA)
     start[:, parameters.sigma] = np.maximum(start[:, parameters.sigma], _FIRST_SIGMA)
-    starts = np.vstack([one_class_start(table.likelihood), start.repeat(4, axis=0)])
+    starts = start.repeat(4, axis=0)
     constraints = unconstrained(parameters, len(starts))
-    hold_to_one_class(constraints, parameters, slice(1))
-    constraints.hold(np.array([2, 4]), parameters.shape, 0)
-    constraints.hold(np.array([3, 4]), parameters.sigma, 0)
+    constraints.hold(np.array([1, 3]), parameters.shape, 0)
+    constraints.hold(np.array([2, 3]), parameters.sigma, 0)
     ends = _CLIMBER(table.likelihood, starts, constraints)
     return ends.points, ends.loglike
 

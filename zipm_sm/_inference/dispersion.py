@@ -36,12 +36,12 @@ def dispersion(table: Table, point: Array) -> Dispersion:
     """
     counts, law, fitted = table.counts, table.family.law, table.distribution(point)
     used = counts.count > 0 if table.family.inflated else slice(None)
-    means = np.array([fitted.mu, fitted.nu])
+    means, shape = fitted.stacked("median"), fitted.stacked("shape")
     if table.family.group_effect:
         means = means * counts.by_count(table.effect_factors(point))
     count, mean = counts.count[used], np.maximum(means[:, used], _LEAST_MEAN)
-    variance = law.variance(mean, fitted.shape)
-    excess, spread = _excess(law, count, mean, fitted.shape, table.family.inflated)
+    variance = law.variance(mean, shape)
+    excess, spread = _excess(law, count, mean, shape, table.family.inflated)
     members = table.occupied_probs(point) * counts.group_weights
     weight = counts.by_count(members)[:, used] / (1 + variance)
     total = (weight * excess).sum()

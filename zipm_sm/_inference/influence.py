@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._likelihood.counts import Array
+from .._likelihood.parameters import width
 from .._likelihood.table import Table
 
 _MOST_LEVERAGE = 0.75  # a unit that fixes an estimate by itself has leverage 1, and a score of 0
@@ -81,15 +82,15 @@ def _parts(table: Table, point: Array) -> list[tuple[Array, _Regression]]:
         (parameters.pi, parameters.pi_slopes, counts.pi_covariates, np.arange(counts.n_groups)),
         (parameters.eps, parameters.eps_slopes, counts.eps_covariates, rates.group),
     ):
-        if covariates is not None:
+        if covariates is not None and width(share):  # any one class will do: all have one design
             design = np.column_stack([np.ones(len(covariates)), covariates])[None]
             part = _Regression(design, np.ones((1, len(group))), group)
-            parts.append((np.append(every[share], every[slopes]), part))
+            parts.append((np.append(every[share][0], every[slopes][: covariates.shape[1]]), part))
     return parts
 
 
 def _rate_columns(table: Table) -> Array:
-    return np.arange(table.parameters.mu.start, table.parameters.theta_slopes.stop)
+    return np.arange(table.parameters.rates.start, table.parameters.theta_slopes.stop)
 
 
 def _of_rates(table: Table, point: Array) -> _Regression:
@@ -99,15 +100,13 @@ def _of_rates(table: Table, point: Array) -> _Regression:
         np.isinf(point[parameters.rates]), 0, point[parameters.rates]
     )
     fitted, group = table.distribution(level), counts.by_count(np.arange(counts.n_groups))
-    mean = np.array([fitted.mu, fitted.nu])
-    weight = mean * (mean / (fitted.law.variance(mean, fitted.shape) + 1e-300))
-    if fitted.sigma:  # a group's own effect caps what its counts can say of the rate
+    mean, shape, sigma = map(fitted.stacked, ("median", "shape", "sigma"))
+    weight = mean * (mean / (fitted.law.variance(mean, shape) + 1e-300))
+    if sigma.any():  # a group's own effect caps what its counts can say of the rate
         by_group = np.array([counts.by_group(one) for one in weight])
-        weight = weight / (1 + fitted.sigma**2 * by_group[:, group])
+        weight = weight / (1 + sigma**2 * by_group[:, group])
     weight = weight * table.occupied_probs(point)[:, group]
-    to_rates = parameters.to_classes.reshape(2, -1, parameters.size)[
-        :, parameters.class_columns.rate
-    ]
+    to_rates = parameters.to_classes[:, parameters.class_columns.rate]
     own = np.ones((len(group), 1))
     own = own if counts.covariates is None else np.hstack([own, counts.covariates])
     return _Regression(own @ to_rates[..., _rate_columns(table)], weight, group)

@@ -13,7 +13,8 @@ from .._likelihood.counts import Array
 from .._search import edges
 from .._search.climb import Climber
 from .._search.constraints import unconstrained
-from .._search.search import Problem, default_starts, distinct
+from .._search.contest import distinct
+from .._search.search import Problem, split_starts
 
 _WEAK = 25.0  # a gain over one class below this lets the profile have any shape
 _SMALL = 2000  # the work for one point up to which the search's own starts are tried again
@@ -64,18 +65,18 @@ class Profile:
         self.likelihood, self.parameters = problem.likelihood, problem.parameters
         parameters, fits, totals = self.parameters, problem.best, self.likelihood.stats.totals
         self._focal = focal
-        self._one_class = fits.one_class_points
-        self.floor = float(fits.one_class_loglike[0]) if parameters.can_swap else -np.inf
+        self._one_class = fits.fewer_points
+        self.floor = float(fits.fewer_loglike[0]) if parameters.can_reorder else -np.inf
         self.top, self.best_point = float(fits.loglike[0]), fits.points[0]
         self.is_weak = bool(fits.gain[0] < _WEAK)
         self._is_small = self.likelihood.work < _SMALL
         self._one_group = -float(np.log(totals.groups[0]))  # logit pi for a class of one group
 
         # Without slopes of its own or labels, a second class at theta = 1 is no second class.
-        self.dips_at_one = parameters.can_swap and not parameters.scale.theta.names
+        self.dips_at_one = parameters.can_reorder and not parameters.scale.theta.names
 
-        near = (fits.ends.loglike > self.top - 2 * _WEAK)[:-1] & ~fits.ends.followed[:-1]
-        self._find_anchors(np.vstack([fits.points, known_maxima, fits.ends.points[:-1][near]]))
+        near = (fits.ends.loglike > self.top - 2 * _WEAK) & ~fits.ends.followed
+        self._find_anchors(np.vstack([fits.points, known_maxima, fits.ends.points[near]]))
         least = 1.0 if problem.counts.exposure is None else problem.counts.exposure.min()
         suggested = np.abs(parameters.log_theta(self.anchors)).max()
         self.far = float(max(np.log(totals.events[0] / least), suggested)) + _BEYOND
@@ -117,8 +118,7 @@ class Profile:
 
         width = starts.shape[1]
         contest = np.arange(len(log_theta)).repeat(width)
-        constraints = unconstrained(parameters, len(contest), contest)
-        constraints.tied[:] = True
+        constraints = unconstrained(parameters, len(contest), contest)._replace(keeps_theta=True)
         constraints.lower[:, parameters.pi], constraints.upper[:, parameters.pi] = self._pi_limits
         climber = _FOLLOW if effort == Effort.NEAR else _HELD
         ends = climber(self.likelihood, starts.reshape(len(contest), -1), constraints)
@@ -183,7 +183,8 @@ class Profile:
 
     def _oriented(self, points: Array) -> Array:
         if self._focal == "rare":
-            return self.parameters.swap(points, self.parameters.logit_pi(points) > 0)
+            is_common = self.parameters.logit_pi(points) > 0
+            return np.where(is_common[:, None], self.parameters.swap(points), points)
         return self.parameters.orient(points, self._focal)
 
     @cached_property
@@ -193,7 +194,7 @@ class Profile:
             return self._one_class[:0]
         one_class = edges.restartable(self.parameters, self._one_class)
         number = 24 if self.parameters.n_slopes else 12
-        return np.unique(default_starts(self.likelihood, one_class, number)[0], axis=0)
+        return np.unique(split_starts(self.likelihood, one_class, number), axis=0)
 
     def _bases(self, effort: Effort) -> Array:
         parameters = self.parameters

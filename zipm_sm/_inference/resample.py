@@ -13,7 +13,8 @@ from .._likelihood.histories import draw_table
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters
 from .._likelihood.table import Table
-from .._search.search import Search, search, search_stack
+from .._search.contest import Search
+from .._search.search import Problem, search_stack
 from .dispersion import dispersion
 
 _BATCH_COUNTS = 200_000  # in one batch: enough to outweigh the cost of sending it to a worker
@@ -27,7 +28,7 @@ class Replicates(NamedTuple):
     """What each refit gave; NaN for one that failed."""
 
     points: Array
-    gain: Array  # over one class
+    gain: Array  # over one class fewer
     dispersion: Array
 
 
@@ -50,7 +51,7 @@ class Resampler:
     def __call__(self, seed: np.random.SeedSequence, number: int) -> Replicates:
         """Draw and refit this many tables."""
         drawn = self._draw(np.random.default_rng(seed), number)
-        tables = {i: Table(one, self.parameters) for i, one in enumerate(drawn) if _can_fit(one)}
+        tables = {i: Problem(one, self.parameters) for i, one in enumerate(drawn) if _can_fit(one)}
         found = Replicates(
             np.full((number, self.parameters.size), np.nan), *np.full((2, number), np.nan)
         )
@@ -69,11 +70,13 @@ class Resampler:
         table = Table(self.counts, self.parameters)
         return [draw_table(rng, table, self.point) for _ in range(number)]
 
-    def _fit(self, tables: dict[int, Table]) -> list[tuple[list[int], Search]]:
+    def _fit(self, tables: dict[int, Problem]) -> list[tuple[list[int], Search]]:
         stats = [table.likelihood.stats for table in tables.values()]
-        if len(stats) > 1 and all(one.stackable and one.size <= _MOST_STACKED for one in stats):
+        family = self.parameters.family
+        is_small = all(one.stackable and one.size <= _MOST_STACKED for one in stats)
+        if len(stats) > 1 and is_small and family.n_classes <= 2 and not family.by_class:
             return [(list(tables), search_stack(Likelihood(self.parameters, stack(stats))))]
-        return [([i], search(table)) for i, table in tables.items()]
+        return [([i], table.best) for i, table in tables.items()]
 
 
 def _can_fit(counts: Counts) -> bool:
@@ -81,6 +84,6 @@ def _can_fit(counts: Counts) -> bool:
     designs = (counts.covariates, counts.eps_covariates, counts.pi_covariates)
     spreads = (np.atleast_2d(np.cov(one.T, ddof=0)) for one in designs if one is not None)
     known = counts.known
-    if known is not None and (not known.any() or abs(known.sum()) == len(known)):
+    if known is not None and (not known.any() or known.min() == known.max()):
         return False  # no label is left to say which class is focal, or no group for one class
     return bool(counts.count.any()) and all(np.linalg.eigvalsh(s)[0] > _COLLINEAR for s in spreads)

@@ -52,8 +52,9 @@ class Survey:
     def family(self) -> Family:
         """The smallest model that holds the truth."""
         truth = self.truth
-        law = truth.law if truth.shape else POISSON
-        return Family(law, bool(truth.eps < 1), truth.sigma > 0, truth.psi < 1)
+        eps, shape, sigma = map(truth.stacked, ("eps", "shape", "sigma"))
+        law = truth.law if shape.any() else POISSON
+        return Family(law, bool(eps.min() < 1), bool(sigma.any()), truth.psi < 1)
 
     def __call__(self, design: Design, seeds: list[np.random.SeedSequence]) -> Array:
         """Return an `Outcome` for each seed, as a row."""
@@ -62,14 +63,14 @@ class Survey:
     def _outcome(self, design: Design, rng: np.random.Generator) -> Outcome:
         group = np.arange(design.n_groups).repeat(design.n_per_group)
         counts = Counts(np.zeros(len(group)), group, design.n_groups)
-        count, in_mu = self.truth.draw(rng, counts)
-        in_mu, family, focal = in_mu[:: design.n_per_group], self.family, self.focal
+        count, drawn = self.truth.draw(rng, counts)
+        in_mu, family, focal = drawn[:: design.n_per_group] == 0, self.family, self.focal
         counts = replace(counts, count=count.astype(float))
         if design.known_share:
             labelled = np.arange(design.n_groups) < max(
                 round(design.known_share * design.n_groups), 1
             )
-            counts = replace(counts, known=labelled * np.where(in_mu, 1.0, -1.0))
+            counts = replace(counts, known=labelled * np.where(in_mu, 1.0, 2.0))
             family, focal = replace(family, labels="sample"), "labels"
         if not count.any():
             return _NOTHING
@@ -90,7 +91,8 @@ class Survey:
     @property
     def _mu_is_focal(self) -> bool:
         """Whether the fit's rule for the focal class picks the truth's class with rate mu."""
-        is_higher = bool(self.truth.mu >= self.truth.nu)
-        if self.focal == "rare" and self.truth.pi != 0.5:
-            return bool(self.truth.pi < 0.5)
+        first, second = self.truth.classes
+        is_higher = bool(first.median >= second.median)
+        if self.focal == "rare" and first.share != 0.5:
+            return bool(first.share < 0.5)
         return is_higher != (self.focal == "low")

@@ -113,7 +113,7 @@ class Dataset:
             scale.rate.working(self.exog),
             scale.eps.working(self.designs.get("eps")),
             self.weights,
-            None if self.labels is None else np.nan_to_num(2 * self.labels - 1),
+            None if self.labels is None else np.nan_to_num(2 - self.labels),
             None if by_pi is None else scale.pi.working(one_per_group(by_pi, self.group)),
         )
 

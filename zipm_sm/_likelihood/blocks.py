@@ -13,7 +13,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,13 @@ class Cells(NamedTuple):
     eps_design: Array | None = None
 
 
+class Histogram(NamedTuple):
+    """How often each count occurs, for a law with a shape."""
+
+    counts: Array
+    frequency: Any  # with axes (table, count); in a block it is sparse, with axes (group, count)
+
+
 class Block(NamedTuple):
     """Some groups of one table, or all the groups of several."""
 
@@ -42,6 +49,7 @@ class Block(NamedTuple):
     zeros: Cells | None
     known: Array | None = None
     pi_design: Array | None = None  # with axes (column, group)
+    histogram: Histogram | None = None  # where the shape goes by class
 
     @property
     def size(self) -> int:
@@ -65,20 +73,13 @@ class Totals(NamedTuple):
     sampled_groups: Array  # those that bear on pi
 
 
-class Histogram(NamedTuple):
-    """How often each count occurs in each table, for a law with a shape."""
-
-    counts: Array
-    frequency: Array  # (table, count)
-
-
 @dataclass(frozen=True)
 class Statistics:
     """The statistics of one table, or of several that are fitted together."""
 
     blocks: tuple[Block, ...]
     totals: Totals
-    histogram: Histogram | None
+    histogram: Histogram | None  # where the classes share the shape
     order: Array | None = None  # the groups as the blocks have them, if they were reordered
     merged: bool = False  # whether equal groups have become one
 
@@ -96,8 +97,8 @@ class Statistics:
     def stackable(self) -> bool:
         """Whether `stack` can take these statistics."""
         block = self.blocks[0]
-        designs = (block.pi_design, block.kept.rate_design, block.kept.eps_design)
-        return len(self.blocks) == 1 and all(design is None for design in designs)
+        extras = (block.pi_design, block.kept.rate_design, block.kept.eps_design, block.histogram)
+        return len(self.blocks) == 1 and all(extra is None for extra in extras)
 
 
 def stack(tables: Sequence[Statistics]) -> Statistics:

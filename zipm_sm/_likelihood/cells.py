@@ -9,19 +9,27 @@ from scipy import special
 
 from .blocks import CELL, Block, Cells
 from .counts import Array
-from .law import EPS, MEAN, LogProb
+from .law import EPS, MEAN, SHAPE, TINY, LogProb
 from .parameters import Parameters
 
 _LEAST_CHANCE = 1e-100  # of a zero: keeps its logarithm, and squares of its inverse, finite
 _LARGEST_MEAN = 1e50  # rules a class out, yet its squared scores vanish beside a probability of 0
 
 
+class Losses(NamedTuple):
+    """The chances that a count is kept and that it is lost. Neither rounds to 0 before it must."""
+
+    eps: Array
+    lost: Array
+    by_logit: bool  # whether derivatives are by the logit of eps, on which covariates act
+
+
 class CellModel(NamedTuple):
-    """Some cells, with the mean and the chance of being kept that each class gives them."""
+    """Some cells, with the mean and the losses that each class gives them."""
 
     cells: Cells
     mean: Array
-    eps: Array | None
+    losses: Losses | None
 
 
 class Part(NamedTuple):
@@ -37,27 +45,33 @@ class CountsGivenClass:
     def __init__(self, block: Block, parameters: Parameters, values: Array) -> None:
         self.block, self.law = block, parameters.family.law
         columns = parameters.class_columns
-        self.shape = values[:, :1, columns.shape, None, None]
-        rate, eps = values[:, :, columns.rate], values[:, :1, columns.eps]
+        self.shape = values[:, :, columns.shape, None, None]
+        rate, eps = values[:, :, columns.rate], values[:, :, columns.eps]
         self.kept = _cell_model(block.kept, rate, eps)
         self.zeros = block.zeros and _cell_model(block.zeros, rate, eps)
 
     def parts(self, factor: Array | None, by: tuple[str, ...]) -> list[Part]:
         """Return the kept counts and the zeros, with their means multiplied by a factor."""
-        cells, mean, eps = self.kept
+        cells, mean, losses = self.kept
         mean = mean if factor is None else mean * factor
         log_prob = self.law.log_prob(cells.mean_count, mean, self.shape, by)
-        parts = [Part(cells, log_prob if eps is None else _as_kept(log_prob, eps, by))]
+        parts = [Part(cells, log_prob if losses is None else _as_kept(log_prob, losses, by))]
         if self.zeros:
-            cells, mean, eps = self.zeros
-            assert eps is not None
+            cells, mean, losses = self.zeros
+            assert losses is not None
             mean = mean if factor is None else mean * factor
-            parts.append(Part(cells, _or_lost(self.law.log_zero(mean, self.shape, by), eps, by)))
-        if EPS in by and cells.eps_design is not None:
-            for part, model in zip(parts, (self.kept, self.zeros), strict=False):
-                assert model is not None and model.eps is not None
-                _by_logit(part.log_prob, model.eps)
+            parts.append(Part(cells, _or_lost(self.law.log_zero(mean, self.shape, by), losses, by)))
         return parts
+
+    def shape_terms(self) -> LogProb | None:
+        """Return the law's shape term of each group, if the block has the histograms for it."""
+        if self.block.histogram is None:
+            return None
+        counts, frequency = self.block.histogram
+        term = self.law.shape_term(counts, self.shape.reshape(-1, 1))
+        by_count = np.concatenate([term.value, term.first[SHAPE], term.second[SHAPE, SHAPE]])
+        value, first, second = (frequency @ by_count.T).T.reshape(3, *self.shape.shape[:-1], -1)
+        return LogProb(value, {SHAPE: first}, {(SHAPE, SHAPE): second})
 
     def at_effect(self, effect: Array) -> tuple[Array, Array, Array]:
         """Return each group's log-likelihood at an effect on its log rate, and two derivatives.
@@ -76,10 +90,10 @@ class CountsGivenClass:
         kept = over_cells(self.kept.cells, self.kept.mean)
         if not self.zeros:
             return kept, np.zeros_like(kept), np.zeros_like(kept)
-        cells, mean, eps = self.zeros
-        assert eps is not None
-        real = eps * np.exp(self.law.log_zero(mean, self.shape, ()).value)
-        believed = mean * real / (real + (1 - eps + _LEAST_CHANCE))
+        cells, mean, losses = self.zeros
+        assert losses is not None
+        real = losses.eps * np.exp(self.law.log_zero(mean, self.shape, ()).value)
+        believed = mean * real / (real + losses.lost)
         return kept, over_cells(cells, mean), over_cells(cells, believed)
 
 
@@ -104,23 +118,27 @@ def _cell_model(cells: Cells, rate: Array, eps: Array) -> CellModel:
     if not eps.size:
         return CellModel(cells, mean, None)
     eps = linear_predictor(eps, cells.eps_design)
-    return CellModel(cells, mean, eps if cells.eps_design is None else special.expit(eps))
+    if cells.eps_design is None:
+        return CellModel(cells, mean, Losses(eps, 1 - eps + _LEAST_CHANCE, by_logit=False))
+    eps, lost = special.expit(eps) + TINY, special.expit(-eps) + _LEAST_CHANCE
+    return CellModel(cells, mean, Losses(eps, lost, by_logit=True))
 
 
-def _as_kept(count: LogProb, eps: Array, by: tuple[str, ...]) -> LogProb:
+def _as_kept(count: LogProb, losses: Losses, by: tuple[str, ...]) -> LogProb:
     """Add the chance of having been kept."""
-    first, second = count.first, count.second
-    if EPS in by:
-        first[EPS] = inverse = 1 / eps
-        second[EPS, EPS] = -inverse * inverse
-    return LogProb(count.value + np.log(eps), first, second)
+    (value, first, second), (eps, lost, by_logit) = count, losses
+    if EPS in by and by_logit:
+        first[EPS], second[EPS, EPS] = lost, -eps * lost
+    elif EPS in by:
+        first[EPS], second[EPS, EPS] = 1 / eps, -1 / (eps * eps)
+    return LogProb(value + np.log(eps), first, second)
 
 
-def _or_lost(zero: LogProb, eps: Array, by: tuple[str, ...]) -> LogProb:
+def _or_lost(zero: LogProb, losses: Losses, by: tuple[str, ...]) -> LogProb:
     """Turn the log-probability of a real zero into that of a zero, real or lost."""
-    chance = np.exp(zero.value)
+    chance, (eps, lost, by_logit) = np.exp(zero.value), losses
     real = eps * chance
-    either = real + (1 - eps + _LEAST_CHANCE)
+    either = real + lost
     if not by:
         return LogProb(np.log(either), {}, {})
     real = real / either
@@ -130,18 +148,8 @@ def _or_lost(zero: LogProb, eps: Array, by: tuple[str, ...]) -> LogProb:
         for (a, b), curvature in zero.second.items()
     }
     if EPS in by:
-        by_eps = 1 / (eps * either)
+        by_eps = (lost if by_logit else 1 / eps) / either  # the derivative of log(real)
         second.update({(name, EPS): slope * by_eps for name, slope in first.items()})
-        first[EPS] = slope = (chance - 1) / either
-        second[EPS, EPS] = -slope * slope
+        first[EPS] = slope = (chance - 1) * (eps * by_eps)
+        second[EPS, EPS] = slope * (lost - eps - slope) if by_logit else -slope * slope
     return LogProb(np.log(either), first, second)
-
-
-def _by_logit(log_prob: LogProb, eps: Array) -> None:
-    """Turn derivatives by eps into derivatives by its logit, on which covariates act."""
-    slope = eps * (1 - eps)
-    log_prob.first[EPS] = first = log_prob.first[EPS] * slope
-    for pair in log_prob.second:
-        if EPS in pair:
-            log_prob.second[pair] = log_prob.second[pair] * slope ** pair.count(EPS)
-    log_prob.second[EPS, EPS] += first * (1 - 2 * eps)

@@ -24,7 +24,7 @@ class Counts:
     eps_covariates: Array | None = None
     # One row per group:
     weight: Array | None = None  # how many times the group occurs
-    known: Array | None = None  # 1 for the focal class, -1 for the other, 0 if it is hidden
+    known: Array | None = None  # the class, counted from 1, or 0 if it is hidden
     pi_covariates: Array | None = None
 
     @property
@@ -41,6 +41,11 @@ class Counts:
     def has_repeats(self) -> bool:
         """Whether some group has two counts or more."""
         return len(self.count) > self.n_groups
+
+    def known_classes(self, n_classes: int) -> Array:
+        """Tell which groups are known to be in each class, with axes (class, group)."""
+        known = np.zeros(self.n_groups) if self.known is None else self.known
+        return known == np.arange(1, n_classes + 1)[:, None]
 
     def total(self, values: Array) -> float:
         """Sum one value per count over the table, each as often as it occurs."""

@@ -16,13 +16,22 @@ Labels = Literal["sample", "reference", "fixed"]
 
 @dataclass(frozen=True)
 class Family:
-    """A member of the family of two-class models."""
+    """A member of the family of mixtures."""
 
     law: CountLaw = POISSON
     inflated: bool = False  # counts may be lost, and recorded as zero
     group_effect: bool = False  # log rates are normal within a class
     empty_groups: bool = False  # groups may be unoccupied, and give only zeros
-    labels: Labels | None = None  # with None nothing but convention says which class is focal
+    labels: Labels | None = None  # with None nothing but convention says which class is which
+    n_classes: int = 2
+    by_class: tuple[str, ...] = ()  # the parameters, besides the rate, of which each has its own
+
+    def __post_init__(self) -> None:
+        # What cannot apply goes, so that one model is one value however it was reached.
+        own = [name for name in self.may_go_by_class if name in self.by_class]
+        object.__setattr__(self, "by_class", tuple(own))
+        if self.n_classes != 2:
+            object.__setattr__(self, "labels", None)
 
     @property
     def model_name(self) -> str:
@@ -35,9 +44,25 @@ class Family:
         options = (self.law.shape_name, self.group_effect and "sigma", self.empty_groups and "psi")
         return [name for name in options if name]
 
+    @property
+    def may_go_by_class(self) -> tuple[str, ...]:
+        """The parameters of this model in which classes could differ."""
+        names = (self.inflated and "eps", self.law.shape_name, self.group_effect and "sigma")
+        return tuple(name for name in names if name and self.n_classes > 1)
+
+    @property
+    def has_shape_by_class(self) -> bool:
+        """Whether each class has its own value of the law's shape."""
+        return self.law.shape_name in self.by_class
+
     def contains(self, other: Family) -> bool:
-        """Tell whether another member is this one with some parameters on their edges."""
-        return set(other.option_names) <= set(self.option_names) and other.inflated <= self.inflated
+        """Tell whether another member is this one with some parameters on edges, or equal."""
+        return (
+            set(other.option_names) <= set(self.option_names)
+            and set(other.by_class) <= set(self.by_class)
+            and other.inflated <= self.inflated
+            and other.n_classes == self.n_classes
+        )
 
     @property
     def confounded_without_repeats(self) -> tuple[str, str] | None:

@@ -7,17 +7,17 @@ are taken by each class's own values, and mapped to the columns of a point at th
 
 from __future__ import annotations
 
+from itertools import combinations
+
 import numpy as np
-from scipy import special
 
 from . import quadrature
 from .blocks import CELL, CLASS, GROUP, NODE, Block, Cells
 from .cells import CountsGivenClass, linear_predictor, over_cells
 from .counts import Array
-from .law import PREDICTORS, TINY
+from .law import PREDICTORS, SHAPE, TINY
 from .parameters import Coefficients, Parameters
 
-_SIGNS = np.array([1.0, -1.0])[:, None, None, None]  # of the classes, as `Block.known` has them
 _UNDERFLOW = -700.0  # exp is slow below this, and gives next to nothing
 
 
@@ -27,7 +27,7 @@ class EStep:
     Attributes
     ----------
     loglike
-        Of each group, without its constant and the law's shape term.
+        Of each group, without its constant, and without a shape term that the classes share.
     class_prob, members
         The probability of each class, and that times the group's weight.
     occupied_prob, node_prob
@@ -46,7 +46,7 @@ class EStep:
         self.effect_factor: Array | None = None
         joint: Array | float = 0.0
         if family.group_effect:
-            sigma = values[:, :1, columns.sigma, None, None]
+            sigma = values[:, :, columns.sigma, None, None]
             expected = self._expected_totals()
             self.u, joint = quadrature.adapt(self.counts.at_effect, sigma, block.total, expected)
             self.effect_factor = np.exp(sigma * self.u)
@@ -58,9 +58,12 @@ class EStep:
         self.node_prob: Array | None = None
         if family.group_effect:
             given_class, self.node_prob = _mix(given_class, NODE)
+        self._shape_terms = self.counts.shape_terms()
+        if self._shape_terms:
+            given_class = given_class + self._shape_terms.value
         self.occupied_prob: Array | None = None
         if family.empty_groups:
-            given_class = self._or_empty(given_class, values[:, :1, columns.psi, None, None])
+            given_class = self._or_empty(given_class, values[:, :, columns.psi, None, None])
         self.loglike, self.class_prob = _mix(given_class + self._log_prior(values), CLASS)
         self.members = self.class_prob * block.weight
         if derivatives:
@@ -86,20 +89,22 @@ class EStep:
         self.occupied_prob = np.where(silent, psi * self._if_occupied, 1)
         return either
 
-    def _log_prior(self, values: Array) -> Array:
-        """Return the log probability of each class, and rule out one that a label denies."""
-        block, labels = self.block, self.parameters.family.labels
-        self._sampled: Array | float = 1.0
-        log_prior = np.zeros(())
-        if labels != "fixed":
+    def _log_prior(self, values: Array) -> Array | float:
+        """Return the log probability of each class, and rule out those that a label denies."""
+        block, parameters = self.block, self.parameters
+        known = None if parameters.can_reorder else block.known
+        self._sampled: Array | float = 1.0  # whether a group bears on the shares of the classes
+        log_prior: Array | float = 0.0
+        if parameters.has_shares:
             log_odds = linear_predictor(values[:, :, self.columns.prior], block.pi_design)
-            log_prior = special.log_expit(log_odds)
-            self._prior = np.exp(log_prior)
-        if block.known is None:
+            normaliser, self._prior = _mix(log_odds, CLASS)
+            log_prior = log_odds - normaliser
+        if known is None:
             return log_prior
-        if labels != "sample":
-            self._sampled = block.known == 0
-        return np.where(block.known == -_SIGNS, -np.inf, log_prior * self._sampled)
+        if parameters.family.labels != "sample":
+            self._sampled = known == 0
+        classes = np.arange(1, parameters.n_classes + 1)[:, None, None, None]
+        return np.where((known == 0) | (known == classes), log_prior * self._sampled, -np.inf)
 
     def total(self) -> Array:
         """Return the log-likelihood of each point."""
@@ -111,33 +116,56 @@ class EStep:
 
     def gradient(self) -> Array:
         """Return the gradient of `total`."""
-        by_class = _sum(self._class_scores * self.members, (NODE, GROUP))
-        return by_class.reshape(len(by_class), -1) @ self.parameters.to_classes
+        by_class = _sum(self._expected_scores() * self.block.weight, (NODE, GROUP))
+        return by_class.reshape(len(by_class), -1) @ self._to_classes
 
     def group_scores(self) -> Array:
         """Return each group's score, with axes (point, parameter, group)."""
-        return self._to_point(self._class_scores * self.class_prob)
+        scores = self._expected_scores()
+        return self._to_classes.T @ scores.reshape(len(scores), -1, scores.shape[GROUP])
 
     def hessian(self) -> Array:
         """Return the Hessian of `total`."""
-        within = self._class_hessians()
         to_classes = self.parameters.to_classes
-        mapped = within @ to_classes.reshape(2, -1, to_classes.shape[1])
-        hessian = to_classes.T @ mapped.reshape(len(within), len(to_classes), -1)
-        # Not knowing the class adds q (1 - q) d d', where d is the gap between the class scores.
-        gap = self._to_point(self._class_scores * _SIGNS)
-        doubt = self.members[:, 0, 0] * self.class_prob[:, 1, 0]
-        return hessian + (gap * doubt) @ gap.transpose(0, 2, 1)
+        within = self._class_hessians() @ to_classes
+        hessian = self._to_classes.T @ within.reshape(len(within), -1, self.parameters.size)
+        if self.parameters.has_shares:
+            scores = to_classes.swapaxes(1, 2) @ self._class_scores[:, :, :, 0]
+            hessian += _covariance(scores, self.class_prob[:, :, 0], self.block.weight[:, 0, 0])
+            self._add_prior(hessian)
+        return hessian
 
-    def _to_point(self, scores: Array) -> Array:
-        """Add up the two classes' scores of each group, as derivatives by a point."""
-        return self.parameters.to_classes.T @ scores.reshape(len(scores), -1, scores.shape[GROUP])
+    @property
+    def _to_classes(self) -> Array:
+        return self.parameters.to_classes.reshape(-1, self.parameters.size)
+
+    def _expected_scores(self) -> Array:
+        """Return each group's score by the values of each class."""
+        scores = self._class_scores * self.class_prob
+        if self.parameters.has_shares:
+            # The posterior less the prior, written so that no digits go where both are near 1.
+            posterior, prior = self.class_prob, self._prior
+            excess = posterior * _complement(prior) - prior * _complement(posterior)
+            design = self._class_scores[:, :, self.columns.prior]
+            scores[:, :, self.columns.prior] = excess * self._sampled * design
+        return scores
+
+    def _add_prior(self, hessian: Array) -> None:
+        """Add the curvature of the log shares, which is the same whichever class a group is in."""
+        parameters, prior, design = self.parameters, self._prior, self.block.pi_design
+        weighted = prior * (self.block.weight * self._sampled)
+        shares = np.r_[parameters.pi, parameters.pi_slopes]
+        to_odds = parameters.to_classes[:, self.columns.prior][..., shares]
+        for j, k in combinations(range(parameters.n_classes), 2):
+            information = _cross_product(design, weighted[:, [j]] * prior[:, [k]], design)[:, 0]
+            gap = to_odds[j] - to_odds[k]
+            hessian[:, shares[:, None], shares] -= gap.T @ information @ gap
 
     def _scores_given_node(self) -> Array:
         """Return an occupied group's score given class and node. Values replace the cell axis."""
         n_nodes = 1 if self.u is None else self.u.shape[NODE]
-        n_points, _, _, _, n_groups = self.class_prob.shape
-        scores = np.zeros((n_points, 2, self.columns.psi.stop, n_nodes, n_groups))
+        n_points, n_classes, _, _, n_groups = self.class_prob.shape
+        scores = np.zeros((n_points, n_classes, self.columns.psi.stop, n_nodes, n_groups))
         for cells, log_prob in self.parts:
             for one in self.parameters.coefficients:
                 if one.by_node:
@@ -154,30 +182,30 @@ class EStep:
 
     def _scores_given_occupied(self) -> Array:
         """Return the score of an occupied group given its class."""
-        if self.node_prob is None:
-            return self._node_scores
-        mean = np.einsum("pkxng,pkcng->pkxg", self._node_scores, self.node_prob)[:, :, :, None]
-        self._node_scores -= mean  # only their spread is needed from here on
-        return mean
+        scores = self._node_scores
+        if self.node_prob is not None:
+            scores = np.einsum("pkxng,pkcng->pkxg", scores, self.node_prob)[:, :, :, None]
+            self._node_scores -= scores  # only their spread is needed from here on
+        if self._shape_terms:
+            scores[:, :, self.columns.shape] += self._shape_terms.first[SHAPE]
+        return scores
 
     def _scores_given_class(self) -> Array:
-        """Return the score of a group given its class, the chance of that class included."""
+        """Return the score of a group given its class, up to a term that no class changes."""
         scores = self._occupied_scores  # its columns for the prior and for psi are still 0
         if self.occupied_prob is not None:
             scores = scores * self.occupied_prob
             scores[:, :, self.columns.psi] = self._if_occupied - self._if_empty
-        if self.parameters.family.labels != "fixed":
-            by_odds, design = self._prior[:, ::-1] * self._sampled, self.block.pi_design
-            scores[:, :, self.columns.prior] = (
-                by_odds if design is None else by_odds * design[:, None]
-            )
+        if self.parameters.has_shares:
+            design = self.block.pi_design
+            scores[:, :, self.columns.prior] = 1 if design is None else design[:, None]
         return scores
 
     def _class_hessians(self) -> Array:
         """Return the Hessian given each class, summed over the groups expected to be in it."""
         columns, members = self.columns, self.members
         size = columns.psi.stop
-        hessian = np.zeros((len(members), 2, size, size))
+        hessian = np.zeros((*members.shape[:2], size, size))
         occupied = members if self.occupied_prob is None else members * self.occupied_prob
         if self.node_prob is None:
             self._add_counts(hessian, occupied)
@@ -194,10 +222,9 @@ class EStep:
             hessian[:, :, columns.psi, columns.psi] -= _outer(
                 self._class_scores[:, :, columns.psi], members
             )
-        if self.parameters.family.labels != "fixed":
-            weights = members * (self._prior * self._prior[:, ::-1] * self._sampled)
-            design = self.block.pi_design
-            hessian[:, :, columns.prior, columns.prior] -= _cross_product(design, weights, design)
+        if self._shape_terms:
+            curvature = self._shape_terms.second[SHAPE, SHAPE] * members
+            hessian[:, :, columns.shape, columns.shape] += _cross_product(None, curvature, None)
         return hessian
 
     def _add_counts(self, hessian: Array, members: Array) -> None:
@@ -233,6 +260,27 @@ def _mix(joint: Array, axis: int) -> tuple[Array, Array]:
     return top + np.log(total), terms / total
 
 
+def _complement(prob: Array) -> Array:
+    """Return one minus the probability of each class, as the sum of the others'."""
+    flat = prob.reshape(*prob.shape[:2], -1)
+    return ((1 - np.eye(prob.shape[CLASS])) @ flat).reshape(prob.shape)
+
+
+def _covariance(scores: Array, prob: Array, weight: Array) -> Array:
+    """Return the covariance of scores over the classes, summed over the groups.
+
+    The axes are (point, class, column, group). By Welford's update, each class adds the square
+    of its distance from the mean of those before it, so that nothing cancels.
+    """
+    mean, mass, total = scores[:, 0], prob[:, 0], np.zeros(())
+    for k in range(1, scores.shape[CLASS]):
+        gap, before, mass = scores[:, k] - mean, mass, mass + prob[:, k]
+        total = total + (gap * (weight * prob[:, k] * (before / mass))) @ gap.swapaxes(1, 2)
+        if k + 1 < scores.shape[CLASS]:
+            mean = mean * (before / mass) + scores[:, k] * (prob[:, k] / mass)
+    return total
+
+
 def _outer(scores: Array, weights: Array) -> Array:
     """Return the weighted sum of outer products of scores, over nodes and groups."""
     shape = (*scores.shape[:3], -1)
@@ -243,7 +291,7 @@ def _cross_product(left: Array | None, weights: Array, right: Array | None) -> A
     """Return ``left' diag(weights) right`` for each class. None is a column of ones."""
     if left is None and right is None:
         return _sum(weights, (CELL, NODE, GROUP))[..., None, None]
-    product = _sum(weights, NODE).reshape(len(weights), 2, 1, -1)
+    product = _sum(weights, NODE).reshape(*weights.shape[:2], 1, -1)
     if left is not None and right is not None:
         product = product * left.reshape(len(left), -1)
     design = left if right is None else right

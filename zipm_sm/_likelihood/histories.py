@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from .counts import Array, Counts
+from .law import CountLaw
 from .marginal import CountDistribution
 from .table import Table
 
@@ -23,7 +24,7 @@ class _Lots(NamedTuple):
 
     source: Array  # the group of the design that they are copies of
     weight: Array
-    focal: Array
+    member: Array  # their class
     factor: Array  # on the class's rate: the group effect, or 0 for an empty group
 
     def split(self, parent: Array, weight: Array) -> _Lots:
@@ -38,16 +39,16 @@ def draw_table(rng: np.random.Generator, table: Table, point: Array) -> Counts:
         if design.total(np.ones(len(design.count))) > MOST_WRITTEN_OUT:
             return _draw_histories(rng, table, point)
         design = design.take_groups(np.arange(design.n_groups).repeat(design.weight.astype(int)))
-    count, focal = Table(design, table.parameters).distribution(point).draw(rng, design)
-    if design.known is None:
-        return replace(design, count=count.astype(float))
-    return _relabelled(replace(design, count=count.astype(float)), design.by_group(focal) > 0)
+    count, drawn = Table(design, table.parameters).distribution(point).draw(rng, design)
+    of_group = np.empty(design.n_groups, np.intp)
+    of_group[design.by_count(np.arange(design.n_groups))] = drawn
+    return _relabelled(replace(design, count=count.astype(float)), of_group)
 
 
-def _relabelled(counts: Counts, focal: Array) -> Counts:
+def _relabelled(counts: Counts, member: Array) -> Counts:
     if counts.known is None:
         return counts
-    return replace(counts, known=np.abs(counts.known) * np.where(focal, 1, -1))
+    return replace(counts, known=(counts.known > 0) * (member + 1.0))
 
 
 def _draw_histories(rng: np.random.Generator, table: Table, point: Array) -> Counts:
@@ -56,24 +57,25 @@ def _draw_histories(rng: np.random.Generator, table: Table, point: Array) -> Cou
     fitted = Table(design, table.parameters).distribution(point)
     sizes = design.by_group(np.ones(len(design.count))).astype(np.intp)
     firsts = np.cumsum(sizes) - sizes
-    lots = _hidden_labels(rng, design.group_weights.astype(np.int64), fitted.pi[firsts], fitted)
+    shares, kept, medians = np.broadcast_arrays(*map(fitted.stacked, ("share", "eps", "median")))
+    lots = _hidden_labels(rng, design.group_weights.astype(np.int64), shares[:, firsts], fitted)
     history = np.zeros((len(lots.source), sizes.max()))
     for visit in range(sizes.max()):
         made = visit < sizes[lots.source]
         row = firsts[lots.source] + visit * made
-        mean = np.where(lots.focal, fitted.mu[row], fitted.nu[row]) * lots.factor * made
-        eps = np.broadcast_to(fitted.eps, fitted.mu.shape)[row]
-        parent, weight, count = _split_by_count(rng, lots.weight, mean, eps, fitted)
+        mean, eps = medians[lots.member, row] * lots.factor * made, kept[lots.member, row]
+        shape = fitted.stacked("shape")[lots.member, 0]
+        parent, weight, count = _split_by_count(rng, lots.weight, fitted.law, mean, shape, eps)
         lots, history = lots.split(parent, weight), history[parent]
         history[:, visit] = count
 
     # Lots that differ only in what is hidden are one group.
-    shown = lots.focal * (design.known is not None)
+    shown = lots.member * (design.known is not None)
     _, first, which = np.unique(np.column_stack([lots.source, shown, history]), True, True, axis=0)
     weight = np.bincount(which.ravel(), lots.weight)
     lots, history = lots.split(first, weight), history[first]
     count = history[np.arange(sizes.max()) < sizes[lots.source, None]]
-    return _relabelled(replace(design.take_groups(lots.source, weight), count=count), lots.focal)
+    return _relabelled(replace(design.take_groups(lots.source, weight), count=count), lots.member)
 
 
 def _distinct_designs(counts: Counts) -> Counts:
@@ -90,29 +92,27 @@ def _distinct_designs(counts: Counts) -> Counts:
 
 
 def _hidden_labels(
-    rng: np.random.Generator, weight: Array, pi: Array, fitted: CountDistribution
+    rng: np.random.Generator, weight: Array, shares: Array, fitted: CountDistribution
 ) -> _Lots:
-    u = _EFFECTS if fitted.sigma else np.zeros(1)
-    factors = np.append(0, np.exp(fitted.sigma * u))
+    sigma = fitted.stacked("sigma")
+    u = _EFFECTS if sigma.any() else np.zeros(1)
+    factors = np.insert(np.exp(sigma * u), 0, 0, axis=1)
     chances = np.append(1 - fitted.psi, fitted.psi * special.softmax(-u * u / 2))
-    focal = rng.binomial(weight, pi)
-    drawn = rng.multinomial(np.array([weight - focal, focal]), chances)
-    is_focal, source, factor = drawn.nonzero()
-    return _Lots(source, drawn[drawn > 0], is_focal == 1, factors[factor])
+    drawn = rng.multinomial(rng.multinomial(weight, shares.T), chances)
+    source, member, effect = drawn.nonzero()
+    return _Lots(source, drawn[drawn > 0], member, factors[member, effect])
 
 
 def _split_by_count(
-    rng: np.random.Generator, weight: Array, mean: Array, eps: Array, fitted: CountDistribution
+    rng: np.random.Generator, weight: Array, law: CountLaw, mean: Array, shape: Array, eps: Array
 ) -> tuple[Array, Array, Array]:
     """Return the lot, weight and count of each part. Ranges of counts are halved in turn."""
     parent, low = np.arange(len(weight)), np.full(len(weight), -1.0)
-    high = np.ceil(
-        mean + _FAR_TAIL * (np.sqrt(fitted.law.variance(mean, fitted.shape)) + (mean > 0))
-    )
+    high = np.ceil(mean + _FAR_TAIL * (np.sqrt(law.variance(mean, shape)) + (mean > 0)))
     above_low, above_high = np.ones(len(weight)), np.zeros(len(weight))
     while (high - low > 1).any():
         middle = np.ceil((low + high) / 2)
-        above = eps[parent] * fitted.law.tail(middle, mean[parent], fitted.shape, upper=True)
+        above = eps[parent] * law.tail(middle, mean[parent], shape[parent], upper=True)
         above = np.where(middle == high, above_high, above)
         upper = rng.binomial(weight, np.clip((above - above_high) / (above_low - above_high), 0, 1))
         halves = [

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from .blocks import Block, Statistics
 from .counts import Array
 from .hidden import EStep
 from .law import SHAPE, LogProb
-from .parameters import Parameters
+from .parameters import Parameters, parameters_of
 from .sufficient import BLOCK_SIZE
 
 _USUAL_NODES = 16  # of the quadrature, for judging the work in advance
@@ -55,6 +55,11 @@ class Likelihood:
     def noise(self, loglike: Array) -> Array:
         """Return the least difference between log-likelihoods that is not numerical error."""
         return _ROUNDING * np.abs(loglike) + self._noise_floor
+
+    def with_classes(self, n_classes: int) -> Likelihood:
+        """Return the likelihood of the same model with fewer classes. Its constant is the same."""
+        family = replace(self.parameters.family, n_classes=n_classes)
+        return Likelihood(parameters_of(family, self.parameters.scale), self.stats)
 
     @cached_property
     def _noise_floor(self) -> float:

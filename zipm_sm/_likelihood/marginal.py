@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import special
@@ -21,90 +22,52 @@ _AT_ONCE = 2**14  # probabilities integrated together: bounds memory
 
 
 @dataclass(frozen=True)
-class CountDistribution:
-    """The distribution of each of some counts. `mu` and `nu` are the means of a median group."""
+class ClassCounts:
+    """One class: how likely it is, and the counts of its occupied groups that are kept."""
 
     law: CountLaw
-    pi: Array
+    share: Array
     eps: Array
-    mu: Array
-    nu: Array
+    median: Array  # the mean count of a median group
     shape: Array = field(default_factory=lambda: np.zeros(()))
     sigma: float = 0.0
-    psi: float = 1.0
-
-    @property
-    def recorded(self) -> Array:
-        """The chance that a count comes from an occupied group and is kept."""
-        return self.eps * self.psi
 
     def factorial_moment(self, order: int) -> Array:
         """Return the mean of ``n (n - 1) ... (n - order + 1)``, for an order of 1 or more."""
-        focal, other = (self.law.factorial_moment(order, m, self.shape) for m in (self.mu, self.nu))
-        return self.recorded * self._mixed(focal, other) * np.exp((order * self.sigma) ** 2 / 2)
-
-    def mean(self) -> Array:
-        """Return the mean."""
-        return self.factorial_moment(1)
+        factor = np.exp((order * self.sigma) ** 2 / 2)
+        return self.law.factorial_moment(order, self.median, self.shape) * factor
 
     def variance(self) -> Array:
-        """Return the variance: within a class, between the classes, and from being recorded."""
-        mu, nu = (mean * np.exp(self.sigma**2 / 2) for mean in (self.mu, self.nu))
-        within = (
-            self.law.variance(mean, self.shape)
-            + np.expm1(self.sigma**2) * self.law.factorial_moment(2, mean, self.shape)
-            for mean in (mu, nu)
-        )
-        between = self.pi * (1 - self.pi) * (mu - nu) ** 2
-        unrecorded = (1 - self.recorded) * self._mixed(mu, nu) ** 2
-        return self.recorded * (self._mixed(*within) + between + unrecorded)
+        """Return the variance: within a group, and between the groups."""
+        mean = self.factorial_moment(1)
+        between = np.expm1(self.sigma**2) * self.law.factorial_moment(2, mean, self.shape)
+        return self.law.variance(mean, self.shape) + between
 
     def log_probability(self, count: Array) -> Array:
         """Return the log-probability of a count."""
-        with np.errstate(all="ignore"):
-            focal = np.log(self.pi) + self._log_prob_in_class(count, self.mu)
-            other = np.log1p(-self.pi) + self._log_prob_in_class(count, self.nu)
-            recorded = np.log(self.recorded) + np.logaddexp(focal, other)
-            return np.logaddexp(recorded, np.log(np.where(count == 0, 1 - self.recorded, 0)))
-
-    def probability(self, count: Array) -> Array:
-        """Return the probability of a count."""
-        return np.exp(self.log_probability(count))
-
-    def tail(self, count: Array, upper: bool = True) -> Array:
-        """Return the probability of more than a count, or else of at most that count."""
-        tails = (self._tail_in_class(count, mean, upper) for mean in (self.mu, self.nu))
-        recorded = self.recorded * self._mixed(*tails)
-        return recorded if upper else 1 - self.recorded + recorded
-
-    def draw(self, rng: np.random.Generator, frame: Counts) -> tuple[Array, Array]:
-        """Draw every count of a table, and say which are focal. A group shares its labels."""
-        n_groups = frame.n_groups
-        focal = frame.by_count(rng.random(n_groups)) < self.pi
-        recorded = rng.random(len(focal)) < self.eps
-        mean = np.where(focal, self.mu, self.nu)
-        if self.sigma:
-            mean = mean * frame.by_count(rng.lognormal(0, self.sigma, n_groups))
-        if self.psi < 1:
-            recorded &= frame.by_count(rng.random(n_groups) < self.psi)
-        if mean.max() > _LARGEST_MEAN:
-            raise ValueError(f"Counts cannot be drawn: a class has a mean of {mean.max():.3g}.")
-        return self.law.draw(rng, mean, self.shape) * recorded, focal
-
-    def _mixed(self, focal: Array, other: Array) -> Array:
-        return self.pi * focal + (1 - self.pi) * other
-
-    def _log_prob_in_class(self, count: Array, mean: Array) -> Array:
         count = np.asarray(count, float)
         constant = saturated(count) + self._shape_term(count)
         if self.sigma:
-            count, mean = np.broadcast_arrays(count, mean)
-            pieces = range(_AT_ONCE, count.size, _AT_ONCE)
-            split = (np.split(values.ravel(), pieces) for values in (count, mean))
-            value = np.concatenate(list(map(self._integrated, *split))).reshape(count.shape)
+            arrays = np.broadcast_arrays(count, self.median, self.shape)
+            pieces = range(_AT_ONCE, arrays[0].size, _AT_ONCE)
+            split = (np.split(values.ravel(), pieces) for values in arrays)
+            value = np.concatenate(list(map(self._integrated, *split))).reshape(arrays[0].shape)
         else:
-            value = self.law.log_prob(count, mean, self.shape, ()).value
-        return np.where((mean == 0) & (count > 0), -np.inf, value + constant)
+            value = self.law.log_prob(count, self.median, self.shape, ()).value
+        return np.where((self.median == 0) & (count > 0), -np.inf, value + constant)
+
+    def tail(self, count: Array, upper: bool) -> Array:
+        """Return the probability of more than a count, or else of at most that count."""
+        law, shape = self.law, self.shape
+        if not self.sigma:
+            return law.tail(count, self.median, shape, upper)
+        # The tail turns from 0 to 1 over one standard deviation of the log count.
+        edge = np.max(count) + 1.0
+        sharpness = np.max(self.sigma * edge / np.sqrt(law.variance(edge, shape)))
+        size = min(int(2 * _TAIL_REACH * (1.5 + sharpness + 2 * self.sigma)), _MOST_TAIL_NODES)
+        u = np.linspace(-_TAIL_REACH, _TAIL_REACH, size)
+        tails = (law.tail(count, self.median * f, shape, upper) for f in np.exp(self.sigma * u))
+        return _total(map(np.multiply, special.softmax(-u * u / 2), tails))
 
     def _shape_term(self, count: Array) -> Array | float:
         if not self.law.shape_name:
@@ -116,27 +79,129 @@ class CountDistribution:
             term[chosen] = self.law.shape_term(count[chosen], np.array([[value]])).value[0]
         return term
 
-    def _integrated(self, count: Array, mean: Array) -> Array:
+    def _integrated(self, count: Array, mean: Array, shape: Array) -> Array:
         """Average `log_prob` over the group effect, for flat arrays."""
 
         def at_effect(effect: Array) -> tuple[Array, Array, Array]:
-            found = self.law.log_prob(count, mean * np.exp(effect), self.shape, (MEAN,))
+            found = self.law.log_prob(count, mean * np.exp(effect), shape, (MEAN,))
             return found.value, found.first[MEAN], found.second[MEAN, MEAN]
 
         sigma = np.full((1, 1, 1, 1, 1), self.sigma)
         u, log_weight = quadrature.adapt(at_effect, sigma, count, mean + TINY)
         return special.logsumexp(at_effect(sigma * u)[0] + log_weight, axis=NODE).ravel()
 
-    def _tail_in_class(self, count: Array, mean: Array, upper: bool) -> Array:
-        if not self.sigma:
-            return self.law.tail(count, mean, self.shape, upper)
-        # The tail turns from 0 to 1 over one standard deviation of the log count.
-        edge = np.max(count) + 1.0
-        sharpness = np.max(self.sigma * edge / np.sqrt(self.law.variance(edge, self.shape)))
-        size = min(int(2 * _TAIL_REACH * (1.5 + sharpness + 2 * self.sigma)), _MOST_TAIL_NODES)
-        u = np.linspace(-_TAIL_REACH, _TAIL_REACH, size)
-        tails = (self.law.tail(count, mean * f, self.shape, upper) for f in np.exp(self.sigma * u))
-        return np.asarray(sum(map(np.multiply, special.softmax(-u * u / 2), tails)))
+
+@dataclass(frozen=True)
+class CountDistribution:
+    """The distribution of each of some counts: a mixture of the classes, and of zeros."""
+
+    classes: tuple[ClassCounts, ...]
+    psi: float = 1.0
+
+    @property
+    def law(self) -> CountLaw:
+        """The law of a count, given all that is hidden."""
+        return self.classes[0].law
+
+    def stacked(self, name: str) -> Array:
+        """Return a field of every class, with axes (class, row). One value stands for all rows."""
+        return np.array(np.broadcast_arrays(*(np.ravel(getattr(c, name)) for c in self.classes)))
+
+    def take(self, rows: Array) -> CountDistribution:
+        """Return the distribution of some rows."""
+        names = ("share", "eps", "median")
+
+        def taken(one: ClassCounts) -> ClassCounts:
+            fields = {name: getattr(one, name) for name in names}
+            return replace(one, **{n: v[rows] for n, v in fields.items() if np.size(v) > 1})
+
+        return replace(self, classes=tuple(map(taken, self.classes)))
+
+    def given(self, k: int) -> CountDistribution:
+        """Return the distribution in one class."""
+        return replace(self, classes=(replace(self.classes[k], share=np.ones(())),))
+
+    def _recorded(self, one: ClassCounts) -> Array:
+        """Return the chance that a count is from an occupied group of a class, and is kept."""
+        return one.share * one.eps * self.psi
+
+    @property
+    def _unrecorded(self) -> Array:
+        return _total(one.share * (1 - one.eps * self.psi) for one in self.classes)
+
+    def lost(self) -> Array:
+        """Return the probability that a count is lost, if its group is occupied."""
+        return _total(one.share * (1 - one.eps) for one in self.classes)
+
+    def mean_by_class(self) -> list[Array]:
+        """Return each class's part of the mean."""
+        return [self._recorded(one) * one.factorial_moment(1) for one in self.classes]
+
+    def mean(self) -> Array:
+        """Return the mean."""
+        return _total(self.mean_by_class())
+
+    def factorial_moment(self, order: int) -> Array:
+        """Return the mean of ``n (n - 1) ... (n - order + 1)``, for an order of 1 or more."""
+        return _total(self._recorded(one) * one.factorial_moment(order) for one in self.classes)
+
+    def variance(self) -> Array:
+        """Return the variance, as the mean squared distance of each class and of the zeros."""
+        mean = self.mean()
+        return self._unrecorded * mean**2 + _total(
+            self._recorded(one) * (one.variance() + (one.factorial_moment(1) - mean) ** 2)
+            for one in self.classes
+        )
+
+    def log_probability(self, count: Array) -> Array:
+        """Return the log-probability of a count."""
+        with np.errstate(all="ignore"):
+            total = np.log(np.where(count == 0, self._unrecorded, 0))
+            for one in self.classes:
+                total = np.logaddexp(
+                    total, np.log(self._recorded(one)) + one.log_probability(count)
+                )
+        return total
+
+    def probability(self, count: Array) -> Array:
+        """Return the probability of a count."""
+        return np.exp(self.log_probability(count))
+
+    def tail(self, count: Array, upper: bool = True) -> Array:
+        """Return the probability of more than a count, or else of at most that count."""
+        recorded = _total(self._recorded(one) * one.tail(count, upper) for one in self.classes)
+        return recorded if upper else self._unrecorded + recorded
+
+    def draw(self, rng: np.random.Generator, frame: Counts) -> tuple[Array, Array]:
+        """Draw every count of a table, and its class. A group shares its hidden labels."""
+        n_groups = frame.n_groups
+        luck = frame.by_count(rng.random(n_groups))
+        drawn = (luck >= self.stacked("share").cumsum(axis=0)[:-1]).sum(axis=0)
+
+        def of_drawn(name: str) -> Array:
+            return np.choose(drawn, self.stacked(name))
+
+        recorded, mean = rng.random(len(drawn)) < of_drawn("eps"), of_drawn("median")
+        if self.stacked("sigma").any():
+            mean = mean * np.exp(of_drawn("sigma") * frame.by_count(rng.standard_normal(n_groups)))
+        if self.psi < 1:
+            recorded &= frame.by_count(rng.random(n_groups) < self.psi)
+        if mean.max() > _LARGEST_MEAN:
+            raise ValueError(f"Counts cannot be drawn: a class has a mean of {mean.max():.3g}.")
+        return self.law.draw(rng, mean, of_drawn("shape")) * recorded, drawn
+
+
+def _total(terms: Iterable[Array]) -> Array:
+    return np.asarray(sum(terms))
+
+
+@dataclass(frozen=True)
+class Predictors:
+    """The parts of a model that covariates act on, each with axes (class, row)."""
+
+    log_odds: Array
+    log_mean: Array
+    eps: Array  # a logit, if it has covariates
 
 
 def distribution_of(rows: Counts, parameters: Parameters, point: Array) -> CountDistribution:
@@ -144,28 +209,54 @@ def distribution_of(rows: Counts, parameters: Parameters, point: Array) -> Count
     values, columns = parameters.by_class(point[None])[0], parameters.class_columns
 
     def linear(coefficients: Array, covariates: Array | None) -> Array:
-        if covariates is None:
-            return coefficients[..., :1]
-        return coefficients[..., :1] + coefficients[..., 1:] @ covariates.T
+        if covariates is None or not coefficients.size:
+            return coefficients[:, :1]
+        return coefficients[:, :1] + coefficients[:, 1:] @ covariates.T
 
+    log_odds = linear(values[:, columns.prior], rows.pi_covariates)
+    log_odds = rows.by_count(log_odds) if log_odds.shape[1] > 1 else log_odds
+    with np.errstate(divide="ignore"):
+        log_mean = linear(values[:, columns.rate], rows.covariates) + np.log(rows.exposed())
+    predictors = Predictors(log_odds, log_mean, linear(values[:, columns.eps], rows.eps_covariates))
+    known = None if rows.known is None else rows.by_count(rows.known)
+    return distribution_at(predictors, known, parameters, point)
+
+
+def distribution_at(
+    predictors: Predictors, known: Array | None, parameters: Parameters, point: Array
+) -> CountDistribution:
+    """Return the distribution of rows with these predictors. The point gives what else it needs."""
+    values, columns = parameters.by_class(point[None])[0], parameters.class_columns
+    family, n_classes = parameters.family, parameters.n_classes
     with np.errstate(over="ignore", invalid="ignore"):
-        means = np.exp(linear(values[:, columns.rate], rows.covariates)) * rows.exposed()
-        mu, nu = means * ~np.isneginf(point[parameters.rates, None])
-    eps = parameters.share(point, parameters.eps)
-    if rows.eps_covariates is not None:
-        eps = special.expit(linear(values[0, columns.eps], rows.eps_covariates))
-    pi = np.full(rows.n_groups, np.nan)
-    if parameters.family.labels != "fixed":
-        pi[:] = special.expit(linear(values[0, columns.prior], rows.pi_covariates))
-    if rows.known is not None:
-        pi = np.where(rows.known == 0, pi, rows.known > 0)
-    return CountDistribution(
-        parameters.family.law,
-        rows.by_count(pi),
-        eps,
-        mu,
-        nu,
-        np.asarray(point[parameters.shape].sum()),
-        float(point[parameters.sigma].sum()),
-        float(parameters.share(point, parameters.psi)[0]),
+        medians = np.exp(predictors.log_mean) * ~np.isneginf(point[parameters.rates, None])
+    eps = predictors.eps if family.inflated else np.ones((n_classes, 1))
+    if parameters.scale.eps.names:
+        eps = special.expit(eps)
+    if parameters.has_shares:
+        shares = special.softmax(predictors.log_odds, axis=0)
+    else:
+        shares = np.full((n_classes, 1), 1.0 if n_classes == 1 else np.nan)
+    if known is not None and family.labels:
+        shares = np.where(known == 0, shares, known == np.arange(1, n_classes + 1)[:, None])
+    shape, sigma = (values[:, block].sum(axis=1) for block in (columns.shape, columns.sigma))
+    classes = (
+        ClassCounts(family.law, shares[k], eps[k], medians[k], shape[k], float(sigma[k]))
+        for k in range(n_classes)
     )
+    return CountDistribution(tuple(classes), float(parameters.share(point, parameters.psi)[0]))
+
+
+def two_classes(
+    law: CountLaw,
+    pi: Array,
+    eps: Array,
+    mu: Array,
+    nu: Array,
+    shape: Array,
+    sigma: float = 0.0,
+    psi: float = 1.0,
+) -> CountDistribution:
+    """Return the distribution for two classes that differ in their rates alone."""
+    focal = ClassCounts(law, pi, eps, mu, shape, sigma)
+    return CountDistribution((focal, replace(focal, share=1 - pi, median=nu)), psi)

@@ -19,10 +19,10 @@ _STEEP = 1e4  # a slope in eps beyond which that nudge would show in the result
 class _Chain(NamedTuple):
     """A point, and what the chain rule needs to get from it to params."""
 
+    params: Array
     point: Array
     to_user: Array  # turns a gradient by the point into one by the linked user's values
-    slope: Array  # of each link
-    bend: Array
+    slope: Array  # of those values by the params, as a matrix
 
 
 def loglike(table: Table, params: Array) -> float:
@@ -46,33 +46,33 @@ def group_loglikes(table: Table, params: Array) -> Array:
 
 def derivatives(table: Table, params: Array) -> tuple[Array, Array]:
     """Return the score and the Hessian."""
-    eps = table.parameters.eps
-    point, to_user, slope, bend = _chain(table.parameters, params)
+    parameters, eps = table.parameters, table.parameters.eps
+    params, point, to_user, slope = _chain(parameters, params)
     found = table.likelihood.derivatives(point[None])
-    if (point[eps] == 1).any() and np.abs(found.gradient[0, eps]) < _STEEP:
-        point[eps] -= _EPS_NUDGE  # on the edge itself, terms of size exp(mean) cancel
+    on_edge = (point[eps] == parameters.edges[eps]) & (np.abs(found.gradient[0, eps]) < _STEEP)
+    if on_edge.any():
+        point[eps] -= _EPS_NUDGE * on_edge  # on the edge itself, terms of size exp(mean) cancel
         found = table.likelihood.derivatives(point[None])
     with np.errstate(all="ignore"):
-        linked = found.gradient[0] @ to_user
-        curvature = to_user.T @ found.hessian[0] @ to_user + np.diag(linked * bend)
-        return linked * slope, curvature * slope * slope[:, None]
+        linked, curvature = found.gradient[0] @ to_user, to_user.T @ found.hessian[0] @ to_user
+        return linked @ slope, slope.T @ curvature @ slope + _bend(parameters, params, linked)
 
 
 def group_scores(table: Table, params: Array) -> Array:
     """Return each group's part of the score, one row per group."""
     chain = _chain(table.parameters, params)
     scores = table.group_scores(chain.point) * table.counts.group_weights
-    return scores.T @ chain.to_user * chain.slope
+    return scores.T @ chain.to_user @ chain.slope
 
 
 def _without_idle_inflation(table: Table, params: Array) -> tuple[Table, Array]:
     """At eps = 1 the chance of a zero can underflow; without inflation it stays a logarithm."""
     parameters = table.parameters
     point = parameters.to_point(params)
-    if not (params[parameters.eps] == 1).any():
+    if not table.family.inflated or (params[parameters.eps] < 1).any():
         return table, point
     smaller = table.under(replace(table.family, inflated=False))
-    return smaller, smaller.parameters.carried_over(point[None], parameters)[0]
+    return smaller, smaller.parameters.adopt(point, parameters)
 
 
 def _chain(parameters: Parameters, params: Array) -> _Chain:
@@ -83,20 +83,31 @@ def _chain(parameters: Parameters, params: Array) -> _Chain:
         )
     inside = np.abs(params - _NUDGE)
     inside[parameters.rates] = _NUDGE * params[parameters.rates].max()
-    params = np.where(parameters.link_slopes(params) == 0, inside, params)
-    return _Chain(
-        parameters.to_point(params),
-        np.linalg.inv(parameters.jacobian),
-        1 / parameters.link_slopes(params),
-        parameters.link_bends(params),
-    )
+    params, pi = np.where(parameters.links.slopes(params) == 0, inside, params), parameters.pi
+    if params[pi].sum() >= 1:
+        params[pi] *= 1 - _NUDGE
+    slope = np.diag(1 / parameters.links.slopes(params))
+    slope[pi, pi] = np.diag(1 / params[pi]) + 1 / (1 - params[pi].sum())
+    return _Chain(params, parameters.to_point(params), np.linalg.inv(parameters.jacobian), slope)
+
+
+def _bend(parameters: Parameters, params: Array, gradient: Array) -> Array:
+    """Return what the curvature of the links adds to the Hessian, given the gradient by them."""
+    links, pi = parameters.links, parameters.pi
+    bend = np.diag(gradient * links.bends(params) / links.slopes(params) ** 2)
+    of_base = gradient[pi].sum() / (1 - params[pi].sum()) ** 2
+    bend[pi, pi] = of_base - np.diag(gradient[pi] / params[pi] ** 2)
+    return bend
 
 
 def _allows_events(parameters: Parameters, params: Array) -> bool:
     """Tell whether the parameters are in range, and make a positive count possible."""
     if not parameters.in_range(params).all():
         return False
-    pi = params[parameters.pi]
-    present = np.append(pi > 0, pi < 1) if parameters.can_swap else True
-    recorded = params[parameters.eps].all() and params[parameters.psi].all()
-    return bool(recorded and (present & (params[parameters.rates] > 0)).any())
+    has_events = params[parameters.rates] > 0
+    if parameters.family.inflated:
+        has_events &= params[parameters.eps] > 0
+    if parameters.can_reorder:
+        shares = params[parameters.pi]
+        has_events &= np.insert(shares, parameters.base, 1 - shares.sum()) > 0
+    return bool(has_events.any() and params[parameters.psi].all())

@@ -1,56 +1,42 @@
 """The one object that knows the parameters: names, order, ranges, links, edges and units.
 
 ``params`` are the numbers that the user sees. A *point* has the same columns in the working
-scale, with pi as a logit and the rates as logarithms. Most functions take a batch of points.
+scale, with the rates as logarithms and the shares of the classes as log odds against a *base*
+class. Most functions take a batch of points.
+
+The columns come in blocks. A block is shared by all classes, or has a column for each class, or
+holds what each class other than the base adds to the base's value.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
-from itertools import accumulate
+from itertools import accumulate, combinations
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from . import kinds
 from .counts import Array
 from .family import Family
+from .kinds import Kind, Links
 from .law import EPS, MEAN, SHAPE
 from .scale import Coding, Scale
 
-NEARLY_ONE = 1 - 1e-12  # stands for a share of 1 in a climb, where derivatives would overflow
-LOGIT_LIMIT = 35.0  # past this a share rounds to 1
 _INFINITE = 700.0  # stands for an infinite logarithm or logit; exp still gives a number there
 _EVEN_SHARES = 1e-4  # pi this near 1/2 makes neither class the rarer
 
-
-class Kind(NamedTuple):
-    """What parameters of one kind have in common."""
-
-    range: tuple[float, float]
-    link: str  # "identity", "log" or "logit": the scale of a point's column
-    interval_link: str  # the scale on which an interval is symmetric
-    limits: tuple[float, float]  # of a point's column, in a climb
-    edge: float = np.nan  # the column's value where the model becomes a smaller one
-
-
-_PI = Kind((0, 1), "logit", "logit", (-LOGIT_LIMIT, LOGIT_LIMIT))
-_RATE = Kind((0, np.inf), "log", "log", (-np.inf, np.inf), edge=-np.inf)
-_SLOPE = Kind((-np.inf, np.inf), "identity", "identity", (-np.inf, np.inf))
-# Shares and scatter keep their own scale, so that a climb can land on their edge.
-_SHARE = Kind((0, 1), "identity", "logit", (1 - NEARLY_ONE, NEARLY_ONE), edge=1.0)
-_PI_WITH_SLOPES = _PI._replace(limits=(-600, 600))  # where covariates separate, it runs with them
-_SHARE_WITH_SLOPES = _PI_WITH_SLOPES._replace(edge=np.inf)
-_SHAPE = Kind((0, np.inf), "identity", "log", (0, 1e6), edge=0.0)
-# A climb reflects sigma at 0, where a limit would trap it. At 12, rates span 20 powers of ten.
-_SIGMA = _SHAPE._replace(limits=(-12, 12))
+# The blocks that hold one value or one for each class, and those that are against the base.
+_OWN_OR_SHARED = ("eps", "rates", "shape", "sigma", "psi")
+_AGAINST_BASE = ("pi", "theta_slopes", "pi_slopes")
 
 
 class ClassColumns(NamedTuple):
     """Where things stand among the values of one class. The first three hold slopes too."""
 
-    prior: slice  # the log odds of this class
+    prior: slice  # the log odds of this class against the base
     rate: slice  # its log rate
     eps: slice
     shape: slice
@@ -71,66 +57,81 @@ class Parameters:
     """The parameters of one model. Each block is a slice, empty if the model lacks it."""
 
     def __init__(self, family: Family, scale: Scale) -> None:
-        self.family, self.scale = family, scale
-        shape = family.law.shape_name
-        blocks = [
-            (
-                _PI_WITH_SLOPES if scale.pi.names else _PI,
-                ["pi"] if family.labels != "fixed" else [],
-            ),
-            (_SHARE_WITH_SLOPES if scale.eps.names else _SHARE, ["eps"] if family.inflated else []),
-            (_RATE, ["mu"]),
-            (_RATE, ["nu"]),
-            (_SLOPE, list(scale.rate.names)),
-            (_SLOPE, [f"theta_{name}" for name in scale.theta.names]),
-            (_SLOPE, [f"pi_{name}" for name in scale.pi.names]),
-            (_SLOPE, [f"eps_{name}" for name in scale.eps.names]),
-            (_SHAPE, [shape] if shape else []),
-            (_SIGMA, ["sigma"] if family.group_effect else []),
-            (_SHARE, ["psi"] if family.empty_groups else []),
-        ]
+        self.family, self.scale, self.n_classes = family, scale, family.n_classes
+        if self.n_classes == 2:
+            self.class_names, self.base = ["focal", "other"], 1
+        else:
+            self.class_names, self.base = [str(k + 1) for k in range(self.n_classes)], 0
+        self.others = [k for k in range(self.n_classes) if k != self.base]
+
+        blocks = self._blocks()
         columns = _slices([len(names) for _, names in blocks])
-        self.pi, self.eps, self.mu, self.nu = columns[:4]
-        self.rate_slopes, self.theta_slopes, self.pi_slopes, self.eps_slopes = columns[4:8]
-        self.shape, self.sigma, self.psi = columns[8:]
-        self.rates = slice(self.mu.start, self.nu.stop)
+        self.pi, self.eps, self.rates = columns[:3]
+        self.rate_slopes, self.theta_slopes, self.pi_slopes, self.eps_slopes = columns[3:7]
+        self.shape, self.sigma, self.psi = columns[7:]
         self.slopes = slice(self.rate_slopes.start, self.eps_slopes.stop)
 
         self.names = tuple(name for _, names in blocks for name in names)
         self.size = len(self.names)
         self.identity = np.eye(self.size)
-        kinds = [kind for kind, names in blocks for _ in names]
-        self.low, self.high = np.transpose([kind.range for kind in kinds])
-        self.lower, self.upper = np.transpose([kind.limits for kind in kinds])
-        self.edges = np.array([kind.edge for kind in kinds])
-        self.is_slope = np.array([kind is _SLOPE for kind in kinds])
-        self._links = np.array([kind.link for kind in kinds])
-        self._interval_links = np.array([kind.interval_link for kind in kinds])
-        self._is_log, self._is_logit = self._links == "log", self._links == "logit"
-        self._least = np.where(self._is_log | self._is_logit, -_INFINITE, -np.inf)
-        self._largest = np.where(self._is_logit, _INFINITE, np.inf)
+        every = [kind for kind, names in blocks for _ in names]
+        self.low, self.high = np.transpose([kind.range for kind in every])
+        self.lower, self.upper = np.transpose([kind.limits for kind in every])
+        self.edges = np.array([kind.edge for kind in every])
+        self.is_slope = np.array([kind is kinds.SLOPE for kind in every])
+        self.n_slopes = int(self.is_slope.sum())
+        links, for_intervals = np.transpose([(kind.link, kind.interval_link) for kind in every])
+        self.links, self._interval_links = Links(links), Links(for_intervals)
+        self._further_links = Links(np.where(links == for_intervals, "none", for_intervals))
+        self._least = np.where(links == "identity", -np.inf, -_INFINITE)
+        self._largest = np.where(self.links.is_logit, _INFINITE, np.inf)
+
+    def _blocks(self) -> list[tuple[Kind, list[str]]]:
+        """Return the kind and the names of each block, in the order of the columns."""
+        family, scale = self.family, self.scale
+        tags = [f"[{name}]" for name in self.class_names]
+        rates = {1: ["rate"], 2: ["mu", "nu"]}.get(self.n_classes, [f"rate{tag}" for tag in tags])
+        against_base = [""] if self.n_classes == 2 else tags[1:]
+
+        def named(name: str | None, is_there: bool = True) -> list[str]:
+            if not (name and is_there):
+                return []
+            return [name + tag for tag in tags] if name in family.by_class else [name]
+
+        def slopes(part: str, coding: Coding, tags: list[str]) -> tuple[Kind, list[str]]:
+            return kinds.SLOPE, [f"{part}{name}{tag}" for tag in tags for name in coding.names]
+
+        shares = [f"pi{tag}" for tag in against_base if family.labels != "fixed"]
+        kept = named("eps", family.inflated)
+        return [
+            (kinds.PI_WITH_SLOPES if scale.pi.names else kinds.PI, shares),
+            (kinds.SHARE_WITH_SLOPES if scale.eps.names else kinds.SHARE, kept),
+            (kinds.RATE, rates),
+            slopes("", scale.rate, [""]),
+            slopes("theta_", scale.theta, against_base),
+            slopes("pi_", scale.pi, against_base),
+            slopes("eps_", scale.eps, [""]),
+            (kinds.SCATTER, named(family.law.shape_name)),
+            (kinds.SIGMA, named("sigma", family.group_effect)),
+            (kinds.SHARE, named("psi", family.empty_groups)),
+        ]
 
     @property
-    def can_swap(self) -> bool:
-        """Whether exchanging the classes leaves the likelihood as it is."""
+    def can_reorder(self) -> bool:
+        """Whether numbering the classes anew leaves the likelihood as it is."""
         return self.family.labels is None
 
-    @cached_property
-    def n_slopes(self) -> int:
-        """The number of coefficients of covariates, on all parts of the model."""
-        return int(self.is_slope.sum())
+    @property
+    def has_shares(self) -> bool:
+        """Whether the model says how likely each class is."""
+        return width(self.pi) > 0
 
-    @cached_property
-    def has_closed_m_step(self) -> bool:
-        """Whether an EM step moves every parameter."""
-        return not (self.n_slopes or self.family.law.shape_name or self.family.group_effect)
-
-    # The two classes
+    # Each class's own values
 
     @cached_property
     def class_columns(self) -> ClassColumns:
         """The layout of what `by_class` returns."""
-        return ClassColumns(*_slices([len(sources) for sources in self._class_sources]))
+        return ClassColumns(*_slices([len(rows) for rows in self._class_rows(0)]))
 
     @cached_property
     def coefficients(self) -> list[Coefficients]:
@@ -142,51 +143,176 @@ class Parameters:
             Coefficients(columns.shape, SHAPE),
             Coefficients(columns.eps, EPS, "eps_design"),
         )
-        return [one for one in every if one.columns.start < one.columns.stop]
-
-    @cached_property
-    def _class_sources(self) -> list[list[int]]:
-        """For each of the `ClassColumns`, the columns of a point that the focal class takes."""
-        blocks = (
-            (self.pi, self.pi_slopes),
-            (self.mu, self.rate_slopes),
-            (self.eps, self.eps_slopes),
-            (self.shape,),
-            (self.sigma,),
-            (self.psi,),
-        )
-        return [[i for one in block for i in range(self.size)[one]] for block in blocks]
+        return [one for one in every if width(one.columns)]
 
     @cached_property
     def to_classes(self) -> Array:
-        """The linear map from a point to the values of both classes, one after the other."""
-        focal = self.identity[[i for sources in self._class_sources for i in sources]]
-        other, columns = focal.copy(), self.class_columns
-        other[columns.prior] *= -1
-        other[:, self.mu], other[:, self.nu] = 0, focal[:, self.mu]
-        focal[columns.rate][1:, self.theta_slopes] = self._theta_to_rate
-        return np.vstack([focal, other])
+        """The linear map from a point to `by_class`, with axes (class, value, column)."""
+        return np.array([np.vstack(self._class_rows(k)) for k in range(self.n_classes)])
+
+    def _class_rows(self, k: int) -> list[Array]:
+        """Return the rows of `to_classes` for each of the `ClassColumns` of one class."""
+        unit = self.identity
+
+        def own(block: slice) -> Array:
+            return unit[block][[k]] if width(block) > 1 else unit[block]
+
+        def added(block: slice) -> Array:
+            return self.against_base(unit, block)[:, k].T
+
+        slopes = unit[self.rate_slopes]
+        if width(self.theta_slopes):
+            slopes = slopes + self.theta_to_rate @ added(self.theta_slopes)
+        return [
+            np.vstack([added(self.pi), added(self.pi_slopes)]),
+            np.vstack([own(self.rates), slopes]),
+            np.vstack([own(self.eps), unit[self.eps_slopes]]),
+            own(self.shape),
+            own(self.sigma),
+            own(self.psi),
+        ]
 
     @cached_property
-    def _theta_to_rate(self) -> Array:
-        """What each working slope of theta adds to the working slopes of the focal rate."""
+    def theta_to_rate(self) -> Array:
+        """What each working slope of theta adds to the working slopes of a class's rate."""
         rate, theta = self.scale.rate, self.scale.theta
-        if not theta.names:
-            return np.empty((len(rate.names), 0))
         chosen = np.eye(len(rate.names))[:, list(self.scale.theta_columns)]
         return np.linalg.solve(rate.basis, chosen @ theta.basis)
 
     def by_class(self, points: Array) -> Array:
         """Return each class's own values, with axes (point, class, value)."""
         finite = np.minimum(np.maximum(points, self._least), self._largest)
-        return (finite @ self.to_classes.T).reshape(len(points), 2, -1)
+        flat = finite @ self.to_classes.reshape(-1, self.size).T
+        return flat.reshape(len(points), self.n_classes, -1)
 
-    @cached_property
-    def of_second_class(self) -> Array:
-        """Which parameters a model of one class would not have."""
-        extra = np.zeros(self.size, bool)
-        extra[self.pi] = extra[self.mu] = extra[self.theta_slopes] = extra[self.pi_slopes] = True
-        return extra
+    def against_base(self, points: Array, block: slice) -> Array:
+        """Return a block with axes (..., class, column), and zeros for the base."""
+        batch, n_columns = points.shape[:-1], width(block) // max(len(self.others), 1)
+        values = np.zeros((*batch, self.n_classes, n_columns))
+        values[..., self.others, :] = points[..., block].reshape(
+            *batch, len(self.others), n_columns
+        )
+        return values
+
+    def set_against_base(self, points: Array, block: slice, values: Array) -> None:
+        """Write values with axes (..., class, column) into a block, less those of the base."""
+        differences = values[..., self.others, :] - values[..., [self.base], :]
+        points[..., block] = differences.reshape(*values.shape[:-2], width(block))
+
+    def class_shares(self, points: Array) -> Array:
+        """Return the share of each class at average covariates, along the last axis."""
+        if not self.has_shares:
+            return np.full((*points.shape[:-1], self.n_classes), 1 / self.n_classes)
+        log_odds = self.against_base(points, self.pi)[..., 0]
+        odds = np.exp(log_odds - log_odds.max(axis=-1, keepdims=True))
+        return odds / odds.sum(axis=-1, keepdims=True)
+
+    def share(self, points: Array, block: slice) -> Array:
+        """Return eps, psi or the pi of two classes as probabilities. An absent one is 1."""
+        if not width(block):
+            return np.ones((*points.shape[:-1], 1))
+        values = points[..., block]
+        return special.expit(values) if self.links.is_logit[block.start] else values
+
+    def set_share(self, points: Array, block: slice, share: Array | float) -> None:
+        """Invert `share`, if the model has that block."""
+        if width(block):
+            points[..., block] = special.logit(share) if self.links.is_logit[block.start] else share
+
+    # From one model to another, and from one order of the classes to another
+
+    def adopt(
+        self, points: Array, source: Parameters, classes: Sequence[int] | Array | None = None
+    ) -> Array:
+        """Turn the points of another model into ours. What it lacks goes on its edge, or is 0.
+
+        `classes` says which of its classes each of ours is, for all points or for each. One
+        that is named twice is split in halves. A value that only we share is that of our first.
+        """
+        batch = points.shape[:-1]
+        classes = np.arange(self.n_classes) if classes is None else np.asarray(classes)
+        adopted = np.empty((*batch, self.size))
+        adopted[...] = np.where(np.isnan(self.edges), 0, self.edges)
+
+        def chosen(values: Array) -> Array:
+            if classes.ndim == 1:
+                return values[..., classes, :]
+            return np.take_along_axis(values, classes[..., None], axis=-2)
+
+        for name in _OWN_OR_SHARED:
+            ours, theirs = getattr(self, name), points[..., getattr(source, name)]
+            if theirs.shape[-1] > 1:
+                theirs = chosen(theirs[..., None])[..., : width(ours), 0]
+            if theirs.shape[-1]:
+                adopted[..., ours] = theirs
+        if width(source.eps) and width(self.eps_slopes) != width(source.eps_slopes):
+            relink = special.expit if width(source.eps_slopes) else special.logit
+            adopted[..., self.eps] = relink(adopted[..., self.eps])  # with slopes it is a logit
+        for name in ("rate_slopes", "eps_slopes"):
+            if width(getattr(self, name)) and width(getattr(source, name)):
+                adopted[..., getattr(self, name)] = points[..., getattr(source, name)]
+        for name in _AGAINST_BASE:
+            ours, theirs = getattr(self, name), getattr(source, name)
+            if not width(theirs):
+                continue
+            values = chosen(source.against_base(points, theirs))
+            if name == "pi":
+                copies = (classes[..., None] == classes[..., None, :]).sum(axis=-1)
+                values = values - np.log(copies)[..., None]
+            if name == "theta_slopes":  # the slopes of the rate are those of the base
+                shift = values[..., self.base, :] @ source.theta_to_rate.T
+                adopted[..., self.rate_slopes] += shift
+            if width(ours):
+                self.set_against_base(adopted, ours, values)
+        return adopted
+
+    def reorder(self, points: Array, order: Sequence[int] | Array) -> Array:
+        """Number the classes anew. This is a linear map."""
+        return self.adopt(points, self, order)
+
+    def order(self, points: Array, focal: str) -> Array:
+        """Return the order in which to report the classes of each point.
+
+        Two classes have the "rare", the "high" or the "low" one first. More go by rising rate.
+        """
+        rates = points[..., self.rates]
+        if not self.can_reorder:
+            return np.broadcast_to(np.arange(self.n_classes), rates.shape)
+        if self.n_classes != 2 or focal == "low":
+            return rates.argsort(axis=-1, kind="stable")
+        if focal == "high":
+            return (-rates).argsort(axis=-1, kind="stable")
+        shares = self.class_shares(points)
+        is_even = np.abs(shares - 0.5) <= _EVEN_SHARES
+        return np.where(is_even, -rates, shares).argsort(axis=-1, kind="stable")
+
+    def orient(self, points: Array, focal: str) -> Array:
+        """Put the classes in their `order`."""
+        order = self.order(points, focal)
+        if (order == np.arange(self.n_classes)).all():
+            return points
+        return self.reorder(points, order)
+
+    def twins(self, point: Array) -> list[tuple[int, int]]:
+        """Return the pairs of classes whose counts are exactly alike."""
+        if len(set(point[self.rates].tolist())) == self.n_classes:
+            return []
+        values = self.by_class(point[None])[0, :, self.class_columns.rate.start :]
+        pairs = combinations(range(self.n_classes), 2)
+        return [(a, b) for a, b in pairs if np.allclose(values[a], values[b], 0, 1e-12)]
+
+    # Theta, for which there must be two classes
+
+    @property
+    def mu(self) -> slice:
+        """The column of the focal class's rate."""
+        assert self.n_classes == 2
+        return slice(self.rates.start, self.rates.start + 1)
+
+    @property
+    def nu(self) -> slice:
+        """The column of the other's."""
+        return slice(self.mu.stop, self.rates.stop)
 
     def log_theta(self, points: Array) -> Array:
         """Return the log of the ratio of the two rates."""
@@ -195,6 +321,10 @@ class Parameters:
     def logit_pi(self, points: Array) -> Array:
         """Return the log odds of the focal class."""
         return points[..., self.pi.start]
+
+    def swap(self, points: Array) -> Array:
+        """Exchange the two classes."""
+        return self.reorder(points, [1, 0])
 
     @cached_property
     def theta_contrast(self) -> Array:
@@ -208,34 +338,7 @@ class Parameters:
         tie[self.mu, self.mu], tie[self.mu, self.nu] = 0, 1
         return tie
 
-    def swap(self, points: Array, where: Array | bool = True) -> Array:
-        """Exchange the two classes of the chosen points."""
-        where = np.asarray(where)
-        if not where.any():
-            return points
-        swapped = points.copy()
-        swapped[..., self.mu], swapped[..., self.nu] = points[..., self.nu], points[..., self.mu]
-        swapped[..., self.rate_slopes] += points[..., self.theta_slopes] @ self._theta_to_rate.T
-        for block in (self.pi, self.pi_slopes, self.theta_slopes):
-            swapped[..., block] *= -1
-        return np.where(where[..., None], swapped, points)
-
-    def orient(self, points: Array, focal: str) -> Array:
-        """Put the focal class first: the "rare", the "high" or the "low" one."""
-        if not self.can_swap:
-            return points
-        log_theta = self.log_theta(points)
-        if focal == "rare":
-            excess = special.expit(self.logit_pi(points)) - 0.5
-            even = np.abs(excess) <= _EVEN_SHARES
-            return self.swap(points, np.where(even, log_theta < 0, excess > 0))
-        return self.swap(points, log_theta < 0 if focal == "high" else log_theta > 0)
-
-    def is_one_class(self, point: Array) -> bool:
-        """Tell whether the two classes of a point are exactly alike."""
-        return bool(self.log_theta(point) == 0 and not point[self.theta_slopes].any())
-
-    # Links and units
+    # The user's units
 
     @cached_property
     def jacobian(self) -> Array:
@@ -248,13 +351,16 @@ class Parameters:
 
     @cached_property
     def _codings(self) -> list[tuple[slice, Coding]]:
-        scale = self.scale
+        """The slopes of each formula, class by class where they differ."""
+        scale, found = self.scale, []
         blocks = (self.rate_slopes, self.theta_slopes, self.pi_slopes, self.eps_slopes)
-        codings = (scale.rate, scale.theta, scale.pi, scale.eps)
-        return [(block, one) for block, one in zip(blocks, codings, strict=True) if one.names]
+        for block, one in zip(blocks, (scale.rate, scale.theta, scale.pi, scale.eps), strict=True):
+            size = max(len(one.names), 1)
+            found += [(slice(i, i + size), one) for i in range(block.start, block.stop, size)]
+        return found
 
     def to_user(self, points: Array) -> Array:
-        """Express points in the user's units, still on the scale of their links."""
+        """Express points in the user's units, still as logarithms and log odds."""
         linked = np.array(points, float)
         for block, coding in self._codings:
             linked[..., block] = points[..., block] @ coding.basis.T
@@ -269,13 +375,38 @@ class Parameters:
             effects.append(points[..., block] @ coding.basis.T * spread)
         return np.concatenate(effects, axis=-1)
 
+    def to_linked(self, points: Array) -> Array:
+        """Return each of the params under its own link: a share's is its logit."""
+        linked = self.to_user(points)
+        if len(self.others) > 1:  # against the base is then not against all the rest
+            linked[..., self.pi] = special.logit(self.class_shares(points)[..., self.others])
+        return linked
+
+    def contrasts(self, point: Array) -> Array:
+        """Return the derivative of `to_linked`."""
+        if len(self.others) < 2:
+            return self.jacobian
+        contrasts = self.jacobian.copy()
+        contrasts[self.pi] = self.share_contrasts(point)[self.others]
+        return contrasts
+
+    def share_contrasts(self, point: Array) -> Array:
+        """Return the derivative of the logit of each class's share."""
+        of_the_rest = (1 - np.eye(self.n_classes)) * (self.class_shares(point) + 1e-300)
+        by_class = np.eye(self.n_classes) - of_the_rest / of_the_rest.sum(axis=1, keepdims=True)
+        return by_class[:, self.others] @ self.identity[self.pi]
+
     def to_params(self, points: Array) -> Array:
         """Turn points into the numbers that the user sees."""
-        return _unlink(self.to_user(points), self._is_log, self._is_logit)
+        return self.links.inverse(self.to_linked(points))
 
     def to_point(self, params: Array) -> Array:
         """Invert `to_params` for one vector."""
-        point = _link(params, self._is_log, self._is_logit)
+        point = self.links(params)
+        if len(self.others) > 1:
+            shares = np.append(params[self.pi], 1 - params[self.pi].sum())
+            logged = np.log(np.maximum(shares, np.exp(-_INFINITE)))
+            point[self.pi] = logged[:-1] - logged[-1]
         point[self.rates] += self._rate_shift(point)
         for block, coding in self._codings:
             point[block] = np.linalg.solve(coding.basis, params[block])
@@ -285,59 +416,21 @@ class Parameters:
         effect = linked[..., self.rate_slopes] @ self.scale.rate.centre
         return (self.scale.log_unit + effect)[..., None]
 
-    def link_slopes(self, params: Array) -> Array:
-        """Return the derivative of each parameter by its linked value."""
-        return _link_slopes(params, self._is_log, self._is_logit)
-
-    def link_bends(self, params: Array) -> Array:
-        """Return each link's second derivative, as a multiple of its first one squared."""
-        return np.where(self._is_logit, 2 * params - 1, np.where(self._is_log, -1.0, 0.0))
-
     def intervals(self, point: Array, reach: Array) -> Array:
-        """Return limits that stay in range, for a `reach` on the scale of `to_user`."""
-        own = self._links != self._interval_links
-        is_log, is_logit = self._interval_links == "log", self._interval_links == "logit"
-        linked = self.to_user(point)
+        """Return limits that stay in range, for a `reach` on the scale of `to_linked`."""
+        linked, further = self.to_linked(point), self._further_links
         with np.errstate(all="ignore"):
-            reach = reach / _link_slopes(linked, is_log & own, is_logit & own)
-            centre = _link(linked, is_log & own, is_logit & own)
-            return _unlink(np.array([centre - reach, centre + reach]), is_log, is_logit).T
+            centre, reach = further(linked), reach / further.slopes(linked)
+            return self._interval_links.inverse(np.array([centre - reach, centre + reach])).T
 
     def in_range(self, params: Array) -> Array:
         """Tell which parameters are finite and within their ranges."""
-        return np.isfinite(params) & (params >= self.low) & (params <= self.high)
-
-    def share(self, points: Array, block: slice) -> Array:
-        """Return pi, eps or psi as a probability, with a last axis of one. An absent one is 1."""
-        if block.start == block.stop:
-            return np.ones((*points.shape[:-1], 1))
-        values = points[..., block]
-        return special.expit(values) if self._is_logit[block.start] else values
-
-    def set_share(self, points: Array, block: slice, share: Array | float) -> None:
-        """Write a probability into the column of pi, eps or psi, if the model has it."""
-        if block.start < block.stop:
-            points[..., block] = special.logit(share) if self._is_logit[block.start] else share
-
-    def carried_over(self, points: Array, source: Parameters) -> Array:
-        """Turn another family's points into ours. What it lacks is put on its edge."""
-        carried = np.broadcast_to(
-            np.nan_to_num(self.edges, posinf=np.inf), (len(points), self.size)
-        )
-        carried = carried.copy()
-        for name, block in self._blocks.items():
-            theirs = points[:, source._blocks[name]]
-            if theirs.shape[1] == block.stop - block.start:
-                carried[:, block] = theirs
-        return carried
-
-    @property
-    def _blocks(self) -> Mapping[str, slice]:
-        names = ("pi", "eps", "rates", "rate_slopes", "theta_slopes", "pi_slopes", "eps_slopes")
-        return {name: getattr(self, name) for name in (*names, "shape", "sigma", "psi")}
+        valid = np.isfinite(params) & (params >= self.low) & (params <= self.high)
+        valid[self.pi] &= params[self.pi].sum() <= 1 + 1e-12
+        return valid
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=128)
 def _remembered(family: Family, scale: Scale) -> Parameters:
     return Parameters(family, scale)
 
@@ -348,19 +441,10 @@ def parameters_of(family: Family, scale: Scale) -> Parameters:
     return Parameters(family, scale) if has_covariates else _remembered(family, scale)
 
 
+def width(block: slice) -> int:
+    """Return the number of columns in a block."""
+    return int(block.stop - block.start)
+
+
 def _slices(sizes: list[int]) -> list[slice]:
     return [slice(end - size, end) for size, end in zip(sizes, accumulate(sizes), strict=True)]
-
-
-def _link(values: Array, is_log: Array, is_logit: Array) -> Array:
-    with np.errstate(all="ignore"):
-        return np.where(is_log, np.log(values), np.where(is_logit, special.logit(values), values))
-
-
-def _unlink(values: Array, is_log: Array, is_logit: Array) -> Array:
-    with np.errstate(all="ignore"):
-        return np.where(is_log, np.exp(values), np.where(is_logit, special.expit(values), values))
-
-
-def _link_slopes(values: Array, is_log: Array, is_logit: Array) -> Array:
-    return np.where(is_log | is_logit, values, 1.0) * np.where(is_logit, 1 - values, 1.0)

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 from .blocks import Block, Cells, Histogram, Statistics, Totals
 from .counts import Array, Counts, runs
@@ -35,15 +35,20 @@ def summarise(counts: Counts, family: Family, *, merge: bool = True) -> Statisti
     merged = merge and levels is not None and _can_merge_counts(counts)
     if merged and levels is not None:
         counts = _merge_counts(counts, levels)
-    totals = _totals(counts, family)
-    histogram = _histogram(counts) if family.law.shape_name else None
     if levels is None or not _tally_is_compact(counts, family, levels):
         order, parts = _parts(counts, _is_kept(counts, family), block_size(family))
-        return Statistics(
-            tuple(_listed_block(p, family) for p in parts), totals, histogram, order, merged
-        )
-    blocks = tuple(_tallied_blocks(counts, family, levels, merge))
-    return Statistics(blocks, totals, histogram, merged=merge)
+        blocks = [_listed_block(part, family) for part in parts]
+    else:
+        # With a shape by class, groups that agree in their sums can still differ.
+        merge = merge and not family.has_shape_by_class
+        order, blocks = None, list(_tallied_blocks(counts, family, levels, merge))
+        merged = merged or merge
+    histogram = None
+    if family.has_shape_by_class:
+        blocks = _with_histograms(blocks, counts, order)
+    elif family.law.shape_name:
+        histogram = _histogram(counts)
+    return Statistics(tuple(blocks), _totals(counts, family), histogram, order, merged)
 
 
 def group_constants(counts: Counts, family: Family, stats: Statistics) -> Array:
@@ -114,6 +119,22 @@ def _histogram(counts: Counts) -> Histogram:
         return Histogram(values.astype(float), frequency[None, values])
     distinct, which = np.unique(counts.count, return_inverse=True)
     return Histogram(distinct, np.bincount(which, counts.count_weights)[None])
+
+
+def _with_histograms(blocks: list[Block], counts: Counts, order: Array | None) -> list[Block]:
+    """Give each block the histogram of each of its groups."""
+    distinct, which = np.unique(counts.count, return_inverse=True)
+    group = counts.by_count(np.arange(counts.n_groups))
+    frequency = sparse.csr_matrix((np.ones(len(group)), (group, which)))
+    frequency = frequency if order is None else frequency[order]
+    found, start = [], 0
+    for block in blocks:
+        own = frequency[start : start + block.weight.size]
+        used, column = np.unique(own.indices, return_inverse=True)
+        own = sparse.csr_matrix((own.data, column, own.indptr))
+        found.append(block._replace(histogram=Histogram(distinct[used], own)))
+        start += block.weight.size
+    return found
 
 
 # Cells that are levels of exposure

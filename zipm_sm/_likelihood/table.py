@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-from .blocks import NODE
+from .blocks import NODE, Statistics
 from .counts import Array, Counts
 from .family import Family
 from .hidden import EStep
@@ -17,10 +17,12 @@ from .law import SHAPE
 from .likelihood import Likelihood
 from .marginal import CountDistribution, distribution_of
 from .parameters import Parameters, parameters_of
-from .scale import NO_COVARIATES, Scale
+from .scale import NO_COVARIATES
 from .sufficient import group_constants, summarise, total_constant
 
 Self = TypeVar("Self", bound="Table")
+
+_COVARIATES = {"rate": "covariates", "pi": "pi_covariates", "eps": "eps_covariates"}
 
 
 class Table:
@@ -28,29 +30,48 @@ class Table:
 
     def __init__(self, counts: Counts, parameters: Parameters) -> None:
         self.counts, self.parameters, self.family = counts, parameters, parameters.family
-        self._relatives = {self.family: self}
+        self._lacks: frozenset[str] = frozenset()  # the parts whose covariates were taken away
+        self._first = self
+        self._relatives = {(self.family, self._lacks): self}
+        self._statistics: dict[tuple[Family, frozenset[str]], Statistics] = {}
 
-    def under(self: Self, family: Family) -> Self:
-        """Return the same counts under another member of the family."""
-        if family not in self._relatives:
-            counts, scale = self.counts, self.parameters.scale
-            if not family.inflated:
-                counts = replace(counts, eps_covariates=None)
-                scale = replace(scale, eps=NO_COVARIATES)
-            self._relatives[family] = type(self)(counts, parameters_of(family, scale))
-        relative = self._relatives[family]
+    def under(self: Self, family: Family, without: Iterable[str] = ()) -> Self:
+        """Return the same counts under another model, which may lack some parts' covariates.
+
+        Each relative is made once, whichever of them asks for it, and keeps what it works out.
+        """
+        first, lacks = self._first, self._lacks | set(without)
+        if (family, lacks) not in first._relatives:
+            gone = lacks if family.inflated else lacks | {"eps"}
+            columns: dict[str, Any] = {_COVARIATES[part]: None for part in gone - {"theta"}}
+            codings: dict[str, Any] = dict.fromkeys(gone, NO_COVARIATES)
+            counts, scale = (
+                replace(first.counts, **columns),
+                replace(first.parameters.scale, **codings),
+            )
+            made = type(self)(counts, parameters_of(family, scale))
+            made._first, made._lacks = first, lacks
+            first._relatives[family, lacks] = made
+        relative = first._relatives[family, lacks]
         assert isinstance(relative, type(self))
         return relative
 
-    def without_covariates(self: Self) -> Self:
-        """Return the same counts under the same family, with no slopes on any part."""
-        counts = replace(self.counts, covariates=None, eps_covariates=None, pi_covariates=None)
-        return type(self)(counts, parameters_of(self.family, Scale(self.parameters.scale.log_unit)))
+    def with_classes(self: Self, n_classes: int) -> Self:
+        """Return the same model with another number of classes."""
+        return self.under(replace(self.family, n_classes=n_classes))
 
     @cached_property
     def likelihood(self) -> Likelihood:
         """The likelihood, with equal groups merged."""
-        return Likelihood(self.parameters, summarise(self.counts, self.family))
+        first, family = self._first, self.family
+        # The statistics do not depend on the classes, but for whether they share the shape.
+        apart = family.by_class if family.has_shape_by_class else ()
+        key = Family(
+            family.law, family.inflated, family.group_effect, False, first.family.labels, 2, apart
+        )
+        if (key, self._lacks) not in first._statistics:
+            first._statistics[key, self._lacks] = summarise(self.counts, key)
+        return Likelihood(self.parameters, first._statistics[key, self._lacks])
 
     @cached_property
     def constant(self) -> float:
@@ -105,22 +126,23 @@ class Table:
     def group_loglikes(self, points: Array) -> Array:
         """Return the log-likelihood of one occurrence of each group, with axes (point, group)."""
         loglikes = self.at_points(points, lambda e: e.loglike[:, 0, 0, 0]) + self._group_constants()
-        if self.family.law.shape_name:
+        if self.unmerged.stats.histogram:
             loglikes += [self._shape_terms(point)[0] for point in points]
         return loglikes
 
     def group_scores(self, point: Array) -> Array:
         """Return the score of one occurrence of each group, with axes (parameter, group)."""
         scores = self.by_group(point, EStep.group_scores, derivatives=True)
-        if self.family.law.shape_name:
+        if self.unmerged.stats.histogram:
             scores[self.parameters.shape] += self._shape_terms(point)[1]
         return scores
 
     def class_probs(self, point: Array) -> Array:
         """Return the probability of each class, with axes (class, group)."""
         probs = self.by_group(point, lambda e: e.class_prob[:, :, 0, 0])
-        known = self.counts.known
-        return probs if known is None else np.where(known == 0, probs, [known > 0, known < 0])
+        if self.parameters.can_reorder or self.counts.known is None:
+            return probs
+        return np.where(self.counts.known == 0, probs, self.counts.known_classes(len(probs)))
 
     def occupied_probs(self, point: Array) -> Array:
         """Return the probability of being occupied and in each class, with axes (class, group)."""
@@ -149,7 +171,7 @@ class Table:
         return group_constants(self.counts, self.family, self.unmerged.stats)
 
     def _shape_terms(self, point: Array) -> tuple[Array, Array]:
-        """Return the law's shape term of each group, and its derivative."""
+        """Return each group's part of a shape term that the classes share, and its derivative."""
         term = self.family.law.shape_term(self.counts.count, point[None, self.parameters.shape])
         return self.counts.by_group(term.value[0]), self.counts.by_group(term.first[SHAPE][0])
 

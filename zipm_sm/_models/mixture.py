@@ -24,7 +24,8 @@ from .._present import fit_words
 from .._results.base import RateResultsWrapper
 from .._results.mixture import MixtureResults
 from .._search import climb, optimisers
-from .._search.search import Search, search, search_from
+from .._search.contest import Search
+from .._search.search import search, search_from
 from . import fit_keywords
 from .building import MixtureData
 
@@ -196,7 +197,7 @@ class Mixture(MixtureData):
                 "start_params must have pi strictly between 0 and 1, any other share above 0, and "
                 "at least one rate above 0."
             )
-        return search_from(problem.likelihood, parameters.to_point(start)[None], climber)
+        return search_from(problem, parameters.to_point(start)[None], climber)
 
     def _target(self, method: str, prior: Prior | None) -> Target:
         refuse_wider_models(method, self._spec.parameters)

@@ -38,9 +38,7 @@ def plot(fit: Fit, name: str, ax: Axes | None, quantile: float) -> Figure:
     assert working is not None  # `name` is one of the rate's covariates
     design = np.column_stack([np.ones(len(grid)), working])
 
-    to_rates = parameters.to_classes.reshape(2, -1, parameters.size)[
-        :, parameters.class_columns.rate
-    ]
+    to_rates = parameters.to_classes[:, parameters.class_columns.rate]
     log_rates = parameters.by_class(point[None])[0, :, parameters.class_columns.rate] @ design.T
     log_rates -= spec.scale.log_unit
     errors = np.sqrt(fit.estimate.covariance.variance(design @ to_rates))
@@ -56,7 +54,9 @@ def plot(fit: Fit, name: str, ax: Axes | None, quantile: float) -> Figure:
     )
     on_curve = np.where(prob > 0.5, *(np.interp(own, places, rate) for rate in rates))
     adjusted = (
-        counts.count * on_curve / np.maximum(np.where(prob > 0.5, fitted.mu, fitted.nu), 1e-300)
+        counts.count
+        * on_curve
+        / np.maximum(np.where(prob > 0.5, *fitted.stacked("median")), 1e-300)
     )
     shown = slice(None, None, 1 + len(own) // _MOST_DOTS)
     dots = np.array([own, adjusted, prob])[:, shown]

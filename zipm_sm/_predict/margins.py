@@ -152,13 +152,13 @@ class _Effects:
         """Return each covariate's effect at each row."""
         fitted, parameters = self._distribution(self.values, point), self.spec.parameters
         slopes, effects = parameters.to_user(point), np.zeros(self.values.shape)
-        focal = fitted.pi * fitted.mu / (fitted.pi * fitted.mu + (1 - fitted.pi) * fitted.nu)
+        focal, first = fitted.mean_by_class()[0] / fitted.mean(), fitted.classes[0]
         # The derivative of the log mean by each part's linear predictor:
         for columns, block, weight in (
             (self.columns.get("rate"), parameters.rate_slopes, np.ones(1)),
             (list(self.spec.layout.theta_columns), parameters.theta_slopes, focal),
-            (self.columns.get("pi"), parameters.pi_slopes, focal - fitted.pi),
-            (self.columns.get("eps"), parameters.eps_slopes, 1 - fitted.eps),
+            (self.columns.get("pi"), parameters.pi_slopes, focal - first.share),
+            (self.columns.get("eps"), parameters.eps_slopes, 1 - first.eps),
         ):
             if columns:
                 effects[:, columns] += weight[:, None] * slopes[block]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -48,11 +47,10 @@ def rootogram(fit: Fit, ax: Axes | None) -> Figure:
     bins = np.searchsorted(edges, counts.count, "right") - 1
     observed = np.bincount(bins, counts.count_weights, len(edges) - 1)
 
-    by_count = np.array(np.broadcast_arrays(fitted.pi, fitted.eps, fitted.mu, fitted.nu))
-    key = np.sqrt([2, 3, 5, 7]) @ by_count  # rows with one distribution are worked out once
+    by_count = np.vstack(np.broadcast_arrays(*map(fitted.stacked, ("share", "eps", "median"))))
+    key = np.log(np.arange(len(by_count)) + np.pi) @ by_count  # equal rows are worked out once
     _, first, which = np.unique(key, return_index=True, return_inverse=True)
-    pi, eps, mu, nu = by_count[:, first]
-    distinct = replace(fitted, pi=pi, eps=eps, mu=mu, nu=nu)
+    distinct = fitted.take(first)
     repeats = np.bincount(which, counts.count_weights)
     above = [distinct.tail(edge - 1) @ repeats for edge in edges[1:]]
     return plots.rootogram(ax, edges, observed, np.maximum(-np.diff([repeats.sum(), *above]), 0))

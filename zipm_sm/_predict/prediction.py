@@ -51,9 +51,11 @@ class Predictor:
         distribution = distribution_of(self.counts, self.parameters, point)
         with np.errstate(over="ignore", invalid="ignore"):
             if self.which == "prob-focal":
-                return distribution.pi
+                return np.broadcast_to(
+                    distribution.classes[0].share, self.counts.count.shape
+                ).copy()
             if self.which in ("mean-focal", "mean-other"):
-                return replace(distribution, pi=np.array(float(self.which == "mean-focal"))).mean()
+                return distribution.given(int(self.which == "mean-other")).mean()
             if self.which == "mean":
                 return distribution.mean()
             if self.which == "mean-nonzero":

@@ -204,7 +204,7 @@ class MixtureResults(RateResults):
         if not (rank := int(share * (len(ratios) + 1) + 1e-9)):
             warn(fit_words.few_replicates(len(ratios), alpha))
             rank = 1
-        if not self._parameters.can_swap:  # with labels, theta = 1 is a value like any other
+        if not self._parameters.can_reorder:  # with labels, theta = 1 is a value like any other
             return float(np.exp(np.sort(ratios)[rank - 1])), float(np.exp(np.sort(ratios)[-rank]))
         least = 0 if self._fit.spec.focal == "high" else -np.inf
         most = 0 if self._fit.spec.focal == "low" else np.inf
@@ -386,7 +386,7 @@ class MixtureResults(RateResults):
         """
         refuse_wider_models("empirical_bayes", self._parameters)
         point = self._fit.estimate.point
-        if self._parameters.is_one_class(point):
+        if self._parameters.twins(point):
             raise ValueError(
                 "One class fits as well as two, so theta is not identified and there are no "
                 "classes for empirical Bayes to take as known. Use model.fit_bayes()."
@@ -513,7 +513,7 @@ class MixtureResults(RateResults):
         job = Resampler(spec.problem.counts, spec.parameters, point)
         found = replicate(job, nrep, rng, executor)
         hypotheses.count_failures(found.gain)
-        if (single := int((found.gain == 0).sum())) > 0.01 * nrep and spec.parameters.can_swap:
+        if (single := int((found.gain == 0).sum())) > 0.01 * nrep and spec.parameters.can_reorder:
             warn(fit_words.one_class_replicates(single, nrep))
         points = spec.parameters.orient(found.points, spec.focal)
         self._findings.look_at_replicates(points)

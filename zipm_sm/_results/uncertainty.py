@@ -248,12 +248,12 @@ class Inference(GenericLikelihoodModelResults):
         return covariance
 
     def _linked_errors(self, covariance: Covariance) -> Array:
-        variance = covariance.variance(self._parameters.jacobian)
+        variance = covariance.variance(self._parameters.contrasts(self._fit.estimate.point))
         return np.where(covariance.held, np.nan, np.sqrt(variance))
 
     def _link_slopes(self) -> Array:
         """Return NaN for a rate that the user's units push out of floating-point range."""
-        slopes = self._parameters.link_slopes(self.params)
+        slopes = self._parameters.links.slopes(self.params)
         return np.where((slopes > 0) & (slopes < np.inf), slopes, np.nan)
 
     def _standard_errors(self, covariance: Covariance) -> Array:
@@ -261,7 +261,7 @@ class Inference(GenericLikelihoodModelResults):
             return self._linked_errors(covariance) * self._link_slopes()
 
     def _natural(self, covariance: Covariance) -> Array:
-        jacobian = self._parameters.jacobian
+        jacobian = self._parameters.contrasts(self._fit.estimate.point)
         slopes = np.where(np.isnan(self._linked_errors(covariance)), np.nan, self._link_slopes())
         with np.errstate(over="ignore"):
             return jacobian @ covariance.matrix @ jacobian.T * slopes * slopes[:, None]

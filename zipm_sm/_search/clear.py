@@ -10,7 +10,9 @@ import numpy as np
 from scipy import special
 
 from .._likelihood.counts import Array
+from .._likelihood.family import Family
 from .._likelihood.likelihood import Likelihood
+from .._likelihood.parameters import Parameters
 
 _SCATTER = 6.0  # the deviance within the clusters may exceed its mean by this many root groups
 _LEAD = 10.0  # and must be this far below half the deviance between them
@@ -18,15 +20,14 @@ _APART = 2.0  # root totals, whose standard deviation is 1/2: the clusters are 4
 _LEAST_COUNT = 4.0  # the mean of the low cluster: above it, nearly all zeros are lost counts
 
 
-def clear_starts(likelihood: Likelihood) -> tuple[Array, Array] | None:
-    """Return a start and a one-class point, if the best cut settles a single table."""
+def clear_start(likelihood: Likelihood) -> Array | None:
+    """Return the one start that is needed, if the best cut settles a single table."""
     parameters, stats = likelihood.parameters, likelihood.stats
-    plain = parameters.has_closed_m_step and parameters.can_swap
-    if not plain or parameters.family.empty_groups or stats.n_tables > 1 or len(stats.blocks) > 1:
+    if not _is_the_papers(parameters) or len(stats.blocks) > 1:
         return None
     block = stats.blocks[0]
     weight, total, kept = block.weight.ravel(), block.total.ravel(), block.kept.number.ravel()
-    if len(total) < 2 or len(kept) != len(total) or not kept.all():
+    if len(total) < 2 or not kept.all():
         return None
     exposure = (block.kept.number * block.kept.exposure).ravel()
     rate = total / exposure
@@ -46,9 +47,13 @@ def clear_starts(likelihood: Likelihood) -> tuple[Array, Array] | None:
         and events[1] > _LEAST_COUNT * n_kept[1]
     ):
         return None
-    points = np.zeros((2, parameters.size))
-    points[0, parameters.pi] = np.log(groups[0] / groups[1])
-    points[0, parameters.rates], points[1, parameters.rates] = np.log(rates), np.log(pooled)
+    point = np.zeros(parameters.size)
+    point[parameters.pi], point[parameters.rates] = np.log(groups[0] / groups[1]), np.log(rates)
     positive = -np.expm1(-events / n_kept) @ groups / whole[0]  # of the counts that were kept
-    points[:, parameters.eps] = whole[3] / stats.totals.counts[0] / np.array([[positive], [1]])
-    return points[None, :1], points[1:]
+    point[parameters.eps] = whole[3] / stats.totals.counts[0] / positive
+    return point
+
+
+def _is_the_papers(parameters: Parameters) -> bool:
+    family = parameters.family
+    return family == Family(inflated=family.inflated) and not parameters.n_slopes

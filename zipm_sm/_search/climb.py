@@ -36,6 +36,18 @@ class Maxima(NamedTuple):
     trace: Array  # (iteration, start); NaN once a start has stopped
     last: State  # the final evaluation, of the starts that stopped last
 
+    def joined(self, later: Maxima) -> Maxima:
+        """Return these ends followed by those of a later climb."""
+        trace = np.full(
+            (max(len(self.trace), len(later.trace)), len(self.points) + len(later.points)), np.nan
+        )
+        trace[: len(self.trace), : len(self.points)] = self.trace
+        trace[: len(later.trace), len(self.points) :] = later.trace
+        points, loglike, converged, followed = map(
+            np.concatenate, zip(self[:4], later[:4], strict=True)
+        )
+        return Maxima(points, loglike, converged, followed, trace, later.last)
+
 
 @dataclass(frozen=True)
 class Climber:

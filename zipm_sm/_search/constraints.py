@@ -11,17 +11,18 @@ from .._likelihood.parameters import Parameters
 
 
 class Constraints(NamedTuple):
-    """Limits on a batch of points, and where each belongs. Every field has a row per point."""
+    """Limits on a batch of points, and where each belongs. Every array has a row per point."""
 
     lower: Array
     upper: Array
-    tied: Array  # whether the point keeps its theta
     table: Array  # its table in a stack
     contest: Array  # of the points with one number here, only the best is wanted
+    keeps_theta: bool = False  # as the points of a profile do
 
     def take(self, rows: Array) -> Constraints:
         """Return those of some points."""
-        return Constraints(*(field[rows] for field in self))
+        lower, upper, table, contest, keeps_theta = self
+        return Constraints(lower[rows], upper[rows], table[rows], contest[rows], keeps_theta)
 
     def clip(self, points: Array, parameters: Parameters) -> Array:
         """Bring points within the limits."""
@@ -30,7 +31,7 @@ class Constraints(NamedTuple):
             points[:, parameters.sigma] = np.abs(points[:, parameters.sigma])
         return np.minimum(np.maximum(points, self.lower), self.upper)
 
-    def hold(self, rows: Array | slice, columns: slice, value: float) -> None:
+    def hold(self, rows: Array | slice, columns: slice, value: Array | float) -> None:
         """Fix some parameters of some points."""
         self.lower[rows, columns] = self.upper[rows, columns] = value
 
@@ -42,16 +43,4 @@ def unconstrained(
     lower, upper = np.empty((2, size, parameters.size))
     lower[:], upper[:] = parameters.lower, parameters.upper
     table = np.zeros(size, np.intp) if table is None else table
-    contest = np.arange(size) if contest is None else contest
-    return Constraints(lower, upper, np.zeros(size, bool), table, contest)
-
-
-def hold_to_one_class(
-    constraints: Constraints, parameters: Parameters, rows: Array | slice
-) -> None:
-    """Keep the classes alike at some points that start so. Only labels can then tell pi."""
-    constraints.tied[rows] = True
-    constraints.hold(rows, parameters.theta_slopes, 0)
-    if parameters.family.labels != "sample":
-        constraints.hold(rows, parameters.pi, 0)
-        constraints.hold(rows, parameters.pi_slopes, 0)
+    return Constraints(lower, upper, table, np.arange(size) if contest is None else contest)

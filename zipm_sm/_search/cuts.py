@@ -1,7 +1,8 @@
-"""Ranking the groups by rate, and scoring every way to cut that ranking into two classes.
+"""Ranking the groups of a class by rate, and scoring every way to cut that ranking in two.
 
-A cut's score is the log-likelihood of Poisson totals with those classes taken as known. It needs
-only cumulative sums along the ranking, so all cuts of a table cost as much as one.
+At a *base*, the class that is to be split stands twice: as the first two classes, with half its
+share each. A cut's score is the log-likelihood of Poisson totals with its sides taken as known.
+It needs only cumulative sums along the ranking, so all cuts of a table cost as much as one.
 """
 
 from __future__ import annotations
@@ -31,7 +32,7 @@ class GroupTotals(NamedTuple):
 
     weight: Array
     total: Array
-    expected: Array  # under one class
+    expected: Array  # under the class that is split
 
 
 class Sides(NamedTuple):
@@ -39,7 +40,7 @@ class Sides(NamedTuple):
 
     groups: Array
     events: Array
-    expected: Array  # under one class, as the ranking reads the zeros
+    expected: Array  # at the base, as the ranking reads the zeros
     not_lost: Array  # the same without the zeros that seem lost
 
 
@@ -47,17 +48,21 @@ class Cuts(NamedTuple):
     """Every cut, with axes (base, ranking, cut)."""
 
     sides: Sides
-    score: Array  # the gain over one class; minus infinity for a cut with an empty side
+    score: Array  # the gain over the base; minus infinity for a cut with an empty side
 
 
 def _group_totals(likelihood: Likelihood, bases: Array) -> Iterator[GroupTotals]:
     """Yield each block's totals."""
-    values = likelihood.parameters.by_class(bases)[:, 1:]
+    parameters = likelihood.parameters
+    values = parameters.by_class(bases)[:, :1]
     for block in likelihood.stats.blocks:
-        counts = CountsGivenClass(block, likelihood.parameters, values)
-        kept, zeros, believed = counts.expected_totals()
+        kept, zeros, believed = CountsGivenClass(block, parameters, values).expected_totals()
         expected = np.concatenate([kept + believed, kept + zeros], axis=1)[:, :, 0, 0]
-        yield GroupTotals(block.weight[:, 0, 0], block.total[:, 0, 0], expected)
+        weight = block.weight
+        if parameters.n_classes > 2:  # the other classes take their part of each group
+            e_steps = likelihood.e_steps(block, bases, None, derivatives=False)
+            weight = 2 * np.concatenate([e_step.members[:, :1] for e_step in e_steps])
+        yield GroupTotals(weight[:, 0, 0], block.total[:, 0, 0], expected)
 
 
 def signed_deviance(total: Array, expected: Array) -> Array:
@@ -67,28 +72,50 @@ def signed_deviance(total: Array, expected: Array) -> Array:
 
 
 def all_cuts(likelihood: Likelihood, bases: Array) -> Cuts:
-    """Score every cut at one-class points: one for each table of a stack, or many for one."""
-    blocks = _group_totals(likelihood, bases)
-    if (
-        likelihood.stats.size <= _MOST_RANKED
-        and likelihood.stats.size * len(bases) <= 100 * _MOST_RANKED
-    ):
-        totals = GroupTotals(*(np.concatenate(part, axis=-1) for part in zip(*blocks, strict=True)))
-        order = _rankings(totals).argsort(axis=-1)
-        base, ranking = np.arange(len(bases))[:, None, None], np.arange(4)[:, None]
-        low = _summands(totals)[:, base, ranking % 2, order].cumsum(axis=-1)
-    else:
-        low = _binned(blocks, len(bases)).cumsum(axis=-1)
+    """Score every cut at some bases: one for each table of a stack, or many for one table."""
+    blocks, size = _group_totals(likelihood, bases), likelihood.stats.size
+    if size > _MOST_RANKED or size * len(bases) > 100 * _MOST_RANKED:
+        return _scored(_binned(blocks, len(bases)))
+    totals = _joined(blocks)
+    order = _rankings(totals).argsort(axis=-1)
+    base, ranking = np.arange(len(bases))[:, None, None], np.arange(4)[:, None]
+    return _scored(_summands(totals)[:, base, ranking % 2, order])
+
+
+def threshold_cuts(likelihood: Likelihood, base: Array, directions: Array) -> tuple[Cuts, Array]:
+    """Score every cut along some directions in the covariates of pi, and say where each falls.
+
+    The first axis is that of the directions, and the second the two readings of the zeros. The
+    "high" side is the one further along the direction. The places are the groups on either side.
+    """
+    totals = _joined(_group_totals(likelihood, base[None]))
+    designs = [block.pi_design for block in likelihood.stats.blocks if block.pi_design is not None]
+    places = directions @ np.hstack(designs)[1:]
+    order = places.argsort(axis=-1)
+    cuts = _scored(_summands(totals)[:, 0][..., order].swapaxes(1, 2), with_shares=False)
+    places = np.take_along_axis(places, order, axis=-1)
+    between = np.diff(places)[:, None] > 1e-9
+    return Cuts(cuts.sides, np.where(between, cuts.score, -np.inf)), places
+
+
+def _joined(blocks: Iterator[GroupTotals]) -> GroupTotals:
+    return GroupTotals(*(np.concatenate(part, axis=-1) for part in zip(*blocks, strict=True)))
+
+
+def _scored(summands: Array, with_shares: bool = True) -> Cuts:
+    """Return the cuts of summands in their ranking. Without shares, a group's side is certain."""
+    low = summands.cumsum(axis=-1)
     whole, low = low[..., -1:], low[..., :-1]
     sides = Sides(*np.array([np.maximum(whole - low, 0), low]).swapaxes(0, 1))
-    score = _score(sides).sum(axis=0) - _score(Sides(*whole))
+    score = _score(sides, with_shares).sum(axis=0) - _score(Sides(*whole), with_shares)
     possible = (sides.groups.min(axis=0) > 0.5) & np.isfinite(score)
     return Cuts(sides, np.where(possible, score, -np.inf))
 
 
-def _score(sides: Sides) -> Array:
+def _score(sides: Sides, with_shares: bool) -> Array:
     groups, events, expected, _ = sides
-    return events * np.log((events + 1e-100) / (expected + 1e-100)) + groups * np.log(groups)
+    by_rates = events * np.log((events + 1e-100) / (expected + 1e-100))
+    return by_rates + groups * np.log(groups) if with_shares else by_rates
 
 
 def _rankings(totals: GroupTotals) -> Array:

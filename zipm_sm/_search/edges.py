@@ -6,17 +6,16 @@ import numpy as np
 
 from .._likelihood.counts import Array
 from .._likelihood.likelihood import Likelihood
-from .._likelihood.parameters import Parameters
+from .._likelihood.parameters import Parameters, width
 
 _NEAR_ONE = 1 - 1e-10  # a climb holds a share of 1 just inside its range
 _NEAR_ZERO_SIGMA = 1e-4  # a climb approaches sigma = 0 fast, but never lands on it
-_FAR_APART = 7.0  # log theta within which neither rate can be 0
+_FAR_APART = 7.0  # between log rates, within which none can be 0
 _NO_EVENTS = 1e-4  # expected in a class: a climb towards a rate of 0 stops far below this
-_NO_GROUPS = 1e-6  # expected in a class, likewise
-_SAME_RATE = 1e-7
 _NO_LOSS = 1e-6  # of log-likelihood
 
 _INSIDE_LOG = 12.0  # a log ratio or a logit this large is as good as infinite, but can move
+_GENTLE = 3.0  # logits per standard deviation, at which a threshold can still move
 INSIDE_SHARE = 0.97  # EM cannot leave a share of 1
 INSIDE_SIGMA = 0.05  # nor has sigma a slope at 0
 
@@ -24,27 +23,33 @@ INSIDE_SIGMA = 0.05  # nor has sigma a slope at 0
 def settle(likelihood: Likelihood, points: Array, table: Array | None = None) -> Array:
     """Put points on the edges that they have all but reached."""
     parameters = likelihood.parameters
-    edges = parameters.edges
-    near = (edges == 1) & (points > _NEAR_ONE)
-    if parameters.family.group_effect:
-        near[:, parameters.sigma] = points[:, parameters.sigma] < _NEAR_ZERO_SIGMA
+    near = (parameters.edges == 1) & (points > _NEAR_ONE)
+    near[:, parameters.sigma] = points[:, parameters.sigma] < _NEAR_ZERO_SIGMA
+    near[:, parameters.rates] = _without_events(likelihood, points, table)
     if parameters.scale.eps.names:  # on the logit scale a climb only heads for eps = 1
-        near[:, parameters.eps] = _costs_nothing(likelihood, points, table)[:, None]
+        near[:, parameters.eps] = _without_losses(likelihood, points, table)
         points = points.copy()
-        points[:, parameters.eps_slopes] *= ~near[:, parameters.eps]
-    if (np.abs(parameters.log_theta(points)) > _FAR_APART).any():
-        _, gradient, events = likelihood.slope(points, table)
-        rates, expected = points[:, parameters.rates], events - gradient[:, parameters.rates]
-        idle = (events < _NO_EVENTS) & (expected < _NO_EVENTS)
-        near[:, parameters.rates] = idle & (rates < rates.max(axis=1, keepdims=True))
-    return np.where(near, edges, points)
+        points[near[:, parameters.eps].all(axis=1), parameters.eps_slopes] = 0
+    return np.where(near, parameters.edges, points)
 
 
-def _costs_nothing(likelihood: Likelihood, points: Array, table: Array | None) -> Array:
-    """Tell where the log-likelihood is as high with every count kept."""
-    kept = points.copy()
-    kept[:, likelihood.parameters.eps] = np.inf
-    return likelihood.loglike(kept, table) > likelihood.loglike(points, table) - _NO_LOSS
+def _without_events(likelihood: Likelihood, points: Array, table: Array | None) -> Array | bool:
+    """Tell which classes give only zeros. One with its own scatter can do so at any rate."""
+    parameters = likelihood.parameters
+    rates = points[:, parameters.rates]
+    if not (parameters.family.by_class or (np.ptp(rates, axis=1) > _FAR_APART).any()):
+        return False
+    _, gradient, events = likelihood.slope(points, table)
+    expected = events - gradient[:, parameters.rates]
+    return (events < _NO_EVENTS) & (expected < _NO_EVENTS)
+
+
+def _without_losses(likelihood: Likelihood, points: Array, table: Array | None) -> Array:
+    """Tell for each column of eps where the log-likelihood is as high with every count kept."""
+    parameters, least = likelihood.parameters, likelihood.loglike(points, table) - _NO_LOSS
+    columns = parameters.identity[parameters.eps] == 1
+    heights = [likelihood.loglike(np.where(one, np.inf, points), table) for one in columns]
+    return (np.array(heights) > least).T
 
 
 def restartable(parameters: Parameters, points: Array) -> Array:
@@ -57,8 +62,11 @@ def restartable(parameters: Parameters, points: Array) -> Array:
 
 
 def loosened(parameters: Parameters, points: Array) -> Array:
-    """Move the shares and sigma well off their edges, for a start that may belong elsewhere."""
+    """Move well off every edge and threshold, for a start that may belong elsewhere."""
     points = restartable(parameters, points)
+    for intercept, slopes in _logistic_parts(parameters):
+        steepest = np.abs(points[..., slopes]).max(axis=-1, keepdims=True)
+        points[..., np.r_[intercept, slopes]] /= np.maximum(steepest / _GENTLE, 1)
     for block in (parameters.eps, parameters.psi):
         share = parameters.share(points, block)
         parameters.set_share(points, block, np.minimum(share, INSIDE_SHARE))
@@ -66,23 +74,7 @@ def loosened(parameters: Parameters, points: Array) -> Array:
     return points
 
 
-def collapsed(likelihood: Likelihood, points: Array) -> Array:
-    """Tell which points have, in effect, one class."""
-    parameters = likelihood.parameters
-    alike = np.abs(parameters.log_theta(points)) < _SAME_RATE
-    if parameters.scale.theta.names:
-        alike &= np.abs(points[:, parameters.theta_slopes]).max(axis=1) < _SAME_RATE
-    if not parameters.can_swap or parameters.scale.pi.names:
-        return alike
-    one_is_empty = np.log(likelihood.stats.totals.groups.max() / _NO_GROUPS)
-    return alike | (np.abs(parameters.logit_pi(points)) > one_is_empty)
-
-
-def as_one_class(parameters: Parameters, points: Array) -> Array:
-    """Give both classes of collapsed points the values of the one that holds the groups."""
-    points = points.copy()
-    if parameters.can_swap:
-        points = parameters.swap(points, parameters.logit_pi(points) > 0)
-        points[:, parameters.pi] = points[:, parameters.pi_slopes] = 0
-    points[:, parameters.mu], points[:, parameters.theta_slopes] = points[:, parameters.nu], 0
-    return points
+def _logistic_parts(parameters: Parameters) -> list[tuple[slice, slice]]:
+    """Return the intercepts and slopes of pi and of eps, as far as they have covariates."""
+    parts = (parameters.pi, parameters.pi_slopes), (parameters.eps, parameters.eps_slopes)
+    return [part for part in parts if width(part[1])]

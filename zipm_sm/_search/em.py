@@ -10,6 +10,7 @@ import numpy as np
 
 from .._likelihood.counts import Array
 from .._likelihood.likelihood import Likelihood
+from .._likelihood.parameters import width
 from .constraints import Constraints
 
 _LEAST_FACTOR = 1e-3  # by which a step may shrink a rate: one of 0 could never come back
@@ -23,21 +24,22 @@ def em_step(likelihood: Likelihood, points: Array, constraints: Constraints) -> 
     """
     parameters, totals = likelihood.parameters, likelihood.stats.totals
     loglike, gradient, events = likelihood.slope(points, constraints.table)
-    updated = points.copy()
+    updated, table = points.copy(), constraints.table[:, None]
 
     expected = events - gradient[:, parameters.rates]
-    pooled = constraints.tied[:, None]  # tied rates share one factor
-    factor = (events + pooled * events[:, ::-1]) / (expected + pooled * expected[:, ::-1])
-    updated[:, parameters.rates] += np.log(np.maximum(factor, _LEAST_FACTOR))
+    if constraints.keeps_theta:  # the rates then share one factor
+        events, expected = (by_class.sum(axis=1, keepdims=True) for by_class in (events, expected))
+    updated[:, parameters.rates] += np.log(np.maximum(events / expected, _LEAST_FACTOR))
 
-    table = constraints.table[:, None]
-    if not parameters.scale.pi.names:
-        gain = gradient[:, parameters.pi] / totals.sampled_groups[table]
-        parameters.set_share(updated, parameters.pi, parameters.share(points, parameters.pi) + gain)
-    shares = [(parameters.psi, totals.groups)] if parameters.family.empty_groups else []
-    if parameters.family.inflated and not parameters.scale.eps.names:
-        shares.append((parameters.eps, totals.counts))
-    for block, trials in shares:
-        share = points[:, block]
-        updated[:, block] += share * (1 - share) * gradient[:, block] / trials[table]
+    if parameters.has_shares and not parameters.scale.pi.names:
+        trials = totals.groups if parameters.can_reorder else totals.sampled_groups
+        shares, gain = parameters.class_shares(points), gradient[:, parameters.pi] / trials[table]
+        of_base = shares[:, [parameters.base]] - gain.sum(axis=1, keepdims=True)
+        updated[:, parameters.pi] = np.log((shares[:, parameters.others] + gain) / of_base)
+
+    # A class that has its own eps holds only some of the counts, so its step falls short.
+    for block, trials in ((parameters.psi, totals.groups), (parameters.eps, totals.counts)):
+        if width(block) and not parameters.links.is_logit[block.start]:
+            share = points[:, block]
+            updated[:, block] += share * (1 - share) * gradient[:, block] / trials[table]
     return loglike, constraints.clip(np.where(np.isfinite(updated), updated, points), parameters)

@@ -61,13 +61,9 @@ def propose(state: State, constraints: Constraints, parameters: Parameters) -> S
     """
     points, _, gradient, hessian, radius = state
     below, above = constraints.lower - points, constraints.upper - points
-    any_tied = constraints.tied.any()
-    if any_tied:
-        tied = constraints.tied[:, None, None]
-        directions = np.where(tied, parameters.tie, parameters.identity)
-        gradient = (gradient[:, None] @ directions)[:, 0]
-        hessian = directions.transpose(0, 2, 1) @ hessian @ directions
-        below[constraints.tied, parameters.mu] = 0
+    if constraints.keeps_theta:
+        gradient, hessian = gradient @ parameters.tie, parameters.tie.T @ hessian @ parameters.tie
+        below[:, parameters.mu] = 0
 
     stiffness = np.abs(hessian.diagonal(axis1=1, axis2=2)) + _FLAT
     alone = gradient / stiffness
@@ -77,8 +73,8 @@ def propose(state: State, constraints: Constraints, parameters: Parameters) -> S
     step, gain = _along_axes(gradient, hessian, free / np.sqrt(stiffness + 1), radius[:, None])
     step += np.minimum(np.maximum(to_limit, -radius[:, None]), radius[:, None])
     gain += np.add.reduce(gradient * to_limit, 1) / 2
-    if any_tied:
-        step = (directions @ step[..., None])[..., 0]
+    if constraints.keeps_theta:
+        step = step @ parameters.tie.T
     target = constraints.clip(points + step, parameters)
     return Step(target, np.maximum.reduce(np.abs(step), 1), gain)
 

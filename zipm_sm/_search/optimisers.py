@@ -44,7 +44,7 @@ class _ScipyClimber(Climber):
         self, likelihood: Likelihood, points: Array, constraints: Constraints
     ) -> tuple[Array, Array]:
         before = likelihood.loglike(points)
-        for row in np.flatnonzero(~constraints.tied):
+        for row in range(len(points)):
             points[row] = self._optimise(likelihood, points[row])
         return constraints.clip(points, likelihood.parameters), before[None]
 

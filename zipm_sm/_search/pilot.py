@@ -14,7 +14,7 @@ _EXTREMES = 10  # at each end, taken one by one: they may be a class by themselv
 _WORTH_IT = 3  # times the sample that a table must be
 
 
-def pilot_sample(table: Table) -> Table | None:
+def pilot_sample(table: Table) -> Counts | None:
     """Return the extreme groups and an even selection of the rest, or None for a small table."""
     counts = table.counts
     wanted = max(_GROUPS, _COUNTS * counts.n_groups // len(counts.count))
@@ -27,7 +27,7 @@ def pilot_sample(table: Table) -> Table | None:
     chosen, weight = order[(edges[:-1] + edges[1:]) // 2], np.diff(edges).astype(float)
     if counts.weight is not None:
         weight = np.add.reduceat(counts.weight[order], edges[:-1])
-    return Table(counts.take_groups(chosen, weight), table.parameters)
+    return counts.take_groups(chosen, weight)
 
 
 def _deviances(counts: Counts, inflated: bool) -> Array:

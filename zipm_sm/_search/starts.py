@@ -1,4 +1,9 @@
-"""Deterministic starting points, drawn from the data."""
+"""Deterministic starting points, drawn from the data.
+
+A start for some number of classes splits one class of a point with one fewer, at a *base* as
+`cuts` defines it. The halves may differ in their rates, in where they lie along a covariate of
+pi, or in anything else of which each class has its own.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +14,7 @@ from scipy import special
 
 from .._likelihood.counts import Array
 from .._likelihood.likelihood import Likelihood
-from .._likelihood.parameters import Parameters
+from .._likelihood.parameters import Parameters, width
 from .cuts import (
     LOST_BY_DEVIANCE,
     LOST_BY_RATE,
@@ -19,6 +24,7 @@ from .cuts import (
     Cuts,
     Sides,
     all_cuts,
+    threshold_cuts,
 )
 from .edges import INSIDE_SHARE, INSIDE_SIGMA, loosened
 
@@ -45,17 +51,13 @@ _STRETCHES = np.array(
         (LOST_BY_RATE, 1, 1),
     ]
 )
-N_ON_ALL_DATA = 6  # the first of those: the best cuts, the middle, and a group at either end
-_WORK_WITH_SLOPES = 100_000  # cells times starts that a default search with covariates may take
-_MOST_WITH_SLOPES = 72
-
-_THRESHOLDS, _STEEP = (-1.5, -0.5, 0.5, 1.5), 8.0  # in and per standard deviation of a covariate
-_MOST_THRESHOLD_COLUMNS = 3
-_MANY_SLOPES = 50  # from here the Hessians set the time, and the first few starts must do
+N_BEST_CUTS = 6  # the first of those: the best cuts, the middle, and a group at either end
+N_USUAL = len(_STRETCHES)
 
 _PRIOR_EVENTS = 0.1  # given to a class without any, whose rate would be 0 and could not move
 _LEAST_GAP = 0.1  # between the log rates, as equal ones would never separate
 _FIRST_SCATTER = 0.3  # alpha and sigma for a fit of one class: what real counts often have
+_STEEPNESS = (8, 100)  # the least and the most logits per standard deviation, at a threshold
 
 
 class _Recipe(NamedTuple):
@@ -65,15 +67,6 @@ class _Recipe(NamedTuple):
     ranking: Array
     least: Array
     most: Array
-
-
-def default_number(likelihood: Likelihood) -> int:
-    """Return how many starts a search takes. Covariates make for many more maxima."""
-    if not likelihood.parameters.n_slopes:
-        return len(_STRETCHES)
-    if likelihood.parameters.n_slopes >= _MANY_SLOPES:
-        return N_ON_ALL_DATA
-    return int(np.clip(_WORK_WITH_SLOPES // likelihood.work, len(_STRETCHES), _MOST_WITH_SLOPES))
 
 
 def one_class_start(likelihood: Likelihood) -> Array:
@@ -99,32 +92,37 @@ def one_class_start(likelihood: Likelihood) -> Array:
     return points
 
 
-def cut_starts(likelihood: Likelihood, one_class: Array, number: int) -> Array:
-    """Return starts with axes (table, start, parameter), around each table's one-class point.
+def bases_from(parameters: Parameters, fewer: Parameters, points: Array) -> Array:
+    """Return a base for each class of some points with one class fewer, class by class."""
+    classes = range(fewer.n_classes)
+    orders = ([k, k, *(other for other in classes if other != k)] for k in classes)
+    return np.vstack([parameters.adopt(points, fewer, order) for order in orders])
+
+
+def cut_starts(likelihood: Likelihood, bases: Array, number: int) -> Array:
+    """Return starts with axes (base, start, parameter) that cut a ranking by rate.
 
     Starts beyond the usual ones cut anywhere. A covariate can stand in for the class, so they
     also rank the groups at other slopes.
     """
-    parameters, n_tables = likelihood.parameters, len(one_class)
-    usual, n_more = _STRETCHES[:number], max(number - len(_STRETCHES), 0)
-    ranking, least, most = usual.T
-    bases, base = one_class, np.zeros(number, np.intp)
+    parameters, n_bases = likelihood.parameters, len(bases)
+    ranking, least, most = _STRETCHES[:number].T
+    n_more, variants, variant = max(number - N_USUAL, 0), bases[:, None], np.zeros(number, np.intp)
     if n_more:
         spread = _spread(n_more, 3 + parameters.n_slopes)
         ranking = np.append(ranking, 4 * spread[:, 1] // 1)
         least, most = np.append(least, spread[:, 0]), np.append(most, spread[:, 0])
     if n_more and parameters.n_slopes:
-        bases = np.repeat(one_class, 1 + n_more, axis=0)
-        width = (spread[:, 2:3] + 0.1) / np.sqrt(
-            parameters.n_slopes
-        )  # of a unit covariate's effect
-        bases[1:, parameters.slopes] += width * special.ndtri(spread[:, 3:])
-        base[len(usual) :] = np.arange(1, len(bases))
-    recipe = _Recipe(np.arange(n_tables)[:, None] + base, ranking.astype(np.intp), least, most)
+        variants = np.repeat(variants, 1 + n_more, axis=1)
+        size = (spread[:, 2:3] + 0.1) / np.sqrt(parameters.n_slopes)  # of a unit covariate's effect
+        variants[:, 1:, parameters.slopes] += size * special.ndtri(spread[:, 3:])
+        variant[N_USUAL:] = np.arange(1, 1 + n_more)
+    base = variants.shape[1] * np.arange(n_bases)[:, None] + variant
+    recipe, bases = _Recipe(base, ranking.astype(np.intp), least, most), np.concatenate(variants)
     with np.errstate(all="ignore"):
         sides = _choose(all_cuts(likelihood, bases), recipe)
         points = loosened(parameters, bases)[recipe.base]
-        return _from_sides(parameters, points, sides, ZEROS_ARE_REAL[recipe.ranking])
+        return _split(parameters, points, sides, ZEROS_ARE_REAL[recipe.ranking])
 
 
 def _choose(cuts: Cuts, recipe: _Recipe) -> Sides:
@@ -140,53 +138,110 @@ def _choose(cuts: Cuts, recipe: _Recipe) -> Sides:
     return Sides(*(field[:, recipe.base, recipe.ranking, cut] for field in cuts.sides))
 
 
-def _from_sides(parameters: Parameters, points: Array, sides: Sides, real: Array) -> Array:
-    """Give one-class points the two classes of a cut, the high one first."""
-    groups, events, expected, not_lost = sides
-    # Where zeros may mark the low class, the high class alone tells how many counts are lost.
+def threshold_starts(likelihood: Likelihood, base: Array, number: int) -> Array:
+    """Return the best starts in which the covariates of pi all but decide between the halves."""
+    parameters = likelihood.parameters
+    directions = _directions(len(parameters.scale.pi.names))
+    with np.errstate(all="ignore"):
+        cuts, places = threshold_cuts(likelihood, base, directions)
+        # Many directions make the same cut, with the same score.
+        scores, first = np.unique(-cuts.score.round(6), return_index=True)
+        best = first[np.isfinite(scores)][:number]
+        direction, reading, cut = np.unravel_index(best, cuts.score.shape)
+        sides = Sides(*(field[:, direction, reading, cut] for field in cuts.sides))
+        points = np.tile(loosened(parameters, base), (len(best), 1))
+        _set_rates(parameters, points, sides, ZEROS_ARE_REAL[reading])
+        _reduce_scatter(parameters, points, sides)
+    below, above = places[direction, cut], places[direction, cut + 1]
+    steepness = np.clip(4 / (above - below), *_STEEPNESS)[:, None]
+    _part(parameters, points, parameters.pi, -steepness * (below + above)[:, None] / 2)
+    _part(parameters, points, parameters.pi_slopes, steepness * directions[direction])
+    return points
+
+
+def _directions(size: int) -> Array:
+    """Return unit vectors: the axes, and if there are several, many between them."""
+    between = special.ndtri(_spread(60 * (size > 1), size))
+    return np.vstack([np.eye(size), between / np.linalg.norm(between, axis=1, keepdims=True)])
+
+
+def contrast_starts(parameters: Parameters, base: Array) -> Array:
+    """Return starts whose halves have one rate, and differ in one trend or one kind of scatter."""
+    base, starts = loosened(parameters, base), []
+    for trend in np.eye(len(parameters.scale.theta.names)):
+        starts.append(base.copy())
+        _part(parameters, starts[-1], parameters.theta_slopes, trend)
+    if width(parameters.eps) > 1:
+        starts.append(base.copy())
+        shares = parameters.share(base, parameters.eps)[0] ** np.array([0.2, 2])
+        parameters.set_share(starts[-1], _halves(parameters.eps), shares)
+    for block in (parameters.shape, parameters.sigma):
+        if width(block) > 1:
+            starts.append(base.copy())
+            starts[-1][_halves(block)] = base[block.start] * np.array([2, 0.3]) + [0.1, 0]
+    return np.reshape(starts, (-1, parameters.size))
+
+
+def _split(parameters: Parameters, points: Array, sides: Sides, real: Array) -> Array:
+    """Give the halves of some bases the two sides of a cut, the high one first."""
+    _set_rates(parameters, points, sides, real)
+    high, low = parameters.rates.start, parameters.rates.start + 1
+    points[..., low] = np.minimum(points[..., low], points[..., high] - _LEAST_GAP)
+    _set_shares(parameters, points, sides)
+    _reduce_scatter(parameters, points, sides)
+    return points
+
+
+def _set_rates(parameters: Parameters, points: Array, sides: Sides, real: Array) -> None:
+    """Move each half's rate to that of its side, for rankings whose zeros are `real` or not."""
+    _, events, expected, not_lost = sides
+    # Where zeros may mark the low side, the high side alone tells how many counts are lost.
     kept = np.where(real, np.minimum(not_lost[0] / expected[0], INSIDE_SHARE), 1)
-    eps = np.where(real[:, None], kept[..., None], parameters.share(points, parameters.eps))
-    parameters.set_share(points, parameters.eps, eps)
+    eps = _halves(parameters.eps)
+    shares = np.where(real[:, None], kept[..., None], parameters.share(points, eps))
+    parameters.set_share(points, eps, shares)
     prior = _PRIOR_EVENTS * (events == 0) + 1e-100
-    high, low = np.log((events + prior) / (kept * expected + prior))
-    low = np.minimum(low, high - _LEAST_GAP)
-    log_odds = np.log(np.maximum(groups[0], 0.5) / np.maximum(groups[1], 0.5))
-    points[..., parameters.mu] = points[..., parameters.nu] + high[..., None]
-    points[..., parameters.nu] += low[..., None]
-    points[..., parameters.pi] = log_odds[..., None]
-    if parameters.family.group_effect:
-        # The classes take over part of the variance between groups, and at most nine tenths.
-        between = (special.expit(log_odds) * special.expit(-log_odds) * (high - low) ** 2)[
-            ..., None
-        ]
-        between *= (groups.min(axis=0) > 1.5)[..., None]  # one group takes over next to none
-        variance = points[..., parameters.sigma] ** 2
-        sigma = np.sqrt(np.maximum(variance - between, variance / 10))
-        points[..., parameters.sigma] = np.maximum(sigma, INSIDE_SIGMA)
-    else:
-        points[..., parameters.shape] /= 2
-    return points
+    moves = np.log((events + prior) / (kept * expected + prior))
+    points[..., _halves(parameters.rates)] += np.moveaxis(moves, 0, -1)
 
 
-def trend_starts(parameters: Parameters, one_class: Array) -> Array:
-    """Return starts whose classes have one mean rate, and opposite trends in one covariate."""
-    columns = np.arange(parameters.size)[parameters.theta_slopes]
-    points = np.repeat(loosened(parameters, one_class)[:1], len(columns), axis=0)
-    points[np.arange(len(columns)), columns] = 1  # half a unit each way, for a unit covariate
-    points[:, parameters.pi] = 0
-    slopes = parameters.rate_slopes  # swapping gives the focal slopes; put the fit's halfway
-    points[:, slopes] -= (parameters.swap(points)[:, slopes] - points[:, slopes]) / 2
-    return points
+def _set_shares(parameters: Parameters, points: Array, sides: Sides) -> None:
+    groups = np.moveaxis(np.maximum(sides.groups, 0.5), 0, -1)
+    log_odds = parameters.against_base(points, parameters.pi)
+    log_odds[..., :2, 0] += np.log(groups / groups.mean(axis=-1, keepdims=True))
+    parameters.set_against_base(points, parameters.pi, log_odds)
 
 
-def threshold_starts(parameters: Parameters, one_class: Array) -> Array:
-    """Return starts in which one covariate of pi all but decides the class, at some thresholds."""
-    columns = np.arange(parameters.size)[parameters.pi_slopes][:_MOST_THRESHOLD_COLUMNS]
-    column, threshold = (grid.ravel() for grid in np.meshgrid(columns, _THRESHOLDS))
-    points = np.repeat(loosened(parameters, one_class)[:1], len(column), axis=0)
-    points[np.arange(len(column)), column] = _STEEP
-    points[:, parameters.pi] = -_STEEP * threshold[:, None]
-    return points
+def _reduce_scatter(parameters: Parameters, points: Array, sides: Sides) -> None:
+    """Let the halves take over part of the scatter that one class needed."""
+    if not parameters.family.group_effect:
+        points[..., _halves(parameters.shape)] /= 2
+        return
+    shares, gap = (
+        sides.groups / sides.groups.sum(axis=0),
+        np.diff(points[..., _halves(parameters.rates)]),
+    )
+    is_class = sides.groups.min(axis=0) > 1.5  # one group takes over next to none
+    between = np.where(is_class, shares[0] * shares[1], 0)[..., None] * gap**2
+    variance = points[..., _halves(parameters.sigma)] ** 2
+    sigma = np.sqrt(np.maximum(variance - between, variance / 10))
+    points[..., _halves(parameters.sigma)] = np.maximum(sigma, INSIDE_SIGMA)
+
+
+def _part(parameters: Parameters, points: Array, block: slice, gap: Array) -> None:
+    """Move the halves apart by a gap, in a block whose values are against the base class."""
+    values = parameters.against_base(points, block)
+    values[..., 0, :] += gap / 2
+    values[..., 1, :] -= gap / 2
+    if block == parameters.theta_slopes:
+        shift = values[..., parameters.base, :] @ parameters.theta_to_rate.T
+        points[..., parameters.rate_slopes] += shift
+    parameters.set_against_base(points, block, values)
+
+
+def _halves(block: slice) -> slice:
+    """Return the columns of the first two classes, or the one that all share."""
+    return slice(block.start, min(block.stop, block.start + 2))
 
 
 def _spread(number: int, size: int) -> Array:

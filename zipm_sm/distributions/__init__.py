@@ -16,13 +16,12 @@ zipm_nonzero(pi, mu, nu)
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._likelihood.counts import Array
-from .._likelihood.marginal import CountDistribution
+from .._likelihood.marginal import CountDistribution, two_classes
 from ._scipy_adapter import MixedCounts, NegativeBinomialCounts
 
 __all__ = [
@@ -70,8 +69,8 @@ class _Nonzero(MixedCounts):
 
     def _model(self, *shapes: Array) -> CountDistribution:
         # This eps, above 1, is the one that leaves nothing for 0.
-        model = super()._model(*shapes)
-        return replace(model, eps=1 / _positive_chance(model.pi, model.mu, model.nu))
+        pi, mu, nu = (np.asarray(shape, float) for shape in shapes)
+        return two_classes(self._law, pi, 1 / _positive_chance(pi, mu, nu), mu, nu, np.zeros(()))
 
     def _argcheck(self, *shapes: Array) -> Array:
         pi, mu, nu = shapes
@@ -79,7 +78,7 @@ class _Nonzero(MixedCounts):
 
     def _cdf(self, count: Array, *shapes: Array) -> Array:
         above = self._sf(count, *shapes)
-        rare = self._model(*shapes).eps > 2  # then 1 - eps would cancel most digits
+        rare = self._model(*shapes).classes[0].eps > 2  # then 1 - eps would cancel most digits
         return np.clip(np.where(rare, 1 - above, super()._cdf(count, *shapes)), 0, 1)
 
     def _rvs(self, *shapes: Array, size: Any = None, random_state: Any = None) -> Array:

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import reduce
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -10,7 +13,7 @@ from scipy import special, stats
 
 from .._likelihood.counts import Array
 from .._likelihood.law import CountLaw
-from .._likelihood.marginal import CountDistribution
+from .._likelihood.marginal import ClassCounts, CountDistribution, two_classes
 from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
 from .._likelihood.poisson import POISSON
 
@@ -20,7 +23,7 @@ _MOST_DOUBLINGS = 60  # of a bound on a quantile: past that, counts are no longe
 
 
 class MixedCounts(stats.rv_discrete):
-    """Positive counts are a two-class mixture's times `eps`, and 0 takes what is left."""
+    """Positive counts are a mixture's times `eps`, and 0 takes what is left."""
 
     _law: CountLaw = POISSON
 
@@ -30,10 +33,7 @@ class MixedCounts(stats.rv_discrete):
             n: np.asarray(v, float) for n, v in zip(self.shapes.split(", "), shapes, strict=True)
         }
         eps, alpha = given.get("eps", np.ones(())), given.get("alpha", np.zeros(()))
-        sigma = float(np.max(given.get("sigma", 0.0), initial=0))  # one value for a whole fit
-        return CountDistribution(
-            self._law, given["pi"], eps, given["mu"], given["nu"], alpha, sigma
-        )
+        return two_classes(self._law, given["pi"], eps, given["mu"], given["nu"], alpha)
 
     def expect(
         self,
@@ -67,7 +67,11 @@ class MixedCounts(stats.rv_discrete):
     def _argcheck(self, *shapes: Array) -> Array:
         valid = np.ones((), bool)
         for name, value in zip(self.shapes.split(", "), shapes, strict=True):
-            valid = valid & (value >= 0) & (value <= 1 if name in ("pi", "eps") else value < np.inf)
+            valid = (
+                valid
+                & (value >= 0)
+                & (value <= 1 if name.startswith(("pi", "eps")) else value < np.inf)
+            )
         return valid
 
     def _pmf(self, count: Array, *shapes: Array) -> Array:
@@ -91,7 +95,7 @@ class MixedCounts(stats.rv_discrete):
     def _first(self, reached: Callable[[Array], Array], share: Array, *shapes: Array) -> Array:
         """Bisect for the least count at which a condition holds."""
         model = self._model(*shapes)
-        high = np.ceil(np.maximum(model.mu, model.nu)) + np.ones_like(share)
+        high = np.ceil(reduce(np.maximum, (c.median for c in model.classes))) + np.ones_like(share)
         for _ in range(_MOST_DOUBLINGS):
             if (holds := reached(high)).all():
                 break
@@ -105,11 +109,16 @@ class MixedCounts(stats.rv_discrete):
 
     def _rvs(self, *shapes: Array, size: Any = None, random_state: Any = None) -> Array:
         model = self._model(*shapes)
-        mean = np.where(random_state.random(size) < model.pi, model.mu, model.nu)
-        kept = random_state.random(size) < model.eps
-        if model.sigma:
-            mean = mean * random_state.lognormal(0, model.sigma, size)
-        return model.law.draw(random_state, mean * kept, model.shape)
+        luck = random_state.random(size)
+        drawn = sum(luck >= below for below in accumulate(c.share for c in model.classes[:-1]))
+        eps, mean, shape, sigma = (
+            np.choose(drawn, [getattr(one, name) for one in model.classes])
+            for name in ("eps", "median", "shape", "sigma")
+        )
+        kept = random_state.random(size) < eps
+        if any(one.sigma for one in model.classes):
+            mean = mean * random_state.lognormal(0, sigma, size)
+        return model.law.draw(random_state, mean * kept, shape)
 
     def _stats(self, *shapes: Array) -> tuple[Array | None, ...]:
         model = self._model(*shapes)
@@ -132,9 +141,9 @@ class MixedCounts(stats.rv_discrete):
         """
         model = self._model(*shapes)
         spans = []
-        for mean in (model.mu, model.nu):
-            one_class = (1, 1, mean, mean, model.shape, model.sigma)
-            low, high = _WIDEST.ppf(_NEGLIGIBLE, *one_class), _WIDEST.isf(_NEGLIGIBLE, *one_class)
+        for one in model.classes:
+            alone = frozen(CountDistribution((replace(one, share=np.ones(()), eps=np.ones(())),)))
+            low, high = alone.ppf(_NEGLIGIBLE), alone.isf(_NEGLIGIBLE)
             if high - low > _MOST_TERMS:
                 raise ValueError(f"A sum over {high - low:.3g} counts is above the limit of 1e7.")
             spans.append(np.arange(low, high + 30))
@@ -148,9 +157,22 @@ class NegativeBinomialCounts(MixedCounts):
     _law = NEGATIVE_BINOMIAL
 
 
-_WIDEST = NegativeBinomialCounts(name="zipm_sm", shapes="pi, eps, mu, nu, alpha, sigma")
+class _FittedCounts(NegativeBinomialCounts):
+    """Any number of classes. Each has five shapes: pi, eps, mu, alpha and sigma."""
+
+    def _model(self, *shapes: Array) -> CountDistribution:
+        given, classes = [np.asarray(one, float) for one in shapes], []
+        for first in range(0, len(given), 5):
+            pi, eps, mu, alpha, sigma = given[first : first + 5]
+            one_sigma = float(np.max(sigma, initial=0))  # a class has one for all its rows
+            classes.append(ClassCounts(self._law, pi, eps, mu, alpha, one_sigma))
+        return CountDistribution(tuple(classes))
 
 
 def frozen(fitted: CountDistribution) -> Any:
     """Return a frozen SciPy distribution."""
-    return _WIDEST(fitted.pi, fitted.recorded, fitted.mu, fitted.nu, fitted.shape, fitted.sigma)
+    shapes: dict[str, Any] = {}
+    for k, one in enumerate(fitted.classes, 1):
+        shapes |= {f"pi{k}": one.share, f"eps{k}": one.eps * fitted.psi, f"mu{k}": one.median}
+        shapes |= {f"alpha{k}": one.shape, f"sigma{k}": one.sigma}
+    return _FittedCounts(name="zipm_sm", shapes=", ".join(shapes))(*shapes.values())
