@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .blocks import CELL, Block, Cells
+from .blocks import CELL, NODE, Block, Cells
 from .counts import Array
 from .law import EPS, MEAN, SHAPE, TINY, LogProb
 from .parameters import Parameters
@@ -50,17 +50,16 @@ class CountsGivenClass:
         self.kept = _cell_model(block.kept, rate, eps)
         self.zeros = block.zeros and _cell_model(block.zeros, rate, eps)
 
-    def parts(self, factor: Array | None, by: tuple[str, ...]) -> list[Part]:
-        """Return the kept counts and the zeros, with their means multiplied by a factor."""
+    def parts(self, effect: Array, by: tuple[str, ...]) -> list[Part]:
+        """Return the kept counts and the zeros, with an effect added to their log means."""
         cells, mean, losses = self.kept
-        mean = mean if factor is None else mean * factor
-        log_prob = self.law.log_prob(cells.mean_count, mean, self.shape, by)
+        log_prob = self.law.log_prob(cells.mean_count, mean, self.shape, by, effect)
         parts = [Part(cells, log_prob if losses is None else _as_kept(log_prob, losses, by))]
         if self.zeros:
             cells, mean, losses = self.zeros
             assert losses is not None
-            mean = mean if factor is None else mean * factor
-            parts.append(Part(cells, _or_lost(self.law.log_zero(mean, self.shape, by), losses, by)))
+            zero = self.law.log_zero(mean * np.exp(effect), self.shape, by)
+            parts.append(Part(cells, _or_lost(zero, losses, by)))
         return parts
 
     def shape_terms(self) -> LogProb | None:
@@ -79,11 +78,27 @@ class CountsGivenClass:
         The second leaves out the convex part that a zero can add, which would hide fine detail.
         """
         sums = []
-        for cells, (value, first, second) in self.parts(np.exp(effect), (MEAN,)):
+        for cells, (value, first, second) in self.parts(effect, (MEAN,)):
             terms = (value, first[MEAN], np.minimum(second[MEAN, MEAN], 0))
             sums.append([over_cells(cells, term) for term in terms])
         value, slope, curvature = map(np.add, *sums) if self.zeros else sums[0]
         return value, slope, curvature
+
+    def as_poisson(self) -> tuple[Array, Array]:
+        """Return a Poisson total and its mean that say about as much of a group's effect.
+
+        Along the node axis the mean is that if the zeros were lost, and then if they were real.
+        """
+        total, (cells, mean, _) = self.block.total, self.kept
+        expected = over_cells(cells, mean)
+        if self.zeros:
+            with_zeros = expected + over_cells(self.zeros.cells, self.zeros.mean)
+            expected = np.concatenate([expected, with_zeros], axis=NODE)
+        if not self.law.shape_name:
+            return total, expected
+        typical = (total + 1) / (cells.number.sum(axis=CELL, keepdims=True) + 1)
+        worth = typical / self.law.variance(typical, self.shape)  # of an event, beside Poisson's
+        return total * worth, expected * worth
 
     def expected_totals(self) -> tuple[Array, Array, Array]:
         """Return each group's mean total: from kept counts, from zeros, and from zeros not lost."""
@@ -143,10 +158,8 @@ def _or_lost(zero: LogProb, losses: Losses, by: tuple[str, ...]) -> LogProb:
         return LogProb(np.log(either), {}, {})
     real = real / either
     first = {name: real * slope for name, slope in zero.first.items()}
-    second = {
-        (a, b): real * curvature + first[a] * (zero.first[b] - first[b])
-        for (a, b), curvature in zero.second.items()
-    }
+    rest = {name: slope - first[name] for name, slope in zero.first.items()}
+    second = {(a, b): real * bend + first[a] * rest[b] for (a, b), bend in zero.second.items()}
     if EPS in by:
         by_eps = (lost if by_logit else 1 / eps) / either  # the derivative of log(real)
         second.update({(name, EPS): slope * by_eps for name, slope in first.items()})

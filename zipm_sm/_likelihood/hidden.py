@@ -15,7 +15,7 @@ from . import quadrature
 from .blocks import CELL, CLASS, GROUP, NODE, Block, Cells
 from .cells import CountsGivenClass, linear_predictor, over_cells
 from .counts import Array
-from .law import PREDICTORS, SHAPE, TINY
+from .law import NO_EFFECT, PREDICTORS, SHAPE, TINY
 from .parameters import Coefficients, Parameters
 
 _UNDERFLOW = -700.0  # exp is slow below this, and gives next to nothing
@@ -43,14 +43,15 @@ class EStep:
         self.counts = CountsGivenClass(block, parameters, values)
 
         self.u: Array | None = None
-        self.effect_factor: Array | None = None
+        self.effect = NO_EFFECT
         joint: Array | float = 0.0
         if family.group_effect:
             sigma = values[:, :, columns.sigma, None, None]
-            expected = self._expected_totals()
-            self.u, joint = quadrature.adapt(self.counts.at_effect, sigma, block.total, expected)
-            self.effect_factor = np.exp(sigma * self.u)
-        self.parts = self.counts.parts(self.effect_factor, PREDICTORS if derivatives else ())
+            self.u, joint = quadrature.adapt(
+                self.counts.at_effect, sigma, *self.counts.as_poisson()
+            )
+            self.effect = sigma * self.u
+        self.parts = self.counts.parts(self.effect, PREDICTORS if derivatives else ())
         for cells, log_prob in self.parts:
             joint = joint + over_cells(cells, log_prob.value)
         given_class = np.asarray(joint)
@@ -70,13 +71,6 @@ class EStep:
             self._node_scores = self._scores_given_node()
             self._occupied_scores = self._scores_given_occupied()
             self._class_scores = self._scores_given_class()
-
-    def _expected_totals(self) -> Array:
-        """Return each group's mean total if its zeros were lost, and then if they were real."""
-        kept, zeros = over_cells(self.counts.kept.cells, self.counts.kept.mean), self.counts.zeros
-        if not zeros:
-            return kept
-        return np.concatenate([kept, kept + over_cells(zeros.cells, zeros.mean)], axis=NODE)
 
     def _or_empty(self, occupied: Array, psi: Array) -> Array:
         """Mix in the chance that a group of zeros is empty."""
@@ -174,8 +168,8 @@ class EStep:
                 if design is None:
                     scores[:, :, one.columns] += over_cells(cells, slope)
                 else:
-                    by_cell = cells.number * slope
-                    scores[:, :, one.columns] += np.einsum("pkcng,xcg->pkxng", by_cell, design)
+                    by_cell = design * cells.number[0, 0, :, 0]
+                    scores[:, :, one.columns] += np.einsum("pkcng,xcg->pkxng", slope, by_cell)
         if self.u is not None:
             scores[:, :, self.columns.sigma] = self.u * scores[:, :, self.columns.rate][:, :, :1]
         return scores
@@ -232,13 +226,13 @@ class EStep:
         coefficients = self.parameters.coefficients
         by_power = [members] if self.u is None else [members, members * self.u, members * self.u**2]
         for cells, log_prob in self.parts:
-            weights = [one * cells.number for one in by_power]
             for i, left in enumerate(coefficients):
                 for right in coefficients[i:]:
                     curvature = log_prob.second.get((left.predictor, right.predictor))
                     if curvature is None:
                         continue
-                    weighted = curvature * weights[left.by_node + right.by_node]
+                    weights = by_power[left.by_node + right.by_node]
+                    weighted = _over_nodes(curvature, weights) * cells.number
                     part = _cross_product(_design(cells, left), weighted, _design(cells, right))
                     hessian[:, :, left.columns, right.columns] += part
                     if right is not left:
@@ -281,6 +275,13 @@ def _covariance(scores: Array, prob: Array, weight: Array) -> Array:
     return total
 
 
+def _over_nodes(values: Array, weights: Array) -> Array:
+    """Return the weighted sum of a value for each cell over the nodes."""
+    if values.shape[NODE] == 1:
+        return values * _sum(weights, NODE, keepdims=True)
+    return np.einsum("...ng,...ng->...g", values, weights)[:, :, :, None]
+
+
 def _outer(scores: Array, weights: Array) -> Array:
     """Return the weighted sum of outer products of scores, over nodes and groups."""
     shape = (*scores.shape[:3], -1)
@@ -291,7 +292,7 @@ def _cross_product(left: Array | None, weights: Array, right: Array | None) -> A
     """Return ``left' diag(weights) right`` for each class. None is a column of ones."""
     if left is None and right is None:
         return _sum(weights, (CELL, NODE, GROUP))[..., None, None]
-    product = _sum(weights, NODE).reshape(*weights.shape[:2], 1, -1)
+    product = weights.reshape(*weights.shape[:2], 1, -1)
     if left is not None and right is not None:
         product = product * left.reshape(len(left), -1)
     design = left if right is None else right

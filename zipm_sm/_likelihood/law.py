@@ -14,6 +14,7 @@ from .counts import Array
 MEAN, SHAPE, EPS = PREDICTORS = ("mean", "shape", "eps")
 
 TINY = 1e-300  # stands for 0 under a logarithm
+NO_EFFECT = np.zeros(())
 
 
 class LogProb(NamedTuple):
@@ -42,8 +43,15 @@ class CountLaw(ABC):
     rounding: ClassVar[float] = 0.0  # the error of the log-likelihood, for each event counted
 
     @abstractmethod
-    def log_prob(self, count: Array, mean: Array, shape: Array, by: tuple[str, ...]) -> LogProb:
-        """Return the part of a count's log-probability that involves its mean."""
+    def log_prob(
+        self,
+        count: Array,
+        mean: Array,
+        shape: Array,
+        by: tuple[str, ...],
+        effect: Array = NO_EFFECT,
+    ) -> LogProb:
+        """Return the part that involves the mean, to whose logarithm an effect may be added."""
 
     @abstractmethod
     def log_zero(self, mean: Array, shape: Array, by: tuple[str, ...]) -> LogProb:

@@ -20,6 +20,10 @@ from .sufficient import BLOCK_SIZE
 _USUAL_NODES = 16  # of the quadrature, for judging the work in advance
 _ROUNDING = 2e-15  # of a sum of many terms, relative to its size
 
+# glibc hands memory back to the system whenever a block's arrays are freed, and getting it again
+# takes a third of an evaluation. Once it has seen one larger array freed, it keeps that much.
+np.empty(3_500_000)
+
 
 class Slope(NamedTuple):
     """What an EM step needs."""

@@ -83,7 +83,7 @@ class ClassCounts:
         """Average `log_prob` over the group effect, for flat arrays."""
 
         def at_effect(effect: Array) -> tuple[Array, Array, Array]:
-            found = self.law.log_prob(count, mean * np.exp(effect), shape, (MEAN,))
+            found = self.law.log_prob(count, mean, shape, (MEAN,), effect)
             return found.value, found.first[MEAN], found.second[MEAN, MEAN]
 
         sigma = np.full((1, 1, 1, 1, 1), self.sigma)

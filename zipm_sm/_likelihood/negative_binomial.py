@@ -6,10 +6,10 @@ import numpy as np
 from scipy import special
 
 from .counts import Array
-from .law import MEAN, SHAPE, TINY, CountLaw, LogProb
+from .law import MEAN, NO_EFFECT, SHAPE, TINY, CountLaw, LogProb
 from .poisson import POISSON
 
-_SERIES_BELOW = 2e-3  # alpha * mean, where the series and the closed forms both keep 10 digits
+_SERIES_BELOW = 2e-3  # of alpha * mean, where the series and the closed forms both keep 10 digits
 _SUMMED_UP_TO = 500  # past this count Stirling's series, cut after 1 / 12x, is good to 2e-11
 _AS_POISSON_BELOW = 1e-30  # an alpha that no count up to the limit can tell from 0
 
@@ -21,44 +21,51 @@ class NegativeBinomial(CountLaw):
     shape_name = "alpha"
     rounding = 1e-14  # terms of count * log(count) cancel between log_prob and shape_term
 
-    def log_prob(self, count: Array, mean: Array, shape: Array, by: tuple[str, ...]) -> LogProb:
+    def log_prob(
+        self,
+        count: Array,
+        mean: Array,
+        shape: Array,
+        by: tuple[str, ...],
+        effect: Array = NO_EFFECT,
+    ) -> LogProb:
         """Return the part of a count's log-probability that involves its mean."""
-        zero = self.log_zero(mean, shape, by)
-        damping = 1 / (1 + shape * mean)
-        damped = mean * damping
-        value = count * (np.log(damped / (count + (count == 0)) + TINY) + 1) + zero.value
+        zero = self.log_zero(mean * np.exp(effect), shape, by)
+        alpha = np.maximum(shape, _AS_POISSON_BELOW)
+        weight = 1 + alpha * count  # with which each term of a zero's enters
+        log_ratio = np.log(mean / (count + (count == 0)) + TINY)
+        value = weight * zero.value + count * (log_ratio + 1 + effect)
         first, second = {}, {}
         if MEAN in by:
-            first[MEAN] = (count - mean) * damping
-            second[MEAN, MEAN] = zero.second[MEAN, MEAN] * (1 + shape * count)
+            first[MEAN] = count + weight * zero.first[MEAN]
+            second[MEAN, MEAN] = weight * zero.second[MEAN, MEAN]
         if SHAPE in by:
-            pull = count * damped
-            first[SHAPE] = zero.first[SHAPE] - pull
-            second[MEAN, SHAPE] = -first[MEAN] * damped
-            second[SHAPE, SHAPE] = zero.second[SHAPE, SHAPE] + pull * damped
+            first[SHAPE] = zero.first[SHAPE] + count * zero.first[MEAN]
+            second[MEAN, SHAPE] = first[MEAN] * zero.first[MEAN]
+            second[SHAPE, SHAPE] = zero.second[SHAPE, SHAPE] + count * zero.second[MEAN, SHAPE]
         return LogProb(value, first, second)
 
     def log_zero(self, mean: Array, shape: Array, by: tuple[str, ...]) -> LogProb:
         """Return ``-log(1 + alpha * mean) / alpha``."""
         alpha = np.maximum(shape, _AS_POISSON_BELOW)
         spread = alpha * mean
-        value = np.log1p(spread) / -alpha
+        inflation = 1 + spread
+        # This is log1p, with the rounding of the sum put back, in two thirds of NumPy's time.
+        value = (np.log(inflation) + (spread - (inflation - 1)) / inflation) / -alpha
         first, second = {}, {}
         if by:
-            inflation = 1 + spread
             first[MEAN] = slope = -mean / inflation
             second[MEAN, MEAN] = slope / inflation
         if SHAPE in by:
             second[MEAN, SHAPE] = square = slope * slope
             first[SHAPE] = (slope - value) / alpha
             second[SHAPE, SHAPE] = (square - 2 * first[SHAPE]) / alpha
-            small = spread < _SERIES_BELOW
-            if small.any():
-                x, m = spread[small], np.broadcast_to(mean, small.shape)[small]
-                first[SHAPE][small] = m * m * (1 / 2 - x * (2 / 3 - x * (3 / 4 - x * 4 / 5)))
-                second[SHAPE, SHAPE][small] = (
-                    m * m * m * (x * (3 / 2 - x * (12 / 5 - x * 10 / 3)) - 2 / 3)
-                )
+        if SHAPE in by and alpha.min() < _SERIES_BELOW:  # those two differences then cancel
+            small, x, square = spread < _SERIES_BELOW, spread, mean * mean
+            by_shape = square * (1 / 2 - x * (2 / 3 - x * (3 / 4 - x * (4 / 5))))
+            twice = square * mean * (x * (3 / 2 - x * (12 / 5 - x * (10 / 3))) - 2 / 3)
+            first[SHAPE] = np.where(small, by_shape, first[SHAPE])
+            second[SHAPE, SHAPE] = np.where(small, twice, second[SHAPE, SHAPE])
         return LogProb(value, first, second)
 
     def shape_term(self, count: Array, shape: Array) -> LogProb:

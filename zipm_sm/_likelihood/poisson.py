@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from .counts import Array
-from .law import MEAN, TINY, CountLaw, LogProb
+from .law import MEAN, NO_EFFECT, TINY, CountLaw, LogProb
 
 _STIRLING_FROM = 1000  # here the series is good to 3e-12, and the direct form starts to lose more
 
@@ -17,9 +17,16 @@ class Poisson(CountLaw):
     model_names = ("PoissonMixture", "ZIPM")
     pools_exposure = True
 
-    def log_prob(self, count: Array, mean: Array, shape: Array, by: tuple[str, ...]) -> LogProb:
+    def log_prob(
+        self,
+        count: Array,
+        mean: Array,
+        shape: Array,
+        by: tuple[str, ...],
+        effect: Array = NO_EFFECT,
+    ) -> LogProb:
         """Return minus half the deviance, in which no large terms cancel."""
-        base = count + (count == 0)
+        base, mean = count + (count == 0), mean * np.exp(effect)
         ratio = mean / base
         value = count * np.log(ratio + TINY) - base * (ratio - np.sign(count))
         if not by:

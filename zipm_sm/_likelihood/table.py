@@ -154,7 +154,7 @@ class Table:
         def factors(e_step: EStep) -> Array:
             if e_step.node_prob is None:
                 return np.ones_like(e_step.class_prob[:, :, 0, 0])
-            return (e_step.node_prob * e_step.effect_factor).sum(axis=NODE)[:, :, 0]
+            return (e_step.node_prob * np.exp(e_step.effect)).sum(axis=NODE)[:, :, 0]
 
         return self.by_group(point, factors)
 
