@@ -5,7 +5,6 @@ and SciPy's L-BFGS-B on the likelihood of the tests' oracles, which share no cod
 model must also reach what the models inside it do.
 """
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,10 +12,8 @@ import pandas as pd
 from scipy import optimize, special
 
 from tests import family_oracle, oracles, tables
+from tests.long_search import by_our_optimiser, by_smaller_models, random_starts
 from zipm_sm import ZIPM, PoissonMixture
-from zipm_sm._likelihood.poisson import POISSON
-from zipm_sm._search.climb import Climber
-from zipm_sm._search.constraints import unconstrained
 
 from .common import in_parallel, options, verdict
 
@@ -70,30 +67,6 @@ def oracle(data, labelled="sample"):
     return loglike
 
 
-def random_starts(problem, number, rng):
-    """Take the rates from the data or from anywhere in its range, and the rest at random."""
-    counts, parameters = problem.counts, problem.parameters
-    total, exposure = counts.by_group(counts.count), counts.by_group(counts.exposed())
-    rates = np.log((total + 0.3) / exposure)
-    log_rates = rng.uniform(rates.min() - 1, rates.max(), (number, 2))
-    log_rates[::2] = rng.choice(rates, log_rates[::2].shape)
-    log_rates[::3, 1] = np.log(total.sum() / exposure.sum())
-    starts = rng.normal(0, 0.7, (number, parameters.size))
-    starts[:, parameters.rates] = log_rates + rng.normal(0, 0.2, (number, 2))
-    starts[:, parameters.pi] *= 3
-    for block in (parameters.eps, parameters.psi):
-        parameters.set_share(starts, block, rng.uniform(0.3, 1, (number, 1)))
-    for block in (parameters.shape, parameters.sigma):
-        starts[:, block] = rng.uniform(0.1, 1, (number, 1)) ** 2
-    return starts
-
-
-def by_our_optimiser(problem, starts):
-    constraints = unconstrained(problem.parameters, len(starts))
-    ends = Climber(em_steps=5, maxiter=100, tol=1e-7)(problem.likelihood, starts, constraints)
-    return ends.loglike.max() + problem.constant
-
-
 def by_scipy(loglike, parameters, starts):
     """Maximise a function of the user's parameters, over logits and logarithms."""
     is_share, is_positive = parameters.high == 1, (parameters.low == 0) & (parameters.high > 1)
@@ -111,16 +84,6 @@ def by_scipy(loglike, parameters, starts):
         found = optimize.minimize(minus, x, bounds=[(-16, 16)] * len(x), options={"maxfun": 300})
         best = max(best, loglike(named(found.x)))
     return best
-
-
-def by_smaller_models(problem):
-    """Return the best log-likelihood of the models with one ingredient less."""
-    family = problem.family
-    changes = ({"law": POISSON}, {"group_effect": False}, {"empty_groups": False})
-    smaller = [problem.under(replace(family, **change)) for change in changes]
-    return max(
-        (t.best.loglike[0] + t.constant for t in smaller if t is not problem), default=-np.inf
-    )
 
 
 def outcome(case, seed):

@@ -1,0 +1,52 @@
+"""Yardsticks for the default search: many random starts, and the models that a model contains."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from zipm_sm._likelihood.poisson import POISSON
+from zipm_sm._search.climb import Climber
+from zipm_sm._search.constraints import unconstrained
+
+
+def random_starts(problem, number, rng):
+    """Take the rates from the data or from anywhere in its range, and the rest at random."""
+    counts, parameters = problem.counts, problem.parameters
+    total, exposure = counts.by_group(counts.count), counts.by_group(counts.exposed())
+    rates, shape = np.log((total + 0.3) / exposure), (number, parameters.n_classes)
+    log_rates = rng.uniform(rates.min() - 1, rates.max(), shape)
+    log_rates[::2] = rng.choice(rates, log_rates[::2].shape)
+    log_rates[::3, -1] = np.log(total.sum() / exposure.sum())
+    starts = rng.normal(0, 0.7, (number, parameters.size))
+    starts[:, parameters.rates] = log_rates + rng.normal(0, 0.2, shape)
+    starts[:, parameters.pi] *= 3
+    for block in (parameters.eps, parameters.psi):
+        parameters.set_share(starts, block, rng.uniform(0.3, 1, starts[:, block].shape))
+    for block in (parameters.shape, parameters.sigma):
+        starts[:, block] = rng.uniform(0.1, 1, starts[:, block].shape) ** 2
+    return starts
+
+
+def by_our_optimiser(problem, starts, patient=True):
+    """Return the best log-likelihood. If `patient`, no start gives way to another."""
+    contest = None if patient else np.zeros(len(starts), np.intp)
+    constraints = unconstrained(problem.parameters, len(starts), contest)
+    climber = Climber(em_steps=5, maxiter=100, tol=1e-7, pace=1e-4)
+    return climber(problem.likelihood, starts, constraints).loglike.max() + problem.constant
+
+
+def smaller_models(problem):
+    """Return the models with one ingredient less."""
+    family, scale = problem.family, problem.parameters.scale
+    changes = [{"law": POISSON}, {"inflated": False}, {"group_effect": False}]
+    changes += [{"empty_groups": False}, {"by_class": ()}]
+    changes += [{"n_classes": family.n_classes - 1}] * (family.n_classes > 1 and not family.labels)
+    smaller = [problem.under(replace(family, **change)) for change in changes]
+    parts = [part for part in ("theta", "pi", "eps") if getattr(scale, part).names]
+    smaller += [problem.under(family, without=[part]) for part in parts]
+    return [one for one in smaller if one is not problem]
+
+
+def by_smaller_models(problem):
+    heights = (one.best.loglike[0] + one.constant for one in smaller_models(problem))
+    return max(heights, default=-np.inf)
