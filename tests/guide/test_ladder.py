@@ -38,7 +38,8 @@ def test_the_ladder_has_only_rungs_that_the_data_can_tell_apart():
     assert [name.split(" + ")[-1] for name in clear.index[1::2]] == ["group effect"] * 2
     assert len(clear) == 4 and clear.index[2] == "NegativeBinomialMixture"
     single = ZIPM(tables.death_notices()).fit().compare_models().table
-    assert list(single.index) == ["ZIPM", "ZIPM + group effect", "ZINBM"]
+    assert list(single.index) == ["ZIPM", "ZIPM + group effect", "ZINBM", "ZINBM + group effect"]
+    assert single["llf"].iloc[-1] > single["llf"].max() - 1e-6
 
 
 def test_the_ladder_in_parallel(ladder):

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from tests import oracles, tables
 from tests.fits import fit_high, streams
-from zipm_sm import ZINBM, ZIPM, datasets, simulate
+from zipm_sm import ZINBM, ZIPM, NegativeBinomialMixture, datasets, simulate
 from zipm_sm._inference import diagnosis
 
 CHECKS = ["two_classes", "dispersion", "group_effect", "empty_groups"]
@@ -58,7 +58,7 @@ def test_the_statistics_are_likelihood_ratios():
 
 def test_single_counts_allow_only_some_checks():
     frame = ZIPM(tables.death_notices()).fit().diagnose()
-    assert frame["statistic"].isna().tolist() == [False, False, True, True]
+    assert frame["statistic"].isna().tolist() == [False, False, False, True]
     assert frame["flagged"].tolist() == [True, False, False, False]
 
 
@@ -80,3 +80,12 @@ def test_a_second_class_with_its_own_slope_must_gain_more():
     model = ZINBM.from_formula("count ~ Wtemp", data, groups="site", labels="known", **parts)
     check = model.fit().diagnose().loc["two_classes"]
     assert check["statistic"] > 7 and check["flagged"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_lognormal_class_of_single_counts_is_not_passed_off_as_two(seed):
+    rng = np.random.default_rng(seed)
+    count = rng.poisson(rng.lognormal(1, 1.2, 1000))
+    with oracles.edges_allowed():
+        results = NegativeBinomialMixture(count).fit()
+    assert results.diagnose().loc["two_classes", "flagged"]

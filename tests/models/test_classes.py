@@ -39,8 +39,6 @@ def test_empty_sites_do_not_distort_theta():
 
 def test_refusals(thirty_sites):
     count = thirty_sites["count"]
-    with pytest.raises(ValueError, match="sigma cannot then be told from alpha"):
-        ZINBM(count, group_effect=True)
     with pytest.raises(ValueError, match="psi cannot then be told from eps"):
         ZIPM(count, groups=np.arange(len(count)), empty_groups=True)
     with pytest.raises(ValueError, match="two counts or more"):

@@ -74,10 +74,7 @@ def _one_class(problem: Problem) -> float:
 
 
 def _with_all_scatter(problem: Problem) -> Family:
-    family = problem.family
-    if problem.counts.has_repeats:
-        return replace(family, law=NEGATIVE_BINOMIAL, group_effect=True)
-    return family if family.group_effect else replace(family, law=NEGATIVE_BINOMIAL)
+    return replace(problem.family, law=NEGATIVE_BINOMIAL, group_effect=True)
 
 
 def _sample(table: Problem) -> Problem:

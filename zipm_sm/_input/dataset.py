@@ -133,7 +133,7 @@ def check_design(family: Family, layout: Layout) -> None:
             f"{replace(family, inflated=True).model_name}."
         )
     if layout.nobs == layout.n_groups and (pair := family.confounded_without_repeats):
-        option = "empty_groups" if pair[0] == "psi" else "group_effect"
+        option = "empty_groups"
         raise ValueError(
             f"{option} needs groups with two counts or more, and here every group has one: "
             f"{pair[0]} cannot then be told from {pair[1]}. Name the sites with groups=, or leave "

@@ -66,12 +66,12 @@ class Family:
 
     @property
     def confounded_without_repeats(self) -> tuple[str, str] | None:
-        """Two parameters that only a group with several counts can tell apart, if it has such."""
-        if self.empty_groups and self.inflated:
-            return "psi", "eps"
-        if self.group_effect and self.law.shape_name:
-            return "sigma", self.law.shape_name
-        return None
+        """Two parameters that only a group with several counts can tell apart, if it has such.
+
+        alpha and sigma are no such pair: single counts tell them apart poorly, but theta does not
+        suffer, and only together do they hold both a gamma and a lognormal class.
+        """
+        return ("psi", "eps") if self.empty_groups and self.inflated else None
 
     def can_be_told_from(self, counts: Counts) -> bool:
         """Tell whether the design of a table can tell all the parameters apart."""
