@@ -73,7 +73,7 @@ def test_messages(occupied, formula, options, message):
         ([1, 1, 1e13, 1e13], "limit of 1e12"),
         ([1, 1, 0, 2], "varies within group 'b'"),
         ([0, 0, 0, 0], "no counts to fit"),
-        ([1, 1, np.nan, 1], "missing"),
+        ([1, 1, np.nan, np.nan], "missing"),
     ],
 )
 def test_bad_weights(weights, message):

@@ -61,3 +61,12 @@ def test_clean_tables_get_no_warning():
     for data in clean[:10]:
         visits = data.assign(visit=data.groupby("site").cumcount())
         ZIPM.from_wide(visits.pivot(index="site", columns="visit", values="count"), "rows")
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_total_row_is_seen_under_weights(weighted):
+    data = LONG.assign(times=1 + LONG.index % 2)
+    total = (data["n"] * (data["times"] if weighted else 1)).sum()
+    data.loc[len(data)] = ["Total", "", total, data["times"].sum()]
+    with pytest.warns(ZIPMWarning, match="total of all other rows"):
+        ZIPM.from_formula("n ~ 1", data, groups="site", freq_weights="times")

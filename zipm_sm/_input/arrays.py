@@ -11,9 +11,9 @@ import pandas as pd
 
 from .._arguments import choice
 from .._likelihood.counts import Array
+from . import by_group, known, suspicions
 from . import columns as col
 from . import covariates as cov
-from . import known, suspicions
 from .dataset import Dataset, Layout
 from .foreign import goes_by_position, to_pandas, unmarked
 from .groups import encode, key_columns
@@ -54,6 +54,8 @@ def read(
     covariates = {
         p: cov.covariate_columns(m, index, cov.PARTS[p].array) for p, m in designs.items()
     }
+    if "pi" in covariates:
+        covariates["pi"] = spread_columns(covariates["pi"], keys)
     every = [one for columns in covariates.values() for one in columns]
     used, dropped = usable_rows([*needed(values, partial_labels), *every], keys, missing)
     if not used.all():
@@ -78,7 +80,7 @@ def read(
 
     weights = None
     if "freq_weights" in values:
-        weights = known.one_per_group(values["freq_weights"].values, group)
+        weights = by_group.one_per_group(values["freq_weights"].values, group)
     layout = Layout(
         endog_name="y" if counts.name is None else str(counts.name),
         names=names,
@@ -105,8 +107,14 @@ def read_columns(columns: Columns, keys: list[col.Column]) -> Columns:
         else:
             values[role] = col.numbers(one)
     if "freq_weights" in values:
-        known.check_weights(values["freq_weights"], keys)
+        values["freq_weights"] = known.spread_weights(values["freq_weights"], keys)
     return values
+
+
+def spread_columns(columns: list[col.Column], keys: list[col.Column]) -> list[col.Column]:
+    """Give every row its group's covariates."""
+    group = by_group.numbers_of(keys)
+    return [by_group.spread(one, group) for one in columns]
 
 
 def needed(values: Columns, partial_labels: bool) -> list[col.Column]:
@@ -134,7 +142,7 @@ def assemble(
     """Put valid columns together."""
     for one in covariates.get("pi", []):
         known.check_constant(one, group, group_labels)
-    labels = known.one_per_group(values["labels"].values, group) if "labels" in values else None
+    labels = by_group.one_per_group(values["labels"].values, group) if "labels" in values else None
     designs = {
         part: np.column_stack([one.values for one in columns])
         for part, columns in covariates.items()
@@ -176,8 +184,8 @@ def _check_table(values: Columns, names: pd.Index) -> None:
 
 def _warn_of_misreads(values: Columns, group: Array | None, names: pd.Index) -> None:
     counts = values["endog"]
-    if "freq_weights" not in values:
-        suspicions.warn_of_totals(counts, group, names)
+    weights = values["freq_weights"].values if "freq_weights" in values else None
+    suspicions.warn_of_totals(counts, weights, group, names)
     if "offset" in values:
         exposure = values["exposure"].values if "exposure" in values else None
         suspicions.warn_of_effort_as_offset(values["offset"], counts.values, exposure)

@@ -9,10 +9,10 @@ import pandas as pd
 
 from .._likelihood.counts import Array
 from . import columns as col
+from .by_group import one_per_group, spread
 from .dataset import Dataset
 from .foreign import to_pandas
 from .groups import absent, encode, key_columns
-from .known import one_per_group
 
 _ROLE = "cov_kwds['groups']"
 
@@ -31,6 +31,7 @@ def read_clusters(dataset: Dataset, given: Any) -> list[Array]:
     if not by_group and not dataset.layout.labelled and isinstance(given, pd.Series | pd.DataFrame):
         given = given.to_numpy()  # the data had no index to align with
     keys = key_columns(given, index, _ROLE)
+    keys = keys if by_group else [spread(key, group) for key in keys]
     for key in keys:
         if absent(key).any():
             key.refuse(absent(key), "every row needs a cluster")

@@ -11,8 +11,8 @@ import pandas as pd
 from .._likelihood.counts import Array, Counts
 from .._likelihood.family import Family
 from .._likelihood.scale import Scale
+from .by_group import one_per_group
 from .covariates import PARTS, whiten
-from .known import one_per_group
 
 WIDEST_EXPOSURE = 1e100  # as a ratio; beyond it the smallest would underflow in the core
 

@@ -13,7 +13,7 @@ import pandas as pd
 from .. import _compat
 from .._arguments import choice
 from . import columns as col
-from .arrays import needed, read, read_columns
+from .arrays import needed, read, read_columns, spread_columns
 from .covariates import PARTS
 from .dataset import Dataset
 from .foreign import Mentioned, to_pandas
@@ -77,6 +77,9 @@ def read_formula(
 
     # Rows go before the formulas see them, so that levels and centring are those of the rest.
     uses = {part: [n for n in names_in(text)[0] if n in rows] for part, text in texts.items()}
+    of_groups = [col.Column(rows[name], "A covariate", name, index) for name in uses.get("pi", [])]
+    for one in spread_columns(of_groups, keys) if of_groups else []:
+        rows[one.name] = one.values.array
     names = dict.fromkeys(name for used in uses.values() for name in used)
     raw = [col.Column(rows[name], "A covariate", name, index) for name in names]
     kept, dropped = usable_rows(needed(values, partial_labels), keys + raw, missing)

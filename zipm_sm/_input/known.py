@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._likelihood.counts import Array
+from . import by_group
 from .columns import Column, plain
 
 LARGEST_WEIGHT = 1e12
@@ -35,65 +36,48 @@ def class_labels(labels: Column) -> Column:
 
 
 def spread_labels(labels: Column, keys: list[Column]) -> Column:
-    """Give every row its group's label, which may stand on any one of them."""
-    if not keys:
-        return labels
-    low, high = _ends(labels.values, keys)
-    if (low < high).any():
+    """Give every row its group's label."""
+    group = by_group.numbers_of(keys)
+    if (differs := by_group.disagrees(labels, group)).any():
         raise ValueError(
-            f"{labels.title} is both true and false in group {_group_of(low < high, keys)!r}. All "
-            "counts of a group share one class."
+            f"{labels.title} is both true and false in group {by_group.name_of(keys, differs)!r}. "
+            "All counts of a group share one class."
         )
-    return replace(labels, values=low)
+    return by_group.spread(labels, group)
 
 
-def check_weights(weights: Column, keys: list[Column]) -> None:
-    """Refuse anything but whole numbers from 0 to the limit, one for each group."""
+def spread_weights(weights: Column, keys: list[Column]) -> Column:
+    """Give every row its group's weight, which must be a whole number from 0 to the limit."""
     values = np.nan_to_num(weights.values, posinf=np.inf, neginf=-np.inf)
     if (values < 0).any():
         weights.refuse(values < 0, "a frequency cannot be negative")
     if (values > LARGEST_WEIGHT).any():
         weights.refuse(values > LARGEST_WEIGHT, "that is above the limit of 1e12 for a frequency")
-    if (fraction := values != np.floor(values)).any():
+    if (fraction := ~np.isclose(values, np.round(values), 1e-14, 0)).any():
         weights.refuse(
             fraction,
             "a frequency cannot be fractional: it is the whole number of times that the group "
             "occurs. For effort use exposure=; survey weights are not supported",
         )
-    if keys and (varies := np.less(*_ends(weights.values, keys))).any():
+    weights, group = replace(weights, values=np.round(weights.values)), by_group.numbers_of(keys)
+    if (differs := by_group.disagrees(weights, group)).any():
         raise ValueError(
-            f"{weights.title} varies within group {_group_of(varies, keys)!r}, but a frequency is "
-            "that of a whole group."
+            f"{weights.title} varies within group {by_group.name_of(keys, differs)!r}, but a "
+            "frequency is that of a whole group."
         )
-
-
-def _ends(values: Array, keys: list[Column]) -> tuple[Array, Array]:
-    """Return the least and the largest value of each row's group, before any row is dropped."""
-    by = [pd.factorize(key.values)[0] for key in keys]
-    grouped = pd.Series(np.where(np.min(by, axis=0) < 0, np.nan, values)).groupby(by)
-    return grouped.transform("min").to_numpy(), grouped.transform("max").to_numpy()
-
-
-def _group_of(rows: Array, keys: list[Column]) -> object:
-    name = tuple(plain(pd.Series(key.values).iloc[rows.argmax()]) for key in keys)
-    return name[0] if len(name) == 1 else name
+    return by_group.spread(weights, group)
 
 
 def check_constant(source: Column, group: Array | None, names: pd.Index) -> None:
     """Refuse a covariate of pi that varies within a group."""
     if group is None:
         return
-    if (differs := one_per_group(source.values, group)[group] != source.values).any():
+    if (differs := by_group.disagrees(source, group)).any():
         source.refuse(
             differs,
             f"it varies within group {plain(names[group[differs.argmax()]])!r}. A covariate of pi "
             "must be constant within a group, which has one class",
         )
-
-
-def one_per_group(values: Array, group: Array | None) -> Array:
-    """Return the first row of each group."""
-    return values if group is None else values[np.unique(group, return_index=True)[1]]
 
 
 def check_labels(labels: Column) -> None:

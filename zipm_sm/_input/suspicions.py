@@ -26,13 +26,18 @@ _NOT_COUNTS = {
 }  # fmt: skip
 
 
-def warn_of_totals(counts: Column, group: Array | None, names: pd.Index) -> None:
+def warn_of_totals(
+    counts: Column, weights: Array | None, group: Array | None, names: pd.Index
+) -> None:
     """Warn of a row, a group or a visit of a long table that is the total of the others."""
     count = counts.values
     total, row = count.sum(), count.argmax()
     place = f"row {plain(counts.index[row])!r}"
-    if 2 * count[row] == total and np.count_nonzero(count) > _CHANCE_TOTAL:
-        _warn_of_total(counts, f"{total / 2:.0f} in {place}, which is the total of all other rows")
+    rest = [total - count[row]]
+    if weights is not None:  # a total may count each row as often as it occurs
+        rest.append(count @ weights - count[row] * weights[row])
+    if count[row] in rest and np.count_nonzero(count) > _CHANCE_TOTAL:
+        _warn_of_total(counts, f"{count[row]:.0f} in {place}, which is the total of all other rows")
     elif group is not None:
         totals, suspect = np.bincount(group, count), group[row]  # a total has the largest count
         if 2 * totals[suspect] == total and _group_is_total(count, group, totals, suspect):
