@@ -47,7 +47,9 @@ def mixture_content(
         ("Focal Class", spec.focal),
         ("No. Groups", layout.n_groups),
     ]
-    meaning = fit_words.meaning(spec.focal, spec.parameters.names, layout.sources, layout.names)
+    meaning = fit_words.meaning(
+        spec.focal, spec.parameters.names, layout.sources, layout.names, layout.class_names
+    )
     said = [meaning, fit_words.REFERENCE] if spec.family.labels == "reference" else [meaning]
     if not estimate.converged:
         said.append(fit_words.NOT_CONVERGED)

@@ -11,13 +11,15 @@ import pandas as pd
 
 from .._arguments import choice
 from .._likelihood.counts import Array
-from . import by_group, known, suspicions
+from . import by_group, suspicions
 from . import columns as col
 from . import covariates as cov
 from .dataset import Dataset, Layout
 from .foreign import goes_by_position, to_pandas, unmarked
 from .groups import encode, key_columns
+from .labels import check_labels, class_labels, class_names, spread_labels
 from .rows import MISSING_OPTIONS, usable_rows
+from .weights import spread_weights
 
 Columns = dict[str, col.Column]
 
@@ -28,6 +30,7 @@ def read(
     extras: Mapping[str, Any],
     missing: str = "none",
     *,
+    focal: Any = None,
     partial_labels: bool = True,
     may_absorb: bool = True,
     is_long: bool = True,
@@ -35,7 +38,8 @@ def read(
     """Validate the data. The first pandas object sets the order of the rows.
 
     `designs` are the matrices of covariates by part of the model. `extras` are the groups, labels,
-    exposure, offset and freq_weights. In both, None stands for one that is not given.
+    exposure, offset and freq_weights. In both, None stands for one that is not given. With
+    labels, `focal` may be one of their values.
     """
     missing = choice("missing", missing, MISSING_OPTIONS)
     endog = col.vector(endog, "endog")
@@ -50,7 +54,9 @@ def read(
     sources = {"endog": endog} | {
         r: v for r, v in extras.items() if v is not None and r != "groups"
     }
-    values = read_columns({r: col.column(v, r, index) for r, v in sources.items()}, keys)
+    columns = {role: col.column(one, role, index) for role, one in sources.items()}
+    classes = class_names(columns["labels"], focal) if "labels" in columns else ()
+    values = read_columns(columns, keys, classes)
     covariates = {
         p: cov.covariate_columns(m, index, cov.PARTS[p].array) for p, m in designs.items()
     }
@@ -94,20 +100,24 @@ def read(
         theta_columns=theta_columns,
         group_columns=None if any(k.name is None for k in keys) else tuple(k.name for k in keys),
         dropped=dropped,
+        class_names=classes,
     )
     return assemble(layout, values, covariates, group, group_labels, weights)
 
 
-def read_columns(columns: Columns, keys: list[col.Column]) -> Columns:
-    """Turn the counts, labels, exposure, offset and freq_weights into floats."""
+def read_columns(columns: Columns, keys: list[col.Column], names: tuple[str, ...]) -> Columns:
+    """Turn the counts, labels, exposure, offset and freq_weights into floats.
+
+    `names` are those of the classes, if the labels are names.
+    """
     values = {}
     for role, one in columns.items():
         if role == "labels":
-            values[role] = known.spread_labels(known.class_labels(one), keys)
+            values[role] = spread_labels(class_labels(one, names), keys)
         else:
             values[role] = col.numbers(one)
     if "freq_weights" in values:
-        values["freq_weights"] = known.spread_weights(values["freq_weights"], keys)
+        values["freq_weights"] = spread_weights(values["freq_weights"], keys)
     return values
 
 
@@ -141,7 +151,7 @@ def assemble(
 ) -> Dataset:
     """Put valid columns together."""
     for one in covariates.get("pi", []):
-        known.check_constant(one, group, group_labels)
+        by_group.check_constant(one, group, group_labels)
     labels = by_group.one_per_group(values["labels"].values, group) if "labels" in values else None
     designs = {
         part: np.column_stack([one.values for one in columns])
@@ -173,7 +183,7 @@ def _check_table(values: Columns, names: pd.Index) -> None:
             "so there is no rate to estimate."
         )
     if "labels" in values:
-        known.check_labels(values["labels"])
+        check_labels(values["labels"])
     if len(names) < 2:
         raise ValueError(
             f"There is a single group, {col.plain(names[0])!r}, from row "

@@ -69,3 +69,15 @@ def name_of(keys: list[Column], rows: Array) -> object:
 def one_per_group(values: Array, group: Array | None) -> Array:
     """Return the first row of each group."""
     return values if group is None else values[np.unique(group, return_index=True)[1]]
+
+
+def check_constant(source: Column, group: Array | None, names: pd.Index) -> None:
+    """Refuse a covariate of pi that varies within a group."""
+    if group is None:
+        return
+    if (differs := disagrees(source, group)).any():
+        source.refuse(
+            differs,
+            f"it varies within group {plain(names[group[differs.argmax()]])!r}. A covariate of pi "
+            "must be constant within a group, which has one class",
+        )

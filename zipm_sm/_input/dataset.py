@@ -35,6 +35,7 @@ class Layout:
     group_columns: tuple[Any, ...] | None = ()  # their names; None where they had none
     wide: str | None = None  # which way the groups of a wide table ran
     dropped: dict[str, int] = field(default_factory=dict)  # how many rows went, by the reason
+    class_names: tuple[str, ...] = ()  # the labels of the focal class and the other, if named
 
     @property
     def covariate_names(self) -> tuple[str, ...]:

@@ -18,6 +18,7 @@ from .covariates import PARTS
 from .dataset import Dataset
 from .foreign import Mentioned, to_pandas
 from .groups import group_parts
+from .labels import class_names
 from .rows import MISSING_OPTIONS, usable_rows
 from .subset import Selection
 from .syntax import is_looked_up, lone_name, names_in, right_side, split, with_dotted_names
@@ -51,6 +52,7 @@ def read_formula(
     data: Any,
     extras: Mapping[str, Any],
     missing: str,
+    focal: Any = None,
     partial_labels: bool = True,
 ) -> tuple[Dataset, dict[str, Terms]]:
     """Validate the data of some formulas. `extras` are as for `arrays.read`, or column names."""
@@ -73,7 +75,10 @@ def read_formula(
     parts = group_parts(given.pop("groups"), frame) if "groups" in given else []
     keys = [col.column(pick(part, "groups"), "groups", index) for part in parts]
     columns = {role: col.column(pick(one, role), role, index) for role, one in given.items()}
-    values = read_columns({"endog": _response(left, rows, engine, namespace), **columns}, keys)
+    classes = class_names(columns["labels"], focal) if "labels" in columns else ()
+    values = read_columns(
+        {"endog": _response(left, rows, engine, namespace), **columns}, keys, classes
+    )
 
     # Rows go before the formulas see them, so that levels and centring are those of the rest.
     uses = {part: [n for n in names_in(text)[0] if n in rows] for part, text in texts.items()}
@@ -101,7 +106,7 @@ def read_formula(
         arrays.pop("endog"), designs, arrays, partial_labels=partial_labels, may_absorb=False
     )
     sources = {r: extras[r] if isinstance(extras[r], str) else None for r in dataset.layout.sources}
-    return dataset.with_layout(dropped=dropped, sources=sources), terms
+    return dataset.with_layout(dropped=dropped, sources=sources, class_names=classes), terms
 
 
 def response(formula: str, data: Any, terms: Terms) -> col.Column:

@@ -46,7 +46,7 @@ def new_rows(
     """
     data = _table(data, layout, terms, given)
     index, labelled = _index(data, *given.values())
-    values = read_columns(_named_columns(layout, data, given, index), [])
+    values = read_columns(_named_columns(layout, data, given, index), [], layout.class_names)
     if "exposure" in values:
         col.check_exposure(values["exposure"])
     values["endog"] = col.Column(np.zeros(len(index)), "endog", None, index)
@@ -94,7 +94,7 @@ def new_groups(
     if not (isinstance(data, pd.DataFrame) and sources.get("labels") in data.columns):
         sources.pop("labels", None)  # the classes of new groups need not be known
     columns = _named_columns(replace(layout, sources=sources), data, given, index)
-    values = read_columns({"endog": counts, **columns}, keys)
+    values = read_columns({"endog": counts, **columns}, keys, layout.class_names)
     wanted = [part for part in layout.names if part != "theta"]
     covariates = {part: _covariates(part, layout, terms, data, given, index) for part in wanted}
     every = [one for part in covariates.values() for one in part]

@@ -18,11 +18,11 @@ from .dataset import Dataset
 from .foreign import goes_by_position, to_pandas, unmarked
 
 
-def read_wide(table: Any, groups: Any, extras: Mapping[str, Any]) -> Dataset:
+def read_wide(table: Any, groups: Any, extras: Mapping[str, Any], focal: Any) -> Dataset:
     """Validate a wide table. An empty cell is a visit that was not made."""
     groups, table = choice("groups", groups, ("columns", "rows")), to_pandas(table)
     counts, extras, cells = long_form(table, groups, extras)
-    dataset = read(counts, {}, extras, is_long=False)
+    dataset = read(counts, {}, extras, focal=focal, is_long=False)
     names = [axis.to_flat_index().name for axis in _as_table(table, "").axes]
     dataset = replace(dataset, index=dataset.index.set_names(names))
     dropped = {**dataset.layout.dropped, "empty": int(np.isnan(cells).sum())}

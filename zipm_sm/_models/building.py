@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from .._arguments import FOCAL, choice, flag, refuse_keywords
 from .._input.arrays import read
 from .._input.formula import Formulas, caller_namespace, read_formula
+from .._input.labels import FOCAL_IS_SET
 from .._input.wide import read_wide
 from .._likelihood.family import Family, Labels
 from .base import RateModel
@@ -25,7 +26,6 @@ _SHARED = (
     "freq_weights",
 )
 _LONG = (*_SHARED, "offset", "missing")
-_LABELS_SET_FOCAL = "labels already say which class is focal: the true ones. Leave focal out."
 
 PARAMETERS = """
     Parameters
@@ -46,15 +46,17 @@ PARAMETERS = """
         "drop" leaves out rows with a missing value. Otherwise one is an error.
     focal : {"rare", "high", "low"}, default "rare"
         Which class has rate ``mu``: the rarer one (the higher rate when ``pi`` is within 1e-4
-        of 1/2), the one with the higher rate, or the one with the lower.
+        of 1/2), the one with the higher rate, or the one with the lower. With `labels` that are
+        names, it is the name of that class.
     group_effect : bool, default False
         Let log rates vary between the groups of a class, as a normal distribution with standard
         deviation ``sigma``. ``mu`` and ``nu`` are then the rates of a median group.
     empty_groups : bool, default False
         Let only the share ``psi`` of the groups be occupied. The others give nothing but zeros.
     labels : array_like, optional
-        True (or 1) for the focal class, false for the other, and missing where the class is not
-        known. A group's label may stand on any of its rows. They take the place of `focal`.
+        True (or 1, "yes", "T") for the focal class, false for the other, and missing where the
+        class is not known; or two names, of which `focal` is one. Case and spaces do not matter,
+        and a group's label may stand on any of its rows.
     labelled : {"sample", "reference"}, default "sample"
         Whether the labelled groups were sampled like the rest, or were picked for their class
         and so say nothing of ``pi``.
@@ -83,7 +85,7 @@ class MixtureData(RateModel):
         exposure: Any = None,
         offset: Any = None,
         missing: str = "none",
-        focal: str | None = None,
+        focal: Any = None,
         *,
         group_effect: bool = False,
         empty_groups: bool = False,
@@ -98,10 +100,10 @@ class MixtureData(RateModel):
         refuse_keywords(
             type(self).__name__, kwargs, (*_LONG, "exog", "exog_theta", "exog_pi", "exog_eps")
         )
-        family, focal = self._choices(focal, group_effect, empty_groups, labels, labelled)
+        family, rule = self._choices(focal, group_effect, empty_groups, labels, labelled)
         designs = {"rate": exog, "theta": exog_theta, "pi": exog_pi, "eps": exog_eps}
         extras = _extras(groups, labels, exposure, offset, freq_weights)
-        self._attach(read(endog, designs, extras, missing), family, focal)
+        self._attach(read(endog, designs, extras, missing, focal=focal), family, rule)
 
     @property
     def focal(self) -> str:
@@ -111,7 +113,7 @@ class MixtureData(RateModel):
     @focal.setter
     def focal(self, focal: str) -> None:
         if self._spec.family.labels:
-            raise ValueError(_LABELS_SET_FOCAL)
+            raise ValueError(FOCAL_IS_SET)
         self._spec = replace(self._spec, focal=choice("focal", focal, FOCAL))
 
     @classmethod
@@ -126,7 +128,7 @@ class MixtureData(RateModel):
         exposure: Any = None,
         offset: Any = None,
         missing: str = "drop",
-        focal: str | None = None,
+        focal: Any = None,
         eval_env: Any = None,
         group_effect: bool = False,
         empty_groups: bool = False,
@@ -171,13 +173,13 @@ class MixtureData(RateModel):
         """
         own = ("subset", "drop_cols", "eval_env", "theta_formula", "pi_formula", "eps_formula")
         refuse_keywords("from_formula", kwargs, (*_LONG, *own))
-        family, focal = cls._choices(focal, group_effect, empty_groups, labels, labelled)
+        family, rule = cls._choices(focal, group_effect, empty_groups, labels, labelled)
         sides = {"theta": theta_formula, "pi": pi_formula, "eps": eps_formula}
         formulas = Formulas(formula, sides, caller_namespace(eval_env), subset, drop_cols)
         extras = _extras(groups, labels, exposure, offset, freq_weights)
-        dataset, terms = read_formula(formulas, data, extras, missing)
+        dataset, terms = read_formula(formulas, data, extras, missing, focal)
         model = cls._blank()
-        model._attach(dataset, family, focal, formula, terms)
+        model._attach(dataset, family, rule, formula, terms)
         return model
 
     @classmethod
@@ -186,7 +188,7 @@ class MixtureData(RateModel):
         table: Any,
         groups: str,
         exposure: Any = None,
-        focal: str | None = None,
+        focal: Any = None,
         *,
         group_effect: bool = False,
         empty_groups: bool = False,
@@ -219,10 +221,10 @@ class MixtureData(RateModel):
         The model.
         """
         refuse_keywords("from_wide", kwargs, _SHARED)
-        family, focal = cls._choices(focal, group_effect, empty_groups, labels, labelled)
+        family, rule = cls._choices(focal, group_effect, empty_groups, labels, labelled)
         extras = {"exposure": exposure, "labels": labels, "freq_weights": freq_weights}
         model = cls._blank()
-        model._attach(read_wide(table, groups, extras), family, focal)
+        model._attach(read_wide(table, groups, extras, focal), family, rule)
         return model
 
     @classmethod
@@ -237,8 +239,6 @@ class MixtureData(RateModel):
                 raise ValueError('labelled="reference" says how labels were found. Pass labels=.')
             focal = "rare" if focal is None else choice("focal", focal, FOCAL)
             return Family(cls._law, cls._inflated, *options), focal
-        if focal is not None:
-            raise ValueError(_LABELS_SET_FOCAL)
         how: Labels = "sample" if sampled else "reference"
         return Family(cls._law, cls._inflated, *options, labels=how), "labels"
 

@@ -29,7 +29,7 @@ from . import fit_keywords
 from .base import RateModel
 
 _FAMILY = Family(labels="fixed")
-_KEYWORDS = ("labels", "exposure", "offset", "missing", "freq_weights")
+_KEYWORDS = ("labels", "exposure", "offset", "missing", "freq_weights", "focal")
 _NEEDS_LABELS = "PoissonRatio needs labels=, true for the focal class. For hidden classes use ZIPM."
 
 
@@ -40,8 +40,8 @@ class PoissonRatio(RateModel):
     ----------
     endog : array_like
         The counts: whole numbers from 0 to 1e9.
-    labels : array_like of bool
-        True (or 1) for the focal class, which has rate ``mu``.
+    labels : array_like
+        True (or 1, "yes", "T") for the focal class, which has rate ``mu``; or two names.
     exposure : array_like, optional
         Multiplies each count's mean. A row with exposure 0 and count 0 is dropped.
     offset : array_like, optional
@@ -50,6 +50,8 @@ class PoissonRatio(RateModel):
         "drop" leaves out rows with a missing value. Otherwise one is an error.
     freq_weights : array_like, optional
         How many times each row occurs: whole numbers.
+    focal : optional
+        Where the labels are two names, that of the focal class.
     """
 
     __module__ = "zipm_sm"
@@ -64,6 +66,7 @@ class PoissonRatio(RateModel):
         missing: str = "none",
         *,
         freq_weights: Any = None,
+        focal: Any = None,
         **kwargs: Any,
     ) -> None:
         refuse_keywords("PoissonRatio", kwargs, _KEYWORDS)
@@ -75,7 +78,7 @@ class PoissonRatio(RateModel):
             "offset": offset,
             "freq_weights": freq_weights,
         }
-        dataset = read(endog, {}, extras, missing, partial_labels=False)
+        dataset = read(endog, {}, extras, missing, focal=focal, partial_labels=False)
         self._attach(dataset, _FAMILY)
 
     @classmethod
@@ -91,6 +94,7 @@ class PoissonRatio(RateModel):
         missing: str = "drop",
         eval_env: Any = None,
         freq_weights: Any = None,
+        focal: Any = None,
         **kwargs: Any,
     ) -> PoissonRatio:
         """Build the model from a formula without covariates and a long table.
@@ -99,7 +103,7 @@ class PoissonRatio(RateModel):
         ----------
         formula : str
             Such as ``"count ~ 1"``.
-        data, subset, exposure, offset, missing, eval_env, freq_weights, **kwargs
+        data, subset, exposure, offset, missing, eval_env, freq_weights, focal, **kwargs
             As for `ZIPM.from_formula`.
         labels : str or array_like
             A column name, or values, true for the focal class.
@@ -118,7 +122,7 @@ class PoissonRatio(RateModel):
             "freq_weights": freq_weights,
         }
         formulas = Formulas(formula, {}, caller_namespace(eval_env), subset)
-        dataset, terms = read_formula(formulas, data, extras, missing, partial_labels=False)
+        dataset, terms = read_formula(formulas, data, extras, missing, focal, partial_labels=False)
         if names := dataset.layout.covariate_names:
             raise NotApplicableError(
                 f"PoissonRatio cannot take covariates, and the formula has {', '.join(names[:5])}. "

@@ -9,7 +9,6 @@ _FOCAL = {
     "rare": 'rarer class (focal="rare")',
     "high": 'class with the higher rate (focal="high")',
     "low": 'class with the lower rate (focal="low")',
-    "labels": "class whose labels are true",
 }
 _MEANINGS = {
     "eps": "eps is the share of counts kept; the rest were lost and recorded as zero.",
@@ -66,10 +65,6 @@ MODEL_BASED_PROFILE = (
 )
 NO_PROFILE = "The data was removed, so there is no profile set at this level."
 MAY_BE_LOCAL = "The fit began at start_params alone, so it may be a local maximum."
-KNOWN_CLASSES = (
-    "The classes are known. The focal class, where the labels are true, has rate mu; the other "
-    "has rate nu. Rates are per unit of exposure."
-)
 ONE_CLASS = (
     "One class fits as well as two, so theta is not identified, and neither is pi. mu and nu "
     "both show the common rate, pi = 0.5 and theta = 1 only fill the place, and none of them has "
@@ -89,10 +84,11 @@ def meaning(
     names: Sequence[str],
     sources: Collection[str],
     covariates: Mapping[str, Sequence[str]],
+    labels: Sequence[str],
 ) -> str:
     """Say what a mixture's parameters are. `covariates` are by part of the model."""
     text = (
-        f"The focal class is the {_FOCAL[focal]}. It has rate mu and holds the share pi of the "
+        f"The focal class is the {_FOCAL.get(focal) or _labelled(labels)}. It has rate mu and holds the share pi of the "
         "groups; the other class has rate nu."
     )
     if "exposure" in sources or "offset" in sources or "rate" in covariates:
@@ -105,6 +101,18 @@ def meaning(
         listed = f"{', '.join(sides[:-1])} and {sides[-1]} are" if sides[1:] else f"{sides[0]} is"
         sentences.append(f"{listed} at average covariates.")
     return " ".join(sentences)
+
+
+def _labelled(labels: Sequence[str]) -> str:
+    return f"class labelled {labels[0]!r}" if labels else "class whose labels are true"
+
+
+def known_classes(labels: Sequence[str]) -> str:
+    """Say what the parameters of two known classes are."""
+    return (
+        f"The classes are known. The focal class is the {_labelled(labels)}. It has rate mu, and "
+        "the other has rate nu. Rates are per unit of exposure."
+    )
 
 
 def covariance(cov_type: str, unit: str) -> str:

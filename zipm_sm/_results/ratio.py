@@ -126,7 +126,10 @@ class RatioResults(RateResults):
         statsmodels.iolib.summary.Summary
             Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        kept, said = self._findings.kept, [fit_words.KNOWN_CLASSES, *caveats.edges(self._fit)]
+        kept, said = (
+            self._findings.kept,
+            [fit_words.known_classes(self._fit.spec.layout.class_names), *caveats.edges(self._fit)],
+        )
         if self._findings.can_give("dispersion"):
             scatter = Dispersion(*self._findings.get("dispersion", self._pearson))
             if scatter.is_clear:

@@ -1,0 +1,102 @@
+"""Known classes, as people type them: true and false in any spelling, or two names."""
+
+from __future__ import annotations
+
+import unicodedata
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arguments import FOCAL, suggestion
+from . import by_group
+from .columns import Column, parse_number, plain
+
+FOCAL_IS_SET = "labels already say which class is focal: the true ones. Leave focal out."
+
+_TRUE, _FALSE = ("true", "t", "yes", "y", "1"), ("false", "f", "no", "n", "0")
+_UNKNOWN = ("?", "-", "na", "n/a", "nan", "none", "null", "missing", "unknown", "unidentified")
+_MAKE_IT_MISSING = "If it stands for a class that is not known, make it missing"
+
+
+def _spelling(cell: Any) -> str:
+    """Return a label without what does not matter: case, spaces, and the type of a number."""
+    if isinstance(cell, bool | np.bool_):
+        return str(bool(cell)).casefold()
+    text = " ".join(unicodedata.normalize("NFKC", str(cell)).casefold().split())
+    number = parse_number(text)
+    return f"{number:.15g}" if text and number is not None else text
+
+
+def _spellings(labels: Column) -> pd.Series:
+    """Return the spelling of each row's label. That of a missing one is empty."""
+    codes, cells = pd.factorize(labels.values)
+    own, spellings = pd.factorize(np.array([*map(_spelling, cells), ""], object))
+    return pd.Series(pd.Categorical.from_codes(own[codes], spellings))
+
+
+def class_names(labels: Column, focal: Any) -> tuple[str, ...]:
+    """Return the focal class's name, and the other's if it occurs. Without `focal` there are none."""
+    if focal is None:
+        return ()
+    spellings, name = _spellings(labels), _spelling(focal)
+    names = [one for one in spellings.unique() if one]
+    if set(names) <= {*_TRUE, *_FALSE}:
+        if name in FOCAL:
+            raise ValueError(FOCAL_IS_SET)
+        if name in (*_TRUE, *_FALSE):
+            return ("true", "false") if name in _TRUE else ("false", "true")
+    if name not in names:
+        raise ValueError(
+            f"With labels, focal must be the label of the focal class, and {labels.title} has no "
+            f"{plain(focal)!r}. {suggestion(focal, names)}"
+        )
+    others = [one for one in names if one != name and one not in _UNKNOWN]
+    if len(others) > 1:
+        raise ValueError(
+            f"{labels.title} has {len(names)} values, and there are two classes: beside {name!r} "
+            f"it has {', '.join(map(repr, others[:6]))}. Correct any that is misspelt, and make "
+            "missing any that stands for a class that is not known."
+        )
+    return name, *others
+
+
+def class_labels(labels: Column, names: tuple[str, ...] = ()) -> Column:
+    """Return labels as 1.0 for the focal class, 0.0 for the other and NaN where missing."""
+    if set(names) <= {"true", "false"}:
+        of_true = float(names[:1] != ("false",))
+        meaning = dict.fromkeys(_TRUE, of_true) | dict.fromkeys(_FALSE, 1 - of_true)
+        problem = "labels must be true or false, as yes and no or 1 and 0 are, or else two names"
+        advice = "For names, say which class is focal with focal="
+    else:  # new rows may also say plainly whether they are focal
+        meaning = {"true": 1.0, "false": 0.0} | dict(zip(names, (1.0, 0.0), strict=False))
+        problem = f"the classes are {' and '.join(map(repr, names))}"
+        advice = "Otherwise correct it"
+    spellings = _spellings(labels)
+    if (unclear := ~spellings.isin([*meaning, ""]).to_numpy()).any():
+        labels.refuse(unclear, f"{problem}. {_MAKE_IT_MISSING}. {advice}")
+    numbers = np.array([meaning.get(one, np.nan) for one in spellings.cat.categories])
+    return replace(labels, values=numbers[spellings.cat.codes])
+
+
+def spread_labels(labels: Column, keys: list[Column]) -> Column:
+    """Give every row its group's label."""
+    group = by_group.numbers_of(keys)
+    if (differs := by_group.disagrees(labels, group)).any():
+        raise ValueError(
+            f"{labels.title} names both classes in group {by_group.name_of(keys, differs)!r}. "
+            "All counts of a group share one class."
+        )
+    return by_group.spread(labels, group)
+
+
+def check_labels(labels: Column) -> None:
+    """Refuse labels that say nothing, or that leave one class without a group."""
+    if np.isnan(labels.values).all():
+        raise ValueError(f"{labels.title} is missing in every row that is used. Leave labels out.")
+    if labels.values.min() == labels.values.max():
+        raise ValueError(
+            f"{labels.title} is the same in every row, so there is a single "
+            "class. A ratio needs counts from both."
+        )
