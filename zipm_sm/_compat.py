@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -18,20 +19,57 @@ def current_engine() -> str:
 def design_matrix(
     engine: str, terms: Any, frame: pd.DataFrame, namespace: dict[str, Any]
 ) -> tuple[pd.DataFrame, Any]:
-    """Evaluate a right-hand side, or the specification from an earlier call. No row is dropped."""
-    if engine == "patsy":
-        import patsy
+    """Evaluate a right-hand side, or the specification from an earlier call.
 
-        environment, keep = patsy.EvalEnvironment([namespace]), patsy.NAAction(NA_types=[])
-        matrix = patsy.dmatrix(terms, frame, environment, keep, return_type="dataframe")
-        return matrix, matrix.design_info
-    if not isinstance(terms, str):
-        return pd.DataFrame(terms.get_model_matrix(frame, context=namespace)), terms
+    The frame's rows are numbered from 0. One in which some factor is missing comes out as NaN.
+    """
+    matrix, spec, kept = (_by_patsy if engine == "patsy" else _by_formulaic)(
+        terms, frame, namespace
+    )
+    matrix = matrix.set_axis(np.flatnonzero(kept))
+    return matrix if kept.all() else matrix.reindex(range(len(kept))), spec
+
+
+def _by_patsy(
+    terms: Any, frame: pd.DataFrame, namespace: dict[str, Any]
+) -> tuple[pd.DataFrame, Any, np.ndarray]:
+    import patsy
+
+    gaps: list[np.ndarray] = []
+
+    class Noting(patsy.NAAction):
+        def handle_NA(self, values: Any, is_NAs: Any, origins: Any) -> Any:
+            gaps.extend(is_NAs)
+            return super().handle_NA(values, is_NAs, origins)
+
+    environment = patsy.EvalEnvironment([namespace])
+    matrix = patsy.dmatrix(terms, frame, environment, Noting(), return_type="dataframe")
+    return matrix, matrix.design_info, ~np.any(gaps, axis=0) if gaps else np.ones(len(matrix), bool)
+
+
+def _by_formulaic(
+    terms: Any, frame: pd.DataFrame, namespace: dict[str, Any]
+) -> tuple[pd.DataFrame, Any, np.ndarray]:
+    from formulaic.errors import DataMismatchWarning
     from statsmodels.formula._manager import FormulaManager
 
-    manager = FormulaManager("formulaic")  # orders the terms as other statsmodels models do
-    matrix = manager.get_matrices(terms, frame, eval_env=namespace, na_action="ignore")
-    return pd.DataFrame(matrix), manager.spec
+    if isinstance(terms, str):
+        manager = FormulaManager("formulaic")  # orders the terms as other statsmodels models do
+        matrix = manager.get_matrices(terms, frame, eval_env=namespace, na_action="drop")
+        terms = manager.spec
+    else:
+        with warnings.catch_warnings():  # a level that the fit has not seen would be its reference
+            warnings.simplefilter("error", DataMismatchWarning)
+            matrix = terms.get_model_matrix(frame, context=namespace)
+    kept = frame.index.isin(matrix.index) if len(frame.columns) else np.ones(len(matrix), bool)
+    return pd.DataFrame(matrix), terms, kept
+
+
+def is_categorical(engine: str, spec: Any) -> bool:
+    """Tell whether a specification has a categorical factor."""
+    if engine == "patsy":
+        return any(info.type == "categorical" for info in spec.factor_infos.values())
+    return bool(spec.factor_contrasts)
 
 
 def term_factors(engine: str, text: str) -> list[list[str]]:

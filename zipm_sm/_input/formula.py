@@ -12,6 +12,7 @@ import pandas as pd
 
 from .. import _compat
 from .._arguments import choice
+from .._likelihood.counts import Array
 from . import columns as col
 from .arrays import needed, read, read_columns, spread_columns
 from .covariates import PARTS
@@ -88,14 +89,24 @@ def read_formula(
     names = dict.fromkeys(name for used in uses.values() for name in used)
     raw = [col.Column(rows[name], "A covariate", name, index) for name in names]
     kept, dropped = usable_rows(needed(values, partial_labels), keys + raw, missing)
-    index, terms, designs = index[kept], {}, {}
-    for part, text in texts.items():
-        terms[part] = Terms(text, engine, tidy(rows.loc[kept, uses[part]]), namespace)
-        terms[part].inspect(index)
-        if text.strip() != "1":
-            designs[part] = _covariates(
-                terms[part], index, formulas.drop_cols if part == "rate" else None
-            )
+
+    def terms_of_kept() -> dict[str, Terms]:
+        return {
+            p: Terms(t, engine, tidy(rows.loc[kept, uses[p]]), namespace) for p, t in texts.items()
+        }
+
+    terms = terms_of_kept()
+    for formula in terms.values():
+        formula.inspect(index[kept])
+    matrices = _matrices(terms)
+    if (lost := _without_a_level(terms, matrices, index[kept], missing)).any():
+        kept[kept], dropped["missing"] = ~lost, dropped["missing"] + int(lost.sum())
+        terms = terms_of_kept()
+        matrices = _matrices(terms)
+    index, designs = index[kept], {}
+    for part, matrix in matrices.items():
+        unwanted = formulas.drop_cols if part == "rate" else None
+        designs[part] = _covariates(terms[part], matrix, index, unwanted)
 
     def series(source: col.Column) -> pd.Series:
         return pd.Series(pd.Series(source.values[kept]).array, index=index, name=source.name)
@@ -173,8 +184,22 @@ def _response(left: str, rows: pd.DataFrame, engine: str, namespace: dict[str, A
     return col.Column(matrix.to_numpy()[:, 0], "endog", left.strip(), rows.index)
 
 
-def _covariates(terms: Terms, index: pd.Index, drop_cols: Any) -> pd.DataFrame:
-    matrix = terms.build()
+def _matrices(terms: Mapping[str, Terms]) -> dict[str, pd.DataFrame]:
+    return {part: one.build() for part, one in terms.items() if one.text.strip() != "1"}
+
+
+def _without_a_level(
+    terms: Mapping[str, Terms], matrices: Mapping[str, pd.DataFrame], index: pd.Index, missing: str
+) -> Array:
+    """Tell in which rows a formula itself makes a category missing, as ``pd.cut`` can."""
+    holed = [part for part, matrix in matrices.items() if matrix.isna().any(axis=None)]
+    gaps = [one for part in holed for one in terms[part].missing_levels(index)]
+    return ~usable_rows(gaps, [], missing)[0] if gaps else np.zeros(len(index), bool)
+
+
+def _covariates(
+    terms: Terms, matrix: pd.DataFrame, index: pd.Index, drop_cols: Any
+) -> pd.DataFrame:
     if len(matrix) != len(index):
         raise ValueError(
             f"The formula's covariates have length {len(matrix)}, where {len(index)} is needed. "
@@ -187,8 +212,9 @@ def _covariates(terms: Terms, index: pd.Index, drop_cols: Any) -> pd.DataFrame:
         if name != "Intercept":
             col.named_column(matrix, name, "drop_cols")
     matrix = matrix.drop(columns=list(drop_cols or []), errors="ignore").set_axis(index)
-    for name, values in matrix.items():
-        if values.isna().any():
-            problem = "the formula gives no number there, as for the logarithm of a negative value"
-            col.Column(values, "A covariate", name, index).refuse(values.isna().to_numpy(), problem)
+    if (gaps := matrix.isna().any(axis=1).to_numpy()).any():
+        problem = "the formula gives no number there, as for the logarithm of a negative value"
+        col.Column(matrix.iloc[:, 0], "A covariate", terms.text.strip(), index).refuse(
+            gaps, problem
+        )
     return matrix

@@ -37,7 +37,7 @@ def _spellings(labels: Column) -> pd.Series:
 
 
 def class_names(labels: Column, focal: Any) -> tuple[str, ...]:
-    """Return the focal class's name, and the other's if it occurs. Without `focal` there are none."""
+    """Return the focal class's name, and the other's if it occurs; none without `focal`."""
     if focal is None:
         return ()
     spellings, name = _spellings(labels), _spelling(focal)
@@ -67,7 +67,7 @@ def class_labels(labels: Column, names: tuple[str, ...] = ()) -> Column:
     if set(names) <= {"true", "false"}:
         of_true = float(names[:1] != ("false",))
         meaning = dict.fromkeys(_TRUE, of_true) | dict.fromkeys(_FALSE, 1 - of_true)
-        problem = "labels must be true or false, as yes and no or 1 and 0 are, or else two names"
+        problem = "labels must be true for the focal class and false for the other, or two names"
         advice = "For names, say which class is focal with focal="
     else:  # new rows may also say plainly whether they are focal
         meaning = {"true": 1.0, "false": 0.0} | dict(zip(names, (1.0, 0.0), strict=False))

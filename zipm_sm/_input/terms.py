@@ -102,6 +102,18 @@ class Terms:
                     f"{len(levels)} levels. Convert it with pandas.to_numeric, or write C({name})."
                 )
 
+    def missing_levels(self, index: pd.Index) -> list[Column]:
+        """Return a column with gaps for each factor that the formula leaves without a level."""
+        found = []
+        terms = _compat.term_factors(self.engine, self.text)
+        for code in dict.fromkeys(code for term in terms for code in term):
+            if code in self.template:
+                continue
+            matrix, spec = evaluate(self.engine, code, self.template, self.namespace, code)
+            if _compat.is_categorical(self.engine, spec) and matrix.iloc[:, 0].isna().any():
+                found.append(Column(matrix.iloc[:, 0].to_numpy(), "A covariate", code, index))
+        return found
+
     def apply(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Return the design matrix of new rows; NaN where one of their values is missing."""
         used = {name: named_column(frame, name, "predict").array for name in self.template}

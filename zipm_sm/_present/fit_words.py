@@ -88,8 +88,8 @@ def meaning(
 ) -> str:
     """Say what a mixture's parameters are. `covariates` are by part of the model."""
     text = (
-        f"The focal class is the {_FOCAL.get(focal) or _labelled(labels)}. It has rate mu and holds the share pi of the "
-        "groups; the other class has rate nu."
+        f"The focal class is the {_FOCAL.get(focal) or _labelled(labels)}. It has rate mu and "
+        "holds the share pi of the groups; the other class has rate nu."
     )
     if "exposure" in sources or "offset" in sources or "rate" in covariates:
         text += " Rates are per unit of exposure"
