@@ -55,6 +55,15 @@ def edges(fit: Fit) -> list[str]:
     return found + _undetermined(fit)
 
 
+def theta_is_arbitrary(fit: Fit) -> bool:
+    """Tell whether the likelihood is flat in theta, although the classes differ and have events."""
+    parameters, covariance = fit.spec.parameters, fit.estimate.covariance
+    if parameters.n_classes != 2 or parameters.twins(fit.estimate.point):
+        return False
+    has_events = not covariance.held[parameters.rates].any()
+    return has_events and bool(covariance.undetermined(parameters.theta_contrast))
+
+
 def _undetermined(fit: Fit) -> list[str]:
     parameters, estimate = fit.spec.parameters, fit.estimate
     found: list[str] = []
@@ -77,6 +86,8 @@ def _undetermined(fit: Fit) -> list[str]:
     if flat.any():
         names = [name for name, one in zip(parameters.names, flat, strict=True) if one]
         found.append(fit_words.undetermined(names, bool(flat[parameters.rate_slopes].any())))
+    if theta_is_arbitrary(fit):
+        found.append(fit_words.arbitrary_theta(bool(parameters.scale.theta.names)))
     if parameters.scale.rate.names:
         log_rates = np.abs(parameters.to_user(estimate.point)[parameters.rates])
         if ((log_rates > _EXTREME_LOG_RATE) & (log_rates < np.inf)).any():

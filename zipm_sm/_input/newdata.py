@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._likelihood.counts import Array
+from . import by_group
 from . import columns as col
 from .arrays import Columns, assemble, check_values, needed, read_columns
 from .covariates import PARTS, covariate_columns
@@ -25,11 +26,26 @@ ROLES = ("exposure", "offset", "labels")
 _MOST_PROBABILITIES = 10**8
 
 
-def fitted_rows(dataset: Dataset, with_labels: bool) -> Dataset:
-    """Return the rows of the fit, each as a group of its own."""
-    labels = dataset.by_count(dataset.labels) if with_labels else None
+def fitted_rows(dataset: Dataset, given: Mapping[str, Any], with_labels: bool) -> Dataset:
+    """Return the rows of the fit, each a group of its own, with some columns `given` anew."""
+    layout, index = dataset.layout, dataset.index
+    if not layout.labelled:  # there is no index to align with
+        given = {role: np.asarray(one) if np.ndim(one) else one for role, one in given.items()}
+    columns = {role: _column(role, given[role], None, index) for role in ROLES if role in given}
+    values = read_columns(columns, [], layout.class_names)
+    if "exposure" in values:
+        col.check_exposure(values["exposure"])
+    changes = {"labels": dataset.by_count(dataset.labels) if with_labels else None}
+    if "labels" in values:
+        values["labels"] = by_group.spread(values["labels"], dataset.group)
+    changes |= {role: one.values for role, one in values.items()}
+    designs = dict(dataset.designs)
+    for part in (part for part in designs if PARTS[part].array in given):
+        covariates = _covariates(part, layout, {}, None, given, index)
+        designs[part] = np.column_stack([one.values for one in covariates])
     weights = dataset.by_count(dataset.weights)
-    return replace(dataset, group=None, group_labels=dataset.index, labels=labels, weights=weights)
+    own: dict[str, Any] = {"group": None, "group_labels": index, "weights": weights, **changes}
+    return replace(dataset, designs=designs, **own)
 
 
 def new_rows(
@@ -47,6 +63,10 @@ def new_rows(
     data = _table(data, layout, terms, given)
     index, labelled = _index(data, *given.values())
     values = read_columns(_named_columns(layout, data, given, index), [], layout.class_names)
+    group = _group_numbers(layout, data)
+    if "labels" in values:
+        values["labels"] = by_group.spread(values["labels"], group)
+    data = _with_groups_covariates(layout, terms, data, group)
     if "exposure" in values:
         col.check_exposure(values["exposure"])
     values["endog"] = col.Column(np.zeros(len(index)), "endog", None, index)
@@ -90,10 +110,8 @@ def new_groups(
     parts = group_parts(groups, frame) if "groups" in given else groups
     keys = [_column("groups", part, data, index, by_name="groups" not in given) for part in parts]
 
-    sources = dict(layout.sources)
-    if not (isinstance(data, pd.DataFrame) and sources.get("labels") in data.columns):
-        sources.pop("labels", None)  # the classes of new groups need not be known
-    columns = _named_columns(replace(layout, sources=sources), data, given, index)
+    columns = _named_columns(layout, data, given, index)
+    data = _with_groups_covariates(layout, terms, data, by_group.numbers_of(keys))
     values = read_columns({"endog": counts, **columns}, keys, layout.class_names)
     wanted = [part for part in layout.names if part != "theta"]
     covariates = {part: _covariates(part, layout, terms, data, given, index) for part in wanted}
@@ -158,8 +176,33 @@ def _index(*given: Any) -> tuple[pd.Index, bool]:
 
 
 def _named_columns(layout: Layout, data: Any, given: Mapping[str, Any], index: pd.Index) -> Columns:
-    roles = [role for role in ROLES if role in given or role in layout.sources]
+    """Return what is given, and what the fit had. The class of a new row need not be known."""
+    sources = dict(layout.sources)
+    if not (isinstance(data, pd.DataFrame) and sources.get("labels") in data.columns):
+        sources.pop("labels", None)
+    roles = [role for role in ROLES if role in given or role in sources]
     return {r: _column(r, given.get(r, layout.sources.get(r)), data, index) for r in roles}
+
+
+def _group_numbers(layout: Layout, data: Any) -> Array | None:
+    """Return each new row's group, if the table has the fit's columns of groups."""
+    names = layout.group_columns or ()
+    if not (isinstance(data, pd.DataFrame) and set(names) <= {*data.columns, *data.index.names}):
+        return None
+    return by_group.numbers_of([_column("groups", n, data, data.index, True) for n in names])
+
+
+def _with_groups_covariates(
+    layout: Layout, terms: Mapping[str, Terms], data: Any, group: Array | None
+) -> Any:
+    """Give every row its group's covariates of pi, as the fit did."""
+    if group is None or not isinstance(data, pd.DataFrame) or "pi" not in layout.names:
+        return data
+    data = data.copy(deep=False)
+    for name in terms["pi"].template if "pi" in terms else layout.names["pi"]:
+        if name in data.columns:
+            data[name] = by_group.spread(_column("pi", name, data, data.index, True), group).values
+    return data
 
 
 def _column(

@@ -55,6 +55,14 @@ class Family:
         """Whether each class has its own value of the law's shape."""
         return self.law.shape_name in self.by_class
 
+    @property
+    def predicts_with_labels(self) -> bool:
+        """Whether a row's label is given, like a covariate, rather than part of what is predicted.
+
+        It is for reference groups and for fixed classes, whose labels the model does not explain.
+        """
+        return self.labels in ("reference", "fixed")
+
     def contains(self, other: Family) -> bool:
         """Tell whether another member is this one with some parameters on edges, or equal."""
         return (

@@ -96,8 +96,10 @@ class Table:
         return float(counts.total(counts.count) / counts.total(counts.exposed()) / unit)
 
     def distribution(self, point: Array) -> CountDistribution:
-        """Return the distribution of every count. A sampled label is part of the outcome."""
-        counts = replace(self.counts, known=None) if self.family.labels == "sample" else self.counts
+        """Return the distribution of every count."""
+        counts = (
+            self.counts if self.family.predicts_with_labels else replace(self.counts, known=None)
+        )
         return distribution_of(counts, self.parameters, point)
 
     def at_points(

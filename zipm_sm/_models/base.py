@@ -21,7 +21,8 @@ from .._likelihood.counts import Array
 from .._likelihood.family import Family
 from .._likelihood.law import CountLaw
 from .._likelihood.poisson import POISSON
-from .._predict.prediction import is_design_matrix, predictor
+from .._predict.prediction import predictor
+from .._predict.rows import is_design_matrix
 from .._present import fit_words
 from .._results.base import Host, RateResults, RateResultsWrapper
 from .._saved import state

@@ -178,6 +178,22 @@ def zero_rate(is_focal: bool, remedy: str | None) -> str:
     return f"{text} For a one-sided limit, use {remedy}." if remedy else text
 
 
+def rests_on_undetermined(what: str) -> str:
+    """Explain a result that has no standard error."""
+    return (
+        f"Where {what} has no standard error, it rests on a parameter that the data does not "
+        "determine, and its value is arbitrary."
+    )
+
+
+def arbitrary_theta(has_slopes: bool) -> str:
+    """Say that theta is among what the data does not determine."""
+    text = "The data does not determine theta: its value is arbitrary, so use only the profile set."
+    if has_slopes:
+        text += " It is the ratio at average covariates, and theta_at() may give it at others."
+    return text
+
+
 def undetermined(names: Sequence[str], has_covariates: bool) -> str:
     """Explain missing standard errors that no edge accounts for."""
     text = (
@@ -226,8 +242,7 @@ def separation(part: str, names: Sequence[str]) -> str:
     sides = "the two classes" if part == "pi" else "lost counts from kept ones"
     return (
         f"The covariates of {part} separate {sides} perfectly, or nearly so. {', '.join(names)} "
-        f"then cannot be estimated, nor can {part}: do not use their values or standard errors. "
-        "theta is still estimated."
+        f"then cannot be estimated, nor can {part}: do not use their values or standard errors."
     )
 
 

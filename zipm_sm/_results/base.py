@@ -88,13 +88,16 @@ class RateResults(Printed, Likelihoods):
     def predict(
         self, exog: Any = None, which: str = "mean", *, newdata: Any = None, **kwargs: Any
     ) -> Any:
-        """Predict counts. In a mixture the class of their group is taken as unknown.
+        """Predict counts, before any count of their group is seen.
+
+        A row's class is taken as unknown, unless ``labels`` is passed or the model does not
+        explain its labels: those of reference groups and of `PoissonRatio` are always used.
 
         Parameters
         ----------
         exog : DataFrame or array_like, optional
             New rows. For a formula, a frame with the columns that it uses. The default is the
-            rows of the fit.
+            rows of the fit, in which the keywords replace columns.
         which : str, default "mean"
             "mean", "var", "prob" (of each count in `y_values`) or "prob-zero"; "mean-focal" or
             "mean-other", the mean in that class; "mean-nonzero", that of a count above 0; or
@@ -105,9 +108,8 @@ class RateResults(Printed, Likelihoods):
             ``exposure`` and ``offset`` for the new rows: a number, values or a column name. They
             default to the columns that the fit named, and are required if the fit had them in
             another form, as are ``exog_pi`` and ``exog_eps``. ``labels`` give classes that are
-            known, and `PoissonRatio` needs them. ``y_values`` are the counts
-            for "prob", by default 0 to the largest one fitted. ``transform=False`` says that
-            `exog` is already a design matrix.
+            known. ``y_values`` are the counts for "prob", by default 0 to the largest one fitted.
+            ``transform=False`` says that `exog` is already a design matrix.
 
         Returns
         -------
@@ -138,7 +140,7 @@ class RateResults(Printed, Likelihoods):
         row_labels : array_like, optional
             Labels for the rows of the result.
         average : bool, default False
-            Predict the mean over the rows.
+            Predict the mean over the rows. Those of the fit count as often as they occur.
         agg_weights : array_like, optional
             Weights for that mean. As in statsmodels they are not normalised: the result is the
             mean of weight times prediction.

@@ -25,8 +25,10 @@ from .._likelihood.counts import Array
 from .._likelihood.table import Table
 from .._parallel import replicate
 from .._posterior.conjugate import ConjugatePosterior
-from .._predict import effect, plotted, prediction
+from .._predict import effect, plotted
 from .._predict.groups import group_frame
+from .._predict.ratios import theta_at
+from .._predict.rows import keywords
 from .._present import bayes_words, check_words, fit_words
 from .._present.summary import Summary
 from .base import RateResults
@@ -106,7 +108,7 @@ class MixtureResults(RateResults):
             As `group_frame` gives it. The estimates are taken as exact.
         """
         spec = self._fit.spec
-        refuse_keywords("predict_groups", kwargs, ("endog", "groups", *prediction.keywords(spec)))
+        refuse_keywords("predict_groups", kwargs, ("endog", "groups", *keywords(spec)))
         given = {name: value for name, value in kwargs.items() if value is not None}
         rows = new_groups(spec.layout, spec.terms, spec.formula, newdata, given)
         table = Table(rows.counts(spec.scale), spec.parameters)
@@ -127,7 +129,7 @@ class MixtureResults(RateResults):
         pandas.DataFrame
             The columns ``theta``, ``std err``, ``ci_lower`` and ``ci_upper``.
         """
-        return prediction.theta_at(self._fit, newdata, self._quantile(alpha))
+        return theta_at(self._fit, newdata, self._quantile(alpha))
 
     def diagnose(self) -> pd.DataFrame:
         """Check the fit against the wider family. The notes of `summary` come from this.
