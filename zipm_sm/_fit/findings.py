@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arguments import normal_quantile
 from .._exceptions import warn
-from .._inference.confidence_set import confidence_set
+from .._inference.confidence_set import Pieces, confidence_set
 from .._inference.covariance import Covariance, model_based
 from .._inference.diagnosis import Check, Diagnosis, diagnose
 from .._inference.dispersion import Dispersion, dispersion
@@ -23,102 +23,109 @@ from .._search.search import search_from
 from .estimate import Fit
 from .maximum import search_report
 
-Value = TypeVar("Value")
-
 _HIGHER = 1e-4  # by which another maximum must beat the fit to be worth a word
 _REPLICATES_TRIED = 5  # as starts on the real data, of those that fit it best
 
 
+class Top(NamedTuple):
+    """A maximum above the fit's."""
+
+    llf: float
+    params: list[float] | None  # format 1 did not keep them
+
+
+class ClassTotals(NamedTuple):
+    """The size of each class, where all are known."""
+
+    events: Array
+    exposure: Array
+    counts: Array
+
+
+@dataclass
+class Kept:
+    """The findings so far. None stands for one that has not been worked out."""
+
+    search_report: dict[str, Any] | None = None
+    model_based: Covariance | None = None
+    null_loglike: float | None = None
+    dispersion: Dispersion | None = None
+    checks: dict[str, Check] = field(default_factory=dict)
+    sets: dict[float, Pieces] = field(default_factory=dict)  # of theta, by alpha
+    top: Top | None = None
+    bootstrap: Array | None = None  # the params of the last one's replicates
+    totals: ClassTotals | None = None
+
+
 class Findings:
-    """The findings of one fit. `kept` holds them as plain values, by names that are saved."""
+    """The findings of one fit, each worked out when it is first asked for."""
 
     def __init__(
-        self,
-        fit: Fit,
-        kept: dict[Any, Any] | None = None,
-        search: Search | None = None,
-        quiet: bool = False,
+        self, fit: Fit, kept: Kept | None = None, search: Search | None = None, quiet: bool = False
     ) -> None:
         self._quiet = quiet  # whether a higher maximum is noted without a warning
-        self.fit, self.kept, self._search = fit, dict(kept or {}), search
+        self.fit, self.kept, self._search = fit, kept or Kept(), search
 
-    def get(self, key: Any, work: Callable[[], Value]) -> Value:
-        """Return a finding, and work it out if it is not kept yet."""
-        if key not in self.kept:
-            value = work()  # which may replace `kept`
-            self.kept[key] = value
-        return self.kept[key]
-
-    def can_give(self, key: Any) -> bool:
-        """Tell whether a finding is kept or can still be worked out."""
-        return self.fit.spec.rows is not None or key in self.kept
+    @property
+    def has_rows(self) -> bool:
+        """Whether what is not kept can still be worked out."""
+        return self.fit.spec.rows is not None
 
     def search_report(self) -> dict[str, Any]:
         """Return ``mle_retvals``."""
-
-        def work() -> dict[str, Any]:
-            if self._search is None:
-                return {"converged": True, "iterations": 0}
-            return search_report(self.fit.spec, self._search, self.fit.estimate.llf)
-
-        return self.get("retvals", work)
+        if self.kept.search_report is None and self._search:
+            spec, llf = self.fit.spec, self.fit.estimate.llf
+            self.kept.search_report = search_report(spec, self._search, llf)
+        return self.kept.search_report or {"converged": True, "iterations": 0}
 
     def model_based(self) -> Covariance:
         """Return the inverse of the observed information, whatever covariance the fit has."""
         spec, estimate = self.fit.spec, self.fit.estimate
         if estimate.cov_type == "nonrobust":
             return estimate.covariance
-
-        def work() -> dict[str, Array]:
-            return vars(model_based(spec.problem.likelihood, estimate.point))
-
-        return Covariance(**self.get("model_based", work))
+        if self.kept.model_based is None:
+            self.kept.model_based = model_based(spec.problem.likelihood, estimate.point)
+        return self.kept.model_based
 
     def null_loglike(self) -> float:
         """Return the log-likelihood of the same model without covariates."""
-        if not self.fit.spec.parameters.n_slopes:
+        spec = self.fit.spec
+        if not spec.parameters.n_slopes:
             return self.fit.estimate.llf
-
-        def work() -> float:
-            null = self.fit.spec.problem.under(
-                self.fit.spec.family, without=self.fit.spec.layout.names
-            )
-            return float(null.best.loglike[0] + null.constant)
-
-        return self.get("null", work)
+        if self.kept.null_loglike is None:
+            null = spec.problem.under(spec.family, without=spec.layout.names)
+            self.kept.null_loglike = float(null.best.loglike[0] + null.constant)
+        return self.kept.null_loglike
 
     def dispersion(self) -> Dispersion:
         """Return the excess of scatter."""
-        spec, point = self.fit.spec, self.fit.estimate.point
-        return Dispersion(*self.get("dispersion", lambda: tuple(dispersion(spec.problem, point))))
+        if self.kept.dispersion is None:
+            self.kept.dispersion = dispersion(self.fit.spec.problem, self.fit.estimate.point)
+        return self.kept.dispersion
 
     def diagnosis(self) -> Diagnosis:
         """Return the checks against the wider family."""
-
-        def work() -> list[tuple[Any, ...]]:
-            return list(map(tuple, diagnose(self.fit.spec.problem, self.fit.estimate.point)))
-
-        return Diagnosis(*(Check(*check) for check in self.get("diagnosis", work)))
+        if not self.kept.checks:
+            self.kept.checks = diagnose(self.fit.spec.problem, self.fit.estimate.point)._asdict()
+        return Diagnosis(**self.kept.checks)
 
     @cached_property
     def profile(self) -> Profile:
         """The profile likelihood. Call `look_at_profile` after using it."""
         spec, points = self.fit.spec, [self.fit.estimate.point]
-        if params := self.kept.get("top", (None, None))[1]:
-            points.append(spec.parameters.to_point(np.array(params)))
+        if self.kept.top and self.kept.top.params:
+            points.append(spec.parameters.to_point(np.array(self.kept.top.params)))
         return Profile(spec.problem, spec.focal, np.array(points))
 
-    def confidence_set(self, alpha: float) -> list[tuple[float, float]]:
+    def confidence_set(self, alpha: float) -> Pieces:
         """Return the pieces of theta's profile set."""
         z = normal_quantile(alpha)
-
-        def work() -> list[tuple[float, float]]:
+        if alpha not in self.kept.sets:
             pieces = confidence_set(self.profile, z)
             if self.look_at_profile():
                 pieces = confidence_set(self.profile, z)
-            return [(low, high) for low, high in np.exp(pieces).tolist()]
-
-        return list(self.get(("set", alpha), work))
+            self.kept.sets[alpha] = [(low, high) for low, high in np.exp(pieces).tolist()]
+        return list(self.kept.sets[alpha])
 
     def look_at_profile(self) -> bool:
         """Take note of the highest point that the profile has met, and tell if it is new."""
@@ -140,27 +147,24 @@ class Findings:
 
     def higher_maximum(self) -> str | None:
         """Return the note on a maximum above the fit's, if one has been met."""
-        llf, params = self.kept.get("top", (-np.inf, None))
-        return (
-            fit_words.higher_maximum(llf, params)
-            if self._is_higher(llf, self.fit.estimate.llf)
-            else None
-        )
+        top = self.kept.top
+        if top and _is_higher(top.llf, self.fit.estimate.llf):
+            return fit_words.higher_maximum(*top)
+        return None
 
     def _meet(self, point: Array, loglike: float) -> bool:
-        spec, estimate = self.fit.spec, self.fit.estimate
+        spec, estimate, kept = self.fit.spec, self.fit.estimate, self.kept
         llf = loglike + spec.problem.constant
-        if not self._is_higher(llf, max(estimate.llf, self.kept.get("top", [-np.inf])[0])):
+        if not _is_higher(llf, max(estimate.llf, kept.top.llf if kept.top else -np.inf)):
             return False
-        # Profile sets are measured from the top, so those found so far no longer hold.
-        self.kept = {key: value for key, value in self.kept.items() if not isinstance(key, tuple)}
+        kept.sets.clear()  # they are measured from the top
         self.__dict__.pop("profile", None)
         params = spec.parameters.to_params(spec.parameters.orient(point, spec.focal)).tolist()
-        self.kept["top"] = (llf, params)
+        kept.top = Top(llf, params)
         if estimate.settings.start_params is None and estimate.converged and not self._quiet:
             warn(fit_words.higher_maximum(llf, params))
         return True
 
-    @staticmethod
-    def _is_higher(llf: float, other: float) -> bool:
-        return llf > other + _HIGHER + 1e-12 * abs(other)
+
+def _is_higher(llf: float, other: float) -> bool:
+    return llf > other + _HIGHER + 1e-12 * abs(other)

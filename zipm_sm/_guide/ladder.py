@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._fit.estimate import Estimate, Fit, Settings
-from .._fit.findings import Findings
+from .._fit.findings import Findings, Kept
 from .._fit.maximum import searched_estimate
 from .._fit.specification import Specification
 from .._fit.standard_errors import Errors
@@ -74,7 +74,7 @@ class _Rung(NamedTuple):
     """What a worker sends back of one fit."""
 
     estimate: Estimate
-    kept: dict[Any, Any]
+    kept: Kept
     search: Search
 
 
@@ -130,8 +130,8 @@ def _fit(spec: Specification, start: Array | None = None) -> _Rung:
     estimate = searched_estimate(spec, fits, Errors(), Settings("em", None, MAXITER, TOL))
     findings = Findings(Fit(spec, estimate), quiet=True)
     findings.confidence_set(_LEVEL)
-    if findings.higher_maximum() and start is None:
-        return _fit(spec, spec.parameters.to_point(np.array(findings.kept["top"][1]))[None])
+    if (top := findings.kept.top) and start is None:
+        return _fit(spec, spec.parameters.to_point(np.array(top.params))[None])
     return _Rung(estimate, findings.kept, fits)
 
 

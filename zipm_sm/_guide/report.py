@@ -61,10 +61,10 @@ def mixture_content(
         content.notes.append(higher)
     elif estimate.settings.start_params is not None and not profile:
         content.notes.append(fit_words.MAY_BE_LOCAL)
-    if findings.can_give("diagnosis"):
+    if findings.has_rows or findings.kept.checks:
         weak = caveats.classes_are_weak(fit)
         content.notes += misfits.summary_notes(spec, findings.diagnosis(), doubted_already=weak)
-    elif findings.can_give("dispersion") and (scatter := findings.dispersion()).is_clear:
+    elif (scatter := findings.kept.dispersion) and scatter.is_clear:
         # Format 1 kept no more than this of a fit without its data.
         advice = fit_words.against_scatter(estimate.cov_type)
         content.notes.append(fit_words.overdispersed(scatter.ratio, advice))
@@ -73,7 +73,7 @@ def mixture_content(
 
 
 def _add_profile(content: Content, findings: Findings, alpha: float) -> None:
-    if not findings.can_give(("set", alpha)):
+    if not (findings.has_rows or alpha in findings.kept.sets):
         content.notes.append(fit_words.NO_PROFILE)
         return
     pieces, robust = findings.confidence_set(alpha), findings.fit.estimate.cov_type != "nonrobust"

@@ -295,9 +295,9 @@ class RateModel(GenericLikelihoodModel):
     @classmethod
     def _restore(cls, saved: state.State) -> Any:
         model = cls._blank()
-        model._set_up(state.to_specification(saved, cls._law, cls._inflated))
+        model._set_up(state.to_specification(saved))
         if "estimate" not in saved:
             return model
         fit = Fit(model._spec, state.to_estimate(saved["estimate"]))
-        results = model._new_results(Findings(fit, saved["findings"]))
+        results = model._new_results(Findings(fit, state.to_findings(saved["findings"])))
         return RateResultsWrapper(results) if saved["wrapped"] else results

@@ -13,7 +13,7 @@ from .._bayes.mile import known_classes_peak
 from .._bayes.prior import Prior, checked, describe_gamma, gamma_parameters
 from .._exceptions import NotApplicableError, warn
 from .._fit.estimate import Estimate, Fit, Settings
-from .._fit.findings import Findings
+from .._fit.findings import ClassTotals, Findings, Kept
 from .._fit.standard_errors import with_errors
 from .._guide import caveats
 from .._inference.covariance import model_based
@@ -175,7 +175,7 @@ class PoissonRatio(RateModel):
         estimate = Estimate(point, llf, np.nan, True, bread, Settings("closed form"))
         fit = Fit(spec, with_errors(spec, estimate, errors))
         sizes = spec.problem.class_probs(point) @ spec.problem.counts.group_weights
-        kept = {"events": events, "exposure": exposure, "sizes": sizes}
+        kept = Kept(totals=ClassTotals(events, exposure, sizes))
         if edges := caveats.edges(fit):
             warn(" ".join(edges))
         return RateResultsWrapper(self._new_results(Findings(fit, kept)))

@@ -295,7 +295,7 @@ class RateResults(Printed, Likelihoods):
         self._findings.search_report()  # the search itself is not saved
         saved = state.of_specification(self._fit.spec)
         saved["estimate"] = {**state.of_estimate(self._fit.estimate), "use_t": self.use_t}
-        saved |= {"findings": self._findings.kept, "wrapped": wrapped}
+        saved |= {"findings": state.of_findings(self._findings.kept), "wrapped": wrapped}
         return _saved.reduce(type(self.model), saved)
 
     def _summary(self, content: report.Content, names: report.Names, alpha: float) -> Summary:

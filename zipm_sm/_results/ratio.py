@@ -12,6 +12,7 @@ from .._arguments import choice, normal_quantile, tail
 from .._bayes.conjugate import known_classes
 from .._bayes.prior import Prior
 from .._exceptions import NotApplicableError, warn
+from .._fit.findings import ClassTotals
 from .._guide import caveats, report
 from .._inference.dispersion import Dispersion
 from .._likelihood.counts import Array
@@ -67,14 +68,19 @@ class RatioResults(RateResults):
     def _default_method(self) -> str:
         return "arcsine" if self.cov_type == "nonrobust" else "log"
 
+    @property
+    def _totals(self) -> ClassTotals:
+        assert self._findings.kept.totals is not None
+        return self._findings.kept.totals
+
     def _few_events(self) -> list[str]:
-        least = int(self._findings.kept["events"].min())
+        least = int(self._totals.events.min())
         return [fit_words.few_events(least)] if least < _FEW_EVENTS else []
 
     def _interval(self, alpha: float, method: str) -> tuple[float, float]:
         if method in ("delta", "log"):
             return self._normal_interval(alpha, method)
-        events, exposure = (self._findings.kept[key] for key in ("events", "exposure"))
+        events, exposure, _ = self._totals
         # The upper limit of each class's odds is the inverse of the other's lower limit.
         low, inverse = (_lower_odds(pair, alpha, method) for pair in (events, events[::-1]))
         factor = float(exposure[1] / exposure[0])
@@ -130,11 +136,11 @@ class RatioResults(RateResults):
             self._findings.kept,
             [fit_words.known_classes(self._fit.spec.layout.class_names), *caveats.edges(self._fit)],
         )
-        if self._findings.can_give("dispersion"):
-            scatter = Dispersion(*self._findings.get("dispersion", self._pearson))
-            if scatter.is_clear:
-                advice = fit_words.against_scatter(self.cov_type)
-                said.append(fit_words.overdispersed(scatter.ratio, advice))
+        if kept.dispersion is None and self._findings.has_rows:
+            kept.dispersion = Dispersion(*self._pearson())
+        if kept.dispersion and kept.dispersion.is_clear:
+            advice = fit_words.against_scatter(self.cov_type)
+            said.append(fit_words.overdispersed(kept.dispersion.ratio, advice))
         said += self._few_events() + caveats.sandwich(self._fit)
         mark = "" if self.cov_type == "nonrobust" else " (model-based)"
         intervals = [
@@ -142,14 +148,13 @@ class RatioResults(RateResults):
             for name in _METHODS
         ]
         facts: list[tuple[str, object]] = [("Method", "MLE")]
-        facts += zip(("Focal Events", "Other Events"), map(int, kept["events"]), strict=True)
+        facts += zip(("Focal Events", "Other Events"), map(int, self._totals.events), strict=True)
         content = report.Content(facts, intervals, said)
         return self._summary(content, report.Names(yname, xname, title), alpha)
 
     def _pearson(self) -> tuple[float, float]:
         """Return the normal score of Pearson's statistic, and the dispersion ratio."""
-        findings = self._findings.kept
-        degrees = float((findings["sizes"] - 1)[findings["events"] > 0].sum())
+        degrees = float((self._totals.counts - 1)[self._totals.events > 0].sum())
         if not degrees:
             return 0.0, 1.0
         pearson = self._fit.spec.problem.counts.total(np.asarray(self.resid_pearson) ** 2)

@@ -81,8 +81,9 @@ class Inference(GenericLikelihoodModelResults):
     @cached_property
     def normalized_cov_params(self) -> Array | None:
         """The inverse of the observed information; None if it went with the data."""
-        is_there = self.cov_type == "nonrobust" or self._findings.can_give("model_based")
-        return self._natural(self._findings.model_based()) if is_there else None
+        findings = self._findings
+        is_there = self.cov_type == "nonrobust" or findings.has_rows or findings.kept.model_based
+        return self._natural(findings.model_based()) if is_there else None
 
     @cached_property
     def covjac(self) -> Array:

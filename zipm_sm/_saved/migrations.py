@@ -89,3 +89,31 @@ def _support(old: State) -> tuple[str, float] | None:
     if sizes is None:
         sizes = old["n_groups"] / (1 + np.exp(np.array([-1, 1]) * old["point"][0]))
     return ("mu", "nu")[sizes.argmin()], float(min(sizes.min(), old["n_clusters"]))
+
+
+def from_format_2(model_name: str, state: State) -> State:
+    """Return the state of format 3 for one of format 2, where the class stood for the law."""
+    is_poisson = model_name not in ("NegativeBinomialMixture", "ZINBM")
+    family = {
+        **state["family"],
+        "law": "PoissonMixture" if is_poisson else "NegativeBinomialMixture",
+        "inflated": model_name in ("ZIPM", "ZINBM"),
+    }
+    if "estimate" not in state:
+        return {**state, "family": family}
+    findings = _named_findings(state["findings"])
+    if state["rows"]:  # some of these were wrong, and all can be worked out again
+        findings |= {"sets": {}, "checks": {}}
+    return {**state, "family": family, "findings": findings}
+
+
+def _named_findings(old: dict[Any, Any]) -> State:
+    checks = ("two_classes", "dispersion", "group_effect", "empty_groups")
+    return {
+        **{name: old.get(name) for name in ("model_based", "dispersion", "top", "bootstrap")},
+        "search_report": old.get("retvals"),
+        "null_loglike": old.get("null"),
+        "checks": dict(zip(checks, old.get("diagnosis", ()), strict=False)),
+        "sets": {key[1]: pieces for key, pieces in old.items() if isinstance(key, tuple)},
+        "totals": (old["events"], old["exposure"], old["sizes"]) if "events" in old else None,
+    }

@@ -57,6 +57,8 @@ def pack(value: Any) -> tuple[Any, ...]:
         return "dict", [(key, pack(item)) for key, item in value.items()]
     if isinstance(value, list | tuple):
         return "list" if isinstance(value, list) else "tuple", [pack(item) for item in value]
+    if isinstance(value, pd.DataFrame) and not _is_numbered(value.index):
+        return "labelled frame", pack(value.reset_index(drop=True)), pack(value.index)
     if isinstance(value, pd.DataFrame):
         return "frame", len(value), [(name, _pack_column(one)) for name, one in value.items()]
     if isinstance(value, pd.MultiIndex):
@@ -70,6 +72,10 @@ def pack(value: Any) -> tuple[Any, ...]:
         np.save(buffer, value, allow_pickle=False)
         return "array", buffer.getvalue()
     return "plain", value.item() if isinstance(value, np.generic) else value
+
+
+def _is_numbered(index: pd.Index) -> bool:
+    return index.name is None and index.identical(pd.RangeIndex(len(index)))
 
 
 def _pack_column(values: pd.Series | pd.Index) -> tuple[Any, ...]:
@@ -92,6 +98,8 @@ def unpack(packed: tuple[Any, ...]) -> Any:
             return tuple(unpack(item) for item in items)
         case "frame", length, columns:
             return pd.DataFrame({n: unpack(c) for n, c in columns}, index=pd.RangeIndex(length))
+        case "labelled frame", frame, index:
+            return unpack(frame).set_axis(unpack(index))
         case "levels", levels, codes:
             levels = unpack(levels)
             return pd.MultiIndex(levels, unpack(codes), names=[level.name for level in levels])

@@ -6,28 +6,32 @@ from dataclasses import fields
 from typing import Any
 
 from .._fit.estimate import Estimate, Settings
+from .._fit.findings import ClassTotals, Kept, Top
 from .._fit.specification import Specification
 from .._inference.covariance import Covariance
+from .._inference.diagnosis import Check
+from .._inference.dispersion import Dispersion
 from .._inference.influence import Support
 from .._input.covariates import PARTS
 from .._input.dataset import Dataset, Layout
 from .._input.terms import Terms
 from .._likelihood.family import Family
-from .._likelihood.law import CountLaw
+from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
+from .._likelihood.poisson import POISSON
 from .._likelihood.scale import Coding, Scale
 from .packing import pack_namespace, unpack_namespace
 
 State = dict[str, Any]
 
+_LAWS = {law.model_names[0]: law for law in (POISSON, NEGATIVE_BINOMIAL)}
+
 
 def of_specification(spec: Specification) -> State:
-    """Return the state of a model. Its class stands for the law and for lost counts."""
+    """Return the state of a model."""
     family, rows = spec.family, spec.rows
     return {
         "options": {"focal": spec.focal, "formula": spec.formula},
-        "family": {
-            name: getattr(family, name) for name in ("group_effect", "empty_groups", "labels")
-        },
+        "family": {**_fields(family), "law": family.law.model_names[0]},
         "layout": _fields(spec.layout),
         "log_unit": spec.scale.log_unit,
         "codings": {part: _fields(getattr(spec.scale, part)) for part in PARTS},
@@ -39,12 +43,12 @@ def of_specification(spec: Specification) -> State:
     }
 
 
-def to_specification(state: State, law: CountLaw, inflated: bool) -> Specification:
+def to_specification(state: State) -> Specification:
     """Invert `of_specification`."""
     layout = Layout(**state["layout"])
     codings = {part: Coding(**coding) for part, coding in state["codings"].items()}
     return Specification(
-        family=Family(law, inflated, **state["family"]),
+        family=Family(**{**state["family"], "law": _LAWS[state["family"]["law"]]}),
         layout=layout,
         scale=Scale(state["log_unit"], theta_columns=layout.theta_columns, **codings),
         rows=state["rows"] and Dataset(**{**state["rows"], "layout": layout}),
@@ -67,6 +71,22 @@ def to_estimate(state: State) -> Estimate:
     covariance, settings = Covariance(**state["covariance"]), Settings(**state["settings"])
     support = state["support"] and Support(*state["support"])
     return Estimate(**{**state, "covariance": covariance, "settings": settings, "support": support})
+
+
+def of_findings(kept: Kept) -> State:
+    """Return the state of what was worked out after a fit."""
+    return {**_fields(kept), "model_based": kept.model_based and _fields(kept.model_based)}
+
+
+def to_findings(state: State) -> Kept:
+    """Invert `of_findings`."""
+    kept = Kept(**state)
+    kept.model_based = state["model_based"] and Covariance(**state["model_based"])
+    kept.dispersion = state["dispersion"] and Dispersion(*state["dispersion"])
+    kept.checks = {name: Check(*check) for name, check in state["checks"].items()}
+    kept.top = state["top"] and Top(*state["top"])
+    kept.totals = state["totals"] and ClassTotals(*state["totals"])
+    return kept
 
 
 def _fields(instance: Any) -> State:
