@@ -1,6 +1,6 @@
 """The ratio of two hidden classes' rates from zero-inflated counts, as statsmodels models."""
 
-from . import datasets, distributions
+from . import datasets, distributions, results
 from ._bayes.prior import Prior
 from ._exceptions import ZIPMWarning
 from ._guide.plan import plan_survey
@@ -21,5 +21,6 @@ __all__ = [
     "datasets",
     "distributions",
     "plan_survey",
+    "results",
     "simulate",
 ]

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from ._exceptions import UnknownKeywordError
@@ -37,6 +38,23 @@ def refuse_keywords(where: str, given: Mapping[str, Any], known: Iterable[str]) 
             )
         if name not in known:
             raise UnknownKeywordError(f"{where} has no keyword {name!r}. {suggestion(name, known)}")
+
+
+def in_order(name: str, values: Any, names: Sequence[str]) -> Any:
+    """Put a Series, or the columns of a DataFrame, in the order of the parameters that it names."""
+    if not isinstance(values, pd.Series | pd.DataFrame):
+        return values
+    labels = list(values.axes[-1])
+    if len(labels) != len(names):
+        return values  # whoever reads it says what shape is needed
+    if set(labels) == set(names):
+        return values[list(names)]
+    if any(label in names and label != own for label, own in zip(labels, names, strict=True)):
+        raise ValueError(
+            f"{name} names {', '.join(map(str, labels))}, and the parameters are "
+            f"{', '.join(names)}. Use those names, or pass an array in that order."
+        )
+    return values
 
 
 def choice(name: str, value: Any, allowed: Sequence[str]) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, ClassVar, NoReturn, TypeVar
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModel
 
 from .. import _saved
+from .._arguments import in_order
 from .._exceptions import NotApplicableError, warn
 from .._fit.estimate import Fit
 from .._fit.findings import Findings
@@ -52,6 +54,7 @@ _FIXED = frozenset(
         "eps_formula",
     ]
 )
+_DIFFERENCE = 1e-3  # a tool that differentiates predictions may step this far over an edge
 
 
 class RateModel(GenericLikelihoodModel):
@@ -214,7 +217,10 @@ class RateModel(GenericLikelihoodModel):
         -------
         pandas.Series, pandas.DataFrame or numpy.ndarray
         """
-        point = self._spec.parameters.to_point(self._checked_params(params, "params"))
+        parameters, given = self._spec.parameters, self._vector(params)
+        inside = given.clip(parameters.low, parameters.high)
+        given = np.where(np.abs(given - inside) < _DIFFERENCE, inside, given)
+        point = parameters.to_point(self._checked_params(given, "params"))
         if is_design_matrix(exog, self._spec):
             kwargs = {**kwargs, "transform": False}
             neutral = {"exposure": 1.0, "offset": 0.0}
@@ -244,9 +250,8 @@ class RateModel(GenericLikelihoodModel):
     def _vector(self, params: Any, name: str = "params") -> Array:
         """Return parameters as an array in the model's order."""
         names = list(self._spec.parameters.names)
-        if isinstance(params, pd.Series) and set(params.index) == set(names):
-            params = params[names]
-        given = np.array(params, float)
+        params = pd.Series(params) if isinstance(params, Mapping) else params
+        given = np.array(in_order(name, params, names), float)
         if given.shape != (len(names),):
             raise ValueError(
                 f"{name} must be {len(names)} numbers ({', '.join(names)}), but has shape "
@@ -259,7 +264,7 @@ class RateModel(GenericLikelihoodModel):
         if not (valid := parameters.in_range(given)).all():
             i = int(valid.argmin())
             raise ValueError(
-                f"{name} has {parameters.names[i]} = {given[i]:g}, but it must be a finite number "
+                f"{name} has {parameters.names[i]} = {float(given[i])!r}, but it must be a finite number "
                 f"from {parameters.low[i]:g} to {parameters.high[i]:g}."
             )
         return given

@@ -2,26 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from statsmodels.discrete.discrete_margins import DiscreteMargins
 
-from .._arguments import choice, suggestion
-from .._exceptions import NotApplicableError
+from .._arguments import choice
 from .._fit.estimate import Fit
-from .._likelihood.counts import Array, Counts
-from .._likelihood.marginal import CountDistribution, distribution_of
+from .._fit.specification import Specification
+from .._input.dataset import Dataset
+from .._likelihood.counts import Array
 from .._present import fit_words
 from .._present.summary import Printed, Summary, Table, figure, header_table, limit_headers
-from .prediction import delta_gradient
+from .._saved import Saved, state
+from .mean_surface import MeanSurface
+from .rows import rows_for
+from .variables import Variables, read_atexog, typical, variables_of
 
 _METHODS = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}
+_STEP = 1e-6  # of a central difference, as a share of the variable's range
 
 
-class Margins(Printed, DiscreteMargins):
+class Margins(Printed, Saved, DiscreteMargins):
     """Marginal effects, as statsmodels' ``DiscreteMargins`` has them.
 
     Attributes
@@ -31,8 +34,10 @@ class Margins(Printed, DiscreteMargins):
         count, and no standard error.
     """
 
+    __module__ = "zipm_sm.results"
+
     def __init__(self, fit: Fit, *options: Any) -> None:
-        self._fit, self._names = fit, _covariate_names(fit)
+        self._fit = fit
         self.get_margeff(*options)
 
     def get_margeff(
@@ -50,18 +55,12 @@ class Margins(Printed, DiscreteMargins):
             raise ValueError(f"{method} at {at} is not allowed for discrete variables.")
         self._cache: dict[str, Any] = {}
         self.margeff_options = {"method": method, "at": at}
-        effects = _Effects(self._fit, self._names, at, atexog)
-        point, covariance = self._fit.estimate.point, self._fit.estimate.covariance
-        if at == "all":
-            self.margeff = effects.by_row(point, method, dummy, count)
-            return
-
-        def average(at_point: Array) -> Array:
-            return np.average(effects.by_row(at_point, method, dummy, count), 0, effects.weights)
-
-        gradient = delta_gradient(average, point, covariance)
-        self.margeff, self.margeff_se = average(point), np.sqrt(covariance.variance(gradient))
-        self.margeff_cov = gradient @ covariance.matrix @ gradient.T
+        self._names, self.margeff, gradient = _effects(self._fit, at, method, atexog, dummy, count)
+        if at != "all":
+            covariance = self._fit.estimate.covariance
+            self.margeff_se = np.sqrt(covariance.variance(gradient))
+            self.margeff_cov = gradient @ covariance.matrix @ gradient.T
+            self.margeff_cov[np.isnan(self.margeff_se + self.margeff_se[:, None])] = np.nan
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the effects, their tests and their intervals, under statsmodels' headers."""
@@ -79,119 +78,73 @@ class Margins(Printed, DiscreteMargins):
         facts += [("Method", self.margeff_options["method"]), ("At", self.margeff_options["at"])]
         rows = [[str(name), *map(figure, row)] for name, row in frame.iterrows()]
         table = Table(rows, ["", frame.columns[0], "std err", "z", "P>|z|", *limit_headers(alpha)])
-        return Summary([header_table("Marginal Effects", facts), table], [fit_words.MARGINS])
+        said = [fit_words.MARGINS]
+        if np.isnan(self.margeff_se).any():
+            said.append(fit_words.rests_on_undetermined("an effect"))
+        return Summary([header_table("Marginal Effects", facts), table], said)
 
     def _shown(self) -> Summary:
         if self.margeff_options["at"] == "all":
             return Summary([], [f"margeff has the effects at each of {len(self.margeff)} rows."])
         return self.summary()
 
+    def _state(self) -> dict[str, Any]:
+        own = {name: value for name, value in vars(self).items() if name.startswith("margeff")}
+        return {"fit": state.of_fit(self._fit), "names": self._names, "attributes": own}
 
-def _covariate_names(fit: Fit) -> list[str]:
-    """Return each covariate once. One that acts on several parts has one effect, through all."""
-    parts = fit.spec.layout.names
-    names = list(
-        dict.fromkeys(n for part in parts if part != "theta" for n in _own_names(fit, part))
-    )
-    if not names:
-        raise NotApplicableError("get_margeff needs covariates, and this model has none.")
-    return names
-
-
-def _own_names(fit: Fit, part: str) -> list[str]:
-    """Return a part's covariates. One that only shares its name with the rate's gets a prefix."""
-    names, designs = fit.spec.layout.names, fit.spec.dataset.designs
-    seen: dict[str, Array] = {}
-    for earlier in list(designs)[: list(designs).index(part)]:
-        seen = dict(zip(names[earlier], designs[earlier].T, strict=True)) | seen
-    return [
-        name if np.array_equal(seen.get(name, values), values) else f"{part}_{name}"
-        for name, values in zip(names[part], designs[part].T, strict=True)
-    ]
-
-
-class _Effects:
-    """The rows at which effects are wanted. Means are per unit of exposure, as in statsmodels."""
-
-    def __init__(self, fit: Fit, names: list[str], at: str, atexog: Any) -> None:
-        self.spec, dataset = fit.spec, fit.spec.dataset
-        self.columns = {p: [names.index(n) for n in _own_names(fit, p)] for p in dataset.designs}
-        values = np.empty((len(dataset.count), len(names)))
-        for part, columns in self.columns.items():
-            values[:, columns] = dataset.designs[part]
-        self.is_dummy = np.isin(values, (0, 1)).all(axis=0)
-        self.is_count = ((values % 1 == 0) & (values >= 0)).all(axis=0) & ~self.is_dummy
-        self.weights = dataset.by_count(dataset.weights)
-        self.known = dataset.by_count(fit.spec.problem.counts.known)
-        self.values = self._overridden(values, names, atexog)
-        if at in ("mean", "median", "zero"):
-            self.values = _typical(self.values, self.weights, at)[None]
-        if len(self.values) != len(values):
-            self.weights = self.known = None
-
-    def _overridden(self, values: Array, names: list[str], atexog: Any) -> Array:
-        """Apply `atexog`. Its positions count a constant column, where the fit's design had one."""
-        constant = 0 if self.spec.terms else self.spec.layout.absorbed.get("rate")
-        places = names if constant is None else [*names[:constant], "const", *names[constant:]]
-        if isinstance(atexog, Mapping):
-            for key, value in atexog.items():
-                name = places[key] if isinstance(key, int) and key < len(places) else key
-                if name not in names:
-                    raise ValueError(f"atexog has no covariate {key!r}. {suggestion(key, names)}")
-                values[:, names.index(name)] = value
-        elif atexog is not None:
-            values = np.atleast_2d(np.asarray(atexog, float))
-            if values.shape[1] == len(places) > len(names):
-                values = np.delete(values, places.index("const"), axis=1)
-            if values.shape[1] != len(names):
-                raise ValueError(f"atexog needs a column for each of {', '.join(names)}.")
-            self.weights = self.known = None
-        return values
-
-    def by_row(self, point: Array, method: str, dummy: bool, count: bool) -> Array:
-        """Return each covariate's effect at each row."""
-        fitted, parameters = self._distribution(self.values, point), self.spec.parameters
-        slopes, effects = parameters.to_user(point), np.zeros(self.values.shape)
-        focal, first = fitted.mean_by_class()[0] / fitted.mean(), fitted.classes[0]
-        # The derivative of the log mean by each part's linear predictor:
-        for columns, block, weight in (
-            (self.columns.get("rate"), parameters.rate_slopes, np.ones(1)),
-            (list(self.spec.layout.theta_columns), parameters.theta_slopes, focal),
-            (self.columns.get("pi"), parameters.pi_slopes, focal - first.share),
-            (self.columns.get("eps"), parameters.eps_slopes, 1 - first.eps),
-        ):
-            if columns:
-                effects[:, columns] += weight[:, None] * slopes[block]
-        effects *= fitted.mean()[:, None] if "dy" in method[:2] else 1
-        effects *= self.values if "ex" in method else 1
-        is_dummy = np.asarray(self.is_dummy)
-        for column in np.flatnonzero(is_dummy * dummy | self.is_count * count).tolist():
-            ends = (0, 1) if is_dummy[column] else (self.values[:, column] + s for s in (-1, 1))
-            low, high = (self._mean_with(column, end, point, method == "eydx") for end in ends)
-            effects[:, column] = (high - low) / (1 if is_dummy[column] else 2)
-        return effects
-
-    def _mean_with(self, column: int, value: Any, point: Array, logged: bool) -> Array:
-        values = self.values.copy()
-        values[:, column] = value
-        mean = self._distribution(values, point).mean()
-        return np.log(mean) if logged else mean
-
-    def _distribution(self, values: Array, point: Array) -> CountDistribution:
-        scale, size = self.spec.scale, len(values)
-        rate, eps, pi = (
-            getattr(scale, part).working(values[:, self.columns.get(part, [])])
-            for part in ("rate", "eps", "pi")
+    @classmethod
+    def _restore(cls, saved: dict[str, Any]) -> Margins:
+        margins = cls.__new__(cls)
+        margins._fit, margins._names, margins._cache = (
+            state.to_fit(saved["fit"]),
+            saved["names"],
+            {},
         )
-        unit = np.full(size, np.exp(-scale.log_unit))
-        rows = Counts(np.zeros(size), None, size, unit, rate, eps, None, self.known, pi)
-        return distribution_of(rows, self.spec.parameters, point)
+        vars(margins).update(saved["attributes"])
+        return margins
 
 
-def _typical(values: Array, weights: Array | None, at: str) -> Array:
-    if at != "median":
-        return np.average(values, 0, weights) * (at == "mean")
-    order = values.argsort(axis=0)
-    below = (np.ones(len(values)) if weights is None else weights)[order].cumsum(axis=0)
-    middle = np.array([(below >= below[-1] / 2).argmax(0), (below > below[-1] / 2).argmax(0)])
-    return np.take_along_axis(np.take_along_axis(values, order, 0), middle, 0).mean(axis=0)
+def _effects(
+    fit: Fit, at: str, method: str, atexog: Any, dummy: bool, count: bool
+) -> tuple[list[str], Array, Array]:
+    """Return the variables, their effects, and the gradients of those unless `at` is "all"."""
+    rows = rows_for(fit.spec)
+    variables = variables_of(fit.spec, rows)
+    values, weights, known = _evaluated_at(fit.spec, rows, variables, at, atexog)
+    surface = MeanSurface(fit, variables._replace(values=values), known, method.startswith("ey"))
+    effects, gradients = [], []
+    for i, (observed, value) in enumerate(zip(variables.values.T, values.T, strict=True)):
+        down, up = _ends(observed, value, dummy, count)
+        factor = (value if method.endswith("ex") else 1) / (up - down)
+        shares = None if at == "all" else factor * weights / weights.sum()
+        (low, below), (high, above) = (surface.moved(i, by, shares) for by in (down, up))
+        effects.append((high - low) * factor if shares is None else (high - low) @ shares)
+        gradients.append(above - below)
+    return variables.names, np.transpose(effects), np.array(gradients)
+
+
+def _evaluated_at(
+    spec: Specification, rows: Dataset, variables: Variables, at: str, atexog: Any
+) -> tuple[Array, Array, Array | None]:
+    """Return the values of the variables in some rows, with their weights and known classes."""
+    counts, values = rows.counts(spec.scale), variables.values.copy()
+    weights, known = counts.group_weights, counts.known
+    given = {} if atexog is None else read_atexog(spec, variables.names, atexog)
+    if isinstance(given, dict):
+        for column, value in given.items():
+            values[:, column] = value
+    else:
+        values, weights, known = given, np.ones(len(given)), None
+    if at in ("overall", "all"):
+        return values, weights, known
+    return typical(values, weights, at)[None], np.ones(1), None
+
+
+def _ends(observed: Array, value: Array, dummy: bool, count: bool) -> tuple[Array, Array]:
+    """Return how far down and up a variable is moved from its value in each row."""
+    is_dummy = np.isin(observed, (0, 1)).all()
+    if dummy and is_dummy:
+        return -value, 1 - value
+    is_count = not is_dummy and ((observed % 1 == 0) & (observed >= 0)).all()
+    step = np.array(1.0 if count and is_count else _STEP * np.ptp(observed))
+    return -step, step

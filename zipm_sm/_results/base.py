@@ -197,7 +197,8 @@ class RateResults(Printed, Likelihoods):
         """Return the marginal effects of the covariates on the mean count per unit of exposure.
 
         As in statsmodels, each column of the design counts as a variable of its own. One that is
-        in several formulas acts through all of them. The fit's own rows keep their known classes.
+        in several formulas acts through all of them, however they spell it. It is the slope of
+        `predict` at an exposure of 1.
 
         Parameters
         ----------
@@ -205,7 +206,7 @@ class RateResults(Printed, Likelihoods):
             The average over the rows, the effect at one typical row, or that at each row.
         method : {"dydx", "eyex", "dyex", "eydx"}, default "dydx"
             Derivatives, elasticities or semi-elasticities.
-        atexog : dict or array_like, optional
+        atexog : dict, DataFrame or array_like, optional
             Values to put in place of the covariates': by name or position, or as a design matrix.
         dummy, count : bool, default False
             Take columns of 0 and 1 from 0 to 1, and those of whole numbers by one either way.

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import stats
 from statsmodels.base.model import GenericLikelihoodModel, GenericLikelihoodModelResults
 
-from .._arguments import choice, normal_interval, normal_quantile, suggestion, tail
+from .._arguments import choice, in_order, normal_interval, normal_quantile, suggestion, tail
 from .._exceptions import NotApplicableError
 from .._fit.estimate import Fit
 from .._fit.findings import Findings
@@ -132,13 +132,14 @@ class Inference(GenericLikelihoodModelResults):
             NaN wherever a parameter without a standard error takes part.
         """
         cov = np.array(self.cov_params_default if cov_p is None else cov_p, float)
+        r_matrix, other = self._by_name(r_matrix), self._by_name(other)
         cov *= 1 if scale is None else scale
         if column is not None:
             column = self._positions(column).reshape(np.shape(column))
         chosen = super().cov_params(r_matrix, column, cov_p=np.nan_to_num(cov), other=other)
         if r_matrix is not None:  # a NaN must not spread to combinations that leave it out
-            left = np.asarray(r_matrix) != 0
-            right = left if other is None else np.asarray(other) != 0
+            left = np.abs(np.asarray(r_matrix, float))
+            right = left if other is None else np.abs(np.asarray(other, float))
             return np.where(left @ np.isnan(cov) @ right.T, np.nan, chosen)[()]
         if column is not None and not np.ndim(column):
             return cov[column, column]
@@ -172,6 +173,14 @@ class Inference(GenericLikelihoodModelResults):
             limits = self._parameters.intervals(estimate.point, reach)
         rows = np.arange(len(limits)) if cols is None else self._positions(cols)
         return self._labelled(limits[rows], rows)
+
+    def t_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> Any:
+        """Test linear hypotheses one by one, as statsmodels does. Named columns go by name."""
+        return super().t_test(self._by_name(r_matrix), *args, **kwargs)
+
+    def wald_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> Any:
+        """Test linear hypotheses together, as statsmodels does. Named columns go by name."""
+        return super().wald_test(self._by_name(r_matrix), *args, **kwargs)
 
     def wald_test_terms(
         self,
@@ -266,6 +275,13 @@ class Inference(GenericLikelihoodModelResults):
         slopes = np.where(np.isnan(self._linked_errors(covariance)), np.nan, self._link_slopes())
         with np.errstate(over="ignore"):
             return jacobian @ covariance.matrix @ jacobian.T * slopes * slopes[:, None]
+
+    def _by_name(self, matrix: Any) -> Any:
+        if isinstance(matrix, tuple) and len(matrix) == 2 and np.ndim(matrix[0]):
+            return self._by_name(matrix[0]), matrix[1]
+        if isinstance(matrix, pd.Series | pd.DataFrame):
+            return in_order("r_matrix", matrix, self._parameters.names).to_numpy()
+        return matrix
 
     def _positions(self, wanted: Any) -> Array:
         names = self._parameters.names

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import fields
 from typing import Any
 
-from .._fit.estimate import Estimate, Settings
+from .._fit.estimate import Estimate, Fit, Settings
 from .._fit.findings import ClassTotals, Kept, Top
 from .._fit.specification import Specification
 from .._inference.covariance import Covariance
@@ -71,6 +71,16 @@ def to_estimate(state: State) -> Estimate:
     covariance, settings = Covariance(**state["covariance"]), Settings(**state["settings"])
     support = state["support"] and Support(*state["support"])
     return Estimate(**{**state, "covariance": covariance, "settings": settings, "support": support})
+
+
+def of_fit(fit: Fit) -> State:
+    """Return the state of a model with its estimate."""
+    return {**of_specification(fit.spec), "estimate": of_estimate(fit.estimate)}
+
+
+def to_fit(state: State) -> Fit:
+    """Invert `of_fit`."""
+    return Fit(to_specification(state), to_estimate(state["estimate"]))
 
 
 def of_findings(kept: Kept) -> State:
