@@ -1,9 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from statsmodels.stats.multitest import multipletests
 
-from zipm_sm import ZIPM
+from zipm_sm import ZIPM, PoissonMixture, simulate
 
 
 def test_the_options_of_tests_of_terms(crew_fit):
@@ -27,3 +29,14 @@ def test_tests_of_terms(data):
     assert_allclose(pairs.loc["cy-bo", "coef"], np.diff(effect))
     with pytest.raises(ValueError, match="one whole factor"):
         results.t_test_pairwise("temp")
+
+
+def test_pairs_of_many_levels_equal_statsmodels():
+    data = simulate(200, 4, 0.3, 30, 8, rng=0).assign(level=lambda d: d.index % 40)
+    options = {"groups": "group", "labels": "focal"}
+    ours = PoissonMixture.from_formula("count ~ C(level)", data, **options).fit()
+    theirs = smf.poisson("count ~ C(level) + focal", data).fit(disp=0)
+    found, expected = (
+        r.t_test_pairwise("C(level)", ["hs", "b"]).result_frame for r in (ours, theirs)
+    )
+    pd.testing.assert_frame_equal(found, expected, atol=1e-5)

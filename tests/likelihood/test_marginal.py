@@ -22,3 +22,10 @@ def test_predictions_follow_the_probabilities(thirty_sites):
     expected = results.predict(which="prob-zero").sum()
     assert_allclose(ax.lines[0].get_ydata()[0] ** 2, expected, rtol=1e-6)
     pyplot.close("all")
+
+
+def test_probabilities_do_not_depend_on_how_many_are_asked_for(thirty_sites):
+    results, counts = fit_sites(ZINBM, thirty_sites, True, False, "count ~ temp"), np.arange(120)
+    together = results.get_distribution().pmf(counts[:, None])
+    assert together.size > 2**14
+    assert_allclose(together[-1], results.predict(which="prob", y_values=[119])[119], rtol=1e-6)

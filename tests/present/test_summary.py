@@ -11,6 +11,7 @@ from statsmodels.iolib.summary import Summary
 
 from tests import oracles, tables
 from zipm_sm import ZIPM
+from zipm_sm._present.summary import Table
 
 NAMES = ["<i>x", "=a", "a_b %&#", "[x], {y}\\~^$", "@sum", "w" * 90]
 
@@ -66,3 +67,8 @@ def test_latex_is_escaped_and_compiles(awkward, tmp_path):
     document = rf"\documentclass{{article}}\begin{{document}}{awkward.as_latex()}\end{{document}}"
     (tmp_path / "a.tex").write_text(document)
     subprocess.run(["pdflatex", "-halt-on-error", "a.tex"], cwd=tmp_path, check=True, input=b"")
+
+
+def test_a_table_of_huge_numbers_ends():
+    text = Table([["a long name of a model", *["1" * 18] * 5]], list("abcdef")).as_text()
+    assert text.count("1" * 18) == 5 and len(text.splitlines()) < 8

@@ -8,12 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from statsmodels.base.model import LikelihoodModelResults
-from statsmodels.stats.contrast import MultiCompResult, WaldTestResults, t_test_multi
+from statsmodels.stats.contrast import MultiCompResult, WaldTestResults
+from statsmodels.stats.multitest import multipletests
 
 from .. import _compat
 from .._arguments import suggestion
 from .._exceptions import NotApplicableError
 from .._fit.specification import Specification
+
+_AT_ONCE = 500
 
 
 def term_tests(
@@ -76,8 +79,14 @@ def pairwise_tests(
     pairs = list(combinations(range(len(levels)), 2))
     names = [f"{levels[j]}-{levels[i]}" for i, j in pairs]
     selector = _selector(spec, term.parameters)
-    contrasts = np.array([coding[j] - coding[i] for i, j in pairs]) @ selector
-    frame = t_test_multi(results, contrasts, method=method, alpha=alpha, contrast_names=names)
+    (first, second), by_level = np.transpose(pairs), coding @ selector
+    contrasts = by_level[second] - by_level[first]
+    # statsmodels forms the covariance of all the contrasts that it is given.
+    batches = np.split(contrasts, range(_AT_ONCE, len(pairs), _AT_ONCE))
+    frame = pd.concat([results.t_test(batch).summary_frame() for batch in batches]).set_axis(names)
+    for one in method if isinstance(method, list) else [method]:
+        reject, adjusted, *_ = multipletests(frame.iloc[:, 3].to_numpy(), alpha, one)
+        frame[f"pvalue-{one}"], frame[f"reject-{one}"] = adjusted, reject
     return MultiCompResult(
         result_frame=frame,
         contrasts=contrasts,

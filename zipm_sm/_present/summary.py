@@ -15,6 +15,7 @@ from statsmodels.iolib import summary
 from statsmodels.iolib.table import SimpleTable
 
 WIDTH = 78
+_LEAST_ROOM = 12  # for text that wraps, even if huge numbers then make the table wider
 
 _LATEX = str.maketrans(
     {symbol: "\\" + symbol for symbol in "_%&#${}"}
@@ -60,10 +61,10 @@ class Table(SimpleTable):
         if self._headed:
             spare = max(WIDTH - sum(widths), 0) // len(widths)
             widths = [width + min(spare, 4) for width in widths]
-            widths[0] = WIDTH - sum(widths[1:])
+            widths[0] = max(WIDTH - sum(widths[1:]), _LEAST_ROOM)
         else:
-            widths[1], widths[2] = WIDTH // 2 - widths[0], widths[2] + 1
-            widths[3] = WIDTH - sum(widths[:3])
+            widths[1], widths[2] = max(WIDTH // 2 - widths[0], _LEAST_ROOM), widths[2] + 1
+            widths[3] = max(WIDTH - sum(widths[:3]), _LEAST_ROOM)
         lines = [line.center(WIDTH) for line in textwrap.wrap(self.title, WIDTH)] + ["=" * WIDTH]
         for i, row in enumerate(cells):
             lines += self._text_row(row, widths)
