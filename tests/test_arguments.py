@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -21,3 +23,18 @@ from zipm_sm import ZIPM, simulate
 def test_limits(data, call):
     with pytest.raises(ValueError, match="above the limit"):
         call(ZIPM(data["count"], groups=data["site"]).fit())
+
+
+@pytest.mark.parametrize(
+    ("keyword", "answer"),
+    [
+        ("ziformula", "eps_formula.*signs reversed"),
+        ("dispformula", "cannot have covariates"),
+        ("concomitant", "pi_formula"),
+        ("family", "ZINBM and NegativeBinomialMixture are NB2"),
+    ],
+)
+def test_another_tools_keyword_gets_ours_or_a_no(data, keyword, answer):
+    for build in (ZIPM, partial(ZIPM.from_formula, "count ~ 1")):
+        with pytest.raises(TypeError, match=answer):
+            build(data, **{keyword: "~ temp"})

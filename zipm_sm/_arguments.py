@@ -15,6 +15,26 @@ from ._exceptions import UnknownKeywordError
 
 FOCAL = ("rare", "high", "low")
 
+# Keywords of glmmTMB, flexmix, lme4 and statsmodels, and what stands for each here.
+_OF_OTHER_TOOLS = {
+    name: hint
+    for names, hint in {
+        "weights var_weights": "For groups that occur several times use freq_weights, and for "
+        "effort use exposure.",
+        "ziformula zi exog_infl inflation": "ZIPM and ZINBM have lost counts. Their covariates go "
+        "in eps_formula, or exog_eps, with the signs reversed: eps is the share that is kept.",
+        "dispformula": "The scatter cannot have covariates here. Each class can have its own, "
+        "with by_class=['alpha'].",
+        "concomitant": "Covariates of the classes' shares go in pi_formula, or exog_pi.",
+        "family dist link loglike_method": "The class of the model sets the law, always with a log "
+        "link: ZIPM and PoissonMixture are Poisson, and ZINBM and NegativeBinomialMixture are NB2.",
+        "random re_formula vc_formula": "For a random intercept pass groups= and "
+        "group_effect=True. There are no other random effects.",
+        "k n_components": "The number of classes is n_classes.",
+    }.items()
+    for name in names.split()
+}
+
 
 def suggestion(name: object, known: Iterable[object]) -> str:
     """Return a sentence that names the nearest known name, or else lists them."""
@@ -30,14 +50,12 @@ def suggestion(name: object, known: Iterable[object]) -> str:
 def refuse_keywords(where: str, given: Mapping[str, Any], known: Iterable[str]) -> None:
     """Raise for the first keyword that is not known."""
     known = list(known)
-    for name in given:
-        if name in ("weights", "var_weights") and "freq_weights" in known:
-            raise UnknownKeywordError(
-                f"{where} has no keyword {name!r}. For groups that occur several times use "
-                "freq_weights, and for effort use exposure."
-            )
-        if name not in known:
-            raise UnknownKeywordError(f"{where} has no keyword {name!r}. {suggestion(name, known)}")
+    for name in (name for name in given if name not in known):
+        builds_a_model = "freq_weights" in known
+        hint = _OF_OTHER_TOOLS.get(name) if builds_a_model else None
+        raise UnknownKeywordError(
+            f"{where} has no keyword {name!r}. {hint or suggestion(name, known)}"
+        )
 
 
 def in_order(name: str, values: Any, names: Sequence[str]) -> Any:
