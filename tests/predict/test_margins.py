@@ -117,7 +117,10 @@ def test_named_values_go_by_name(wet_fit):
 def test_marginaleffects_on_an_edge():
     effects, polars = pytest.importorskip("marginaleffects"), pytest.importorskip("polars")
     data = simulate(30, 4, 0.3, 30, 12, rng=0).assign(x=lambda d: d.index % 7)
-    frame, options = polars.DataFrame(data.to_dict("list")), {"groups": data["group"].to_numpy()}
+    frame, options = (
+        polars.DataFrame(data[["count", "x"]].to_dict("list")),
+        {"groups": data["group"].to_numpy()},
+    )
     with oracles.edges_allowed():
         theirs = effects.fit_statsmodels("count ~ x", frame, engine=ZIPM, kwargs_engine=options)
         ours = ZIPM.from_formula("count ~ x", data, groups="group").fit()

@@ -108,6 +108,14 @@ class EStep:
         """Return the events that are expected to be in each class."""
         return _sum(self.members * self.block.total, (CELL, NODE, GROUP))
 
+    def leaning(self) -> Array:
+        """Return the log odds of the first class against the second, summed over a group's copies.
+
+        They are 0 for a group that does not bear on the shares of the classes.
+        """
+        log_odds = np.log(self.class_prob[:, :1] / self.class_prob[:, 1:2])
+        return (log_odds * self._sampled * self.block.weight)[:, 0, 0, 0]
+
     def gradient(self) -> Array:
         """Return the gradient of `total`."""
         by_class = _sum(self._expected_scores() * self.block.weight, (NODE, GROUP))

@@ -264,8 +264,8 @@ class RateModel(GenericLikelihoodModel):
         if not (valid := parameters.in_range(given)).all():
             i = int(valid.argmin())
             raise ValueError(
-                f"{name} has {parameters.names[i]} = {float(given[i])!r}, but it must be a finite number "
-                f"from {parameters.low[i]:g} to {parameters.high[i]:g}."
+                f"{name} has {parameters.names[i]} = {float(given[i])!r}, but it must be a "
+                f"finite number from {parameters.low[i]:g} to {parameters.high[i]:g}."
             )
         return given
 

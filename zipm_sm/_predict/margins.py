@@ -100,7 +100,7 @@ class Margins(Printed, Saved, DiscreteMargins):
             saved["names"],
             {},
         )
-        vars(margins).update(saved["attributes"])
+        margins.__dict__.update(saved["attributes"])
         return margins
 
 

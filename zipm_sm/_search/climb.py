@@ -23,6 +23,7 @@ _NO_RADIUS = 1e-12
 _LENIENCY = 1e3  # on the tolerance, in those three cases
 _PATIENCE = 25  # iterations that together gain next to nothing
 _IDLE_PROMISE = 0.1  # a start that stalls while its step promises more than this is at no maximum
+_IDLE_GAIN = 1e-5  # a start that trails is not worth finishing for less
 _JOINING = 0.6  # a step that ends this share of its length from the leader only follows it
 
 
@@ -93,7 +94,7 @@ class Climber:
             trace[-1][rows] = loglike[rows] = state.loglike
             step = newton.propose(state, constraints, likelihood.parameters)
             ends[rows] = step.target
-            stuck = state.radius < _NO_RADIUS
+            stuck = (state.radius < _NO_RADIUS) | (state.loglike == -np.inf)
             done = self._has_converged(likelihood, state, step, stuck)
             last = done & (step.length < np.minimum(_SHORT_STEP, state.radius / 2))
             if len(trace) > _PATIENCE:  # towards infinity, rounding promises what never comes
@@ -105,10 +106,10 @@ class Climber:
                 leaders = best_of(contests, loglike)[constraints.contest]
                 gap = loglike[leaders] - state.loglike
                 followed[rows] = follows = (gap > 0) & _heads_for(step, ends[leaders])
-                stops |= follows | (step.gain < self.pace * gap)
+                stops |= follows | (step.gain < self.pace * gap + _IDLE_GAIN * (gap > 0))
             if stops.any():
                 ends[rows] = np.where(last[:, None], step.target, state.points)
-                loglike[rows] += last * step.gain
+                loglike[rows] += np.where(last, step.gain, 0)
                 converged[rows] = done & (state.loglike > -np.inf)
                 if stops.all():
                     return Maxima(ends, loglike, converged, followed, np.array(trace), state)

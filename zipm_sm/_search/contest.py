@@ -48,7 +48,8 @@ def contest(likelihood: Likelihood, starts: Array, climber: Climber) -> Search:
         climber = replace(climber, pace=climber.pace / _SLOWER_WITH_SLOPES)
     constraints = unconstrained(parameters, len(table), table, table)
     ends = climber(likelihood, starts.reshape(-1, size), constraints)
-    winner = best_of(table, ends.loglike + SAME_HEIGHT * ends.converged)
+    error = SAME_HEIGHT + likelihood.noise(np.nan_to_num(ends.loglike, neginf=0))
+    winner = best_of(table, ends.loglike + error * ends.converged)
     points = edges.settle(likelihood, ends.points[winner], np.arange(n_tables))
     loglike = ends.loglike[winner]
     return Search(points, loglike, ends.converged[winner], points, loglike, ends, winner, n_starts)

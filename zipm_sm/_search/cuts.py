@@ -89,6 +89,8 @@ def threshold_cuts(likelihood: Likelihood, base: Array, directions: Array) -> tu
     "high" side is the one further along the direction. The places are the groups on either side.
     """
     totals = _joined(_group_totals(likelihood, base[None]))
+    if likelihood.parameters.family.empty_groups:  # a group of zeros then fits either side
+        totals = totals._replace(expected=totals.expected * (totals.total > 0))
     designs = [block.pi_design for block in likelihood.stats.blocks if block.pi_design is not None]
     places = directions @ np.hstack(designs)[1:]
     order = places.argsort(axis=-1)

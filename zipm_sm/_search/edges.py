@@ -64,7 +64,7 @@ def restartable(parameters: Parameters, points: Array) -> Array:
 def loosened(parameters: Parameters, points: Array) -> Array:
     """Move well off every edge and threshold, for a start that may belong elsewhere."""
     points = restartable(parameters, points)
-    for intercept, slopes in _logistic_parts(parameters):
+    for intercept, slopes in logistic_parts(parameters):
         steepest = np.abs(points[..., slopes]).max(axis=-1, keepdims=True)
         points[..., np.r_[intercept, slopes]] /= np.maximum(steepest / _GENTLE, 1)
     for block in (parameters.eps, parameters.psi):
@@ -74,7 +74,7 @@ def loosened(parameters: Parameters, points: Array) -> Array:
     return points
 
 
-def _logistic_parts(parameters: Parameters) -> list[tuple[slice, slice]]:
+def logistic_parts(parameters: Parameters) -> list[tuple[slice, slice]]:
     """Return the intercepts and slopes of pi and of eps, as far as they have covariates."""
     parts = (parameters.pi, parameters.pi_slopes), (parameters.eps, parameters.eps_slopes)
     return [part for part in parts if width(part[1])]

@@ -11,15 +11,17 @@ data, together with the best cuts of all the data.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .._likelihood.counts import Array
 from .._likelihood.family import Family
 from .._likelihood.likelihood import Likelihood
-from .._likelihood.parameters import Parameters
+from .._likelihood.parameters import Parameters, width
 from .._likelihood.table import Table
 from . import edges
 from .clear import clear_start
@@ -33,7 +35,12 @@ from .starts import (
     contrast_starts,
     cut_starts,
     one_class_start,
-    threshold_starts,
+)
+from .thresholds import (
+    loss_threshold_starts,
+    moved_to_thresholds,
+    split_at_thresholds,
+    steeper_starts,
 )
 
 _LARGE = 4000  # the work for one point, from which a sample is searched first
@@ -68,45 +75,49 @@ class Problem(Table):
         return None if counts is None else Problem(counts, self.parameters)
 
     @property
-    def smaller(self) -> Problem | None:
-        """The same classes with one ingredient less, taking the costliest away first."""
+    def fewer(self) -> Problem | None:
+        """The same model with one class fewer, if it has more than one."""
+        return self.with_classes(self.family.n_classes - 1) if self.family.n_classes > 1 else None
+
+    @property
+    def smaller(self) -> list[Problem]:
+        """The models with one ingredient less that a search builds on. The costliest goes first."""
         family = self.family
-        if family.by_class:
-            return self.under(replace(family, by_class=()))
+        changes: list[dict[str, Any]] = [{"by_class": ()}] if family.by_class else []
         if family.group_effect:
-            return self.under(replace(family, group_effect=False))
-        if family.empty_groups:
-            return self.under(replace(family, empty_groups=False))
-        if family.law.shape_name:
-            return self.under(replace(family, law=Family.law))
-        return None
+            changes.append({"group_effect": False})
+        elif family.empty_groups:
+            changes.append({"empty_groups": False})
+        elif family.law.shape_name:
+            changes.append({"law": Family.law})
+        return [self.under(replace(family, **change)) for change in changes]
 
 
 def search(problem: Problem, n_starts: int | None = None, climber: Climber | None = None) -> Search:
     """Find the maximum of a table. Given `n_starts`, that many cuts climb on all its data."""
     likelihood, climber = problem.likelihood, climber or Climber()
-    sample = None if n_starts else problem.sample
-    if problem.family.n_classes == 1:
-        starts = (
-            sample.best.ends.points[sample.best.winner] if sample else one_class_start(likelihood)
-        )
-        return contest(likelihood, starts[None], climber)
-
-    fewer = problem.with_classes(problem.family.n_classes - 1)
     if n_starts is None and (start := clear_start(likelihood)) is not None:
         found = contest(likelihood, start[None, None], climber)
-    elif sample:
-        found = contest(
-            likelihood, _after_sample(likelihood, sample)[None], replace(climber, em_steps=0)
-        )
+    elif n_starts is None and (sample := problem.sample):
+        starts = _after_sample(likelihood, sample)
+        found = contest(likelihood, starts[None], replace(climber, em_steps=0))
     else:
-        parents = leaders(fewer.likelihood, fewer.best, _N_LEADERS)
-        starts = split_starts(
-            likelihood, bases_from(problem.parameters, fewer.parameters, parents), n_starts
-        )
-        starts = np.vstack([starts if n_starts else _unique(starts), _from_smaller(problem)])
+        starts = np.vstack([_own_starts(problem, n_starts), *_from_smaller(problem)])
         found = _refined(likelihood, contest(likelihood, starts[None], climber), climber)
-    return against_fewer(likelihood, found, fewer.best)
+    return against_fewer(likelihood, found, problem.fewer.best) if problem.fewer else found
+
+
+def _own_starts(problem: Problem, number: int | None) -> Array:
+    likelihood, fewer = problem.likelihood, problem.fewer
+    if fewer is None:
+        return one_class_start(likelihood)
+    parents = leaders(fewer.likelihood, fewer.best, _N_LEADERS)
+    starts = split_starts(
+        likelihood,
+        bases_from(problem.parameters, fewer.parameters, parents),
+        number or _affordable(likelihood),
+    )
+    return starts if number else _unique(starts)
 
 
 def search_stack(likelihood: Likelihood) -> Search:
@@ -123,57 +134,76 @@ def search_stack(likelihood: Likelihood) -> Search:
 
 def search_from(problem: Problem, starts: Array, climber: Climber | None = None) -> Search:
     """Find the best of the maxima that some starts lead to, even if a class fewer is better."""
-    likelihood, n_classes = problem.likelihood, problem.family.n_classes
     starts = edges.restartable(problem.parameters, starts)
-    found = contest(likelihood, starts[None], climber or Climber())
-    if n_classes == 1:
+    found = contest(problem.likelihood, starts[None], climber or Climber())
+    if problem.fewer is None:
         return found
-    return against_fewer(likelihood, found, problem.with_classes(n_classes - 1).best, local=True)
+    return against_fewer(problem.likelihood, found, problem.fewer.best, local=True)
 
 
-def split_starts(likelihood: Likelihood, bases: Array, number: int | None = None) -> Array:
+def split_starts(likelihood: Likelihood, bases: Array, number: int) -> Array:
     """Return every kind of start for some bases, with about `number` cuts by rate in all."""
     parameters = likelihood.parameters
-    number = max((number or _affordable(likelihood)) // len(bases), min(number or 99, N_BEST_CUTS))
+    number = max(number // len(bases), min(number, N_BEST_CUTS))
     starts = [*cut_starts(likelihood, bases, number)]
     for base in bases:
         starts.append(contrast_starts(parameters, base))
         if parameters.scale.pi.names:
-            starts.append(threshold_starts(likelihood, base, max(number // 6, 1)))
+            starts.append(split_at_thresholds(likelihood, base, max(number // 6, 4)))
     return _both_ways(parameters, np.vstack(starts))
 
 
 def _affordable(likelihood: Likelihood) -> int:
-    """Return how many cuts a search takes. Covariates make for many more maxima."""
+    """Return how many cuts a search takes. Covariates and classes make for many more maxima.
+
+    With a group effect, those of the rate's covariates are left to the model without it, which
+    finds them at a tenth of the cost.
+    """
     parameters = likelihood.parameters
     if parameters.n_slopes >= _MANY_SLOPES:
         return N_BEST_CUTS
-    if not parameters.n_slopes and parameters.n_classes == 2:
+    is_rugged = parameters.n_classes > 2 or parameters.n_slopes > width(parameters.rate_slopes)
+    if not is_rugged and (parameters.family.group_effect or not parameters.n_slopes):
         return N_USUAL
     return int(np.clip(_BUDGET // likelihood.work, N_USUAL, _MOST_STARTS))
 
 
-def _from_smaller(problem: Problem) -> Array:
-    """Return the best maxima of the next smaller model, which this one must at least reach."""
-    smaller = problem.smaller
-    if smaller is None:
-        return np.empty((0, problem.parameters.size))
-    points = leaders(smaller.likelihood, smaller.best, _N_LEADERS)
-    return problem.parameters.adopt(points, smaller.parameters)
+def _from_smaller(problem: Problem) -> Iterator[Array]:
+    """Yield the best maxima of smaller models. From the very best, a climb can only rise."""
+    for smaller in problem.smaller:
+        points = leaders(smaller.likelihood, smaller.best, _N_LEADERS)
+        points = problem.parameters.adopt(points, smaller.parameters)
+        yield np.vstack([points[:1], edges.loosened(problem.parameters, points)])
 
 
 def _refined(likelihood: Likelihood, found: Search, climber: Climber) -> Search:
     """Rank the groups again as the winner sees them, for as long as that finds a better one."""
     parameters = likelihood.parameters
-    if parameters.n_classes == 2 and not parameters.n_slopes:
+    if parameters.n_classes <= 2 and not parameters.n_slopes:
         return found  # the rankings would be the same
+    if parameters.n_classes == 1 and not parameters.scale.eps.names:
+        return found
     for _ in range(_MOST_ROUNDS):
-        bases = _bases_of_winner(likelihood, found.ends.points[found.winner])
-        starts = _unique(split_starts(likelihood, bases, N_USUAL))
+        starts = _challengers(likelihood, found)
         before, found = found.loglike, rematch(likelihood, found, starts, climber)
         if not is_higher(likelihood, found.loglike, before + 1e-4)[0]:
             break
     return found
+
+
+def _challengers(likelihood: Likelihood, found: Search) -> Array:
+    """Return the starts that a winner suggests."""
+    parameters, winner = likelihood.parameters, found.ends.points[found.winner[0]]
+    starts = [steeper_starts(parameters, winner)]
+    if parameters.n_classes > 1:
+        number = max(_affordable(likelihood) // 3, N_BEST_CUTS)
+        starts.append(split_starts(likelihood, _bases_of_winner(likelihood, winner[None]), number))
+    if parameters.n_classes == 2 and parameters.scale.pi.names:
+        pool = np.vstack([leaders(likelihood, found, 2 * _N_LEADERS), starts[-1]])
+        starts.append(moved_to_thresholds(likelihood, pool, 4 * _N_LEADERS))
+    if parameters.scale.eps.names:
+        starts.append(loss_threshold_starts(likelihood, winner, _N_LEADERS))
+    return _unique(np.vstack(starts))
 
 
 def _bases_of_winner(likelihood: Likelihood, winner: Array) -> Array:
@@ -190,6 +220,8 @@ def _after_sample(likelihood: Likelihood, sample: Problem) -> Array:
     """Return the starts for a large table: the maxima of its sample, and its own best cuts."""
     parameters, rough = likelihood.parameters, sample.best
     found = leaders(sample.likelihood, rough, 2 * _N_LEADERS)
+    if parameters.n_classes == 1:
+        return found[:1]
     bases = _bases_of_winner(likelihood, found[:1])
     cuts = _both_ways(parameters, np.concatenate(cut_starts(likelihood, bases, N_BEST_CUTS)))
     starts = np.vstack([found, _unique(cuts)])

@@ -24,7 +24,6 @@ from .cuts import (
     Cuts,
     Sides,
     all_cuts,
-    threshold_cuts,
 )
 from .edges import INSIDE_SHARE, INSIDE_SIGMA, loosened
 
@@ -57,7 +56,6 @@ N_USUAL = len(_STRETCHES)
 _PRIOR_EVENTS = 0.1  # given to a class without any, whose rate would be 0 and could not move
 _LEAST_GAP = 0.1  # between the log rates, as equal ones would never separate
 _FIRST_SCATTER = 0.3  # alpha and sigma for a fit of one class: what real counts often have
-_STEEPNESS = (8, 100)  # the least and the most logits per standard deviation, at a threshold
 
 
 class _Recipe(NamedTuple):
@@ -109,7 +107,7 @@ def cut_starts(likelihood: Likelihood, bases: Array, number: int) -> Array:
     ranking, least, most = _STRETCHES[:number].T
     n_more, variants, variant = max(number - N_USUAL, 0), bases[:, None], np.zeros(number, np.intp)
     if n_more:
-        spread = _spread(n_more, 3 + parameters.n_slopes)
+        spread = spread_points(n_more, 3 + parameters.n_slopes)
         ranking = np.append(ranking, 4 * spread[:, 1] // 1)
         least, most = np.append(least, spread[:, 0]), np.append(most, spread[:, 0])
     if n_more and parameters.n_slopes:
@@ -138,39 +136,12 @@ def _choose(cuts: Cuts, recipe: _Recipe) -> Sides:
     return Sides(*(field[:, recipe.base, recipe.ranking, cut] for field in cuts.sides))
 
 
-def threshold_starts(likelihood: Likelihood, base: Array, number: int) -> Array:
-    """Return the best starts in which the covariates of pi all but decide between the halves."""
-    parameters = likelihood.parameters
-    directions = _directions(len(parameters.scale.pi.names))
-    with np.errstate(all="ignore"):
-        cuts, places = threshold_cuts(likelihood, base, directions)
-        # Many directions make the same cut, with the same score.
-        scores, first = np.unique(-cuts.score.round(6), return_index=True)
-        best = first[np.isfinite(scores)][:number]
-        direction, reading, cut = np.unravel_index(best, cuts.score.shape)
-        sides = Sides(*(field[:, direction, reading, cut] for field in cuts.sides))
-        points = np.tile(loosened(parameters, base), (len(best), 1))
-        _set_rates(parameters, points, sides, ZEROS_ARE_REAL[reading])
-        _reduce_scatter(parameters, points, sides)
-    below, above = places[direction, cut], places[direction, cut + 1]
-    steepness = np.clip(4 / (above - below), *_STEEPNESS)[:, None]
-    _part(parameters, points, parameters.pi, -steepness * (below + above)[:, None] / 2)
-    _part(parameters, points, parameters.pi_slopes, steepness * directions[direction])
-    return points
-
-
-def _directions(size: int) -> Array:
-    """Return unit vectors: the axes, and if there are several, many between them."""
-    between = special.ndtri(_spread(60 * (size > 1), size))
-    return np.vstack([np.eye(size), between / np.linalg.norm(between, axis=1, keepdims=True)])
-
-
 def contrast_starts(parameters: Parameters, base: Array) -> Array:
     """Return starts whose halves have one rate, and differ in one trend or one kind of scatter."""
     base, starts = loosened(parameters, base), []
     for trend in np.eye(len(parameters.scale.theta.names)):
         starts.append(base.copy())
-        _part(parameters, starts[-1], parameters.theta_slopes, trend)
+        part_halves(parameters, starts[-1], parameters.theta_slopes, trend)
     if width(parameters.eps) > 1:
         starts.append(base.copy())
         shares = parameters.share(base, parameters.eps)[0] ** np.array([0.2, 2])
@@ -184,15 +155,15 @@ def contrast_starts(parameters: Parameters, base: Array) -> Array:
 
 def _split(parameters: Parameters, points: Array, sides: Sides, real: Array) -> Array:
     """Give the halves of some bases the two sides of a cut, the high one first."""
-    _set_rates(parameters, points, sides, real)
+    set_rates(parameters, points, sides, real)
     high, low = parameters.rates.start, parameters.rates.start + 1
     points[..., low] = np.minimum(points[..., low], points[..., high] - _LEAST_GAP)
     _set_shares(parameters, points, sides)
-    _reduce_scatter(parameters, points, sides)
+    reduce_scatter(parameters, points, sides)
     return points
 
 
-def _set_rates(parameters: Parameters, points: Array, sides: Sides, real: Array) -> None:
+def set_rates(parameters: Parameters, points: Array, sides: Sides, real: Array) -> None:
     """Move each half's rate to that of its side, for rankings whose zeros are `real` or not."""
     _, events, expected, not_lost = sides
     # Where zeros may mark the low side, the high side alone tells how many counts are lost.
@@ -212,7 +183,7 @@ def _set_shares(parameters: Parameters, points: Array, sides: Sides) -> None:
     parameters.set_against_base(points, parameters.pi, log_odds)
 
 
-def _reduce_scatter(parameters: Parameters, points: Array, sides: Sides) -> None:
+def reduce_scatter(parameters: Parameters, points: Array, sides: Sides) -> None:
     """Let the halves take over part of the scatter that one class needed."""
     if not parameters.family.group_effect:
         points[..., _halves(parameters.shape)] /= 2
@@ -228,7 +199,7 @@ def _reduce_scatter(parameters: Parameters, points: Array, sides: Sides) -> None
     points[..., _halves(parameters.sigma)] = np.maximum(sigma, INSIDE_SIGMA)
 
 
-def _part(parameters: Parameters, points: Array, block: slice, gap: Array) -> None:
+def part_halves(parameters: Parameters, points: Array, block: slice, gap: Array) -> None:
     """Move the halves apart by a gap, in a block whose values are against the base class."""
     values = parameters.against_base(points, block)
     values[..., 0, :] += gap / 2
@@ -244,7 +215,7 @@ def _halves(block: slice) -> slice:
     return slice(block.start, min(block.stop, block.start + 2))
 
 
-def _spread(number: int, size: int) -> Array:
+def spread_points(number: int, size: int) -> Array:
     """Return evenly spread points of the unit cube: multiples of powers of an irrational."""
     root = 2.0
     for _ in range(30):  # converges to the root of x ** (size + 1) = x + 1
