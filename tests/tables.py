@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from zipm_sm import ZINBM, ZIPM, NegativeBinomialMixture, PoissonMixture, datasets
 
@@ -151,3 +152,11 @@ def with_covariates():
         crew=rng.choice(["ann", "bo", "cy"], len(data)),
         wet=data["site"] % 3 == 0,
     )
+
+
+def class_follows_a_covariate(rng, slope=2.0):
+    """Return 20 sites by 4 visits with theta = 2. So few sites are often separated by w."""
+    site, w = np.arange(20).repeat(4), rng.normal(size=20)
+    rate = np.where(rng.random(20) < special.expit(slope * w - 0.5), 6, 3)
+    count = rng.poisson(rate[site]) * (rng.random(80) < 0.8)
+    return pd.DataFrame({"site": site, "w": w[site], "count": count})

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._arguments import normal_quantile
 from .._exceptions import warn
-from .._inference.confidence_set import Pieces, confidence_set
+from .._inference.confidence_set import Pieces, Walk, confidence_set
 from .._inference.covariance import Covariance, model_based
 from .._inference.diagnosis import Check, Diagnosis, diagnose
 from .._inference.dispersion import Dispersion, dispersion
@@ -65,6 +65,7 @@ class Findings:
     ) -> None:
         self._quiet = quiet  # whether a higher maximum is noted without a warning
         self.fit, self.kept, self._search = fit, kept or Kept(), search
+        self._walks: dict[float, Walk] = {}
 
     @property
     def has_rows(self) -> bool:
@@ -119,13 +120,24 @@ class Findings:
 
     def confidence_set(self, alpha: float) -> Pieces:
         """Return the pieces of theta's profile set."""
-        z = normal_quantile(alpha)
         if alpha not in self.kept.sets:
-            pieces = confidence_set(self.profile, z)
-            if self.look_at_profile():
-                pieces = confidence_set(self.profile, z)
-            self.kept.sets[alpha] = [(low, high) for low, high in np.exp(pieces).tolist()]
+            pieces = np.exp(self.walk(normal_quantile(alpha)).pieces).tolist()
+            self.kept.sets[alpha] = [(low, high) for low, high in pieces]
         return list(self.kept.sets[alpha])
+
+    def walk(self, z: float) -> Walk:
+        """Return the set of log theta for a normal quantile, from the highest point it meets."""
+        while z not in self._walks:
+            self._walks[z] = confidence_set(self.profile, z)
+            self.look_at_profile()
+        return self._walks[z]
+
+    def profile_loglike(self, log_theta: Array) -> Array:
+        """Return the profile. It builds on the 95% set, so that the two cannot disagree."""
+        trail = self.walk(normal_quantile(0.05)).trail
+        values = self.profile.loglike(log_theta, trail)
+        self.look_at_profile()
+        return values + self.fit.spec.problem.constant
 
     def look_at_profile(self) -> bool:
         """Take note of the highest point that the profile has met, and tell if it is new."""
@@ -158,6 +170,7 @@ class Findings:
         if not _is_higher(llf, max(estimate.llf, kept.top.llf if kept.top else -np.inf)):
             return False
         kept.sets.clear()  # they are measured from the top
+        self._walks.clear()
         self.__dict__.pop("profile", None)
         params = spec.parameters.to_params(spec.parameters.orient(point, spec.focal)).tolist()
         kept.top = Top(llf, params)

@@ -1,27 +1,35 @@
 """The values of log theta at which the profile is within ``z**2 / 2`` of its top.
 
-From each anchor above that cut-off, a walker follows the profile outwards in either direction
+From an anchor above that cut-off, a walker follows the profile outwards in either direction
 until it meets the cut-off. Other starts are then tried at that theta, and if one of them is
-higher, the walk goes on from it. The set is the union of the stretches walked.
+higher, the walk goes on from it. Anchors that no walk has passed get walkers of their own. The
+set is the union of the stretches walked.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from .._likelihood.counts import Array
 from .covariance import model_based
-from .profile import Effort, Profile
+from .profile import Profile
 
 Pieces = list[tuple[float, float]]
 
-_MOST_ROUNDS = 200
+_MOST_ROUNDS = 300
 _CLOSE_ENOUGH = 1e-3  # in z; the Newton step that follows leaves about the square of it
 _NO_WIDTH = 1e-7  # a bracket this narrow holds a jump from one local maximum to another
 _LONGEST_STEP = 0.4  # of log theta, or of its size beyond 1: a longer one could pass over a dip
-_OVERLAP = 1e-6
+
+
+class Walk(NamedTuple):
+    """A confidence set of log theta, and points of the profile that were met on the way."""
+
+    pieces: Pieces
+    trail: Array
 
 
 @dataclass
@@ -33,10 +41,16 @@ class _Walker:
     limit: float  # where the walk ends if it is still above the cut-off
     inside: float
     inside_point: Array
-    last_point: Array
-    guess: float
+    tangent: Array  # the change of the point for each unit of place
+    guess: float = np.nan
     outside: float = np.inf
     end: float | None = None
+    trail: list[Array] = field(default_factory=list)
+
+    @property
+    def starts(self) -> list[Array]:
+        """The last point inside, and where it is heading."""
+        return [self.inside_point, self.inside_point + self.tangent * (self.guess - self.inside)]
 
     def aim(self, wanted: float) -> None:
         """Take a guess if it is in the bracket and near enough, and otherwise a safe place."""
@@ -52,7 +66,8 @@ class _Walker:
         """
         root, descent = np.sqrt(2 * max(top - loglike, 0)), -slope * self.direction
         newton = self.guess + (z - root) * root / descent if descent > 0 else np.nan
-        self.last_point = point
+        self.tangent = (point - self.inside_point) / max(self.guess - self.inside, _NO_WIDTH)
+        self.trail.append(point)
         if root <= z:
             self.inside, self.inside_point = self.guess, point
         else:
@@ -61,72 +76,103 @@ class _Walker:
             self.end = self.limit
         elif abs(root - z) < _CLOSE_ENOUGH and abs(newton - self.guess) < _CLOSE_ENOUGH:
             self.end = min(newton, self.limit)
-        elif self.outside - self.inside < _NO_WIDTH:
+        elif self.has_jumped:
             self.end = self.inside
         else:
             self.aim(newton)
 
-    def go_on(self, point: Array) -> None:
-        """Resume from a point above the cut-off at the end that was found."""
+    @property
+    def has_jumped(self) -> bool:
+        """Whether the walk has lost the maximum that it was following."""
+        return self.outside - self.inside < _NO_WIDTH
+
+    def resume(self, loglike: float, slope: float, point: Array, top: float, z: float) -> None:
+        """Go on from a point above the cut-off at the end that was found."""
         assert self.end is not None
-        self.inside, self.inside_point, self.last_point = self.end, point, point
-        self.outside, self.end = np.inf, None
-        self.aim(self.inside + _LONGEST_STEP / 8)
+        self.guess = self.inside = self.end
+        self.inside_point, self.outside, self.end = point, np.inf, None
+        self.learn(loglike, slope, point, top, z)
 
 
-def confidence_set(profile: Profile, z: float) -> Pieces:
+def confidence_set(profile: Profile, z: float) -> Walk:
     """Return the pieces in order. One may reach the end of theta's range."""
     if profile.top - profile.floor <= z * z / 2:  # as a class empties, any theta fits that well
-        return [profile.range]
-    top, walkers = profile.top, _walkers(profile, z)
-    unchecked = list(walkers)
-    for _ in range(_MOST_ROUNDS):
-        if walking := [walker for walker in walkers if walker.end is None]:
-            near = np.array([[walker.inside_point, walker.last_point] for walker in walking])
-            places = np.array([walker.guess * walker.direction for walker in walking])
-            found = profile.curve(places, Effort.NEAR, near)
-            for i, walker in enumerate(walking):
-                walker.learn(found.loglike[i], found.slope[i], found.points[i], top, z)
-        elif not (unchecked := _resumed(profile, unchecked, top - z * z / 2)):
-            break
-    return _union(profile, walkers)
+        return Walk([profile.range], profile.anchors)
+    top = profile.top
+    walkers: list[_Walker] = []
+    while new := _walkers(profile, _union(profile, walkers), top - z * z / 2):
+        _walk(profile, new, top, z)
+        walkers += new
+    trail = [point for walker in walkers for point in walker.trail]
+    return Walk(_union(profile, walkers), np.vstack([profile.anchors, *trail]))
 
 
-def _walkers(profile: Profile, z: float) -> list[_Walker]:
-    """Return two walkers for each anchor above the cut-off. Each stops at the next anchor."""
-    parameters, room = profile.parameters, profile.heights - (profile.top - z * z / 2)
-    anchors, room = profile.anchors[room >= 0], room[room >= 0]
-    places = parameters.log_theta(anchors).clip(-profile.far, profile.far)
-    hessians, walkers = profile.likelihood.derivatives(anchors).hessian, []
-    for anchor, place, height, hessian in zip(anchors, places, room, hessians, strict=True):
-        covariance = model_based(profile.likelihood, anchor, hessian)
-        reach = np.sqrt(2 * height * covariance.variance(parameters.theta_contrast))
+def _walkers(profile: Profile, covered: Pieces, cutoff: float) -> list[_Walker]:
+    """Return two walkers for each anchor above the cut-off that no other walk is to pass."""
+    parameters, walkers, expected = profile.parameters, [], list(covered)
+    places = parameters.log_theta(profile.anchors).clip(-profile.far, profile.far)
+    for i in np.argsort(-profile.heights, kind="stable"):
+        anchor, place, room = profile.anchors[i], places[i], profile.heights[i] - cutoff
+        if room < 0 or any(low <= place <= high for low, high in expected):
+            continue
+        covariance = model_based(profile.likelihood, anchor)
+        variance = float(covariance.variance(parameters.theta_contrast))
+        tangent = np.nan_to_num(
+            covariance.matrix @ parameters.theta_contrast / (variance or np.nan)
+        )
+        reach = np.sqrt(2 * room * variance)
         for direction, bound in zip((-1.0, 1.0), profile.range, strict=True):
-            origin, others = place * direction, places * direction
-            limit = min(bound * direction, profile.far, *others[others > origin])
-            walker = _Walker(direction, origin, limit, origin, anchor, anchor, origin)
+            origin, ahead = place * direction, np.ravel(covered) * direction
+            limit = min(bound * direction, profile.far, *ahead[ahead > origin])
+            walker = _Walker(direction, origin, limit, origin, anchor, tangent * direction)
             if origin < 0 <= limit and profile.dips_at_one:
                 walker.outside = 0.0
             walker.aim(origin + reach)
             walkers.append(walker)
+        if not reach < 1:  # there is no telling how far this walk will go
+            break
+        expected.append((place - reach, place + reach))
     return walkers
 
 
-def _resumed(profile: Profile, walkers: list[_Walker], cutoff: float) -> list[_Walker]:
+def _walk(profile: Profile, walkers: list[_Walker], top: float, z: float) -> None:
+    """Take all walkers to their ends."""
+    unchecked = walkers
+    for _ in range(_MOST_ROUNDS):
+        if walking := [walker for walker in walkers if walker.end is None]:
+            places = np.array([walker.guess * walker.direction for walker in walking])
+            found = profile.follow(places, np.array([walker.starts for walker in walking]))
+            for walker, loglike, slope, point in zip(walking, *found, strict=True):
+                walker.learn(loglike, slope, point, top, z)
+        elif not (unchecked := _resumed(profile, unchecked, top, z)):
+            return
+
+
+def _resumed(profile: Profile, walkers: list[_Walker], top: float, z: float) -> list[_Walker]:
     """Try more starts where walks ended, and return the walkers that those send further."""
     ended = [w for w in walkers if w.end is not None and w.end < w.limit]
-    if not profile.is_weak:  # a jump is a sign of another maximum even so
-        ended = [walker for walker in ended if walker.outside - walker.inside < _NO_WIDTH]
-    if not ended:
+    doubtful = [
+        w
+        for w in ended
+        if profile.is_rugged or w.has_jumped or _has_rival(profile, w, top - z * z / 2)
+    ]
+    if not doubtful:
         return []
-    places = np.array([(walker.end or 0.0) * walker.direction for walker in ended])
-    near = np.array([[walker.inside_point] for walker in ended])
-    found = profile.curve(places, profile.effort_near_top, near)
-    higher = found.loglike > cutoff + _CLOSE_ENOUGH / 10
-    resumed = [walker for walker, is_higher in zip(ended, higher, strict=True) if is_higher]
-    for walker, point in zip(resumed, found.points[higher], strict=True):
-        walker.go_on(point)
+    places = np.array([(walker.end or 0.0) * walker.direction for walker in doubtful])
+    found, resumed = profile.search(places, np.array([[w.inside_point] for w in doubtful])), []
+    for walker, loglike, slope, point in zip(doubtful, *found, strict=True):
+        if loglike > top - z * z / 2 + _CLOSE_ENOUGH * z:
+            walker.resume(loglike, slope, point, top, z)
+            resumed.append(walker)
     return resumed
+
+
+def _has_rival(profile: Profile, walker: _Walker, cutoff: float) -> bool:
+    """Tell whether a walk has passed another anchor above the cut-off, which may reach further."""
+    places = (
+        profile.parameters.log_theta(profile.anchors[profile.heights > cutoff]) * walker.direction
+    )
+    return bool((np.abs(places - walker.origin) < 2 * (walker.inside - walker.origin)).sum() > 1)
 
 
 def _union(profile: Profile, walkers: list[_Walker]) -> Pieces:
@@ -137,7 +183,7 @@ def _union(profile: Profile, walkers: list[_Walker]) -> Pieces:
         stretches.append(sorted((walker.origin * walker.direction, end * walker.direction)))
     pieces: Pieces = []
     for low, high in sorted(stretches):
-        if pieces and low <= pieces[-1][1] + _OVERLAP:
+        if pieces and low <= pieces[-1][1] + _NO_WIDTH:
             low, high = pieces[-1][0], max(high, pieces.pop()[1])
         pieces.append((float(low), float(high)))
     return pieces

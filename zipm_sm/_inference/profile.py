@@ -3,44 +3,37 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._likelihood.counts import Array
+from .._likelihood.likelihood import Likelihood
 from .._search import edges
-from .._search.climb import Climber
+from .._search.climb import Climber, Maxima
 from .._search.constraints import unconstrained
-from .._search.contest import distinct
+from .._search.contest import distinct, leaders
 from .._search.search import Problem, split_starts
+from .._search.starts import N_USUAL
 
 _WEAK = 25.0  # a gain over one class below this lets the profile have any shape
-_SMALL = 2000  # the work for one point up to which the search's own starts are tried again
-_MOST_ANCHORS = 5
+_MOST_ANCHORS = 10
 _ABOVE_FLOOR = 0.01  # a start that ends lower has merely found one class
 _EMPTY_CLASS = 9.0  # pi may fall this many logits below one group's share, where a class is gone
 _BEYOND = 22.0  # log theta this far past any that the data suggests acts as 0 or infinity
 _ON_THE_FACE = 1e-3  # logit pi this near 0 has its mirror image within the limit too
+_SMALL = 4000  # the work for one point up to which the search's own starts are tried again
 # More patient than the search, as a maximum that is missed here makes a set too narrow.
 _LOCATE = Climber(em_steps=0, tol=1e-8, pace=1e-3)
-_HELD = Climber(maxiter=100, tol=1e-8, pace=0.01)
+_HELD = Climber(maxiter=100, tol=1e-7, pace=0.01)
 _FOLLOW = replace(_HELD, em_steps=0)
-
-
-class Effort(IntEnum):
-    """Which starts are tried at each theta. Each adds to the one before."""
-
-    NEAR = 0  # those that the caller gives
-    ANCHORS = 1  # with their mirror images, and the one-class fit
-    CUTS = 2  # the starts of the search
 
 
 class Curve(NamedTuple):
     """The profile at some values of log theta."""
 
-    log_theta: Array
     loglike: Array
     slope: Array
     points: Array
@@ -59,77 +52,91 @@ class Profile:
         The highest log-likelihood met so far, and where.
     floor
         What any theta reaches as one class empties: the one-class fit, unless labels prevent it.
+    is_rugged
+        Whether a maximum that is far from every anchor may take over near the top.
     """
 
     def __init__(self, problem: Problem, focal: str, known_maxima: Array) -> None:
         self.likelihood, self.parameters = problem.likelihood, problem.parameters
-        parameters, fits, totals = self.parameters, problem.best, self.likelihood.stats.totals
-        self._focal = focal
-        self._one_class = fits.fewer_points
-        self.floor = float(fits.fewer_loglike[0]) if parameters.can_reorder else -np.inf
-        self.top, self.best_point = float(fits.loglike[0]), fits.points[0]
-        self.is_weak = bool(fits.gain[0] < _WEAK)
-        self._is_small = self.likelihood.work < _SMALL
+        parameters, found, totals = self.parameters, problem.best, self.likelihood.stats.totals
+        self._focal, self._sample = focal, problem.sample and problem.sample.likelihood
+        self._one_class = edges.restartable(parameters, found.fewer_points)
         self._one_group = -float(np.log(totals.groups[0]))  # logit pi for a class of one group
+        self.floor = float(found.fewer_loglike[0]) if parameters.can_reorder else -np.inf
+        self.top, self.best_point = float(found.loglike[0]), found.points[0]
+        self.range = (0.0 if focal == "high" else -np.inf, 0.0 if focal == "low" else np.inf)
 
-        # Without slopes of its own or labels, a second class at theta = 1 is no second class.
-        self.dips_at_one = parameters.can_reorder and not parameters.scale.theta.names
+        scale, by_class = parameters.scale, parameters.family.by_class
+        has_thresholds = bool(scale.pi.names or scale.eps.names) and not self._sample
+        self.is_rugged = bool(found.gain[0] < _WEAK) or has_thresholds
+        # A second class that has nothing of its own but its rate is none at theta = 1.
+        self.dips_at_one = parameters.can_reorder and not (scale.theta.names or by_class)
 
-        near = (fits.ends.loglike > self.top - 2 * _WEAK) & ~fits.ends.followed
-        self._find_anchors(np.vstack([fits.points, known_maxima, fits.ends.points[near]]))
+        near = leaders(self.likelihood, found, 2 * _MOST_ANCHORS, within=2 * _WEAK)
+        self._find_anchors(np.vstack([known_maxima, near]))
         least = 1.0 if problem.counts.exposure is None else problem.counts.exposure.min()
         suggested = np.abs(parameters.log_theta(self.anchors)).max()
         self.far = float(max(np.log(totals.events[0] / least), suggested)) + _BEYOND
-        self.range = (
-            0.0 if self._focal == "high" else -np.inf,
-            0.0 if self._focal == "low" else np.inf,
-        )
 
-    @property
-    def effort_near_top(self) -> Effort:
-        """What a confidence set needs. Far below the top, other maxima may take over."""
-        return Effort.CUTS if self.is_weak and self.parameters.n_slopes else Effort.ANCHORS
+    def loglike(self, log_theta: Array, trail: Array, thorough: bool = True) -> Array:
+        """Return the profile; minus infinity on a side of 1 that the focal class rules out.
 
-    def loglike(self, log_theta: Array, effort: Effort = Effort.CUTS) -> Array:
-        """Return the profile; minus infinity on a side of 1 that the focal class rules out."""
+        Of the points on a `trail` along the profile, the nearest on each side are starts too.
+        Near the top they are all that is needed, and the search need not be `thorough`.
+        """
         allowed = (log_theta >= self.range[0]) & (log_theta <= self.range[1])
         values = np.full(len(log_theta), -np.inf)
         if allowed.any():
             within = np.clip(log_theta[allowed], -2 * self.far, 2 * self.far)
-            values[allowed] = self.curve(within, effort).loglike
+            trail = trail[self.parameters.log_theta(trail).argsort()]
+            sides = self.parameters.log_theta(trail).searchsorted(within)[:, None] + [-1, 0]
+            maximise = self.search if thorough else self.follow
+            values[allowed] = maximise(within, trail[sides.clip(0, len(trail) - 1)]).loglike
         return values
 
-    def curve(self, log_theta: Array, effort: Effort, near: Array | None = None) -> Curve:
-        """Maximise at each value. `near` has further starts for each, along its second axis."""
-        parameters = self.parameters
-        given = []
-        if near is not None:  # the rate that rests on fewer events is the one to give
-            events = self.likelihood.slope(near.reshape(-1, parameters.size)).events + 1e-3
-            share = (events[:, 1] / events.sum(axis=1)).reshape(*near.shape[:2], 1)
-            given.append(self._moved(near, log_theta, share))
-        if effort > Effort.NEAR:
-            # Each base gives two starts: one keeps its nu, the other its mu and leaves the edges.
-            bases = self._bases(effort)[None]
-            given += [self._moved(bases, log_theta, share=1.0)]
-            given += [self._moved(edges.loosened(parameters, bases), log_theta, share=0.0)]
-        starts = np.concatenate(given, axis=1)
-        room = 1 - self._one_group  # a class much smaller than one group could not grow back
-        starts[..., parameters.pi] = starts[..., parameters.pi].clip(-room, room)
+    def follow(self, log_theta: Array, near: Array) -> Curve:
+        """Maximise at each value from some points near it, with axes (value, start)."""
+        return self._curve(self._moved_by_events(near, log_theta), _FOLLOW)
 
-        width = starts.shape[1]
-        contest = np.arange(len(log_theta)).repeat(width)
-        constraints = unconstrained(parameters, len(contest), contest)._replace(keeps_theta=True)
-        constraints.lower[:, parameters.pi], constraints.upper[:, parameters.pi] = self._pi_limits
-        climber = _FOLLOW if effort == Effort.NEAR else _HELD
-        ends = climber(self.likelihood, starts.reshape(len(contest), -1), constraints)
-        best = ends.loglike.reshape(-1, width).argmax(axis=1) + np.arange(len(log_theta)) * width
-        points = ends.points[best]
+    def search(self, log_theta: Array, near: Array) -> Curve:
+        """Maximise at each value from those points, and from wherever else a maximum may be."""
+        # Each base gives two starts: one keeps its nu, the other its mu and leaves the edges.
+        bases, loosened = self._bases[None], edges.loosened(self.parameters, self._bases)[None]
+        others = np.hstack([self._moved(bases, log_theta, 1), self._moved(loosened, log_theta, 0)])
+        if self._sample:  # only the best on the sample are worth all the data
+            ends = self._climb_tied(self._sample, others, _HELD)
+            best = np.argsort(-ends.loglike.reshape(others.shape[:2]), axis=1)[:, :2, None]
+            others = np.take_along_axis(ends.points.reshape(others.shape), best, axis=1)
+        starts = np.hstack([self._moved_by_events(near, log_theta), others])
+        return self._curve(starts, _FOLLOW if self._sample else _HELD)
+
+    def _curve(self, starts: Array, climber: Climber) -> Curve:
+        ends = self._climb_tied(self.likelihood, starts, climber)
+        best = ends.loglike.reshape(starts.shape[:2]).argmax(axis=1)
+        points = ends.points.reshape(starts.shape)[np.arange(len(starts)), best]
         loglike, gradient, _ = self.likelihood.slope(points)
         loglike = np.where(np.isnan(loglike), -np.inf, loglike)
         self._meet(points, loglike)
         above = loglike > self.floor
-        slope = np.where(above, gradient[:, parameters.mu.start], 0)
-        return Curve(log_theta, np.where(above, loglike, self.floor), slope, points)
+        slope = np.where(above, gradient[:, self.parameters.mu.start], 0)
+        return Curve(np.where(above, loglike, self.floor), slope, points)
+
+    def _climb_tied(self, likelihood: Likelihood, starts: Array, climber: Climber) -> Maxima:
+        """Climb from starts with axes (value, start), each keeping its theta."""
+        parameters, pi = self.parameters, self.parameters.pi
+        contest = np.arange(len(starts)).repeat(starts.shape[1])
+        constraints = unconstrained(parameters, len(contest), contest)._replace(keeps_theta=True)
+        constraints.lower[:, pi], constraints.upper[:, pi] = self._pi_limits
+        starts = starts.reshape(len(contest), -1).copy()
+        if not parameters.scale.pi.names:  # a class much smaller than one group could not grow back
+            starts[:, pi] = starts[:, pi].clip(self._one_group - 1, 1 - self._one_group)
+        return climber(likelihood, starts, constraints)
+
+    def _moved_by_events(self, points: Array, log_theta: Array) -> Array:
+        """Move points to each log theta. The rate that rests on fewer events is the one to give."""
+        parameters = self.parameters
+        log_odds = parameters.logit_pi(points).clip(-10, 10) + parameters.log_theta(points)
+        return self._moved(points, log_theta, special.expit(-log_odds)[..., None])
 
     def _moved(self, bases: Array, log_theta: Array, share: Array | float) -> Array:
         """Move points with axes (value, start) to each log theta. mu makes `share` of the move."""
@@ -159,8 +166,9 @@ class Profile:
         parameters = self.parameters
         anchors, heights = self._climbed(edges.restartable(parameters, points), on_face=False)
         if self._focal == "rare":
-            cuts = self._cuts if self.is_weak else self._one_class[:0]
-            on_face, lower = self._climbed(np.vstack([anchors, cuts]), on_face=True)
+            cuts = self._cuts if self.is_rugged else anchors[:0]
+            starts = np.vstack([edges.gentle(parameters, anchors), cuts])
+            on_face, lower = self._climbed(starts, on_face=True)
             mirrored = np.abs(parameters.logit_pi(anchors)) < _ON_THE_FACE
             mirrors = parameters.swap(np.vstack([anchors[mirrored], on_face]))
             anchors = np.vstack([anchors, on_face, mirrors])
@@ -182,34 +190,28 @@ class Profile:
         return self._oriented(points[rows]), loglike[rows]
 
     def _oriented(self, points: Array) -> Array:
-        if self._focal == "rare":
-            is_common = self.parameters.logit_pi(points) > 0
-            return np.where(is_common[:, None], self.parameters.swap(points), points)
-        return self.parameters.orient(points, self._focal)
+        if self._focal != "rare":
+            return self.parameters.orient(points, self._focal)
+        is_common = self.parameters.logit_pi(points) > 0
+        return np.where(is_common[:, None], self.parameters.swap(points), points)
 
     @cached_property
     def _cuts(self) -> Array:
         """The search's own starts, or none where they would cost much."""
-        if not self._is_small:
+        if self.likelihood.work > _SMALL:
             return self._one_class[:0]
-        one_class = edges.restartable(self.parameters, self._one_class)
-        number = 24 if self.parameters.n_slopes else 12
-        return np.unique(split_starts(self.likelihood, one_class, number), axis=0)
+        return np.unique(split_starts(self.likelihood, self._one_class, N_USUAL), axis=0)
 
-    def _bases(self, effort: Effort) -> Array:
+    @cached_property
+    def _bases(self) -> Array:
+        """The points from which `search` moves to any theta."""
         parameters = self.parameters
         # One class, and a second one that is a single group at either end, or half the groups.
         single = edges.loosened(parameters, self._one_class).repeat(3, axis=0)
         single[:, parameters.pi] = np.array([[1], [0], [-1]]) * self._one_group
-        bases = [self.anchors, single[:2] if self._focal == "rare" else single]
         if self._focal == "rare":
-            inside = parameters.logit_pi(self.anchors) < -_ON_THE_FACE
-            bases.append(parameters.swap(self.anchors[inside]))
-        elif parameters.scale.theta.names:
-            bases.append(parameters.swap(self.anchors))
-        if effort == Effort.CUTS:
-            cuts = self._cuts
-            if self._focal == "rare":
-                cuts = np.vstack([cuts, parameters.swap(cuts)])
-            bases.append(cuts if self._focal == "rare" else self._oriented(cuts))
-        return np.vstack(bases)
+            inside = self.anchors[parameters.logit_pi(self.anchors) < -_ON_THE_FACE]
+            mirrors = parameters.swap(np.vstack([inside, self._cuts]))
+            return np.vstack([self.anchors, single[:2], self._cuts, mirrors])
+        mirrors = self.anchors[:0] if self.dips_at_one else parameters.swap(self.anchors)
+        return np.vstack([self.anchors, single, self._oriented(self._cuts), mirrors])

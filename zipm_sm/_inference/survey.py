@@ -77,7 +77,7 @@ class Survey:
 
         problem = Problem(counts, parameters_of(family, Scale()))
         point = problem.parameters.orient(problem.best.points[0], focal)
-        pieces = confidence_set(Profile(problem, focal, point[None]), _Z)
+        pieces = confidence_set(Profile(problem, focal, point[None]), _Z).pieces
         spread = pieces[-1][1] - pieces[0][0]
         is_focal = in_mu == (design.known_share > 0 or self._mu_is_focal)
         return Outcome(

@@ -9,7 +9,6 @@ import numpy as np
 from .._arguments import normal_quantile
 from .._fit.estimate import Fit
 from .._fit.findings import Findings
-from .._inference.confidence_set import confidence_set
 from .._present import plots
 from .._search.edges import restartable
 
@@ -58,8 +57,9 @@ def rootogram(fit: Fit, ax: Axes | None) -> Figure:
 
 def profile(findings: Findings, ax: Axes | None, alpha: float) -> Figure:
     """Plot the profile over the range where it is within sight of its maximum."""
-    curve, z = findings.profile, normal_quantile(alpha)
-    pieces, wider = (np.array(confidence_set(curve, reach)) for reach in (z, 2 * z))
+    z = normal_quantile(alpha)
+    walks = findings.walk(z), findings.walk(2 * z)
+    (pieces, wider), curve = (np.array(walk.pieces) for walk in walks), findings.profile
     marks = np.append(pieces, wider)
     marks = marks[np.isfinite(marks)]
     centre = np.nan_to_num(
@@ -72,7 +72,9 @@ def profile(findings: Findings, ax: Axes | None, alpha: float) -> Figure:
     low, high = np.clip([low, high], *curve.range)
     spans = np.clip([(low, high), *pieces, *wider], low, high)
     values = np.unique([np.linspace(start, stop, _POINTS_PER_SPAN) for start, stop in spans])
-    drop = curve.loglike(values, curve.effort_near_top) - curve.top
+    drop = (
+        curve.loglike(values, np.vstack([walk.trail for walk in walks]), thorough=False) - curve.top
+    )
     findings.look_at_profile()
     level = f"{100 * (1 - alpha):g}%"
     return plots.profile(ax, np.exp(values), drop, -z * z / 2, np.exp(pieces).tolist(), level)

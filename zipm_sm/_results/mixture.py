@@ -246,9 +246,7 @@ class MixtureResults(RateResults):
             For ``focal="rare"`` the maximum is over ``pi <= 1/2``. For "high" and "low" it is
             minus infinity on the wrong side of 1.
         """
-        values = self._findings.profile.loglike(log_ratios(theta))
-        self._findings.look_at_profile()
-        return shaped_like(theta, values + self._fit.spec.problem.constant)
+        return shaped_like(theta, self._findings.profile_loglike(log_ratios(theta)))
 
     def bootstrap(
         self,

@@ -134,10 +134,13 @@ def maxima(likelihood: Likelihood, found: Search) -> tuple[Array, Array]:
     return points, np.append(found.loglike, loglike[rows])
 
 
-def leaders(likelihood: Likelihood, found: Search, most: int) -> Array:
-    """Return the best distinct ends of a single table as they stand, to serve as starts."""
+def leaders(likelihood: Likelihood, found: Search, most: int, within: float = np.inf) -> Array:
+    """Return the best distinct ends of a single table as they stand, to serve as starts.
+
+    Only those `within` so much of the best are wanted.
+    """
     points, loglike = found.ends.points, found.ends.loglike
-    rows = np.flatnonzero(np.isfinite(loglike) & ~found.ends.followed)
+    rows = np.flatnonzero((loglike > loglike.max() - within) & ~found.ends.followed)
     rows = np.union1d(rows, found.winner)
     return points[rows[distinct(likelihood, points[rows], loglike[rows])[:most]]]
 

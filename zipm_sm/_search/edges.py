@@ -61,12 +61,18 @@ def restartable(parameters: Parameters, points: Array) -> Array:
     return np.where(np.isposinf(points), _INSIDE_LOG, points)
 
 
-def loosened(parameters: Parameters, points: Array) -> Array:
-    """Move well off every edge and threshold, for a start that may belong elsewhere."""
-    points = restartable(parameters, points)
+def gentle(parameters: Parameters, points: Array) -> Array:
+    """Turn each step in pi or eps into a curve with the same middle."""
+    points = points.copy()
     for intercept, slopes in logistic_parts(parameters):
         steepest = np.abs(points[..., slopes]).max(axis=-1, keepdims=True)
         points[..., np.r_[intercept, slopes]] /= np.maximum(steepest / _GENTLE, 1)
+    return points
+
+
+def loosened(parameters: Parameters, points: Array) -> Array:
+    """Move well off every edge and threshold, for a start that may belong elsewhere."""
+    points = gentle(parameters, restartable(parameters, points))
     for block in (parameters.eps, parameters.psi):
         share = parameters.share(points, block)
         parameters.set_share(points, block, np.minimum(share, INSIDE_SHARE))

@@ -1,0 +1,43 @@
+"""The set is what the profile says it is, also where a covariate separates the classes."""
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+from tests import family_oracle, oracles, tables
+from zipm_sm import ZINBM, ZIPM
+
+CUTOFF = stats.chi2.ppf(0.95, 1) / 2
+
+
+def fit(seed, model=ZIPM, **options):
+    data = tables.class_follows_a_covariate(np.random.default_rng(seed))
+    options = {"groups": "site", "pi_formula": "w", "focal": "high", **options}
+    with oracles.edges_allowed():
+        return data, model.from_formula("count ~ 1", data, **options).fit()
+
+
+@pytest.mark.parametrize(("seed", "theta"), [(24, 2.0), (95, 1.38)])
+def test_a_theta_that_the_oracle_fits_well_is_in_the_set(seed, theta):
+    data, results = fit(seed)
+    arrays = {name: values.to_numpy() for name, values in data.items()}
+
+    def minus(x):
+        params = {"pi": x[0], "eps": x[1], "mu": theta * x[2], "nu": x[2], "pi_w": x[3]}
+        return -family_oracle.group_loglikes(params, arrays).sum()
+
+    bounds = [(1e-4, 1 - 1e-4)] * 2 + [(0.1, 20), (-50, 50)]
+    best = max(-optimize.minimize(minus, [0.4, 0.8, 3, s], bounds=bounds).fun for s in (2, 20))
+    assert best > results.llf - CUTOFF and results.profile_loglike(theta) > best - 1e-6
+    assert any(low < theta < high for low, high in results.theta_conf_set())
+
+
+@pytest.mark.parametrize("seed", [4, 24, 30, 31, 32, 33])
+@pytest.mark.parametrize("focal", ["high", "rare"])
+def test_the_profile_crosses_the_cutoff_at_each_end(seed, focal):
+    _, results = fit(seed, ZINBM, focal=focal)
+    for low, high in results.theta_conf_set():
+        for end, outwards in ((low, 0.999), (high, 1.001)):
+            if end not in (0, 1, np.inf):
+                inside, outside = results.profile_loglike([end / outwards, end * outwards])
+                assert outside < results.llf - CUTOFF < inside
