@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 from tests import family_oracle, oracles, tables
 from zipm_sm import ZINBM, ZIPM
@@ -23,11 +23,18 @@ def test_a_theta_that_the_oracle_fits_well_is_in_the_set(seed, theta):
     arrays = {name: values.to_numpy() for name, values in data.items()}
 
     def minus(x):
-        params = {"pi": x[0], "eps": x[1], "mu": theta * x[2], "nu": x[2], "pi_w": x[3]}
+        params = {
+            "pi": special.expit(x[0]),
+            "eps": x[1],
+            "mu": theta * x[2],
+            "nu": x[2],
+            "pi_w": x[3],
+        }
         return -family_oracle.group_loglikes(params, arrays).sum()
 
-    bounds = [(1e-4, 1 - 1e-4)] * 2 + [(0.1, 20), (-50, 50)]
-    best = max(-optimize.minimize(minus, [0.4, 0.8, 3, s], bounds=bounds).fun for s in (2, 20))
+    bounds = [(-30, 30), (0.01, 0.99), (0.1, 20), (-200, 200)]
+    starts = [[-slope * at, 0.8, 3, slope] for slope in (2, 30) for at in np.linspace(-0.9, 0.9, 7)]
+    best = max(-optimize.minimize(minus, start, bounds=bounds).fun for start in starts)
     assert best > results.llf - CUTOFF and results.profile_loglike(theta) > best - 1e-6
     assert any(low < theta < high for low, high in results.theta_conf_set())
 
