@@ -8,6 +8,8 @@ from scipy import linalg
 from .._likelihood.counts import Array
 from .prior import Cut
 
+_MOST_NODES, _NODES_IN_STRETCH = 1200, 100
+
 
 def gauss_rule(prior: Cut, degree: float) -> tuple[Array, Array]:
     """Return nodes and log weights for a likelihood that is a polynomial of this degree.
@@ -16,8 +18,24 @@ def gauss_rule(prior: Cut, degree: float) -> tuple[Array, Array]:
     narrower than a binomial one, so for a high degree a few times its root are as good.
     """
     size = int(min(degree // 2 + 1, 3.5 * np.sqrt(degree) + 10))
-    places, masses = _fine_bins(prior, max(10_000, 20 * size))
+    if size <= _MOST_NODES:
+        return _rule(*_fine_bins(prior, max(10_000, 20 * size)), size)
 
+    # One rule takes time with the square of its size, so stretches of the bins get their own.
+    n_stretches = 2 * size // _NODES_IN_STRETCH
+    places, masses = _fine_bins(prior, 20 * _NODES_IN_STRETCH * n_stretches)
+    nodes, log_weights = [], []
+    for own, mass in zip(
+        *(np.array_split(one, n_stretches) for one in (places, masses)), strict=True
+    ):
+        found = _rule((own - own[0]) / np.ptp(own), mass / mass.sum(), _NODES_IN_STRETCH)
+        nodes.append(own[0] + found[0] * np.ptp(own))
+        log_weights.append(found[1] + np.log(mass.sum()))
+    return np.concatenate(nodes), np.concatenate(log_weights)
+
+
+def _rule(places: Array, masses: Array, size: int) -> tuple[Array, Array]:
+    """Return the Gauss rule of point masses that add up to 1."""
     # Stieltjes' procedure gives the recurrence of the orthonormal polynomials.
     diagonal, off_diagonal = np.zeros(size), np.zeros(size)
     before, current = np.zeros_like(masses), np.sqrt(masses)

@@ -7,12 +7,16 @@ from scipy import special, stats
 
 from .._likelihood.counts import Array
 from .._likelihood.hidden import EStep
+from .._search.climb import Climber
+from .._search.constraints import unconstrained
 from .gauss_rule import gauss_rule
 from .prior import Cut
 from .target import Target
 
 _EM_STEPS = 25
-_MOST_COUNTS = 1e8  # the Gauss rules take time in proportion
+_MOST_COUNTS = 1e8  # the Gauss rules take time with the root of it
+_MANY_COUNTS = 1e5  # from here peaks are too narrow for EM to find, and the priors cannot move them
+_COARSE = 300  # nodes of pi that show where the others matter
 _TILE = 6  # lattice points along a side
 _NEGLIGIBLE = 18.0  # depth below the highest point at which the integrand is dropped
 _FARTHEST = 200.0  # log theta that stands for 0 or infinity
@@ -85,18 +89,42 @@ class IntegratedLikelihood:
         points = np.zeros((exists.sum(), parameters.size))
         points[:, parameters.eps] = self.eps_nodes[rows[exists], None]
         points[:, parameters.rates] = log_nu[:, None] + [ratio, 0]
-        (by_node,) = self.target.likelihood.summed(points, self._at_pi_nodes)
         values = np.full(rows.shape, -np.inf)
-        values[exists] = special.logsumexp(by_node + self.pi_rule[1], axis=1)
+        values[exists] = self._over_pi(points)
         values[exists] += self.eps_weights[rows[exists]] + self.target.log_nu_density(log_nu)
         return values
 
-    def _at_pi_nodes(self, e_step: EStep) -> tuple[Array]:
-        """Return the log-likelihood at every node of pi, from the E-step at pi = 1/2."""
-        focal, other = 2 * e_step.class_prob[:, :, 0, 0].swapaxes(0, 1)
-        weight = e_step.block.weight.ravel()
-        shifts = [np.log(pi * focal + (1 - pi) * other) @ weight for pi in self.pi_rule[0]]
-        return (e_step.total()[:, None] + np.transpose(shifts),)
+    def _over_pi(self, points: Array) -> Array:
+        """Integrate pi out. The log-likelihood is concave in it, so a few nodes show where."""
+        step = 1 + len(self.pi_rule[0]) // _COARSE
+        wanted = slice(None)
+        if step > 1:
+            coarse = self._at_pi_nodes(points, slice(None, None, step))
+            near = np.flatnonzero((coarse > coarse.max(axis=1, keepdims=True) - 40).any(axis=0))
+            wanted = slice(max(near[0] - 1, 0) * step, (near[-1] + 1) * step + 1)
+        return special.logsumexp(self._at_pi_nodes(points, wanted), axis=1)
+
+    def _at_pi_nodes(self, points: Array, wanted: slice) -> Array:
+        """Return the weighted log-likelihood at some nodes of pi, from the E-step at pi = 1/2."""
+        nodes, log_weights = (one[wanted] for one in self.pi_rule)
+
+        def at_nodes(e_step: EStep) -> tuple[Array]:
+            focal, other = 2 * e_step.class_prob[:, :, 0, 0].swapaxes(0, 1)
+            weight = e_step.block.weight.ravel()
+            batches = np.array_split(nodes[:, None, None], 1 + len(nodes) * focal.size // 2**16)
+            shifts = [np.log(pi * focal + (1 - pi) * other) @ weight for pi in batches]
+            return (e_step.total()[:, None] + np.concatenate(shifts).T,)
+
+        return self.target.likelihood.summed(points, at_nodes)[0] + log_weights
+
+    def _climbed(self, points: Array) -> Array:
+        """Return the likelihood's maxima at the theta of each point, among the rules' nodes."""
+        parameters = self.target.parameters
+        limits = unconstrained(parameters, len(points))._replace(keeps_theta=True)
+        ends = special.logit(self.pi_rule[0][[0, -1]])
+        limits.lower[:, parameters.pi], limits.upper[:, parameters.pi] = ends
+        limits.upper[:, parameters.eps] = self.eps_nodes[-1]
+        return Climber(maxiter=100, tol=1e-2)(self.target.likelihood, points, limits).points
 
     def _ridge(self, ratios: Array) -> tuple[Array, Array]:
         """Return modes of pi, eps and nu at each log theta, and their rough log heights.
@@ -118,12 +146,15 @@ class IntegratedLikelihood:
         log_shares, (a, b) = np.log([nodes, 1 - nodes]), target.prior.eps
         points[:, pi] = special.logit(np.exp(log_weights) @ nodes)
         points[:, eps] = np.minimum(points[:, eps], 0.95)
-        for step in range(_EM_STEPS + 1):
+        n_steps = _EM_STEPS
+        if totals.counts[0] > _MANY_COUNTS:
+            points, n_steps = self._climbed(points), 0
+        for step in range(n_steps + 1):
             # Each score is what the E-step expects, less what the parameters predict.
             heights, score, _ = target.likelihood.slope(points)
             focal = np.clip(score[:, pi] + totals.groups * special.expit(points[:, pi]), 0, None)
             groups = np.hstack([focal, totals.groups - focal])
-            if step == _EM_STEPS:
+            if step == n_steps:
                 break
             shares = special.softmax(groups @ log_shares + log_weights, 1)
             points[:, pi] = special.logit(shares @ nodes)[:, None]
