@@ -42,6 +42,11 @@ class Counts:
         """Whether some group has two counts or more."""
         return len(self.count) > self.n_groups
 
+    @property
+    def has_silent_groups(self) -> bool:
+        """Whether some group has only zeros."""
+        return not self.by_group(self.count).all()
+
     def known_classes(self, n_classes: int) -> Array:
         """Tell which groups are known to be in each class, with axes (class, group)."""
         known = np.zeros(self.n_groups) if self.known is None else self.known
@@ -105,3 +110,11 @@ def runs(firsts: Array, lengths: Array) -> tuple[Array, Array]:
 
 def _take(values: Array | None, rows: Array) -> Array | None:
     return None if values is None else values[rows]
+
+
+def fair_sample(size: int, most: int, weights: Array | None = None) -> Array:
+    """Return up to `most` positions, always the same. Every k-th could miss a repeating pattern."""
+    if size <= most:
+        return np.arange(size)
+    chances = None if weights is None else weights / weights.sum()
+    return np.sort(np.random.default_rng(0).choice(size, most, weights is not None, chances))

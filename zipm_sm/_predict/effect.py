@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,71 +11,70 @@ import pandas as pd
 from .._arguments import suggestion
 from .._fit.estimate import Fit
 from .._fit.specification import Specification
-from .._likelihood.counts import Array
-from .._present import plots
+from .._likelihood.counts import Array, fair_sample
+from .._present import count_plots
+from .classes import class_titles
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _GRID = 60
-_MOST_ROWS = 200  # over which the other covariates are averaged
-_MOST_DOTS = 5000
+_MOST_ROWS = 50_000  # at all places together, over which the other covariates are averaged
+MOST_DOTS = 5000
 
 
 def plot(fit: Fit, name: str, ax: Axes | None, quantile: float) -> Figure:
-    """Plot the two rates with their bands, over counts adjusted for the other covariates."""
-    spec, point = fit.spec, fit.estimate.point
-    parameters, counts = spec.parameters, spec.problem.counts
-    observed = _values(spec, name)
+    """Plot the classes' rates with their bands, over counts adjusted for the other covariates."""
+    spec, point, counts = fit.spec, fit.estimate.point, fit.spec.problem.counts
+    observed = covariate(spec, name, ["rate"], "no covariate of the rate.")
     is_numeric = observed.dtype.kind in "if" and observed.nunique() > 2
-    is_numeric &= "rate" not in spec.terms or not spec.terms["rate"].is_wrapped(name)
-    grid = (
-        np.linspace(observed.min(), observed.max(), _GRID)
-        if is_numeric
-        else observed.drop_duplicates().sort_values()
-    )
-    working = spec.scale.rate.working(_average_designs(spec, name, list(grid)))
-    assert working is not None  # `name` is one of the rate's covariates
-    design = np.column_stack([np.ones(len(grid)), working])
+    if is_numeric and not ("rate" in spec.terms and spec.terms["rate"].is_wrapped(name)):
+        places, own = np.linspace(observed.min(), observed.max(), _GRID), observed.to_numpy(float)
+        levels, grid = None, places.tolist()
+    else:
+        levels = grid = observed.drop_duplicates().sort_values().tolist()
+        places, own = np.arange(len(grid), dtype=float), pd.Index(grid).get_indexer(observed) * 1.0
+    rates, bands = _rates(fit, _average_designs(spec, name, grid), quantile)
+    curves = count_plots.Curves(class_titles(spec.parameters), levels, places, rates, bands)
 
-    to_rates = parameters.to_classes[:, parameters.class_columns.rate]
-    log_rates = parameters.by_class(point[None])[0, :, parameters.class_columns.rate] @ design.T
-    log_rates -= spec.scale.log_unit
-    errors = np.sqrt(fit.estimate.covariance.variance(design @ to_rates))
-    curves = np.exp(log_rates + quantile * np.multiply.outer([-1, 1], errors))
-    rates = np.exp(log_rates)
-
-    # Each count, scaled from its own fitted mean to the curve of its likelier class.
-    places = np.asarray(grid, float) if is_numeric else np.arange(len(grid), dtype=float)
-    own = observed.to_numpy(float) if is_numeric else pd.Index(grid).get_indexer(observed) * 1.0
-    prob, fitted = (
-        counts.by_count(spec.problem.class_probs(point)[0]),
-        spec.problem.distribution(point),
-    )
-    on_curve = np.where(prob > 0.5, *(np.interp(own, places, rate) for rate in rates))
-    adjusted = (
-        counts.count
-        * on_curve
-        / np.maximum(np.where(prob > 0.5, *fitted.stacked("median")), 1e-300)
-    )
-    shown = slice(None, None, 1 + len(own) // _MOST_DOTS)
-    dots = np.array([own, adjusted, prob])[:, shown]
-    return plots.effect(ax, name, None if is_numeric else list(grid), places, rates, curves, dots)
+    # Each count is scaled from its own fitted mean to the curve of its likeliest class.
+    probs = counts.by_count(spec.problem.class_probs(point))
+    likeliest, means = probs.argmax(axis=0), spec.problem.distribution(point).stacked("median")
+    on_curve = np.choose(likeliest, [np.interp(own, places, rate) for rate in rates])
+    adjusted = counts.count * on_curve / np.maximum(np.choose(likeliest, means), 1e-300)
+    shown = fair_sample(len(own), MOST_DOTS, counts.count_weights)
+    return count_plots.effect(ax, name, curves, own[shown], adjusted[shown], probs[:, shown])
 
 
-def _values(spec: Specification, name: str) -> pd.Series:
-    """Return a column of the data that the rate's formula uses, or a column of exog."""
-    dataset, names = spec.dataset, spec.layout.covariate_names
-    frame = (
-        spec.terms["rate"].template
-        if "rate" in spec.terms
-        else pd.DataFrame(dataset.exog, columns=names)
-    )
-    if name not in frame:
-        hint = suggestion(name, frame) if len(frame.columns) else "The rate has none."
-        raise ValueError(f"{name!r} is no covariate of the rate. {hint}")
-    return frame[name]
+def _rates(fit: Fit, designs: Array, quantile: float) -> tuple[Array, Array]:
+    """Return each class's rate at some rows of the design, and the limits of its band."""
+    parameters, working = fit.spec.parameters, fit.spec.scale.rate.working(designs)
+    assert working is not None
+    design, rate = np.column_stack([np.ones(len(working)), working]), parameters.class_columns.rate
+    log_rates = parameters.by_class(fit.estimate.point[None])[0, :, rate] @ design.T
+    rates = np.exp(log_rates - parameters.scale.log_unit)
+    rates[np.isneginf(fit.estimate.point[parameters.rates])] = 0
+    errors = np.sqrt(fit.estimate.covariance.variance(design @ parameters.to_classes[:, rate]))
+    with np.errstate(over="ignore", invalid="ignore"):
+        return rates, rates * np.exp(quantile * np.multiply.outer([-1, 1], errors))
+
+
+def covariate(spec: Specification, name: str, parts: Iterable[str], refusal: str) -> pd.Series:
+    """Return a column of the data that some parts' formulas use, or a column of their matrices."""
+    columns: dict[str, pd.Series] = {}
+    for part in parts:
+        if part in spec.terms:
+            columns |= dict(spec.terms[part].template.items())
+        elif part in spec.dataset.designs:
+            columns |= dict(
+                pd.DataFrame(spec.dataset.designs[part], None, spec.layout.names[part]).items()
+            )
+    if name not in columns:
+        raise ValueError(
+            f"{name!r} is {refusal} {suggestion(name, columns) if columns else ''}".strip()
+        )
+    return columns[name]
 
 
 def _average_designs(spec: Specification, name: str, grid: list[object]) -> Array:
@@ -87,11 +87,7 @@ def _average_designs(spec: Specification, name: str, grid: list[object]) -> Arra
         designs[:, names.index(name)] = grid
         return designs
     # Some rows stand for all in the columns that change, which is exact without an interaction.
-    terms, chosen = (
-        spec.terms["rate"],
-        np.linspace(0, len(dataset.count) - 1, _MOST_ROWS).astype(int),
-    )
-    chosen = np.unique(chosen)
+    terms, chosen = spec.terms["rate"], fair_sample(len(dataset.count), _MOST_ROWS // len(grid))
     rows = terms.template.iloc[np.tile(chosen, len(grid))].copy()
     rows[name] = pd.Series(grid, dtype=object).repeat(len(chosen)).to_numpy()
     moved = terms.apply(rows)[names].to_numpy().reshape(len(grid), len(chosen), -1)

@@ -9,14 +9,16 @@ import numpy as np
 from .._arguments import normal_quantile
 from .._fit.estimate import Fit
 from .._fit.findings import Findings
-from .._present import plots
+from .._likelihood.counts import Array
+from .._present import count_plots, theta_plots
 from .._search.edges import restartable
+from .classes import class_titles
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_BARS = 50
+_MOST_BARS = 40
 _OPEN_END = 3.0  # of log theta, shown beyond the last crossing where the set has no end
 _POINTS_PER_SPAN = 31
 
@@ -33,26 +35,39 @@ def groups(fit: Fit, ax: Axes | None) -> Figure:
     if parameters.scale.rate.names:
         label += ",\nat the mean of the covariates"
     fitted = np.exp(fit.estimate.point[parameters.rates]) / unit
-    sigma = float(point[parameters.sigma].sum())
-    return plots.groups(ax, fit.spec.dataset.group_labels, rate, prob[0], fitted, sigma, label)
+    sigmas = np.broadcast_to(
+        point[parameters.sigma] if parameters.family.group_effect else 0, len(prob)
+    )
+    classes = dict(zip(class_titles(parameters), zip(fitted, sigmas, strict=True), strict=True))
+    return count_plots.groups(ax, fit.spec.dataset.group_labels, rate, prob, classes, label)
 
 
 def rootogram(fit: Fit, ax: Axes | None) -> Figure:
     """Plot observed against expected frequencies. Zero always has a bin of its own."""
     counts, fitted = fit.spec.problem.counts, fit.spec.problem.distribution(fit.estimate.point)
-    last = int(counts.count.max()) + 1
-    width = -(-last // _MOST_BARS)
-    edges = np.append(0, np.arange(1, last + width + 1, width))
+    edges = _bin_edges(counts.count)
     bins = np.searchsorted(edges, counts.count, "right") - 1
     observed = np.bincount(bins, counts.count_weights, len(edges) - 1)
 
     by_count = np.vstack(np.broadcast_arrays(*map(fitted.stacked, ("share", "eps", "median"))))
     key = np.log(np.arange(len(by_count)) + np.pi) @ by_count  # equal rows are worked out once
     _, first, which = np.unique(key, return_index=True, return_inverse=True)
-    distinct = fitted.take(first)
     repeats = np.bincount(which, counts.count_weights)
-    above = [distinct.tail(edge - 1) @ repeats for edge in edges[1:]]
-    return plots.rootogram(ax, edges, observed, np.maximum(-np.diff([repeats.sum(), *above]), 0))
+    distinct = fitted.take(first)
+    above = [distinct.tail(edge - 1) @ repeats for edge in edges[1:-1]]
+    expected = np.maximum(-np.diff([repeats.sum(), *above, 0]), 0)
+    return count_plots.rootogram(ax, edges, observed, expected)
+
+
+def _bin_edges(count: Array) -> Array:
+    """Return a bin for each count or, if they span much, bins that widen. The last has no end."""
+    beyond = count.max() + 1
+    if beyond <= _MOST_BARS:
+        return np.append(np.arange(beyond + 1), np.inf)
+    least = count[count > 0].min()
+    n_bins = int(np.clip(1.5 * np.sqrt(len(count)), 8, 24))
+    widening = np.geomspace(least + 2, beyond + 2, n_bins).round() - 2
+    return np.unique([0, 1, *widening[:-1], np.inf])
 
 
 def profile(findings: Findings, ax: Axes | None, alpha: float) -> Figure:
@@ -77,4 +92,4 @@ def profile(findings: Findings, ax: Axes | None, alpha: float) -> Figure:
     )
     findings.look_at_profile()
     level = f"{100 * (1 - alpha):g}%"
-    return plots.profile(ax, np.exp(values), drop, -z * z / 2, np.exp(pieces).tolist(), level)
+    return theta_plots.profile(ax, np.exp(values), drop, -z * z / 2, np.exp(pieces).tolist(), level)
