@@ -28,6 +28,10 @@ class NotApplicableError(NotImplementedError, ValueError):
     """A method that does not apply to this model."""
 
 
+class NeedsTwoClassesError(NotApplicableError, AttributeError):
+    """Something about theta, asked of another number of classes. ``hasattr`` is then false."""
+
+
 def warn(message: str, category: type[Warning] = ZIPMWarning) -> None:
     """Issue a warning that points at the user's own line."""
     level = 1

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import pandas as pd
 from ._arguments import generator, number, whole_number
 from ._input.columns import check_exposure, column, numbers
 from ._likelihood.counts import Counts
-from ._likelihood.marginal import CountDistribution, two_classes
+from ._likelihood.marginal import ClassCounts, CountDistribution
 from ._likelihood.negative_binomial import NEGATIVE_BINOMIAL
 
 MOST_SIMULATED = 5 * 10**7
@@ -23,12 +22,12 @@ def simulate(
     pi: float,
     mu: float,
     nu: float,
-    eps: float = 1.0,
+    eps: Any = 1.0,
     exposure: Any = None,
     rng: Any = None,
     *,
-    alpha: float = 0.0,
-    sigma: float = 0.0,
+    alpha: Any = 0.0,
+    sigma: Any = 0.0,
     psi: float = 1.0,
 ) -> pd.DataFrame:
     """Draw counts from a mixture of two classes.
@@ -43,16 +42,17 @@ def simulate(
         The probability that a group is in the focal class.
     mu, nu : float
         The rates of the focal and the other class, per unit of exposure.
-    eps : float, default 1
-        The probability that a count is kept. Otherwise it is recorded as 0.
+    eps : float or (float, float), default 1
+        The probability that a count is kept. Otherwise it is recorded as 0. A pair, here and for
+        `alpha` and `sigma`, is the focal class's value and the other's.
     exposure : float or array_like, optional
         One number, one per visit, one per row of the result, or a table of shape
         ``(n_per_group, n_groups)``. The default is 1.
     rng : int or numpy.random.Generator, optional
         The source of randomness.
-    alpha : float, default 0
+    alpha : float or (float, float), default 0
         Scatter from visit to visit: a count with mean m has the variance ``m + alpha * m**2``.
-    sigma : float, default 0
+    sigma : float or (float, float), default 0
         The standard deviation of log rates within a class. `mu` and `nu` are its medians.
     psi : float, default 1
         The probability that a group is occupied. Otherwise all its counts are 0.
@@ -82,8 +82,7 @@ def simulate(
     check_exposure(source)
     if np.isnan(source.values).any():
         source.refuse(np.isnan(source.values), "an exposure cannot be missing")
-    exposed = tuple(replace(one, median=one.median * source.values) for one in truth.classes)
-    count, drawn = replace(truth, classes=exposed).draw(
+    count, drawn = truth.exposed(source.values).draw(
         generator(rng), Counts(np.zeros(len(group)), group, n_groups)
     )
     return pd.DataFrame(
@@ -98,16 +97,28 @@ def simulate(
 
 
 def truth_of(
-    pi: float, mu: float, nu: float, eps: float, alpha: float, sigma: float, psi: float
+    pi: float, mu: float, nu: float, eps: Any, alpha: Any, sigma: Any, psi: float
 ) -> CountDistribution:
     """Return the distribution of a count at unit exposure, once its arguments are known valid."""
-    return two_classes(
-        NEGATIVE_BINOMIAL,
-        np.array(number("pi", pi, most=1)),
-        np.array(number("eps", eps, most=1)),
-        np.array(number("mu", mu)),
-        np.array(number("nu", nu)),
-        np.array(number("alpha", alpha)),
-        number("sigma", sigma),
-        number("psi", psi, most=1),
+    pi = number("pi", pi, most=1)
+    rates = number("mu", mu), number("nu", nu)
+    scatter = _pair("eps", eps, 1), _pair("alpha", alpha), _pair("sigma", sigma)
+    classes = (
+        ClassCounts(
+            NEGATIVE_BINOMIAL,
+            np.array(share),
+            np.array(kept),
+            np.array(rate),
+            np.array(shape),
+            spread,
+        )
+        for share, rate, kept, shape, spread in zip((pi, 1 - pi), rates, *scatter, strict=True)
     )
+    return CountDistribution(tuple(classes), number("psi", psi, most=1))
+
+
+def _pair(name: str, value: Any, most: float = np.inf) -> list[float]:
+    """Return the focal class's value and the other's."""
+    if np.shape(value) not in ((), (2,)):
+        raise ValueError(f"{name} must be one number, or the focal class's and the other's.")
+    return [number(name, one, most=most) for one in (value if np.ndim(value) else [value] * 2)]

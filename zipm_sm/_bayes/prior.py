@@ -16,6 +16,8 @@ from .._likelihood.counts import Array
 class Prior:
     """Independent priors on the parameters. With covariates, ``nu`` is the rate at their averages.
 
+    A parameter that goes by class has its prior in each class, independently.
+
     Parameters
     ----------
     theta : frozen scipy.stats distribution, optional
@@ -102,7 +104,7 @@ class Cut:
     """A distribution cut to an interval and normalised again."""
 
     def __init__(self, name: str, distribution: Any, low: float, high: float) -> None:
-        self.distribution = distribution
+        self.name, self.distribution = name, distribution
         first, last = distribution.support()
         self.low, self.high = float(max(low, first)), float(min(high, last))
         self.mass = float(self.masses(np.array([self.low, self.high]))[0])

@@ -29,12 +29,12 @@ class States:
         self._averages = best.loglike[0] - best.fewer_loglike < _CLEAR
         self._shares = [(parameters.eps, prior.eps), (parameters.psi, prior.psi)]
         scatter = (
-            (parameters.shape, prior.alpha or stats.expon()),
-            (parameters.sigma, prior.sigma or stats.halfnorm()),
+            ("alpha", parameters.shape, prior.alpha or stats.expon()),
+            ("sigma", parameters.sigma, prior.sigma or stats.halfnorm()),
         )
         self._scatter = [
-            (block, Cut(parameters.names[block.start], distribution, 0, np.inf))
-            for block, distribution in scatter
+            (block, Cut(name, distribution, 0, np.inf))
+            for name, block, distribution in scatter
             if block.start < block.stop
         ]
 
@@ -44,7 +44,7 @@ class States:
         texts = {"theta": self.target.theta.text, **self.target.prior_texts()}
         if parameters.n_slopes:
             texts["a covariate's effect per standard deviation"] = f"norm(0, {prior.slopes:g})"
-        texts |= {parameters.names[block.start]: cut.text for block, cut in self._scatter}
+        texts |= {cut.name: cut.text for _, cut in self._scatter}
         if parameters.family.empty_groups:
             texts["psi"] = "beta({:g}, {:g})".format(*prior.psi)
         return texts
@@ -93,7 +93,9 @@ class States:
         for block, shapes in self._shares:
             density += _beta(states[:, block], shapes).sum(axis=1)
         for block, cut in self._scatter:
-            density += (cut.logpdf(points[:, block]) + special.log_expit(states[:, block]))[:, 0]
+            density += (cut.logpdf(points[:, block]) + special.log_expit(states[:, block])).sum(
+                axis=1
+            )
         standard = parameters.standardised_slopes(points) / target.prior.slopes
         return density - (standard**2).sum(axis=1) / 2
 

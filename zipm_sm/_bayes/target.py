@@ -20,7 +20,8 @@ _RANGES = {"rare": (0, np.inf), "high": (1, np.inf), "low": (0, 1), "labels": (0
 
 def refuse_wider_models(method: str, parameters: Parameters) -> None:
     """Refuse a model beyond the paper's, for a method that rests on its conjugate forms."""
-    if names := tuple(parameters.family.option_names):
+    family = parameters.family
+    if names := [*family.option_names, *(f"{name} by class" for name in family.by_class)]:
         raise NotApplicableError(
             f"{method} rests on the conjugate forms of the paper's Poisson model, and this model "
             f"has {' and '.join(names)}. Use fit() and its profile set, or fit_bayes()."
@@ -29,9 +30,9 @@ def refuse_wider_models(method: str, parameters: Parameters) -> None:
         raise NotApplicableError(
             f"{method} cannot take labels. Use fit_bayes(), or PoissonRatio if all are known."
         )
-    if names := parameters.names[parameters.slopes]:
+    if slopes := parameters.names[parameters.slopes]:
         raise NotApplicableError(
-            f"{method} cannot take covariates, and this model has {', '.join(names[:5])}. Use "
+            f"{method} cannot take covariates, and this model has {', '.join(slopes[:5])}. Use "
             "fit() or fit_bayes(), or leave them out, or pass their known effect as offset=."
         )
 

@@ -21,13 +21,22 @@ class Settings(NamedTuple):
     tol: float | None = None
 
 
+class Errors(NamedTuple):
+    """How standard errors are to be found."""
+
+    cov_type: str = "nonrobust"
+    use_t: bool = False
+    clusters: tuple[Array, ...] = ()  # that of each group, in one way or two
+    use_correction: bool = True
+
+
 @dataclass(frozen=True)
 class Estimate:
     """A fitted point in the working scale."""
 
     point: Array
     llf: float
-    gain: float  # log-likelihood above one class; NaN for `PoissonRatio`
+    gain: float  # log-likelihood above one class fewer; NaN for `PoissonRatio`
     converged: bool
     covariance: Covariance
     settings: Settings
@@ -35,6 +44,13 @@ class Estimate:
     n_clusters: int = 0  # independent units behind the covariance
     use_t: bool = False
     support: Support | None = None  # for a sandwich
+    clusters: tuple[Array, ...] = ()
+    use_correction: bool = True
+
+    @property
+    def errors(self) -> Errors:
+        """How its standard errors were found."""
+        return Errors(self.cov_type, self.use_t, self.clusters, self.use_correction)
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._inference import covariance as cov
 from .._search.contest import Search, maxima
-from .estimate import Estimate, Settings
+from .estimate import Errors, Estimate, Settings
 from .specification import Specification
-from .standard_errors import Errors, with_errors
+from .standard_errors import with_errors
 
 _SAME_POINT = 1e-7  # a Hessian from this near the estimate is as good as its own
 
@@ -46,7 +46,9 @@ def search_report(spec: Specification, fits: Search, llf: float) -> dict[str, An
         trace[-1] = llf  # after the last short step
     points, loglike = maxima(spec.problem.likelihood, fits)
     points, heights = parameters.orient(points, spec.focal), [llf, *(loglike[1:] + constant)]
-    thetas = np.exp(parameters.log_theta(points))
+    thetas = np.full(len(points), np.nan)
+    if parameters.n_classes == 2:
+        thetas = np.exp(parameters.log_theta(points))
     found = zip(heights, thetas, parameters.to_params(points), strict=True)
     return {
         "converged": bool(fits.converged[0]),

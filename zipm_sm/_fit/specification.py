@@ -5,13 +5,18 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
+from .._exceptions import NeedsTwoClassesError
 from .._input.dataset import Dataset, Layout
 from .._input.terms import Terms
 from .._likelihood.family import Family
 from .._likelihood.parameters import Parameters, parameters_of
 from .._likelihood.scale import Scale
+from .._present import fit_words
 from .._search.search import Problem
+
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,28 @@ class Specification:
     def problem(self) -> Problem:
         """The likelihood of the data."""
         return Problem(self.dataset.counts(self.scale), self.parameters)
+
+    def need_two_classes(self, what: str) -> None:
+        """Refuse what has no meaning for another number of classes."""
+        if self.family.n_classes != 2:
+            raise NeedsTwoClassesError(fit_words.needs_two_classes(what, self.family.n_classes))
+
+    def relative(self, family: Family) -> Specification:
+        """Return another model of the same rows. The two share whatever either has worked out."""
+        gone = {"theta", "pi"} & set(self.layout.names) if family.n_classes == 1 else set()
+        problem = self.problem.under(family, without=gone)
+
+        def left(parts: Mapping[str, Value]) -> dict[str, Value]:
+            return {part: value for part, value in parts.items() if part not in gone}
+
+        layout = replace(
+            self.layout, names=left(self.layout.names), absorbed=left(self.layout.absorbed)
+        )
+        rows = replace(self.dataset, layout=layout, designs=left(self.dataset.designs))
+        scale, terms = problem.parameters.scale, left(self.terms)
+        spec = Specification(family, self.focal, self.formula, layout, scale, rows, terms)
+        spec.__dict__["problem"] = problem
+        return spec
 
     def without_rows(self) -> Specification:
         """Return what is left when the data is removed."""

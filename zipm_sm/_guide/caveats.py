@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from .._exceptions import warn
 from .._fit.estimate import Fit
 from .._inference.covariance import parting_directions
 from .._likelihood.poisson import POISSON
@@ -18,41 +21,73 @@ _EXTREME_LOG_RATE = 340  # the square of such a rate, in its variance, is out of
 
 
 def classes_are_weak(fit: Fit) -> bool:
-    """Tell whether one class fits so well that no theta is excluded."""
-    return fit.spec.parameters.can_reorder and 2 * fit.estimate.gain < WEAK_STATISTIC
-
-
-def edges(fit: Fit) -> list[str]:
-    """Explain each edge that a fit has reached, and each standard error that is missing."""
-    parameters, estimate = fit.spec.parameters, fit.estimate
-    found, weak = [], classes_are_weak(fit)
-    if weak:
-        one_class = parameters.twins(estimate.point)
-        found.append(
-            fit_words.ONE_CLASS if one_class else fit_words.weak_classes(2 * estimate.gain)
-        )
-        if estimate.settings.start_params is not None:
-            found[0] += f" {fit_words.NEAREST_MAXIMUM}"
-    held = estimate.covariance.held
-    family = parameters.family
-    smaller = (
-        (
-            (parameters.eps, replace(family, inflated=False)),
-            (parameters.shape, replace(family, law=POISSON)),
-            (parameters.sigma, family),
-            (parameters.psi, family),
-        )
-        if held.any()
-        else ()
+    """Tell whether one class fewer fits so well that no ratio of rates is excluded."""
+    parameters = fit.spec.parameters
+    return (
+        parameters.can_reorder
+        and parameters.n_classes > 1
+        and 2 * fit.estimate.gain < WEAK_STATISTIC
     )
-    for block, without in smaller:
-        if held[block].any():
-            found.append(fit_words.on_edge(parameters.names[block.start], without.model_name))
-    if held[parameters.rates].any():
-        known = family.labels == "fixed"
-        remedy = "the exact or the profile interval" if known else "the profile set"
-        found.append(fit_words.zero_rate(bool(held[parameters.mu].any()), None if weak else remedy))
-    return found + _undetermined(fit)
+
+
+def warn_of(fit: Fit, of_scatter: bool = True) -> None:
+    """Give a new fit's one warning, if it needs any. Edges of the scatter may be left out."""
+    if not fit.estimate.converged:
+        warn(fit_words.NOT_CONVERGED, ConvergenceWarning)
+    elif found := edges(fit, of_scatter):
+        warn(" ".join(found))
+
+
+def edges(fit: Fit, of_scatter: bool = True) -> list[str]:
+    """Explain each edge that a fit has reached, and each standard error that is missing."""
+    scatter = _scatter_edges(fit) if of_scatter else []
+    return [*_weak_classes(fit), *scatter, *_zero_rates(fit), *_undetermined(fit)]
+
+
+def _weak_classes(fit: Fit) -> list[str]:
+    if not classes_are_weak(fit):
+        return []
+    parameters, statistic = fit.spec.parameters, 2 * fit.estimate.gain
+    twins, names = parameters.twins(fit.estimate.point), parameters.class_names
+    if parameters.n_classes == 2:
+        text = fit_words.ONE_CLASS if twins else fit_words.weak_classes(statistic)
+    elif twins:
+        text = fit_words.twin_classes([(names[a], names[b]) for a, b in twins], len(names))
+    else:
+        text = fit_words.weak_last_class(statistic, len(names))
+    is_local = fit.estimate.settings.start_params is not None
+    return [f"{text} {fit_words.NEAREST_MAXIMUM}" if is_local else text]
+
+
+def _scatter_edges(fit: Fit) -> list[str]:
+    parameters, family, held = (
+        fit.spec.parameters,
+        fit.spec.family,
+        fit.estimate.covariance.held.copy(),
+    )
+    held[parameters.rates] = False
+    names = [parameters.names[i] for i in np.flatnonzero(held)]
+    if names and family.by_class:
+        values = parameters.to_params(fit.estimate.point)[held]
+        return [fit_words.on_edges(dict(zip(names, values, strict=True)))]
+    without = (
+        {"eps": replace(family, inflated=False), "alpha": replace(family, law=POISSON)}
+        if names
+        else {}
+    )
+    return [fit_words.on_edge(name, without.get(name, family).model_name) for name in names]
+
+
+def _zero_rates(fit: Fit) -> list[str]:
+    parameters = fit.spec.parameters
+    is_zero = fit.estimate.covariance.held[parameters.rates]
+    if not is_zero.any():
+        return []
+    if parameters.n_classes > 2:
+        return [fit_words.zero_rates(list(compress(parameters.names[parameters.rates], is_zero)))]
+    known = parameters.family.labels == "fixed"
+    remedy = "the exact or the profile interval" if known else "the profile set"
+    return [fit_words.zero_rate(bool(is_zero[0]), None if classes_are_weak(fit) else remedy)]
 
 
 def theta_is_arbitrary(fit: Fit) -> bool:
@@ -77,7 +112,7 @@ def _undetermined(fit: Fit) -> list[str]:
         ("pi", parameters.pi, parameters.pi_slopes),
         ("eps", parameters.eps, parameters.eps_slopes),
     ):
-        if part not in fit.spec.layout.names or explained[share].any():
+        if part not in fit.spec.layout.names or explained[slopes].any():
             continue
         steepest = np.abs(estimate.point[slopes]).max()
         if steepest > _SEPARATING or (flat[slopes].any() and steepest > 1):

@@ -9,18 +9,20 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._exceptions import warn
+from .._exceptions import NotApplicableError, warn
 from .._inference.diagnosis import edge_statistic
 from .._inference.resample import Resampler
 from .._likelihood.counts import Array
 from .._parallel import replicate
 from .._present import fit_words
+from .._saved import Saved
 from .._search.contest import SAME_HEIGHT
 from .._search.search import Problem
+from .nested import edge_pvalue
 
 
 @dataclass(frozen=True, repr=False)
-class ModelTest:
+class ModelTest(Saved):
     """The outcome of a test.
 
     Attributes
@@ -34,6 +36,8 @@ class ModelTest:
     nrep, n_failed : int
         How many tables were simulated, and how many of those could not be fitted.
     """
+
+    __module__ = "zipm_sm.results"
 
     statistic: float
     pvalue: float
@@ -51,23 +55,39 @@ class ModelTest:
 
 
 def mixture(problem: Problem, nrep: int, rng: Any, executor: Executor | None) -> ModelTest:
-    """Test one class against two."""
+    """Test one class fewer against the model's own number."""
+    n_classes = problem.family.n_classes
+    if n_classes == 1:
+        raise NotApplicableError(
+            "test_mixture tests a fit against one class fewer, and this has one. Call it on a "
+            "fit of two, such as compare_classes().results[2]."
+        )
     # The replicates get the default search, so the data must too, however it was fitted.
     fits = problem.best
     job = Resampler(problem.counts, problem.parameters, fits.fewer_points[0])
     simulated = 2 * replicate(job, nrep, rng, executor).gain
     method = "Likelihood ratio, by parametric bootstrap"
-    null = "all groups are in one class" if problem.parameters.can_reorder else "theta = 1"
+    null = "all groups are in one class" if n_classes == 2 else f"there are {n_classes - 1} classes"
+    null = null if problem.parameters.can_reorder else "theta = 1"
     return _simulated(2 * float(fits.gain[0]), simulated, null, method)
 
 
 def on_edge(problem: Problem, option: str, null: str, n_slopes: int = 0) -> ModelTest:
     """Test that an option of the family is not needed. `n_slopes` parameters go with it."""
-    statistic = edge_statistic(problem, option)
+    statistic, family = edge_statistic(problem, option), problem.family
+    name = {"inflated": "eps", "group_effect": "sigma"}.get(option)
+    n_edges = family.n_classes if name in family.by_class else 1
     if n_slopes:  # they have no meaning under the null hypothesis, so this is approximate
-        pvalue, law = stats.chi2.sf(statistic, 1 + n_slopes), f"chi-square({1 + n_slopes})"
+        pvalue, law = (
+            stats.chi2.sf(statistic, n_edges + n_slopes),
+            f"chi-square({n_edges + n_slopes})",
+        )
     else:
-        pvalue, law = stats.chi2.sf(statistic, 1) / 2, "an equal mixture of 0 and chi-square(1)"
+        fewer = f"chi-square({n_edges - 1})" if n_edges > 1 else "0"
+        pvalue, law = (
+            edge_pvalue(statistic, n_edges),
+            f"an equal mixture of {fewer} and chi-square({n_edges})",
+        )
     method = f"Likelihood ratio, against {law}"
     return ModelTest(statistic, float(pvalue) if statistic else 1.0, null, method)
 

@@ -40,21 +40,22 @@ def mixture_content(
     """Return a mixture's facts, theta's intervals after the `normal` ones, and the notes."""
     fit = findings.fit
     spec, estimate = fit.spec, fit.estimate
-    layout, method = spec.layout, estimate.settings.optimizer
+    layout, family, method = spec.layout, spec.family, estimate.settings.optimizer
     facts: list[tuple[str, object]] = [
         ("Method", "EM" if method == "em" else method),
         ("Converged", estimate.converged),
-        ("Focal Class", spec.focal),
+        ("Focal Class", spec.focal) if family.n_classes == 2 else ("No. Classes", family.n_classes),
         ("No. Groups", layout.n_groups),
     ]
-    meaning = fit_words.meaning(
-        spec.focal, spec.parameters.names, layout.sources, layout.names, layout.class_names
-    )
+    classes = fit_words.meaning_of_classes(family.n_classes, spec.focal, layout.class_names)
+    further = ["eps"] * family.inflated + family.option_names
+    meaning = f"{classes} {fit_words.meaning_of_the_rest(further, layout.sources, layout.names)}"
     said = [meaning, fit_words.REFERENCE] if spec.family.labels == "reference" else [meaning]
     if not estimate.converged:
         said.append(fit_words.NOT_CONVERGED)
     content = Content(facts, list(normal.items()), said + caveats.edges(fit))
 
+    profile = profile and family.n_classes == 2
     if profile:
         _add_profile(content, findings, alpha)
     if higher := findings.higher_maximum():
@@ -63,7 +64,7 @@ def mixture_content(
         content.notes.append(fit_words.MAY_BE_LOCAL)
     if findings.has_rows or findings.kept.checks:
         weak = caveats.classes_are_weak(fit)
-        content.notes += misfits.summary_notes(spec, findings.diagnosis(), doubted_already=weak)
+        content.notes += misfits.summary_notes(findings, doubted_already=weak)
     elif (scatter := findings.kept.dispersion) and scatter.is_clear:
         # Format 1 kept no more than this of a fit without its data.
         advice = fit_words.against_scatter(estimate.cov_type)
@@ -90,7 +91,7 @@ def summary(
     fit: Fit,
     model_name: str,
     frame: pd.DataFrame,
-    theta_and_error: tuple[float, float],
+    ratios: list[Table],
     content: Content,
     names: Names,
     alpha: float,
@@ -114,14 +115,24 @@ def summary(
             ("BIC", f"{fit.bic:.3f}"),
         ],
     )
-    rows = [[label, "", "", figure(low), figure(high)] for label, (low, high) in content.intervals]
-    rows[0][1:3] = map(figure, theta_and_error)
-    theta = Table(rows, ["theta = mu / nu", "estimate", "std err", *limit_headers(alpha)])
     said = list(content.notes)
-    if dict(content.intervals)["delta"][0] < 0:
+    if dict(content.intervals).get("delta", (0, 0))[0] < 0:
         said.append(fit_words.NEGATIVE_LIMIT)
     said += caveats.data(fit)
-    return Summary([header, *_parameter_tables(fit, frame, names.xname, alpha), theta], said)
+    return Summary([header, *_parameter_tables(fit, frame, names.xname, alpha), *ratios], said)
+
+
+def theta_table(theta: float, error: float, content: Content, alpha: float) -> Table:
+    """Lay out theta with each of its intervals."""
+    rows = [[label, "", "", figure(low), figure(high)] for label, (low, high) in content.intervals]
+    rows[0][1:3] = figure(theta), figure(error)
+    return Table(rows, ["theta = mu / nu", "estimate", "std err", *limit_headers(alpha)])
+
+
+def ratio_table(ratios: pd.DataFrame, alpha: float) -> Table:
+    """Lay out the ratio of each pair of rates, with its log interval."""
+    rows = [[f"rate[{a}] / rate[{b}]", *map(figure, row)] for (a, b), row in ratios.iterrows()]
+    return Table(rows, ["ratio", "estimate", "std err", *limit_headers(alpha)])
 
 
 def brief(fit: Fit, model_name: str, estimates: dict[str, tuple[float, float]]) -> Summary:

@@ -109,10 +109,12 @@ def _terms(spec: Specification) -> dict[str, _Term]:
     found = {}
     for part, names in spec.layout.names.items():
         prefix, terms = "" if part == "rate" else f"{part}_", spec.terms.get(part)
+        tags = spec.parameters.against_base_tags if part in ("theta", "pi") else [""]
         made = _compat.term_columns(terms.engine, terms.spec) if terms else {n: [n] for n in names}
         for term, columns in made.items():
-            if used := [prefix + name for name in columns if name in names]:
-                found[prefix + term] = _Term(part, term, used)
+            for tag in tags:
+                if used := [prefix + name + tag for name in columns if name in names]:
+                    found[prefix + term + tag] = _Term(part, term, used)
     return found
 
 

@@ -133,8 +133,18 @@ def check_design(family: Family, layout: Layout) -> None:
             f"{family.model_name} has no lost counts, so eps cannot have covariates. Use "
             f"{replace(family, inflated=True).model_name}."
         )
+    for part in ("theta", "pi"):
+        if part in layout.names and family.n_classes == 1:
+            raise ValueError(
+                f"Covariates of {part} tell classes apart, and n_classes is 1. Leave "
+                f"{PARTS[part].formula} or {PARTS[part].array} out."
+            )
+    if family.n_classes > layout.n_groups:
+        raise ValueError(
+            f"n_classes is {family.n_classes}, but there are {layout.n_groups} groups."
+        )
     if layout.nobs == layout.n_groups and (pair := family.confounded_without_repeats):
-        option = "empty_groups"
+        option = "empty_groups" if pair[0] == "psi" else "eps in by_class"
         raise ValueError(
             f"{option} needs groups with two counts or more, and here every group has one: "
             f"{pair[0]} cannot then be told from {pair[1]}. Name the sites with groups=, or leave "

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from .counts import Counts
 from .law import CountLaw
+from .negative_binomial import NEGATIVE_BINOMIAL
 from .poisson import POISSON
 
 # "sample": some classes are known, and those groups were drawn like the rest. "reference": they
 # were picked for their class, and say nothing of pi. "fixed": all are known, and there is no pi.
 Labels = Literal["sample", "reference", "fixed"]
+
+MOST_CLASSES = 6
 
 
 @dataclass(frozen=True)
@@ -79,8 +82,26 @@ class Family:
         alpha and sigma are no such pair: single counts tell them apart poorly, but theta does not
         suffer, and only together do they hold both a gamma and a lognormal class.
         """
-        return ("psi", "eps") if self.empty_groups and self.inflated else None
+        if self.empty_groups and self.inflated:
+            return "psi", "eps"
+        if "eps" in self.by_class and not self.labels:  # only their product shows
+            return "a class's eps", "its share"
+        return None
 
     def can_be_told_from(self, counts: Counts) -> bool:
         """Tell whether the design of a table can tell all the parameters apart."""
         return counts.has_repeats or not self.confounded_without_repeats
+
+    def widest_for(self, counts: Counts) -> Family:
+        """Return the member with all the scatter that a table can tell, by class."""
+        shared = replace(self, law=NEGATIVE_BINOMIAL, group_effect=True, by_class=())
+        with_empty = replace(shared, empty_groups=True)
+        if counts.has_silent_groups and with_empty.can_be_told_from(counts):
+            shared = with_empty
+        return shared.apart_for(counts)
+
+    def apart_for(self, counts: Counts) -> Family:
+        """Return this member with all that a table can tell apart by class."""
+        names = self.may_go_by_class
+        own = [name for name in names if replace(self, by_class=(name,)).can_be_told_from(counts)]
+        return replace(self, by_class=tuple(own))

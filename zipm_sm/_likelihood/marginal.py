@@ -117,6 +117,11 @@ class CountDistribution:
 
         return replace(self, classes=tuple(map(taken, self.classes)))
 
+    def exposed(self, exposure: Array) -> CountDistribution:
+        """Return the distribution with every mean multiplied by an exposure."""
+        classes = tuple(replace(one, median=one.median * exposure) for one in self.classes)
+        return replace(self, classes=classes)
+
     def given(self, k: int) -> CountDistribution:
         """Return the distribution in one class."""
         return replace(self, classes=(replace(self.classes[k], share=np.ones(())),))
@@ -131,7 +136,15 @@ class CountDistribution:
 
     def lost(self) -> Array:
         """Return the probability that a count is lost, if its group is occupied."""
-        return _total(one.share * (1 - one.eps) for one in self.classes)
+        first, *others = self.classes  # if they lose alike, their shares need not be known
+        return (
+            1
+            - first.eps
+            + _total(
+                np.where(one.eps == first.eps, 0, one.share * (first.eps - one.eps))
+                for one in others
+            )
+        )
 
     def mean_by_class(self) -> list[Array]:
         """Return each class's part of the mean."""
@@ -245,18 +258,3 @@ def distribution_at(
         for k in range(n_classes)
     )
     return CountDistribution(tuple(classes), float(parameters.share(point, parameters.psi)[0]))
-
-
-def two_classes(
-    law: CountLaw,
-    pi: Array,
-    eps: Array,
-    mu: Array,
-    nu: Array,
-    shape: Array,
-    sigma: float = 0.0,
-    psi: float = 1.0,
-) -> CountDistribution:
-    """Return the distribution for two classes that differ in their rates alone."""
-    focal = ClassCounts(law, pi, eps, mu, shape, sigma)
-    return CountDistribution((focal, replace(focal, share=1 - pi, median=nu)), psi)

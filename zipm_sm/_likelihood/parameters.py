@@ -64,6 +64,10 @@ class Parameters:
             self.class_names, self.base = [str(k + 1) for k in range(self.n_classes)], 0
         self.others = [k for k in range(self.n_classes) if k != self.base]
 
+        self.against_base_tags = (
+            [""] if self.n_classes == 2 else [f"[{k + 1}]" for k in self.others]
+        )
+
         blocks = self._blocks()
         columns = _slices([len(names) for _, names in blocks])
         self.pi, self.eps, self.rates = columns[:3]
@@ -91,7 +95,7 @@ class Parameters:
         family, scale = self.family, self.scale
         tags = [f"[{name}]" for name in self.class_names]
         rates = {1: ["rate"], 2: ["mu", "nu"]}.get(self.n_classes, [f"rate{tag}" for tag in tags])
-        against_base = [""] if self.n_classes == 2 else tags[1:]
+        against_base = self.against_base_tags
 
         def named(name: str | None, is_there: bool = True) -> list[str]:
             if not (name and is_there):

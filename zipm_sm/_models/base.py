@@ -46,6 +46,8 @@ _FIXED = frozenset(
         "freq_weights",
         "group_effect",
         "empty_groups",
+        "by_class",
+        "n_classes",
         "exog_theta",
         "exog_pi",
         "exog_eps",
@@ -58,7 +60,7 @@ _DIFFERENCE = 1e-3  # a tool that differentiates predictions may step this far o
 
 
 class RateModel(GenericLikelihoodModel):
-    """A model of counts in two classes with rates ``mu`` and ``nu``."""
+    """A model of counts in classes that differ in their rates."""
 
     _law: ClassVar[CountLaw] = POISSON
     _inflated: ClassVar[bool] = False

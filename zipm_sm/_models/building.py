@@ -5,13 +5,14 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from .._arguments import FOCAL, choice, flag, refuse_keywords
+from .._arguments import FOCAL, choice, refuse_keywords
 from .._input.arrays import read
 from .._input.formula import Formulas, caller_namespace, read_formula
 from .._input.labels import FOCAL_IS_SET
 from .._input.wide import read_wide
-from .._likelihood.family import Family, Labels
+from .._likelihood.family import Family
 from .base import RateModel
+from .choices import Options, focal_rule
 
 Model = TypeVar("Model", bound="MixtureData")
 
@@ -24,6 +25,8 @@ _SHARED = (
     "labels",
     "labelled",
     "freq_weights",
+    "by_class",
+    "n_classes",
 )
 _LONG = (*_SHARED, "offset", "missing")
 
@@ -62,6 +65,12 @@ PARAMETERS = """
         and so say nothing of ``pi``.
     freq_weights : array_like, optional
         How many times each group occurs: whole numbers, constant within a group.
+    by_class : bool or list of {"eps", "alpha", "sigma"}, default False
+        The parameters of which each class has its own, as ``eps[focal]`` and ``eps[other]``. True
+        means all of the three that the model has.
+    n_classes : int, default 2
+        From 1 to 6. One class has the parameter ``rate``. Three or more are numbered by rising
+        rate, and have ``rate[1]``, ``rate[2]``, ``pi[2]`` and so on. Theta needs exactly two.
     exog_theta, exog_pi, exog_eps : array_like, optional
         Covariates of log theta (each must be in `exog` too), of the log odds of the focal class
         (constant within a group), and of the log odds of a count being kept. They are centred,
@@ -92,6 +101,8 @@ class MixtureData(RateModel):
         labels: Any = None,
         labelled: str = "sample",
         freq_weights: Any = None,
+        by_class: Any = False,
+        n_classes: int = 2,
         exog_theta: Any = None,
         exog_pi: Any = None,
         exog_eps: Any = None,
@@ -100,7 +111,10 @@ class MixtureData(RateModel):
         refuse_keywords(
             type(self).__name__, kwargs, (*_LONG, "exog", "exog_theta", "exog_pi", "exog_eps")
         )
-        family, rule = self._choices(focal, group_effect, empty_groups, labels, labelled)
+        family, rule = self._chosen(
+            focal,
+            Options(group_effect, empty_groups, labels is not None, labelled, by_class, n_classes),
+        )
         designs = {"rate": exog, "theta": exog_theta, "pi": exog_pi, "eps": exog_eps}
         extras = _extras(groups, labels, exposure, offset, freq_weights)
         self._attach(read(endog, designs, extras, missing, focal=focal), family, rule)
@@ -114,6 +128,7 @@ class MixtureData(RateModel):
     def focal(self, focal: str) -> None:
         if self._spec.family.labels:
             raise ValueError(FOCAL_IS_SET)
+        self._spec.need_two_classes("focal")
         self._spec = replace(self._spec, focal=choice("focal", focal, FOCAL))
 
     @classmethod
@@ -135,6 +150,8 @@ class MixtureData(RateModel):
         labels: Any = None,
         labelled: str = "sample",
         freq_weights: Any = None,
+        by_class: Any = False,
+        n_classes: int = 2,
         theta_formula: str | None = None,
         pi_formula: str | None = None,
         eps_formula: str | None = None,
@@ -159,7 +176,7 @@ class MixtureData(RateModel):
             dropped by default. The summary says how many. A missing label drops nothing.
         eval_env : int or dict, optional
             Where the formulas' other names are looked up. The default is the caller's namespace.
-        focal, group_effect, empty_groups, labelled
+        focal, group_effect, empty_groups, labelled, by_class, n_classes
             As for the constructor.
         theta_formula, pi_formula, eps_formula : str, optional
             Right sides, such as ``"~ forest"``, in place of the constructor's `exog_theta`,
@@ -173,7 +190,10 @@ class MixtureData(RateModel):
         """
         own = ("subset", "drop_cols", "eval_env", "theta_formula", "pi_formula", "eps_formula")
         refuse_keywords("from_formula", kwargs, (*_LONG, *own))
-        family, rule = cls._choices(focal, group_effect, empty_groups, labels, labelled)
+        family, rule = cls._chosen(
+            focal,
+            Options(group_effect, empty_groups, labels is not None, labelled, by_class, n_classes),
+        )
         sides = {"theta": theta_formula, "pi": pi_formula, "eps": eps_formula}
         formulas = Formulas(formula, sides, caller_namespace(eval_env), subset, drop_cols)
         extras = _extras(groups, labels, exposure, offset, freq_weights)
@@ -195,6 +215,8 @@ class MixtureData(RateModel):
         labels: Any = None,
         labelled: str = "sample",
         freq_weights: Any = None,
+        by_class: Any = False,
+        n_classes: int = 2,
         **kwargs: Any,
     ) -> Model:
         """Build the model from a table of visits by groups.
@@ -209,7 +231,7 @@ class MixtureData(RateModel):
         exposure : float or array_like, optional
             One value per visit, one per group, or a table with one per cell. In a square table
             they go by visit, unless their labels are those of the groups.
-        focal, group_effect, empty_groups, labelled
+        focal, group_effect, empty_groups, labelled, by_class, n_classes
             As for the constructor.
         labels, freq_weights : array_like, optional
             As for the constructor, with one value per group.
@@ -221,26 +243,19 @@ class MixtureData(RateModel):
         The model.
         """
         refuse_keywords("from_wide", kwargs, _SHARED)
-        family, rule = cls._choices(focal, group_effect, empty_groups, labels, labelled)
+        family, rule = cls._chosen(
+            focal,
+            Options(group_effect, empty_groups, labels is not None, labelled, by_class, n_classes),
+        )
         extras = {"exposure": exposure, "labels": labels, "freq_weights": freq_weights}
         model = cls._blank()
         model._attach(read_wide(table, groups, extras, focal), family, rule)
         return model
 
     @classmethod
-    def _choices(
-        cls, focal: str | None, group_effect: bool, empty_groups: bool, labels: Any, labelled: str
-    ) -> tuple[Family, str]:
-        """Return the member of the family that the options ask for, and the focal class."""
-        options = flag("group_effect", group_effect), flag("empty_groups", empty_groups)
-        sampled = choice("labelled", labelled, ("sample", "reference")) == "sample"
-        if labels is None:
-            if not sampled:
-                raise ValueError('labelled="reference" says how labels were found. Pass labels=.')
-            focal = "rare" if focal is None else choice("focal", focal, FOCAL)
-            return Family(cls._law, cls._inflated, *options), focal
-        how: Labels = "sample" if sampled else "reference"
-        return Family(cls._law, cls._inflated, *options, labels=how), "labels"
+    def _chosen(cls, focal: Any, options: Options) -> tuple[Family, str]:
+        family = options.family(cls._law, cls._inflated)
+        return family, focal_rule(focal, family)
 
 
 def _extras(*columns: Any) -> dict[str, Any]:

@@ -6,7 +6,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._arguments import choice, refuse_keywords
-from .._fit.standard_errors import Errors
+from .._fit.estimate import Errors
+from .._fit.specification import Specification
+from .._input.clusters import read_clusters
 
 _SIGNATURE = ("start_params", "method", "maxiter", "tol", "n_starts", "cov_type", "cov_kwds")
 # These steer statsmodels' own optimisers and their output; here they change nothing.
@@ -24,13 +26,17 @@ def check_keywords(given: Mapping[str, Any]) -> None:
         )
 
 
-def errors(cov_type: Any, cov_kwds: Mapping[str, Any] | None, use_t: bool | None) -> Errors:
+def errors(
+    spec: Specification, cov_type: Any, cov_kwds: Mapping[str, Any] | None, use_t: bool | None
+) -> Errors:
     """Return the options of the covariance, once they are known to be valid."""
     cov_type = choice("cov_type", cov_type, ("nonrobust", "robust", "HC0", "cluster"))
     if cov_type == "cluster":
         refuse_keywords("cov_kwds", cov_kwds or {}, ("groups", "use_correction"))
-        if "groups" not in (cov_kwds or {}):
+        if not cov_kwds or "groups" not in cov_kwds:
             raise ValueError("cov_type='cluster' needs cov_kwds={'groups': the clusters}.")
-    elif cov_kwds:
+        clusters = tuple(read_clusters(spec.dataset, cov_kwds["groups"]))
+        return Errors(cov_type, bool(use_t), clusters, bool(cov_kwds.get("use_correction", True)))
+    if cov_kwds:
         raise ValueError(f"cov_kwds applies to cov_type='cluster' only, not to {cov_type!r}.")
-    return Errors(cov_type, cov_kwds, bool(use_t))
+    return Errors(cov_type, bool(use_t))

@@ -5,14 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
-
 from .._arguments import choice, log_ratios, number, shaped_like, whole_number
 from .._bayes.integrated import IntegratedLikelihood
 from .._bayes.mile import maximise
 from .._bayes.prior import Prior
 from .._bayes.target import Target, refuse_wider_models
-from .._exceptions import warn
 from .._fit.estimate import Fit, Settings
 from .._fit.findings import Findings
 from .._fit.maximum import searched_estimate
@@ -20,7 +17,6 @@ from .._guide import caveats
 from .._likelihood.counts import Array
 from .._posterior.mile import MileResults, mile_results
 from .._posterior.sampled import SampledPosterior, sample, target_notes
-from .._present import fit_words
 from .._results.base import RateResultsWrapper
 from .._results.mixture import MixtureResults
 from .._search import climb, optimisers
@@ -35,7 +31,7 @@ _MOST_CHAINS, _MOST_DRAWS, _MOST_SAMPLED = 100, 10**6, 100
 
 
 class Mixture(MixtureData):
-    """A mixture of two classes. A subclass sets the count law, and whether counts are lost."""
+    """A mixture of hidden classes. A subclass sets the count law, and whether counts are lost."""
 
     results_class = MixtureResults
 
@@ -91,7 +87,7 @@ class Mixture(MixtureData):
             If the best start did not converge.
         """
         fit_keywords.check_keywords(kwargs)
-        errors = fit_keywords.errors(cov_type, cov_kwds, use_t)
+        errors = fit_keywords.errors(self._spec, cov_type, cov_kwds, use_t)
         method = choice("method", method, optimisers.METHODS)
         maxiter, tol = whole_number("maxiter", maxiter, 0), number("tol", tol)
         if n_starts is not None:
@@ -106,11 +102,8 @@ class Mixture(MixtureData):
             outcome = "Converged" if results.converged else "Did not converge"
             iterations = results.mle_retvals["iterations"]
             print(f"{outcome} in {iterations} iterations; log-likelihood {results.llf:.6f}")
-        if not results.converged:
-            if kwargs.get("warn_convergence", True):
-                warn(fit_words.NOT_CONVERGED, ConvergenceWarning)
-        elif edges := caveats.edges(fit):
-            warn(" ".join(edges))
+        if results.converged or kwargs.get("warn_convergence", True):
+            caveats.warn_of(fit)
         return RateResultsWrapper(results)
 
     def integrated_loglike(self, theta: Any, prior: Prior | None = None) -> Any:
@@ -183,8 +176,8 @@ class Mixture(MixtureData):
         whole_number(
             "For fit_bayes, the number of parameters", self._spec.parameters.size, 1, _MOST_SAMPLED
         )
-        target = Target(self._spec.problem, prior, self._spec.focal)
-        return sample(target, self._spec.dataset.group_labels, draws, chains, rng)
+        self._spec.need_two_classes("fit_bayes")
+        return sample(self._spec, prior, draws, chains, rng)
 
     def _search(self, start: Array | None, n_starts: int | None, climber: climb.Climber) -> Search:
         problem, parameters = self._spec.problem, self._spec.parameters
@@ -192,7 +185,7 @@ class Mixture(MixtureData):
             is_default = n_starts is None and climber == climb.Climber()
             return problem.best if is_default else search(problem, n_starts, climber)
         pi, shares = start[parameters.pi], [*start[parameters.eps], *start[parameters.psi]]
-        if not (0 < pi[0] < 1 and all(shares) and start[parameters.rates].any()):
+        if not (pi.all() and pi.sum() < 1 and all(shares) and start[parameters.rates].any()):
             raise ValueError(
                 "start_params must have pi strictly between 0 and 1, any other share above 0, and "
                 "at least one rate above 0."
@@ -200,5 +193,6 @@ class Mixture(MixtureData):
         return search_from(problem, parameters.to_point(start)[None], climber)
 
     def _target(self, method: str, prior: Prior | None) -> Target:
+        self._spec.need_two_classes(method)
         refuse_wider_models(method, self._spec.parameters)
         return Target(self._spec.problem, prior, self._spec.focal)

@@ -167,7 +167,7 @@ class PoissonRatio(RateModel):
         """
         fit_keywords.check_keywords(kwargs)
         choice("method", method, optimisers.METHODS)
-        spec, errors = self._spec, fit_keywords.errors(cov_type, cov_kwds, use_t)
+        spec, errors = self._spec, fit_keywords.errors(self._spec, cov_type, cov_kwds, use_t)
         events, exposure, _ = known_classes(spec.problem)
         point = spec.parameters.to_point(events / exposure)
         bread = model_based(spec.problem.likelihood, point)

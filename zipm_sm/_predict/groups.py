@@ -19,10 +19,17 @@ def group_frame(table: Table, point: Array, labels: pd.Index) -> pd.DataFrame:
     columns = {
         "counts": counts.by_group(np.ones(len(counts.count))).astype(np.int64),
         "total": total.astype(np.int64),
-        "focal_prob": table.class_probs(point)[0],
+        **_membership(table.class_probs(point)),
         "occupied_prob": np.where(
             (total == 0) & table.family.empty_groups, occupied.sum(axis=0), 1
         ),
         "rate": expected,
     }
     return pd.DataFrame(columns, labels)
+
+
+def _membership(probs: Array) -> dict[str, Array]:
+    if len(probs) == 2:
+        return {"focal_prob": probs[0]}
+    by_class = {f"prob[{k}]": prob for k, prob in enumerate(probs, 1)}
+    return {"class": probs.argmax(axis=0) + 1, **by_class}

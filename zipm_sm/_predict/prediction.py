@@ -31,11 +31,13 @@ KINDS = (
     "mean-other",
     "mean-nonzero",
     "prob-focal",
+    "prob-lost",
 )
-_UNUSED = {  # the columns that new rows can do without
+_UNUSED: dict[str, tuple[str, ...]] = {  # the columns that new rows can do without
     "mean-focal": ("pi", "labels"),
     "mean-other": ("pi", "labels"),
     "prob-focal": ("rate", "eps", "exposure", "offset"),
+    "prob-lost": ("rate", "exposure", "offset"),
 }
 _AT_ONCE = 10**6  # probabilities: bounds the memory beyond that of the result
 _STEP = 1e-6  # of the central differences, in the working scale
@@ -55,6 +57,8 @@ class Predictor:
         """Return one value per row, or for "prob" one column per count."""
         distribution = distribution_of(self.counts, self.parameters, point)
         with np.errstate(over="ignore", invalid="ignore"):
+            if self.which == "prob-lost":
+                return np.broadcast_to(distribution.lost(), self.counts.count.shape).copy()
             if self.which == "prob-focal":
                 return np.broadcast_to(
                     distribution.classes[0].share, self.counts.count.shape
@@ -119,7 +123,12 @@ def predictor(spec: Specification, exog: Any, which: str, options: Mapping[str, 
     """Read the arguments of ``predict``."""
     refuse_keywords("predict", options, (*keywords(spec), "y_values", "transform"))
     which = choice("which", which, KINDS)
-    rows = rows_for(spec, exog, options, _UNUSED.get(which, ()))
+    if which.endswith(("focal", "other")):
+        spec.need_two_classes(f"which={which!r}")
+    unused = _UNUSED.get(which, ())
+    if which == "prob-lost" and "eps" not in spec.family.by_class:
+        unused = (*unused, "pi", "labels")
+    rows = rows_for(spec, exog, options, unused)
     counts, y_values = rows.counts(spec.scale), np.empty(0)
     if which == "prob":
         y_values = read_y_values(options.get("y_values"), spec.layout, len(rows.count))

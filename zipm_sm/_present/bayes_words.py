@@ -17,7 +17,7 @@ NO_CONJUGATE_MEAN = (
     "Report the median."
 )
 THETA_PRIOR_UNUSED = "prior.theta is not used here: a and b set the conjugate prior on theta."
-AGAINST_SCATTER = "See fit().compare_models()."
+AGAINST_SCATTER = "See fit().widen()."
 PRIOR_BOUNDS_THETA = "The other class has no events, so the prior on nu alone keeps theta finite."
 UNBOUNDED = (
     "The integrated likelihood stays near its maximum as theta goes to 0 or infinity, so the "

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Mapping, Sequence
 
+from .check_words import listed
+
 _FOCAL = {
     "rare": 'rarer class (focal="rare")',
     "high": 'class with the higher rate (focal="high")',
@@ -13,7 +15,7 @@ _FOCAL = {
 _MEANINGS = {
     "eps": "eps is the share of counts kept; the rest were lost and recorded as zero.",
     "alpha": "alpha is the scatter from visit to visit: a mean m has variance m + alpha m^2.",
-    "sigma": "sigma is the standard deviation of log rates within a class; mu and nu are medians.",
+    "sigma": "sigma is the standard deviation of log rates within a class; rates are medians.",
     "psi": "psi is the share of groups that are occupied.",
 }
 _EDGES = {
@@ -46,12 +48,16 @@ PER_UNIT = (
     "The design matrix came without an exposure or offset, so these predictions are per unit of "
     "exposure. Pass exposure= for counts."
 )
-MARGINS = "Effects are on the mean count per unit of exposure, over both classes."
-SEE_SUMMARY = "summary() has the intervals of theta, and the checks that say whether to trust it."
+MARGINS = "Effects are on the mean count per unit of exposure, over all classes."
+SEE_SUMMARY = "summary() has the intervals, and the checks that say whether to trust this fit."
 REFERENCE = "The labelled groups were picked for their class, so pi rests on the others alone."
 NOT_CONVERGED = (
     "The fit did not converge, so neither the estimates nor their standard errors can be "
     "trusted. Raise maxiter, or try other start_params."
+)
+NOT_AT_MAXIMA = (
+    "A fit has not converged, or the wider one is below the smaller, so this test cannot be "
+    "trusted. Refit with more n_starts."
 )
 NEGATIVE_LIMIT = "The delta interval reaches below 0, where theta cannot be. Do not use it."
 BOTH_SIDES = (
@@ -68,39 +74,87 @@ MAY_BE_LOCAL = "The fit began at start_params alone, so it may be a local maximu
 ONE_CLASS = (
     "One class fits as well as two, so theta is not identified, and neither is pi. mu and nu "
     "both show the common rate, pi = 0.5 and theta = 1 only fill the place, and none of them has "
-    "a standard error."
+    "a standard error. Fit n_classes=1."
 )
 NEAREST_MAXIMUM = "This is the maximum nearest to start_params; fit() alone may find a better."
 EXTREME_RATES = (
-    "With all covariates at 0 the rates are so extreme that mu, nu or their variances overflow "
-    "or round to 0. theta and the coefficients are not affected. Centre the covariates to get "
+    "With all covariates at 0 the rates are so extreme that they or their variances overflow "
+    "or round to 0. Ratios and coefficients are not affected. Centre the covariates to get "
     "usable rates."
 )
 _REPLICATE_FAILURES = "all counts were zero, covariates were collinear, or the fit did not converge"
 
 
-def meaning(
-    focal: str,
-    names: Sequence[str],
-    sources: Collection[str],
-    covariates: Mapping[str, Sequence[str]],
-    labels: Sequence[str],
-) -> str:
-    """Say what a mixture's parameters are. `covariates` are by part of the model."""
-    text = (
+def meaning_of_classes(n_classes: int, focal: str, labels: Sequence[str]) -> str:
+    """Say what the shares and rates of a mixture are."""
+    if n_classes == 1:
+        return "All groups are in one class."
+    if n_classes > 2:
+        return (
+            "The classes are numbered by rising rate. Class k holds the share pi[k] of the "
+            "groups, and class 1 the rest."
+        )
+    return (
         f"The focal class is the {_FOCAL.get(focal) or _labelled(labels)}. It has rate mu and "
         "holds the share pi of the groups; the other class has rate nu."
     )
-    if "exposure" in sources or "offset" in sources or "rate" in covariates:
-        text += " Rates are per unit of exposure"
-        text += ", with all covariates at 0" if "rate" in covariates else ""
-        text += " (but for mu, theta's at their average)." if "theta" in covariates else "."
-    own = [name for name in names if name not in covariates.get("rate", ())]
-    sentences = [text, *(_MEANINGS[name] for name in own if name in _MEANINGS)]
-    if sides := [part for part in ("pi", "eps", "theta") if part in covariates]:
-        listed = f"{', '.join(sides[:-1])} and {sides[-1]} are" if sides[1:] else f"{sides[0]} is"
-        sentences.append(f"{listed} at average covariates.")
+
+
+def meaning_of_the_rest(
+    names: Sequence[str], sources: Collection[str], parts: Collection[str]
+) -> str:
+    """Say what rates are measured by, and what further parameters are. `parts` have covariates."""
+    sentences = []
+    if "exposure" in sources or "offset" in sources or "rate" in parts:
+        text = "Rates are per unit of exposure" + ", with all covariates at 0" * ("rate" in parts)
+        sentences.append(text + " (but theta's at their average)" * ("theta" in parts) + ".")
+    sentences += [_MEANINGS[name] for name in names]
+    if sides := [part for part in ("pi", "eps", "theta") if part in parts]:
+        sentences.append(f"{listed(sides)} {'are' if sides[1:] else 'is'} at average covariates.")
     return " ".join(sentences)
+
+
+def needs_two_classes(what: str, n_classes: int) -> str:
+    """Refuse what rests on theta, and say what to use in its place."""
+    text = f"{what} needs exactly two classes, and this model has {n_classes}"
+    if n_classes == 1:
+        return (
+            f"{text}, so there is no ratio: rate_ratios() is empty, and class_frame() has the rate."
+        )
+    return f"{text}. Use rate_ratios() and class_frame()."
+
+
+def twin_classes(pairs: Sequence[tuple[str, str]], n_classes: int) -> str:
+    """Say that some classes are the same, which is also what an empty class comes to."""
+    equal = listed([f"{a} and {b}" for a, b in pairs[:3]])
+    return (
+        f"Fewer classes fit as well as {n_classes}: a class is empty, or equals another. It is "
+        f"shown as half of one, so classes {equal} are equal, and what would tell them apart has "
+        f"no standard error. Fit n_classes={n_classes - 1}."
+    )
+
+
+def weak_last_class(statistic: float, n_classes: int) -> str:
+    """Say that the last of more than two classes gains next to nothing."""
+    return (
+        f"{n_classes - 1} classes fit about as well as {n_classes} (likelihood ratio statistic "
+        f"{statistic:.2f}), so the standard errors and the ratios of the rates mislead. Fit "
+        f"n_classes={n_classes - 1}, or see compare_classes()."
+    )
+
+
+def on_edges(values: Mapping[str, float]) -> str:
+    """Explain parameters of single classes that are on the boundary."""
+    found = listed([f"{name} is {value:g}" for name, value in values.items()])
+    return f"On the boundary of its range, with no standard error: {found}. That is no fault."
+
+
+def zero_rates(names: Sequence[str]) -> str:
+    """Explain a rate of 0 among more than two classes."""
+    return (
+        f"A class has no events: {listed(names)} is 0, on the boundary of its range. Neither it "
+        "nor a ratio with it has a standard error."
+    )
 
 
 def _labelled(labels: Sequence[str]) -> str:
@@ -155,7 +209,7 @@ def weak_classes(statistic: float) -> str:
     return (
         f"One class fits about as well as two (likelihood ratio statistic {statistic:.2f}), so "
         "theta is not identified by these data: the 95% profile set excludes no value, and the "
-        "delta and log intervals mislead. See test_mixture()."
+        "delta and log intervals mislead. Fit n_classes=1, or see test_mixture()."
     )
 
 
@@ -239,7 +293,7 @@ def dropped_rows(dropped: Mapping[str, int]) -> list[str]:
 
 def separation(part: str, names: Sequence[str]) -> str:
     """Explain coefficients that have run off towards infinity."""
-    sides = "the two classes" if part == "pi" else "lost counts from kept ones"
+    sides = "the classes" if part == "pi" else "lost counts from kept ones"
     return (
         f"The covariates of {part} separate {sides} perfectly, or nearly so. {', '.join(names)} "
         f"then cannot be estimated, nor can {part}: do not use their values or standard errors."
@@ -253,8 +307,10 @@ def failed_replicates(failed: int, total: int) -> str:
     return f"{failed} of {total} replicates failed and are left out: {_REPLICATE_FAILURES}."
 
 
-def one_class_replicates(number: int, total: int) -> str:
-    """Say that some replicates have no second class."""
+def fewer_class_replicates(number: int, total: int, n_classes: int) -> str:
+    """Say that some replicates lack a class."""
+    if n_classes > 2:
+        return f"In {number} of {total} replicates fewer classes fit as well, so two are equal."
     return (
         f"In {number} of {total} replicates one class fits as well as two, so theta and pi are "
         "not identified in them."

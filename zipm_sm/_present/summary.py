@@ -59,6 +59,7 @@ class Table(SimpleTable):
         cells = self._cells()
         widths = [max(map(len, column)) + 2 for column in zip(*cells, strict=True)]
         if self._headed:
+            widths[0] = max(widths[0], _LEAST_ROOM)
             spare = max(WIDTH - sum(widths), 0) // len(widths)
             widths = [width + min(spare, 4) for width in widths]
             widths[0] = max(WIDTH - sum(widths[1:]), _LEAST_ROOM)

@@ -21,8 +21,8 @@ from typing import Any
 import numpy as np
 
 from .._likelihood.counts import Array
-from .._likelihood.marginal import CountDistribution, two_classes
-from ._scipy_adapter import MixedCounts, NegativeBinomialCounts
+from .._likelihood.marginal import CountDistribution
+from ._scipy_adapter import MixedCounts, NegativeBinomialCounts, two_classes
 
 __all__ = [
     "negative_binomial_mixture",

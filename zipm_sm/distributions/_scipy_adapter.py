@@ -13,7 +13,7 @@ from scipy import special, stats
 
 from .._likelihood.counts import Array
 from .._likelihood.law import CountLaw
-from .._likelihood.marginal import ClassCounts, CountDistribution, two_classes
+from .._likelihood.marginal import ClassCounts, CountDistribution
 from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
 from .._likelihood.poisson import POISSON
 
@@ -176,3 +176,11 @@ def frozen(fitted: CountDistribution) -> Any:
         shapes |= {f"pi{k}": one.share, f"eps{k}": one.eps * fitted.psi, f"mu{k}": one.median}
         shapes |= {f"alpha{k}": one.shape, f"sigma{k}": one.sigma}
     return _FittedCounts(name="zipm_sm", shapes=", ".join(shapes))(*shapes.values())
+
+
+def two_classes(
+    law: CountLaw, pi: Array, eps: Array, mu: Array, nu: Array, shape: Array
+) -> CountDistribution:
+    """Return the distribution for two classes that differ in their rates alone."""
+    focal = ClassCounts(law, pi, eps, mu, shape)
+    return CountDistribution((focal, replace(focal, share=1 - pi, median=nu)))
