@@ -8,14 +8,15 @@ from zipm_sm import ZINBM, ZIPM, NegativeBinomialMixture, datasets, simulate
 from zipm_sm._inference import diagnosis
 
 CHECKS = ["two_classes", "dispersion", "group_effect", "empty_groups"]
+CHECKS += ["unlike_classes", "more_classes", "fit"]
 
 
 @pytest.mark.parametrize(
     ("scatter", "check", "call"),
     [
-        ({"alpha": 0.15}, "dispersion", "Fit ZINBM."),
-        ({"sigma": 0.2}, "group_effect", "Fit ZIPM with group_effect=True."),
-        ({"psi": 0.7}, "empty_groups", "Fit ZIPM with empty_groups=True."),
+        ({"alpha": 0.15}, "dispersion", "fit ZINBM."),
+        ({"sigma": 0.2}, "group_effect", "fit ZIPM with group_effect=True."),
+        ({"psi": 0.7}, "empty_groups", "fit ZIPM with empty_groups=True."),
     ],
 )
 def test_each_misfit_is_flagged_and_names_the_call_that_mends_it(scatter, check, call):
@@ -52,14 +53,14 @@ def test_the_statistics_are_likelihood_ratios():
         widest.llf - fit_high(data, ZINBM).llf,
         fit_high(data, empty_groups=True).llf - results.llf,
     ]
-    assert_allclose(results.diagnose()["statistic"], 2 * np.array(expected), atol=1e-3)
+    assert_allclose(results.diagnose()["statistic"][:4], 2 * np.array(expected), atol=1e-3)
     assert_allclose(widest.diagnose()["statistic"].iloc[0], 10.4515, atol=1e-3)
 
 
 def test_single_counts_allow_only_some_checks():
     frame = ZIPM(tables.death_notices()).fit().diagnose()
-    assert frame["statistic"].isna().tolist() == [False, False, False, True]
-    assert frame["flagged"].tolist() == [True, False, False, False]
+    assert frame["statistic"].isna().tolist() == [False, False, False, True, True, False, False]
+    assert frame["flagged"].tolist() == [True] + [False] * 6
 
 
 def test_a_large_table_is_checked_on_a_sample_but_one_class_on_all_of_it(monkeypatch):

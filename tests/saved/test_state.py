@@ -48,7 +48,9 @@ def assert_whole(opened, results, new, with_rows=True, with_checks=True, with_er
         assert_allclose(get(opened), get(results), rtol=1e-5, atol=1e-9)
     assert opened.model.exog_names == results.model.exog_names
     said, expected = (re.split(r" \[\d\] ", oracles.notes(r.summary())) for r in (opened, results))
-    assert said == [note for note in expected if with_checks or "compare_models" not in note]
+    # Without the rows, a check that the saving release did not have cannot be made.
+    unknown = "widen" if not with_checks else "compare_classes" if not with_rows else "^$"
+    assert said == [note for note in expected if not re.search(unknown, note)]
     if with_rows:
         assert_allclose(opened.resid, results.resid, atol=1e-6)
         assert_allclose(opened.model.fit().llf, results.llf)

@@ -12,9 +12,10 @@ from .._arguments import normal_quantile
 from .._exceptions import warn
 from .._inference.confidence_set import Pieces, Walk, confidence_set
 from .._inference.covariance import Covariance, model_based
-from .._inference.diagnosis import Check, Diagnosis, diagnose
+from .._inference.diagnosis import Check, Diagnosis
 from .._inference.dispersion import Dispersion, dispersion
 from .._inference.profile import Profile
+from .._input.columns import plain
 from .._likelihood.counts import Array
 from .._present import fit_words
 from .._search import edges
@@ -104,16 +105,24 @@ class Findings:
             self.kept.dispersion = dispersion(self.fit.spec.problem, self.fit.estimate.point)
         return self.kept.dispersion
 
-    def diagnosis(self) -> Diagnosis:
-        """Return the checks against the wider family."""
-        if not self.kept.checks:
-            self.kept.checks = diagnose(self.fit.spec.problem, self.fit.estimate.point)._asdict()
-        return Diagnosis(**self.kept.checks)
+    def check(self, name: str) -> Check:
+        """Return one of the checks. One that went with the data has no statistic."""
+        if name not in self.kept.checks and (self.has_rows or not self.kept.checks):
+            check, rows = getattr(self._diagnosis, name), self.fit.spec.dataset
+            labels = rows.index if name == "fit" else rows.group_labels
+            names = tuple(repr(plain(labels[i])) for i in check.culprits)
+            self.kept.checks[name] = check._replace(names=names)
+        return self.kept.checks.get(name, Check())
+
+    @cached_property
+    def _diagnosis(self) -> Diagnosis:
+        return Diagnosis(self.fit.spec.problem, self.fit.estimate.point)
 
     @cached_property
     def profile(self) -> Profile:
         """The profile likelihood. Call `look_at_profile` after using it."""
         spec, points = self.fit.spec, [self.fit.estimate.point]
+        spec.need_two_classes("The profile likelihood of theta")
         if self.kept.top and self.kept.top.params:
             points.append(spec.parameters.to_point(np.array(self.kept.top.params)))
         return Profile(spec.problem, spec.focal, np.array(points))
@@ -147,8 +156,8 @@ class Findings:
         """Climb on the real data from the maxima of resampled tables, which may lie elsewhere."""
         likelihood = self.fit.spec.problem.likelihood
         points = edges.restartable(likelihood.parameters, points[~np.isnan(points).any(axis=1)])
-        order = np.argsort(likelihood.parameters.log_theta(points))
-        # One from each stretch of theta, as the best overall would all be next to the fit.
+        order = np.argsort(np.ptp(points[:, likelihood.parameters.rates], axis=1))
+        # One from each stretch of the rates' ratio: the best overall would all be next to the fit.
         stretches = np.array_split(points[order], min(_REPLICATES_TRIED, len(points)))
         starts = [
             part[np.nan_to_num(likelihood.loglike(part), nan=-np.inf).argmax()]

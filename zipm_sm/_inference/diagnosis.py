@@ -1,144 +1,215 @@
-"""Quick checks of a fit against the wider family, by likelihood ratios."""
+"""Checks of a fit: against the wider family by likelihood ratios, and against its own counts."""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
-from .._likelihood.counts import Array, Counts
-from .._likelihood.family import Family
+from .._likelihood.counts import Array, fair_sample
+from .._likelihood.family import MOST_CLASSES, Family
 from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
-from .._likelihood.table import Table
 from .._search import edges
 from .._search.climb import Climber
 from .._search.constraints import unconstrained
 from .._search.contest import with_a_twin
-from .._search.search import Problem
+from .._search.search import Problem, rough_search
 from .dispersion import MATTERS
+from .goodness import worst_departure
 
-# Cut-offs for twice the gain in log-likelihood. Chi-square does not apply to the first, which was
-# found by simulation: 1 to 4% of tables with one class pass it.
-_TWO_CLASSES = 7.0
-_PER_SLOPE = 2.5  # more for each slope that only a second class has
+SCATTER_CHECKS = ("dispersion", "group_effect", "empty_groups")
+CHECKS = ("two_classes", *SCATTER_CHECKS, "unlike_classes", "more_classes", "fit")
+
+# Cut-offs for twice the gain in log-likelihood. Chi-square does not apply to a number of classes,
+# so those were found by simulation: 1 to 4% of tables pass them by chance.
+_SECOND_CLASS, _FURTHER_CLASS = 7.0, 9.0
+_PER_SLOPE = 2.5  # more for each slope that only that class has
+_OVER_UNLIKE = 2.0  # by which a further class must beat classes that differ in their scatter
 _DISPERSION = 9.0  # 3 standard deviations
 _GROUP_EFFECT = 3.84  # passed by at most 2.5% without one; a small sigma already costs coverage
 _EMPTY_GROUPS = 5.41  # passed by at most 1% without any
+_UNLIKE_LEVEL = 0.01
 
-_MOST_CELLS = 10_000  # of a larger table, evenly spaced groups of about this size are checked
+_MOST_CELLS = 10_000  # of a larger table, the scatter of groups of about this size is checked
 _FIRST_ALPHA, _FIRST_SIGMA = 0.05, 0.1  # a fit without them leaves little for them to explain
 _CLIMBER = Climber(maxiter=100, tol=1e-4)
 
 
 class Check(NamedTuple):
-    """A likelihood ratio statistic, NaN where the design allows none, and what to make of it."""
+    """A statistic, NaN where the design allows none, and what to make of it."""
 
-    statistic: float
-    flagged: bool
+    statistic: float = np.nan
+    flagged: bool = False
     size: float = np.nan  # the ratio of variances, or sigma, that the wider model finds
+    way: str = ""  # in which the counts depart from the model
+    culprits: tuple[int, ...] = ()  # the groups of a tiny class, or the row of an outlying count
+    names: tuple[str, ...] = ()  # their labels, which are filled in where the data is known
 
 
-class Diagnosis(NamedTuple):
-    """The checks of one fit."""
+class Diagnosis:
+    """The checks of one fit, each worked out when it is first read.
 
-    two_classes: Check  # flagged where one class with varying rates fits as well
-    dispersion: Check
-    group_effect: Check
-    empty_groups: Check
+    An ingredient that the fit's model has is measured, and never flagged.
+    """
+
+    def __init__(self, problem: Problem, point: Array) -> None:
+        self._problem, self._point, self._family = problem, point, problem.family
+        self._all_scatter = replace(
+            problem.family, law=NEGATIVE_BINOMIAL, group_effect=True, by_class=()
+        )
+
+    @cached_property
+    def two_classes(self) -> Check:
+        """Flagged where one class fewer, with all the scatter, fits as well.
+
+        Classes that differ in their scatter can mimic one that is skewed, so they share it here.
+        """
+        wide, n_classes = self._problem.under(self._all_scatter), self._family.n_classes
+        if wide.fewer is None:
+            return Check()
+        fewer = with_a_twin(wide.likelihood, wide.fewer.best)[1][0] + wide.constant
+        lead = 2 * (self._height(replace(self._family, by_class=())) - float(fewer))
+        return Check(lead, lead < self._cutoff(n_classes, self._problem.counts.known))
+
+    @property
+    def dispersion(self) -> Check:
+        """Flagged where the counts need alpha."""
+        return self._scatter[0]
+
+    @property
+    def group_effect(self) -> Check:
+        """Flagged where they need sigma."""
+        return self._scatter[1]
+
+    @cached_property
+    def empty_groups(self) -> Check:
+        """Flagged where they need psi."""
+        problem, shared = self._problem, replace(self._family, by_class=())
+        if not replace(shared, empty_groups=True).can_be_told_from(problem.counts):
+            return Check()
+        if not problem.counts.has_silent_groups:
+            return Check(0.0)
+        statistic = edge_statistic(problem.under(shared), "empty_groups")
+        return Check(statistic, statistic > _EMPTY_GROUPS and not shared.empty_groups)
+
+    @cached_property
+    def unlike_classes(self) -> Check:
+        """Flagged where the classes lose counts or scatter differently, and the model says not."""
+        apart = self._mended.apart_for(self._problem.counts)
+        if not apart.by_class:
+            return Check()
+        has_all = set(apart.by_class) <= set(self._family.by_class)
+        given = replace(self._mended, by_class=()) if has_all else self._mended
+        statistic = max(2 * (self._height(apart) - self._height(given)), 0)
+        freedom = (len(apart.by_class) - len(given.by_class)) * (apart.n_classes - 1)
+        return Check(statistic, not has_all and statistic > stats.chi2.isf(_UNLIKE_LEVEL, freedom))
+
+    @cached_property
+    def more_classes(self) -> Check:
+        """Flagged where one more class fits clearly better. Labels play no part in this."""
+        counts, n_classes = self._problem.counts, self._family.n_classes + 1
+        if n_classes > min(MOST_CLASSES, counts.group_weights.sum()):
+            return Check()
+        shared = replace(self._mended, by_class=(), labels=None)
+        more = self._problem.under(replace(shared, n_classes=n_classes))
+        point, height = rough_search(more)
+        statistic = max(2 * (height + more.constant - self._height(shared)), 0)
+        if statistic < self._cutoff(n_classes, known=None):
+            return Check(statistic)
+        if 2 * (height + more.constant - self._height(shared.apart_for(counts))) < _OVER_UNLIKE:
+            return Check(statistic)
+        members = more.class_probs(point) > 0.5
+        sizes = members @ counts.group_weights
+        few = np.flatnonzero(members[sizes.argmin()]).tolist() if sizes.min() <= 2 else []
+        return Check(statistic, True, culprits=tuple(few))
+
+    @cached_property
+    def fit(self) -> Check:
+        """Flagged where the counts do not follow the fitted distribution."""
+        table, rows = _part_of(self._problem)
+        found = worst_departure(table, self._point)
+        culprits = () if found.row is None else (int(rows[found.row]),)
+        return Check(found.statistic, bool(found.is_clear), way=found.way, culprits=culprits)
+
+    def _height(self, family: Family) -> float:
+        """Return the log-likelihood of this fit, or the best under another model."""
+        problem = self._problem.under(family)
+        if problem is self._problem:
+            return float(problem.likelihood.loglike(self._point[None])[0]) + problem.constant
+        return float(problem.best.loglike[0]) + problem.constant
+
+    def _cutoff(self, n_classes: int, known: Array | None) -> float:
+        """Return twice the gain that the last of so many classes must bring."""
+        scale = self._problem.parameters.scale
+        if known is not None and known.all():  # an ordinary test of theta = 1
+            return float(stats.chi2.isf(0.05, 1 + len(scale.theta.names)))
+        n_slopes = len(scale.theta.names) + (len(scale.pi.names) if known is None else 0)
+        return (_SECOND_CLASS if n_classes == 2 else _FURTHER_CLASS) + _PER_SLOPE * n_slopes
+
+    @cached_property
+    def _mended(self) -> Family:
+        """The fit's model with any scatter that it lacks, for which classes would stand in."""
+        family = self._family
+        if not family.law.shape_name and self.dispersion.flagged:
+            family = replace(family, law=NEGATIVE_BINOMIAL)
+        if not family.group_effect and self.group_effect.flagged:
+            family = replace(family, group_effect=True)
+        if not family.empty_groups and self.empty_groups.flagged:
+            family = replace(family, empty_groups=True)
+        return family
+
+    @cached_property
+    def _scatter(self) -> tuple[Check, Check]:
+        """Judge each kind of scatter given the other, as either can pass for the other alone."""
+        wide, counts = self._problem.under(self._all_scatter), self._problem.counts
+        start = wide.parameters.adopt(self._point, self._problem.parameters)
+        alpha, sigma, (of_alpha, of_sigma, of_both) = _scatter_gains(_part_of(wide)[0], start)
+
+        events = counts.total(counts.count)
+        within = 1 + alpha * events / counts.total(counts.count > 0)
+        between = 1 + sigma**2 * events / counts.group_weights.sum() / within
+        lacks_alpha, lacks_sigma = not self._family.law.shape_name, not self._family.group_effect
+        needs_alpha = lacks_alpha and within > MATTERS and of_alpha > _DISPERSION
+        needs_sigma = lacks_sigma and between > MATTERS and of_sigma > _GROUP_EFFECT
+        is_unexplained = lacks_alpha and lacks_sigma and of_both > _DISPERSION + _GROUP_EFFECT
+        if is_unexplained and not (needs_alpha or needs_sigma):  # too few counts to say which
+            needs_alpha = within > MATTERS and of_alpha >= of_sigma
+            needs_sigma = between > MATTERS and of_sigma >= of_alpha
+        return Check(of_alpha, bool(needs_alpha), within), Check(of_sigma, bool(needs_sigma), sigma)
 
 
-def diagnose(problem: Problem, point: Array) -> Diagnosis:
-    """Check a fit. An ingredient that its model has is measured, and never flagged."""
-    wide = problem.under(_with_all_scatter(problem))
-    sample, start = _sample(wide), wide.parameters.adopt(point[None], problem.parameters)
-    points, (both, no_alpha, no_sigma, neither) = _climb_from(sample, start)
-    one_class = _one_class(sample)
-    gains = 2 * np.maximum(max(both, one_class) - np.array([no_alpha, no_sigma, neither]), 0)
-    visits, groups = _scatter_checks(problem, wide, points[0], gains.round(4))
-    two_classes = check_two_classes(problem, point)
-    return Diagnosis(two_classes, visits, groups, _empty_groups(problem))
+def _part_of(table: Problem) -> tuple[Problem, Array]:
+    """Return a table, or a fair part of a large one, and which of its rows those are."""
+    counts, share = table.counts, _MOST_CELLS / table.likelihood.stats.size
+    chosen = fair_sample(counts.n_groups, int(share * counts.n_groups))
+    if share > 0.5 or len(chosen) < 100 or not counts.by_group(counts.count)[chosen].any():
+        return table, np.arange(len(counts.count))
+    weight = None if counts.weight is None else counts.weight[chosen]
+    rows = replace(counts, count=np.arange(len(counts.count))).take_groups(chosen).count
+    return Problem(counts.take_groups(chosen, weight), table.parameters), rows
 
 
-def check_two_classes(problem: Problem, point: Array) -> Check:
-    """Compare a fit with one class that has all the scatter."""
-    wide = problem.under(_with_all_scatter(problem))
-    own = problem.likelihood.loglike(point[None])[0] + problem.constant
-    lead = float(2 * (own - _one_class(wide) - wide.constant))
-    return Check(lead, lead < _two_class_cutoff(problem))
-
-
-def _one_class(problem: Problem) -> float:
-    return float(with_a_twin(problem.likelihood, problem.with_classes(1).best)[1][0])
-
-
-def _with_all_scatter(problem: Problem) -> Family:
-    return replace(problem.family, law=NEGATIVE_BINOMIAL, group_effect=True)
-
-
-def _sample(table: Problem) -> Problem:
-    step = table.likelihood.stats.size // _MOST_CELLS
-    chosen = np.arange(0, table.counts.n_groups, max(step, 1))
-    if step < 2 or len(chosen) < 100 or not table.counts.by_group(table.counts.count)[chosen].any():
-        return table
-    weight = None if table.counts.weight is None else table.counts.weight[chosen]
-    return Problem(table.counts.take_groups(chosen, weight), table.parameters)
-
-
-def _climb_from(table: Table, start: Array) -> tuple[Array, Array]:
-    """Climb from a start: with all scatter, no alpha, no sigma and neither."""
+def _scatter_gains(table: Problem, start: Array) -> tuple[float, float, list[float]]:
+    """Return alpha and sigma, and twice what is lost without the first, the second and both."""
     parameters = table.parameters
-    start = edges.restartable(parameters, start)
-    start[:, parameters.shape] = np.maximum(start[:, parameters.shape], _FIRST_ALPHA)
-    start[:, parameters.sigma] = np.maximum(start[:, parameters.sigma], _FIRST_SIGMA)
-    starts = start.repeat(4, axis=0)
+    starts = np.tile(edges.restartable(parameters, start), (4, 1))
+    starts[:, parameters.shape] = np.maximum(starts[:, parameters.shape], _FIRST_ALPHA)
+    starts[:, parameters.sigma] = np.maximum(starts[:, parameters.sigma], _FIRST_SIGMA)
     constraints = unconstrained(parameters, len(starts))
     constraints.hold(np.array([1, 3]), parameters.shape, 0)
     constraints.hold(np.array([2, 3]), parameters.sigma, 0)
     ends = _CLIMBER(table.likelihood, starts, constraints)
-    return ends.points, ends.loglike
-
-
-def _two_class_cutoff(problem: Problem) -> float:
-    scale, known = problem.parameters.scale, problem.counts.known
-    if known is not None and known.all():  # an ordinary test of theta = 1
-        return float(stats.chi2.isf(0.05, 1 + len(scale.theta.names)))
-    n_slopes = len(scale.theta.names) + (len(scale.pi.names) if known is None else 0)
-    return _TWO_CLASSES + _PER_SLOPE * n_slopes
-
-
-def _scatter_checks(problem: Problem, wide: Table, point: Array, gains: Array) -> list[Check]:
-    """Judge each kind of scatter given the other, as either can pass for the other alone."""
-    family, parameters, counts = problem.family, wide.parameters, problem.counts
-    alpha, sigma = (float(point[block].sum()) for block in (parameters.shape, parameters.sigma))
-    events = counts.total(counts.count)
-    ratio = 1 + alpha * events / counts.total(counts.count > 0)
-    between = 1 + sigma**2 * events / counts.group_weights.sum() / ratio
-    lacks = np.array([not family.law.shape_name, not family.group_effect])
-    matters = lacks & (np.array([ratio, between]) > MATTERS)
-    flagged = matters & (gains[:2] > [_DISPERSION, _GROUP_EFFECT])
-    if lacks.all() and not flagged.any() and gains[2] > _DISPERSION + _GROUP_EFFECT:
-        flagged = matters & (gains[:2] == gains[:2].max())  # too few counts to say which it is
-    has = (wide.family.law.shape_name, wide.family.group_effect)
-    found = zip(
-        np.where(list(map(bool, has)), gains[:2], np.nan), flagged, (ratio, sigma), strict=True
+    best = ends.loglike[0]
+    if table.fewer:  # the classes may be no more than that scatter
+        best = max(best, with_a_twin(table.likelihood, table.fewer.best)[1][0])
+    gains = 2 * np.maximum(best - ends.loglike[1:], 0)
+    alpha, sigma = (
+        float(ends.points[0, block.start]) for block in (parameters.shape, parameters.sigma)
     )
-    return [Check(float(gain), bool(flag), size) for gain, flag, size in found]
-
-
-def _empty_groups(problem: Problem) -> Check:
-    if not replace(problem.family, empty_groups=True).can_be_told_from(problem.counts):
-        return Check(np.nan, False)
-    if not has_silent_groups(problem.counts):
-        return Check(0.0, False)
-    statistic = edge_statistic(problem, "empty_groups")
-    return Check(statistic, statistic > _EMPTY_GROUPS and not problem.family.empty_groups)
-
-
-def has_silent_groups(counts: Counts) -> bool:
-    """Tell whether some group has only zeros."""
-    return not counts.by_group(counts.count).all()
+    return alpha, sigma, gains.round(4).tolist()
 
 
 def edge_statistic(problem: Problem, option: str) -> float:

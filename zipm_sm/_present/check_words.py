@@ -1,27 +1,58 @@
-"""What to do about a check that is flagged, and the words of a comparison of models."""
+"""What the checks of a fit found, and what to call next."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
-LADDER_KEY = (
-    "gain is the log-likelihood above one class with the same scatter. A model without the "
-    "scatter that the counts have shows a large gain and a narrow set, and both mislead."
+_WAYS = {
+    "narrow": "they scatter less than it allows, as under a ceiling or a fixed quota",
+    "wide": "they scatter more than it allows",
+    "skewed": "they are skewed in another way",
+    "short tails": "their tails are shorter",
+    "long tails": "their tails are longer",
+    "more zeros": "they have more zeros than it allows",
+    "fewer zeros": "they have fewer zeros than it expects",
+}
+_ALLOWED = {
+    "eps": "lost counts",
+    "alpha": "scatter between visits",
+    "sigma": "scatter between groups",
+    "psi": "empty groups",
+}
+
+UNLIKE_CLASSES = (
+    "The classes lose counts or scatter differently, which this model does not allow. That "
+    "distorts the ratio of their rates and its interval. Use widen()."
+)
+WIDEN = (
+    "No check found a misfit, but differences between the classes that are too slight to detect "
+    "can distort an interval. widen() allows for them."
 )
 
 
-def one_class(statistic: float, labelled: bool, has_all_scatter: bool) -> str:
-    """Say that the fit does not show two classes."""
+def listed(words: Sequence[str]) -> str:
+    """Join words with commas and an "and"."""
+    return " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 1 else words)
+
+
+def fewer_classes(statistic: float, n_classes: int, labelled: bool, is_widest: bool) -> str:
+    """Say that the fit does not show as many classes as it has."""
     how = "better" if statistic < 0 else "about as well"
-    text = f"One class whose rate varies fits {how} (likelihood ratio statistic {statistic:.1f})"
+    fits = f"{how} (likelihood ratio statistic {statistic:.1f}), so this fit does not show"
+    if n_classes > 2:
+        return (
+            f"{n_classes - 1} classes whose rates vary fit {fits} {n_classes} classes. Fit "
+            f"n_classes={n_classes - 1}, or see compare_classes()."
+        )
+    text = f"One class whose rate varies fits {fits}"
     if labelled:
-        text += ", so this fit does not show that theta differs from 1."
+        text += " that theta differs from 1."
     else:
         text += (
-            ", so this fit does not show two classes. theta stands only if you know on other "
-            "grounds that there are two."
+            " two classes. theta stands only if you know on other grounds that there are two; "
+            "otherwise fit n_classes=1."
         )
-    return f"{text} See {'test_mixture' if has_all_scatter else 'compare_models'}()."
+    return text if is_widest else f"{text} See widen()."
 
 
 def scatter(ratio: float | None, sigma: float | None, call: str, zeros_model: str | None) -> str:
@@ -32,7 +63,9 @@ def scatter(ratio: float | None, sigma: float | None, call: str, zeros_model: st
     if sigma is not None:
         found.append(f"rates vary between the groups of a class (sigma about {sigma:.2f})")
     text = " and ".join(found)
-    text = f"{text[0].upper()}{text[1:]}, so the intervals are too narrow. Fit {call}"
+    text = (
+        f"{text[0].upper()}{text[1:]}, so the intervals are too narrow. Use widen(), or fit {call}"
+    )
     if zeros_model:
         text += f", or {zeros_model} if lost counts are the cause"
     return f'{text}. cov_type="robust" mends only part of this.'
@@ -42,39 +75,49 @@ def empty_groups(call: str) -> str:
     """Say that some groups seem unoccupied."""
     return (
         "More groups have only zeros than the model allows. If they are unoccupied, they pull one "
-        f"rate down and distort theta. Fit {call}."
+        f"rate down. Use widen(), or fit {call}."
     )
 
 
-def ladder_choice(widest: str, by_aic: str, shows_two_classes: bool) -> str:
-    """Say which row of a comparison to report."""
-    text = f"Report the set of the widest model, {widest}: it holds its level whichever is true."
-    if by_aic != widest:
-        text += f" AIC prefers {by_aic}, whose set is too narrow a little more often."
-    if not shows_two_classes:
-        text += (
-            " The widest model does not show two classes: theta stands only if you know on other "
-            "grounds that there are two."
+def more_classes(statistic: float, n_classes: int, groups: Sequence[str]) -> str:
+    """Say that one more class fits better, and name its groups if they are one or two."""
+    text = f"One more class fits clearly better (likelihood ratio statistic {statistic:.1f})"
+    if n_classes == 2:
+        text += ", so theta is not the ratio of two real classes"
+    if groups:
+        names = f"group {groups[0]}" if len(groups) == 1 else f"groups {listed(groups)}"
+        return (
+            f"{text}. It is only {names}: check those counts, then refit without them or see "
+            "compare_classes()."
         )
-    return text
-
-
-def not_converged(models: Sequence[str]) -> str:
-    """Name the fits of a comparison that cannot be trusted."""
-    return f"These fits did not converge, and cannot be trusted: {'; '.join(models)}."
-
-
-def plan_key(model: str, nrep: int) -> str:
-    """Explain the columns of a plan."""
     return (
-        f"Each design is {nrep} tables fitted by {model}, with Monte Carlo errors in brackets. "
-        "two_classes is the share that show two classes without a note, and one_piece the share "
-        "whose 95% profile set is one bounded interval. width is the median of its upper over its "
-        "lower limit, and classified the share of sites put in the right class."
+        f"{text}. See compare_classes(), and fit n_classes={n_classes + 1} for its rate_ratios()."
     )
 
 
-DOUBTFUL_PILOT = (
-    "The pilot does not show two classes, so its rates may be far off. Plan for others too, by "
-    "passing mu= or nu=."
-)
+def misfit(way: str, row: str | None, zeros_model: str | None) -> str:
+    """Say in which way the counts do not follow the model."""
+    if way == "outlier":
+        return (
+            f"The count in row {row} is far larger than the rest of its group and the model "
+            "allow. Check it, and see plot_residuals()."
+        )
+    text = f"The counts do not follow this model: {_WAYS[way]}."
+    if way == "more zeros" and zeros_model:
+        return f"{text} Fit {zeros_model}, and see plot_rootogram()."
+    return (
+        f"{text} Estimates and intervals may be off. See plot_residuals(); "
+        'cov_type="robust" mends the standard errors, but no bias.'
+    )
+
+
+def all_clear(ingredients: Sequence[str], by_class: Sequence[str], n_classes: int) -> str:
+    """Say what the widest fit allows for, and what was checked."""
+    text = f"This fit allows for {listed([_ALLOWED[name] for name in ingredients])}"
+    if by_class:
+        text += f", with each class's own {listed(by_class)}"
+    counts = "No further class and no misfit of the counts was found."
+    report = {1: "", 2: " Report theta with its profile set."}.get(
+        n_classes, " Report rate_ratios()."
+    )
+    return f"{text}. {counts}{report}"

@@ -120,6 +120,11 @@ def _own_starts(problem: Problem, number: int | None) -> Array:
     return starts if number else _unique(starts)
 
 
+def rough_search(problem: Problem) -> tuple[Array, float]:
+    """Return a high point and its log-likelihood, for a check that needs no more than that."""
+    return problem.best.points[0], float(problem.best.loglike[0])
+
+
 def search_stack(likelihood: Likelihood) -> Search:
     """Find the maximum of each table of a stack, for up to two classes that share their scatter."""
     one_class = likelihood.with_classes(1)

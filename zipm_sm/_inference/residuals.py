@@ -1,0 +1,114 @@
+"""Where each count falls in its distribution, given the other counts of its group.
+
+A residual that ignores the group shows mostly which class the group is in. So each count's own
+probability is divided out of its group's posterior over class, emptiness and effect.
+
+That posterior can be far wider without the count than with it: for a group of one, it is the
+prior. The likelihood's nodes would miss it, so these are dense at the mode and thin out until
+they span the prior.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._likelihood.blocks import NODE
+from .._likelihood.counts import Array
+from .._likelihood.hidden import EStep
+from .._likelihood.marginal import ClassCounts, distribution_of
+from .._likelihood.table import Table
+
+_REACH = 6.0  # in u, beyond the mode and beyond 0
+_STEP = 0.25  # between nodes at the mode, as a share of the distance at which they start to thin
+_IMPOSSIBLE = -1e30  # stands for the logarithm of 0, which could not be taken out of a sum again
+_LEAST_TAIL = 1e-15
+
+
+class Places(NamedTuple):
+    """For each count, the probabilities of its own value, of a larger one, and of a zero."""
+
+    at: Array
+    above: Array
+    zero: Array
+
+    def take(self, rows: Array) -> Places:
+        """Return those of some counts."""
+        return Places(*(field[rows] for field in self))
+
+    def normal_scores(self, luck: Array) -> Array:
+        """Return the normal quantile of a place within each jump, given as a share of it."""
+        upper = self.above + (1 - luck) * self.at
+        return -special.ndtri(upper.clip(1e-300, 1 - _LEAST_TAIL))
+
+
+def places(table: Table, point: Array) -> Places:
+    """Return the place of each count."""
+    sums, total = (
+        np.zeros((3, len(table.counts.count))),
+        np.full(len(table.counts.count), _IMPOSSIBLE * 1e20),
+    )
+    with np.errstate(all="ignore"):
+        for log_weight, given_state in _states(table, point):
+            before, total = total, np.logaddexp(total, log_weight)
+            sums = sums * np.exp(before - total) + np.exp(log_weight - total) * np.array(
+                given_state
+            )
+    return Places(*sums)
+
+
+def _states(table: Table, point: Array) -> Iterator[tuple[Array, Places]]:
+    """Yield each hidden state's log weight for each count, given the rest, and the places in it."""
+    counts, fitted = table.counts, distribution_of(table.counts, table.parameters, point)
+    is_zero = counts.count == 0
+
+    def of_the_rest(values: Array) -> Array:
+        return counts.by_count(counts.by_group(values)) - values
+
+    if fitted.psi < 1:
+        log_weight = np.log((1 - fitted.psi) * (of_the_rest(counts.count) == 0))
+        yield log_weight, Places(is_zero * 1.0, np.zeros(len(is_zero)), np.ones(len(is_zero)))
+    for one, nodes in zip(fitted.classes, _nodes(table, point), strict=True):
+        for u, log_weight in nodes if one.sigma else [(np.zeros(counts.n_groups),) * 2]:
+            median = one.median * np.exp(one.sigma * counts.by_count(u))
+            own, given_state = _given_state(replace(one, median=median, sigma=0.0), counts.count)
+            ruled_out = np.isneginf(own)
+            rest = of_the_rest(np.where(ruled_out, 0, own)) + _IMPOSSIBLE * of_the_rest(
+                ruled_out * 1.0
+            )
+            yield np.log(one.share * fitted.psi) + counts.by_count(log_weight) + rest, given_state
+
+
+def _given_state(one: ClassCounts, count: Array) -> tuple[Array, Places]:
+    """Return the log-probability and the place of counts whose class and effect are known."""
+    zero = 1 - one.eps + one.eps * np.exp(one.law.log_zero(one.median, one.shape, ()).value)
+    own = np.where(count == 0, np.log(zero), np.log(one.eps) + one.log_probability(count))
+    return own, Places(np.exp(own), one.eps * one.tail(count, upper=True), zero)
+
+
+def _nodes(table: Table, point: Array) -> list[list[tuple[Array, Array]]]:
+    """Return for each class the nodes of every group's u, with their log weights."""
+    if not table.family.group_effect:
+        return [[]] * table.parameters.n_classes
+    found = []
+    for mean, spread in table.by_group(point, _moments):
+        scale = 1.5 * np.clip(spread, 1e-6, 1)
+        low, high = np.minimum(mean, 0) - _REACH, np.maximum(mean, 0) + _REACH
+        first, last = np.arcsinh((np.array([low, high]) - mean) / scale)
+        steps = int((last - first).max() / _STEP) + 1
+        t = np.linspace(first, last, steps + 1)
+        u, gap = mean + scale * np.sinh(t), scale * np.cosh(t) * (last - first) / steps
+        found.append(list(zip(u, np.log(gap / np.sqrt(2 * np.pi)) - u * u / 2, strict=True)))
+    return found
+
+
+def _moments(e_step: EStep) -> Array:
+    """Return the posterior mean and standard deviation of u, given each class."""
+    assert e_step.u is not None and e_step.node_prob is not None
+    mean = (e_step.node_prob * e_step.u).sum(axis=NODE, keepdims=True)
+    variance = (e_step.node_prob * (e_step.u - mean) ** 2).sum(axis=NODE, keepdims=True)
+    return np.concatenate([mean, np.sqrt(variance)], axis=2)[:, :, :, 0].clip(-50, 50)
