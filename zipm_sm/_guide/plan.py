@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from .._arguments import FOCAL, choice, number, whole_number
-from .._fit.estimate import Fit
+from .._arguments import FOCAL, choice, number, refuse_keywords, whole_number
+from .._exceptions import warn
+from .._fit.findings import Findings
 from .._inference.survey import Design, Outcome, Survey
 from .._likelihood.counts import Array
+from .._likelihood.family import Labels
 from .._parallel import MOST_REPLICATES, run, seeds
-from .._present import check_words, plots
+from .._present import comparison_plots, comparison_words
 from .._present.summary import Printed, Summary, Table
+from .._saved import Saved
 from .._simulate import truth_of
+from . import pilot_survey
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +32,7 @@ _MOST_COUNTS = 10**6  # in one table of a plan
 
 
 @dataclass(frozen=True, repr=False)
-class Plan(Printed):
+class Plan(Printed, Saved):
     """What surveys of several designs would show.
 
     Attributes
@@ -46,6 +50,8 @@ class Plan(Printed):
         ``classified``
             The share of groups put in the right class.
     """
+
+    __module__ = "zipm_sm.results"
 
     table: pd.DataFrame
     _notes: list[str] = field(default_factory=list)
@@ -84,7 +90,7 @@ class Plan(Printed):
                 name: values.to_numpy() for name, values in rows.sort_values("n_groups").items()
             }
         chosen: list[Axes] | None = None if axes is None else list(np.ravel(axes))
-        return plots.plan(chosen, lines)
+        return comparison_plots.plan(chosen, lines)
 
 
 def plan_survey(
@@ -93,10 +99,10 @@ def plan_survey(
     pi: float,
     mu: float,
     nu: float,
-    eps: float = 1.0,
+    eps: Any = 1.0,
     *,
-    alpha: float = 0.0,
-    sigma: float = 0.0,
+    alpha: Any = 0.0,
+    sigma: Any = 0.0,
     psi: float = 1.0,
     known_share: Any = 0.0,
     focal: str = "rare",
@@ -107,14 +113,16 @@ def plan_survey(
     """Find by simulation what surveys of several sizes would show.
 
     Each table is fitted by the smallest model that holds the truth: `ZIPM` if `eps` is below 1,
-    with negative binomial counts if `alpha` is above 0, and so on.
+    with negative binomial counts if `alpha` is above 0, by class where the classes differ, and
+    so on.
 
     Parameters
     ----------
     n_groups, n_per_group : int or list of int
         The numbers of sites and of visits to each. Every combination is a design.
     pi, mu, nu, eps, alpha, sigma, psi : float
-        The truth, as for `simulate`. The rates are per visit.
+        The truth, as for `simulate`. The rates are per visit, and `eps`, `alpha` and `sigma` may
+        each be a pair.
     known_share : float or list of float, default 0
         The share of the sites, and at least one, whose class is identified.
     focal : {"rare", "high", "low"}, default "rare"
@@ -133,6 +141,18 @@ def plan_survey(
     """
     truth = truth_of(pi, mu, nu, eps, alpha, sigma, psi)
     survey = Survey(truth, choice("focal", focal, FOCAL))
+    return _plan(survey, n_groups, n_per_group, known_share, nrep, rng, executor)
+
+
+def _plan(
+    survey: Survey,
+    n_groups: Any,
+    n_per_group: Any,
+    known_share: Any = 0.0,
+    nrep: int = 200,
+    rng: Any = None,
+    executor: Executor | None = None,
+) -> Plan:
     designs = _designs(n_groups, n_per_group, known_share, survey)
     nrep = whole_number("nrep", nrep, 2)
     whole_number("nrep times the number of designs", nrep * len(designs), 1, MOST_REPLICATES)
@@ -146,29 +166,42 @@ def plan_survey(
     index = pd.MultiIndex.from_tuples(designs, names=Design._fields)
     index = index if np.ndim(known_share) else index.droplevel("known_share")
     table = pd.DataFrame(map(_row, found.reshape(len(designs), nrep, -1)), index)
-    return Plan(table, [check_words.plan_key(survey.family.model_name, nrep)])
+    return Plan(table, [_assumptions(survey), comparison_words.plan_key(nrep)])
 
 
-def pilot_truth(fit: Fit) -> dict[str, Any]:
-    """Return the arguments of `plan_survey` for visits like a pilot's average one."""
-    spec, point = fit.spec, fit.estimate.point
-    if spec.parameters.twins(point):
-        raise ValueError(
-            "The pilot has one class only, so it gives no rates to plan for. Pass those that you "
-            "expect to zipm_sm.plan_survey."
-        )
-    fitted, weights = spec.problem.distribution(point), spec.problem.counts.count_weights
-    mu, nu = np.average(fitted.stacked("median"), 1, weights).tolist()
-    pi, eps = (
-        float(spec.parameters.share(point, b)[0]) for b in (spec.parameters.pi, spec.parameters.eps)
+def _assumptions(survey: Survey) -> str:
+    truth, family = survey.truth, survey.family
+    (pi, _), (mu, nu) = (truth.stacked(name)[:, 0] for name in ("share", "median"))
+    values = {"pi": [pi], "mu": [mu], "nu": [nu]}
+    for name, attribute in (("eps", "eps"), ("alpha", "shape"), ("sigma", "sigma")):
+        values[name] = truth.stacked(attribute)[: 1 + (name in family.by_class), 0].tolist()
+    options = [f"{name}=True" for name in ("group_effect", "empty_groups") if getattr(family, name)]
+    options += [f"by_class={list(family.by_class)}"] * bool(family.by_class)
+    model = f"{family.model_name} with {', '.join([*options, f'focal={survey.focal!r}'])}"
+    return comparison_words.plan_truth(
+        values | {"psi": [truth.psi]}, model, survey.pilot is not None
     )
-    focal = spec.focal if spec.parameters.can_reorder else "high" if mu > nu else "low"
-    scatter = {
-        "alpha": float(fitted.classes[0].shape),
-        "sigma": fitted.classes[0].sigma,
-        "psi": fitted.psi,
-    }
-    return {"pi": pi, "mu": mu, "nu": nu, "eps": eps, "focal": focal, **scatter}
+
+
+def plan_from_pilot(
+    findings: Findings, n_groups: Any, n_per_group: Any, given: dict[str, Any]
+) -> Plan:
+    """Plan for sites and visits like a pilot's. What is `given` replaces its estimates."""
+    fit, options = findings.fit, ("known_share", "nrep", "rng", "executor")
+    truth = pilot_survey.truth_of(fit)
+    refuse_keywords("plan_survey", given, (*truth, *options))
+    doubts = []
+    if findings.check("two_classes").flagged and not {"mu", "nu"} & set(given):
+        doubts.append(comparison_words.DOUBTFUL_PILOT)
+    if arbitrary := [name for name in pilot_survey.undetermined(fit) if name not in given]:
+        doubts.append(comparison_words.undetermined_pilot(arbitrary))
+    if doubts:
+        warn(" ".join(doubts))
+    truth |= {name: given[name] for name in truth if name in given}
+    focal = choice("focal", truth.pop("focal"), FOCAL)
+    survey = Survey(truth_of(**truth), focal, pilot_survey.exposures(fit))
+    plan = _plan(survey, n_groups, n_per_group, **{n: given[n] for n in options if n in given})
+    return replace(plan, _notes=[*doubts, *plan._notes])
 
 
 def _designs(n_groups: Any, n_per_group: Any, known_share: Any, survey: Survey) -> list[Design]:
@@ -179,7 +212,10 @@ def _designs(n_groups: Any, n_per_group: Any, known_share: Any, survey: Survey) 
         "The number of designs", len(sites) * len(visits) * len(shares), 1, MOST_REPLICATES
     )
     whole_number("n_groups times n_per_group", max(sites) * max(visits), 1, _MOST_COUNTS)
-    if min(visits) == 1 and (pair := survey.family.confounded_without_repeats):
+    labels: Labels | None = "sample" if min(shares) else None
+    if min(visits) == 1 and (
+        pair := replace(survey.family, labels=labels).confounded_without_repeats
+    ):
         raise ValueError(f"With one visit to each site, {pair[0]} cannot be told from {pair[1]}.")
     return [Design(*one) for one in dict.fromkeys(product(sites, visits, shares))]
 

@@ -15,7 +15,7 @@ from .._likelihood.poisson import POISSON
 from .._likelihood.scale import Scale
 from .._search.search import Problem
 from .confidence_set import confidence_set
-from .diagnosis import check_two_classes
+from .diagnosis import Diagnosis
 from .profile import Profile
 
 _Z = 1.959963984540054  # of the 95% set
@@ -47,6 +47,7 @@ class Survey:
 
     truth: CountDistribution
     focal: str
+    pilot: Counts | None = None  # whose exposures, with a mean of 1, the visits are to have
 
     @property
     def family(self) -> Family:
@@ -54,7 +55,9 @@ class Survey:
         truth = self.truth
         eps, shape, sigma = map(truth.stacked, ("eps", "shape", "sigma"))
         law = truth.law if shape.any() else POISSON
-        return Family(law, bool(eps.min() < 1), bool(sigma.any()), truth.psi < 1)
+        values = {"eps": eps, "alpha": shape, "sigma": sigma}
+        by_class = tuple(name for name, own in values.items() if np.ptp(own))
+        return Family(law, bool(eps.min() < 1), bool(sigma.any()), truth.psi < 1, by_class=by_class)
 
     def __call__(self, design: Design, seeds: list[np.random.SeedSequence]) -> Array:
         """Return an `Outcome` for each seed, as a row."""
@@ -62,8 +65,8 @@ class Survey:
 
     def _outcome(self, design: Design, rng: np.random.Generator) -> Outcome:
         group = np.arange(design.n_groups).repeat(design.n_per_group)
-        counts = Counts(np.zeros(len(group)), group, design.n_groups)
-        count, drawn = self.truth.draw(rng, counts)
+        counts = Counts(np.zeros(len(group)), group, design.n_groups, self._exposures(design, rng))
+        count, drawn = self.truth.exposed(counts.exposed()).draw(rng, counts)
         in_mu, family, focal = drawn[:: design.n_per_group] == 0, self.family, self.focal
         counts = replace(counts, count=count.astype(float))
         if design.known_share:
@@ -82,11 +85,22 @@ class Survey:
         is_focal = in_mu == (design.known_share > 0 or self._mu_is_focal)
         return Outcome(
             two_classes=bool(problem.best.converged[0])
-            and not check_two_classes(problem, point).flagged,
+            and not Diagnosis(problem, point).two_classes.flagged,
             one_piece=len(pieces) == 1 and spread < np.inf,
             width=float(np.exp(spread)),
             classified=float(((problem.class_probs(point)[0] > 0.5) == is_focal).mean()),
         )
+
+    def _exposures(self, design: Design, rng: np.random.Generator) -> Array | None:
+        """Give each site those of a site of the pilot, as they may differ mostly between sites."""
+        if self.pilot is None:
+            return None
+        weights = self.pilot.group_weights
+        sites = rng.choice(len(weights), design.n_groups, p=weights / weights.sum())
+        drawn = self.pilot.take_groups(sites)
+        sizes = drawn.by_group(np.ones(len(drawn.count))).astype(np.intp)
+        visits = rng.integers(sizes[:, None], size=(design.n_groups, design.n_per_group))
+        return drawn.exposed()[((sizes.cumsum() - sizes)[:, None] + visits).ravel()]
 
     @property
     def _mu_is_focal(self) -> bool:
