@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -23,6 +24,8 @@ class ConjugatePosterior(Posterior):
     It offers ``theta_mean``, ``theta_median``, ``theta_conf_int``, ``prob_theta_above``,
     ``summary`` and ``plot_posterior``.
     """
+
+    __module__ = "zipm_sm.results"
 
     def __init__(
         self,
@@ -46,6 +49,16 @@ class ConjugatePosterior(Posterior):
             warn(bayes_words.THETA_PRIOR_UNUSED)
         self._scale = float((classes.exposure[1] + rate) / classes.exposure[0])
         self.theta_mean = float(self._scale * first / (second - 1)) if second > 1 else np.inf
+
+    def _state(self) -> dict[str, Any]:
+        shapes = {"shapes": self._prior_shapes, "gamma": self._gamma}
+        return {"classes": self._classes, "caveats": self._caveats, **shapes}
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> ConjugatePosterior:
+        (a, b), (shape, rate) = state["shapes"], state["gamma"]
+        prior = Prior(nu_shape=shape, nu_rate=rate)
+        return cls(KnownClasses(*state["classes"]), a, b, prior, state["caveats"])
 
     def _quantiles(self, shares: Array) -> Array:
         first, second = self._shapes

@@ -11,12 +11,13 @@ from .._bayes.mile import FAR, Peak
 from .._exceptions import warn
 from .._present import bayes_words
 from .._present.summary import Printed, Summary, Table, figure, header_table, limit_headers
+from .._saved import Saved
 
 _COVERED = 4.0  # standard errors within which a rival is the same peak
 
 
 @dataclass(frozen=True, repr=False)
-class MileResults(Printed):
+class MileResults(Printed, Saved):
     """The theta that maximises the integrated likelihood.
 
     Attributes
@@ -28,6 +29,8 @@ class MileResults(Printed):
     llf : float
         The integrated log-likelihood there.
     """
+
+    __module__ = "zipm_sm.results"
 
     theta: float
     theta_se: float

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._arguments import log_ratios, shaped_like, tail
 from .._likelihood.counts import Array
-from .._present import plots
+from .._present import theta_plots
 from .._present.summary import Printed, Summary, Table, figure, limit_headers
+from .._saved import Saved
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-class Posterior(Printed, ABC):
+class Posterior(Printed, Saved, ABC):
     """A posterior distribution of theta.
 
     Attributes
@@ -25,6 +27,8 @@ class Posterior(Printed, ABC):
     theta_mean : float
         The posterior mean. It is infinite where it does not exist, and `summary` says so.
     """
+
+    __module__ = "zipm_sm.results"
 
     theta_mean: float
 
@@ -93,9 +97,8 @@ class Posterior(Printed, ABC):
         -------
         matplotlib.figure.Figure
         """
-        low, high = np.log(np.clip(self._quantiles(np.array([0.001, 0.999])), 1e-12, 1e12))
-        ratios = np.linspace(low - 0.2 * (high - low), high + 0.2 * (high - low), 300)
-        return plots.posterior(ax, np.exp(ratios), *self._densities(ratios))
+        ratios = plotted_ratios(self._quantiles)
+        return theta_plots.posterior(ax, np.exp(ratios), *self._densities(ratios))
 
     @abstractmethod
     def _quantiles(self, shares: Array) -> Array:
@@ -112,3 +115,9 @@ class Posterior(Printed, ABC):
     @abstractmethod
     def _report(self, alpha: float) -> tuple[list[Table], list[str]]:
         """Return the tables above theta's, and the notes."""
+
+
+def plotted_ratios(quantiles: Callable[[Array], Array]) -> Array:
+    """Return the values of log theta at which a posterior with these quantiles is plotted."""
+    low, high = np.log(np.clip(quantiles(np.array([0.001, 0.999])), 1e-12, 1e12))
+    return np.linspace(low - 0.2 * (high - low), high + 0.2 * (high - low), 300)

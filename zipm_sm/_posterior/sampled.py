@@ -11,14 +11,18 @@ from scipy import ndimage
 
 from .._arguments import generator, tail, whole_number
 from .._bayes import chains, sampler
+from .._bayes.prior import Prior
 from .._bayes.states import States
 from .._bayes.target import Target
 from .._exceptions import warn
+from .._fit.specification import Specification
 from .._inference.dispersion import dispersion
-from .._likelihood.counts import Array
+from .._input.columns import plain
+from .._likelihood.counts import Array, fair_sample
 from .._present import bayes_words, fit_words
 from .._present.summary import Table, figure, header_table, limit_headers
-from .posterior import Posterior
+from .._saved import state
+from .posterior import Posterior, plotted_ratios
 
 _WORST_RHAT = 1.02
 _LEAST_SIZE = 400
@@ -40,9 +44,14 @@ class SampledPosterior(Posterior):
         Each column's rank-normalised split R-hat and bulk effective sample size.
     """
 
-    def __init__(self, space: States, labels: pd.Index, points: Array) -> None:
-        target, parameters, shape = space.target, space.parameters, points.shape[:2]
-        self._problem, self._labels = target.problem, labels
+    __module__ = "zipm_sm.results"
+
+    def __init__(
+        self, spec: Specification, points: Array, prior: Array, has_mean: bool, notes: list[str]
+    ) -> None:
+        """Take points by (chain, draw), and the prior density of log theta where it is plotted."""
+        parameters, shape = spec.parameters, points.shape[:2]
+        self._spec, self._prior, self._notes = spec, prior, notes
         self._points = points.reshape(-1, parameters.size)
         index = pd.MultiIndex.from_product(list(map(range, shape)), names=["chain", "draw"])
         self.draws = pd.DataFrame(parameters.to_params(self._points), index, parameters.names)
@@ -51,21 +60,35 @@ class SampledPosterior(Posterior):
             pd.Series({name: check(x.to_numpy().reshape(shape)) for name, x in self.draws.items()})
             for check in (chains.rhat, chains.effective_size)
         )
-        self._prior, self._focal = target.theta, target.focal
-        self._notes = target_notes(target, space.prior_texts())
-        self.theta_mean = float(self.draws["theta"].mean()) if _has_mean(target) else np.inf
+        self.theta_mean = float(self.draws["theta"].mean()) if has_mean else np.inf
+
+    def _state(self) -> dict[str, Any]:
+        return {
+            "spec": state.of_specification(self._spec),
+            "points": self._points.reshape(*self.draws.index.levshape, -1),
+            "prior": self._prior,
+            "has_mean": self.theta_mean < np.inf,
+            "notes": self._notes,
+        }
+
+    @classmethod
+    def _restore(cls, saved: dict[str, Any]) -> SampledPosterior:
+        return cls(**{**saved, "spec": state.to_specification(saved["spec"])})
 
     @cached_property
     def group_probs(self) -> pd.Series:
         """The posterior probability that each group is in the focal class."""
-        points = self._points[:: 1 + len(self._points) * self._problem.unmerged.work // _MOST_WORK]
-        probs = self._problem.at_points(points, lambda e_step: e_step.class_prob[:, 0, 0, 0])
-        return pd.Series(probs.mean(axis=0), self._labels, name="focal_prob")
+        most = max(_MOST_WORK // self._spec.problem.unmerged.work, 1)
+        points = self._points[fair_sample(len(self._points), most)]
+        probs = self._spec.problem.at_points(points, lambda e_step: e_step.class_prob[:, 0, 0, 0])
+        return pd.Series(probs.mean(axis=0), self._spec.dataset.group_labels, name="focal_prob")
 
     def to_arviz(self) -> Any:
         """Return the draws and each group's log-likelihood, for ArviZ's summaries, plots and LOO.
 
         A group with a frequency weight is there that many times. This needs the extra ``arviz``.
+        ArviZ cannot take a slash in a name, which becomes a division sign, nor the names ``chain``
+        and ``draw``, which get an underscore. Each variable's ``long_name`` is its own name.
 
         Returns
         -------
@@ -78,23 +101,30 @@ class SampledPosterior(Posterior):
             raise ImportError(
                 "to_arviz needs ArviZ. Install it, or install zipm_sm with its extra 'arviz'."
             ) from error
-        weights, shape = self._problem.counts.group_weights, self.draws.index.levshape
+        weights, shape = self._spec.problem.counts.group_weights, self.draws.index.levshape
         whole_number("draws times groups", len(self._points) * weights.sum(), 1, _MOST_LOGLIKES)
         points, which = np.unique(self._points, axis=0, return_inverse=True)
         copies = np.arange(len(weights)).repeat(weights.astype(int))
-        loglike = self._problem.group_loglikes(points)[np.ix_(which.ravel(), copies)]
+        loglike = self._spec.problem.group_loglikes(points)[np.ix_(which.ravel(), copies)]
+        names = _arviz_names(self.draws.columns.tolist())
         groups: Any = {
-            "posterior": {name: x.to_numpy().reshape(shape) for name, x in self.draws.items()},
+            "posterior": {names[n]: x.to_numpy().reshape(shape) for n, x in self.draws.items()},
             "log_likelihood": {"counts": loglike.reshape(*shape, -1)},
         }
-        labels = self._labels.to_flat_index()[copies]
+        labels = self._spec.dataset.group_labels.to_flat_index()[copies]
         axes: Any = {
-            "coords": {"group": list(map(str, labels)) if labels.dtype == object else labels},
+            "coords": {
+                "group": [str(plain(one)) for one in labels] if labels.dtype == object else labels
+            },
             "dims": {"counts": ["group"]},
         }
         if arviz.__version__.startswith("0."):
-            return arviz.from_dict(**groups, **axes)
-        return arviz.from_dict(groups, **axes)
+            found = arviz.from_dict(**groups, **axes)
+        else:
+            found = arviz.from_dict(groups, **axes)
+        for name, theirs in names.items():
+            found.posterior[theirs].attrs["long_name"] = name
+        return found
 
     def _poor_chains(self) -> list[str]:
         if self.rhat.max() <= _WORST_RHAT and self.ess.min() >= _LEAST_SIZE:
@@ -112,20 +142,18 @@ class SampledPosterior(Posterior):
         # A narrow kernel: a rule of thumb for one mode would blur two into one.
         step, drawn = ratios[1] - ratios[0], np.log(self.draws["theta"])
         heights = np.histogram(drawn, np.append(ratios, ratios[-1] + step) - step / 2)[0]
-        prior = np.exp(self._prior.logpdf(np.exp(ratios)) + ratios)
-        possible = (np.exp(ratios) > self._prior.low) & (np.exp(ratios) < self._prior.high)
-        density = np.zeros(len(ratios))
+        density, possible = np.zeros(len(ratios)), self._prior > 0
         width = max(len(drawn) ** 0.8 / heights.max() / 3, 0.7)  # in bins; suits the tallest mode
         density[possible] = ndimage.gaussian_filter1d(heights[possible] / len(drawn) / step, width)
-        return density, prior, "prior"
+        return density, self._prior, "prior"
 
     def _report(self, alpha: float) -> tuple[list[Table], list[str]]:
-        chains, draws = self.draws.index.levshape
+        n_chains, draws = self.draws.index.levshape
         facts = [
-            ("Focal Class", self._focal),
-            ("No. Groups", int(self._problem.counts.group_weights.sum())),
+            ("Focal Class", self._spec.focal),
+            ("No. Groups", int(self._spec.problem.counts.group_weights.sum())),
         ]
-        facts += [("Chains", chains), ("Draws per Chain", draws)]
+        facts += [("Chains", n_chains), ("Draws per Chain", draws)]
         shares = [0.5, tail(alpha), 1 - tail(alpha)]
         rows = [
             [
@@ -138,7 +166,7 @@ class SampledPosterior(Posterior):
         ]
         table = Table(rows, ["", "median", *limit_headers(alpha), "R-hat", "ESS"])
         said = [*self._poor_chains(), *self._notes, bayes_words.EFFECTIVE_SIZE]
-        if self._focal == "rare" and 0.025 < self.prob_theta_above(1.0) < 0.975:
+        if self._spec.focal == "rare" and 0.025 < self.prob_theta_above(1.0) < 0.975:
             said.append(bayes_words.BOTH_SIDES)
         if np.isinf(self.theta_mean):
             said.append(bayes_words.NO_MEAN)
@@ -154,10 +182,28 @@ def target_notes(target: Target, priors: dict[str, str]) -> list[str]:
     return said
 
 
-def sample(target: Target, labels: pd.Index, draws: int, chains: int, rng: Any) -> SampledPosterior:
+def _arviz_names(names: list[str]) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for name in names:
+        theirs = name.replace("/", "\N{DIVISION SIGN}")
+        while theirs in ("chain", "draw", *found.values()) or (theirs != name and theirs in names):
+            theirs += "_"
+        found[name] = theirs
+    return found
+
+
+def sample(
+    spec: Specification, prior: Prior | None, draws: int, n_chains: int, rng: Any
+) -> SampledPosterior:
     """Run the sampler, and warn if its chains are poor."""
+    target = Target(spec.problem, prior, spec.focal)
     space = States(target)
-    posterior = SampledPosterior(space, labels, sampler.run(space, draws, chains, generator(rng)))
+    points = sampler.run(space, draws, n_chains, generator(rng))
+    theta = np.exp(spec.parameters.log_theta(points))
+    ratios = plotted_ratios(lambda shares: np.quantile(theta, shares))
+    density = np.exp(target.theta.logpdf(np.exp(ratios)) + ratios)
+    notes = target_notes(target, space.prior_texts())
+    posterior = SampledPosterior(spec, points, density, _has_mean(target), notes)
     for problem in posterior._poor_chains():
         warn(problem)
     return posterior
