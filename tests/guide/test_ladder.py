@@ -19,9 +19,10 @@ def ladder():
 
 def test_the_ladder_equals_separate_fits(ladder):
     table = ladder.table
-    assert len(table) == 8 and table.index[-1] == "ZINBM + group effect + empty groups"
+    assert len(table) == 9 and table.index[-2] == "ZINBM + group effect + empty groups"
     for name, row in table.iterrows():
         options = {"group_effect": "effect" in name, "empty_groups": "empty" in name}
+        options["by_class"] = "by class" in name
         alone = fit_high(streams("DM"), ZINBM if "ZINBM" in name else ZIPM, **options)
         own = ladder.results[name]
         assert type(own.model) is type(alone.model) and own.params.index.equals(alone.params.index)
@@ -35,10 +36,15 @@ def test_the_ladder_equals_separate_fits(ladder):
 
 def test_the_ladder_has_only_rungs_that_the_data_can_tell_apart():
     clear = fit_high(simulate(12, 6, 0.3, 30, 10, rng=0), PoissonMixture).compare_models().table
-    assert [name.split(" + ")[-1] for name in clear.index[1::2]] == ["group effect"] * 2
-    assert len(clear) == 4 and clear.index[2] == "NegativeBinomialMixture"
+    assert [name.split(" + ")[-1] for name in clear.index[1:4:2]] == ["group effect"] * 2
+    assert len(clear) == 5 and clear.index[2] == "NegativeBinomialMixture"
     single = ZIPM(tables.death_notices()).fit().compare_models().table
-    assert list(single.index) == ["ZIPM", "ZIPM + group effect", "ZINBM", "ZINBM + group effect"]
+    assert list(single.index[:4]) == [
+        "ZIPM",
+        "ZIPM + group effect",
+        "ZINBM",
+        "ZINBM + group effect",
+    ]
     assert single["llf"].iloc[-1] > single["llf"].max() - 1e-6
 
 

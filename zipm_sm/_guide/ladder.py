@@ -6,34 +6,37 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from .._fit.estimate import Estimate, Fit, Settings
-from .._fit.findings import Findings, Kept
-from .._fit.maximum import searched_estimate
+from .._fit.estimate import Errors
+from .._fit.findings import Findings
+from .._fit.relatives import Outcome, fit_each, fit_relative
 from .._fit.specification import Specification
-from .._fit.standard_errors import Errors
-from .._inference.diagnosis import has_silent_groups
+from .._input.covariates import check_parameter_names
 from .._likelihood.counts import Array
 from .._likelihood.family import Family
 from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
 from .._likelihood.poisson import POISSON
-from .._parallel import run
-from .._present import check_words
-from .._present.summary import Printed, Summary, Table
-from .._search.climb import MAXITER, TOL
-from .._search.contest import Search
-from .._search.search import search_from
+from .._present import comparison_plots, comparison_words
+from .._present.summary import WIDTH, Printed, Summary, Table
+from .._saved import Saved
+from . import caveats, misfits
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Results = TypeVar("Results")
 
 _LEVEL = 0.05
 
 
 @dataclass(frozen=True, repr=False)
-class Ladder(Printed):
-    """Several models of one table.
+class Ladder(Printed, Saved, Generic[Results]):
+    """Models of one table that allow for more and more scatter.
 
     Attributes
     ----------
@@ -45,8 +48,11 @@ class Ladder(Printed):
         The fits, by the table's index. Their standard errors are model-based.
     """
 
+    __module__ = "zipm_sm.results"
+
     table: pd.DataFrame
-    results: Mapping[str, Any]
+    results: Mapping[str, Results]
+    _scatter: list[str]  # what each model adds to the first
     _notes: list[str]
 
     def summary(self) -> Summary:
@@ -56,83 +62,106 @@ class Ladder(Printed):
         -------
         statsmodels.iolib.summary.Summary
         """
-        rows = []
-        for name, row in self.table.iterrows():
-            pieces = [f"({low:.3g}, {high:.3g})" for low, high in row["theta_conf_set"]]
-            numbers = [f"{row[column]:.1f}" for column in ("llf", "aic", "gain")]
-            model, *options = str(name).split(" + ")
-            labels = [model, *(f"+ {option}" for option in options)]
-            first = [*numbers, f"{row['theta']:.3g}"]
-            for i in range(max(len(labels), len(pieces))):  # further lines keep the table narrow
-                label, piece = (one[i] if i < len(one) else "" for one in (labels, pieces))
-                rows.append([label, *([""] * len(first) if i else first), piece])
-        headers = ["", "log-lik", "AIC", "gain", "theta", "95% profile set"]
-        return Summary([Table(rows, headers, "Comparison of Models")], self._notes)
+        rows, pieces = [], []
+        for scatter, (_, row) in zip(self._scatter, self.table.iterrows(), strict=True):
+            numbers = [_short(row[column]) for column in ("llf", "aic", "gain")]
+            rows.append([scatter, *numbers, f"{row['theta']:.3g}"])
+            pieces.append([f"({low:.3g}, {high:.3g})" for low, high in row["theta_conf_set"]])
+        headers = ["added scatter", "log-lik", "AIC", "gain", "theta", "95% profile set"]
+        room = WIDTH - sum(
+            max(map(len, column)) + 2 for column in zip(headers, *rows, strict=False)
+        )
+        lines = []
+        for row, own in zip(rows, pieces, strict=True):
+            first, *rest = [" ".join(own)] if len(" ".join(own)) <= room else own
+            lines += [[*row, first], *([*[""] * len(row), piece] for piece in rest)]
+        title = f"Comparison of Models, from {self.table.index[0]}"
+        return Summary([Table(lines, headers, title)], self._notes)
+
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """Plot each model's theta and profile set, on one log axis.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        theta, sets = self.table["theta"].to_numpy(), self.table["theta_conf_set"].tolist()
+        return comparison_plots.ladder(ax, self.table.index.tolist(), theta, sets)
 
 
-class _Rung(NamedTuple):
-    """What a worker sends back of one fit."""
+def _short(value: float) -> str:
+    return f"{value:.1f}" if abs(value) < 1e7 else f"{value:.4e}"
 
-    estimate: Estimate
-    kept: Kept
-    search: Search
+
+def widest(spec: Specification) -> Specification:
+    """Return the model with all the scatter that the design can tell, by class."""
+    wide = spec.relative(spec.family.widest_for(spec.problem.counts))
+    check_parameter_names(wide.parameters.names)
+    return wide
 
 
 def compare(
-    spec: Specification, executor: Executor | None, wrap: Callable[[Findings], Any]
-) -> Ladder:
+    spec: Specification, executor: Executor | None, wrap: Callable[[Findings], Results]
+) -> Ladder[Results]:
     """Fit every model of the ladder. `wrap` makes results of a fit."""
-    specs = [replace(spec, family=family) for family in _families(spec)]
-    # A formula's objects need not survive pickling, and no fit needs them.
-    rungs = run(_fit, [[replace(one, terms={}) for one in specs]], executor, "Fitting", "model")
-    for i, wider in enumerate(specs):
-        inside = [j for j in range(i) if wider.family.contains(specs[j].family)]
-        best = max(inside, key=lambda j: rungs[j].estimate.llf, default=i)
-        if rungs[best].estimate.llf > rungs[i].estimate.llf + 1e-6:
-            point = rungs[best].estimate.point[None]
-            rungs[i] = _fit(wider, wider.parameters.adopt(point, specs[best].parameters))
-    found = {
-        _label(one.family): Findings(Fit(one, rung.estimate), rung.kept, rung.search)
-        for one, rung in zip(specs, rungs, strict=True)
-    }
+    spec.need_two_classes("compare_models, which shows how theta depends on the model,")
+    every = [spec.relative(family) for family in _families(spec)]
+    specs = [one for one in every if len(set(one.parameters.names)) == one.parameters.size]
+    rungs = _in_order(specs, fit_each(_fit, specs, executor))
+    found = {_label(s.family): rung.findings(s) for s, rung in zip(specs, rungs, strict=True)}
     table = pd.DataFrame(map(_row, found.values()), pd.Index(list(found), name="model"))
-    widest = table.index[-1]
-    shown = not found[widest].diagnosis().two_classes.flagged
-    notes = [
-        check_words.ladder_choice(widest, table["aic"].idxmin(), shown),
-        check_words.LADDER_KEY,
-    ]
-    if failed := [name for name, one in found.items() if not one.fit.estimate.converged]:
-        notes.append(check_words.not_converged(failed))
-    return Ladder(table, {name: wrap(one) for name, one in found.items()}, notes)
+    left_out = [_label(one.family) for one in every if _label(one.family) not in found]
+    notes = _notes(spec, found, table, left_out)
+    results = {name: wrap(one) for name, one in found.items()}
+    return Ladder(table, results, [_added(one.family) for one in specs], notes)
 
 
 def _families(spec: Specification) -> list[Family]:
     """Return the members that the data can tell apart, each after those that it contains."""
-    counts = spec.problem.counts
-    empties = (False, True) if spec.family.empty_groups or has_silent_groups(counts) else (False,)
-    every = (
-        replace(spec.family, law=law, group_effect=effect, empty_groups=empty)
-        for empty, law, effect in product(empties, (POISSON, NEGATIVE_BINOMIAL), (False, True))
+    top = spec.family.widest_for(spec.problem.counts)
+    options = product(
+        sorted({False, top.empty_groups}), (POISSON, NEGATIVE_BINOMIAL), (False, True)
     )
-    taken = set(spec.layout.covariate_names)  # a covariate may have a wider model's name
-    return [f for f in every if f.can_be_told_from(counts) and not taken & set(f.option_names)]
+    shared = [
+        replace(top, law=law, group_effect=effect, empty_groups=empty, by_class=())
+        for empty, law, effect in options
+    ]
+    return [*shared, top]
 
 
 def _label(family: Family) -> str:
-    options = (("group effect", family.group_effect), ("empty groups", family.empty_groups))
-    return " + ".join([family.model_name, *(name for name, on in options if on)])
+    options = {"group effect": family.group_effect, "empty groups": family.empty_groups}
+    options["by class"] = bool(family.by_class)
+    return " + ".join([family.model_name, *(name for name, is_on in options.items() if is_on)])
 
 
-def _fit(spec: Specification, start: Array | None = None) -> _Rung:
+def _added(family: Family) -> str:
+    return "all, by class" if family.by_class else ", ".join(family.option_names) or "none"
+
+
+def _fit(spec: Specification, start: Array | None = None) -> Outcome:
     """Fit one model and find its profile set. A higher maximum met on the way is taken up."""
-    fits = spec.problem.best if start is None else search_from(spec.problem, start)
-    estimate = searched_estimate(spec, fits, Errors(), Settings("em", None, MAXITER, TOL))
-    findings = Findings(Fit(spec, estimate), quiet=True)
-    findings.confidence_set(_LEVEL)
-    if (top := findings.kept.top) and start is None:
-        return _fit(spec, spec.parameters.to_point(np.array(top.params))[None])
-    return _Rung(estimate, findings.kept, fits)
+    outcome = fit_relative(spec, Errors(), start)
+    outcome.findings(spec, quiet=True).confidence_set(_LEVEL)
+    if outcome.kept.top and start is None:
+        return _fit(spec, spec.parameters.to_point(np.array(outcome.kept.top.params)))
+    return outcome
+
+
+def _in_order(specs: list[Specification], rungs: list[Outcome]) -> list[Outcome]:
+    """Climb again from a smaller model's fit wherever that is above a wider one's."""
+    for i, wider in enumerate(specs):
+        inside = [j for j in range(i) if wider.family.contains(specs[j].family)]
+        best = max(inside, key=lambda j: rungs[j].estimate.llf, default=i)
+        if rungs[best].estimate.llf > rungs[i].estimate.llf + 1e-6:
+            start = wider.parameters.adopt(rungs[best].estimate.point, specs[best].parameters)
+            rungs[i] = _fit(wider, start)
+    return rungs
 
 
 def _row(findings: Findings) -> dict[str, Any]:
@@ -146,3 +175,30 @@ def _row(findings: Findings) -> dict[str, Any]:
         "theta_conf_set": findings.confidence_set(_LEVEL),
         "gain": fit.estimate.gain,
     }
+
+
+def _notes(
+    spec: Specification, found: Mapping[str, Findings], table: pd.DataFrame, left_out: list[str]
+) -> list[str]:
+    last = found[table.index[-1]]
+    notes = [comparison_words.ladder_choice(table.index[-1], bool(last.fit.spec.family.by_class))]
+    if misfit := misfits.first_misfit(last):
+        notes.append(comparison_words.of_last_row(misfits.advice(last, misfit)))
+    if misfit != "more_classes" and (doubt := misfits.advice(last, "two_classes")):
+        notes.append(comparison_words.of_last_row(doubt))
+    notes.append(comparison_words.LADDER_KEY)
+    if spec.focal == "rare" and table["theta"].min() < 1 < table["theta"].max():
+        notes.append(comparison_words.FOCAL_CHANGES)
+    if left_out:
+        clashing = sorted({"alpha", "sigma", "psi"} & set(spec.layout.covariate_names))
+        notes.append(comparison_words.left_out(len(left_out), clashing))
+    if (
+        spec.problem.counts.has_silent_groups
+        and not spec.family.widest_for(spec.problem.counts).empty_groups
+    ):
+        notes.append(comparison_words.NO_EMPTY_GROUPS)
+    if arbitrary := [name for name, one in found.items() if caveats.theta_is_arbitrary(one.fit)]:
+        notes.append(comparison_words.arbitrary(arbitrary))
+    if failed := [name for name, one in found.items() if not one.fit.estimate.converged]:
+        notes.append(comparison_words.not_converged(failed))
+    return notes

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, NoReturn
 
 import numpy as np
@@ -14,18 +13,22 @@ from statsmodels.base.wrapper import ResultsWrapper
 
 from .. import _saved
 from .._exceptions import NotApplicableError
+from .._fit.estimate import Fit
 from .._fit.findings import Findings
 from .._guide import report
 from .._input.columns import column, numbers
 from .._likelihood.counts import Array
 from .._likelihood.marginal import distribution_of
+from .._predict.classes import class_frame
 from .._predict.margins import Margins
 from .._predict.prediction import predictor
+from .._predict.ratios import rate_ratios
 from .._present import fit_words
 from .._present.summary import Printed, Summary
 from .._saved import state
 from ..distributions._scipy_adapter import frozen
 from .criteria import Likelihoods
+from .residuals import Residuals
 
 
 class Host(NamedTuple):
@@ -33,11 +36,11 @@ class Host(NamedTuple):
 
     model: GenericLikelihoodModel
     remove_data: Callable[[], None]
-    results_of_relative: Callable[[Findings], RateResultsWrapper]
+    results_of_relative: Callable[[Findings], Any]
 
 
-class RateResults(Printed, Likelihoods):
-    """The results of a model with two rates."""
+class RateResults(Printed, Likelihoods, Residuals):
+    """The results of any model here."""
 
     def __init__(self, host: Host, findings: Findings) -> None:
         super().__init__(host.model, findings)
@@ -65,26 +68,6 @@ class RateResults(Printed, Likelihoods):
         rows = self._fit.spec.rows
         return None if rows is None else rows.exog
 
-    @cached_property
-    def fittedvalues(self) -> Any:
-        """The mean of each count, as `predict` gives it."""
-        return self.predict()
-
-    @cached_property
-    def resid(self) -> Any:
-        """The counts minus `fittedvalues`."""
-        return self._fit.spec.dataset.count - self.fittedvalues
-
-    @property
-    def resid_response(self) -> Any:
-        """The same as `resid`."""
-        return self.resid
-
-    @cached_property
-    def resid_pearson(self) -> Any:
-        """The residuals divided by the standard deviation of each count."""
-        return self.resid / np.sqrt(np.maximum(self.predict(which="var"), 1e-300))
-
     def predict(
         self, exog: Any = None, which: str = "mean", *, newdata: Any = None, **kwargs: Any
     ) -> Any:
@@ -100,8 +83,9 @@ class RateResults(Printed, Likelihoods):
             rows of the fit, in which the keywords replace columns.
         which : str, default "mean"
             "mean", "var", "prob" (of each count in `y_values`) or "prob-zero"; "mean-focal" or
-            "mean-other", the mean in that class; "mean-nonzero", that of a count above 0; or
-            "prob-focal", the chance of the focal class before any count is seen.
+            "mean-other", the mean in that class; "mean-nonzero", that of a count above 0;
+            "prob-focal", the chance of the focal class; or "prob-lost", the chance that a count
+            is lost, which is ``1 - eps`` for that row.
         newdata : DataFrame or array_like, optional
             Another name for `exog`.
         **kwargs
@@ -230,17 +214,46 @@ class RateResults(Printed, Likelihoods):
         -------
         pandas.DataFrame
             The columns ``coef``, ``std err``, ``z``, ``P>|z|``, ``ci_lower`` and ``ci_upper``.
-            Only covariates have a test. The last row is theta, with its default interval.
+            Only covariates have a test. Two classes add a row for theta, with its default interval.
         """
         frame = self._parameter_frame(alpha)
-        frame.loc["theta"] = [
-            self.theta,
-            self.theta_se,
-            np.nan,
-            np.nan,
-            *self.theta_conf_int(alpha),
-        ]
+        if self._parameters.n_classes == 2:
+            limits = self.theta_conf_int(alpha)
+            frame.loc["theta"] = [self.theta, self.theta_se, np.nan, np.nan, *limits]
         return frame
+
+    def class_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return a row for each class.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Its ``share`` of the groups and its ``rate``, each with limits ending in ``_lower``
+            and ``_upper``; the number of ``groups`` for which it is the likeliest class, and
+            their ``mean_prob`` of being in it.
+        """
+        return class_frame(self._fit, self._quantile(alpha))
+
+    def rate_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return a row for each pair of classes: theta for two, else the higher over the lower.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the level of the intervals, which are the "log" ones.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns ``ratio``, ``std err``, ``ci_lower`` and ``ci_upper``, indexed by
+            ``class`` and ``against``. For one class it is empty.
+        """
+        return rate_ratios(self._fit, self._quantile(alpha))
 
     def _parameter_frame(self, alpha: float) -> pd.DataFrame:
         table = [
@@ -266,7 +279,7 @@ class RateResults(Printed, Likelihoods):
             self._findings.model_based()
             self._findings.null_loglike()
         self._host.remove_data()
-        fit = replace(self._fit, spec=self._fit.spec.without_rows())
+        fit = Fit(self._fit.spec.without_rows(), replace(self._fit.estimate, clusters=()))
         self._findings, self._cache = Findings(fit, self._findings.kept), {}
         for name in ("fittedvalues", "resid", "resid_pearson", "group_probs"):
             self.__dict__.pop(name, None)
@@ -286,7 +299,8 @@ class RateResults(Printed, Likelihoods):
         estimates = dict(
             zip(self._parameters.names, zip(self.params, self.bse, strict=True), strict=True)
         )
-        estimates["theta"] = self.theta, self.theta_se
+        if self._parameters.n_classes == 2:
+            estimates["theta"] = self.theta, self.theta_se
         return report.brief(self._fit, type(self.model).__name__, estimates)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -301,12 +315,18 @@ class RateResults(Printed, Likelihoods):
 
     def _summary(self, content: report.Content, names: report.Names, alpha: float) -> Summary:
         frame, name = self._parameter_frame(alpha), type(self.model).__name__
-        theta = self.theta, self.theta_se
-        return report.summary(self._fit, name, frame, theta, content, names, alpha)
+        ratios = []
+        if self._parameters.n_classes == 2:
+            ratios.append(report.theta_table(self.theta, self.theta_se, content, alpha))
+        elif self._parameters.n_classes > 2:
+            ratios.append(report.ratio_table(self.rate_ratios(alpha), alpha))
+        return report.summary(self._fit, name, frame, ratios, content, names, alpha)
 
 
 class RateResultsWrapper(ResultsWrapper):
-    """Labels the arrays of a result when the data came as pandas objects."""
+    """What ``fit`` returns: results whose arrays are labelled if the data came from pandas."""
+
+    __module__ = "zipm_sm.results"
 
     _wrap_attrs: ClassVar[dict[str, str]] = {
         **dict.fromkeys(("params", "bse", "tvalues", "pvalues", "bsejac", "bsejhj"), "columns"),

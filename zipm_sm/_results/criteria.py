@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy import stats
 
 from .._arguments import choice
+from .._fit.estimate import Fit
+from .._guide.nested import compare_nested
 from .uncertainty import Inference
 
 
@@ -14,7 +18,7 @@ class Likelihoods(Inference):
 
     @property
     def llnull(self) -> float:
-        """The log-likelihood of the same model without any covariates. It keeps both classes."""
+        """The log-likelihood of the same model without any covariates. It keeps the classes."""
         return self._findings.null_loglike()
 
     @property
@@ -31,6 +35,29 @@ class Likelihoods(Inference):
     def prsquared(self) -> float:
         """McFadden's pseudo R-squared, ``1 - llf / llnull``."""
         return 1 - self.llf / self.llnull
+
+    def compare_lr_test(self, restricted: Any) -> tuple[float, float, int]:
+        """Test a fit of a smaller model against this one, by their likelihood ratio.
+
+        Parameters
+        ----------
+        restricted : results
+            A fit of the same rows and number of classes, by a model that this one contains.
+
+        Returns
+        -------
+        statistic, pvalue : float
+            If the smaller model puts one parameter on its edge, as ``sigma = 0``, the p-value is
+            from an equal mixture of two chi-square laws. For several that is conservative.
+        df : int
+            The difference in the number of parameters.
+        """
+        smaller = getattr(restricted, "_fit", None)
+        if not isinstance(smaller, Fit):
+            raise TypeError(
+                f"restricted must be a fit by zipm_sm, not {type(restricted).__name__}."
+            )
+        return compare_nested(self._fit, smaller)
 
     def info_criteria(self, crit: str, dk_params: int = 0) -> float:
         """Return an information criterion.

@@ -15,9 +15,11 @@ from .._bayes.conjugate import expected_classes
 from .._bayes.prior import Prior
 from .._bayes.target import refuse_wider_models
 from .._exceptions import warn
-from .._guide import caveats, hypotheses, misfits, report
-from .._guide.ladder import Ladder, compare
-from .._guide.plan import Plan, pilot_truth, plan_survey
+from .._fit.relatives import fit_relative
+from .._guide import caveats, class_ladder, hypotheses, ladder, misfits, report
+from .._guide.class_ladder import ClassLadder
+from .._guide.ladder import Ladder
+from .._guide.plan import Plan, plan_from_pilot
 from .._inference.resample import Resampler
 from .._input.dataset import check_design
 from .._input.newdata import new_groups
@@ -26,10 +28,11 @@ from .._likelihood.table import Table
 from .._parallel import replicate
 from .._posterior.conjugate import ConjugatePosterior
 from .._predict import effect, plotted
+from .._predict.classes import class_labels
 from .._predict.groups import group_frame
 from .._predict.ratios import theta_at
 from .._predict.rows import keywords
-from .._present import bayes_words, check_words, fit_words
+from .._present import bayes_words, fit_words
 from .._present.summary import Summary
 from .base import RateResults
 
@@ -45,7 +48,7 @@ class MixtureResults(RateResults):
     ----------
     params
         ``pi``, ``eps``, ``mu``, ``nu``, the covariates' coefficients, ``alpha``, ``sigma`` and
-        ``psi``, as far as the model has them.
+        ``psi``, as far as the model has them. See the model's ``n_classes`` and ``by_class``.
     theta, theta_se : float
         The ratio ``mu / nu`` and its standard error.
     nobs, n_groups : int
@@ -58,17 +61,26 @@ class MixtureResults(RateResults):
         each a dict of ``llf``, ``theta`` and ``params``.
     """
 
+    __module__ = "zipm_sm.results"
+
     @property
     def n_groups(self) -> int:
         """The number of groups."""
         return self._fit.spec.layout.n_groups
 
     @cached_property
-    def group_probs(self) -> pd.Series:
-        """The probability that each group is in the focal class, given its counts."""
-        spec = self._fit.spec
-        prob = spec.problem.class_probs(self._fit.estimate.point)[0]
-        return pd.Series(prob, index=spec.dataset.group_labels, name="focal_prob")
+    def group_probs(self) -> Any:
+        """The probability that each group is in the focal class, given its counts.
+
+        It is a Series. For another number of classes than two it is a frame with a column for each.
+        """
+        probs, index = (
+            self._fit.spec.problem.class_probs(self._fit.estimate.point),
+            self._fit.spec.dataset.group_labels,
+        )
+        if len(probs) == 2:
+            return pd.Series(probs[0], index, name="focal_prob")
+        return pd.DataFrame(probs.T, index, class_labels(self._parameters))
 
     @property
     def bootstrap_results(self) -> Array:
@@ -85,7 +97,8 @@ class MixtureResults(RateResults):
         pandas.DataFrame
             A row per group: the number of its ``counts``, their ``total``, ``focal_prob``,
             ``occupied_prob``, and ``rate``. That is its expected rate on the scale of ``mu`` and
-            ``nu``, with its own effect and its chance of being empty in it.
+            ``nu``, with its own effect and its chance of being empty in it. For another number of
+            classes than two, the likeliest ``class`` and ``prob[k]`` stand for ``focal_prob``.
         """
         spec = self._fit.spec
         return group_frame(spec.problem, self._fit.estimate.point, spec.dataset.group_labels)
@@ -132,23 +145,75 @@ class MixtureResults(RateResults):
         return theta_at(self._fit, newdata, self._quantile(alpha))
 
     def diagnose(self) -> pd.DataFrame:
-        """Check the fit against the wider family. The notes of `summary` come from this.
+        """Check the fit. The notes of `summary` come from this.
 
         Returns
         -------
         pandas.DataFrame
-            The columns ``statistic`` (a likelihood ratio), ``flagged`` and ``advice``. The row
-            ``two_classes`` is flagged if one class with varying rates fits about as well. The rows
-            ``dispersion``, ``group_effect`` and ``empty_groups`` are flagged if the model lacks
-            that ingredient and the counts need it.
-        """
-        return misfits.frame(self._fit.spec, self._findings.diagnosis())
+            The columns ``statistic``, ``flagged`` and ``advice``, and a row for each check:
 
-    def compare_models(self, executor: Executor | None = None) -> Ladder:
+            ``two_classes``
+                One class fewer, with rates that vary, fits about as well.
+            ``dispersion``, ``group_effect``, ``empty_groups``
+                The model lacks that ingredient, and the counts need it.
+            ``unlike_classes``
+                The classes lose counts or scatter differently, and the model says that they do not.
+            ``more_classes``
+                One more class fits clearly better.
+            ``fit``
+                The counts do not follow the fitted distribution. Its statistic is a squared normal
+                one, and the others are likelihood ratios.
+        """
+        return misfits.frame(self._findings)
+
+    def widen(self) -> MixtureResults:
+        """Return the fit to report: with all the scatter that the design can tell, by class.
+
+        It has negative binomial counts, a group effect, and empty groups if some group has only
+        zeros. Each class has its own ``eps``, ``alpha`` and ``sigma``. The rows, the covariates,
+        the number of classes, whether counts may be lost and ``cov_type`` are those of this fit.
+
+        Returns
+        -------
+        MixtureResults
+            Read the notes of its `summary`: they say whether the counts follow even this model.
+
+        Warns
+        -----
+        ZIPMWarning
+            As ``fit`` does, but not of scatter that is simply not needed.
+        """
+        spec, errors = ladder.widest(self._fit.spec), self._fit.estimate.errors
+        findings = fit_relative(spec, errors._replace(use_t=self.use_t)).findings(spec)
+        caveats.warn_of(findings.fit, of_scatter=False)
+        return self._host.results_of_relative(findings)
+
+    def compare_classes(
+        self, max_classes: int = 4, executor: Executor | None = None
+    ) -> ClassLadder[MixtureResults]:
+        """Fit one class and upwards, with the scatter and the covariates of this fit.
+
+        Parameters
+        ----------
+        max_classes : int, default 4
+            The most classes to fit, up to 6.
+        executor : concurrent.futures.Executor, optional
+            Runs the fits in parallel.
+
+        Returns
+        -------
+        ClassLadder
+            With ``table``, ``results`` and ``summary()``.
+        """
+        wrap = self._host.results_of_relative
+        return class_ladder.compare(self._fit.spec, max_classes, executor, wrap)
+
+    def compare_models(self, executor: Executor | None = None) -> Ladder[MixtureResults]:
         """Fit both count laws with and without a group effect, and compare what they say of theta.
 
-        Where some group has only zeros, each is also fitted with empty groups. The covariates,
-        the focal class and whether counts may be lost are those of this fit.
+        Where some group has only zeros, each is also fitted with empty groups. The last row is
+        the model of `widen`. The covariates, the focal class and whether counts may be lost are
+        those of this fit.
 
         Parameters
         ----------
@@ -158,9 +223,9 @@ class MixtureResults(RateResults):
         Returns
         -------
         Ladder
-            With ``table``, ``results`` and ``summary()``.
+            With ``table``, ``results``, ``summary()`` and ``plot()``.
         """
-        return compare(self._fit.spec, executor, self._host.results_of_relative)
+        return ladder.compare(self._fit.spec, executor, self._host.results_of_relative)
 
     def theta_conf_int(
         self,
@@ -191,6 +256,7 @@ class MixtureResults(RateResults):
         low, high : float
             NaN for "delta" and "log" where `theta_se` is, and for "bootstrap" where a rate is 0.
         """
+        self._fit.spec.need_two_classes("theta_conf_int")
         method = choice("method", method, ("delta", "log", "profile", "bootstrap"))
         if method == "profile":
             pieces = self.theta_conf_set(alpha)
@@ -230,6 +296,7 @@ class MixtureResults(RateResults):
         list of (low, high)
             The pieces in order. A piece may reach 0 or infinity.
         """
+        self._fit.spec.need_two_classes("theta_conf_set")
         return self._findings.confidence_set(alpha)
 
     def profile_loglike(self, theta: Any) -> Any:
@@ -290,7 +357,7 @@ class MixtureResults(RateResults):
     def test_mixture(
         self, nrep: int = 499, rng: Any = None, executor: Executor | None = None
     ) -> hypotheses.ModelTest:
-        """Test one class against two, by a parametric bootstrap of the likelihood ratio.
+        """Test against one class fewer, by a parametric bootstrap of the likelihood ratio.
 
         With labels the classes exist, and this tests that their rates are equal.
 
@@ -302,8 +369,8 @@ class MixtureResults(RateResults):
         Returns
         -------
         ModelTest
-            With ``statistic`` and ``pvalue``. The one class has the fit's own kinds of scatter,
-            so any other kind also makes this test reject.
+            With ``statistic`` and ``pvalue``. The smaller model has the fit's own kinds of
+            scatter, so any other kind also makes this test reject.
         """
         return hypotheses.mixture(self._fit.spec.problem, nrep, rng, executor)
 
@@ -384,6 +451,7 @@ class MixtureResults(RateResults):
         -------
         ConjugatePosterior
         """
+        self._fit.spec.need_two_classes("empirical_bayes")
         refuse_wider_models("empirical_bayes", self._parameters)
         point = self._fit.estimate.point
         if self._parameters.twins(point):
@@ -400,7 +468,7 @@ class MixtureResults(RateResults):
     def plan_survey(self, n_groups: Any, n_per_group: Any, **kwargs: Any) -> Plan:
         """Plan a survey, with this fit as a pilot whose estimates are the truth.
 
-        A planned visit has the pilot's average exposure and covariates.
+        Planned sites and visits take their exposures from the pilot's, at its average covariates.
 
         Parameters
         ----------
@@ -411,13 +479,13 @@ class MixtureResults(RateResults):
         -------
         Plan
         """
-        truth = pilot_truth(self._fit)
-        if self._findings.diagnosis().two_classes.flagged and not {"mu", "nu"} & set(kwargs):
-            warn(check_words.DOUBTFUL_PILOT)
-        return plan_survey(n_groups, n_per_group, **{**truth, **kwargs})
+        return plan_from_pilot(self._findings, n_groups, n_per_group, kwargs)
 
     def plot_effect(self, name: str, ax: Axes | None = None, alpha: float = 0.05) -> Figure:
         """Plot each class's rate against a covariate, with the others at their averages.
+
+        The curves are for a median, occupied group with no count lost, so they lie above the mean
+        of the dots where counts are lost.
 
         Parameters
         ----------
@@ -436,7 +504,7 @@ class MixtureResults(RateResults):
         return effect.plot(self._fit, name, ax, self._quantile(alpha))
 
     def plot_groups(self, ax: Axes | None = None) -> Figure:
-        """Plot each group's rate, coloured by its class probability, and the two fitted rates.
+        """Plot each group's rate, coloured by its class probabilities, and the classes' rates.
 
         Parameters
         ----------
@@ -503,7 +571,8 @@ class MixtureResults(RateResults):
         statsmodels.iolib.summary.Summary
             Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        normal = {method: self.theta_conf_int(alpha, method) for method in ("delta", "log")}
+        methods = ("delta", "log") if self._parameters.n_classes == 2 else ()
+        normal = {method: self.theta_conf_int(alpha, method) for method in methods}
         content = report.mixture_content(self._findings, normal, alpha, profile)
         return self._summary(content, report.Names(yname, xname, title), alpha)
 
@@ -513,8 +582,9 @@ class MixtureResults(RateResults):
         job = Resampler(spec.problem.counts, spec.parameters, point)
         found = replicate(job, nrep, rng, executor)
         hypotheses.count_failures(found.gain)
-        if (single := int((found.gain == 0).sum())) > 0.01 * nrep and spec.parameters.can_reorder:
-            warn(fit_words.one_class_replicates(single, nrep))
+        fewer, n_classes = int((found.gain == 0).sum()), spec.family.n_classes
+        if fewer > 0.01 * nrep and spec.parameters.can_reorder and n_classes > 1:
+            warn(fit_words.fewer_class_replicates(fewer, nrep, n_classes))
         points = spec.parameters.orient(found.points, spec.focal)
         self._findings.look_at_replicates(points)
         return points

@@ -36,6 +36,8 @@ class RatioResults(RateResults):
         The ratio ``mu / nu`` and its standard error.
     """
 
+    __module__ = "zipm_sm.results"
+
     def theta_conf_int(self, alpha: float = 0.05, method: str | None = None) -> tuple[float, float]:
         """Return a confidence interval for theta.
 

@@ -52,11 +52,13 @@ class Inference(GenericLikelihoodModelResults):
     @property
     def theta(self) -> float:
         """The ratio ``mu / nu`` of the focal class's rate to the other's."""
+        self._fit.spec.need_two_classes("theta")
         return float(np.exp(self._parameters.log_theta(self._fit.estimate.point)))
 
     @cached_property
     def theta_se(self) -> float:
         """The delta-method standard error of theta; NaN where `summary` says it has none."""
+        self._fit.spec.need_two_classes("theta_se")
         covariance = self._fit.estimate.covariance
         if covariance.held[self._parameters.rates].any():
             return np.nan

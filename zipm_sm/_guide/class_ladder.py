@@ -1,0 +1,114 @@
+"""Fits of one table with one class and upwards."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
+
+import pandas as pd
+
+from .._arguments import whole_number
+from .._exceptions import NotApplicableError
+from .._fit.estimate import Errors, Fit
+from .._fit.findings import Findings
+from .._fit.relatives import Outcome, fit_each, fit_relative
+from .._fit.specification import Specification
+from .._input.covariates import check_parameter_names
+from .._likelihood.family import MOST_CLASSES, Family
+from .._predict.classes import entropy
+from .._present import comparison_words
+from .._present.summary import Printed, Summary, Table
+from .._saved import Saved
+
+Results = TypeVar("Results")
+
+
+@dataclass(frozen=True, repr=False)
+class ClassLadder(Printed, Saved, Generic[Results]):
+    """Fits of one table that differ in their number of classes.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row per number of classes: ``n_params``, ``llf``, ``aic``, ``bic``, ``entropy`` (1 if
+        every group's class is certain, 0 if none leans) and ``smallest_share``, of the groups.
+    results : dict
+        The fits, by their number of classes. Their standard errors are model-based.
+    """
+
+    __module__ = "zipm_sm.results"
+
+    table: pd.DataFrame
+    results: Mapping[int, Results]
+    _notes: list[str]
+
+    def summary(self) -> Summary:
+        """Lay the table out for a report, with a note on which row to use.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+        """
+        formats = {"n_params": ".0f", "llf": ".1f", "aic": ".1f", "bic": ".1f"}
+        formats |= {"entropy": ".2f", "smallest_share": ".3f"}
+        rows = [
+            [
+                str(number),
+                *(format(row[name], how).replace("nan", "--") for name, how in formats.items()),
+            ]
+            for number, row in self.table.iterrows()
+        ]
+        headers = ["classes", "params", "log-lik", "AIC", "BIC", "entropy", "least share"]
+        return Summary([Table(rows, headers, "Comparison of Numbers of Classes")], self._notes)
+
+
+def compare(
+    spec: Specification, most: int, executor: Executor | None, wrap: Callable[[Findings], Results]
+) -> ClassLadder[Results]:
+    """Fit each number of classes up to `most`. `wrap` makes results of a fit."""
+    if spec.family.labels:
+        raise NotApplicableError(
+            "labels fix the number of classes at two. To compare numbers, fit without them."
+        )
+    most = min(whole_number("max_classes", most, 1, MOST_CLASSES), spec.layout.n_groups)
+    specs = [spec.relative(replace(spec.family, n_classes=n)) for n in range(1, most + 1)]
+    for one in specs:
+        check_parameter_names(one.parameters.names)
+    outcomes = fit_each(_fit, specs, executor)
+    found = {s.family.n_classes: one.findings(s) for s, one in zip(specs, outcomes, strict=True)}
+    index = pd.Index(list(found), name="n_classes")
+    table = pd.DataFrame([_row(one.fit) for one in found.values()], index)
+    results = {number: wrap(one) for number, one in found.items()}
+    return ClassLadder(table, results, _notes(spec.family, found, table))
+
+
+def _fit(spec: Specification) -> Outcome:
+    return fit_relative(spec, Errors())
+
+
+def _row(fit: Fit) -> dict[str, float]:
+    problem = fit.spec.problem
+    members = problem.class_probs(fit.estimate.point) @ problem.counts.group_weights
+    return {
+        "n_params": fit.spec.parameters.size,
+        "llf": fit.estimate.llf,
+        "aic": fit.aic,
+        "bic": fit.bic,
+        "entropy": entropy(fit),
+        "smallest_share": members.min() / members.sum(),
+    }
+
+
+def _notes(family: Family, found: Mapping[int, Findings], table: pd.DataFrame) -> list[str]:
+    best, fits = int(table["bic"].idxmin()), {n: one.fit for n, one in found.items()}
+    notes = [comparison_words.class_choice(best, best == len(table) < MOST_CLASSES)]
+    if not (family.law.shape_name and family.group_effect):
+        notes.append(comparison_words.CLASSES_FOR_SCATTER)
+    notes.append(comparison_words.CLASS_KEY)
+    if idle := [n for n, fit in fits.items() if fit.spec.parameters.twins(fit.estimate.point)]:
+        notes.append(comparison_words.idle_classes(idle))
+    if failed := [f"{n} classes" for n, fit in fits.items() if not fit.estimate.converged]:
+        notes.append(comparison_words.not_converged(failed))
+    return notes

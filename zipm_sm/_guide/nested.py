@@ -1,0 +1,123 @@
+"""The likelihood ratio test of two fits, once one is known to contain the other."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from .._exceptions import warn
+from .._fit.estimate import Fit
+from .._fit.specification import Specification
+from .._input.covariates import PARTS
+from .._input.dataset import Dataset, log_exposure
+from .._likelihood.counts import Array
+from .._present import fit_words
+
+
+def compare_nested(wider: Fit, smaller: Fit) -> tuple[float, float, int]:
+    """Return the statistic, its p-value and its degrees of freedom."""
+    order = _same_rows(wider.spec.dataset, smaller.spec.dataset)
+    _check_nested(wider.spec, smaller.spec, order)
+    ours, theirs = wider.spec.family, smaller.spec.family
+    freedom = wider.spec.parameters.size - smaller.spec.parameters.size
+    if freedom <= 0:
+        raise ValueError("The two fits are of the same model, so there is nothing to test.")
+    statistic = 2 * (wider.estimate.llf - smaller.estimate.llf)
+    if statistic < -1e-3 or not (wider.estimate.converged and smaller.estimate.converged):
+        warn(fit_words.NOT_AT_MAXIMA)
+    statistic = statistic if statistic > 1e-6 else 0.0
+    has_edge = ours.inflated != theirs.inflated or ours.option_names != theirs.option_names
+    if ours.inflated != theirs.inflated and wider.spec.scale.eps.names:
+        has_edge = False  # those slopes mean nothing on the edge, and use up what it would save
+    return (
+        statistic,
+        edge_pvalue(statistic, freedom) if has_edge else float(stats.chi2.sf(statistic, freedom)),
+        freedom,
+    )
+
+
+def edge_pvalue(statistic: float, freedom: int) -> float:
+    """Return the p-value where one restriction is an edge. For more edges it is a bound."""
+    if not statistic:
+        return 1.0
+    fewer = stats.chi2.sf(statistic, freedom - 1) if freedom > 1 else 0.0
+    return float(fewer + stats.chi2.sf(statistic, freedom)) / 2
+
+
+def _same_rows(ours: Dataset, theirs: Dataset) -> Array:
+    """Return where each of our rows stands among theirs, which must be the same."""
+    order = np.arange(len(theirs.count))
+    if ours.index.is_unique and theirs.index.is_unique and ours.index.isin(theirs.index).all():
+        order = theirs.index.get_indexer(ours.index)
+    if len(ours.count) != len(theirs.count):
+        raise ValueError(
+            f"The fits are of different rows: {len(ours.count)} and {len(theirs.count)}. A missing "
+            "covariate drops its row, so drop such rows before both fits."
+        )
+    for name, values in _columns(ours, np.arange(len(order))).items():
+        if not np.allclose(values, _columns(theirs, order)[name], 1e-10, 1e-10):
+            raise ValueError(f"The fits are of different rows: their {name} differ.")
+    return order
+
+
+def _columns(rows: Dataset, order: Array) -> dict[str, Array]:
+    size, of_groups = len(rows.count), np.ones(len(rows.group_labels))
+    group = np.arange(size) if rows.group is None else rows.group
+    weights = of_groups if rows.weights is None else rows.weights
+    labels = -of_groups if rows.labels is None else np.nan_to_num(rows.labels, nan=-1)
+    return {
+        "counts": rows.count[order],
+        "groups": pd.factorize(group[order])[0],
+        "freq_weights": weights[group[order]],
+        "labels": labels[group[order]],
+    }
+
+
+def _check_nested(wider: Specification, smaller: Specification, order: Array) -> None:
+    ours, theirs = wider.family, smaller.family
+    if ours.n_classes != theirs.n_classes:
+        raise ValueError(
+            f"The fits have {ours.n_classes} and {theirs.n_classes} classes, and no chi-square law "
+            "applies to a number of classes. Use test_mixture() on the fit with more."
+        )
+    if ours.labels != theirs.labels:
+        raise ValueError("The fits read their labels in different ways, so they are not nested.")
+    lacking = [] if ours.contains(theirs) else ["scatter"]
+    for part in smaller.layout.names:
+        if not _spans(_design(wider, part), _design(smaller, part)[order]):
+            lacking.append(f"covariates in {PARTS[part].formula}")
+    offsets = [
+        log_exposure(len(order), one.dataset.exposure, one.dataset.offset)
+        for one in (wider, smaller)
+    ]
+    if not _spans(_design(wider, "rate"), (offsets[1][order] - offsets[0])[:, None]):
+        lacking.append("exposure")
+    if lacking:
+        raise ValueError(
+            f"The fits are not nested: this one lacks the other's {' and '.join(lacking)}. "
+            "Call compare_lr_test on the wider fit, or compare their aic."
+        )
+
+
+def _design(spec: Specification, part: str) -> Array:
+    rows = spec.dataset
+    if part not in spec.layout.names:
+        return np.empty((len(rows.count), 0))
+    return (
+        rows.designs["rate"][:, spec.layout.theta_columns]
+        if part == "theta"
+        else rows.designs[part]
+    )
+
+
+def _spans(design: Array, columns: Array) -> bool:
+    """Tell whether a constant and a design can make some columns."""
+    design, columns = design - design.mean(axis=0), columns - columns.mean(axis=0)
+    design = design / np.abs(design).max(axis=0)
+    left = (
+        columns - design @ np.linalg.lstsq(design, columns, rcond=None)[0]
+        if design.size
+        else columns
+    )
+    return bool((np.abs(left).max(axis=0) <= 1e-8 * np.abs(columns).max(axis=0) + 1e-12).all())

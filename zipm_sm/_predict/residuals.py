@@ -1,0 +1,92 @@
+"""Checking a fit by eye: new counts for its rows, quantile residuals, and their plots."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from .._arguments import generator
+from .._fit.estimate import Fit
+from .._inference.residuals import places
+from .._input.columns import column
+from .._likelihood.counts import Array, fair_sample
+from .._present import residual_plots
+from .effect import MOST_DOTS, covariate
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def simulate(fit: Fit, rng: Any) -> Any:
+    """Draw a count for each row of the fit, with new hidden labels for each group."""
+    problem = fit.spec.problem
+    count, _ = problem.distribution(fit.estimate.point).draw(generator(rng), problem.counts)
+    return _labelled(fit, count, fit.spec.layout.endog_name)
+
+
+def quantile_residuals(fit: Fit, rng: Any) -> Any:
+    """Return a residual for each row, at a random place within its count's jump."""
+    found = places(fit.spec.problem, fit.estimate.point)
+    return _labelled(fit, found.normal_scores(generator(rng).random(len(found.at))), None)
+
+
+def _labelled(fit: Fit, values: Array, name: str | None) -> Any:
+    return (
+        pd.Series(values, fit.spec.dataset.index, name=name) if fit.spec.layout.labelled else values
+    )
+
+
+def plot(fit: Fit, ax: Axes | None, against: Any, rng: Any) -> Figure:
+    """Plot the residuals against normal quantiles, or against a column."""
+    rng, problem = generator(rng), fit.spec.problem
+    across = None if against is None else _column(fit, against)
+    rows = _occurrences(problem.counts.count_weights, len(problem.counts.count))
+    found = places(problem, fit.estimate.point).take(rows)
+    residuals = found.normal_scores(rng.random(len(rows)))
+    if across is None:
+        return _normal_plot(ax, np.sort(residuals))
+    shown = fair_sample(len(rows), MOST_DOTS)
+    return residual_plots.against(ax, across.iloc[rows], residuals, shown)
+
+
+def _occurrences(weights: Array | None, size: int) -> Array:
+    """Return each row as often as it occurs, or a fair sample of all that."""
+    if weights is None:
+        return np.arange(size)
+    most = max(size, 4 * MOST_DOTS)
+    if weights.sum() <= most:
+        return np.arange(size).repeat(weights.astype(np.intp))
+    return np.random.default_rng(0).choice(size, most, p=weights / weights.sum())
+
+
+def _normal_plot(ax: Axes | None, ordered: Array) -> Figure:
+    """Draw some of the ranks, evenly on the normal scale, with a pointwise 95% band."""
+    size = len(ordered)
+    ranks = np.arange(1, size + 1)
+    if size > MOST_DOTS:
+        reach = special.ndtri(1 - 0.5 / size)
+        ranks = np.unique(
+            np.ceil(size * special.ndtr(np.linspace(-reach, reach, MOST_DOTS)))
+        ).astype(np.intp)
+    band = special.ndtri(stats.beta.ppf([[0.025], [0.975]], ranks, size + 1 - ranks))
+    return residual_plots.normal(ax, special.ndtri((ranks - 0.5) / size), ordered[ranks - 1], band)
+
+
+def _column(fit: Fit, against: Any) -> pd.Series:
+    spec = fit.spec
+    if not isinstance(against, str):
+        given = column(against, "against", spec.dataset.index)
+        return pd.Series(given.values, name=given.name or "value")
+    if against == "fitted":
+        return pd.Series(spec.problem.distribution(fit.estimate.point).mean(), name="fitted value")
+    for role in ("exposure", "offset"):
+        if role in spec.layout.sources and against in (role, spec.layout.sources[role]):
+            return pd.Series(getattr(spec.dataset, role), name=against)
+    if spec.layout.group_columns == (against,):
+        return pd.Series(spec.dataset.group_labels[spec.dataset.group], name=against)
+    hint = "For any other column, pass its values."
+    return covariate(spec, against, spec.layout.names, f"no column that the fit used. {hint}")

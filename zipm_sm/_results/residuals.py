@@ -1,0 +1,94 @@
+"""Fitted values, residuals and new counts: what a fit is checked by eye with."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._predict import residuals
+from .uncertainty import Inference
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class Residuals(Inference):
+    """What a fit says of each of its own rows."""
+
+    @cached_property
+    def fittedvalues(self) -> Any:
+        """The mean of each count, as `predict` gives it."""
+        return self.predict()
+
+    @cached_property
+    def resid(self) -> Any:
+        """The counts minus `fittedvalues`."""
+        return self._fit.spec.dataset.count - self.fittedvalues
+
+    @property
+    def resid_response(self) -> Any:
+        """The same as `resid`."""
+        return self.resid
+
+    @cached_property
+    def resid_pearson(self) -> Any:
+        """The residuals divided by the standard deviation of each count."""
+        return self.resid / np.sqrt(np.maximum(self.predict(which="var"), 1e-300))
+
+    def resid_quantile(self, rng: Any = None) -> Any:
+        """Return randomised quantile residuals, which are standard normal under the model.
+
+        Each count is judged given the other counts of its group, and its label if it has one.
+
+        Parameters
+        ----------
+        rng : int or numpy.random.Generator, optional
+            Picks a place within the jump of each count's distribution function.
+
+        Returns
+        -------
+        pandas.Series or numpy.ndarray
+            One for each row, whatever its weight.
+        """
+        return residuals.quantile_residuals(self._fit, rng)
+
+    def simulate(self, rng: Any = None) -> Any:
+        """Draw new counts from the fit, for its own rows and groups.
+
+        Each group gets a new class, effect and emptiness. A reference group keeps its class.
+
+        Parameters
+        ----------
+        rng : int or numpy.random.Generator, optional
+            The source of randomness.
+
+        Returns
+        -------
+        pandas.Series or numpy.ndarray
+            One count for each row, whatever its weight.
+        """
+        return residuals.simulate(self._fit, rng)
+
+    def plot_residuals(
+        self, ax: Axes | None = None, against: Any = None, rng: Any = None
+    ) -> Figure:
+        """Plot `resid_quantile`, with each row as often as it occurs.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is a new figure.
+        against : str or array_like, optional
+            "fitted", the name of a column that the fit used, or a value for each row. The default
+            is the normal quantiles, with a pointwise 95% band.
+        rng : int or numpy.random.Generator, optional
+            As for `resid_quantile`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return residuals.plot(self._fit, ax, against, rng)
