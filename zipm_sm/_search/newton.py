@@ -15,6 +15,7 @@ _LONGEST_RADIUS = 2.0  # a factor of 7 in a rate; longer steps fail more often t
 _GROWTH = 0.5
 _SHRINK = 3.0  # divides the radius after a step that failed
 _FLAT = 1e-13  # curvature that is rounding error, in the scale where the stiffest is 1
+_AT_LIMIT = 1e-9
 _OFF_A_SADDLE = 0.05  # the least step along an axis that curves upwards, as a share of the radius
 
 
@@ -57,7 +58,7 @@ def propose(state: State, constraints: Constraints, parameters: Parameters) -> S
     """Return an uphill step that is at most the radius long on each axis of curvature.
 
     A parameter that its own Newton step would carry past a limit goes to that limit, and the
-    others are solved for without it.
+    others are solved for without it. So does one at a limit that the others would push past it.
     """
     points, _, gradient, hessian, radius = state
     below, above = constraints.lower - points, constraints.upper - points
@@ -70,7 +71,11 @@ def propose(state: State, constraints: Constraints, parameters: Parameters) -> S
     free = (alone > below) & (alone < above)
     to_limit = np.minimum(np.maximum(alone, below), above) * ~free
     # Only stiff parameters are scaled down: scaling flat ones up would mix them into every axis.
-    step, gain = _along_axes(gradient, hessian, free / np.sqrt(stiffness + 1), radius[:, None])
+    scale = free / np.sqrt(stiffness + 1)
+    step, gain = _along_axes(gradient, hessian, scale, radius[:, None])
+    pushed = ((step < 0) & (below > -_AT_LIMIT)) | ((step > 0) & (above < _AT_LIMIT))
+    if (pushed := pushed & free).any():
+        step, gain = _along_axes(gradient, hessian, scale * ~pushed, radius[:, None])
     step += np.minimum(np.maximum(to_limit, -radius[:, None]), radius[:, None])
     gain += np.add.reduce(gradient * to_limit, 1) / 2
     if constraints.keeps_theta:
