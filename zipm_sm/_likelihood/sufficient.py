@@ -26,7 +26,7 @@ _SMALL_COUNT = 10_000  # below it, terms of count * log(count) can cancel withou
 
 def block_size(family: Family) -> int:
     """Return the cells in one block. A group effect multiplies each by the quadrature's nodes."""
-    return BLOCK_SIZE // 8 if family.group_effect else BLOCK_SIZE
+    return BLOCK_SIZE // 6 if family.group_effect else BLOCK_SIZE
 
 
 def summarise(counts: Counts, family: Family, *, merge: bool = True) -> Statistics:
@@ -246,16 +246,18 @@ def _parts(counts: Counts, kept: Array, most: int) -> tuple[Array, Iterator[Coun
         pieces = (order[i : i + most] for i in range(0, len(order), most))
         return order, (counts.take(rows, rows, None) for rows in pieces)
     sizes = np.bincount(counts.group)
-    order = np.lexsort((counts.by_group(kept), sizes))
+    n_kept = counts.by_group(kept).astype(np.intp)
+    order = np.lexsort((n_kept, sizes))
     by_group, firsts = np.argsort(counts.group, kind="stable"), np.cumsum(sizes) - sizes
 
     def parts() -> Iterator[Counts]:
         start = 0
         while start < len(order):
-            ahead = sizes[order[start : start + most]]
-            padded = ahead * np.arange(1, len(ahead) + 1)
+            ahead = order[start : start + most]
+            cells = np.maximum.accumulate([n_kept[ahead], (sizes - n_kept)[ahead]], axis=1)
+            padded = cells.sum(axis=0) * np.arange(1, len(ahead) + 1)
             # A block of its own costs about as much as an eighth of a full one in padding.
-            fits = (padded <= most) & (padded - ahead.cumsum() <= most // 8)
+            fits = (padded <= most) & (padded - sizes[ahead].cumsum() <= most // 8)
             groups = order[start : start + max(int(fits.sum()), 1)]
             positions, group = runs(firsts[groups], sizes[groups])
             yield counts.take(by_group[positions], groups, group)
