@@ -129,7 +129,7 @@ def _walkers(profile: Profile, covered: Pieces, cutoff: float) -> list[_Walker]:
                 walker.outside = 0.0
             walker.aim(origin + reach)
             walkers.append(walker)
-        if not reach < 1:  # there is no telling how far this walk will go
+        if not reach < 1 or profile.likelihood.is_costly:  # see first how far this walk goes
             break
         expected.append((place - reach, place + reach))
     return walkers

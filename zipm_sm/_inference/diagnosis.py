@@ -34,6 +34,7 @@ _EMPTY_GROUPS = 5.41  # passed by at most 1% without any
 _UNLIKE_LEVEL = 0.01
 
 _MOST_CELLS = 10_000  # of a larger table, the scatter of groups of about this size is checked
+_MOST_RESIDUALS = 50_000  # and the distribution of this many counts
 _FIRST_ALPHA, _FIRST_SIGMA = 0.05, 0.1  # a fit without them leaves little for them to explain
 _CLIMBER = Climber(maxiter=100, tol=1e-4)
 
@@ -129,7 +130,7 @@ class Diagnosis:
     @cached_property
     def fit(self) -> Check:
         """Flagged where the counts do not follow the fitted distribution."""
-        table, rows = _part_of(self._problem)
+        table, rows = _part_of(self._problem, _MOST_RESIDUALS)
         found = worst_departure(table, self._point)
         culprits = () if found.row is None else (int(rows[found.row]),)
         return Check(found.statistic, bool(found.is_clear), way=found.way, culprits=culprits)
@@ -166,7 +167,9 @@ class Diagnosis:
         """Judge each kind of scatter given the other, as either can pass for the other alone."""
         wide, counts = self._problem.under(self._all_scatter), self._problem.counts
         start = wide.parameters.adopt(self._point, self._problem.parameters)
-        alpha, sigma, (of_alpha, of_sigma, of_both) = _scatter_gains(_part_of(wide)[0], start)
+        alpha, sigma, (of_alpha, of_sigma, of_both) = _scatter_gains(
+            _part_of(wide, _MOST_CELLS)[0], start
+        )
 
         events = counts.total(counts.count)
         within = 1 + alpha * events / counts.total(counts.count > 0)
@@ -181,9 +184,9 @@ class Diagnosis:
         return Check(of_alpha, bool(needs_alpha), within), Check(of_sigma, bool(needs_sigma), sigma)
 
 
-def _part_of(table: Problem) -> tuple[Problem, Array]:
+def _part_of(table: Problem, cells: int) -> tuple[Problem, Array]:
     """Return a table, or a fair part of a large one, and which of its rows those are."""
-    counts, share = table.counts, _MOST_CELLS / table.likelihood.stats.size
+    counts, share = table.counts, cells / table.likelihood.stats.size
     chosen = fair_sample(counts.n_groups, int(share * counts.n_groups))
     if share > 0.5 or len(chosen) < 100 or not counts.by_group(counts.count)[chosen].any():
         return table, np.arange(len(counts.count))

@@ -19,12 +19,13 @@ from .._search.search import Problem, split_starts
 from .._search.starts import N_USUAL
 
 _WEAK = 25.0  # a gain over one class below this lets the profile have any shape
-_MOST_ANCHORS = 10
+_MOST_ANCHORS, _FEW_ANCHORS = 10, 3  # and where the likelihood is costly
 _ABOVE_FLOOR = 0.01  # a start that ends lower has merely found one class
 _EMPTY_CLASS = 9.0  # pi may fall this many logits below one group's share, where a class is gone
 _BEYOND = 22.0  # log theta this far past any that the data suggests acts as 0 or infinity
 _ON_THE_FACE = 1e-3  # logit pi this near 0 has its mirror image within the limit too
 _SMALL = 4000  # the work for one point up to which the search's own starts are tried again
+_EFFORT = 20_000  # with a group effect, the work of the first step from all starts at one theta
 # More patient than the search, as a maximum that is missed here makes a set too narrow.
 _LOCATE = Climber(em_steps=0, tol=1e-8, pace=1e-3)
 _HELD = Climber(maxiter=100, tol=1e-7, pace=0.01)
@@ -72,7 +73,8 @@ class Profile:
         # A second class that has nothing of its own but its rate is none at theta = 1.
         self.dips_at_one = parameters.can_reorder and not (scale.theta.names or by_class)
 
-        near = leaders(self.likelihood, found, 2 * _MOST_ANCHORS, within=2 * _WEAK)
+        most = _FEW_ANCHORS if self.likelihood.is_costly else 2 * _MOST_ANCHORS
+        near = leaders(self.likelihood, found, most, within=2 * _WEAK)
         self._find_anchors(np.vstack([known_maxima, near]))
         least = 1.0 if problem.counts.exposure is None else problem.counts.exposure.min()
         suggested = np.abs(parameters.log_theta(self.anchors)).max()
@@ -103,12 +105,14 @@ class Profile:
         # Each base gives two starts: one keeps its nu, the other its mu and leaves the edges.
         bases, loosened = self._bases[None], edges.loosened(self.parameters, self._bases)[None]
         others = np.hstack([self._moved(bases, log_theta, 1), self._moved(loosened, log_theta, 0)])
+        if self.likelihood.is_costly and not self._sample:
+            others = others[:, len(self._bases) :]
         if self._sample:  # only the best on the sample are worth all the data
             ends = self._climb_tied(self._sample, others, _HELD)
             best = np.argsort(-ends.loglike.reshape(others.shape[:2]), axis=1)[:, :2, None]
             others = np.take_along_axis(ends.points.reshape(others.shape), best, axis=1)
         starts = np.hstack([self._moved_by_events(near, log_theta), others])
-        return self._curve(starts, _FOLLOW if self._sample else _HELD)
+        return self._curve(starts, _FOLLOW if self._sample or self.likelihood.is_costly else _HELD)
 
     def _curve(self, starts: Array, climber: Climber) -> Curve:
         ends = self._climb_tied(self.likelihood, starts, climber)
@@ -130,7 +134,7 @@ class Profile:
         starts = starts.reshape(len(contest), -1).copy()
         if not parameters.scale.pi.names:  # a class much smaller than one group could not grow back
             starts[:, pi] = starts[:, pi].clip(self._one_group - 1, 1 - self._one_group)
-        return climber(likelihood, starts, constraints)
+        return climber.within(likelihood, _EFFORT, least=2)(likelihood, starts, constraints)
 
     def _moved_by_events(self, points: Array, log_theta: Array) -> Array:
         """Move points to each log theta. The rate that rests on fewer events is the one to give."""
@@ -181,7 +185,9 @@ class Profile:
         constraints = unconstrained(parameters, len(starts), np.zeros(len(starts), np.intp))
         reach = 0 if on_face else -self._pi_limits[0]
         constraints.lower[:, parameters.pi], constraints.upper[:, parameters.pi] = -reach, reach
-        ends = _LOCATE(self.likelihood, starts, constraints)
+        ends = (_FOLLOW if self.likelihood.is_costly else _LOCATE)(
+            self.likelihood, starts, constraints
+        )
         self._meet(ends.points, ends.loglike)
         wanted = ~ends.followed & (ends.loglike > self.floor + _ABOVE_FLOOR)
         wanted[ends.loglike.argmax()] = True

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -19,6 +20,10 @@ from .sufficient import BLOCK_SIZE
 
 _USUAL_NODES = 16  # of the quadrature, for judging the work in advance
 _ROUNDING = 2e-15  # of a sum of many terms, relative to its size
+_COSTLY = 30_000  # cells times nodes, at which one point takes some 20 ms
+
+# Called at every evaluation, by whoever wants to show that work is going on.
+WATCHER: ContextVar[Callable[[], object] | None] = ContextVar("watcher", default=None)
 
 # glibc hands memory back to the system whenever a block's arrays are freed, and getting it again
 # takes a third of an evaluation. Once it has seen one larger array freed, it keeps that much.
@@ -55,6 +60,11 @@ class Likelihood:
     def work(self) -> int:
         """The work of evaluating one point, in cells."""
         return self.stats.size * self._nodes
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether quadrature makes a point so slow that only the likeliest starts can be tried."""
+        return self.parameters.family.group_effect and self.work > _COSTLY
 
     def noise(self, loglike: Array) -> Array:
         """Return the least difference between log-likelihoods that is not numerical error."""
@@ -103,6 +113,8 @@ class Likelihood:
         derivatives: bool = False,
     ) -> tuple[Array, ...]:
         """Sum what each block's E-step gives for each point."""
+        if watcher := WATCHER.get():
+            watcher()
         sums: tuple[Array, ...] = ()
         with np.errstate(all="ignore"):
             for block in self.stats.blocks:
@@ -117,7 +129,8 @@ class Likelihood:
     ) -> Iterator[EStep]:
         """Take the points in batches that stay in cache."""
         size = self.stats.size if len(self.stats.blocks) == 1 else block.size
-        step = max(BLOCK_SIZE // (size * self._nodes), 1)
+        room = 4 * BLOCK_SIZE if self._nodes > 1 else BLOCK_SIZE  # quadrature has more to share
+        step = max(room // (size * self._nodes), 1)
         stacked = table is not None and self.stats.n_tables > 1
         for start in range(0, len(points), step):
             span = slice(start, start + step)

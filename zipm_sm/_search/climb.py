@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ _PATIENCE = 25  # iterations that together gain next to nothing
 _IDLE_PROMISE = 0.1  # a start that stalls while its step promises more than this is at no maximum
 _IDLE_GAIN = 1e-5  # a start that trails is not worth finishing for less
 _JOINING = 0.6  # a step that ends this share of its length from the leader only follows it
+_FINALISTS = 0.2  # the share of a field that may always go on
 
 
 class Maxima(NamedTuple):
@@ -57,12 +58,16 @@ class Climber:
     A start has converged when its next Newton step would gain less than `tol`. It gives way to
     the leader of its contest when that step would close less than the share `pace` of the gap:
     it is then at a lower maximum, or creeping along the plateau where the classes are alike.
+
+    Where steps are costly, only the most promising starts of a contest take them: `field` take
+    the first, and half as many every two steps later.
     """
 
     em_steps: int = 1
     maxiter: int = MAXITER
     tol: float = TOL
     pace: float = 0.06
+    field: float = np.inf
 
     def __call__(self, likelihood: Likelihood, starts: Array, constraints: Constraints) -> Maxima:
         """Climb from each start to a local maximum. No step lowers the likelihood."""
@@ -70,6 +75,12 @@ class Climber:
             starts = constraints.clip(starts, likelihood.parameters)
             points, trace = self._approach(likelihood, starts, constraints)
             return self._newton(likelihood, points, list(trace), constraints)
+
+    def within(self, likelihood: Likelihood, effort: float, least: int) -> Climber:
+        """Return a climber whose first step takes about so much work, given a group effect."""
+        if not likelihood.parameters.family.group_effect:
+            return self
+        return replace(self, field=max(effort / likelihood.work, least))
 
     def _approach(
         self, likelihood: Likelihood, points: Array, constraints: Constraints
@@ -89,6 +100,7 @@ class Climber:
         converged, followed = np.zeros((2, size), bool)
         rows: Array = np.arange(size)  # of the starts that are still climbing
         state = newton.state_at(likelihood, points, constraints.table, radius=np.ones(size))
+        room = self.field
         while True:
             trace.append(np.full(size, np.nan))
             trace[-1][rows] = loglike[rows] = state.loglike
@@ -107,6 +119,10 @@ class Climber:
                 gap = loglike[leaders] - state.loglike
                 followed[rows] = follows = (gap > 0) & _heads_for(step, ends[leaders])
                 stops |= follows | (step.gain < self.pace * gap + _IDLE_GAIN * (gap > 0))
+                if len(rows) > room:
+                    promise = np.where(stops, -np.inf, state.loglike + step.gain)
+                    stops |= (gap > 0) & (_ranks(constraints.contest, promise) >= room)
+                room = max(room / np.sqrt(2), _FINALISTS * self.field)
             if stops.any():
                 ends[rows] = np.where(last[:, None], step.target, state.points)
                 loglike[rows] += np.where(last, step.gain, 0)
@@ -130,6 +146,11 @@ class Climber:
 def _heads_for(step: Step, places: Array) -> Array:
     """Tell which steps end much nearer to their place than they are long."""
     return np.maximum.reduce(np.abs(step.target - places), 1) < _JOINING * step.length
+
+
+def _ranks(contests: Array, values: Array) -> Array:
+    """Return how many of its contest have a higher value than each start."""
+    return ((contests[:, None] == contests) & (values > values[:, None])).sum(axis=1)
 
 
 def best_of(contests: Array, loglike: Array) -> Array:

@@ -45,6 +45,7 @@ from .thresholds import (
 
 _LARGE = 4000  # the work for one point, from which a sample is searched first
 _BUDGET = 100_000  # the work for one point times the starts, where covariates call for more
+_EFFORT = 400_000  # with a group effect, the work of the first step from all starts
 _MOST_STARTS = 72
 _MANY_SLOPES = 50  # from here the Hessians set the time, and the first few starts must do
 _N_LEADERS = 3  # the maxima of a smaller model that a search builds on
@@ -52,6 +53,7 @@ _MOST_ROUNDS = 10
 # After a sample, a start is dropped if on all the data it trails the best by more than this for
 # each group that a sampled one stands for, plus this share of what the last class gains.
 _MARGIN, _MARGIN_SHARE = 15.0, 0.3
+_ROUGH = Climber(maxiter=12, tol=0.02)
 
 
 class Problem(Table):
@@ -96,15 +98,23 @@ class Problem(Table):
 def search(problem: Problem, n_starts: int | None = None, climber: Climber | None = None) -> Search:
     """Find the maximum of a table. Given `n_starts`, that many cuts climb on all its data."""
     likelihood, climber = problem.likelihood, climber or Climber()
+    if n_starts is None:
+        climber = climber.within(likelihood, _EFFORT, least=10)
     if n_starts is None and (start := clear_start(likelihood)) is not None:
         found = contest(likelihood, start[None, None], climber)
     elif n_starts is None and (sample := problem.sample):
         starts = _after_sample(likelihood, sample)
         found = contest(likelihood, starts[None], replace(climber, em_steps=0))
+        if problem.family.by_class and _is_below(problem, found, problem.smaller[0]):
+            found = rematch(likelihood, found, next(_from_smaller(problem)), climber)
     else:
         starts = np.vstack([_own_starts(problem, n_starts), *_from_smaller(problem)])
         found = _refined(likelihood, contest(likelihood, starts[None], climber), climber)
     return against_fewer(likelihood, found, problem.fewer.best) if problem.fewer else found
+
+
+def _is_below(problem: Problem, found: Search, other: Problem) -> bool:
+    return bool(found.loglike[0] + problem.constant < other.best.loglike[0] + other.constant)
 
 
 def _own_starts(problem: Problem, number: int | None) -> Array:
@@ -121,8 +131,23 @@ def _own_starts(problem: Problem, number: int | None) -> Array:
 
 
 def rough_search(problem: Problem) -> tuple[Array, float]:
-    """Return a high point and its log-likelihood, for a check that needs no more than that."""
-    return problem.best.points[0], float(problem.best.loglike[0])
+    """Return a high point and its log-likelihood, for a check that needs no more than that.
+
+    It splits the best fit with one class fewer, and builds on no other model.
+    """
+    likelihood, fewer = problem.likelihood, problem.fewer
+    assert fewer is not None
+    parents = edges.restartable(fewer.parameters, fewer.best.points)
+    bases = bases_from(problem.parameters, fewer.parameters, parents)
+    starts = split_starts(likelihood, bases, N_BEST_CUTS)
+    if sample := problem.sample:  # its best, and whichever cuts of all the data begin highest
+        loglike = np.nan_to_num(likelihood.loglike(starts), nan=-np.inf)
+        found_there = edges.restartable(problem.parameters, rough_search(sample)[0])
+        starts = np.vstack([found_there, starts[loglike.argmax()]])
+    found = contest(
+        likelihood, _unique(starts)[None], _ROUGH.within(likelihood, _EFFORT / 10, least=5)
+    )
+    return found.points[0], float(found.loglike[0])
 
 
 def search_stack(likelihood: Likelihood) -> Search:
@@ -165,7 +190,7 @@ def _affordable(likelihood: Likelihood) -> int:
     finds them at a tenth of the cost.
     """
     parameters = likelihood.parameters
-    if parameters.n_slopes >= _MANY_SLOPES:
+    if parameters.n_slopes >= _MANY_SLOPES or likelihood.is_costly:
         return N_BEST_CUTS
     is_rugged = parameters.n_classes > 2 or parameters.n_slopes > width(parameters.rate_slopes)
     if not is_rugged and (parameters.family.group_effect or not parameters.n_slopes):
@@ -186,6 +211,8 @@ def _refined(likelihood: Likelihood, found: Search, climber: Climber) -> Search:
     parameters = likelihood.parameters
     if parameters.n_classes <= 2 and not parameters.n_slopes:
         return found  # the rankings would be the same
+    if likelihood.is_costly:
+        return found  # the model without a group effect has done so
     if parameters.n_classes == 1 and not parameters.scale.eps.names:
         return found
     for _ in range(_MOST_ROUNDS):
