@@ -5,7 +5,7 @@ from multiprocessing import get_context
 import pytest
 from numpy.testing import assert_array_equal
 
-from zipm_sm import _parallel
+from zipm_sm import ZIPM, _parallel, simulate
 
 
 def resampled(results, executor):
@@ -43,3 +43,14 @@ def test_progress_shows_on_long_runs_only(clear_fit, capsys, monkeypatch):
     assert "Resampling" in capsys.readouterr().err
     monkeypatch.setitem(sys.modules, "tqdm", None)
     assert_array_equal(clear_fit.bootstrap(5, rng=0)[2], shown)
+
+
+def test_a_long_fit_and_a_long_summary_show_progress(capsys, monkeypatch):
+    data = simulate(20, 4, 0.3, 12, 4, 0.8, rng=0)
+    ZIPM(data["count"], groups=data["group"]).fit().summary()
+    assert capsys.readouterr().err == ""
+    monkeypatch.setattr(_parallel, "_QUIET_SECONDS", 0)
+    results = ZIPM(data["count"], groups=data["group"]).fit()
+    assert "Fitting" in capsys.readouterr().err
+    results.summary()
+    assert "Checking" in capsys.readouterr().err

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ._arguments import generator, whole_number
 from ._inference.resample import Replicates, Resampler
+from ._likelihood.likelihood import WATCHER
 
 Outcome = TypeVar("Outcome")
 
@@ -47,9 +50,56 @@ def run(
             f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}. "
             "For a Dask client, pass client.get_executor()."
         )
+    bar = _bar(outcomes, label, len(arguments[0]), unit, _QUIET_SECONDS)
+    # One job may be long, so the bar's clock runs on within it.
+    with _watched_by(lambda: hasattr(bar, "update") and bar.update(0)):
+        return list(bar)
+
+
+@contextmanager
+def progress(label: str) -> Iterator[None]:
+    """Show that work goes on, once it has taken long. The outermost of several is the one shown."""
+    if WATCHER.get():
+        yield
+        return
+    ticker = _Ticker(label)
+    try:
+        with _watched_by(ticker):
+            yield
+    finally:
+        if ticker.bar is not None:
+            ticker.bar.close()
+
+
+@contextmanager
+def _watched_by(watcher: Callable[[], object]) -> Iterator[None]:
+    token = WATCHER.set(watcher)
+    try:
+        yield
+    finally:
+        WATCHER.reset(token)
+
+
+class _Ticker:
+    """Counts evaluations of the likelihood. How many are needed cannot be told in advance."""
+
+    def __init__(self, label: str) -> None:
+        self.bar: Any = None
+        self._label, self._due = label, time.monotonic() + _QUIET_SECONDS
+
+    def __call__(self) -> None:
+        if self.bar is not None:
+            self.bar.update()
+        elif time.monotonic() > self._due:
+            self.bar, self._due = _bar(None, self._label, None, "step", 0), np.inf
+
+
+def _bar(
+    items: Iterable[Any] | None, label: str, total: int | None, unit: str, delay: float
+) -> Any:
+    """Return a tqdm bar, or the items as they are if that is not installed."""
     try:
         from tqdm import tqdm
     except ImportError:
-        return list(outcomes)
-    total = len(arguments[0])
-    return list(tqdm(outcomes, label, total, leave=False, unit=unit, delay=_QUIET_SECONDS))
+        return items
+    return tqdm(items, label, total, leave=False, unit=unit, delay=delay, miniters=0)

@@ -17,6 +17,7 @@ from .._inference.dispersion import Dispersion, dispersion
 from .._inference.profile import Profile
 from .._input.columns import plain
 from .._likelihood.counts import Array
+from .._parallel import progress
 from .._present import fit_words
 from .._search import edges
 from .._search.contest import Search
@@ -73,6 +74,7 @@ class Findings:
         """Whether what is not kept can still be worked out."""
         return self.fit.spec.rows is not None
 
+    @progress("Fitting")
     def search_report(self) -> dict[str, Any]:
         """Return ``mle_retvals``."""
         if self.kept.search_report is None and self._search:
@@ -89,6 +91,7 @@ class Findings:
             self.kept.model_based = model_based(spec.problem.likelihood, estimate.point)
         return self.kept.model_based
 
+    @progress("Fitting")
     def null_loglike(self) -> float:
         """Return the log-likelihood of the same model without covariates."""
         spec = self.fit.spec
@@ -105,6 +108,7 @@ class Findings:
             self.kept.dispersion = dispersion(self.fit.spec.problem, self.fit.estimate.point)
         return self.kept.dispersion
 
+    @progress("Checking")
     def check(self, name: str) -> Check:
         """Return one of the checks. One that went with the data has no statistic."""
         if name not in self.kept.checks and (self.has_rows or not self.kept.checks):
@@ -134,6 +138,7 @@ class Findings:
             self.kept.sets[alpha] = [(low, high) for low, high in pieces]
         return list(self.kept.sets[alpha])
 
+    @progress("Profiling")
     def walk(self, z: float) -> Walk:
         """Return the set of log theta for a normal quantile, from the highest point it meets."""
         while z not in self._walks:
@@ -141,6 +146,7 @@ class Findings:
             self.look_at_profile()
         return self._walks[z]
 
+    @progress("Profiling")
     def profile_loglike(self, log_theta: Array) -> Array:
         """Return the profile. It builds on the 95% set, so that the two cannot disagree."""
         trail = self.walk(normal_quantile(0.05)).trail

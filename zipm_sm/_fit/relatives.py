@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from .._likelihood.counts import Array
-from .._parallel import run
+from .._parallel import progress, run
 from .._search.climb import MAXITER, TOL
 from .._search.contest import Search
 from .._search.search import search_from
@@ -30,6 +30,7 @@ class Outcome(NamedTuple):
         return Findings(Fit(spec, self.estimate), self.kept, self.search, quiet)
 
 
+@progress("Fitting")
 def fit_relative(spec: Specification, errors: Errors, start: Array | None = None) -> Outcome:
     """Fit a model by the default search, or else from one point."""
     found = spec.problem.best if start is None else search_from(spec.problem, start[None])

@@ -13,7 +13,7 @@ from .._exceptions import NotApplicableError, warn
 from .._inference.diagnosis import edge_statistic
 from .._inference.resample import Resampler
 from .._likelihood.counts import Array
-from .._parallel import replicate
+from .._parallel import progress, replicate
 from .._present import fit_words
 from .._saved import Saved
 from .._search.contest import SAME_HEIGHT
@@ -72,6 +72,7 @@ def mixture(problem: Problem, nrep: int, rng: Any, executor: Executor | None) ->
     return _simulated(2 * float(fits.gain[0]), simulated, null, method)
 
 
+@progress("Fitting")
 def on_edge(problem: Problem, option: str, null: str, n_slopes: int = 0) -> ModelTest:
     """Test that an option of the family is not needed. `n_slopes` parameters go with it."""
     statistic, family = edge_statistic(problem, option), problem.family

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._fit.estimate import Fit
 from .._fit.findings import Findings
+from .._parallel import progress
 from .._present import fit_words
 from .._present.summary import Summary, Table, figure, header_table, limit_headers
 from . import caveats, misfits
@@ -34,6 +35,7 @@ class Content:
     notes: list[str]
 
 
+@progress("Checking")
 def mixture_content(
     findings: Findings, normal: dict[str, Interval], alpha: float, profile: bool
 ) -> Content:
@@ -81,7 +83,10 @@ def _add_profile(content: Content, findings: Findings, alpha: float) -> None:
     label = "profile (model-based)" if robust else "profile"
     content.intervals += [("and" if i else label, piece) for i, piece in enumerate(pieces)]
     has_classes = not caveats.classes_are_weak(findings.fit) and pieces != [(0, np.inf)]
-    if findings.fit.spec.focal == "rare" and has_classes and pieces[0][0] < 1 < pieces[-1][1]:
+    spec = findings.fit.spec
+    if has_classes and spec.family.by_class and any(low <= 1 <= high for low, high in pieces):
+        content.notes.append(fit_words.INCLUDES_ONE)
+    elif has_classes and spec.focal == "rare" and pieces[0][0] < 1 < pieces[-1][1]:
         content.notes.append(fit_words.BOTH_SIDES)
     if robust:
         content.notes.append(fit_words.MODEL_BASED_PROFILE)

@@ -15,6 +15,7 @@ from .._fit.findings import Findings
 from .._fit.maximum import searched_estimate
 from .._guide import caveats
 from .._likelihood.counts import Array
+from .._parallel import progress
 from .._posterior.mile import MileResults, mile_results
 from .._posterior.sampled import SampledPosterior, sample, target_notes
 from .._results.base import RateResultsWrapper
@@ -179,6 +180,7 @@ class Mixture(MixtureData):
         self._spec.need_two_classes("fit_bayes")
         return sample(self._spec, prior, draws, chains, rng)
 
+    @progress("Fitting")
     def _search(self, start: Array | None, n_starts: int | None, climber: climb.Climber) -> Search:
         problem, parameters = self._spec.problem, self._spec.parameters
         if start is None:

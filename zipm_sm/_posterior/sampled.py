@@ -19,6 +19,7 @@ from .._fit.specification import Specification
 from .._inference.dispersion import dispersion
 from .._input.columns import plain
 from .._likelihood.counts import Array, fair_sample
+from .._parallel import progress
 from .._present import bayes_words, fit_words
 from .._present.summary import Table, figure, header_table, limit_headers
 from .._saved import state
@@ -192,6 +193,7 @@ def _arviz_names(names: list[str]) -> dict[str, str]:
     return found
 
 
+@progress("Sampling")
 def sample(
     spec: Specification, prior: Prior | None, draws: int, n_chains: int, rng: Any
 ) -> SampledPosterior:

@@ -60,6 +60,10 @@ NOT_AT_MAXIMA = (
     "trusted. Refit with more n_starts."
 )
 NEGATIVE_LIMIT = "The delta interval reaches below 0, where theta cannot be. Do not use it."
+INCLUDES_ONE = (
+    "The profile set includes 1: the classes may differ in their scatter or their losses alone, "
+    "and the data do not show that their rates differ."
+)
 BOTH_SIDES = (
     "The profile set lies on both sides of 1: the data cannot tell which class is rarer, so "
     "theta and 1/theta are both plausible, and the delta and log intervals show only one. To "

@@ -64,7 +64,8 @@ class Table(SimpleTable):
             widths = [width + min(spare, 4) for width in widths]
             widths[0] = max(WIDTH - sum(widths[1:]), _LEAST_ROOM)
         else:
-            widths[1], widths[2] = max(WIDTH // 2 - widths[0], _LEAST_ROOM), widths[2] + 1
+            widths[1] = max(WIDTH // 2 - widths[0], min(widths[1], 2 * _LEAST_ROOM))
+            widths[2] += 1
             widths[3] = max(WIDTH - sum(widths[:3]), _LEAST_ROOM)
         lines = [line.center(WIDTH) for line in textwrap.wrap(self.title, WIDTH)] + ["=" * WIDTH]
         for i, row in enumerate(cells):
