@@ -160,3 +160,50 @@ def class_follows_a_covariate(rng, slope=2.0):
     rate = np.where(rng.random(20) < special.expit(slope * w - 0.5), 6, 3)
     count = rng.poisson(rate[site]) * (rng.random(80) < 0.8)
     return pd.DataFrame({"site": site, "w": w[site], "count": count})
+
+
+def classes_table(rng, sites, visits, shares, rates, eps=0.8, alpha=0.1, sigma=0.15, psi=1.0):
+    """Return counts from any number of classes. Each of eps, alpha and sigma may go by class."""
+    member, group = rng.choice(len(rates), sites, p=shares), np.arange(sites).repeat(visits)
+    eps, alpha, sigma = (np.resize(one, len(rates))[member] for one in (eps, alpha, sigma))
+    rate = np.take(rates, member) * rng.lognormal(0, sigma) * (rng.random(sites) < psi)
+    size = 1 / np.maximum(alpha, 1e-9)[group]
+    count = rng.poisson(rate[group] * rng.gamma(size, 1 / size))
+    count *= rng.random(len(group)) < eps[group]
+    return pd.DataFrame({"count": count, "group": group, "member": member[group]})
+
+
+def binomial_table(rng):
+    """Return two classes of binomial counts with means 6 and 2, which scatter too little."""
+    group = np.arange(40).repeat(8)
+    trials = np.where(rng.random(40) < 0.3, 7.5, 2.5)[group] + rng.choice([-0.5, 0.5], 320)
+    count = rng.binomial(trials.astype(int), 0.8) * (rng.random(320) < 0.8)
+    return pd.DataFrame({"count": count, "group": group})
+
+
+def outlying_table(rng):
+    """Return two classes, and group 0 at 8 times the high one's rate."""
+    data = classes_table(rng, 40, 8, [0.3, 0.7], [15, 5])
+    data.loc[:7, "count"] = classes_table(rng, 1, 8, [1], [120])["count"]
+    return data
+
+
+def factor_table(rng):
+    """Return very scattered counts with a factor of three levels, which can mimic the class."""
+    n_groups = rng.integers(90, 150)
+    group = np.arange(n_groups).repeat(rng.integers(1, 5))
+    level = (
+        rng.integers(3, size=n_groups)[group]
+        if rng.random() < 0.5
+        else rng.integers(3, size=len(group))
+    )
+    log_rate = (
+        rng.normal(2.5, rng.uniform(0.7, 1.5), n_groups)[group] + rng.normal(0, 0.5, 3)[level]
+    )
+    count = rng.poisson(np.exp(log_rate) * rng.gamma(1.5, 1 / 1.5, len(group)))
+    return {
+        "endog": count,
+        "exog": np.eye(3)[level, 1:],
+        "groups": group,
+        "exposure": np.ones(len(group)),
+    }

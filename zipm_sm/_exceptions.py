@@ -36,7 +36,7 @@ def warn(message: str, category: type[Warning] = ZIPMWarning) -> None:
     """Issue a warning that points at the user's own line."""
     level = 1
     frame: FrameType | None = sys._getframe()
-    inside = ("zipm_sm", "statsmodels", "functools")
+    inside = ("zipm_sm", "statsmodels", "functools", "contextlib", "tqdm")
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in inside:
         level, frame = level + 1, frame.f_back
     warnings.warn(message, category, stacklevel=level)

@@ -2,12 +2,17 @@
 
 import argparse
 import os
+import shutil
+import subprocess
+import tempfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from zipm_sm import simulate
 
@@ -34,12 +39,14 @@ def median_times(*jobs, seconds=3.0):
 
 def in_parallel(function, cases):
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # read by the workers, which fill the cores already
-    with ProcessPoolExecutor(mp_context=get_context("spawn"), initializer=quiet) as pool:
+    workers = int(os.environ.get("WORKERS", os.cpu_count()))
+    with ProcessPoolExecutor(workers, get_context("spawn"), quiet) as pool:
         return list(pool.map(function, cases, chunksize=5))
 
 
 def quiet():
     warnings.simplefilter("ignore")
+    os.environ["TQDM_DISABLE"] = "1"
 
 
 def verdict(met):
@@ -54,3 +61,20 @@ def options(description, parts=(), **numbers):
         parser.add_argument(f"--{name}", type=int, default=default)
     quiet()
     return parser.parse_args()
+
+
+def has_r(package):
+    probe = ["Rscript", "-e", f"library({package})"]
+    if shutil.which("Rscript") and not subprocess.run(probe, capture_output=True).returncode:
+        return True
+    print(f"{package} is skipped: it needs Rscript and that R package.")
+    return False
+
+
+def in_r(script, columns):
+    """Run a script on a frame called data, and return the numbers that it prints."""
+    with tempfile.TemporaryDirectory() as folder:
+        data, path = Path(folder, "counts.csv"), Path(folder, "fit.R")
+        pd.DataFrame(columns).to_csv(data, index=False)
+        path.write_text(f"data <- read.csv(commandArgs(TRUE)[1])\n{script}")
+        return list(map(float, subprocess.check_output(["Rscript", path, data]).split()))

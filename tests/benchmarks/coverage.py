@@ -5,7 +5,9 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from tests.tables import class_follows_a_covariate
 from zipm_sm import ZIPM, simulate
+from zipm_sm._guide import caveats
 
 from .common import TRUTH, in_parallel, options, table, verdict
 
@@ -80,6 +82,23 @@ def slopes(runs):
     print("92-97%:", verdict(found.between(92, 97).all()), flush=True)
 
 
+def shares_run(case):
+    data = class_follows_a_covariate(np.random.default_rng([14, *case]), case[0])
+    results = ZIPM.from_formula(
+        "count ~ 1", data, groups="site", pi_formula="w", focal="high"
+    ).fit()
+    is_separated = "separate" in " ".join(caveats.edges(results._fit))
+    return {"slope": case[0], "separated": is_separated, "covers": holds(*results.theta_conf_set())}
+
+
+def shares(runs):
+    found = pd.DataFrame(in_parallel(shares_run, product((0, 2, 50), range(4 * runs))))
+    print("A covariate on pi, 20 sites by 4 visits:")
+    for by in ("slope", "separated"):
+        covers = found.groupby(by)["covers"].agg(["size", "mean"])
+        print(covers.round(3), f"91% each: {verdict(covers['mean'].min() >= 0.91)}", sep="\n")
+
+
 def bootstrap_run(case):
     days, sites, pi, run = case
     rng = np.random.default_rng([10, sites, run])
@@ -128,6 +147,7 @@ if __name__ == "__main__":
         "grid": grid,
         "labels": labels,
         "slopes": slopes,
+        "shares": shares,
         "bootstrap": bootstrap,
         "tests": tests,
     }

@@ -6,6 +6,7 @@ model must also reach what the models inside it do.
 """
 
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,15 @@ from tests import family_oracle, oracles, tables
 from tests.long_search import by_our_optimiser, by_smaller_models, random_starts
 from zipm_sm import ZIPM, PoissonMixture
 
-from .common import in_parallel, options, verdict
+from .common import has_r, in_parallel, in_r, options, verdict
 
 PAPER = ["small"] * 9 + ["covariates"] * 3 + ["scattered"] * 6 + ["rare class"] * 2
+FLEXMIX = """
+suppressMessages(library(flexmix)); set.seed(1)
+fit <- function() logLik(flexmix({formula} | site, data, k = {k}, control = list(minprior = 0),
+                                 model = FLXMRglm(family = "poisson")))
+cat(format(max(replicate(20, tryCatch(fit(), error = function(e) -Inf))), digits = 15))
+"""
 
 
 def paper_case(seed):
@@ -55,6 +62,49 @@ def options_case(seed):
     named = [chosen[role] for role in ("labels", "freq_weights") if role in chosen]
     loglike = oracle(data[["count", "site", "x", "v", "w", *named]], chosen.get("labelled"))
     return "with pi_formula" if "pi_formula" in chosen else "without", model, loglike
+
+
+def factor_case(seed):
+    data = tables.factor_table(np.random.default_rng([14, seed]))
+    columns = dict(zip(("x1", "x2"), data["exog"].T, strict=True))
+
+    def loglike(params, roughly=False):
+        pi, mu, nu = (params[name] for name in ("pi", "mu", "nu"))
+        arrays = [data[name] for name in ("endog", "groups", "exposure", "exog")]
+        return oracles.group_loglikes([pi, 1, mu, nu, *map(params.get, columns)], *arrays).sum()
+
+    return "a factor", PoissonMixture(**data), loglike
+
+
+def classes_case(seed):
+    rng = np.random.default_rng([15, seed])
+    data, (model, options) = tables.varied_table(rng), tables.random_scatter(rng)
+    n_classes = (2, 2, 1, 3, 3, 4)[seed % 6]
+    may_differ = model is not PoissonMixture or options["group_effect"]
+    by_class = bool(may_differ and (n_classes == 2 or (n_classes == 3 and rng.random() < 0.5)))
+    model = model.from_formula(
+        "count ~ 1", data, groups="site", n_classes=n_classes, by_class=by_class, **options
+    )
+    return f"{n_classes} classes" + ", by class" * by_class, model, oracle(data[["count", "site"]])
+
+
+def against_flexmix(tables_each):
+    """Hold Poisson fits of three and four classes to the best of 20 flexmix starts."""
+    if not has_r("flexmix"):
+        return
+    leads = []
+    for seed, n_classes in product(range(tables_each), (3, 4)):
+        data = tables.varied_table(np.random.default_rng([17, seed]))[["count", "site", "x"]]
+        formula = "count ~ x" if seed % 2 else "count ~ 1"
+        (theirs,) = in_r(FLEXMIX.format(formula=formula, k=n_classes), data)
+        slopes = {"theta_formula": "x"} if seed % 2 else {}
+        model = PoissonMixture.from_formula(
+            formula, data, groups="site", n_classes=n_classes, **slopes
+        )
+        leads.append(model.fit().llf - theirs)
+    leads = np.array(leads)
+    print(f"Of {len(leads)} fits, {(leads > 0.01).sum()} are above flexmix's and", end=" ")
+    print(f"{(leads < -1e-4).sum()} below; none:", verdict(leads.min() > -1e-4))
 
 
 def oracle(data, labelled="sample"):
@@ -117,7 +167,10 @@ def report(case, seeds):
 
 
 if __name__ == "__main__":
-    parts = {"paper": paper_case, "scatter": scatter_case, "options": options_case}
-    chosen = options(__doc__, list(parts), paper=2000, scatter=400, options=400)
+    sizes = {"paper": 2000, "factor": 200, "scatter": 400, "options": 400, "classes": 180}
+    chosen = options(__doc__, [*sizes, "flexmix"], **sizes, flexmix=10)
     for part in chosen.only:
-        report(parts[part], range(getattr(chosen, part)))
+        if part == "flexmix":
+            against_flexmix(chosen.flexmix)
+        else:
+            report(globals()[f"{part}_case"], range(getattr(chosen, part)))

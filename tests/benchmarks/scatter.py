@@ -1,85 +1,123 @@
-"""Coverage and false discoveries where counts scatter more than the paper's model allows."""
+"""Coverage of widen()'s set, and how often its notes are right, on counts that scatter."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from zipm_sm import ZINBM, ZIPM, simulate
+from tests import tables
+from zipm_sm import ZIPM, PoissonMixture
+from zipm_sm._fit.estimate import Errors
+from zipm_sm._fit.relatives import fit_relative
 
 from .common import in_parallel, options, verdict
 
-COLUMNS = ["visits", "sites", "theta", "alpha", "sigma", "effects", "psi", "nu"]
+USUAL = {"sites": 40, "visits": 8, "shares": (0.3, 0.7), "rates": (15, 5)}
+LOW = {"sites": 60, "rates": (4.5, 1.5)}
+SINGLE = {"sites": 1000, "visits": 1, "rates": (20, 4)}
+
+
+def alike(visits, sites, theta, alpha, sigma, nu=5, **more):
+    design = {"visits": visits, "sites": sites, "shares": (0.25, 0.75), "rates": (theta * nu, nu)}
+    return {**design, "eps": 0.7, "alpha": alpha, "sigma": sigma, **more}
+
+
+# Each row changes USUAL, and the defaults of tables.classes_table. Pairs give the high class first.
 ROWS = [
-    (10, 40, 2, 0, 0, "normal", 1, 5),
-    (10, 40, 2, 0.2, 0, "normal", 1, 5),
-    (20, 80, 2, 0.5, 0, "normal", 1, 5),
-    (10, 40, 3, 0, 0.25, "normal", 1, 5),
-    (10, 40, 3, 0.2, 0.25, "normal", 1, 5),
-    (10, 100, 3, 0.2, 0.25, "normal", 1, 5),
-    (4, 40, 4, 0.3, 0.3, "normal", 1, 5),
-    (10, 40, 2, 0.2, 0.3, "normal", 1, 5),
-    (10, 40, 3, 0.2, 0.25, "gamma", 1, 5),
-    (6, 60, 5, 0.3, 0.4, "gamma", 1, 5),
-    (10, 40, 3, 0, 0.2, "gamma", 1, 5),
-    (10, 40, 3, 0, 0, "normal", 0.67, 5),
-    (6, 60, 4, 0.2, 0.25, "normal", 0.8, 5),
-    (6, 40, 4, 0.2, 0.25, "gamma", 0.8, 5),
-    (6, 50, 6, 0.3, 0.3, "normal", 1, 1.5),
-    (6, 20, 5, 0.2, 0.3, "normal", 1, 10),
+    {},
+    LOW,
+    {"sites": 80, "rates": (20, 5), "sigma": 0.3, "gamma": True},
+    {"sites": 20, "visits": 4, "rates": (20, 5), "sigma": 0.25},
+    {**LOW, "eps": (0.9, 0.5)},
+    {**LOW, "eps": (0.8, 0.65)},
+    {**LOW, "loss_follows_rate": True},
+    {"alpha": (1, 0.02)},
+    {"alpha": (0.4, 0.1)},
+    {"sites": 60, "rates": (20, 5), "sigma": (0.5, 0.1)},
+    SINGLE,
+    {**SINGLE, "eps": 1, "alpha": (0.3, 0.05)},
+    {**LOW, "eps": (0.9, 0.5), "labelled": 1},
+    {"alpha": (0.4, 0.1), "labelled": 0.2},
+    alike(10, 40, 2, 0, 0),
+    alike(10, 40, 2, 0.2, 0),
+    alike(20, 80, 2, 0.5, 0),
+    alike(10, 40, 3, 0, 0.25),
+    alike(10, 40, 3, 0.2, 0.25),
+    alike(10, 100, 3, 0.2, 0.25),
+    alike(4, 40, 4, 0.3, 0.3),
+    alike(10, 40, 2, 0.2, 0.3),
+    alike(10, 40, 3, 0.2, 0.25, gamma=True),
+    alike(6, 60, 5, 0.3, 0.4, gamma=True),
+    alike(10, 40, 3, 0, 0.2, gamma=True),
+    alike(10, 40, 3, 0, 0, psi=0.67),
+    alike(6, 60, 4, 0.2, 0.25, psi=0.8),
+    alike(6, 40, 4, 0.2, 0.25, psi=0.8, gamma=True),
+    alike(6, 50, 6, 0.3, 0.3, nu=1.5),
+    alike(6, 20, 5, 0.2, 0.3, nu=10),
 ]
-SIZES = [(4, 15), (10, 15), (4, 40), (10, 40), (4, 200), (10, 200)]
+SIZES = [(4, 15), (10, 15), (4, 40), (10, 40), (4, 200), (10, 200), (1, 300), (1, 1000)]
 
 
-def fit(model, data, **chosen):
-    return model(data["count"], groups=data["group"], focal="high", **chosen).fit()
+def draw(rng, gamma=False, loss_follows_rate=False, **truth):
+    """Return a table. In the two odd kinds, each site is a class with a rate of its own."""
+    if not (gamma or loss_follows_rate):
+        return tables.classes_table(rng, **truth)
+    sites, sigma = truth.pop("sites"), truth.pop("sigma", 0.15)
+    shape = 1 / np.expm1(sigma**2)  # the same coefficient of variation, skewed the other way
+    effects = rng.gamma(shape, 1 / shape, 5000) if gamma else rng.lognormal(0, sigma, 5000)
+    rates = np.outer(truth.pop("rates"), effects).ravel()
+    shares = np.repeat(truth.pop("shares"), 5000) / 5000
+    if loss_follows_rate:
+        truth["eps"] = special.expit(1.5 * np.log(rates / 1.5))
+    return tables.classes_table(rng, sites, shares=shares, rates=rates, sigma=0, **truth)
 
 
-def widest(data):
-    silent = not data.groupby("group")["count"].sum().all()
-    return fit(ZINBM, data, group_effect=True, empty_groups=silent)
+def fit(data, model=ZIPM, **chosen):
+    chosen = chosen or {"focal": "high"}
+    return model(data["count"], groups=data["group"], **chosen).fit()
 
 
 def coverage_run(case):
     row, run = case
-    visits, sites, theta, alpha, sigma, effects, psi, nu = ROWS[row]
-    rng, hidden = np.random.default_rng([6, row, run]), None
-    if effects == "gamma":  # with the same coefficient of variation, and skewed the other way
-        shape = 1 / np.expm1(sigma**2)
-        hidden, sigma = rng.gamma(shape, 1 / shape, sites).repeat(visits), 0
-    truth = {"alpha": alpha, "sigma": sigma, "psi": psi}
-    data = simulate(sites, visits, 0.25, theta * nu, nu, 0.7, hidden, rng, **truth)
-    empties = {False, not data.groupby("group")["count"].sum().all()}
-    ladder = [
-        fit(model, data, group_effect=effect, empty_groups=empty)
-        for empty, model, effect in product(sorted(empties), (ZIPM, ZINBM), (False, True))
-    ]
-
-    def holds(*pieces):
-        return any(low <= theta <= high for low, high in pieces)
-
-    robust = ladder[0].model.fit(cov_type="robust")
-    return {
-        "row": row,
-        "ZIPM": holds(*ladder[0].theta_conf_set()),
-        "ZIPM robust": holds(robust.theta_conf_int(method="log")),
-        "by AIC": holds(*min(ladder, key=lambda one: one.aic).theta_conf_set()),
-        "widest": holds(*ladder[-1].theta_conf_set()),
-        "widest unbounded": ladder[-1].theta_conf_set()[-1][1] == np.inf,
-    }
+    truth = {**USUAL, **ROWS[row]}
+    labelled, theta = truth.pop("labelled", 0), np.divide(*truth["rates"])
+    data = draw(np.random.default_rng([6, row, run]), **truth)
+    labels = (data["member"] == 0).where(data["group"] < labelled * truth["sites"])
+    model = PoissonMixture if truth.get("eps") == 1 else ZIPM
+    first = fit(data, model, **({"labels": labels} if labelled else {}))
+    wide = first.widen()
+    spec = wide._fit.spec
+    spec = spec.relative(replace(spec.family, by_class=()))  # widen() has searched it already
+    shared = wide._host.results_of_relative(fit_relative(spec, Errors()).findings(spec))
+    found = {"row": row}
+    for name, results in {"first": first, "shared": shared, "widen": wide}.items():
+        pieces = results.theta_conf_set()
+        found[name] = 100 * any(low <= theta <= high for low, high in pieces)
+        found[f"{name} width"] = pieces[-1][1] / (pieces[0][0] or np.float64(0))
+    return found
 
 
 def coverage(runs):
-    found = pd.DataFrame(in_parallel(coverage_run, product(range(len(ROWS)), range(runs))))
-    rows = found.groupby("row").mean() * 100
-    print(pd.DataFrame(ROWS, columns=COLUMNS).join(rows.round(1)).to_string(index=False))
-    print(f"All {len(found)} runs:", rows.mean().round(1), sep="\n")
-    print("Widest model, 93-97.5% overall:", verdict(93 <= rows["widest"].mean() <= 97.5))
-    print("Widest model, 92% on each row:", verdict(rows["widest"].min() >= 92), flush=True)
+    found = []
+    for row, changes in enumerate(ROWS):
+        one = pd.DataFrame(in_parallel(coverage_run, product([row], range(runs))))
+        widths = one[["shared width", "widen width"]].median()  # the upper end over the lower
+        found.append(pd.concat([one[["first", "shared", "widen"]].mean(), widths]))
+        print(row, changes, found[-1].round(2).to_dict(), flush=True)
+    rows = pd.DataFrame(found)
+    print(f"All {runs * len(ROWS)} runs:", rows.iloc[:, :3].mean().round(1), sep="\n")
+    print("widen(), 93-98% overall:", verdict(93 <= rows["widen"].mean() <= 98))
+    print("widen(), 91% on each row:", verdict(rows["widen"].min() >= 91), flush=True)
+
+
+def said(results):
+    return " ".join(results.summary(profile=False).extra_txt.split())
 
 
 def shows_two_classes(results):
-    notes = " ".join(results.summary(profile=False).extra_txt.split())
+    notes = said(results)
     return not ("does not show two classes" in notes or "theta is not identified" in notes)
 
 
@@ -87,31 +125,67 @@ def one_class_run(case):
     (visits, sites), run = case
     rng = np.random.default_rng([7, visits, sites, run])
     truth = {"alpha": rng.choice([0, 0.1, 0.3]), "sigma": rng.choice([0.15, 0.3, 0.5])}
-    data = simulate(sites, visits, 0, 0, 5, 0.7, rng=rng, **truth)
-    shown = {"ZIPM": shows_two_classes(fit(ZIPM, data)), "widest": shows_two_classes(widest(data))}
-    return {"visits": visits, "sites": sites, **truth, **shown}
+    first = fit(tables.classes_table(rng, sites, visits, [1], [5], 0.7, **truth))
+    shown = {"ZIPM": shows_two_classes(first), "widen": shows_two_classes(first.widen())}
+    return {"visits": visits, "sites": sites, **shown}
+
+
+def one_class(runs):
+    found = pd.DataFrame(in_parallel(one_class_run, product(SIZES, range(runs // 4))))
+    print(f"One class, {len(found)} runs; two are shown without a note in:")
+    print((found.groupby("visits")[["ZIPM", "widen"]].mean() * 100).round(1))
+    shares = found[["ZIPM", "widen"]].mean() * 100
+    print(shares.round(1), f"At most 7%: {verdict(shares.max() <= 7)}", sep="\n", flush=True)
+
+
+def three_classes(rng):
+    return tables.classes_table(rng, 60, 8, [0.5, 0.3, 0.2], [5, 15, 45])
+
+
+def true_model(rng):
+    row = rng.choice([0, 1, 3, 4, 5, 7, 8, 9, 10, 14, 18, 26])
+    return draw(rng, **{**USUAL, **ROWS[row]})
+
+
+# A kind of table, the words that name its trouble, and the least and most share of such notes.
+TROUBLES = {
+    "three classes": (three_classes, ["One more class"], 90, 100),
+    "binomial counts": (tables.binomial_table, ["scatter less"], 90, 100),
+    "an outlying site": (tables.outlying_table, ["only group 0:"], 85, 100),
+    "none": (true_model, ["One more class", "do not follow", "far larger"], 0, 8),
+}
+
+
+def trouble_run(case):
+    name, run = case
+    table, words, *_ = TROUBLES[name]
+    notes = said(fit(table(np.random.default_rng([8, len(name), run]))).widen())
+    return any(one in notes for one in words)
+
+
+def troubles(runs):
+    for name, (*_, least, most) in TROUBLES.items():
+        share = 100 * np.mean(in_parallel(trouble_run, product([name], range(runs))))
+        outcome = f"{least}-{most}%: {verdict(least <= share <= most)}"
+        print(f"Trouble: {name}. {share:.1f}% of {runs} summaries name one; {outcome}", flush=True)
 
 
 def two_class_run(run):
-    data = simulate(40, 10, 0.25, 10, 5, 0.7, rng=[8, run])
-    flagged = fit(ZIPM, data).diagnose()["flagged"]
+    data = tables.classes_table(
+        np.random.default_rng([9, run]), 40, 10, [0.25, 0.75], [10, 5], 0.7, 0, 0
+    )
+    flagged = fit(data).diagnose()["flagged"]
     return {**flagged, "any": flagged.any()}
 
 
-def notes(runs):
-    found = pd.DataFrame(in_parallel(one_class_run, product(SIZES, range(runs // 2))))
-    print(f"One class, {len(found)} runs; two are shown without a note in:")
-    for by in ("sites", "sigma", "alpha"):
-        print((found.groupby(by)[["ZIPM", "widest"]].mean() * 100).round(1))
-    shares = found[["ZIPM", "widest"]].mean() * 100
-    print(shares.round(1), f"At most 7%: {verdict(shares.max() <= 7)}", sep="\n")
-    shares = pd.DataFrame(in_parallel(two_class_run, range(runs * 2))).mean() * 100
-    print(f"Two clear classes, {runs * 2} runs; notes:", shares.round(1), sep="\n")
+def paper(runs):
+    shares = pd.DataFrame(in_parallel(two_class_run, range(runs))).mean() * 100
+    print(f"The paper's model, {runs} runs; flagged:", shares.round(1), sep="\n")
     print("At most 8%:", verdict(shares["any"] <= 8), flush=True)
 
 
 if __name__ == "__main__":
-    parts = {"notes": notes, "coverage": coverage}
+    parts = {part.__name__: part for part in (troubles, one_class, paper, coverage)}
     chosen = options(__doc__, list(parts), runs=400)
     for part in chosen.only:
         parts[part](chosen.runs)

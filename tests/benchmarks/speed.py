@@ -1,24 +1,19 @@
 """Times against statsmodels, flexmix and glmmTMB, as ratios in one run, and growth with size."""
 
-import shutil
-import subprocess
-import tempfile
 import time
 import timeit
 import tracemalloc
 from functools import partial
 from itertools import cycle, product
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from statsmodels.discrete.count_model import ZeroInflatedNegativeBinomialP, ZeroInflatedPoisson
 from statsmodels.discrete.discrete_model import Poisson
 
 from tests.tables import death_notices
 from zipm_sm import ZINBM, ZIPM, PoissonMixture, plan_survey
 
-from .common import median_times, options, table, verdict
+from .common import has_r, in_r, median_times, options, table, verdict
 
 FLEXMIX = """
 suppressMessages(library(flexmix)); set.seed(1)
@@ -148,23 +143,6 @@ def scattered(sites, n_covariates):
     effect = np.exp(exog @ [0.2, -0.2, 0.1][:n_covariates])
     count, group = table(10, sites, exposure=effect, **SCATTER, sigma=0.25)
     return count, group, exog if n_covariates else None
-
-
-def has_r(package):
-    probe = ["Rscript", "-e", f"library({package})"]
-    if shutil.which("Rscript") and not subprocess.run(probe, capture_output=True).returncode:
-        return True
-    print(f"{package} is skipped: it needs Rscript and that R package.")
-    return False
-
-
-def in_r(script, columns):
-    """Run a script on a frame called data, and return the numbers that it prints."""
-    with tempfile.TemporaryDirectory() as folder:
-        data, path = Path(folder, "counts.csv"), Path(folder, "fit.R")
-        pd.DataFrame(columns).to_csv(data, index=False)
-        path.write_text(f"data <- read.csv(commandArgs(TRUE)[1])\n{script}")
-        return list(map(float, subprocess.check_output(["Rscript", path, data]).split()))
 
 
 def flexmix():

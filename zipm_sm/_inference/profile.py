@@ -16,7 +16,7 @@ from .._search.climb import Climber, Maxima
 from .._search.constraints import unconstrained
 from .._search.contest import distinct, leaders
 from .._search.search import Problem, split_starts
-from .._search.starts import N_USUAL
+from .._search.starts import N_BEST_CUTS, N_USUAL
 
 _WEAK = 25.0  # a gain over one class below this lets the profile have any shape
 _MOST_ANCHORS, _FEW_ANCHORS = 10, 3  # and where the likelihood is costly
@@ -206,7 +206,8 @@ class Profile:
         """The search's own starts, or none where they would cost much."""
         if self.likelihood.work > _SMALL:
             return self._one_class[:0]
-        return np.unique(split_starts(self.likelihood, self._one_class, N_USUAL), axis=0)
+        number = N_BEST_CUTS if self.parameters.family.group_effect else N_USUAL
+        return np.unique(split_starts(self.likelihood, self._one_class, number), axis=0)
 
     @cached_property
     def _bases(self) -> Array:

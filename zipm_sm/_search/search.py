@@ -35,6 +35,7 @@ from .starts import (
     contrast_starts,
     cut_starts,
     one_class_start,
+    revived_starts,
 )
 from .thresholds import (
     loss_threshold_starts,
@@ -226,7 +227,7 @@ def _refined(likelihood: Likelihood, found: Search, climber: Climber) -> Search:
 def _challengers(likelihood: Likelihood, found: Search) -> Array:
     """Return the starts that a winner suggests."""
     parameters, winner = likelihood.parameters, found.ends.points[found.winner[0]]
-    starts = [steeper_starts(parameters, winner)]
+    starts = [steeper_starts(parameters, winner), revived_starts(parameters, winner)]
     if parameters.n_classes > 1:
         number = max(_affordable(likelihood) // 3, N_BEST_CUTS)
         starts.append(split_starts(likelihood, _bases_of_winner(likelihood, winner[None]), number))

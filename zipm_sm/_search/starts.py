@@ -7,6 +7,7 @@ pi, or in anything else of which each class has its own.
 
 from __future__ import annotations
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +56,8 @@ N_USUAL = len(_STRETCHES)
 
 _PRIOR_EVENTS = 0.1  # given to a class without any, whose rate would be 0 and could not move
 _LEAST_GAP = 0.1  # between the log rates, as equal ones would never separate
+_NEXT_TO_NONE = 5.0  # below the highest log rate
+_STEEP = 8.0  # a slope of the log rate, per standard deviation
 _FIRST_SCATTER = 0.3  # alpha and sigma for a fit of one class: what real counts often have
 
 
@@ -153,6 +156,22 @@ def contrast_starts(parameters: Parameters, base: Array) -> Array:
     return np.reshape(starts, (-1, parameters.size))
 
 
+def revived_starts(parameters: Parameters, point: Array) -> Array:
+    """Return starts in which a class without events has some at one end of a trend of its own."""
+    rates, starts = point[parameters.rates], []
+    trends = np.eye(len(parameters.scale.theta.names))
+    if np.ptp(rates) < _NEXT_TO_NONE:
+        trends = trends[:0]
+    for trend, onset in product([*trends, *-trends], (0.5, 1, 1.5, 2)):
+        start = loosened(parameters, point)
+        start[parameters.rates.start + rates.argmin()] = rates.max() - onset * _STEEP
+        slopes = parameters.against_base(start, parameters.theta_slopes)
+        slopes[rates.argmin()] = slopes[rates.argmax()] + _STEEP * trend
+        _set_trends(parameters, start, slopes)
+        starts.append(start)
+    return np.reshape(starts, (-1, parameters.size))
+
+
 def _split(parameters: Parameters, points: Array, sides: Sides, real: Array) -> Array:
     """Give the halves of some bases the two sides of a cut, the high one first."""
     set_rates(parameters, points, sides, real)
@@ -196,6 +215,8 @@ def reduce_scatter(parameters: Parameters, points: Array, sides: Sides) -> None:
     between = np.where(is_class, shares[0] * shares[1], 0)[..., None] * gap**2
     variance = points[..., _halves(parameters.sigma)] ** 2
     sigma = np.sqrt(np.maximum(variance - between, variance / 10))
+    if width(parameters.sigma) > 1:  # halves that are alike come from the model that shares it
+        sigma = sigma / np.where(np.moveaxis(shares, 0, -1) < 0.5, 3, 1)
     points[..., _halves(parameters.sigma)] = np.maximum(sigma, INSIDE_SIGMA)
 
 
@@ -205,9 +226,17 @@ def part_halves(parameters: Parameters, points: Array, block: slice, gap: Array)
     values[..., 0, :] += gap / 2
     values[..., 1, :] -= gap / 2
     if block == parameters.theta_slopes:
-        shift = values[..., parameters.base, :] @ parameters.theta_to_rate.T
-        points[..., parameters.rate_slopes] += shift
-    parameters.set_against_base(points, block, values)
+        _set_trends(parameters, points, values)
+    else:
+        parameters.set_against_base(points, block, values)
+
+
+def _set_trends(parameters: Parameters, points: Array, slopes: Array) -> None:
+    """Set each class's own slopes. Those of the base class go into the rate's."""
+    points[..., parameters.rate_slopes] += (
+        slopes[..., parameters.base, :] @ parameters.theta_to_rate.T
+    )
+    parameters.set_against_base(points, parameters.theta_slopes, slopes)
 
 
 def _halves(block: slice) -> slice:

@@ -1,0 +1,125 @@
+"""Times of the whole path (fit, widen, summary) against glmmTMB and flexmix, as ratios in one run.
+
+The tables are simulated in the shape of two real ones. To time your own, give a CSV file with a
+column `count` and covariates; a panel also has a column `id`.
+"""
+
+import argparse
+import time
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from zipm_sm import ZINBM, ZIPM, PoissonMixture
+
+from .common import has_r, in_r, quiet, table, verdict
+
+GLMMTMB = """
+suppressMessages(library(glmmTMB))
+fit <- function() glmmTMB({formula} + (1 | id), data, family = nbinom2, ziformula = ~1)
+cat(median(replicate({times}, system.time(suppressWarnings(fit()))[["elapsed"]])))
+"""
+FLEXMIX = """
+suppressMessages(library(flexmix)); set.seed(1)
+model <- FLXMRglmfix(family = "poisson", fixed = ~ {terms})
+fit <- function() flexmix(count ~ 1 {group}, data, k = {k}, model = model)
+cat(system.time(replicate(5, fit()))[["elapsed"]])
+"""
+
+
+def look_alike(sizes, n_covariates, eps):
+    """Return low, very scattered counts from two classes that differ mostly in their scatter."""
+    rng = np.random.default_rng(5)
+    group = np.arange(len(sizes)).repeat(sizes)
+    exog = rng.normal(size=(len(group), n_covariates))
+    exog[:, 1:] = exog[:, 1:] > 0
+    is_focal = rng.random(len(sizes)) < 0.35
+    rate = np.where(is_focal, 1.7, 2.6) * rng.lognormal(0, np.where(is_focal, 0.9, 0.7))
+    size = np.where(is_focal, 0.5, 2.3)[group]
+    mean = rate[group] * np.exp(exog @ rng.normal(0, 0.2, n_covariates)) * rng.gamma(size, 1 / size)
+    count = rng.poisson(mean) * (rng.random(len(group)) < np.where(is_focal, eps, 1)[group])
+    return pd.DataFrame(exog).add_prefix("x").assign(count=count, id=group)
+
+
+def seconds(job):
+    start = time.perf_counter()
+    job()
+    return time.perf_counter() - start
+
+
+def row(name, mine, baseline, target):
+    outcome = f"{mine / baseline:.2f} | {target}: {verdict(mine <= target * baseline)}"
+    print(f"| {name} | {mine:.2f} | {baseline:.2f} | {outcome} |", flush=True)
+
+
+def whole_path(build):
+    return str(build().fit().widen().summary())
+
+
+def three_classes(name, data, terms, groups=None):
+    baseline = in_r(FLEXMIX.format(terms=terms, k=3, group="| id" if groups else ""), data)[0]
+    build = partial(PoissonMixture.from_formula, f"count ~ {terms}", data, groups=groups)
+    row(
+        f"{name}: three Poisson classes",
+        seconds(lambda: build(n_classes=3).fit().bse),
+        baseline,
+        0.25,
+    )
+
+
+def panel(data, terms):
+    formula = f"count ~ {terms}"
+    (baseline,) = in_r(GLMMTMB.format(formula=formula, times=1), data)
+    one = partial(ZINBM.from_formula, formula, data, groups="id", group_effect=True, n_classes=1)
+    build = partial(ZIPM.from_formula, formula, data, groups="id")
+    row("panel: one class", seconds(lambda: one().fit().bse), baseline, 0.1)
+    row("panel: fit, widen, summary", seconds(partial(whole_path, build)), baseline, 1)
+    row("panel: compare_models", seconds(lambda: build().fit().compare_models()), baseline, 2.5)
+    three_classes("panel", data, terms, "id")
+
+
+def singles(data, terms):
+    (baseline,) = in_r(FLEXMIX.format(terms=terms, k=2, group=""), data)
+    build = partial(PoissonMixture.from_formula, f"count ~ {terms}", data)
+    row("single counts: fit, widen, summary", seconds(partial(whole_path, build)), baseline, 2)
+    three_classes("single counts", data, terms)
+
+
+def small():
+    mine, baseline = [], []
+    for seed in range(5):
+        count, group = table(10, 40, seed, mu=15, alpha=0.2, sigma=0.25)
+        baseline += in_r(
+            GLMMTMB.format(formula="count ~ 1", times=3), {"count": count, "id": group}
+        )
+        mine.append(seconds(partial(whole_path, partial(ZIPM, count, groups=group))))
+    row("10 by 40: fit, widen, summary", np.median(mine), np.median(baseline), 2)
+    rng = np.random.default_rng(6)
+    count, group = table(
+        10, 2000, rng, exposure=rng.gamma(4, 1 / 4, 2000).repeat(10), mu=15, alpha=0.2
+    )
+    (other,) = in_r(GLMMTMB.format(formula="count ~ 1", times=1), {"count": count, "id": group})
+    mine = seconds(lambda: ZINBM(count, groups=group, group_effect=True).fit().bse)
+    row("10 by 2,000, gamma site effects: ZINBM with a group effect", mine, other, 0.1)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", default=["small", "panel", "singles"])
+    for name in ("panel", "singles"):
+        parser.add_argument(f"--{name}", metavar="FILE")
+        parser.add_argument(f"--{name}-terms", help="the covariates; by default all columns")
+    chosen = vars(parser.parse_args())
+    quiet()
+    if has_r("glmmTMB") and has_r("flexmix"):
+        print("| work | ours, s | baseline, s | ratio | target |")
+        if "small" in chosen["only"]:
+            small()
+        shapes = {panel: (np.arange(6500) % 5 + 1, 4, 0.75), singles: (np.ones(4400, int), 14, 1)}
+        for part, shape in shapes.items():
+            name = part.__name__
+            if name in chosen["only"]:
+                data = pd.read_csv(chosen[name]) if chosen[name] else look_alike(*shape)
+                every = " + ".join(data.columns.difference(["count", "id"]))
+                part(data, chosen[f"{name}_terms"] or every)
