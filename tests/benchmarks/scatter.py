@@ -57,6 +57,7 @@ ROWS = [
     alike(6, 50, 6, 0.3, 0.3, nu=1.5),
     alike(6, 20, 5, 0.2, 0.3, nu=10),
 ]
+BESIDE = 100  # the runs of a row in which the first fit and shared scatter get their sets too
 SIZES = [(4, 15), (10, 15), (4, 40), (10, 40), (4, 200), (10, 200), (1, 300), (1, 1000)]
 
 
@@ -88,11 +89,13 @@ def coverage_run(case):
     model = PoissonMixture if truth.get("eps") == 1 else ZIPM
     first = fit(data, model, **({"labels": labels} if labelled else {}))
     wide = first.widen()
-    spec = wide._fit.spec
-    spec = spec.relative(replace(spec.family, by_class=()))  # widen() has searched it already
-    shared = wide._host.results_of_relative(fit_relative(spec, Errors()).findings(spec))
-    found = {"row": row}
-    for name, results in {"first": first, "shared": shared, "widen": wide}.items():
+    fits, found = {"widen": wide}, {"row": row}
+    if run < BESIDE:
+        spec = wide._fit.spec
+        spec = spec.relative(replace(spec.family, by_class=()))  # widen() has searched it already
+        shared = wide._host.results_of_relative(fit_relative(spec, Errors()).findings(spec))
+        fits |= {"first": first, "shared": shared}
+    for name, results in fits.items():
         pieces = results.theta_conf_set()
         found[name] = 100 * any(low <= theta <= high for low, high in pieces)
         found[f"{name} width"] = pieces[-1][1] / (pieces[0][0] or np.float64(0))
@@ -103,7 +106,9 @@ def coverage(runs):
     found = []
     for row, changes in enumerate(ROWS):
         one = pd.DataFrame(in_parallel(coverage_run, product([row], range(runs))))
-        widths = one[["shared width", "widen width"]].median()  # the upper end over the lower
+        widths = one[["shared width", "widen width"]][
+            :BESIDE
+        ].median()  # the upper end over the lower
         found.append(pd.concat([one[["first", "shared", "widen"]].mean(), widths]))
         print(row, changes, found[-1].round(2).to_dict(), flush=True)
     rows = pd.DataFrame(found)
