@@ -36,6 +36,7 @@ from .starts import (
     cut_starts,
     one_class_start,
     revived_starts,
+    traded_starts,
 )
 from .thresholds import (
     loss_threshold_starts,
@@ -111,7 +112,17 @@ def search(problem: Problem, n_starts: int | None = None, climber: Climber | Non
     else:
         starts = np.vstack([_own_starts(problem, n_starts), *_from_smaller(problem)])
         found = _refined(likelihood, contest(likelihood, starts[None], climber), climber)
+        if _has_scatter_to_trade(problem):
+            points = leaders(likelihood, found, 2 * _N_LEADERS)
+            found = rematch(likelihood, found, traded_starts(problem.parameters, points), climber)
     return against_fewer(likelihood, found, problem.fewer.best) if problem.fewer else found
+
+
+def _has_scatter_to_trade(problem: Problem) -> bool:
+    """Tell whether counts are single, so that the shape and sigma stand in for each other."""
+    family, counts = problem.family, problem.counts
+    has_both = family.group_effect and bool(family.law.shape_name) and family.n_classes > 1
+    return has_both and counts.n_groups == len(counts.count) and not problem.likelihood.is_costly
 
 
 def _is_below(problem: Problem, found: Search, other: Problem) -> bool:

@@ -156,6 +156,25 @@ def contrast_starts(parameters: Parameters, base: Array) -> Array:
     return np.reshape(starts, (-1, parameters.size))
 
 
+def traded_starts(parameters: Parameters, points: Array) -> Array:
+    """Return starts in which a class has its scatter all in the shape, or all in sigma."""
+    starts = []
+    for k, point in product(range(width(parameters.sigma)), loosened(parameters, points)):
+        shape, sigma = (
+            parameters.shape.start + k % width(parameters.shape),
+            parameters.sigma.start + k,
+        )
+        rates = parameters.rates if width(parameters.sigma) == 1 else parameters.rates.start + k
+        log_variance = np.log1p(point[shape]) + point[sigma] ** 2  # of the mean's random factor
+        for share in (0.01, 0.9):
+            start = point.copy()
+            start[shape] = np.expm1(min((1 - share) * log_variance, 3))
+            start[sigma] = np.sqrt(share * log_variance)
+            start[rates] += (point[sigma] ** 2 - start[sigma] ** 2) / 2
+            starts.append(start)
+    return np.array(starts)
+
+
 def revived_starts(parameters: Parameters, point: Array) -> Array:
     """Return starts in which a class without events has some at one end of a trend of its own."""
     rates, starts = point[parameters.rates], []
