@@ -24,6 +24,7 @@ _ABOVE_FLOOR = 0.01  # a start that ends lower has merely found one class
 _EMPTY_CLASS = 9.0  # pi may fall this many logits below one group's share, where a class is gone
 _BEYOND = 22.0  # log theta this far past any that the data suggests acts as 0 or infinity
 _ON_THE_FACE = 1e-3  # logit pi this near 0 has its mirror image within the limit too
+_WORTH_PASSING_ON = 1e-3  # a gain in log-likelihood
 _SMALL = 4000  # the work for one point up to which the search's own starts are tried again
 _EFFORT = 20_000  # with a group effect, the work of the first step from all starts at one theta
 # More patient than the search, as a maximum that is missed here makes a set too narrow.
@@ -93,8 +94,23 @@ class Profile:
             trail = trail[self.parameters.log_theta(trail).argsort()]
             sides = self.parameters.log_theta(trail).searchsorted(within)[:, None] + [-1, 0]
             maximise = self.search if thorough else self.follow
-            values[allowed] = maximise(within, trail[sides.clip(0, len(trail) - 1)]).loglike
+            near = trail[sides.clip(0, len(trail) - 1)]
+            best = np.broadcast_to(self.anchors[0], (len(within), 1, near.shape[-1]))
+            values[allowed] = self._smoothed(within, maximise(within, np.hstack([near, best])))
         return values
+
+    def _smoothed(self, log_theta: Array, curve: Curve) -> Array:
+        """Let each value start from its neighbours' points, for as long as one gains by it."""
+        order = log_theta.argsort()
+        loglike, points = curve.loglike[order], curve.points[order]
+        rows = np.arange(len(order) if len(order) > 1 and not self.likelihood.is_costly else 0)
+        while len(rows):
+            sides = (rows[:, None] + [-1, 1]).clip(0, len(order) - 1)
+            again = self.follow(log_theta[order[rows]], points[sides])
+            gains = again.loglike > loglike[rows] + _WORTH_PASSING_ON
+            loglike[rows[gains]], points[rows[gains]] = again.loglike[gains], again.points[gains]
+            rows = np.unique(sides[gains])
+        return loglike[order.argsort()]
 
     def follow(self, log_theta: Array, near: Array) -> Curve:
         """Maximise at each value from some points near it, with axes (value, start)."""
