@@ -4,8 +4,9 @@ from multiprocessing import get_context
 import pytest
 from numpy.testing import assert_allclose
 
-from tests import tables
+from tests import oracles, tables
 from tests.fits import (
+    COLUMNS,
     fit_high,
     streams,
 )
@@ -51,3 +52,36 @@ def test_the_ladder_has_only_rungs_that_the_data_can_tell_apart():
 def test_the_ladder_in_parallel(ladder):
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         assert fit_high(streams("DM")).compare_models(pool).table.equals(ladder.table)
+
+
+def test_each_model_has_one_line_and_one_row_of_the_plot(ladder):
+    assert len(ladder.summary().tables[0]) == 1 + len(ladder.table)
+    ax = ladder.plot().axes[0]
+    assert ax.get_xscale() == "log" and len(ax.get_yticklabels()) == len(ladder.table)
+
+
+def test_widen_is_the_last_row_and_keeps_every_option(ladder):
+    with oracles.edges_allowed():
+        assert_allclose(fit_high(streams("DM")).widen().llf, ladder.table["llf"].iloc[-1])
+        data = tables.survey().query("site < 10")
+        options = {"labels": "known", "freq_weights": "copies", **COLUMNS}
+        errors = {"cov_type": "cluster", "cov_kwds": {"groups": data["site"] // 2}}
+        wide = ZIPM.from_formula("count ~ temp", data, **options).fit(**errors).widen()
+        options |= {"group_effect": True, "empty_groups": True, "by_class": True}
+        alone = ZINBM.from_formula("count ~ temp", data, **options).fit(**errors)
+    assert wide.summary(profile=False).as_text() == alone.summary(profile=False).as_text()
+
+
+def test_a_ladder_says_what_it_left_out_and_when_the_focal_class_changes():
+    data = simulate(12, 4, 0.3, 30, 10, rng=0).assign(sigma=lambda d: d["visit"] % 2)
+    ladder = ZIPM.from_formula("count ~ sigma", data, groups="group")
+    with oracles.edges_allowed():
+        ladder = ladder.fit().compare_models()
+        flipping = (
+            ZIPM.from_formula("count ~ 1", streams("GP"), groups="group").fit().compare_models()
+        )
+    assert list(ladder.table.index[:-1]) == ["ZIPM", "ZINBM"] and "left out" in oracles.notes(
+        ladder.summary()
+    )
+    assert flipping.table["theta"].min() < 1 < flipping.table["theta"].max()
+    assert "focal" in oracles.notes(flipping.summary())

@@ -7,6 +7,8 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from .._likelihood.counts import Array
 from .._parallel import progress, run
 from .._search.climb import MAXITER, TOL
@@ -36,6 +38,18 @@ def fit_relative(spec: Specification, errors: Errors, start: Array | None = None
     found = spec.problem.best if start is None else search_from(spec.problem, start[None])
     estimate = searched_estimate(spec, found, errors, Settings("em", None, MAXITER, TOL))
     return Outcome(estimate, Kept(), found)
+
+
+@progress("Fitting")
+def fit_and_profile(spec: Specification, errors: Errors, start: Array | None = None) -> Outcome:
+    """Fit a model and find any 95% profile set. A higher maximum met on the way is taken up."""
+    outcome = fit_relative(spec, errors, start)
+    if spec.family.n_classes == 2:
+        outcome.findings(spec, quiet=True).confidence_set(0.05)
+    if outcome.kept.top and start is None:
+        params = np.array(outcome.kept.top.params)
+        return fit_and_profile(spec, errors, spec.parameters.to_point(params))
+    return outcome
 
 
 def fit_each(

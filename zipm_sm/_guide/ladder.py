@@ -13,7 +13,7 @@ import pandas as pd
 
 from .._fit.estimate import Errors
 from .._fit.findings import Findings
-from .._fit.relatives import Outcome, fit_each, fit_relative
+from .._fit.relatives import Outcome, fit_and_profile, fit_each
 from .._fit.specification import Specification
 from .._input.covariates import check_parameter_names
 from .._likelihood.counts import Array
@@ -145,12 +145,7 @@ def _added(family: Family) -> str:
 
 
 def _fit(spec: Specification, start: Array | None = None) -> Outcome:
-    """Fit one model and find its profile set. A higher maximum met on the way is taken up."""
-    outcome = fit_relative(spec, Errors(), start)
-    outcome.findings(spec, quiet=True).confidence_set(_LEVEL)
-    if outcome.kept.top and start is None:
-        return _fit(spec, spec.parameters.to_point(np.array(outcome.kept.top.params)))
-    return outcome
+    return fit_and_profile(spec, Errors(), start)
 
 
 def _in_order(specs: list[Specification], rungs: list[Outcome]) -> list[Outcome]:

@@ -15,7 +15,7 @@ from .._bayes.conjugate import expected_classes
 from .._bayes.prior import Prior
 from .._bayes.target import refuse_wider_models
 from .._exceptions import warn
-from .._fit.relatives import fit_relative
+from .._fit.relatives import fit_and_profile
 from .._guide import caveats, class_ladder, hypotheses, ladder, misfits, report
 from .._guide.class_ladder import ClassLadder
 from .._guide.ladder import Ladder
@@ -184,7 +184,7 @@ class MixtureResults(RateResults):
             As ``fit`` does, but not of scatter that is simply not needed.
         """
         spec, errors = ladder.widest(self._fit.spec), self._fit.estimate.errors
-        findings = fit_relative(spec, errors._replace(use_t=self.use_t)).findings(spec)
+        findings = fit_and_profile(spec, errors._replace(use_t=self.use_t)).findings(spec)
         caveats.warn_of(findings.fit, of_scatter=False)
         return self._host.results_of_relative(findings)
 
