@@ -46,3 +46,19 @@ def test_without_matplotlib(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match="extra 'plot'"):
         PoissonMixture([1, 2, 30, 40]).fit().plot_groups()
+
+
+def test_names_with_dollars_are_drawn_as_they_are(wet_table):
+    exog = wet_table[["x"]].rename(columns={"x": "$ per $_"})
+    figure = ZIPM(wet_table["count"], exog, wet_table["group"]).fit().plot_effect("$ per $_")
+    figure.canvas.draw()  # mathtext would refuse this one
+    assert figure.axes[0].get_xlabel().replace("\\", "") == "$ per $_"
+
+
+def test_thinned_dots_are_a_fair_sample():
+    """Sites in turn are high and low, which a fixed stride would take only one of."""
+    count = np.random.default_rng(0).poisson(np.tile([40, 4], 20_000))
+    x = np.linspace(0, 1, len(count))
+    dots = PoissonMixture(count, x).fit().plot_effect("x1").axes[0].collections
+    rates = max((one.get_offsets() for one in dots), key=len)[:, 1]
+    assert len(rates) < 20_000 and abs((rates > 18).mean() - 0.5) < 0.03

@@ -104,7 +104,7 @@ def effect(
     figure, ax = axes_of(ax)
     classes, levels, places, rates, bands = curves
     if levels is not None:  # spread the dots out, the same way each time
-        across = across + 0.15 * np.sin(np.arange(len(across)) * 2.4)
+        across = across + 0.15 * (np.arange(len(across)) * np.sqrt(2) % 2 - 1)
         ax.set_xticks(places, [label_of(level) for level in levels])
     colours, of_dots = class_colours(probs)
     ax.scatter(across, height, 14 if len(across) < 1000 else 4, of_dots, alpha=0.35, lw=0)

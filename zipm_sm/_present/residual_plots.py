@@ -50,7 +50,7 @@ def against(ax: Axes | None, column: pd.Series, residuals: Array, shown: Array) 
         if len(levels) <= _MOST_LEVELS:
             names = [f"{one:.3g}" if isinstance(one, float) else label_of(one) for one in levels]
             ax.set_xticks(range(len(levels)), names, rotation=90 * (len(levels) > _STRETCHES))
-    spread = jitter * np.sin(shown * 2.4)
+    spread = jitter * (shown * np.sqrt(2) % 2 - 1)
     ax.scatter(across[shown] + spread, residuals[shown], 10, color=BLUE, alpha=0.3, lw=0)
     grouped = pd.DataFrame({"across": across, "residual": residuals}).groupby(stretch)
     for share, expected in ((0.25, -_QUARTILE), (0.5, 0), (0.75, _QUARTILE)):
