@@ -1,15 +1,12 @@
 """Rules that any fit must obey. Each yields what it compares, as a name and two values."""
 
 import pickle
-import warnings
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from tests.long_search import by_our_optimiser, by_smaller_models, random_starts
-from tests.sweep_tables import draw_case
-from zipm_sm import ZIPMWarning
 
 CUTOFF = stats.chi2.isf(0.05, 1) / 2
 HEIGHT = 1e-3  # of log-likelihood
@@ -122,10 +119,6 @@ def agree(first, second):
     return first.shape == second.shape and np.allclose(first, second, **AGREEMENT)
 
 
-def broken_rules(seed, most_groups=60):
-    """Return the names of the comparisons that fail for one table."""
-    case = draw_case(seed, most_groups)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ZIPMWarning)
-        results = case.model().fit(cov_type=case.cov_type)
-        return [name for rule in RULES for name, *pair in rule(case, results) if not agree(*pair)]
+def broken_rules(case, results):
+    """Return the names of the comparisons that fail for one fit."""
+    return [name for rule in RULES for name, *pair in rule(case, results) if not agree(*pair)]

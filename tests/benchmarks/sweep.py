@@ -13,12 +13,12 @@ from .common import in_parallel, options, verdict
 def run(seed):
     """Return the rules that a table breaks, and the time of its profile set over its fit's."""
     case, ratio = draw_case(seed), np.nan
+    model, start = case.model(), time.process_time()
+    results, middle = model.fit(cov_type=case.cov_type), time.process_time()
     if not case.options.get("n_classes"):
-        model, start = case.model(), time.process_time()
-        results, middle = model.fit(), time.process_time()
         results.theta_conf_set()
         ratio = (time.process_time() - middle) / (middle - start)
-    if broken := broken_rules(seed):
+    if broken := broken_rules(case, results):
         print(f"Seed {seed} breaks:", ", ".join(broken), flush=True)
     return broken, ratio
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from zipm_sm import ZINBM, ZIPM, plan_survey, simulate
+from zipm_sm import ZINBM, ZIPM, PoissonMixture, plan_survey, simulate
 
 TRUTH = {"pi": 0.3, "mu": 6, "nu": 3, "eps": 0.8}
 
@@ -99,3 +99,16 @@ def test_a_pilot_plans_for_visits_like_its_own():
 def test_bad_plans(changed, message):
     with pytest.raises(ValueError, match=message):
         plan_survey(**{"n_groups": 5, "n_per_group": 3, **TRUTH, **changed})
+
+
+def test_a_pilots_plan_draws_its_exposures():
+    """Most sites got next to no effort, so they cannot be classified, though an average one can."""
+    exposure = np.where(np.arange(60) % 4, 0.02, 4).repeat(4)
+    data = simulate(60, 4, 0.4, 12, 3, exposure=exposure, rng=0)
+    pilot = PoissonMixture(
+        data["count"], groups=data["group"], exposure=exposure, focal="high"
+    ).fit()
+    plan = pilot.plan_survey(60, 4, nrep=30, rng=0)
+    right = np.maximum(pilot.group_probs, 1 - pilot.group_probs).mean()  # as the fit expects
+    assert right < 0.9 and abs(plan.table["classified"].iloc[0] - right) < 0.04
+    assert "PoissonMixture" in plan.summary().extra_txt and "pi" in plan.summary().extra_txt

@@ -1,11 +1,13 @@
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
+from tests import oracles
 from tests.fits import tiny_arrays, tiny_model, two_modes
-from zipm_sm import Prior, ZIPMWarning
+from zipm_sm import PoissonMixture, Prior, ZIPMWarning, simulate
 
 
 def test_poor_chains_and_missing_means_are_reported():
@@ -28,3 +30,15 @@ def test_plot_posterior_shows_two_densities():
         theta, density = ax.lines[0].get_data()
         assert_allclose(integrate.trapezoid(density, np.log(theta)), 1, atol=0.01)
         pyplot.close(figure)
+
+
+def test_users_names_survive_arviz():
+    pytest.importorskip("arviz")
+    data = simulate(15, 4, 0.3, 12, 4, rng=0)
+    exog = pd.DataFrame(np.cos(np.outer(data.index, [1, 2, 3])), columns=["draw", "chain", "m/s"])
+    with oracles.edges_allowed():
+        posterior = PoissonMixture(data["count"], exog, data["group"]).fit_bayes(draws=100, rng=0)
+    exported = posterior.to_arviz().posterior
+    assert len(exported.data_vars) == posterior.draws.shape[1]
+    for name, own in zip(exported.data_vars, posterior.draws, strict=True):
+        assert_allclose(exported[name].to_numpy().ravel(), posterior.draws[own])
