@@ -10,7 +10,7 @@ from matplotlib import pyplot
 import zipm_sm
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(set(ROOT.glob("docs/*.md")) - {ROOT / "docs/index.md"})]
 
 
 @pytest.fixture(autouse=True)
@@ -44,10 +44,10 @@ def test_examples(script, capsys, tmp_path):
             sorted(p.name for p in d.iterdir()) for d in (tmp_path, ROOT / "docs/images")
         )
         assert drawn == shown
+    elif script.stem == "salamanders":
+        assert "interval" in printed and printed in PAGES[0].read_text(encoding="utf-8")
     else:
         assert "theta = mu / nu" in printed
-    if script.stem == "salamanders":
-        assert printed in PAGES[0].read_text(encoding="utf-8")
 
 
 def test_the_reference_has_every_public_name():
@@ -55,6 +55,13 @@ def test_the_reference_has_every_public_name():
     for name in [*zipm_sm.__all__, *zipm_sm.distributions.__all__]:
         assert name in reference
     assert "10.5061/dryad.5m8f6" in zipm_sm.datasets.salamanders.DESCR
+
+
+def test_every_promised_name_of_the_results_exists(clear_fit):
+    text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    rows = text[text.index("| every fit") : text.index("| `PoissonRatio` | `posterior`")]
+    names = re.findall(r"`(\w+)`", rows)
+    assert len(names) > 50 and not set(names) - set(dir(clear_fit))
 
 
 def test_ci_pins_the_lower_bounds():
