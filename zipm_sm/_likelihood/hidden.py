@@ -17,8 +17,7 @@ from .cells import CountsGivenClass, linear_predictor, over_cells
 from .counts import Array
 from .law import NO_EFFECT, PREDICTORS, SHAPE, TINY
 from .parameters import Coefficients, Parameters
-
-_UNDERFLOW = -700.0  # exp is slow below this, and gives next to nothing
+from .sums import UNDERFLOW, add_up, complement, covariance, cross_product, mix, outer, over_nodes
 
 
 class EStep:
@@ -58,14 +57,14 @@ class EStep:
 
         self.node_prob: Array | None = None
         if family.group_effect:
-            given_class, self.node_prob = _mix(given_class, NODE)
+            given_class, self.node_prob = mix(given_class, NODE)
         self._shape_terms = self.counts.shape_terms()
         if self._shape_terms:
             given_class = given_class + self._shape_terms.value
         self.occupied_prob: Array | None = None
         if family.empty_groups:
             given_class = self._or_empty(given_class, values[:, :, columns.psi, None, None])
-        self.loglike, self.class_prob = _mix(given_class + self._log_prior(values), CLASS)
+        self.loglike, self.class_prob = mix(given_class + self._log_prior(values), CLASS)
         self.members = self.class_prob * block.weight
         if derivatives:
             self._node_scores = self._scores_given_node()
@@ -79,7 +78,7 @@ class EStep:
         either = np.logaddexp(np.log(psi + TINY) + occupied, if_empty)
         # The likelihood if it is occupied and if it is empty, over that of either:
         self._if_occupied = np.where(silent, np.exp(occupied - either), 1 / psi)
-        self._if_empty = np.where(silent, np.exp(np.minimum(-either, -_UNDERFLOW / 3)), 0)
+        self._if_empty = np.where(silent, np.exp(np.minimum(-either, -UNDERFLOW / 3)), 0)
         self.occupied_prob = np.where(silent, psi * self._if_occupied, 1)
         return either
 
@@ -91,7 +90,7 @@ class EStep:
         log_prior: Array | float = 0.0
         if parameters.has_shares:
             log_odds = linear_predictor(values[:, :, self.columns.prior], block.pi_design)
-            normaliser, self._prior = _mix(log_odds, CLASS)
+            normaliser, self._prior = mix(log_odds, CLASS)
             log_prior = log_odds - normaliser
         if known is None:
             return log_prior
@@ -102,11 +101,11 @@ class EStep:
 
     def total(self) -> Array:
         """Return the log-likelihood of each point."""
-        return _sum(self.loglike * self.block.weight, (CLASS, CELL, NODE, GROUP))
+        return add_up(self.loglike * self.block.weight, (CLASS, CELL, NODE, GROUP))
 
     def events(self) -> Array:
         """Return the events that are expected to be in each class."""
-        return _sum(self.members * self.block.total, (CELL, NODE, GROUP))
+        return add_up(self.members * self.block.total, (CELL, NODE, GROUP))
 
     def leaning(self) -> Array:
         """Return the log odds of the first class against the second, summed over a group's copies.
@@ -118,7 +117,7 @@ class EStep:
 
     def gradient(self) -> Array:
         """Return the gradient of `total`."""
-        by_class = _sum(self._expected_scores() * self.block.weight, (NODE, GROUP))
+        by_class = add_up(self._expected_scores() * self.block.weight, (NODE, GROUP))
         return by_class.reshape(len(by_class), -1) @ self._to_classes
 
     def group_scores(self) -> Array:
@@ -133,7 +132,7 @@ class EStep:
         hessian = self._to_classes.T @ within.reshape(len(within), -1, self.parameters.size)
         if self.parameters.has_shares:
             scores = to_classes.swapaxes(1, 2) @ self._class_scores[:, :, :, 0]
-            hessian += _covariance(scores, self.class_prob[:, :, 0], self.block.weight[:, 0, 0])
+            hessian += covariance(scores, self.class_prob[:, :, 0], self.block.weight[:, 0, 0])
             self._add_prior(hessian)
         return hessian
 
@@ -147,7 +146,7 @@ class EStep:
         if self.parameters.has_shares:
             # The posterior less the prior, written so that no digits go where both are near 1.
             posterior, prior = self.class_prob, self._prior
-            excess = posterior * _complement(prior) - prior * _complement(posterior)
+            excess = posterior * complement(prior) - prior * complement(posterior)
             design = self._class_scores[:, :, self.columns.prior]
             scores[:, :, self.columns.prior] = excess * self._sampled * design
         return scores
@@ -159,7 +158,7 @@ class EStep:
         shares = np.r_[parameters.pi, parameters.pi_slopes]
         to_odds = parameters.to_classes[:, self.columns.prior][..., shares]
         for j, k in combinations(range(parameters.n_classes), 2):
-            information = _cross_product(design, weighted[:, [j]] * prior[:, [k]], design)[:, 0]
+            information = cross_product(design, weighted[:, [j]] * prior[:, [k]], design)[:, 0]
             gap = to_odds[j] - to_odds[k]
             hessian[:, shares[:, None], shares] -= gap.T @ information @ gap
 
@@ -214,19 +213,19 @@ class EStep:
         else:
             by_node = occupied * self.node_prob
             self._add_counts(hessian, by_node)
-            hessian += _outer(self._node_scores, by_node)
+            hessian += outer(self._node_scores, by_node)
         if self.occupied_prob is not None:
             scores = self._occupied_scores
-            hessian += _outer(scores, occupied * (1 - self.occupied_prob))
-            cross = _sum(scores * (members * self._if_occupied * self._if_empty), (NODE, GROUP))
+            hessian += outer(scores, occupied * (1 - self.occupied_prob))
+            cross = add_up(scores * (members * self._if_occupied * self._if_empty), (NODE, GROUP))
             hessian[:, :, :, columns.psi] += cross[..., None]
             hessian[:, :, columns.psi] += cross[:, :, None]
-            hessian[:, :, columns.psi, columns.psi] -= _outer(
+            hessian[:, :, columns.psi, columns.psi] -= outer(
                 self._class_scores[:, :, columns.psi], members
             )
         if self._shape_terms:
             curvature = self._shape_terms.second[SHAPE, SHAPE] * members
-            hessian[:, :, columns.shape, columns.shape] += _cross_product(None, curvature, None)
+            hessian[:, :, columns.shape, columns.shape] += cross_product(None, curvature, None)
         return hessian
 
     def _add_counts(self, hessian: Array, members: Array) -> None:
@@ -240,70 +239,12 @@ class EStep:
                     if curvature is None:
                         continue
                     weights = by_power[left.by_node + right.by_node]
-                    weighted = _over_nodes(curvature, weights) * cells.number
-                    part = _cross_product(_design(cells, left), weighted, _design(cells, right))
+                    weighted = over_nodes(curvature, weights) * cells.number
+                    part = cross_product(_design(cells, left), weighted, _design(cells, right))
                     hessian[:, :, left.columns, right.columns] += part
                     if right is not left:
                         hessian[:, :, right.columns, left.columns] += part.swapaxes(2, 3)
 
 
-_sum = np.add.reduce  # skips the Python layer of ndarray.sum, which shows on small tables
-
-
 def _design(cells: Cells, coefficients: Coefficients) -> Array | None:
     return getattr(cells, coefficients.design) if coefficients.design else None
-
-
-def _mix(joint: Array, axis: int) -> tuple[Array, Array]:
-    """Return the log of the sum of exp(joint) along an axis, and each term's share of it."""
-    top = np.maximum.reduce(joint, axis, keepdims=True)
-    terms = np.exp(np.maximum(joint - top, _UNDERFLOW))
-    total = _sum(terms, axis, keepdims=True)
-    return top + np.log(total), terms / total
-
-
-def _complement(prob: Array) -> Array:
-    """Return one minus the probability of each class, as the sum of the others'."""
-    flat = prob.reshape(*prob.shape[:2], -1)
-    return ((1 - np.eye(prob.shape[CLASS])) @ flat).reshape(prob.shape)
-
-
-def _covariance(scores: Array, prob: Array, weight: Array) -> Array:
-    """Return the covariance of scores over the classes, summed over the groups.
-
-    The axes are (point, class, column, group). By Welford's update, each class adds the square
-    of its distance from the mean of those before it, so that nothing cancels.
-    """
-    mean, mass, total = scores[:, 0], prob[:, 0], np.zeros(())
-    for k in range(1, scores.shape[CLASS]):
-        gap, before, mass = scores[:, k] - mean, mass, mass + prob[:, k]
-        total = total + (gap * (weight * prob[:, k] * (before / mass))) @ gap.swapaxes(1, 2)
-        if k + 1 < scores.shape[CLASS]:
-            mean = mean * (before / mass) + scores[:, k] * (prob[:, k] / mass)
-    return total
-
-
-def _over_nodes(values: Array, weights: Array) -> Array:
-    """Return the weighted sum of a value for each cell over the nodes."""
-    if values.shape[NODE] == 1:
-        return values * _sum(weights, NODE, keepdims=True)
-    return np.einsum("...ng,...ng->...g", values, weights)[:, :, :, None]
-
-
-def _outer(scores: Array, weights: Array) -> Array:
-    """Return the weighted sum of outer products of scores, over nodes and groups."""
-    shape = (*scores.shape[:3], -1)
-    return (scores * weights).reshape(shape) @ scores.reshape(shape).swapaxes(2, 3)
-
-
-def _cross_product(left: Array | None, weights: Array, right: Array | None) -> Array:
-    """Return ``left' diag(weights) right`` for each class. None is a column of ones."""
-    if left is None and right is None:
-        return _sum(weights, (CELL, NODE, GROUP))[..., None, None]
-    product = weights.reshape(*weights.shape[:2], 1, -1)
-    if left is not None and right is not None:
-        product = product * left.reshape(len(left), -1)
-    design = left if right is None else right
-    assert design is not None
-    product = product @ design.reshape(len(design), -1).T
-    return product.swapaxes(2, 3) if right is None else product
