@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,7 +8,7 @@ from statsmodels.tools.numdiff import approx_fprime
 
 from tests import family_oracle, tables
 from tests.fits import COMBINATIONS, build_sites
-from zipm_sm import ZIPM, PoissonMixture
+from zipm_sm import ZINBM, ZIPM, PoissonMixture
 
 VALUES = {"pi": 0.35, "eps": 0.8, "mu": 11, "nu": 3, "temp": 0.1}
 
@@ -42,3 +44,20 @@ def test_value_and_derivatives_of_every_combination(thirty_sites, model, effect,
 def test_without_repeats_empty_groups_are_lost_counts():
     count = tables.survey()["count"]
     assert_allclose(PoissonMixture(count, empty_groups=True).fit().llf, ZIPM(count).fit().llf)
+
+
+@pytest.mark.parametrize("size", [60, 1500])  # in one block, and with the zeros in their own
+def test_the_shortcut_for_single_counts_equals_the_plain_path(size):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(size=(size, 3)), columns=["x", "v", "w"])
+    data["count"] = rng.geometric(0.1, size) ** 2 // 9  # unlike any model here
+    formulas = {"theta_formula": "x", "eps_formula": "v", "pi_formula": "w"}
+    own = ["alpha", "sigma"]
+    model = ZINBM.from_formula("count ~ x + w", data, group_effect=True, by_class=own, **formulas)
+    quick = model._spec.problem.likelihood
+    assert all(block.has_single_counts for block in quick.stats.blocks)
+    blocks = tuple(block._replace(has_single_counts=False) for block in quick.stats.blocks)
+    plain = replace(quick, stats=replace(quick.stats, blocks=blocks))
+    points = rng.uniform(0.1, 0.9, (3, quick.parameters.size))
+    for ours, theirs in zip(quick.derivatives(points), plain.derivatives(points), strict=True):
+        assert_allclose(ours, theirs, rtol=1e-9, atol=1e-9)

@@ -50,6 +50,7 @@ class Block(NamedTuple):
     known: Array | None = None
     pi_design: Array | None = None  # with axes (column, group)
     histogram: Histogram | None = None  # where the shape goes by class
+    has_single_counts: bool = False  # whether each group is one count, which has covariates
 
     @property
     def size(self) -> int:

@@ -7,7 +7,7 @@ are taken by each class's own values, and mapped to the columns of a point at th
 
 from __future__ import annotations
 
-from itertools import combinations
+from itertools import combinations, combinations_with_replacement
 
 import numpy as np
 
@@ -67,7 +67,6 @@ class EStep:
         self.loglike, self.class_prob = mix(given_class + self._log_prior(values), CLASS)
         self.members = self.class_prob * block.weight
         if derivatives:
-            self._node_scores = self._scores_given_node()
             self._occupied_scores = self._scores_given_occupied()
             self._class_scores = self._scores_given_class()
 
@@ -183,12 +182,36 @@ class EStep:
 
     def _scores_given_occupied(self) -> Array:
         """Return the score of an occupied group given its class."""
-        scores = self._node_scores
-        if self.node_prob is not None:
-            scores = np.einsum("pkxng,pkcng->pkxg", scores, self.node_prob)[:, :, :, None]
+        if self.node_prob is None:
+            scores = self._scores_given_node()
+        elif self.block.has_single_counts:
+            scores = self._scores_of_single_counts(self.node_prob)
+        else:
+            self._node_scores = self._scores_given_node()
+            scores = np.einsum("pkxng,pkcng->pkxg", self._node_scores, self.node_prob)
+            scores = scores[:, :, :, None]
             self._node_scores -= scores  # only their spread is needed from here on
         if self._shape_terms:
             scores[:, :, self.columns.shape] += self._shape_terms.first[SHAPE]
+        return scores
+
+    def _scores_of_single_counts(self, node_prob: Array) -> Array:
+        """Return the mean of `_scores_given_node` where each group is one count.
+
+        A design then multiplies the same slope at every node, so it can wait until they are
+        summed. That halves the time with a dozen covariates.
+        """
+        n_points, n_classes, _, _, n_groups = self.class_prob.shape
+        scores = np.zeros((n_points, n_classes, self.columns.psi.stop, 1, n_groups))
+        self._deviations: list[list[Array]] = []  # of each part's slopes from their means
+        for cells, log_prob in self.parts:
+            self._deviations.append([])
+            for one in self.parameters.coefficients:
+                slope, design = log_prob.first[one.predictor], _design(cells, one)
+                slope = slope * self.u if one.by_node else slope
+                mean = over_nodes(slope, node_prob)
+                scores[:, :, one.columns] += mean * cells.number * (1 if design is None else design)
+                self._deviations[-1].append(slope - mean)
         return scores
 
     def _scores_given_class(self) -> Array:
@@ -213,7 +236,10 @@ class EStep:
         else:
             by_node = occupied * self.node_prob
             self._add_counts(hessian, by_node)
-            hessian += outer(self._node_scores, by_node)
+            if self.block.has_single_counts:
+                self._add_spread_of_single_counts(hessian, by_node)
+            else:
+                hessian += outer(self._node_scores, by_node)
         if self.occupied_prob is not None:
             scores = self._occupied_scores
             hessian += outer(scores, occupied * (1 - self.occupied_prob))
@@ -230,20 +256,33 @@ class EStep:
 
     def _add_counts(self, hessian: Array, members: Array) -> None:
         """Add the curvature of the counts' log-probabilities, given all that is hidden."""
-        coefficients = self.parameters.coefficients
         by_power = [members] if self.u is None else [members, members * self.u, members * self.u**2]
         for cells, log_prob in self.parts:
-            for i, left in enumerate(coefficients):
-                for right in coefficients[i:]:
-                    curvature = log_prob.second.get((left.predictor, right.predictor))
-                    if curvature is None:
-                        continue
-                    weights = by_power[left.by_node + right.by_node]
-                    weighted = over_nodes(curvature, weights) * cells.number
-                    part = cross_product(_design(cells, left), weighted, _design(cells, right))
-                    hessian[:, :, left.columns, right.columns] += part
-                    if right is not left:
-                        hessian[:, :, right.columns, left.columns] += part.swapaxes(2, 3)
+            for left, right in combinations_with_replacement(self.parameters.coefficients, 2):
+                curvature = log_prob.second.get((left.predictor, right.predictor))
+                if curvature is not None:
+                    weighted = over_nodes(curvature, by_power[left.by_node + right.by_node])
+                    _add_pair(hessian, cells, left, right, weighted)
+
+    def _add_spread_of_single_counts(self, hessian: Array, members: Array) -> None:
+        """Add the covariance of the scores over the nodes, where each group is one count."""
+        for (cells, _), deviations in zip(self.parts, self._deviations, strict=True):
+            pairs = zip(self.parameters.coefficients, deviations, strict=True)
+            varying = [(one, values) for one, values in pairs if values.shape[NODE] > 1]
+            for i, (left, values) in enumerate(varying):
+                weights = members * values
+                for right, others in varying[i:]:
+                    _add_pair(hessian, cells, left, right, over_nodes(others, weights))
+
+
+def _add_pair(
+    hessian: Array, cells: Cells, left: Coefficients, right: Coefficients, by_cell: Array
+) -> None:
+    """Add a second derivative by two predictors to the Hessian of their coefficients."""
+    part = cross_product(_design(cells, left), by_cell * cells.number, _design(cells, right))
+    hessian[:, :, left.columns, right.columns] += part
+    if right is not left:
+        hessian[:, :, right.columns, left.columns] += part.swapaxes(2, 3)
 
 
 def _design(cells: Cells, coefficients: Coefficients) -> Array | None:

@@ -243,7 +243,10 @@ def _parts(counts: Counts, kept: Array, most: int) -> tuple[Array, Iterator[Coun
     """Cut the table into parts whose groups are alike in size, so that padding wastes little."""
     if counts.group is None:
         order = np.argsort(kept, kind="stable")
-        pieces = (order[i : i + most] for i in range(0, len(order), most))
+        starts = np.arange(0, len(order), most)
+        if len(starts) > 1:  # a part with both zeros and kept counts pads every group
+            starts = np.union1d(starts, (~kept).sum() % len(order))
+        pieces = np.split(order, starts[1:])
         return order, (counts.take(rows, rows, None) for rows in pieces)
     sizes = np.bincount(counts.group)
     n_kept = counts.by_group(kept).astype(np.intp)
@@ -284,6 +287,7 @@ def _listed_block(counts: Counts, family: Family) -> Block:
         None if kept.all() else _listed_cells(counts, ~kept),
         None if counts.known is None else _as_cells(counts.known[None]),
         None if counts.pi_covariates is None else _with_ones(counts.pi_covariates.T),
+        has_single_counts=counts.n_groups == len(counts.count) and _has_covariates(counts),
     )
 
 
