@@ -48,3 +48,16 @@ def test_standard_errors_stay_right_with_huge_totals():
     assert_allclose(results.params["sigma"], sigma, rtol=1e-3)
     expected = sigma * np.hypot(focal.sum() ** -0.5, (~focal).sum() ** -0.5)
     assert_allclose(results.theta_se / results.theta, expected, rtol=1e-3)
+
+
+@pytest.mark.parametrize("alpha", [0, 4])
+@pytest.mark.parametrize("total", [1000, 10**8])
+def test_a_class_without_events_beside_a_large_total(alpha, total):
+    count, group = [total, total, 0, 0], [0, 0, 1, 1]
+    model = ZINBM(count, groups=group, group_effect=True)
+    params = [0.6, 0.9, total / 2, 0, alpha, 1.1]
+    alone = ZINBM(count, groups=group, group_effect=True, n_classes=1)
+    busy, silent = alone.loglikeobs([0.9, total / 2, alpha, 1.1])
+    expected = np.log(0.6) + busy, np.log(0.6 * np.exp(silent) + 0.4)
+    assert_allclose(model.loglikeobs(params), expected)
+    assert np.isfinite(model.hessian(params)).all()

@@ -49,7 +49,7 @@ class EStep:
             self.u, joint = quadrature.adapt(
                 self.counts.at_effect, sigma, *self.counts.as_poisson()
             )
-            self.effect = sigma * self.u
+            self.effect = quadrature.effect_at(sigma, self.u)
         self.parts = self.counts.parts(self.effect, PREDICTORS if derivatives else ())
         for cells, log_prob in self.parts:
             joint = joint + over_cells(cells, log_prob.value)

@@ -107,7 +107,8 @@ def _split_by_count(
     rng: np.random.Generator, weight: Array, law: CountLaw, mean: Array, shape: Array, eps: Array
 ) -> tuple[Array, Array, Array]:
     """Return the lot, weight and count of each part. Ranges of counts are halved in turn."""
-    parent, low = np.arange(len(weight)), np.full(len(weight), -1.0)
+    parent: Array = np.arange(len(weight))
+    low: Array = np.full(len(weight), -1.0)
     high = np.ceil(mean + _FAR_TAIL * (np.sqrt(law.variance(mean, shape)) + (mean > 0)))
     above_low, above_high = np.ones(len(weight)), np.zeros(len(weight))
     while (high - low > 1).any():

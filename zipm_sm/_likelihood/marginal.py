@@ -88,7 +88,8 @@ class ClassCounts:
 
         sigma = np.full((1, 1, 1, 1, 1), self.sigma)
         u, log_weight = quadrature.adapt(at_effect, sigma, count, mean + TINY)
-        return special.logsumexp(at_effect(sigma * u)[0] + log_weight, axis=NODE).ravel()
+        value, _, _ = at_effect(quadrature.effect_at(sigma, u))
+        return special.logsumexp(value + log_weight, axis=NODE).ravel()
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ ACCURACY = 2 * float(np.exp(-_DEPTH))  # of one group's log-likelihood
 _NEAR_MODE = 0.3  # in standard deviations; the window's ends are checked, so this is near enough
 _MOST_STEPS = 40
 _FIRST_STEP = 0.5  # in the effect; a longer one could pass from one mode to the other
+_LARGEST_EFFECT = 600.0  # short of overflow, where events pull at a class whose rate is 0
 _MOST_NODES = 400  # enough for sigma up to the limit of a climb
 # A Poisson zero has the chance exp(-exp(effect)), which calls for this frequency in the effect
 # for each unit of depth. It is 2 / pi in the limit, and somewhat more at our depth.
@@ -68,6 +69,11 @@ def adapt(at_effect: AtEffect, sigma: Array, total: Array, expected: Array) -> N
     return Nodes(u, np.log(step / np.sqrt(2 * np.pi)) - u * u / 2)
 
 
+def effect_at(sigma: Array, u: Array) -> Array:
+    """Return the effect on the log rate at some values of u."""
+    return np.minimum(sigma * u, _LARGEST_EFFECT)
+
+
 def _poisson_mode(sigma: Array, total: Array, expected: Array) -> Array:
     """Return the mode in u for a Poisson total, which has a closed form."""
     sigma = sigma + 1e-100
@@ -79,7 +85,7 @@ def _find_modes(at_effect: AtEffect, sigma: Array, u: Array) -> _Modes:
     """Climb from each guess by Newton steps, which shorten when they turn back."""
     longest, last = _FIRST_STEP / sigma / 1.5, np.zeros(())
     for _ in range(_MOST_STEPS):
-        value, slope, curvature = at_effect(sigma * u)
+        value, slope, curvature = at_effect(effect_at(sigma, u))
         modes = _Modes(u, value - u * u / 2, 1 - sigma**2 * curvature)
         step = (sigma * slope - u) / modes.curvature
         if not (step * step * modes.curvature > _NEAR_MODE**2).any():
@@ -101,7 +107,7 @@ def _window(
 
     # A normal curve gave these ends. Correct each by the height and the slope found there,
     # supposing that only the normal density bends the curve any further.
-    value, slope, _ = at_effect(sigma * ends)
+    value, slope, _ = at_effect(effect_at(sigma, ends))
     excess, descent = value - ends * ends / 2 - floor, (ends - sigma * slope) * outwards
     further = np.sqrt(np.maximum(descent * descent + 2 * excess, 0)) - descent
     ends = ends + outwards * np.where(excess > 0, further, 0)
