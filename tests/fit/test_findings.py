@@ -8,6 +8,7 @@ from tests import oracles
 from tests.fits import (
     SCATTERED,
 )
+from tests.sweep_tables import draw_case
 from zipm_sm import PoissonMixture, ZIPMWarning
 from zipm_sm._search import search as searching
 
@@ -29,3 +30,11 @@ def test_later_work_that_meets_a_higher_maximum_says_how_to_reach_it(work, monke
     assert_allclose(model.fit([float(x) for x in start.split(",")]).llf, -288.427, atol=1e-3)
     assert "start_params=[" in oracles.notes(results.summary())
     assert_allclose(results.theta_conf_set(), model.fit(n_starts=20).theta_conf_set())
+
+
+@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
+def test_the_set_is_measured_from_a_top_whose_params_round_to_an_edge():
+    results = draw_case(54).model().fit()  # a spline on eps separates, and eps rounds to 1
+    (ends,) = results.theta_conf_set()
+    top = results.profile_loglike(np.geomspace(*ends, 15)).max()
+    assert_allclose(top - results.profile_loglike(ends), 1.92, atol=0.02)

@@ -68,6 +68,7 @@ class Findings:
         self._quiet = quiet  # whether a higher maximum is noted without a warning
         self.fit, self.kept, self._search = fit, kept or Kept(), search
         self._walks: dict[float, Walk] = {}
+        self.top_point: Array | None = None  # params round a steep curve's intercept to an edge
 
     @property
     def has_rows(self) -> bool:
@@ -127,8 +128,11 @@ class Findings:
         """The profile likelihood. Call `look_at_profile` after using it."""
         spec, points = self.fit.spec, [self.fit.estimate.point]
         spec.need_two_classes("The profile likelihood of theta")
-        if self.kept.top and self.kept.top.params:
-            points.append(spec.parameters.to_point(np.array(self.kept.top.params)))
+        top = self.kept.top
+        if self.top_point is not None:
+            points.append(self.top_point)
+        elif top and top.params:
+            points.append(spec.parameters.to_point(np.array(top.params)))
         return Profile(spec.problem, spec.focal, np.array(points))
 
     def confidence_set(self, alpha: float) -> Pieces:
@@ -142,8 +146,10 @@ class Findings:
     def walk(self, z: float) -> Walk:
         """Return the set of log theta for a normal quantile, from the highest point it meets."""
         while z not in self._walks:
-            self._walks[z] = confidence_set(self.profile, z)
-            self.look_at_profile()
+            top = self.profile.top
+            walk = confidence_set(self.profile, z)
+            if not (self.look_at_profile() or _is_higher(self.profile.top, top)):
+                self._walks[z] = walk
         return self._walks[z]
 
     @progress("Profiling")
@@ -188,7 +194,7 @@ class Findings:
         self._walks.clear()
         self.__dict__.pop("profile", None)
         params = spec.parameters.to_params(spec.parameters.orient(point, spec.focal)).tolist()
-        kept.top = Top(llf, params)
+        kept.top, self.top_point = Top(llf, params), point
         if estimate.settings.start_params is None and estimate.converged and not self._quiet:
             warn(fit_words.higher_maximum(llf, params))
         return True

@@ -7,8 +7,6 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from .._likelihood.counts import Array
 from .._parallel import progress, run
 from .._search.climb import MAXITER, TOL
@@ -44,11 +42,11 @@ def fit_relative(spec: Specification, errors: Errors, start: Array | None = None
 def fit_and_profile(spec: Specification, errors: Errors, start: Array | None = None) -> Outcome:
     """Fit a model and find any 95% profile set. A higher maximum met on the way is taken up."""
     outcome = fit_relative(spec, errors, start)
+    findings = outcome.findings(spec, quiet=True)
     if spec.family.n_classes == 2:
-        outcome.findings(spec, quiet=True).confidence_set(0.05)
-    if outcome.kept.top and start is None:
-        params = np.array(outcome.kept.top.params)
-        return fit_and_profile(spec, errors, spec.parameters.to_point(params))
+        findings.confidence_set(0.05)
+    if findings.top_point is not None and start is None:
+        return fit_and_profile(spec, errors, findings.top_point)
     return outcome
 
 
