@@ -58,6 +58,8 @@ _PRIOR_EVENTS = 0.1  # given to a class without any, whose rate would be 0 and c
 _LEAST_GAP = 0.1  # between the log rates, as equal ones would never separate
 _NEXT_TO_NONE = 5.0  # below the highest log rate
 _STEEP = 8.0  # a slope of the log rate, per standard deviation
+# A clump of groups with one rate may lie inside a wide class: so many sigmas from its middle.
+_CLUMPS, _CLUMP_LOGIT = (-0.5, 0.5), -1.5
 _FIRST_SCATTER = 0.3  # alpha and sigma for a fit of one class: what real counts often have
 
 
@@ -140,7 +142,7 @@ def _choose(cuts: Cuts, recipe: _Recipe) -> Sides:
 
 
 def contrast_starts(parameters: Parameters, base: Array) -> Array:
-    """Return starts whose halves have one rate, and differ in one trend or one kind of scatter."""
+    """Return starts whose halves overlap, and differ in one trend or one kind of scatter."""
     base, starts = loosened(parameters, base), []
     for trend in np.eye(len(parameters.scale.theta.names)):
         starts.append(base.copy())
@@ -153,6 +155,11 @@ def contrast_starts(parameters: Parameters, base: Array) -> Array:
         if width(block) > 1:
             starts.append(base.copy())
             starts[-1][_halves(block)] = base[block.start] * np.array([2, 0.3]) + [0.1, 0]
+    for place in _CLUMPS if width(parameters.sigma) > 1 else ():
+        starts.append(base.copy())
+        starts[-1][parameters.rates.start] += place * base[parameters.sigma.start]
+        starts[-1][parameters.sigma.start] = INSIDE_SIGMA
+        part_halves(parameters, starts[-1], parameters.pi, np.array([_CLUMP_LOGIT]))
     return np.reshape(starts, (-1, parameters.size))
 
 
