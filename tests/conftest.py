@@ -64,7 +64,7 @@ def occupied():
     return tables.survey().query("occupied")
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def everything():
     options = {"labels": "known", "group_effect": True, "empty_groups": True, **SIDES, **COLUMNS}
     return ZINBM.from_formula("count ~ temp", tables.survey(), **options).fit()

@@ -8,6 +8,7 @@ from tests import oracles
 from tests.fits import (
     SCATTERED,
 )
+from tests.sweep_rules import repeated_and_shuffled
 from tests.sweep_tables import draw_case
 from zipm_sm import PoissonMixture, ZIPMWarning
 from zipm_sm._search import search as searching
@@ -38,3 +39,12 @@ def test_the_set_is_measured_from_a_top_whose_params_round_to_an_edge():
     (ends,) = results.theta_conf_set()
     top = results.profile_loglike(np.geomspace(*ends, 15)).max()
     assert_allclose(top - results.profile_loglike(ends), 1.92, atol=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
+def test_the_set_has_the_piece_of_a_narrow_class_inside_a_wide_one():
+    case = draw_case(102)
+    results = case.model(repeated_and_shuffled(case), freq_weights=None).fit()
+    narrow = [0.2, 2.234, 1.624, 0.071, 0.184, 0, 0.734, 0.944]
+    assert results.model.loglike(narrow) > results.llf - 1.92
+    assert any(low < 2.234 / 1.624 < high for low, high in results.theta_conf_set())

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from zipm_sm import ZINBM, ZIPM, PoissonMixture, plan_survey, simulate
+from zipm_sm import ZINBM, ZIPM, PoissonMixture, ZIPMWarning, plan_survey, simulate
 
 TRUTH = {"pi": 0.3, "mu": 6, "nu": 3, "eps": 0.8}
 
@@ -112,3 +112,13 @@ def test_a_pilots_plan_draws_its_exposures():
     right = np.maximum(pilot.group_probs, 1 - pilot.group_probs).mean()  # as the fit expects
     assert right < 0.9 and abs(plan.table["classified"].iloc[0] - right) < 0.04
     assert "PoissonMixture" in plan.summary().extra_txt and "pi" in plan.summary().extra_txt
+
+
+def test_a_plan_says_what_its_pilot_does_not_determine():
+    data = simulate(20, 4, 0.4, 12, 3, rng=0)
+    with pytest.warns(ZIPMWarning, match="not determine pi"):
+        labels = {"labels": data["focal"], "labelled": "reference"}
+        pilot = PoissonMixture(data["count"], groups=data["group"], **labels).fit()
+    with pytest.warns(ZIPMWarning, match="pilot does not determine pi.*Pass pi="):
+        pilot.plan_survey(10, 3, nrep=2, rng=0)
+    assert len(pilot.plan_survey(10, 3, pi=0.3, nrep=2, rng=0).table) == 1

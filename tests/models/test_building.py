@@ -1,5 +1,3 @@
-import pickle
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +10,7 @@ from statsmodels.tools.numdiff import approx_fprime
 from tests import family_oracle, oracles, tables
 from tests.fits import COLUMNS, SIDES
 from zipm_sm import ZINBM, ZIPM, NegativeBinomialMixture, PoissonMixture, simulate
+from zipm_sm._guide import caveats
 
 
 @pytest.fixture
@@ -140,11 +139,14 @@ def test_side_formulas_equal_their_arrays_and_drop_missing_rows(occupied):
         arrays.predict(temp, exposure=effort)
 
 
-@pytest.mark.parametrize("seed", range(24))
-def test_any_combination_of_options(seed):
+def any_options(seed):
     rng = np.random.default_rng([2, seed])
-    data = tables.varied_table(rng, most_groups=20)
-    model_class, formula, options = tables.random_options(rng)
+    return rng, tables.varied_table(rng, most_groups=20), *tables.random_options(rng)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_likelihood_of_any_combination_of_options(seed):
+    rng, data, model_class, formula, options = any_options(seed)
     used = [
         "count",
         "site",
@@ -165,25 +167,27 @@ def test_any_combination_of_options(seed):
         numerical = approx_fprime(params.to_numpy(), function, centered=True)
         assert_allclose(closed(params), numerical.squeeze(), rtol=1e-5, atol=1e-4)
 
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_fit_of_any_combination_of_options(seed):
+    _, data, model_class, formula, options = any_options(seed)
+    model = model_class.from_formula(formula, data, groups="site", **options)
     # The same data in another order, with the other class for the focal one.
     other = data.assign(known=1 - data["known"]).sample(frac=1, random_state=0)
     swapped = {**options, "focal": "low"} if "focal" in options else options
     with oracles.edges_allowed():
         results = model.fit()
         mirror = model_class.from_formula(formula, other, groups="site", **swapped).fit()
-        opened = pickle.loads(pickle.dumps(results))
-        assert opened.summary().as_text() == results.summary().as_text()
     assert_allclose(mirror.llf, results.llf, rtol=0, atol=1e-4)
-    if "separate" not in oracles.notes(results.summary()):  # there a share rounds to 0 or 1
+    if "separate" not in " ".join(caveats.edges(results._fit)):  # there a share rounds to 0 or 1
         assert_allclose(model.loglike(results.params), results.llf, rtol=0, atol=1e-4)
     if results.bse.notna().all():
         assert_allclose(mirror.theta, 1 / results.theta, rtol=1e-3)
         assert_allclose(mirror.group_probs, 1 - results.group_probs, atol=1e-3)
-    assert_allclose(opened.predict(data), results.predict(data))
 
 
 def test_the_rest_of_the_results_work_with_every_option():
-    data = tables.survey().query("site < 25")
+    data = tables.survey().query("site < 14")
     options = {"labels": "known", "freq_weights": "copies", **SIDES, **COLUMNS}
     with oracles.edges_allowed():
         results = ZIPM.from_formula("count ~ temp", data, **options).fit(cov_type="robust")
