@@ -48,3 +48,10 @@ def test_the_set_has_the_piece_of_a_narrow_class_inside_a_wide_one():
     narrow = [0.2, 2.234, 1.624, 0.071, 0.184, 0, 0.734, 0.944]
     assert results.model.loglike(narrow) > results.llf - 1.92
     assert any(low < 2.234 / 1.624 < high for low, high in results.theta_conf_set())
+
+
+@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
+def test_a_walk_along_a_flat_ridge_reaches_infinity():
+    results = draw_case(169).model().fit()  # a class has no events at one level of theta's factor
+    assert_allclose(results.profile_loglike([1e3, 1e9]), results.llf, atol=1e-3)
+    assert results.theta_conf_set() == [(1, np.inf)]

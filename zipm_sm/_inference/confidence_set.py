@@ -44,6 +44,7 @@ class _Walker:
     tangent: Array  # the change of the point for each unit of place
     guess: float = np.nan
     outside: float = np.inf
+    was_lost: bool = False  # whether the climb at `outside` slid off the profile, and fell
     end: float | None = None
     trail: list[Array] = field(default_factory=list)
 
@@ -66,18 +67,23 @@ class _Walker:
         """
         root, descent = np.sqrt(2 * max(top - loglike, 0)), -slope * self.direction
         newton = self.guess + (z - root) * root / descent if descent > 0 else np.nan
-        self.tangent = (point - self.inside_point) / max(self.guess - self.inside, _NO_WIDTH)
+        if root <= z or descent > 0:
+            self.tangent = (point - self.inside_point) / max(self.guess - self.inside, _NO_WIDTH)
         self.trail.append(point)
-        if root <= z:
-            self.inside, self.inside_point = self.guess, point
+        if root > z:
+            self.outside, self.was_lost = self.guess, not descent > 0
         else:
-            self.outside = self.guess
+            self.inside, self.inside_point = self.guess, point
+            if self.inside >= self.outside:
+                self.outside, self.was_lost = np.inf, False
         if self.inside >= self.limit:
             self.end = self.limit
         elif abs(root - z) < _CLOSE_ENOUGH and abs(newton - self.guess) < _CLOSE_ENOUGH:
             self.end = min(newton, self.limit)
         elif self.has_jumped:
             self.end = self.inside
+        elif root <= z and self.was_lost and not newton < self.outside:
+            self.guess = self.outside  # no end is in sight, so try there again from this near
         else:
             self.aim(newton)
 
@@ -90,7 +96,7 @@ class _Walker:
         """Go on from a point above the cut-off at the end that was found."""
         assert self.end is not None
         self.guess = self.inside = self.end
-        self.inside_point, self.outside, self.end = point, np.inf, None
+        self.inside_point, self.outside, self.was_lost, self.end = point, np.inf, False, None
         self.learn(loglike, slope, point, top, z)
 
 
@@ -178,7 +184,7 @@ def _has_rival(profile: Profile, walker: _Walker, cutoff: float) -> bool:
 def _union(profile: Profile, walkers: list[_Walker]) -> Pieces:
     stretches = []
     for walker in walkers:
-        end = walker.inside if walker.end is None else walker.end
+        end = walker.limit if walker.end is None else walker.end  # no end found: rule nothing out
         end = np.inf if end >= profile.far else end
         stretches.append(sorted((walker.origin * walker.direction, end * walker.direction)))
     pieces: Pieces = []
