@@ -55,3 +55,11 @@ def test_a_walk_along_a_flat_ridge_reaches_infinity():
     results = draw_case(169).model().fit()  # a class has no events at one level of theta's factor
     assert_allclose(results.profile_loglike([1e3, 1e9]), results.llf, atol=1e-3)
     assert results.theta_conf_set() == [(1, np.inf)]
+
+
+@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
+def test_the_set_has_the_piece_of_a_few_groups_at_one_end_of_a_covariate():
+    case = draw_case(234)
+    results = case.model(repeated_and_shuffled(case), freq_weights=None).fit()
+    assert_allclose(results.theta_conf_set(), case.model().fit().theta_conf_set(), rtol=1e-3)
+    assert len(results.theta_conf_set()) == 2

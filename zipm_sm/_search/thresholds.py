@@ -13,7 +13,7 @@ from .._likelihood.blocks import Cells
 from .._likelihood.counts import Array
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters, width
-from .cuts import ZEROS_ARE_REAL, Sides, threshold_cuts
+from .cuts import ZEROS_ARE_REAL, Cuts, Sides, threshold_cuts
 from .edges import logistic_parts, loosened
 from .starts import part_halves, reduce_scatter, set_rates, spread_points
 
@@ -22,6 +22,7 @@ _LARGEST_LOGIT = 500.0  # at average covariates, which is within the limit of a 
 _STEEPER = 8.0
 _CANDIDATES = 8  # thresholds whose likelihood is looked at, for each that is climbed from
 _DIRECTIONS = 200
+_FEW = 0.15  # of the groups
 
 
 def split_at_thresholds(likelihood: Likelihood, base: Array, number: int) -> Array:
@@ -32,7 +33,8 @@ def split_at_thresholds(likelihood: Likelihood, base: Array, number: int) -> Arr
         cuts, places = threshold_cuts(likelihood, base, directions)
         # Many directions make the same cut, with the same score.
         scores, first = np.unique(-cuts.score.round(6), return_index=True)
-        best = first[np.isfinite(scores)][: _CANDIDATES * number]
+        tails = _in_the_tails(cuts)
+        best = np.append(tails, first[np.isfinite(scores)][: _CANDIDATES * number])
         direction, reading, cut = np.unravel_index(best, cuts.score.shape)
         sides = Sides(*(field[:, direction, reading, cut] for field in cuts.sides))
         points = np.tile(loosened(parameters, base), (len(best), 1))
@@ -40,7 +42,21 @@ def split_at_thresholds(likelihood: Likelihood, base: Array, number: int) -> Arr
         reduce_scatter(parameters, points, sides)
     around = places[direction, cut], places[direction, cut + 1]
     _set_threshold(parameters, points, directions[direction], *around)
-    return _highest(likelihood, points, number)
+    return np.vstack([points[: len(tails)], _highest(likelihood, points[len(tails) :], number)])
+
+
+def _in_the_tails(cuts: Cuts) -> Array:
+    """Return the best cuts that leave the last group, or the last few, on either side.
+
+    Such a class scores little until it has scatter of its own, so it is tried regardless.
+    """
+    best = []
+    for groups in np.where(np.isfinite(cuts.score), cuts.sides.groups, np.inf):
+        last = groups.min(axis=-1, keepdims=True)
+        for most in (last, _FEW * cuts.sides.groups.sum(axis=0)):
+            best.append(np.where(groups <= most, cuts.score, -np.inf).argmax())
+    places = np.unique(best)
+    return places[np.isfinite(cuts.score.flat[places])]
 
 
 def moved_to_thresholds(likelihood: Likelihood, points: Array, number: int) -> Array:
