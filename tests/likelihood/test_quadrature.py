@@ -61,3 +61,11 @@ def test_a_class_without_events_beside_a_large_total(alpha, total):
     expected = np.log(0.6) + busy, np.log(0.6 * np.exp(silent) + 0.4)
     assert_allclose(model.loglikeobs(params), expected)
     assert np.isfinite(model.hessian(params)).all()
+
+
+def test_a_class_that_a_group_cannot_be_in_does_not_spoil_the_other():
+    count, group = [1, 3, 0, 2], [0, 0, 1, 1]
+    model = PoissonMixture(count, groups=group, group_effect=True, by_class=True)
+    alone = PoissonMixture(count, groups=group, group_effect=True, n_classes=1)
+    expected = np.log(0.6) + alone.loglikeobs([2, 0.5])
+    assert_allclose(model.loglikeobs([0.4, 1e30, 2, 0, 0.5]), expected)

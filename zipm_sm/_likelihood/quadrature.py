@@ -54,12 +54,12 @@ def adapt(at_effect: AtEffect, sigma: Array, total: Array, expected: Array) -> N
         return Nodes(np.array([-1.0, 1.0])[:, None] + 0 * sigma, np.log([[0.5]]))
     modes = _find_modes(at_effect, sigma, _poisson_mode(sigma, total, expected))
     top = modes.log_density.max(axis=NODE, keepdims=True)
-    matters = modes.log_density >= top - _DEPTH
+    matters = modes.log_density - top >= -_DEPTH
     curvature = np.where(matters, modes.curvature, 1).max(axis=NODE, keepdims=True)
     # The information is a difference of two moments as large as the curvature, so a narrow
     # integrand needs that much more accuracy.
     depth = _DEPTH + np.log(curvature)
-    low, high = _window(at_effect, sigma, modes, matters, top - depth)
+    low, high = _window(at_effect, sigma, modes, matters, depth)
 
     frequency = np.sqrt(2 * depth * curvature + (_ZERO_FREQUENCY * depth * sigma) ** 2)
     needed = (high - low) * frequency / (2 * np.pi)
@@ -97,10 +97,11 @@ def _find_modes(at_effect: AtEffect, sigma: Array, u: Array) -> _Modes:
 
 
 def _window(
-    at_effect: AtEffect, sigma: Array, modes: _Modes, matters: Array, floor: Array
+    at_effect: AtEffect, sigma: Array, modes: _Modes, matters: Array, depth: Array
 ) -> tuple[Array, Array]:
-    """Return where the log integrand falls to `floor`, on either side of the modes that matter."""
-    reach = np.sqrt(2 * np.maximum(modes.log_density - floor, 0) / modes.curvature)
+    """Return where the log integrand falls by `depth`, on either side of the modes that matter."""
+    top = modes.log_density.max(axis=NODE, keepdims=True)  # goes first: it may dwarf the depth
+    reach = np.sqrt(2 * np.maximum(modes.log_density - top + depth, 0) / modes.curvature)
     low = np.where(matters, modes.u - reach, np.inf).min(axis=NODE, keepdims=True)
     high = np.where(matters, modes.u + reach, -np.inf).max(axis=NODE, keepdims=True)
     ends, outwards = np.concatenate([low, high], axis=NODE), np.array([[-1.0], [1.0]])
@@ -108,7 +109,7 @@ def _window(
     # A normal curve gave these ends. Correct each by the height and the slope found there,
     # supposing that only the normal density bends the curve any further.
     value, slope, _ = at_effect(effect_at(sigma, ends))
-    excess, descent = value - ends * ends / 2 - floor, (ends - sigma * slope) * outwards
+    excess, descent = value - top - ends * ends / 2 + depth, (ends - sigma * slope) * outwards
     further = np.sqrt(np.maximum(descent * descent + 2 * excess, 0)) - descent
     ends = ends + outwards * np.where(excess > 0, further, 0)
     return ends[..., :1, :], ends[..., 1:, :]
