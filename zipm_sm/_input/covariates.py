@@ -133,6 +133,7 @@ def whiten(exog: Array, names: Sequence[str], weights: Array | None, part: Part)
             ", so their effects cannot be told apart. Leave one out; the part of the constant is "
             f"already played by {part.intercept}."
         )
+    triangle *= np.sign(np.diag(triangle))[:, None]  # which otherwise depends on the first rows
     return Coding(
         tuple(names), centre, np.linalg.inv(triangle) * np.sqrt(len(exog)) / spread[:, None]
     )
