@@ -63,3 +63,10 @@ def test_the_set_has_the_piece_of_a_few_groups_at_one_end_of_a_covariate():
     results = case.model(repeated_and_shuffled(case), freq_weights=None).fit()
     assert_allclose(results.theta_conf_set(), case.model().fit().theta_conf_set(), rtol=1e-3)
     assert len(results.theta_conf_set()) == 2
+
+
+@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
+def test_a_maximum_found_at_one_end_of_the_set_is_tried_at_the_other():
+    results = draw_case(384).model().fit()
+    ends = np.ravel(results.theta_conf_set())
+    assert_allclose(results.llf - results.profile_loglike(ends), 1.92, atol=0.01)

@@ -152,6 +152,8 @@ def _walk(profile: Profile, walkers: list[_Walker], top: float, z: float) -> Non
                 walker.learn(loglike, slope, point, top, z)
         elif not (unchecked := _resumed(profile, unchecked, top, z)):
             return
+        elif not profile.likelihood.is_costly:  # the maximum just found may move the other ends
+            unchecked = walkers
 
 
 def _resumed(profile: Profile, walkers: list[_Walker], top: float, z: float) -> list[_Walker]:
@@ -165,7 +167,10 @@ def _resumed(profile: Profile, walkers: list[_Walker], top: float, z: float) -> 
     if not doubtful:
         return []
     places = np.array([(walker.end or 0.0) * walker.direction for walker in doubtful])
-    found, resumed = profile.search(places, np.array([[w.inside_point] for w in doubtful])), []
+    near = np.array([[w.inside_point] for w in doubtful])
+    if not profile.likelihood.is_costly:
+        near = near.swapaxes(0, 1).repeat(len(doubtful), axis=0)
+    found, resumed = profile.search(places, near), []
     for walker, loglike, slope, point in zip(doubtful, *found, strict=True):
         if loglike > top - z * z / 2 + _CLOSE_ENOUGH * z:
             walker.resume(loglike, slope, point, top, z)
