@@ -10,6 +10,7 @@ from tests.fits import (
     fit_sites,
 )
 from tests.long_search import by_our_optimiser, random_starts
+from tests.sweep_tables import draw_case
 from zipm_sm import ZIPM, NegativeBinomialMixture, PoissonMixture, simulate
 
 
@@ -106,3 +107,13 @@ def test_single_counts_whose_classes_hold_their_scatter_in_different_ways():
     problem = model._spec.problem
     best = by_our_optimiser(problem, random_starts(problem, 30, rng), patient=False)
     assert problem.best.loglike[0] + problem.constant > best - 1e-4
+
+
+@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
+@pytest.mark.parametrize(
+    ("seed", "llf"),
+    [(418, -980.5104), (381, -366.1041)],
+    ids=["a third class at one end of pi's covariate", "a class with events at one end of a trend"],
+)
+def test_steep_maxima_that_longer_searches_found(seed, llf):
+    assert draw_case(seed).model().fit().llf >= llf

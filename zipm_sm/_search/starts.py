@@ -57,6 +57,7 @@ N_USUAL = len(_STRETCHES)
 _PRIOR_EVENTS = 0.1  # given to a class without any, whose rate would be 0 and could not move
 _LEAST_GAP = 0.1  # between the log rates, as equal ones would never separate
 _NEXT_TO_NONE = 5.0  # below the highest log rate
+_FEW_TRENDS = 2  # that are tried where no class is that low already
 _STEEP = 8.0  # a slope of the log rate, per standard deviation
 # A clump of groups with one rate may lie inside a wide class: so many sigmas from its middle.
 _CLUMPS, _CLUMP_LOGIT = (-0.5, 0.5), -1.5
@@ -183,11 +184,11 @@ def traded_starts(parameters: Parameters, points: Array) -> Array:
 
 
 def revived_starts(parameters: Parameters, point: Array) -> Array:
-    """Return starts in which a class without events has some at one end of a trend of its own."""
+    """Return starts in which the lowest class has events only at one end of a trend of its own."""
     rates, starts = point[parameters.rates], []
     trends = np.eye(len(parameters.scale.theta.names))
     if np.ptp(rates) < _NEXT_TO_NONE:
-        trends = trends[:0]
+        trends = trends[:_FEW_TRENDS]
     for trend, onset in product([*trends, *-trends], (0.5, 1, 1.5, 2)):
         start = loosened(parameters, point)
         start[parameters.rates.start + rates.argmin()] = rates.max() - onset * _STEEP
@@ -246,11 +247,13 @@ def reduce_scatter(parameters: Parameters, points: Array, sides: Sides) -> None:
     points[..., _halves(parameters.sigma)] = np.maximum(sigma, INSIDE_SIGMA)
 
 
-def part_halves(parameters: Parameters, points: Array, block: slice, gap: Array) -> None:
-    """Move the halves apart by a gap, in a block whose values are against the base class."""
+def part_halves(
+    parameters: Parameters, points: Array, block: slice, gap: Array, share: Array | float = 0.5
+) -> None:
+    """Move the halves apart, in a block that is against the base class. The first moves `share`."""
     values = parameters.against_base(points, block)
-    values[..., 0, :] += gap / 2
-    values[..., 1, :] -= gap / 2
+    values[..., 0, :] += share * gap
+    values[..., 1, :] -= (1 - share) * gap
     if block == parameters.theta_slopes:
         _set_trends(parameters, points, values)
     else:

@@ -90,8 +90,9 @@ def _set_threshold(
 ) -> None:
     """Give the first class the groups from `above` on, and the second those up to `below`."""
     intercept, steepness = _step(below, above)
-    part_halves(parameters, points, parameters.pi, intercept)
-    part_halves(parameters, points, parameters.pi_slopes, steepness * directions)
+    share = 1.0 * (intercept < 0)  # only the outer one is steep, or no third class would be left
+    part_halves(parameters, points, parameters.pi, intercept, share)
+    part_halves(parameters, points, parameters.pi_slopes, steepness * directions, share)
 
 
 def _step(below: Array, above: Array) -> tuple[Array, Array]:
