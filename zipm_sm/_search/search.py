@@ -238,8 +238,9 @@ def _refined(likelihood: Likelihood, found: Search, climber: Climber) -> Search:
 def _challengers(likelihood: Likelihood, found: Search) -> Array:
     """Return the starts that a winner suggests."""
     parameters, winner = likelihood.parameters, found.ends.points[found.winner[0]]
-    starts = [steeper_starts(parameters, winner), revived_starts(parameters, winner)]
+    starts = [steeper_starts(parameters, winner)]
     if parameters.n_classes > 1:
+        starts.append(revived_starts(parameters, winner))
         number = max(_affordable(likelihood) // 3, N_BEST_CUTS)
         starts.append(split_starts(likelihood, _bases_of_winner(likelihood, winner[None]), number))
     if parameters.n_classes == 2 and parameters.scale.pi.names:
