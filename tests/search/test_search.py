@@ -117,3 +117,9 @@ def test_single_counts_whose_classes_hold_their_scatter_in_different_ways():
 )
 def test_steep_maxima_that_longer_searches_found(seed, llf):
     assert draw_case(seed).model().fit().llf >= llf
+
+
+@pytest.mark.parametrize(("seed", "llf"), [(3, -3007.77), (160, -1203.23)])
+def test_a_neighbouring_cut_that_holds_only_at_its_own_slopes(seed, llf):
+    """The values are the best of 200 random starts."""
+    assert PoissonMixture(**tables.factor_table(np.random.default_rng([14, seed]))).fit().llf > llf

@@ -34,6 +34,7 @@ from .starts import (
     bases_from,
     contrast_starts,
     cut_starts,
+    nudged_starts,
     one_class_start,
     revived_starts,
     traded_starts,
@@ -240,7 +241,7 @@ def _challengers(likelihood: Likelihood, found: Search) -> Array:
     parameters, winner = likelihood.parameters, found.ends.points[found.winner[0]]
     starts = [steeper_starts(parameters, winner)]
     if parameters.n_classes > 1:
-        starts.append(revived_starts(parameters, winner))
+        starts += [revived_starts(parameters, winner), nudged_starts(parameters, winner)]
         number = max(_affordable(likelihood) // 3, N_BEST_CUTS)
         starts.append(split_starts(likelihood, _bases_of_winner(likelihood, winner[None]), number))
     if parameters.n_classes == 2 and parameters.scale.pi.names:

@@ -7,6 +7,7 @@ pi, or in anything else of which each class has its own.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from itertools import product
 from typing import NamedTuple
 
@@ -57,10 +58,10 @@ N_USUAL = len(_STRETCHES)
 _PRIOR_EVENTS = 0.1  # given to a class without any, whose rate would be 0 and could not move
 _LEAST_GAP = 0.1  # between the log rates, as equal ones would never separate
 _NEXT_TO_NONE = 5.0  # below the highest log rate
+_NUDGES, _FEW_SLOPES = (-0.25, -0.1, 0.1, 0.25), 4
 _FEW_TRENDS = 2  # that are tried where no class is that low already
 _STEEP = 8.0  # a slope of the log rate, per standard deviation
-# A clump of groups with one rate may lie inside a wide class: so many sigmas from its middle.
-_CLUMPS, _CLUMP_LOGIT = (-0.5, 0.5), -1.5
+_CLUMP_PLACES, _CLUMP_LOGIT = (-0.5, 0.5), -1.5  # in sigmas from the wide class; and against it
 _FIRST_SCATTER = 0.3  # alpha and sigma for a fit of one class: what real counts often have
 
 
@@ -156,12 +157,17 @@ def contrast_starts(parameters: Parameters, base: Array) -> Array:
         if width(block) > 1:
             starts.append(base.copy())
             starts[-1][_halves(block)] = base[block.start] * np.array([2, 0.3]) + [0.1, 0]
-    for place in _CLUMPS if width(parameters.sigma) > 1 else ():
-        starts.append(base.copy())
-        starts[-1][parameters.rates.start] += place * base[parameters.sigma.start]
-        starts[-1][parameters.sigma.start] = INSIDE_SIGMA
-        part_halves(parameters, starts[-1], parameters.pi, np.array([_CLUMP_LOGIT]))
-    return np.reshape(starts, (-1, parameters.size))
+    return np.reshape([*starts, *_clumps(parameters, base)], (-1, parameters.size))
+
+
+def _clumps(parameters: Parameters, base: Array) -> Iterator[Array]:
+    """Yield starts in which a small class with next to no scatter lies inside a wide one."""
+    for place in _CLUMP_PLACES if width(parameters.sigma) > 1 else ():
+        start = base.copy()
+        start[parameters.rates.start] += place * base[parameters.sigma.start]
+        start[parameters.sigma.start] = INSIDE_SIGMA
+        part_halves(parameters, start, parameters.pi, np.array([_CLUMP_LOGIT]))
+        yield start
 
 
 def traded_starts(parameters: Parameters, points: Array) -> Array:
@@ -181,6 +187,16 @@ def traded_starts(parameters: Parameters, points: Array) -> Array:
             start[rates] += (point[sigma] ** 2 - start[sigma] ** 2) / 2
             starts.append(start)
     return np.array(starts)
+
+
+def nudged_starts(parameters: Parameters, point: Array) -> Array:
+    """Return a point with each slope of the rate moved a little either way.
+
+    Large counts leave no doubt of a group's class, so each way to place the groups near the cut
+    has a maximum of its own. A nudge sends one across, and the slopes may then keep it there.
+    """
+    axes = parameters.identity[parameters.rate_slopes][:_FEW_SLOPES]
+    return (point + np.multiply.outer(_NUDGES, axes)).reshape(-1, parameters.size)
 
 
 def revived_starts(parameters: Parameters, point: Array) -> Array:
