@@ -123,3 +123,11 @@ def test_steep_maxima_that_longer_searches_found(seed, llf):
 def test_a_neighbouring_cut_that_holds_only_at_its_own_slopes(seed, llf):
     """The values are the best of 200 random starts."""
     assert PoissonMixture(**tables.factor_table(np.random.default_rng([14, seed]))).fit().llf > llf
+
+
+@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
+def test_six_groups_do_not_leave_a_model_below_its_poisson_form():
+    rng = np.random.default_rng([13, 87])
+    data, (model, formula, options) = tables.varied_table(rng), tables.random_options(rng)
+    wide, poisson = (m.from_formula(formula, data, groups="site", **options) for m in (model, ZIPM))
+    assert model is not ZIPM and wide.fit().llf > poisson.fit().llf - 1e-6

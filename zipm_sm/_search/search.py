@@ -95,6 +95,9 @@ class Problem(Table):
             changes.append({"empty_groups": False})
         elif family.law.shape_name:
             changes.append({"law": Family.law})
+        is_sparse = self.parameters.n_slopes and self.counts.n_groups <= self.parameters.size
+        if is_sparse and family.group_effect and family.law.shape_name:
+            changes.append({"law": Family.law})  # on so few groups, sigma can do alpha's work
         return [self.under(replace(family, **change)) for change in changes]
 
 
