@@ -20,3 +20,10 @@ def test_no_start_ends_at_an_impossible_likelihood(log_rate):
     assert_allclose(ends.loglike, problem.likelihood.loglike(ends.points), rtol=0, atol=1e-6)
     assert (ends.loglike + problem.constant <= model.fit().llf + 1e-6).all()
     assert (np.abs(problem.likelihood.slope(ends.points).gradient[ends.converged]) < 0.1).all()
+
+
+@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
+def test_starts_that_tie_on_a_plateau_do_not_all_give_way_to_each_other():
+    rng = np.random.default_rng([12, 213])
+    data, (model, options) = tables.varied_table(rng), tables.random_scatter(rng)
+    assert model.from_formula("count ~ 1", data, groups="site", **options).fit().converged

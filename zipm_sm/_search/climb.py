@@ -115,7 +115,9 @@ class Climber:
                 stuck |= stalled
             stops = done | stuck | (len(trace) > self.maxiter)
             if not stops.all():
-                leaders = best_of(contests, loglike)[constraints.contest]
+                standing = np.where(converged, loglike, -np.inf)  # none leads that gave way
+                standing[rows] = state.loglike
+                leaders = best_of(contests, standing)[constraints.contest]
                 gap = loglike[leaders] - state.loglike
                 followed[rows] = follows = (gap > 0) & _heads_for(step, ends[leaders])
                 stops |= follows | (step.gain < self.pace * gap + _IDLE_GAIN * (gap > 0))
