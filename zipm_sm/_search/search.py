@@ -42,6 +42,7 @@ from .starts import (
 from .thresholds import (
     loss_threshold_starts,
     moved_to_thresholds,
+    shifted_starts,
     split_at_thresholds,
     steeper_starts,
 )
@@ -194,8 +195,9 @@ def split_starts(likelihood: Likelihood, bases: Array, number: int) -> Array:
     starts = [*cut_starts(likelihood, bases, number)]
     for base in bases:
         starts.append(contrast_starts(parameters, base))
-        if parameters.scale.pi.names:
-            starts.append(split_at_thresholds(likelihood, base, max(number // 6, 4)))
+        if names := parameters.scale.pi.names:  # a plane can cut the groups in many more ways
+            n_thresholds = number // 6 if len(names) == 1 else number // 2
+            starts.append(split_at_thresholds(likelihood, base, max(n_thresholds, 4)))
     return _both_ways(parameters, np.vstack(starts))
 
 
@@ -250,6 +252,8 @@ def _challengers(likelihood: Likelihood, found: Search) -> Array:
     if parameters.n_classes == 2 and parameters.scale.pi.names:
         pool = np.vstack([leaders(likelihood, found, 2 * _N_LEADERS), starts[-1]])
         starts.append(moved_to_thresholds(likelihood, pool, 4 * _N_LEADERS))
+    if parameters.n_classes > 2 and parameters.scale.pi.names:
+        starts.append(shifted_starts(parameters, winner))
     if parameters.scale.eps.names:
         starts.append(loss_threshold_starts(likelihood, winner, _N_LEADERS))
     return _unique(np.vstack(starts))

@@ -6,6 +6,8 @@ own, which no climb reaches from another, so the best ones are found by sorting.
 
 from __future__ import annotations
 
+from itertools import product
+
 import numpy as np
 from scipy import special
 
@@ -20,6 +22,7 @@ from .starts import part_halves, reduce_scatter, set_rates, spread_points
 _ACROSS_THE_GAP = 16.0  # logits between the two values on either side of a threshold
 _LARGEST_LOGIT = 500.0  # at average covariates, which is within the limit of a climb
 _STEEPER = 8.0
+_SHIFTS = (-0.4, -0.2, -0.1, 0.1, 0.2, 0.4)  # of a step, in standard deviations of its covariate
 _CANDIDATES = 8  # thresholds whose likelihood is looked at, for each that is climbed from
 _DIRECTIONS = 200
 _FEW = 0.15  # of the groups
@@ -137,6 +140,18 @@ def steeper_starts(parameters: Parameters, point: Array) -> Array:
     for intercept, slopes in logistic_parts(parameters):
         starts.append(point.copy())
         starts[-1][np.r_[intercept, slopes]] *= _STEEPER
+    return np.reshape(starts, (-1, parameters.size))
+
+
+def shifted_starts(parameters: Parameters, point: Array) -> Array:
+    """Return a point with the step moved that parts one class from several others."""
+    slopes, starts = parameters.against_base(point, parameters.pi_slopes), []
+    steepness = np.linalg.norm(slopes - np.median(slopes, axis=0), axis=1)
+    for k, shift in product(np.flatnonzero(steepness > _STEEPER), _SHIFTS):
+        starts.append(point.copy())
+        log_odds = parameters.against_base(point, parameters.pi)
+        log_odds[k] += shift * steepness[k]
+        parameters.set_against_base(starts[-1], parameters.pi, log_odds)
     return np.reshape(starts, (-1, parameters.size))
 
 
