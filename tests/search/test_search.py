@@ -112,11 +112,12 @@ def test_single_counts_whose_classes_hold_their_scatter_in_different_ways():
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 @pytest.mark.parametrize(
     ("seed", "llf"),
-    [(418, -980.5104), (381, -366.1041), (204, -129.7234)],
+    [(418, -980.5104), (381, -366.1041), (204, -129.7234), (483, -293.804)],
     ids=[
         "a third class at one end of pi's covariate",
         "a class with events at one end of a trend",
         "a line through two covariates of pi",
+        "a corner of them, with a trend of its own",
     ],
 )
 def test_steep_maxima_that_longer_searches_found(seed, llf):
