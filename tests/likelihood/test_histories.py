@@ -9,7 +9,7 @@ from tests.fits import (
     DEATHS,
 )
 from zipm_sm import ZINBM, PoissonMixture
-from zipm_sm._likelihood.histories import draw_table
+from zipm_sm._likelihood.histories import draw_tables
 
 
 @pytest.mark.parametrize("kind", ["parametric", "groups"])
@@ -30,7 +30,7 @@ def test_visit_histories_are_drawn_with_their_probabilities():
     problem = ZINBM(data["count"], None, data["site"], effort, **options)._spec.problem
     params = {"pi": 0.3, "eps": 0.8, "mu": 3, "nu": 0.5, "alpha": 0.2, "sigma": 0.4, "psi": 0.9}
     point = problem.parameters.to_point(np.array(list(params.values())))
-    drawn = draw_table(np.random.default_rng(0), problem, point)
+    (drawn,) = draw_tables(np.random.default_rng(0), problem, point, 1)
     sizes = np.bincount(drawn.group)
     assert np.bincount(sizes, drawn.weight).tolist() == [0, 2e7, 8e7]
     rows = {"count": drawn.count, "site": drawn.group, "effort": drawn.exposure}

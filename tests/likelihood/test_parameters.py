@@ -13,7 +13,7 @@ from statsmodels.tools.numdiff import approx_fprime
 from tests import family_oracle, tables
 from zipm_sm import ZINBM, ZIPM
 from zipm_sm._likelihood import natural
-from zipm_sm._likelihood.histories import draw_table
+from zipm_sm._likelihood.histories import draw_tables
 
 OWN = ("eps", "alpha", "sigma")
 LAYOUTS = {
@@ -98,8 +98,8 @@ def test_draws_follow_the_probabilities(n_classes, copies):
     problem = problem.under(replace(problem.family, n_classes=n_classes, by_class=OWN))
     named = random_params(problem.parameters)
     named.iloc[problem.parameters.rates] /= 5
-    drawn = draw_table(
-        np.random.default_rng(0), problem, problem.parameters.to_point(named.to_numpy())
+    (drawn,) = draw_tables(
+        np.random.default_rng(0), problem, problem.parameters.to_point(named.to_numpy()), 1
     )
     pairs, which = np.unique(drawn.count.reshape(-1, 2), axis=0, return_inverse=True)
     rows = {"count": pairs.ravel(), "site": np.arange(pairs.size) // 2}

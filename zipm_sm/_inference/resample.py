@@ -9,7 +9,7 @@ import numpy as np
 
 from .._likelihood.blocks import stack
 from .._likelihood.counts import Array, Counts
-from .._likelihood.histories import draw_table
+from .._likelihood.histories import draw_tables
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters
 from .._likelihood.table import Table
@@ -67,8 +67,7 @@ class Resampler:
     def _draw(self, rng: np.random.Generator, number: int) -> list[Counts]:
         if self.point is None:
             return [self.counts.resample(rng) for _ in range(number)]
-        table = Table(self.counts, self.parameters)
-        return [draw_table(rng, table, self.point) for _ in range(number)]
+        return draw_tables(rng, Table(self.counts, self.parameters), self.point, number)
 
     def _fit(self, tables: dict[int, Problem]) -> list[tuple[list[int], Search]]:
         stats = [table.likelihood.stats for table in tables.values()]

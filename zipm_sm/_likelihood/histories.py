@@ -32,14 +32,18 @@ class _Lots(NamedTuple):
         return _Lots(*(field[parent] for field in self))._replace(weight=weight)
 
 
-def draw_table(rng: np.random.Generator, table: Table, point: Array) -> Counts:
-    """Draw counts at a point. A label that was sampled becomes that of the class drawn."""
+def draw_tables(rng: np.random.Generator, table: Table, point: Array, number: int) -> list[Counts]:
+    """Draw tables at a point. A label that was sampled becomes that of the class drawn."""
     design = table.counts
     if design.weight is not None:
         if design.total(np.ones(len(design.count))) > MOST_WRITTEN_OUT:
-            return _draw_histories(rng, table, point)
+            return [_draw_histories(rng, table, point) for _ in range(number)]
         design = design.take_groups(np.arange(design.n_groups).repeat(design.weight.astype(int)))
-    count, drawn = Table(design, table.parameters).distribution(point).draw(rng, design)
+    fitted = Table(design, table.parameters).distribution(point)
+    return [_as_table(design, *fitted.draw(rng, design)) for _ in range(number)]
+
+
+def _as_table(design: Counts, count: Array, drawn: Array) -> Counts:
     of_group = np.empty(design.n_groups, np.intp)
     of_group[design.by_count(np.arange(design.n_groups))] = drawn
     return _relabelled(replace(design, count=count.astype(float)), of_group)

@@ -106,7 +106,8 @@ class CountDistribution:
 
     def stacked(self, name: str) -> Array:
         """Return a field of every class, with axes (class, row). One value stands for all rows."""
-        return np.array(np.broadcast_arrays(*(np.ravel(getattr(c, name)) for c in self.classes)))
+        rows = [np.ravel(getattr(one, name)) for one in self.classes]
+        return np.array(rows if len(set(map(len, rows))) == 1 else np.broadcast_arrays(*rows))
 
     def take(self, rows: Array) -> CountDistribution:
         """Return the distribution of some rows."""
@@ -193,7 +194,8 @@ class CountDistribution:
         drawn = (luck >= self.stacked("share").cumsum(axis=0)[:-1]).sum(axis=0)
 
         def of_drawn(name: str) -> Array:
-            return np.choose(drawn, self.stacked(name))
+            values = self.stacked(name)
+            return values[:, 0][drawn] if values.shape[1] == 1 else np.choose(drawn, values)
 
         recorded, mean = rng.random(len(drawn)) < of_drawn("eps"), of_drawn("median")
         if self.stacked("sigma").any():
