@@ -91,13 +91,19 @@ class Profile:
         values = np.full(len(log_theta), -np.inf)
         if allowed.any():
             within = np.clip(log_theta[allowed], -2 * self.far, 2 * self.far)
-            trail = trail[self.parameters.log_theta(trail).argsort()]
-            sides = self.parameters.log_theta(trail).searchsorted(within)[:, None] + [-1, 0]
             maximise = self.search if thorough else self.follow
-            near = trail[sides.clip(0, len(trail) - 1)]
+            near = self._on_the_trail(within, trail)
             best = np.broadcast_to(self.anchors[0], (len(within), 1, near.shape[-1]))
             values[allowed] = self._smoothed(within, maximise(within, np.hstack([near, best])))
         return values
+
+    def _on_the_trail(self, log_theta: Array, trail: Array) -> Array:
+        """Return for each value the trail's nearest point on either side, and one between them."""
+        trail = trail[self.parameters.log_theta(trail).argsort()]
+        places = self.parameters.log_theta(trail)
+        sides = (places.searchsorted(log_theta)[:, None] + [-1, 0]).clip(0, len(trail) - 1)
+        between = np.column_stack([np.interp(log_theta, places, column) for column in trail.T])
+        return np.hstack([trail[sides], between[:, None]])
 
     def _smoothed(self, log_theta: Array, curve: Curve) -> Array:
         """Let each value start from its neighbours' points, for as long as one gains by it."""
