@@ -15,6 +15,7 @@ from .constraints import unconstrained
 SAME_HEIGHT = 1e-7  # log-likelihoods closer than this are equal
 _SLOWER_WITH_SLOPES = 4.0  # a start that will win may then creep for longer
 _DISTINCT_HEIGHT, _DISTINCT_RATES = 1e-6, 1e-3
+_MOST_FINISHED = 16  # of the starts that gave way, where quadrature makes each one slow
 
 
 @dataclass(frozen=True)
@@ -119,6 +120,8 @@ def maxima(likelihood: Likelihood, found: Search) -> tuple[Array, Array]:
     ends, parameters = found.ends, likelihood.parameters
     others = np.flatnonzero(np.isfinite(ends.loglike) & ~ends.followed)
     others = others[others != found.winner[0]]
+    if parameters.family.group_effect:
+        others = others[np.argsort(-ends.loglike[others], kind="stable")[:_MOST_FINISHED]]
     if not len(others):
         return found.points, found.loglike
     points, loglike, converged, *_ = Climber(em_steps=0)(
