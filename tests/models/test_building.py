@@ -187,7 +187,7 @@ def test_the_fit_of_any_combination_of_options(seed):
 
 
 def test_the_rest_of_the_results_work_with_every_option():
-    data = tables.survey().query("site < 14")
+    data = tables.survey().query("site < 25")
     options = {"labels": "known", "freq_weights": "copies", **SIDES, **COLUMNS}
     with oracles.edges_allowed():
         results = ZIPM.from_formula("count ~ temp", data, **options).fit(cov_type="robust")
@@ -197,10 +197,20 @@ def test_the_rest_of_the_results_work_with_every_option():
     tests += [results.test_zero_inflation(), results.test_empty_groups()]
     assert all(test.statistic > 0 for test in tests) and "chi-square(2)" in tests[2].method
     assert results.diagnose().loc["dispersion", "flagged"]
-    ladder = results.compare_models()
-    assert_allclose(ladder.table.loc["ZIPM", "llf"], results.llf)
-    assert list(ladder.results["ZINBM"].params.index) == [*results.params.index, "alpha"]
-    assert ladder.results["ZINBM"].predict(data[:2]).notna().all()
     for plot in (results.plot_groups, results.plot_rootogram, results.plot_profile):
         assert np.isfinite(plot().axes[0].get_xlim()).all()
     pyplot.close("all")
+
+
+@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
+def test_a_ladder_keeps_labels_weights_and_slopes_by_class():
+    data = tables.survey().query("site < 10")
+    options = {"labels": "known", "freq_weights": "copies", "theta_formula": "temp", **COLUMNS}
+    results = PoissonMixture.from_formula("count ~ temp", data, **options).fit(cov_type="robust")
+    ladder = results.compare_models()
+    assert_allclose(ladder.table.loc["PoissonMixture", "llf"], results.llf)
+    assert list(ladder.results["NegativeBinomialMixture"].params.index) == [
+        *results.params.index,
+        "alpha",
+    ]
+    assert ladder.results["NegativeBinomialMixture"].predict(data[:2]).notna().all()
