@@ -3,7 +3,7 @@ import pytest
 
 from tests import oracles, tables
 from tests.fits import fit_high
-from zipm_sm import ZINBM
+from zipm_sm import ZINBM, ZIPM
 
 pytestmark = pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 
@@ -49,3 +49,11 @@ def test_one_wild_count_is_named_by_its_row():
     data.loc[17, "count"] = 400
     advice = fit_high(data, group_effect=True).diagnose().loc["fit", "advice"]
     assert "row 17" in advice
+
+
+@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
+def test_poisson_classes_that_stand_in_for_scatter_get_the_doubt_and_no_third_class():
+    for seed in range(12):
+        data = tables.classes_table(np.random.default_rng(seed), 300, 1, [1], [5], 0.7, 0.3, 0.3)
+        checks = ZIPM(data["count"]).fit().diagnose()
+        assert checks.loc["two_classes", "flagged"] and not checks.loc["more_classes", "flagged"]

@@ -68,11 +68,10 @@ class Diagnosis:
 
         Classes that differ in their scatter can mimic one that is skewed, so they share it here.
         """
-        wide, n_classes = self._problem.under(self._all_scatter), self._family.n_classes
-        if wide.fewer is None:
+        n_classes = self._family.n_classes
+        if n_classes == 1:
             return Check()
-        fewer = with_a_twin(wide.likelihood, wide.fewer.best)[1][0] + wide.constant
-        lead = 2 * (self._height(replace(self._family, by_class=())) - float(fewer))
+        lead = 2 * (self._height(replace(self._family, by_class=())) - self._height_of_fewer)
         return Check(lead, lead < self._cutoff(n_classes, self._problem.counts.known))
 
     @property
@@ -118,10 +117,14 @@ class Diagnosis:
         more = self._problem.under(replace(shared, n_classes=n_classes))
         point, height = rough_search(more)
         statistic = max(2 * (height + more.constant - self._height(shared)), 0)
-        if statistic < self._cutoff(n_classes, known=None):
+        cutoff = self._cutoff(n_classes, known=None)
+        if statistic < cutoff:
             return Check(statistic)
         if 2 * (height + more.constant - self._height(shared.apart_for(counts))) < _OVER_UNLIKE:
             return Check(statistic)
+        may_be_scatter = self.two_classes.flagged and not self._family.labels
+        if may_be_scatter and 2 * (height + more.constant - self._height_of_fewer) < cutoff:
+            return Check(statistic)  # these classes all stand in for scatter that they lack
         members = more.class_probs(point) > 0.5
         sizes = members @ counts.group_weights
         few = np.flatnonzero(members[sizes.argmin()]).tolist() if sizes.min() <= 2 else []
@@ -141,6 +144,13 @@ class Diagnosis:
         if problem is self._problem:
             return float(problem.likelihood.loglike(self._point[None])[0]) + problem.constant
         return float(problem.best.loglike[0]) + problem.constant
+
+    @cached_property
+    def _height_of_fewer(self) -> float:
+        """The best log-likelihood of one class fewer, with all the scatter."""
+        wide = self._problem.under(self._all_scatter)
+        assert wide.fewer is not None
+        return float(with_a_twin(wide.likelihood, wide.fewer.best)[1][0] + wide.constant)
 
     def _cutoff(self, n_classes: int, known: Array | None) -> float:
         """Return twice the gain that the last of so many classes must bring."""
