@@ -139,7 +139,7 @@ def tests(runs):
         cases = [(*design, run) for run in range(5 * runs)]
         rejected = (pd.DataFrame(in_parallel(null_run, cases)) <= 0.05).mean() * 100
         print("Rejections at 5%, {} by {}, rates {} and {}:".format(*design), len(cases), "runs")
-        print(rejected.round(1), f"At most 7%: {verdict(rejected.max() <= 7)}", sep="\n")
+        print(rejected.round(1), f"At most 7%: {verdict(rejected.round(6).max() <= 7)}", sep="\n")
 
 
 if __name__ == "__main__":
