@@ -50,7 +50,8 @@ from .thresholds import (
 _LARGE = 4000  # the work for one point, from which a sample is searched first
 _BUDGET = 100_000  # the work for one point times the starts, where covariates call for more
 _EFFORT = 400_000  # with a group effect, the work of the first step from all starts
-_MOST_STARTS, _MOST_IN_A_PLANE = 72, 300  # the latter where pi has several covariates
+_MOST_STARTS = 72
+_STARTS_IN_A_PLANE = 300  # on a small table, where pi has several covariates
 _MANY_SLOPES = 50  # from here the Hessians set the time, and the first few starts must do
 _N_LEADERS = 3  # the maxima of a smaller model that a search builds on
 _MOST_ROUNDS = 10
@@ -213,8 +214,9 @@ def _affordable(likelihood: Likelihood) -> int:
     is_rugged = parameters.n_classes > 2 or parameters.n_slopes > width(parameters.rate_slopes)
     if not is_rugged and (parameters.family.group_effect or not parameters.n_slopes):
         return N_USUAL
-    most = _MOST_IN_A_PLANE if len(parameters.scale.pi.names) > 1 else _MOST_STARTS
-    return int(np.clip(_BUDGET // likelihood.work, N_USUAL, most))
+    number = int(np.clip(_BUDGET // likelihood.work, N_USUAL, _MOST_STARTS))
+    has_plane = len(parameters.scale.pi.names) > 1 and number == _MOST_STARTS
+    return _STARTS_IN_A_PLANE if has_plane and not parameters.family.group_effect else number
 
 
 def _from_smaller(problem: Problem) -> Iterator[Array]:
