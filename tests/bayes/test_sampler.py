@@ -39,7 +39,8 @@ def test_two_separated_modes_are_both_visited_by_every_chain():
     assert draws.index.names == ["chain", "draw"] and draws.shape == (4000, 5)
     assert not draws["theta"].between(0.8, 1.25).any() and draws["pi"].max() < 0.5
     assert (draws["theta"] > 1).groupby("chain").mean().between(0.1, 0.9).all()
-    assert draws.equals(model.fit_bayes(rng=1).draws)
+    # With AVX-512, the last bit of NumPy 1.24's exp and log depends on where an array lies.
+    assert_allclose(draws, model.fit_bayes(rng=1).draws, rtol=1e-13)
     high = tiny_model(two_modes(), focal="high").fit().group_probs
     share = posterior.prob_theta_above(1)
     assert_allclose(posterior.group_probs, share * high + (1 - share) * (1 - high), atol=0.02)
