@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._likelihood.cells import LARGEST_MEAN
 from .._likelihood.counts import Array
 from .._likelihood.parameters import width
 from .._likelihood.table import Table
 
 _MOST_LEVERAGE = 0.75  # a unit that fixes an estimate by itself has leverage 1, and a score of 0
-_LARGEST_MEAN = 1e50  # a steep trend can give a class any mean in the rows of another
 
 
 class Support(NamedTuple):
@@ -102,7 +102,7 @@ def _of_rates(table: Table, point: Array) -> _Regression:
     )
     fitted, group = table.distribution(level), counts.by_count(np.arange(counts.n_groups))
     mean, shape, sigma = map(fitted.stacked, ("median", "shape", "sigma"))
-    mean = np.minimum(mean, _LARGEST_MEAN)
+    mean = np.minimum(mean, LARGEST_MEAN)  # as in the likelihood: a steep trend can give any mean
     weight = mean * (mean / (fitted.law.variance(mean, shape) + 1e-300))
     if sigma.any():  # a group's own effect caps what its counts can say of the rate
         by_group = np.array([counts.by_group(one) for one in weight])

@@ -13,7 +13,7 @@ from .law import EPS, MEAN, SHAPE, TINY, LogProb
 from .parameters import Parameters
 
 _LEAST_CHANCE = 1e-100  # of a zero: keeps its logarithm, and squares of its inverse, finite
-_LARGEST_MEAN = 1e50  # rules a class out, yet its squared scores vanish beside a probability of 0
+LARGEST_MEAN = 1e50  # rules a class out, yet its squared scores vanish beside a probability of 0
 
 
 class Losses(NamedTuple):
@@ -129,7 +129,7 @@ def linear_predictor(coefficients: Array, design: Array | None) -> Array:
 
 def _cell_model(cells: Cells, rate: Array, eps: Array) -> CellModel:
     mean = np.exp(linear_predictor(rate, cells.rate_design)) * cells.exposure
-    mean = np.minimum(mean, _LARGEST_MEAN)
+    mean = np.minimum(mean, LARGEST_MEAN)
     if not eps.size:
         return CellModel(cells, mean, None)
     eps = linear_predictor(eps, cells.eps_design)

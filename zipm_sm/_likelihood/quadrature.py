@@ -59,7 +59,7 @@ def adapt(at_effect: AtEffect, sigma: Array, total: Array, expected: Array) -> N
     # The information is a difference of two moments as large as the curvature, so a narrow
     # integrand needs that much more accuracy.
     depth = _DEPTH + np.log(curvature)
-    low, high = _window(at_effect, sigma, modes, matters, depth)
+    low, high = _window(at_effect, sigma, modes, matters, top, depth)
 
     frequency = np.sqrt(2 * depth * curvature + (_ZERO_FREQUENCY * depth * sigma) ** 2)
     needed = (high - low) * frequency / (2 * np.pi)
@@ -97,10 +97,10 @@ def _find_modes(at_effect: AtEffect, sigma: Array, u: Array) -> _Modes:
 
 
 def _window(
-    at_effect: AtEffect, sigma: Array, modes: _Modes, matters: Array, depth: Array
+    at_effect: AtEffect, sigma: Array, modes: _Modes, matters: Array, top: Array, depth: Array
 ) -> tuple[Array, Array]:
     """Return where the log integrand falls by `depth`, on either side of the modes that matter."""
-    top = modes.log_density.max(axis=NODE, keepdims=True)  # goes first: it may dwarf the depth
+    # The top is subtracted first, as it may dwarf the depth.
     reach = np.sqrt(2 * np.maximum(modes.log_density - top + depth, 0) / modes.curvature)
     low = np.where(matters, modes.u - reach, np.inf).min(axis=NODE, keepdims=True)
     high = np.where(matters, modes.u + reach, -np.inf).max(axis=NODE, keepdims=True)
