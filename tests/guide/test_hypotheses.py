@@ -58,4 +58,4 @@ def test_overdispersion_is_found_and_noted():
 @pytest.mark.parametrize(("mu", "nu"), [(10, 5), (2, 0.2)])
 def test_data_from_the_model_seldom_gets_the_note(mu, nu):
     fits = (fit_arrays(simulate(30, 8, 0.25, mu, nu, 0.7, rng=seed)) for seed in range(100))
-    assert sum(one._findings.check("dispersion").flagged for one in fits) < 2
+    assert sum("overdispersed" in one.summary(profile=False).extra_txt for one in fits) < 2

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +12,6 @@ from statsmodels.tools.numdiff import approx_fprime
 from tests import family_oracle, oracles, tables
 from tests.fits import COLUMNS, SIDES
 from zipm_sm import ZINBM, ZIPM, NegativeBinomialMixture, PoissonMixture, simulate
-from zipm_sm._guide import caveats
 
 
 @pytest.fixture
@@ -139,14 +140,11 @@ def test_side_formulas_equal_their_arrays_and_drop_missing_rows(occupied):
         arrays.predict(temp, exposure=effort)
 
 
-def any_options(seed):
-    rng = np.random.default_rng([2, seed])
-    return rng, tables.varied_table(rng, most_groups=20), *tables.random_options(rng)
-
-
 @pytest.mark.parametrize("seed", range(24))
-def test_the_likelihood_of_any_combination_of_options(seed):
-    rng, data, model_class, formula, options = any_options(seed)
+def test_any_combination_of_options(seed):
+    rng = np.random.default_rng([2, seed])
+    data = tables.varied_table(rng, most_groups=20)
+    model_class, formula, options = tables.random_options(rng)
     used = [
         "count",
         "site",
@@ -167,23 +165,21 @@ def test_the_likelihood_of_any_combination_of_options(seed):
         numerical = approx_fprime(params.to_numpy(), function, centered=True)
         assert_allclose(closed(params), numerical.squeeze(), rtol=1e-5, atol=1e-4)
 
-
-@pytest.mark.parametrize("seed", range(12))
-def test_the_fit_of_any_combination_of_options(seed):
-    _, data, model_class, formula, options = any_options(seed)
-    model = model_class.from_formula(formula, data, groups="site", **options)
     # The same data in another order, with the other class for the focal one.
     other = data.assign(known=1 - data["known"]).sample(frac=1, random_state=0)
     swapped = {**options, "focal": "low"} if "focal" in options else options
     with oracles.edges_allowed():
         results = model.fit()
         mirror = model_class.from_formula(formula, other, groups="site", **swapped).fit()
+        opened = pickle.loads(pickle.dumps(results))
+        assert opened.summary().as_text() == results.summary().as_text()
     assert_allclose(mirror.llf, results.llf, rtol=0, atol=1e-4)
-    if "separate" not in " ".join(caveats.edges(results._fit)):  # there a share rounds to 0 or 1
+    if "separate" not in oracles.notes(results.summary()):  # there a share rounds to 0 or 1
         assert_allclose(model.loglike(results.params), results.llf, rtol=0, atol=1e-4)
     if results.bse.notna().all():
         assert_allclose(mirror.theta, 1 / results.theta, rtol=1e-3)
         assert_allclose(mirror.group_probs, 1 - results.group_probs, atol=1e-3)
+    assert_allclose(opened.predict(data), results.predict(data))
 
 
 def test_the_rest_of_the_results_work_with_every_option():
@@ -197,20 +193,10 @@ def test_the_rest_of_the_results_work_with_every_option():
     tests += [results.test_zero_inflation(), results.test_empty_groups()]
     assert all(test.statistic > 0 for test in tests) and "chi-square(2)" in tests[2].method
     assert results.diagnose().loc["dispersion", "flagged"]
+    ladder = results.compare_models()
+    assert_allclose(ladder.table.loc["ZIPM", "llf"], results.llf)
+    assert list(ladder.results["ZINBM"].params.index) == [*results.params.index, "alpha"]
+    assert ladder.results["ZINBM"].predict(data[:2]).notna().all()
     for plot in (results.plot_groups, results.plot_rootogram, results.plot_profile):
         assert np.isfinite(plot().axes[0].get_xlim()).all()
     pyplot.close("all")
-
-
-@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
-def test_a_ladder_keeps_labels_weights_and_slopes_by_class():
-    data = tables.survey().query("site < 10")
-    options = {"labels": "known", "freq_weights": "copies", "theta_formula": "temp", **COLUMNS}
-    results = PoissonMixture.from_formula("count ~ temp", data, **options).fit(cov_type="robust")
-    ladder = results.compare_models()
-    assert_allclose(ladder.table.loc["PoissonMixture", "llf"], results.llf)
-    assert list(ladder.results["NegativeBinomialMixture"].params.index) == [
-        *results.params.index,
-        "alpha",
-    ]
-    assert ladder.results["NegativeBinomialMixture"].predict(data[:2]).notna().all()

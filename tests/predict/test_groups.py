@@ -6,14 +6,15 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special
 
-from tests import family_oracle, oracles, tables
-from tests.fits import COLUMNS, SIDES, fit_sites
+from tests import family_oracle, tables
+from tests.fits import fit_sites
 from zipm_sm import ZINBM, ZIPM, simulate
 
 
 def test_new_groups_are_classified_as_fitted_ones_are(everything):
     data, expected = tables.survey(), everything.group_frame()
     opened = pickle.loads(pickle.dumps(everything))
+    opened.remove_data()
     for results in (everything, opened):
         pd.testing.assert_frame_equal(
             results.predict_groups(data.sample(frac=1, random_state=0)), expected, atol=1e-6
@@ -71,12 +72,3 @@ def test_group_frame_follows_bayes_rule(thirty_sites):
     moved = {**params, "psi": 1, "mu": params["mu"] * tilt, "nu": params["nu"] * tilt}
     weighed = params["psi"] * np.exp(family_oracle.class_terms(moved, thirty_sites) - whole)
     assert_allclose(frame["rate"], [params["mu"], params["nu"]] @ weighed * tilt**0.5, rtol=1e-5)
-
-
-def test_new_groups_are_classified_after_the_data_is_removed():
-    data = tables.survey().query("site < 20")
-    with oracles.edges_allowed():
-        results = ZIPM.from_formula("count ~ temp", data, labels="known", **SIDES, **COLUMNS).fit()
-    expected = results.group_frame()
-    results.remove_data()
-    pd.testing.assert_frame_equal(results.predict_groups(data), expected, atol=1e-6)
