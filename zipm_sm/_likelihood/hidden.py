@@ -7,17 +7,18 @@ are taken by each class's own values, and mapped to the columns of a point at th
 
 from __future__ import annotations
 
-from itertools import combinations, combinations_with_replacement
+from itertools import combinations_with_replacement
 
 import numpy as np
 
 from . import quadrature
 from .blocks import CELL, CLASS, GROUP, NODE, Block, Cells
-from .cells import CountsGivenClass, linear_predictor, over_cells
+from .cells import CountsGivenClass, over_cells
 from .counts import Array
 from .law import NO_EFFECT, PREDICTORS, SHAPE, TINY
 from .parameters import Coefficients, Parameters
-from .sums import UNDERFLOW, add_up, complement, covariance, cross_product, mix, outer, over_nodes
+from .shares import ClassShares
+from .sums import UNDERFLOW, add_up, covariance, cross_product, mix, outer, over_nodes
 
 
 class EStep:
@@ -40,6 +41,7 @@ class EStep:
         self.columns = columns = parameters.class_columns
         family, values = parameters.family, parameters.by_class(points)
         self.counts = CountsGivenClass(block, parameters, values)
+        self.shares = ClassShares(block, parameters, values)
 
         self.u: Array | None = None
         self.effect = NO_EFFECT
@@ -64,7 +66,7 @@ class EStep:
         self.occupied_prob: Array | None = None
         if family.empty_groups:
             given_class = self._or_empty(given_class, values[:, :, columns.psi, None, None])
-        self.loglike, self.class_prob = mix(given_class + self._log_prior(values), CLASS)
+        self.loglike, self.class_prob = mix(given_class + self.shares.log_prob, CLASS)
         self.members = self.class_prob * block.weight
         if derivatives:
             self._occupied_scores = self._scores_given_occupied()
@@ -81,23 +83,6 @@ class EStep:
         self.occupied_prob = np.where(silent, psi * self._if_occupied, 1)
         return either
 
-    def _log_prior(self, values: Array) -> Array | float:
-        """Return the log probability of each class, and rule out those that a label denies."""
-        block, parameters = self.block, self.parameters
-        known = None if parameters.can_reorder else block.known
-        self._sampled: Array | float = 1.0  # whether a group bears on the shares of the classes
-        log_prior: Array | float = 0.0
-        if parameters.has_shares:
-            log_odds = linear_predictor(values[:, :, self.columns.prior], block.pi_design)
-            normaliser, self._prior = mix(log_odds, CLASS)
-            log_prior = log_odds - normaliser
-        if known is None:
-            return log_prior
-        if parameters.family.labels != "sample":
-            self._sampled = known == 0
-        classes = np.arange(1, parameters.n_classes + 1)[:, None, None, None]
-        return np.where((known == 0) | (known == classes), log_prior * self._sampled, -np.inf)
-
     def total(self) -> Array:
         """Return the log-likelihood of each point."""
         return add_up(self.loglike * self.block.weight, (CLASS, CELL, NODE, GROUP))
@@ -112,16 +97,21 @@ class EStep:
         They are 0 for a group that does not bear on the shares of the classes.
         """
         log_odds = np.log(self.class_prob[:, :1] / self.class_prob[:, 1:2])
-        return (log_odds * self._sampled * self.block.weight)[:, 0, 0, 0]
+        return (log_odds * self.shares.sampled * self.block.weight)[:, 0, 0, 0]
 
     def gradient(self) -> Array:
         """Return the gradient of `total`."""
-        by_class = add_up(self._expected_scores() * self.block.weight, (NODE, GROUP))
+        by_class = add_up(self._class_scores * self.members, (NODE, GROUP))
+        if self.parameters.has_shares:
+            scores = self.shares.scores(self.class_prob) * self.block.weight
+            by_class[:, :, self.columns.prior] = add_up(scores, (NODE, GROUP))
         return by_class.reshape(len(by_class), -1) @ self._to_classes
 
     def group_scores(self) -> Array:
         """Return each group's score, with axes (point, parameter, group)."""
-        scores = self._expected_scores()
+        scores = self._class_scores * self.class_prob
+        if self.parameters.has_shares:
+            scores[:, :, self.columns.prior] = self.shares.scores(self.class_prob)
         return self._to_classes.T @ scores.reshape(len(scores), -1, scores.shape[GROUP])
 
     def hessian(self) -> Array:
@@ -132,34 +122,12 @@ class EStep:
         if self.parameters.has_shares:
             scores = to_classes.swapaxes(1, 2) @ self._class_scores[:, :, :, 0]
             hessian += covariance(scores, self.class_prob[:, :, 0], self.block.weight[:, 0, 0])
-            self._add_prior(hessian)
+            hessian -= self.shares.information()
         return hessian
 
     @property
     def _to_classes(self) -> Array:
         return self.parameters.to_classes.reshape(-1, self.parameters.size)
-
-    def _expected_scores(self) -> Array:
-        """Return each group's score by the values of each class."""
-        scores = self._class_scores * self.class_prob
-        if self.parameters.has_shares:
-            # The posterior less the prior, written so that no digits go where both are near 1.
-            posterior, prior = self.class_prob, self._prior
-            excess = posterior * complement(prior) - prior * complement(posterior)
-            design = self._class_scores[:, :, self.columns.prior]
-            scores[:, :, self.columns.prior] = excess * self._sampled * design
-        return scores
-
-    def _add_prior(self, hessian: Array) -> None:
-        """Add the curvature of the log shares, which is the same whichever class a group is in."""
-        parameters, prior, design = self.parameters, self._prior, self.block.pi_design
-        weighted = prior * (self.block.weight * self._sampled)
-        shares = np.r_[parameters.pi, parameters.pi_slopes]
-        to_odds = parameters.to_classes[:, self.columns.prior][..., shares]
-        for j, k in combinations(range(parameters.n_classes), 2):
-            information = cross_product(design, weighted[:, [j]] * prior[:, [k]], design)[:, 0]
-            gap = to_odds[j] - to_odds[k]
-            hessian[:, shares[:, None], shares] -= gap.T @ information @ gap
 
     def _scores_given_node(self) -> Array:
         """Return an occupied group's score given class and node. Values replace the cell axis."""
@@ -221,8 +189,7 @@ class EStep:
             scores = scores * self.occupied_prob
             scores[:, :, self.columns.psi] = self._if_occupied - self._if_empty
         if self.parameters.has_shares:
-            design = self.block.pi_design
-            scores[:, :, self.columns.prior] = 1 if design is None else design[:, None]
+            scores[:, :, self.columns.prior] = self.shares.design
         return scores
 
     def _class_hessians(self) -> Array:

@@ -63,6 +63,7 @@ class Parameters:
         else:
             self.class_names, self.base = [str(k + 1) for k in range(self.n_classes)], 0
         self.others = [k for k in range(self.n_classes) if k != self.base]
+        self.rivals = 1 - np.eye(self.n_classes)  # sums over the classes other than each
 
         self.against_base_tags = (
             [""] if self.n_classes == 2 else [f"[{k + 1}]" for k in self.others]
@@ -125,7 +126,7 @@ class Parameters:
         """Whether numbering the classes anew leaves the likelihood as it is."""
         return self.family.labels is None
 
-    @property
+    @cached_property
     def has_shares(self) -> bool:
         """Whether the model says how likely each class is."""
         return width(self.pi) > 0
@@ -396,7 +397,7 @@ class Parameters:
 
     def share_contrasts(self, point: Array) -> Array:
         """Return the derivative of the logit of each class's share."""
-        of_the_rest = (1 - np.eye(self.n_classes)) * (self.class_shares(point) + 1e-300)
+        of_the_rest = self.rivals * (self.class_shares(point) + 1e-300)
         by_class = np.eye(self.n_classes) - of_the_rest / of_the_rest.sum(axis=1, keepdims=True)
         return by_class[:, self.others] @ self.identity[self.pi]
 

@@ -20,12 +20,6 @@ def mix(joint: Array, axis: int) -> tuple[Array, Array]:
     return top + np.log(total), terms / total
 
 
-def complement(prob: Array) -> Array:
-    """Return one minus the probability of each class, as the sum of the others'."""
-    flat = prob.reshape(*prob.shape[:2], -1)
-    return ((1 - np.eye(prob.shape[CLASS])) @ flat).reshape(prob.shape)
-
-
 def covariance(scores: Array, prob: Array, weight: Array) -> Array:
     """Return the covariance of scores over the classes, summed over the groups.
 
