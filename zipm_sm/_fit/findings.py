@@ -171,10 +171,7 @@ class Findings:
         order = np.argsort(np.ptp(points[:, likelihood.parameters.rates], axis=1))
         # One from each stretch of the rates' ratio: the best overall would all be next to the fit.
         stretches = np.array_split(points[order], min(_REPLICATES_TRIED, len(points)))
-        starts = [
-            part[np.nan_to_num(likelihood.loglike(part), nan=-np.inf).argmax()]
-            for part in stretches
-        ]
+        starts = [part[likelihood.heights(part).argmax()] for part in stretches]
         found = search_from(self.fit.spec.problem, np.array(starts))
         self._meet(found.points[0], float(found.loglike[0]))
 

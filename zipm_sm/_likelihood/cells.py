@@ -9,7 +9,7 @@ from scipy import special
 
 from .blocks import CELL, NODE, Block, Cells
 from .counts import Array
-from .law import EPS, MEAN, SHAPE, TINY, LogProb
+from .law import EPS, MEAN, SHAPE, TINY, LogProb, with_effect
 from .parameters import Parameters
 
 _LEAST_CHANCE = 1e-100  # of a zero: keeps its logarithm, and squares of its inverse, finite
@@ -58,7 +58,7 @@ class CountsGivenClass:
         if self.zeros:
             cells, mean, losses = self.zeros
             assert losses is not None
-            zero = self.law.log_zero(mean * np.exp(effect), self.shape, by)
+            zero = self.law.log_zero(with_effect(mean, effect), self.shape, by)
             parts.append(Part(cells, _or_lost(zero, losses, by)))
         return parts
 

@@ -223,13 +223,16 @@ class EStep:
 
     def _add_counts(self, hessian: Array, members: Array) -> None:
         """Add the curvature of the counts' log-probabilities, given all that is hidden."""
-        by_power = [members] if self.u is None else [members, members * self.u, members * self.u**2]
+        by_power = [] if self.u is None else [members, members * self.u, members * self.u**2]
         for cells, log_prob in self.parts:
+            counted = cells.number if by_power else cells.number * members
             for left, right in combinations_with_replacement(self.parameters.coefficients, 2):
                 curvature = log_prob.second.get((left.predictor, right.predictor))
-                if curvature is not None:
-                    weighted = over_nodes(curvature, by_power[left.by_node + right.by_node])
-                    _add_pair(hessian, cells, left, right, weighted)
+                if curvature is None:
+                    continue
+                if by_power:
+                    curvature = over_nodes(curvature, by_power[left.by_node + right.by_node])
+                _add_pair(hessian, cells, left, right, curvature * counted)
 
     def _add_spread_of_single_counts(self, hessian: Array, members: Array) -> None:
         """Add the covariance of the scores over the nodes, where each group is one count."""
@@ -239,14 +242,16 @@ class EStep:
             for i, (left, values) in enumerate(varying):
                 weights = members * values
                 for right, others in varying[i:]:
-                    _add_pair(hessian, cells, left, right, over_nodes(others, weights))
+                    _add_pair(
+                        hessian, cells, left, right, over_nodes(others, weights) * cells.number
+                    )
 
 
 def _add_pair(
     hessian: Array, cells: Cells, left: Coefficients, right: Coefficients, by_cell: Array
 ) -> None:
     """Add a second derivative by two predictors to the Hessian of their coefficients."""
-    part = cross_product(_design(cells, left), by_cell * cells.number, _design(cells, right))
+    part = cross_product(_design(cells, left), by_cell, _design(cells, right))
     hessian[:, :, left.columns, right.columns] += part
     if right is not left:
         hessian[:, :, right.columns, left.columns] += part.swapaxes(2, 3)

@@ -25,6 +25,11 @@ class LogProb(NamedTuple):
     second: dict[tuple[str, str], Array]  # each pair once, in the order of PREDICTORS
 
 
+def with_effect(mean: Array, effect: Array) -> Array:
+    """Return a mean with an effect added to its logarithm."""
+    return mean if effect is NO_EFFECT else mean * np.exp(effect)
+
+
 @dataclass(frozen=True)
 class CountLaw(ABC):
     """The distribution of a count that is not lost, given its mean and at most one shape.

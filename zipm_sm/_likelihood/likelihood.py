@@ -68,7 +68,7 @@ class Likelihood:
 
     def noise(self, loglike: Array) -> Array:
         """Return the least difference between log-likelihoods that is not numerical error."""
-        return _ROUNDING * np.abs(loglike) + self._noise_floor
+        return _ROUNDING * np.minimum(np.abs(loglike), 1e300) + self._noise_floor  # never infinite
 
     def with_classes(self, n_classes: int) -> Likelihood:
         """Return the likelihood of the same model with fewer classes. Its constant is the same."""
@@ -86,6 +86,10 @@ class Likelihood:
         (loglike,) = self.summed(points, lambda e: (e.total(),), table)
         shape_term = self._shape_term(points, table)
         return loglike if shape_term is None else loglike + shape_term.value
+
+    def heights(self, points: Array) -> Array:
+        """Return `loglike` to rank points by: minus infinity for one that has none."""
+        return np.fmax(self.loglike(points), -np.inf)
 
     def slope(self, points: Array, table: Array | None = None) -> Slope:
         """Return the log-likelihood, its gradient, and the events expected in each class."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from .counts import Array
-from .law import MEAN, NO_EFFECT, SHAPE, TINY, CountLaw, LogProb
+from .law import MEAN, NO_EFFECT, SHAPE, TINY, CountLaw, LogProb, with_effect
 from .poisson import POISSON
 
 _SERIES_BELOW = 2e-3  # of alpha * mean, where the series and the closed forms both keep 10 digits
@@ -30,7 +30,7 @@ class NegativeBinomial(CountLaw):
         effect: Array = NO_EFFECT,
     ) -> LogProb:
         """Return the part of a count's log-probability that involves its mean."""
-        zero = self.log_zero(mean * np.exp(effect), shape, by)
+        zero = self.log_zero(with_effect(mean, effect), shape, by)
         alpha = np.maximum(shape, _AS_POISSON_BELOW)
         weight = 1 + alpha * count  # with which each term of a zero's enters
         log_ratio = np.log(mean / (count + (count == 0)) + TINY)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from .counts import Array
-from .law import MEAN, NO_EFFECT, TINY, CountLaw, LogProb
+from .law import MEAN, NO_EFFECT, TINY, CountLaw, LogProb, with_effect
 
 _STIRLING_FROM = 1000  # here the series is good to 3e-12, and the direct form starts to lose more
 
@@ -26,7 +26,7 @@ class Poisson(CountLaw):
         effect: Array = NO_EFFECT,
     ) -> LogProb:
         """Return minus half the deviance, in which no large terms cancel."""
-        base, mean = count + (count == 0), mean * np.exp(effect)
+        base, mean = count + (count == 0), with_effect(mean, effect)
         ratio = mean / base
         value = count * np.log(ratio + TINY) - base * (ratio - np.sign(count))
         if not by:

@@ -14,6 +14,8 @@ add_up = np.add.reduce  # skips the Python layer of ndarray.sum, which shows on 
 
 def mix(joint: Array, axis: int) -> tuple[Array, Array]:
     """Return the log of the sum of exp(joint) along an axis, and each term's share of it."""
+    if joint.shape[axis] == 1:
+        return joint, np.ones(joint.shape)
     top = np.maximum.reduce(joint, axis, keepdims=True)
     terms = np.exp(np.maximum(joint - top, UNDERFLOW))
     total = add_up(terms, axis, keepdims=True)

@@ -49,7 +49,7 @@ def contest(likelihood: Likelihood, starts: Array, climber: Climber) -> Search:
         climber = replace(climber, pace=climber.pace / _SLOWER_WITH_SLOPES)
     constraints = unconstrained(parameters, len(table), table, table)
     ends = climber(likelihood, starts.reshape(-1, size), constraints)
-    error = SAME_HEIGHT + likelihood.noise(np.nan_to_num(ends.loglike, neginf=0))
+    error = SAME_HEIGHT + likelihood.noise(ends.loglike)
     winner = best_of(table, ends.loglike + error * ends.converged)
     points = edges.settle(likelihood, ends.points[winner], np.arange(n_tables))
     loglike = ends.loglike[winner]
@@ -109,7 +109,7 @@ def with_a_twin(likelihood: Likelihood, fewer: Search) -> tuple[Array, Array]:
 
 def is_higher(likelihood: Likelihood, loglike: Array, other: Array) -> Array:
     """Tell where one log-likelihood is above another by more than numerical error."""
-    return loglike > other + SAME_HEIGHT + likelihood.noise(np.nan_to_num(other, neginf=0))
+    return loglike > other + SAME_HEIGHT + likelihood.noise(other)
 
 
 def maxima(likelihood: Likelihood, found: Search) -> tuple[Array, Array]:

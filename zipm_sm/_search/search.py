@@ -81,7 +81,7 @@ class Problem(Table):
         counts = pilot_sample(self)
         return None if counts is None else Problem(counts, self.parameters)
 
-    @property
+    @cached_property
     def fewer(self) -> Problem | None:
         """The same model with one class fewer, if it has more than one."""
         return self.with_classes(self.family.n_classes - 1) if self.family.n_classes > 1 else None
@@ -159,9 +159,8 @@ def rough_search(problem: Problem) -> tuple[Array, float]:
     bases = bases_from(problem.parameters, fewer.parameters, parents)
     starts = split_starts(likelihood, bases, N_BEST_CUTS)
     if sample := problem.sample:  # its best, and whichever cuts of all the data begin highest
-        loglike = np.nan_to_num(likelihood.loglike(starts), nan=-np.inf)
         found_there = edges.restartable(problem.parameters, rough_search(sample)[0])
-        starts = np.vstack([found_there, starts[loglike.argmax()]])
+        starts = np.vstack([found_there, starts[likelihood.heights(starts).argmax()]])
     found = contest(
         likelihood, _unique(starts)[None], _ROUGH.within(likelihood, _EFFORT / 10, least=5)
     )
@@ -281,7 +280,7 @@ def _after_sample(likelihood: Likelihood, sample: Problem) -> Array:
     bases = _bases_of_winner(likelihood, found[:1])
     cuts = _both_ways(parameters, np.concatenate(cut_starts(likelihood, bases, N_BEST_CUTS)))
     starts = np.vstack([found, _unique(cuts)])
-    loglike = np.nan_to_num(likelihood.loglike(starts), nan=-np.inf)
+    loglike = likelihood.heights(starts)
     margin = _MARGIN * likelihood.stats.totals.groups[0] / sample.counts.n_groups
     return starts[loglike >= loglike.max() - margin - _MARGIN_SHARE * rough.gain[0]]
 

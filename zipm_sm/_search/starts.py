@@ -87,8 +87,8 @@ def one_class_start(likelihood: Likelihood) -> Array:
     points = np.zeros((stats.n_tables, parameters.size))
     mean, psi = stats.totals.events / n_kept, 1 - silent / stats.totals.groups / 2
     if parameters.family.inflated:
-        # A positive Poisson count has the mean m / (1 - exp(-m)); this inverts that to within 2%.
-        mean = np.maximum(mean * -np.expm1(-(mean - 1) * (1 + 1 / mean**0.9)), 0.05)
+        positive = np.maximum(mean, 1.025)  # a Poisson count's is m / (1 - exp(-m)), above 1
+        mean = positive + special.lambertw(-positive * np.exp(-positive)).real
         eps = n_kept / stats.totals.counts / -np.expm1(-mean) / psi
         parameters.set_share(points, parameters.eps, np.minimum(eps, INSIDE_SHARE)[:, None])
     points[:, parameters.rates] = np.log(mean * n_kept / exposure)[:, None]

@@ -158,7 +158,7 @@ def shifted_starts(parameters: Parameters, point: Array) -> Array:
 def _highest(likelihood: Likelihood, points: Array, number: int) -> Array:
     if len(points) <= number:
         return points
-    return points[np.argsort(-likelihood.loglike(points), kind="stable")[:number]]
+    return points[np.argsort(-likelihood.heights(points), kind="stable")[:number]]
 
 
 def _directions(size: int) -> Array:
