@@ -50,8 +50,7 @@ class NegativeBinomial(CountLaw):
         alpha = np.maximum(shape, _AS_POISSON_BELOW)
         spread = alpha * mean
         inflation = 1 + spread
-        # This is log1p, with the rounding of the sum put back, in two thirds of NumPy's time.
-        value = (np.log(inflation) + (spread - (inflation - 1)) / inflation) / -alpha
+        value = np.log1p(spread) / -alpha
         first, second = {}, {}
         if by:
             first[MEAN] = slope = -mean / inflation

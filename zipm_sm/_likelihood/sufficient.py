@@ -17,7 +17,7 @@ from .counts import Array, Counts, runs
 from .family import Family
 from .poisson import NO_SHAPE, POISSON, saturated
 
-BLOCK_SIZE = 2**13  # cells handled at once: bounds memory, and stays in cache
+BLOCK_SIZE = 2**14  # cells handled at once: bounds memory, and stays in cache
 _FEW_GROUPS = 50  # merging so few would take longer than it saves
 _MOST_LEVELS = 96  # distinct exposures up to which counts are tallied by exposure
 _FIRST_LOOK = 2000  # exposures that are enough to see that there are more levels than that
