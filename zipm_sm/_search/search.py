@@ -117,6 +117,7 @@ def search(problem: Problem, n_starts: int | None = None, climber: Climber | Non
             found = rematch(likelihood, found, next(_from_smaller(problem)), climber)
     else:
         starts = np.vstack([_own_starts(problem, n_starts), *_from_smaller(problem)])
+        starts = starts if n_starts else _unique(starts)
         found = _refined(likelihood, contest(likelihood, starts[None], climber), climber)
         if _has_scatter_to_trade(problem):
             points = leaders(likelihood, found, 2 * _N_LEADERS)
@@ -140,12 +141,11 @@ def _own_starts(problem: Problem, number: int | None) -> Array:
     if fewer is None:
         return one_class_start(likelihood)
     parents = leaders(fewer.likelihood, fewer.best, _N_LEADERS)
-    starts = split_starts(
+    return split_starts(
         likelihood,
         bases_from(problem.parameters, fewer.parameters, parents),
         number or _affordable(likelihood),
     )
-    return starts if number else _unique(starts)
 
 
 def rough_search(problem: Problem) -> tuple[Array, float]:
