@@ -24,6 +24,13 @@ from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters, width
 from .._likelihood.table import Table
 from . import edges
+from .challengers import (
+    nudged_starts,
+    revived_starts,
+    shifted_starts,
+    steeper_starts,
+    traded_starts,
+)
 from .clear import clear_start
 from .climb import Climber
 from .contest import Search, against_fewer, contest, is_higher, leaders, rematch
@@ -34,17 +41,12 @@ from .starts import (
     bases_from,
     contrast_starts,
     cut_starts,
-    nudged_starts,
     one_class_start,
-    revived_starts,
-    traded_starts,
 )
 from .thresholds import (
     loss_threshold_starts,
     moved_to_thresholds,
-    shifted_starts,
     split_at_thresholds,
-    steeper_starts,
 )
 
 _LARGE = 4000  # the work for one point, from which a sample is searched first

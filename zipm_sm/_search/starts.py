@@ -8,7 +8,6 @@ pi, or in anything else of which each class has its own.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -57,10 +56,6 @@ N_USUAL = len(_STRETCHES)
 
 _PRIOR_EVENTS = 0.1  # given to a class without any, whose rate would be 0 and could not move
 _LEAST_GAP = 0.1  # between the log rates, as equal ones would never separate
-_NEXT_TO_NONE = 5.0  # below the highest log rate
-_NUDGES, _FEW_SLOPES = (-0.25, -0.1, 0.1, 0.25), 4
-_FEW_TRENDS = 2  # that are tried where no class is that low already
-_STEEP = 8.0  # a slope of the log rate, per standard deviation
 _CLUMP_PLACES, _CLUMP_LOGIT = (-0.5, 0.5), -1.5  # in sigmas from the wide class; and against it
 _FIRST_SCATTER = 0.3  # alpha and sigma for a fit of one class: what real counts often have
 
@@ -170,51 +165,6 @@ def _clumps(parameters: Parameters, base: Array) -> Iterator[Array]:
         yield start
 
 
-def traded_starts(parameters: Parameters, points: Array) -> Array:
-    """Return starts in which a class has its scatter all in the shape, or all in sigma."""
-    starts = []
-    for k, point in product(range(width(parameters.sigma)), loosened(parameters, points)):
-        shape, sigma = (
-            parameters.shape.start + k % width(parameters.shape),
-            parameters.sigma.start + k,
-        )
-        rates = parameters.rates if width(parameters.sigma) == 1 else parameters.rates.start + k
-        log_variance = np.log1p(point[shape]) + point[sigma] ** 2  # of the mean's random factor
-        for share in (0.01, 0.9):
-            start = point.copy()
-            start[shape] = np.expm1(min((1 - share) * log_variance, 3))
-            start[sigma] = np.sqrt(share * log_variance)
-            start[rates] += (point[sigma] ** 2 - start[sigma] ** 2) / 2
-            starts.append(start)
-    return np.array(starts)
-
-
-def nudged_starts(parameters: Parameters, point: Array) -> Array:
-    """Return a point with each slope of the rate moved a little either way.
-
-    Large counts leave no doubt of a group's class, so each way to place the groups near the cut
-    has a maximum of its own. A nudge sends one across, and the slopes may then keep it there.
-    """
-    axes = parameters.identity[parameters.rate_slopes][:_FEW_SLOPES]
-    return (point + np.multiply.outer(_NUDGES, axes)).reshape(-1, parameters.size)
-
-
-def revived_starts(parameters: Parameters, point: Array) -> Array:
-    """Return starts in which the lowest class has events only at one end of a trend of its own."""
-    rates, starts = point[parameters.rates], []
-    trends = np.eye(len(parameters.scale.theta.names))
-    if np.ptp(rates) < _NEXT_TO_NONE:
-        trends = trends[:_FEW_TRENDS]
-    for trend, onset in product([*trends, *-trends], (0.5, 1, 1.5, 2)):
-        start = loosened(parameters, point)
-        start[parameters.rates.start + rates.argmin()] = rates.max() - onset * _STEEP
-        slopes = parameters.against_base(start, parameters.theta_slopes)
-        slopes[rates.argmin()] = slopes[rates.argmax()] + _STEEP * trend
-        _set_trends(parameters, start, slopes)
-        starts.append(start)
-    return np.reshape(starts, (-1, parameters.size))
-
-
 def _split(parameters: Parameters, points: Array, sides: Sides, real: Array) -> Array:
     """Give the halves of some bases the two sides of a cut, the high one first."""
     set_rates(parameters, points, sides, real)
@@ -271,12 +221,12 @@ def part_halves(
     values[..., 0, :] += share * gap
     values[..., 1, :] -= (1 - share) * gap
     if block == parameters.theta_slopes:
-        _set_trends(parameters, points, values)
+        set_trends(parameters, points, values)
     else:
         parameters.set_against_base(points, block, values)
 
 
-def _set_trends(parameters: Parameters, points: Array, slopes: Array) -> None:
+def set_trends(parameters: Parameters, points: Array, slopes: Array) -> None:
     """Set each class's own slopes. Those of the base class go into the rate's."""
     points[..., parameters.rate_slopes] += (
         slopes[..., parameters.base, :] @ parameters.theta_to_rate.T

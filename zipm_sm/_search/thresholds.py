@@ -6,8 +6,6 @@ own, which no climb reaches from another, so the best ones are found by sorting.
 
 from __future__ import annotations
 
-from itertools import product
-
 import numpy as np
 from scipy import special
 
@@ -16,13 +14,11 @@ from .._likelihood.counts import Array
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters, width
 from .cuts import ZEROS_ARE_REAL, Cuts, Sides, threshold_cuts
-from .edges import logistic_parts, loosened
+from .edges import loosened
 from .starts import part_halves, reduce_scatter, set_rates, spread_points
 
 _ACROSS_THE_GAP = 16.0  # logits between the two values on either side of a threshold
 _LARGEST_LOGIT = 500.0  # at average covariates, which is within the limit of a climb
-_STEEPER = 8.0
-_SHIFTS = (-0.4, -0.2, -0.1, 0.1, 0.2, 0.4)  # of a step, in standard deviations of its covariate
 _CANDIDATES = 8  # thresholds whose likelihood is looked at, for each that is climbed from
 _DIRECTIONS = 200
 _FEW = 0.15  # of the groups
@@ -132,27 +128,6 @@ def loss_threshold_starts(likelihood: Likelihood, point: Array, number: int) -> 
     # Directions that cut off the same zeros would all lead to one maximum.
     first = np.unique(zeros[exists] >= first_lost[exists, None], axis=0, return_index=True)[1]
     return _highest(likelihood, points[first], number)
-
-
-def steeper_starts(parameters: Parameters, point: Array) -> Array:
-    """Return a point with its logistic curves made steps, where another maximum often lies."""
-    starts = []
-    for intercept, slopes in logistic_parts(parameters):
-        starts.append(point.copy())
-        starts[-1][np.r_[intercept, slopes]] *= _STEEPER
-    return np.reshape(starts, (-1, parameters.size))
-
-
-def shifted_starts(parameters: Parameters, point: Array) -> Array:
-    """Return a point with the step moved that parts one class from several others."""
-    slopes, starts = parameters.against_base(point, parameters.pi_slopes), []
-    steepness = np.linalg.norm(slopes - np.median(slopes, axis=0), axis=1)
-    for k, shift in product(np.flatnonzero(steepness > _STEEPER), _SHIFTS):
-        starts.append(point.copy())
-        log_odds = parameters.against_base(point, parameters.pi)
-        log_odds[k] += shift * steepness[k]
-        parameters.set_against_base(starts[-1], parameters.pi, log_odds)
-    return np.reshape(starts, (-1, parameters.size))
 
 
 def _highest(likelihood: Likelihood, points: Array, number: int) -> Array:
