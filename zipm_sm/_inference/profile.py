@@ -15,7 +15,8 @@ from .._search import edges
 from .._search.climb import Climber, Maxima
 from .._search.constraints import unconstrained
 from .._search.contest import distinct, leaders
-from .._search.search import Problem, split_starts
+from .._search.search import Problem
+from .._search.splits import split_starts
 from .._search.starts import N_BEST_CUTS, N_USUAL
 
 _WEAK = 25.0  # a gain over one class below this lets the profile have any shape

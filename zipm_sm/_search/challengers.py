@@ -7,9 +7,13 @@ from itertools import product
 import numpy as np
 
 from .._likelihood.counts import Array
+from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters, width
+from .contest import N_LEADERS, Search, leaders
 from .edges import logistic_parts, loosened
-from .starts import set_trends
+from .splits import affordable, bases_of_winner, split_starts, unique
+from .starts import N_BEST_CUTS, set_trends
+from .thresholds import loss_threshold_starts, moved_to_thresholds
 
 _NEXT_TO_NONE = 5.0  # below the highest log rate
 _NUDGES, _FEW_SLOPES = (-0.25, -0.1, 0.1, 0.25), 4
@@ -17,6 +21,24 @@ _FEW_TRENDS = 2  # that are tried where no class is that low already
 _STEEP = 8.0  # a slope of the log rate, per standard deviation
 _STEEPER = 8.0
 _SHIFTS = (-0.4, -0.2, -0.1, 0.1, 0.2, 0.4)  # of a step, in standard deviations of its covariate
+
+
+def challengers(likelihood: Likelihood, found: Search) -> Array:
+    """Return the starts that a winner suggests."""
+    parameters, winner = likelihood.parameters, found.ends.points[found.winner[0]]
+    starts = [steeper_starts(parameters, winner)]
+    if parameters.n_classes > 1:
+        starts += [revived_starts(parameters, winner), nudged_starts(parameters, winner)]
+        number = max(affordable(likelihood) // 3, N_BEST_CUTS)
+        starts.append(split_starts(likelihood, bases_of_winner(likelihood, winner[None]), number))
+    if parameters.n_classes == 2 and parameters.scale.pi.names:
+        pool = np.vstack([leaders(likelihood, found, 2 * N_LEADERS), starts[-1]])
+        starts.append(moved_to_thresholds(likelihood, pool, 4 * N_LEADERS))
+    if parameters.n_classes > 2 and parameters.scale.pi.names:
+        starts.append(shifted_starts(parameters, winner))
+    if parameters.scale.eps.names:
+        starts.append(loss_threshold_starts(likelihood, winner, N_LEADERS))
+    return unique(np.vstack(starts))
 
 
 def traded_starts(parameters: Parameters, points: Array) -> Array:

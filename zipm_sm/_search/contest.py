@@ -13,6 +13,7 @@ from .climb import Climber, Maxima, best_of
 from .constraints import unconstrained
 
 SAME_HEIGHT = 1e-7  # log-likelihoods closer than this are equal
+N_LEADERS = 3  # the maxima of one search that another builds on
 _SLOWER_WITH_SLOPES = 4.0  # a start that will win may then creep for longer
 _DISTINCT_HEIGHT, _DISTINCT_RATES = 1e-6, 1e-3
 _MOST_FINISHED = 16  # of the starts that gave way, where quadrature makes each one slow

@@ -21,41 +21,27 @@ import numpy as np
 from .._likelihood.counts import Array
 from .._likelihood.family import Family
 from .._likelihood.likelihood import Likelihood
-from .._likelihood.parameters import Parameters, width
 from .._likelihood.table import Table
 from . import edges
 from .challengers import (
-    nudged_starts,
-    revived_starts,
-    shifted_starts,
-    steeper_starts,
+    challengers,
     traded_starts,
 )
 from .clear import clear_start
 from .climb import Climber
-from .contest import Search, against_fewer, contest, is_higher, leaders, rematch
+from .contest import N_LEADERS, Search, against_fewer, contest, is_higher, leaders, rematch
 from .pilot import pilot_sample
+from .splits import affordable, bases_of_winner, both_ways, split_starts, unique
 from .starts import (
     N_BEST_CUTS,
     N_USUAL,
     bases_from,
-    contrast_starts,
     cut_starts,
     one_class_start,
 )
-from .thresholds import (
-    loss_threshold_starts,
-    moved_to_thresholds,
-    split_at_thresholds,
-)
 
 _LARGE = 4000  # the work for one point, from which a sample is searched first
-_BUDGET = 100_000  # the work for one point times the starts, where covariates call for more
 _EFFORT = 400_000  # with a group effect, the work of the first step from all starts
-_MOST_STARTS = 72
-_STARTS_IN_A_PLANE = 300  # on a small table, where pi has several covariates
-_MANY_SLOPES = 50  # from here the Hessians set the time, and the first few starts must do
-_N_LEADERS = 3  # the maxima of a smaller model that a search builds on
 _MOST_ROUNDS = 10
 # After a sample, a start is dropped if on all the data it trails the best by more than this for
 # each group that a sampled one stands for, plus this share of what the last class gains.
@@ -119,10 +105,10 @@ def search(problem: Problem, n_starts: int | None = None, climber: Climber | Non
             found = rematch(likelihood, found, next(_from_smaller(problem)), climber)
     else:
         starts = np.vstack([_own_starts(problem, n_starts), *_from_smaller(problem)])
-        starts = starts if n_starts else _unique(starts)
+        starts = starts if n_starts else unique(starts)
         found = _refined(likelihood, contest(likelihood, starts[None], climber), climber)
         if _has_scatter_to_trade(problem):
-            points = leaders(likelihood, found, 2 * _N_LEADERS)
+            points = leaders(likelihood, found, 2 * N_LEADERS)
             found = rematch(likelihood, found, traded_starts(problem.parameters, points), climber)
     return against_fewer(likelihood, found, problem.fewer.best) if problem.fewer else found
 
@@ -142,11 +128,11 @@ def _own_starts(problem: Problem, number: int | None) -> Array:
     likelihood, fewer = problem.likelihood, problem.fewer
     if fewer is None:
         return one_class_start(likelihood)
-    parents = leaders(fewer.likelihood, fewer.best, _N_LEADERS)
+    parents = leaders(fewer.likelihood, fewer.best, N_LEADERS)
     return split_starts(
         likelihood,
         bases_from(problem.parameters, fewer.parameters, parents),
-        number or _affordable(likelihood),
+        number or affordable(likelihood),
     )
 
 
@@ -164,7 +150,7 @@ def rough_search(problem: Problem) -> tuple[Array, float]:
         found_there = edges.restartable(problem.parameters, rough_search(sample)[0])
         starts = np.vstack([found_there, starts[likelihood.heights(starts).argmax()]])
     found = contest(
-        likelihood, _unique(starts)[None], _ROUGH.within(likelihood, _EFFORT / 10, least=5)
+        likelihood, unique(starts)[None], _ROUGH.within(likelihood, _EFFORT / 10, least=5)
     )
     return found.points[0], float(found.loglike[0])
 
@@ -177,7 +163,7 @@ def search_stack(likelihood: Likelihood) -> Search:
     if parameters.n_classes == 1:
         return fewer
     bases = bases_from(parameters, one_class.parameters, fewer.points)
-    starts = _both_ways(parameters, cut_starts(likelihood, bases, N_USUAL))
+    starts = both_ways(parameters, cut_starts(likelihood, bases, N_USUAL))
     return against_fewer(likelihood, contest(likelihood, starts, Climber()), fewer)
 
 
@@ -190,40 +176,10 @@ def search_from(problem: Problem, starts: Array, climber: Climber | None = None)
     return against_fewer(problem.likelihood, found, problem.fewer.best, local=True)
 
 
-def split_starts(likelihood: Likelihood, bases: Array, number: int) -> Array:
-    """Return every kind of start for some bases, with about `number` cuts by rate in all."""
-    parameters = likelihood.parameters
-    number = max(number // len(bases), min(number, N_BEST_CUTS))
-    starts = [*cut_starts(likelihood, bases, number)]
-    for base in bases:
-        starts.append(contrast_starts(parameters, base))
-        if names := parameters.scale.pi.names:  # a plane can cut the groups in many more ways
-            n_thresholds = number // 6 if len(names) == 1 else number // 2
-            starts.append(split_at_thresholds(likelihood, base, max(n_thresholds, 4)))
-    return _both_ways(parameters, np.vstack(starts))
-
-
-def _affordable(likelihood: Likelihood) -> int:
-    """Return how many cuts a search takes. Covariates and classes make for many more maxima.
-
-    With a group effect, those of the rate's covariates are left to the model without it, which
-    finds them at a tenth of the cost.
-    """
-    parameters = likelihood.parameters
-    if parameters.n_slopes >= _MANY_SLOPES or likelihood.is_costly:
-        return N_BEST_CUTS
-    is_rugged = parameters.n_classes > 2 or parameters.n_slopes > width(parameters.rate_slopes)
-    if not is_rugged and (parameters.family.group_effect or not parameters.n_slopes):
-        return N_USUAL
-    number = int(np.clip(_BUDGET // likelihood.work, N_USUAL, _MOST_STARTS))
-    has_plane = len(parameters.scale.pi.names) > 1 and number == _MOST_STARTS
-    return _STARTS_IN_A_PLANE if has_plane and not parameters.family.group_effect else number
-
-
 def _from_smaller(problem: Problem) -> Iterator[Array]:
     """Yield the best maxima of smaller models. From the very best, a climb can only rise."""
     for smaller in problem.smaller:
-        points = leaders(smaller.likelihood, smaller.best, _N_LEADERS)
+        points = leaders(smaller.likelihood, smaller.best, N_LEADERS)
         points = problem.parameters.adopt(points, smaller.parameters)
         yield np.vstack([points[:1], edges.loosened(problem.parameters, points)])
 
@@ -238,62 +194,22 @@ def _refined(likelihood: Likelihood, found: Search, climber: Climber) -> Search:
     if parameters.n_classes == 1 and not parameters.scale.eps.names:
         return found
     for _ in range(_MOST_ROUNDS):
-        starts = _challengers(likelihood, found)
+        starts = challengers(likelihood, found)
         before, found = found.loglike, rematch(likelihood, found, starts, climber)
         if not is_higher(likelihood, found.loglike, before + 1e-4)[0]:
             break
     return found
 
 
-def _challengers(likelihood: Likelihood, found: Search) -> Array:
-    """Return the starts that a winner suggests."""
-    parameters, winner = likelihood.parameters, found.ends.points[found.winner[0]]
-    starts = [steeper_starts(parameters, winner)]
-    if parameters.n_classes > 1:
-        starts += [revived_starts(parameters, winner), nudged_starts(parameters, winner)]
-        number = max(_affordable(likelihood) // 3, N_BEST_CUTS)
-        starts.append(split_starts(likelihood, _bases_of_winner(likelihood, winner[None]), number))
-    if parameters.n_classes == 2 and parameters.scale.pi.names:
-        pool = np.vstack([leaders(likelihood, found, 2 * _N_LEADERS), starts[-1]])
-        starts.append(moved_to_thresholds(likelihood, pool, 4 * _N_LEADERS))
-    if parameters.n_classes > 2 and parameters.scale.pi.names:
-        starts.append(shifted_starts(parameters, winner))
-    if parameters.scale.eps.names:
-        starts.append(loss_threshold_starts(likelihood, winner, _N_LEADERS))
-    return _unique(np.vstack(starts))
-
-
-def _bases_of_winner(likelihood: Likelihood, winner: Array) -> Array:
-    """Return the bases of what is left when each class in turn is taken from a point."""
-    parameters, classes = likelihood.parameters, np.arange(likelihood.parameters.n_classes)
-    fewer = likelihood.with_classes(len(classes) - 1).parameters
-    left = np.vstack([fewer.adopt(winner, parameters, np.delete(classes, k)) for k in classes])
-    if len(classes) == 2 and not parameters.scale.theta.names:
-        left = left[[left[:, fewer.rates.start].argmax()]]  # both classes rank the groups alike
-    return bases_from(parameters, fewer, left)
-
-
 def _after_sample(likelihood: Likelihood, sample: Problem) -> Array:
     """Return the starts for a large table: the maxima of its sample, and its own best cuts."""
     parameters, rough = likelihood.parameters, sample.best
-    found = leaders(sample.likelihood, rough, 2 * _N_LEADERS)
+    found = leaders(sample.likelihood, rough, 2 * N_LEADERS)
     if parameters.n_classes == 1:
         return found[:1]
-    bases = _bases_of_winner(likelihood, found[:1])
-    cuts = _both_ways(parameters, np.concatenate(cut_starts(likelihood, bases, N_BEST_CUTS)))
-    starts = np.vstack([found, _unique(cuts)])
+    bases = bases_of_winner(likelihood, found[:1])
+    cuts = both_ways(parameters, np.concatenate(cut_starts(likelihood, bases, N_BEST_CUTS)))
+    starts = np.vstack([found, unique(cuts)])
     loglike = likelihood.heights(starts)
     margin = _MARGIN * likelihood.stats.totals.groups[0] / sample.counts.n_groups
     return starts[loglike >= loglike.max() - margin - _MARGIN_SHARE * rough.gain[0]]
-
-
-def _unique(points: Array) -> Array:
-    """Leave out repeats, which arise where different rankings make the same cut."""
-    return points[np.unique(points @ np.cos(range(points.shape[1])), return_index=True)[1]]
-
-
-def _both_ways(parameters: Parameters, starts: Array) -> Array:
-    """Add each start's mirror image, where labels make that a different fit."""
-    if parameters.can_reorder:
-        return starts
-    return np.concatenate([starts, parameters.swap(starts)], axis=-2)
