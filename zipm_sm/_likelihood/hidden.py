@@ -92,11 +92,11 @@ class EStep:
         return add_up(self.members * self.block.total, (CELL, NODE, GROUP))
 
     def leaning(self) -> Array:
-        """Return the log odds of the first class against the second, summed over a group's copies.
+        """Return the log odds of the first class against the rest, summed over a group's copies.
 
         They are 0 for a group that does not bear on the shares of the classes.
         """
-        log_odds = np.log(self.class_prob[:, :1] / self.class_prob[:, 1:2])
+        log_odds = np.log(self.class_prob[:, :1] / self.class_prob[:, 1:].sum(CLASS, keepdims=True))
         return (log_odds * self.shares.sampled * self.block.weight)[:, 0, 0, 0]
 
     def gradient(self) -> Array:

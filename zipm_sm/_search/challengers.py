@@ -11,37 +11,44 @@ from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters, width
 from .contest import N_LEADERS, Search, leaders
 from .edges import logistic_parts, loosened
-from .splits import affordable, bases_of_winner, split_starts, unique
+from .splits import affordable, bases_of_winner, has_many_maxima, split_starts
 from .starts import N_BEST_CUTS, set_trends
 from .thresholds import loss_threshold_starts, moved_to_thresholds
 
-_NEXT_TO_NONE = 5.0  # below the highest log rate
-_NUDGES, _FEW_SLOPES = (-0.25, -0.1, 0.1, 0.25), 4
-_FEW_TRENDS = 2  # that are tried where no class is that low already
+_NUDGES = (-0.25, -0.1, 0.1, 0.25)
+_MOST_AXES = 4  # the slopes that are nudged, and the trends that are made steep
 _STEEP = 8.0  # a slope of the log rate, per standard deviation
-_STEEPER = 8.0
-_SHIFTS = (-0.4, -0.2, -0.1, 0.1, 0.2, 0.4)  # of a step, in standard deviations of its covariate
+_STEEPER = 8.0  # times a logistic curve's slopes, which makes it a step
 
 
-def challengers(likelihood: Likelihood, found: Search) -> Array:
-    """Return the starts that a winner suggests."""
+def challengers(likelihood: Likelihood, found: Search, is_sample: bool) -> Array:
+    """Return the starts that the best maxima suggest. A plain model has none."""
     parameters, winner = likelihood.parameters, found.ends.points[found.winner[0]]
-    starts = [steeper_starts(parameters, winner)]
-    if parameters.n_classes > 1:
-        starts += [revived_starts(parameters, winner), nudged_starts(parameters, winner)]
+    starts = [_steeper(parameters, winner)]
+    if has_many_maxima(parameters):
         number = max(affordable(likelihood) // 3, N_BEST_CUTS)
-        starts.append(split_starts(likelihood, bases_of_winner(likelihood, winner[None]), number))
-    if parameters.n_classes == 2 and parameters.scale.pi.names:
-        pool = np.vstack([leaders(likelihood, found, 2 * N_LEADERS), starts[-1]])
-        starts.append(moved_to_thresholds(likelihood, pool, 4 * N_LEADERS))
-    if parameters.n_classes > 2 and parameters.scale.pi.names:
-        starts.append(shifted_starts(parameters, winner))
+        splits = split_starts(likelihood, bases_of_winner(likelihood, winner[None]), number)
+        starts += [splits, _revived(parameters, winner)]
+        if not is_sample:  # all the data would have other groups next to the cut
+            starts.append(_nudged(parameters, winner))
+        if parameters.scale.pi.names:
+            pool = np.vstack([leaders(likelihood, found, 2 * N_LEADERS), splits])
+            starts.append(moved_to_thresholds(likelihood, pool, 4 * N_LEADERS))
     if parameters.scale.eps.names:
         starts.append(loss_threshold_starts(likelihood, winner, N_LEADERS))
-    return unique(np.vstack(starts))
+    if _has_scatter_to_trade(likelihood):
+        starts.append(_traded(parameters, leaders(likelihood, found, 2 * N_LEADERS)))
+    return np.vstack(starts)
 
 
-def traded_starts(parameters: Parameters, points: Array) -> Array:
+def _has_scatter_to_trade(likelihood: Likelihood) -> bool:
+    """Tell whether counts are single, so that the shape and sigma stand in for each other."""
+    family, totals = likelihood.parameters.family, likelihood.stats.totals
+    has_both = family.group_effect and bool(family.law.shape_name) and family.n_classes > 1
+    return has_both and bool(totals.groups[0] == totals.counts[0])
+
+
+def _traded(parameters: Parameters, points: Array) -> Array:
     """Return starts in which a class has its scatter all in the shape, or all in sigma."""
     starts = []
     for k, point in product(range(width(parameters.sigma)), loosened(parameters, points)):
@@ -60,22 +67,20 @@ def traded_starts(parameters: Parameters, points: Array) -> Array:
     return np.array(starts)
 
 
-def nudged_starts(parameters: Parameters, point: Array) -> Array:
+def _nudged(parameters: Parameters, point: Array) -> Array:
     """Return a point with each slope of the rate moved a little either way.
 
     Large counts leave no doubt of a group's class, so each way to place the groups near the cut
     has a maximum of its own. A nudge sends one across, and the slopes may then keep it there.
     """
-    axes = parameters.identity[parameters.rate_slopes][:_FEW_SLOPES]
+    axes = parameters.identity[parameters.rate_slopes][:_MOST_AXES]
     return (point + np.multiply.outer(_NUDGES, axes)).reshape(-1, parameters.size)
 
 
-def revived_starts(parameters: Parameters, point: Array) -> Array:
+def _revived(parameters: Parameters, point: Array) -> Array:
     """Return starts in which the lowest class has events only at one end of a trend of its own."""
     rates, starts = point[parameters.rates], []
-    trends = np.eye(len(parameters.scale.theta.names))
-    if np.ptp(rates) < _NEXT_TO_NONE:
-        trends = trends[:_FEW_TRENDS]
+    trends = np.eye(len(parameters.scale.theta.names))[:_MOST_AXES]
     for trend, onset in product([*trends, *-trends], (0.5, 1, 1.5, 2)):
         start = loosened(parameters, point)
         start[parameters.rates.start + rates.argmin()] = rates.max() - onset * _STEEP
@@ -86,22 +91,10 @@ def revived_starts(parameters: Parameters, point: Array) -> Array:
     return np.reshape(starts, (-1, parameters.size))
 
 
-def steeper_starts(parameters: Parameters, point: Array) -> Array:
+def _steeper(parameters: Parameters, point: Array) -> Array:
     """Return a point with its logistic curves made steps, where another maximum often lies."""
     starts = []
     for intercept, slopes in logistic_parts(parameters):
         starts.append(point.copy())
         starts[-1][np.r_[intercept, slopes]] *= _STEEPER
-    return np.reshape(starts, (-1, parameters.size))
-
-
-def shifted_starts(parameters: Parameters, point: Array) -> Array:
-    """Return a point with the step moved that parts one class from several others."""
-    slopes, starts = parameters.against_base(point, parameters.pi_slopes), []
-    steepness = np.linalg.norm(slopes - np.median(slopes, axis=0), axis=1)
-    for k, shift in product(np.flatnonzero(steepness > _STEEPER), _SHIFTS):
-        starts.append(point.copy())
-        log_odds = parameters.against_base(point, parameters.pi)
-        log_odds[k] += shift * steepness[k]
-        parameters.set_against_base(starts[-1], parameters.pi, log_odds)
     return np.reshape(starts, (-1, parameters.size))

@@ -25,7 +25,6 @@ from .._likelihood.table import Table
 from . import edges
 from .challengers import (
     challengers,
-    traded_starts,
 )
 from .clear import clear_start
 from .climb import Climber
@@ -67,7 +66,7 @@ class Problem(Table):
     @cached_property
     def _sample(self) -> Problem | None:
         counts = pilot_sample(self)
-        return None if counts is None else Problem(counts, self.parameters)
+        return None if counts is None else _Sample(counts, self.parameters)
 
     @cached_property
     def fewer(self) -> Problem | None:
@@ -91,9 +90,15 @@ class Problem(Table):
         return [self.under(replace(family, **change)) for change in changes]
 
 
+class _Sample(Problem):
+    """Some groups that stand in for a large table."""
+
+
 def search(problem: Problem, n_starts: int | None = None, climber: Climber | None = None) -> Search:
     """Find the maximum of a table. Given `n_starts`, that many cuts climb on all its data."""
     likelihood, climber = problem.likelihood, climber or Climber()
+    if problem.fewer is None:  # one class starts where an EM step would lead
+        climber = replace(climber, em_steps=0)
     if n_starts is None:
         climber = climber.within(likelihood, _EFFORT, least=10)
     if n_starts is None and (start := clear_start(likelihood)) is not None:
@@ -106,18 +111,8 @@ def search(problem: Problem, n_starts: int | None = None, climber: Climber | Non
     else:
         starts = np.vstack([_own_starts(problem, n_starts), *_from_smaller(problem)])
         starts = starts if n_starts else unique(starts)
-        found = _refined(likelihood, contest(likelihood, starts[None], climber), climber)
-        if _has_scatter_to_trade(problem):
-            points = leaders(likelihood, found, 2 * N_LEADERS)
-            found = rematch(likelihood, found, traded_starts(problem.parameters, points), climber)
+        found = _refined(problem, contest(likelihood, starts[None], climber), climber)
     return against_fewer(likelihood, found, problem.fewer.best) if problem.fewer else found
-
-
-def _has_scatter_to_trade(problem: Problem) -> bool:
-    """Tell whether counts are single, so that the shape and sigma stand in for each other."""
-    family, counts = problem.family, problem.counts
-    has_both = family.group_effect and bool(family.law.shape_name) and family.n_classes > 1
-    return has_both and counts.n_groups == len(counts.count) and not problem.likelihood.is_costly
 
 
 def _is_below(problem: Problem, found: Search, other: Problem) -> bool:
@@ -184,18 +179,16 @@ def _from_smaller(problem: Problem) -> Iterator[Array]:
         yield np.vstack([points[:1], edges.loosened(problem.parameters, points)])
 
 
-def _refined(likelihood: Likelihood, found: Search, climber: Climber) -> Search:
-    """Rank the groups again as the winner sees them, for as long as that finds a better one."""
-    parameters = likelihood.parameters
-    if parameters.n_classes <= 2 and not parameters.n_slopes:
-        return found  # the rankings would be the same
+def _refined(problem: Problem, found: Search, climber: Climber) -> Search:
+    """Let the winner's neighbours challenge it, for as long as one of them is better."""
+    likelihood = problem.likelihood
     if likelihood.is_costly:
         return found  # the model without a group effect has done so
-    if parameters.n_classes == 1 and not parameters.scale.eps.names:
-        return found
     for _ in range(_MOST_ROUNDS):
-        starts = challengers(likelihood, found)
-        before, found = found.loglike, rematch(likelihood, found, starts, climber)
+        starts = challengers(likelihood, found, isinstance(problem, _Sample))
+        if not len(starts):
+            break
+        before, found = found.loglike, rematch(likelihood, found, unique(starts), climber)
         if not is_higher(likelihood, found.loglike, before + 1e-4)[0]:
             break
     return found

@@ -12,7 +12,6 @@ from .thresholds import split_at_thresholds
 
 _BUDGET = 100_000  # the work for one point times the starts, where covariates call for more
 _MOST_STARTS = 72
-_STARTS_IN_A_PLANE = 300  # on a small table, where pi has several covariates
 _MANY_SLOPES = 50  # from here the Hessians set the time, and the first few starts must do
 
 
@@ -23,27 +22,33 @@ def split_starts(likelihood: Likelihood, bases: Array, number: int) -> Array:
     starts = [*cut_starts(likelihood, bases, number)]
     for base in bases:
         starts.append(contrast_starts(parameters, base))
-        if names := parameters.scale.pi.names:  # a plane can cut the groups in many more ways
-            n_thresholds = number // 6 if len(names) == 1 else number // 2
-            starts.append(split_at_thresholds(likelihood, base, max(n_thresholds, 4)))
+        if parameters.scale.pi.names:
+            starts.append(split_at_thresholds(likelihood, base, max(number // 3, 4)))
     return both_ways(parameters, np.vstack(starts))
 
 
-def affordable(likelihood: Likelihood) -> int:
-    """Return how many cuts a search takes. Covariates and classes make for many more maxima.
+def has_many_maxima(parameters: Parameters) -> bool:
+    """Tell whether covariates or further classes make for more maxima than the usual cuts find.
 
     With a group effect, those of the rate's covariates are left to the model without it, which
     finds them at a tenth of the cost.
     """
+    left_out = width(parameters.rate_slopes) if parameters.family.group_effect else 0
+    return parameters.n_classes > 2 or (
+        parameters.n_classes == 2 and parameters.n_slopes > left_out
+    )
+
+
+def affordable(likelihood: Likelihood) -> int:
+    """Return how many cuts a search takes."""
     parameters = likelihood.parameters
     if parameters.n_slopes >= _MANY_SLOPES or likelihood.is_costly:
         return N_BEST_CUTS
-    is_rugged = parameters.n_classes > 2 or parameters.n_slopes > width(parameters.rate_slopes)
-    if not is_rugged and (parameters.family.group_effect or not parameters.n_slopes):
+    if not has_many_maxima(parameters):
         return N_USUAL
-    number = int(np.clip(_BUDGET // likelihood.work, N_USUAL, _MOST_STARTS))
-    has_plane = len(parameters.scale.pi.names) > 1 and number == _MOST_STARTS
-    return _STARTS_IN_A_PLANE if has_plane and not parameters.family.group_effect else number
+    # With several covariates on pi, a plane can cut the groups in many more ways.
+    most = _MOST_STARTS * max(len(parameters.scale.pi.names), 1) ** 2
+    return int(np.clip(_BUDGET // likelihood.work, N_USUAL, most))
 
 
 def bases_of_winner(likelihood: Likelihood, winner: Array) -> Array:

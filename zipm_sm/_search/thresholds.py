@@ -40,7 +40,8 @@ def split_at_thresholds(likelihood: Likelihood, base: Array, number: int) -> Arr
         set_rates(parameters, points, sides, ZEROS_ARE_REAL[reading])
         reduce_scatter(parameters, points, sides)
     around = places[direction, cut], places[direction, cut + 1]
-    _set_threshold(parameters, points, directions[direction], *around)
+    is_outer = np.add(*around)[:, None] > 0  # only that one is steep, or no third class is left
+    _set_threshold(parameters, points, directions[direction], *around, share=1.0 * is_outer)
     return np.vstack([points[: len(tails)], _highest(likelihood, points[len(tails) :], number)])
 
 
@@ -59,9 +60,9 @@ def _in_the_tails(cuts: Cuts) -> Array:
 
 
 def moved_to_thresholds(likelihood: Likelihood, points: Array, number: int) -> Array:
-    """Return the best of some points of two classes, each with the thresholds that suit it best."""
-    parameters, blocks, points = likelihood.parameters, likelihood.stats.blocks, points.copy()
-    points[:, parameters.pi] = points[:, parameters.pi_slopes] = 0
+    """Return the best of some points, each with the thresholds that best part off one class."""
+    parameters, blocks = likelihood.parameters, likelihood.stats.blocks
+    points = _without_a_curve(parameters, points)
     with np.errstate(all="ignore"):
         leanings = np.hstack(
             [
@@ -80,16 +81,34 @@ def moved_to_thresholds(likelihood: Likelihood, points: Array, number: int) -> A
         direction, cut = np.unravel_index(best, loss.shape)
         found.append(np.tile(point, (len(best), 1)))
         around = places[direction, cut], places[direction, cut + 1]
-        _set_threshold(parameters, found[-1], directions[direction], *around)
+        _set_threshold(parameters, found[-1], directions[direction], *around, share=1.0)
     return _highest(likelihood, np.vstack(found), number)
 
 
+def _without_a_curve(parameters: Parameters, points: Array) -> Array:
+    """Put the class with the steepest curve first, and make it as likely as all the rest."""
+    points = points.copy()
+    if parameters.can_reorder:
+        slopes = parameters.against_base(points, parameters.pi_slopes)
+        steepness = np.linalg.norm(slopes - np.median(slopes, axis=1, keepdims=True), axis=2)
+        points = parameters.reorder(points, np.argsort(-steepness, axis=1, kind="stable"))
+    for block, pooled in ((parameters.pi, special.logsumexp), (parameters.pi_slopes, np.mean)):
+        values = parameters.against_base(points, block)
+        values[:, 0] = pooled(values[:, 1:], axis=1)
+        parameters.set_against_base(points, block, values)
+    return points
+
+
 def _set_threshold(
-    parameters: Parameters, points: Array, directions: Array, below: Array, above: Array
+    parameters: Parameters,
+    points: Array,
+    directions: Array,
+    below: Array,
+    above: Array,
+    share: Array | float,
 ) -> None:
     """Give the first class the groups from `above` on, and the second those up to `below`."""
     intercept, steepness = _step(below, above)
-    share = 1.0 * (intercept < 0)  # only the outer one is steep, or no third class would be left
     part_halves(parameters, points, parameters.pi, intercept, share)
     part_halves(parameters, points, parameters.pi_slopes, steepness * directions, share)
 
