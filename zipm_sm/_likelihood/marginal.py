@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -106,8 +107,14 @@ class CountDistribution:
 
     def stacked(self, name: str) -> Array:
         """Return a field of every class, with axes (class, row). One value stands for all rows."""
-        rows = [np.ravel(getattr(one, name)) for one in self.classes]
-        return np.array(rows if len(set(map(len, rows))) == 1 else np.broadcast_arrays(*rows))
+        if name not in self._stacks:  # a bootstrap asks at every draw
+            rows = (np.ravel(getattr(one, name)) for one in self.classes)
+            self._stacks[name] = np.array(np.broadcast_arrays(*rows))
+        return self._stacks[name]
+
+    @cached_property
+    def _stacks(self) -> dict[str, Array]:
+        return {}
 
     def take(self, rows: Array) -> CountDistribution:
         """Return the distribution of some rows."""
