@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from .blocks import Block, Statistics
 from .counts import Array
 from .hidden import EStep
 from .law import SHAPE, LogProb
-from .parameters import Parameters, parameters_of
+from .parameters import Parameters
 from .sufficient import BLOCK_SIZE
 
 _USUAL_NODES = 16  # of the quadrature, for judging the work in advance
@@ -69,11 +69,6 @@ class Likelihood:
     def noise(self, loglike: Array) -> Array:
         """Return the least difference between log-likelihoods that is not numerical error."""
         return _ROUNDING * np.minimum(np.abs(loglike), 1e300) + self._noise_floor  # never infinite
-
-    def with_classes(self, n_classes: int) -> Likelihood:
-        """Return the likelihood of the same model with fewer classes. Its constant is the same."""
-        family = replace(self.parameters.family, n_classes=n_classes)
-        return Likelihood(parameters_of(family, self.parameters.scale), self.stats)
 
     @cached_property
     def _noise_floor(self) -> float:

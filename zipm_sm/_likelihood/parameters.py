@@ -11,6 +11,7 @@ holds what each class other than the base adds to the base's value.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from itertools import accumulate, combinations
 from typing import NamedTuple
@@ -225,6 +226,11 @@ class Parameters:
             points[..., block] = special.logit(share) if self.links.is_logit[block.start] else share
 
     # From one model to another, and from one order of the classes to another
+
+    @cached_property
+    def fewer(self) -> Parameters:
+        """The parameters of the same model with one class fewer."""
+        return parameters_of(replace(self.family, n_classes=self.n_classes - 1), self.scale)
 
     def adopt(
         self, points: Array, source: Parameters, classes: Sequence[int] | Array | None = None

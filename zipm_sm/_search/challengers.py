@@ -27,7 +27,7 @@ def challengers(likelihood: Likelihood, found: Search, is_sample: bool) -> Array
     starts = [_steeper(parameters, winner)]
     if has_many_maxima(parameters):
         number = max(affordable(likelihood) // 3, N_BEST_CUTS)
-        splits = split_starts(likelihood, bases_of_winner(likelihood, winner[None]), number)
+        splits = split_starts(likelihood, bases_of_winner(parameters, winner), number)
         starts += [splits, _revived(parameters, winner)]
         if not is_sample:  # all the data would have other groups next to the cut
             starts.append(_nudged(parameters, winner))

@@ -114,7 +114,7 @@ class Climber:
                 done |= stalled & (step.gain < _IDLE_PROMISE)
                 stuck |= stalled
             stops = done | stuck | (len(trace) > self.maxiter)
-            if not stops.all():
+            if size > 1 and not stops.all():
                 standing = np.where(converged, loglike, -np.inf)  # none leads that gave way
                 standing[rows] = state.loglike
                 leaders = best_of(contests, standing)[constraints.contest]

@@ -92,8 +92,7 @@ def against_fewer(
 def with_a_twin(likelihood: Likelihood, fewer: Search) -> tuple[Array, Array]:
     """Return the fits with one class fewer as points of this model, and their log-likelihoods."""
     parameters = likelihood.parameters
-    source = likelihood.with_classes(parameters.n_classes - 1).parameters
-    points = parameters.adopt(fewer.points, source, [0, *range(source.n_classes)])
+    points = parameters.adopt(fewer.points, parameters.fewer, [0, *range(parameters.n_classes - 1)])
     if parameters.family.labels != "sample":
         return points, fewer.loglike
     # Labels that were sampled still tell the shares of two classes that are alike.

@@ -124,11 +124,8 @@ def _own_starts(problem: Problem, number: int | None) -> Array:
     if fewer is None:
         return one_class_start(likelihood)
     parents = leaders(fewer.likelihood, fewer.best, N_LEADERS)
-    return split_starts(
-        likelihood,
-        bases_from(problem.parameters, fewer.parameters, parents),
-        number or affordable(likelihood),
-    )
+    bases = bases_from(problem.parameters, parents)
+    return split_starts(likelihood, bases, number or affordable(likelihood))
 
 
 def rough_search(problem: Problem) -> tuple[Array, float]:
@@ -139,7 +136,7 @@ def rough_search(problem: Problem) -> tuple[Array, float]:
     likelihood, fewer = problem.likelihood, problem.fewer
     assert fewer is not None
     parents = edges.restartable(fewer.parameters, fewer.best.points)
-    bases = bases_from(problem.parameters, fewer.parameters, parents)
+    bases = bases_from(problem.parameters, parents)
     starts = split_starts(likelihood, bases, N_BEST_CUTS)
     if sample := problem.sample:  # its best, and whichever cuts of all the data begin highest
         found_there = edges.restartable(problem.parameters, rough_search(sample)[0])
@@ -152,14 +149,13 @@ def rough_search(problem: Problem) -> tuple[Array, float]:
 
 def search_stack(likelihood: Likelihood) -> Search:
     """Find the maximum of each table of a stack, for up to two classes that share their scatter."""
-    one_class = likelihood.with_classes(1)
-    fewer = contest(one_class, one_class_start(one_class)[:, None], Climber())
     parameters = likelihood.parameters
     if parameters.n_classes == 1:
-        return fewer
-    bases = bases_from(parameters, one_class.parameters, fewer.points)
-    starts = both_ways(parameters, cut_starts(likelihood, bases, N_USUAL))
-    return against_fewer(likelihood, contest(likelihood, starts, Climber()), fewer)
+        return contest(likelihood, one_class_start(likelihood)[:, None], Climber(em_steps=0))
+    fewer = search_stack(Likelihood(parameters.fewer, likelihood.stats))
+    starts = cut_starts(likelihood, bases_from(parameters, fewer.points), N_USUAL)
+    found = contest(likelihood, both_ways(parameters, starts), Climber())
+    return against_fewer(likelihood, found, fewer)
 
 
 def search_from(problem: Problem, starts: Array, climber: Climber | None = None) -> Search:
@@ -200,7 +196,7 @@ def _after_sample(likelihood: Likelihood, sample: Problem) -> Array:
     found = leaders(sample.likelihood, rough, 2 * N_LEADERS)
     if parameters.n_classes == 1:
         return found[:1]
-    bases = bases_of_winner(likelihood, found[:1])
+    bases = bases_of_winner(parameters, found[0])
     cuts = both_ways(parameters, np.concatenate(cut_starts(likelihood, bases, N_BEST_CUTS)))
     starts = np.vstack([found, unique(cuts)])
     loglike = likelihood.heights(starts)

@@ -51,18 +51,19 @@ def affordable(likelihood: Likelihood) -> int:
     return int(np.clip(_BUDGET // likelihood.work, N_USUAL, most))
 
 
-def bases_of_winner(likelihood: Likelihood, winner: Array) -> Array:
+def bases_of_winner(parameters: Parameters, winner: Array) -> Array:
     """Return the bases of what is left when each class in turn is taken from a point."""
-    parameters, classes = likelihood.parameters, np.arange(likelihood.parameters.n_classes)
-    fewer = likelihood.with_classes(len(classes) - 1).parameters
-    left = np.vstack([fewer.adopt(winner, parameters, np.delete(classes, k)) for k in classes])
+    fewer, classes = parameters.fewer, np.arange(parameters.n_classes)
+    left = np.array([fewer.adopt(winner, parameters, np.delete(classes, k)) for k in classes])
     if len(classes) == 2 and not parameters.scale.theta.names:
         left = left[[left[:, fewer.rates.start].argmax()]]  # both classes rank the groups alike
-    return bases_from(parameters, fewer, left)
+    return bases_from(parameters, left)
 
 
 def unique(points: Array) -> Array:
     """Leave out repeats, which arise where different rankings make the same cut."""
+    if len(points) == 1:
+        return points
     return points[np.unique(points @ np.cos(range(points.shape[1])), return_index=True)[1]]
 
 

@@ -92,11 +92,11 @@ def one_class_start(likelihood: Likelihood) -> Array:
     return points
 
 
-def bases_from(parameters: Parameters, fewer: Parameters, points: Array) -> Array:
+def bases_from(parameters: Parameters, points: Array) -> Array:
     """Return a base for each class of some points with one class fewer, class by class."""
-    classes = range(fewer.n_classes)
+    classes = range(parameters.n_classes - 1)
     orders = ([k, k, *(other for other in classes if other != k)] for k in classes)
-    return np.vstack([parameters.adopt(points, fewer, order) for order in orders])
+    return np.vstack([parameters.adopt(points, parameters.fewer, order) for order in orders])
 
 
 def cut_starts(likelihood: Likelihood, bases: Array, number: int) -> Array:
