@@ -118,3 +118,8 @@ def walk(subject, base, checks, refused):
                 assert found == expected, name
             else:
                 assert_allclose(found, expected, rtol=1e-5, atol=1e-7, err_msg=name)
+
+
+def long(*values):
+    """Return a case of a test that only ``pytest -m long`` runs."""
+    return pytest.param(*values, marks=pytest.mark.long)

@@ -27,6 +27,7 @@ def test_pools_give_the_same_numbers(clear_fit):
         clear_fit.bootstrap(5, executor=4)
 
 
+@pytest.mark.long
 def test_a_dask_cluster_gives_the_same_numbers(clear_fit):
     distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}

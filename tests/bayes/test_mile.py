@@ -30,6 +30,7 @@ def test_the_mile_owns_up_to_a_second_mode_and_to_an_edge():
         assert tiny_model(simulate(20, 6, 0.2, 0, 5, 0.8, rng=0)).fit_mile().theta == 0
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("model", [PoissonMixture, ZIPM])
 def test_with_very_many_counts_the_mile_is_the_maximum_likelihood_estimate(model):
     data = simulate(20, 4, 0.3, 9, 3, 0.8, rng=0)

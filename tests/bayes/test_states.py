@@ -22,6 +22,7 @@ def data():
     return data.assign(x=stats.zscore(np.cos(data.index.to_numpy())))
 
 
+@pytest.mark.long
 def test_the_widest_model_against_weighted_draws_from_the_prior(data):
     rng, size = np.random.default_rng(0), 40_000
     names = ("theta", "alpha", "sigma")
@@ -65,6 +66,7 @@ def test_units_do_not_change_the_posterior(data):
     assert_allclose(50 * changed["x"].median(), plain["x"].median(), atol=1e-3)
 
 
+@pytest.mark.long
 def test_every_option_at_once_agrees_with_the_fit_on_much_data():
     data = simulate(150, 5, 0.3, 12, 3, 0.8, rng=0, alpha=0.1, psi=0.85)
     rng = np.random.default_rng(1)

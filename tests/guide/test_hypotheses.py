@@ -55,6 +55,7 @@ def test_overdispersion_is_found_and_noted():
         assert words in oracles.notes(results.summary(profile=False))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("mu", "nu"), [(10, 5), (2, 0.2)])
 def test_data_from_the_model_seldom_gets_the_note(mu, nu):
     fits = (fit_arrays(simulate(30, 8, 0.25, mu, nu, 0.7, rng=seed)) for seed in range(100))

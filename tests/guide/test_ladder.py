@@ -49,6 +49,7 @@ def test_the_ladder_has_only_rungs_that_the_data_can_tell_apart():
     assert single["llf"].iloc[-1] > single["llf"].max() - 1e-6
 
 
+@pytest.mark.long
 def test_the_ladder_in_parallel(ladder):
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         assert fit_high(streams("DM")).compare_models(pool).table.equals(ladder.table)

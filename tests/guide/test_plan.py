@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from tests.fits import long
 from zipm_sm import ZINBM, ZIPM, PoissonMixture, ZIPMWarning, plan_survey, simulate
 
 TRUTH = {"pi": 0.3, "mu": 6, "nu": 3, "eps": 0.8}
@@ -29,7 +30,8 @@ def by_a_plain_loop(model, sites, visits, nrep, rng, known=0, **truth):
 
 
 @pytest.mark.parametrize(
-    ("model", "known", "scatter"), [(ZIPM, 0, {}), (ZIPM, 4, {}), (ZINBM, 0, {"alpha": 0.1})]
+    ("model", "known", "scatter"),
+    [(ZIPM, 0, {}), long(ZIPM, 4, {}), long(ZINBM, 0, {"alpha": 0.1})],
 )
 def test_against_a_plain_loop(model, known, scatter):
     plan = plan_survey(20, 6, **TRUTH, **scatter, known_share=known / 20, nrep=25, rng=3)
@@ -43,6 +45,7 @@ def test_against_a_plain_loop(model, known, scatter):
     assert_allclose(row["width"], loop["width"].median(), rtol=1e-4)
 
 
+@pytest.mark.long
 def test_more_sites_and_known_classes_buy_a_set_in_one_piece():
     plan = plan_survey([8, 80], 6, **TRUTH, known_share=[0, 0.25], nrep=20, rng=0)
     one_piece = plan.table["one_piece"]
@@ -63,6 +66,7 @@ def test_the_focal_rule_does_not_count_as_a_wrong_class():
         assert plan.table["classified"].item() > 0.95
 
 
+@pytest.mark.long
 def test_the_same_numbers_in_parallel():
     def plan(executor):
         return plan_survey([6, 9], 3, **TRUTH, nrep=22, rng=1, executor=executor).table

@@ -19,6 +19,7 @@ def test_replicates_with_one_class_widen_the_lower_limit_too():
         assert results.theta_conf_int(method="bootstrap", nrep=99, rng=0) == (0, np.inf)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["parametric", "groups"])
 def test_bootstrap_agrees_with_the_standard_errors(clear_fit, kind):
     mean, std, draws = clear_fit.bootstrap(600, kind, rng=1)

@@ -33,6 +33,7 @@ def test_a_count_is_judged_given_the_rest_of_its_group():
         assert_allclose([found.at[row], found.zero[row], 1 - found.above[row]], expected, atol=1e-4)
 
 
+@pytest.mark.long
 def test_residuals_of_the_models_own_draws_are_normal_under_every_option():
     pooled = []
     for seed in range(100, 112):

@@ -10,7 +10,7 @@ from scipy import special, stats
 from statsmodels.tools.numdiff import approx_fprime
 
 from tests import family_oracle, oracles, tables
-from tests.fits import COLUMNS, SIDES
+from tests.fits import COLUMNS, SIDES, long
 from zipm_sm import ZINBM, ZIPM, NegativeBinomialMixture, PoissonMixture, simulate
 
 
@@ -35,6 +35,10 @@ def test_every_option_together_against_direct_maximisation(everything):
     assert_allclose(
         terms["pvalue"], [2 * stats.norm.sf(abs(b / e)) for b, e in expected.values()], 2e-3
     )
+
+
+@pytest.mark.long
+def test_the_summary_of_every_option_together(everything):
     summary = everything.summary(profile=False)
     assert all(
         f"Effects on {part}" in str(summary) for part in ("log theta", "logit pi", "logit eps")
@@ -140,7 +144,7 @@ def test_side_formulas_equal_their_arrays_and_drop_missing_rows(occupied):
         arrays.predict(temp, exposure=effort)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", [*range(12), *map(long, range(12, 24))])
 def test_any_combination_of_options(seed):
     rng = np.random.default_rng([2, seed])
     data = tables.varied_table(rng, most_groups=20)
@@ -182,6 +186,7 @@ def test_any_combination_of_options(seed):
     assert_allclose(opened.predict(data), results.predict(data))
 
 
+@pytest.mark.long
 def test_the_rest_of_the_results_work_with_every_option():
     data = tables.survey().query("site < 25")
     options = {"labels": "known", "freq_weights": "copies", **SIDES, **COLUMNS}

@@ -7,14 +7,16 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 from tests import family_oracle, tables
-from tests.fits import fit_sites
+from tests.fits import fit_sites, long
 from zipm_sm import ZINBM, ZIPM, simulate
 
 
-def test_new_groups_are_classified_as_fitted_ones_are(everything):
+@pytest.mark.parametrize("removed", [False, long(True)])
+def test_new_groups_are_classified_as_fitted_ones_are(everything, removed):
     data, expected = tables.survey(), everything.group_frame()
     opened = pickle.loads(pickle.dumps(everything))
-    opened.remove_data()
+    if removed:
+        opened.remove_data()
     for results in (everything, opened):
         pd.testing.assert_frame_equal(
             results.predict_groups(data.sample(frac=1, random_state=0)), expected, atol=1e-6
