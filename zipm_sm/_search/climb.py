@@ -106,13 +106,8 @@ class Climber:
             trace[-1][rows] = loglike[rows] = state.loglike
             step = newton.propose(state, constraints, likelihood.parameters)
             ends[rows] = step.target
-            stuck = (state.radius < _NO_RADIUS) | (state.loglike == -np.inf)
-            done = self._has_converged(likelihood, state, step, stuck)
-            last = done & (step.length < np.minimum(_SHORT_STEP, state.radius / 2))
-            if len(trace) > _PATIENCE:  # towards infinity, rounding promises what never comes
-                stalled = state.loglike - trace[-_PATIENCE][rows] < _LENIENCY * self.tol
-                done |= stalled & (step.gain < _IDLE_PROMISE)
-                stuck |= stalled
+            long_ago = trace[-_PATIENCE][rows] if len(trace) > _PATIENCE else None
+            done, stuck = self._standstill(likelihood, state, step, long_ago)
             stops = done | stuck | (len(trace) > self.maxiter)
             if size > 1 and not stops.all():
                 standing = np.where(converged, loglike, -np.inf)  # none leads that gave way
@@ -126,8 +121,7 @@ class Climber:
                     stops |= (gap > 0) & (_ranks(constraints.contest, promise) >= room)
                 room = max(room / np.sqrt(2), _FINALISTS * self.field)
             if stops.any():
-                ends[rows] = np.where(last[:, None], step.target, state.points)
-                loglike[rows] += np.where(last, step.gain, 0)
+                ends[rows], loglike[rows] = self._finish(state, step)
                 converged[rows] = done & (state.loglike > -np.inf)
                 if stops.all():
                     return Maxima(ends, loglike, converged, followed, np.array(trace), state)
@@ -136,13 +130,29 @@ class Climber:
                 state, step = state.take(going), step.take(going)
             state = newton.advance(likelihood, state, step, constraints)
 
-    def _has_converged(
-        self, likelihood: Likelihood, state: State, step: Step, stuck: Array
-    ) -> Array:
-        """Tell which starts have less than `tol` left to gain, or nothing but numerical error."""
+    def _standstill(
+        self, likelihood: Likelihood, state: State, step: Step, long_ago: Array | None
+    ) -> tuple[Array, Array]:
+        """Tell which starts have converged, and which can get no further.
+
+        One has converged if less than `tol` is left to gain, or nothing but numerical error.
+        """
+        stuck = (state.radius < _NO_RADIUS) | (state.loglike == -np.inf)
         tol = self.tol + stuck * likelihood.noise(state.loglike) if stuck.any() else self.tol
         lenient = (step.length < _SHORT_STEP) | (state.radius < _SMALL_RADIUS)
-        return step.gain < np.where(lenient, _LENIENCY * tol, self.tol)
+        done = step.gain < np.where(lenient, _LENIENCY * tol, self.tol)
+        if long_ago is None:
+            return done, stuck
+        # Towards infinity, rounding promises what never comes.
+        stalled = state.loglike - long_ago < _LENIENCY * self.tol
+        return done | (stalled & (step.gain < _IDLE_PROMISE)), stuck | stalled
+
+    def _finish(self, state: State, step: Step) -> tuple[Array, Array]:
+        """Return where the starts end and how high, after a last step that needs no check."""
+        is_short = step.length < np.minimum(_SHORT_STEP, state.radius / 2)
+        last = is_short & (step.gain < _LENIENCY * self.tol)
+        points = np.where(last[:, None], step.target, state.points)
+        return points, state.loglike + np.where(last, step.gain, 0)
 
 
 def _heads_for(step: Step, places: Array) -> Array:
