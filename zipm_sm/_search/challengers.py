@@ -21,10 +21,10 @@ _STEEP = 8.0  # a slope of the log rate, per standard deviation
 _STEEPER = 8.0  # times a logistic curve's slopes, which makes it a step
 
 
-def challengers(likelihood: Likelihood, found: Search, is_sample: bool) -> Array:
+def challengers(likelihood: Likelihood, found: Search, is_sample: bool) -> list[Array]:
     """Return the starts that the best maxima suggest. A plain model has none."""
     parameters, winner = likelihood.parameters, found.ends.points[found.winner[0]]
-    starts = [_steeper(parameters, winner)]
+    starts = [_steeper(winner, *part) for part in logistic_parts(parameters)]
     if has_many_maxima(parameters):
         number = max(affordable(likelihood) // 3, N_BEST_CUTS)
         splits = split_starts(likelihood, bases_of_winner(parameters, winner), number)
@@ -38,7 +38,7 @@ def challengers(likelihood: Likelihood, found: Search, is_sample: bool) -> Array
         starts.append(loss_threshold_starts(likelihood, winner, N_LEADERS))
     if _has_scatter_to_trade(likelihood):
         starts.append(_traded(parameters, leaders(likelihood, found, 2 * N_LEADERS)))
-    return np.vstack(starts)
+    return starts
 
 
 def _has_scatter_to_trade(likelihood: Likelihood) -> bool:
@@ -91,10 +91,8 @@ def _revived(parameters: Parameters, point: Array) -> Array:
     return np.reshape(starts, (-1, parameters.size))
 
 
-def _steeper(parameters: Parameters, point: Array) -> Array:
-    """Return a point with its logistic curves made steps, where another maximum often lies."""
-    starts = []
-    for intercept, slopes in logistic_parts(parameters):
-        starts.append(point.copy())
-        starts[-1][np.r_[intercept, slopes]] *= _STEEPER
-    return np.reshape(starts, (-1, parameters.size))
+def _steeper(point: Array, intercept: slice, slopes: slice) -> Array:
+    """Return a point with a logistic curve made a step, where another maximum often lies."""
+    start = point.copy()
+    start[np.r_[intercept, slopes]] *= _STEEPER
+    return start

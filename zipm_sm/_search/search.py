@@ -3,7 +3,7 @@
 1. Fit the model with one class fewer, and the next smaller model, each by this same search.
 2. Start from the best ways to split a class of the first, and from the maxima of the second.
 3. Climb from all starts at once.
-4. Take a class from the winner and split again at its slopes, until nothing improves.
+4. Let the winner's neighbours challenge it, until nothing improves.
 
 On a large table the first steps run on a sample. What they find there is then climbed on all the
 data, together with the best cuts of all the data.
@@ -100,32 +100,79 @@ def search(problem: Problem, n_starts: int | None = None, climber: Climber | Non
     if problem.fewer is None:  # one class starts where an EM step would lead
         climber = replace(climber, em_steps=0)
     if n_starts is None:
-        climber = climber.within(likelihood, _EFFORT, least=10)
-    if n_starts is None and (start := clear_start(likelihood)) is not None:
-        found = contest(likelihood, start[None, None], climber)
-    elif n_starts is None and (sample := problem.sample):
-        starts = _after_sample(likelihood, sample)
-        found = contest(likelihood, starts[None], replace(climber, em_steps=0))
-        if problem.family.by_class and _is_below(problem, found, problem.smaller[0]):
-            found = rematch(likelihood, found, next(_from_smaller(problem)), climber)
+        found = _default_search(problem, climber.within(likelihood, _EFFORT, least=10))
     else:
-        starts = np.vstack([_own_starts(problem, n_starts), *_from_smaller(problem)])
-        starts = starts if n_starts else unique(starts)
-        found = _refined(problem, contest(likelihood, starts[None], climber), climber)
+        found = _from_starts(problem, _starts(problem, n_starts), climber)
     return against_fewer(likelihood, found, problem.fewer.best) if problem.fewer else found
+
+
+def _default_search(problem: Problem, climber: Climber) -> Search:
+    likelihood = problem.likelihood
+    if (start := clear_start(likelihood)) is not None:
+        return contest(likelihood, start[None, None], climber)
+    if problem.sample is None:
+        return _from_starts(problem, unique(_starts(problem, affordable(likelihood))), climber)
+    starts = _after_sample(likelihood, problem.sample)
+    found = contest(likelihood, starts[None], replace(climber, em_steps=0))
+    if problem.family.by_class and _is_below(problem, found, problem.smaller[0]):
+        found = rematch(likelihood, found, next(_from_smaller(problem)), climber)
+    return found
 
 
 def _is_below(problem: Problem, found: Search, other: Problem) -> bool:
     return bool(found.loglike[0] + problem.constant < other.best.loglike[0] + other.constant)
 
 
-def _own_starts(problem: Problem, number: int | None) -> Array:
+def _starts(problem: Problem, n_cuts: int) -> Array:
+    """Return splits of the best fits with one class fewer, and the maxima of smaller models."""
     likelihood, fewer = problem.likelihood, problem.fewer
     if fewer is None:
-        return one_class_start(likelihood)
-    parents = leaders(fewer.likelihood, fewer.best, N_LEADERS)
-    bases = bases_from(problem.parameters, parents)
-    return split_starts(likelihood, bases, number or affordable(likelihood))
+        own = one_class_start(likelihood)
+    else:
+        parents = leaders(fewer.likelihood, fewer.best, N_LEADERS)
+        own = split_starts(likelihood, bases_from(problem.parameters, parents), n_cuts)
+    return np.vstack([own, *_from_smaller(problem)])
+
+
+def _from_smaller(problem: Problem) -> Iterator[Array]:
+    """Yield the best maxima of smaller models. From the very best, a climb can only rise."""
+    for smaller in problem.smaller:
+        points = leaders(smaller.likelihood, smaller.best, N_LEADERS)
+        points = problem.parameters.adopt(points, smaller.parameters)
+        yield np.vstack([points[:1], edges.loosened(problem.parameters, points)])
+
+
+def _from_starts(problem: Problem, starts: Array, climber: Climber) -> Search:
+    """Climb, and let the winner's neighbours challenge it for as long as one is better."""
+    likelihood = problem.likelihood
+    found = contest(likelihood, starts[None], climber)
+    if likelihood.is_costly:
+        return found  # the model without a group effect has met its challengers
+    for _ in range(_MOST_ROUNDS):
+        rivals = challengers(likelihood, found, isinstance(problem, _Sample))
+        if not rivals:
+            break
+        before, found = (
+            found.loglike,
+            rematch(likelihood, found, unique(np.vstack(rivals)), climber),
+        )
+        if not is_higher(likelihood, found.loglike, before + 1e-4)[0]:
+            break
+    return found
+
+
+def _after_sample(likelihood: Likelihood, sample: Problem) -> Array:
+    """Return the starts for a large table: the maxima of its sample, and its own best cuts."""
+    parameters, rough = likelihood.parameters, sample.best
+    found = leaders(sample.likelihood, rough, 2 * N_LEADERS)
+    if parameters.n_classes == 1:
+        return found[:1]
+    bases = bases_of_winner(parameters, found[0])
+    cuts = both_ways(parameters, np.concatenate(cut_starts(likelihood, bases, N_BEST_CUTS)))
+    starts = np.vstack([found, unique(cuts)])
+    loglike = likelihood.heights(starts)
+    margin = _MARGIN * likelihood.stats.totals.groups[0] / sample.counts.n_groups
+    return starts[loglike >= loglike.max() - margin - _MARGIN_SHARE * rough.gain[0]]
 
 
 def rough_search(problem: Problem) -> tuple[Array, float]:
@@ -165,40 +212,3 @@ def search_from(problem: Problem, starts: Array, climber: Climber | None = None)
     if problem.fewer is None:
         return found
     return against_fewer(problem.likelihood, found, problem.fewer.best, local=True)
-
-
-def _from_smaller(problem: Problem) -> Iterator[Array]:
-    """Yield the best maxima of smaller models. From the very best, a climb can only rise."""
-    for smaller in problem.smaller:
-        points = leaders(smaller.likelihood, smaller.best, N_LEADERS)
-        points = problem.parameters.adopt(points, smaller.parameters)
-        yield np.vstack([points[:1], edges.loosened(problem.parameters, points)])
-
-
-def _refined(problem: Problem, found: Search, climber: Climber) -> Search:
-    """Let the winner's neighbours challenge it, for as long as one of them is better."""
-    likelihood = problem.likelihood
-    if likelihood.is_costly:
-        return found  # the model without a group effect has done so
-    for _ in range(_MOST_ROUNDS):
-        starts = challengers(likelihood, found, isinstance(problem, _Sample))
-        if not len(starts):
-            break
-        before, found = found.loglike, rematch(likelihood, found, unique(starts), climber)
-        if not is_higher(likelihood, found.loglike, before + 1e-4)[0]:
-            break
-    return found
-
-
-def _after_sample(likelihood: Likelihood, sample: Problem) -> Array:
-    """Return the starts for a large table: the maxima of its sample, and its own best cuts."""
-    parameters, rough = likelihood.parameters, sample.best
-    found = leaders(sample.likelihood, rough, 2 * N_LEADERS)
-    if parameters.n_classes == 1:
-        return found[:1]
-    bases = bases_of_winner(parameters, found[0])
-    cuts = both_ways(parameters, np.concatenate(cut_starts(likelihood, bases, N_BEST_CUTS)))
-    starts = np.vstack([found, unique(cuts)])
-    loglike = likelihood.heights(starts)
-    margin = _MARGIN * likelihood.stats.totals.groups[0] / sample.counts.n_groups
-    return starts[loglike >= loglike.max() - margin - _MARGIN_SHARE * rough.gain[0]]
