@@ -23,9 +23,8 @@ def design_matrix(
 
     The frame's rows are numbered from 0. One in which some factor is missing comes out as NaN.
     """
-    matrix, spec, kept = (_by_patsy if engine == "patsy" else _by_formulaic)(
-        terms, frame, namespace
-    )
+    build = _by_patsy if engine == "patsy" else _by_formulaic
+    matrix, spec, kept = build(terms, frame, namespace)
     matrix = matrix.set_axis(np.flatnonzero(kept))
     return matrix if kept.all() else matrix.reindex(range(len(kept))), spec
 

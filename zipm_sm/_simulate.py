@@ -82,9 +82,8 @@ def simulate(
     check_exposure(source)
     if np.isnan(source.values).any():
         source.refuse(np.isnan(source.values), "an exposure cannot be missing")
-    count, drawn = truth.exposed(source.values).draw(
-        generator(rng), Counts(np.zeros(len(group)), group, n_groups)
-    )
+    design = Counts(np.zeros(len(group)), group, n_groups)
+    count, drawn = truth.exposed(source.values).draw(generator(rng), design)
     return pd.DataFrame(
         {
             "group": group,

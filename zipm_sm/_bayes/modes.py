@@ -86,18 +86,15 @@ def _derivatives(space: States, states: Array) -> tuple[Array, Array, Array]:
     around = (states[:, None] + moves).reshape(-1, size)
     ahead, behind = space.points(around).reshape(number, 2, size, size).swapaxes(0, 1)
     chain = (ahead - behind) / (2 * _DIFFERENCE)
-    prior, (above, below) = (
-        space.log_prior(states),
-        space.log_prior(around).reshape(number, 2, -1).swapaxes(0, 1),
-    )
+    prior = space.log_prior(states)
+    above, below = space.log_prior(around).reshape(number, 2, -1).swapaxes(0, 1)
     loglike, score, hessian = space.target.likelihood.derivatives(space.points(states))
 
     gradient = (chain @ score[..., None])[..., 0] + (above - below) / (2 * _DIFFERENCE)
     curvature = chain @ hessian @ chain.swapaxes(1, 2)
     bend = ((ahead + behind - 2 * space.points(states)[:, None]) @ score[..., None])[..., 0]
-    curvature[:, range(size), range(size)] += (
-        bend + above + below - 2 * prior[:, None]
-    ) / _DIFFERENCE**2
+    second_difference = bend + above + below - 2 * prior[:, None]
+    curvature[:, range(size), range(size)] += second_difference / _DIFFERENCE**2
     gradient, curvature = (np.where(np.isfinite(one), one, 0) for one in (gradient, curvature))
     amount, axes = np.linalg.eigh(curvature)
     amount = np.maximum(np.abs(amount), _LEAST_PRECISION)

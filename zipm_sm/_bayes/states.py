@@ -75,9 +75,8 @@ class States:
         kept = states[:, parameters.mu]
         states[:, parameters.nu] = higher - np.maximum(kept, 0) + self._averages * pi * kept
         for block, _ in self._shares:
-            states[:, block] = special.logit(
-                parameters.share(points, block).clip(_INSIDE, 1 - _INSIDE)
-            )
+            share = parameters.share(points, block)
+            states[:, block] = special.logit(share.clip(_INSIDE, 1 - _INSIDE))
         for block, cut in self._scatter:
             inside = points[:, block].clip(*cut.quantiles(np.array([_INSIDE, 1 - _INSIDE]))) / _SOFT
             states[:, block] = inside + np.log(-np.expm1(-inside))
@@ -93,9 +92,8 @@ class States:
         for block, shapes in self._shares:
             density += _beta(states[:, block], shapes).sum(axis=1)
         for block, cut in self._scatter:
-            density += (cut.logpdf(points[:, block]) + special.log_expit(states[:, block])).sum(
-                axis=1
-            )
+            by_column = cut.logpdf(points[:, block]) + special.log_expit(states[:, block])
+            density += by_column.sum(axis=1)
         standard = parameters.standardised_slopes(points) / target.prior.slopes
         return density - (standard**2).sum(axis=1) / 2
 

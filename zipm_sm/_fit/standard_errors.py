@@ -28,12 +28,8 @@ def with_errors(spec: Specification, estimate: Estimate, errors: Errors) -> Esti
 
 
 def _clustered(spec: Specification, estimate: Estimate) -> Estimate:
-    problem, point, clusters, parameters = (
-        spec.problem,
-        estimate.point,
-        estimate.clusters,
-        spec.parameters,
-    )
+    problem, parameters = spec.problem, spec.parameters
+    point, clusters = estimate.point, estimate.clusters
     if not clusters:
         raise ValueError(
             "This fit was saved without its clusters. Call fit(cov_type='cluster', cov_kwds=...) "

@@ -60,21 +60,17 @@ def _weak_classes(fit: Fit) -> list[str]:
 
 
 def _scatter_edges(fit: Fit) -> list[str]:
-    parameters, family, held = (
-        fit.spec.parameters,
-        fit.spec.family,
-        fit.estimate.covariance.held.copy(),
-    )
+    parameters = fit.spec.parameters
+    family = fit.spec.family
+    held = fit.estimate.covariance.held.copy()
     held[parameters.rates] = False
     names = [parameters.names[i] for i in np.flatnonzero(held)]
     if names and family.by_class:
         values = parameters.to_params(fit.estimate.point)[held]
         return [fit_words.on_edges(dict(zip(names, values, strict=True)))]
-    without = (
-        {"eps": replace(family, inflated=False), "alpha": replace(family, law=POISSON)}
-        if names
-        else {}
-    )
+    if not names:
+        return []
+    without = {"eps": replace(family, inflated=False), "alpha": replace(family, law=POISSON)}
     return [fit_words.on_edge(name, without.get(name, family).model_name) for name in names]
 
 

@@ -79,16 +79,12 @@ def on_edge(problem: Problem, option: str, null: str, n_slopes: int = 0) -> Mode
     name = {"inflated": "eps", "group_effect": "sigma"}.get(option)
     n_edges = family.n_classes if name in family.by_class else 1
     if n_slopes:  # they have no meaning under the null hypothesis, so this is approximate
-        pvalue, law = (
-            stats.chi2.sf(statistic, n_edges + n_slopes),
-            f"chi-square({n_edges + n_slopes})",
-        )
+        pvalue = stats.chi2.sf(statistic, n_edges + n_slopes)
+        law = f"chi-square({n_edges + n_slopes})"
     else:
         fewer = f"chi-square({n_edges - 1})" if n_edges > 1 else "0"
-        pvalue, law = (
-            edge_pvalue(statistic, n_edges),
-            f"an equal mixture of {fewer} and chi-square({n_edges})",
-        )
+        pvalue = edge_pvalue(statistic, n_edges)
+        law = f"an equal mixture of {fewer} and chi-square({n_edges})"
     method = f"Likelihood ratio, against {law}"
     return ModelTest(statistic, float(pvalue) if statistic else 1.0, null, method)
 

@@ -68,9 +68,8 @@ class Ladder(Printed, Saved, Generic[Results]):
             rows.append([scatter, *numbers, f"{row['theta']:.3g}"])
             pieces.append([f"({low:.3g}, {high:.3g})" for low, high in row["theta_conf_set"]])
         headers = ["added scatter", "log-lik", "AIC", "gain", "theta", "95% profile set"]
-        room = WIDTH - sum(
-            max(map(len, column)) + 2 for column in zip(headers, *rows, strict=False)
-        )
+        widths = [max(map(len, column)) + 2 for column in zip(headers, *rows, strict=False)]
+        room = WIDTH - sum(widths)
         lines = []
         for row, own in zip(rows, pieces, strict=True):
             first, *rest = [" ".join(own)] if len(" ".join(own)) <= room else own
@@ -90,7 +89,8 @@ class Ladder(Printed, Saved, Generic[Results]):
         -------
         matplotlib.figure.Figure
         """
-        theta, sets = self.table["theta"].to_numpy(), self.table["theta_conf_set"].tolist()
+        theta = self.table["theta"].to_numpy()
+        sets = self.table["theta_conf_set"].tolist()
         return comparison_plots.ladder(ax, self.table.index.tolist(), theta, sets)
 
 
@@ -187,10 +187,8 @@ def _notes(
     if left_out:
         clashing = sorted({"alpha", "sigma", "psi"} & set(spec.layout.covariate_names))
         notes.append(comparison_words.left_out(len(left_out), clashing))
-    if (
-        spec.problem.counts.has_silent_groups
-        and not spec.family.widest_for(spec.problem.counts).empty_groups
-    ):
+    widest_family = spec.family.widest_for(spec.problem.counts)
+    if spec.problem.counts.has_silent_groups and not widest_family.empty_groups:
         notes.append(comparison_words.NO_EMPTY_GROUPS)
     if arbitrary := [name for name, one in found.items() if caveats.theta_is_arbitrary(one.fit)]:
         notes.append(comparison_words.arbitrary(arbitrary))

@@ -30,11 +30,8 @@ def compare_nested(wider: Fit, smaller: Fit) -> tuple[float, float, int]:
     has_edge = ours.inflated != theirs.inflated or ours.option_names != theirs.option_names
     if ours.inflated != theirs.inflated and wider.spec.scale.eps.names:
         has_edge = False  # those slopes mean nothing on the edge, and use up what it would save
-    return (
-        statistic,
-        edge_pvalue(statistic, freedom) if has_edge else float(stats.chi2.sf(statistic, freedom)),
-        freedom,
-    )
+    pvalue = edge_pvalue(statistic, freedom) if has_edge else stats.chi2.sf(statistic, freedom)
+    return statistic, float(pvalue), freedom
 
 
 def edge_pvalue(statistic: float, freedom: int) -> float:
@@ -104,20 +101,16 @@ def _design(spec: Specification, part: str) -> Array:
     rows = spec.dataset
     if part not in spec.layout.names:
         return np.empty((len(rows.count), 0))
-    return (
-        rows.designs["rate"][:, spec.layout.theta_columns]
-        if part == "theta"
-        else rows.designs[part]
-    )
+    if part == "theta":
+        return rows.designs["rate"][:, spec.layout.theta_columns]
+    return rows.designs[part]
 
 
 def _spans(design: Array, columns: Array) -> bool:
     """Tell whether a constant and a design can make some columns."""
     design, columns = design - design.mean(axis=0), columns - columns.mean(axis=0)
     design = design / np.abs(design).max(axis=0)
-    left = (
-        columns - design @ np.linalg.lstsq(design, columns, rcond=None)[0]
-        if design.size
-        else columns
-    )
+    left = columns
+    if design.size:
+        left = columns - design @ np.linalg.lstsq(design, columns, rcond=None)[0]
     return bool((np.abs(left).max(axis=0) <= 1e-8 * np.abs(columns).max(axis=0) + 1e-12).all())

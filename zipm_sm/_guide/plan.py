@@ -213,9 +213,8 @@ def _designs(n_groups: Any, n_per_group: Any, known_share: Any, survey: Survey) 
     )
     whole_number("n_groups times n_per_group", max(sites) * max(visits), 1, _MOST_COUNTS)
     labels: Labels | None = "sample" if min(shares) else None
-    if min(visits) == 1 and (
-        pair := replace(survey.family, labels=labels).confounded_without_repeats
-    ):
+    pair = replace(survey.family, labels=labels).confounded_without_repeats
+    if pair and min(visits) == 1:
         raise ValueError(f"With one visit to each site, {pair[0]} cannot be told from {pair[1]}.")
     return [Design(*one) for one in dict.fromkeys(product(sites, visits, shares))]
 

@@ -123,9 +123,8 @@ def _walkers(profile: Profile, covered: Pieces, cutoff: float) -> list[_Walker]:
             continue
         covariance = model_based(profile.likelihood, anchor)
         variance = float(covariance.variance(parameters.theta_contrast))
-        tangent = np.nan_to_num(
-            covariance.matrix @ parameters.theta_contrast / (variance or np.nan)
-        )
+        with_theta = covariance.matrix @ parameters.theta_contrast
+        tangent = np.nan_to_num(with_theta / (variance or np.nan))
         reach = np.sqrt(2 * room * variance)
         for direction, bound in zip((-1.0, 1.0), profile.range, strict=True):
             origin, ahead = place * direction, np.ravel(covered) * direction
@@ -180,9 +179,8 @@ def _resumed(profile: Profile, walkers: list[_Walker], top: float, z: float) -> 
 
 def _has_rival(profile: Profile, walker: _Walker, cutoff: float) -> bool:
     """Tell whether a walk has passed another anchor above the cut-off, which may reach further."""
-    places = (
-        profile.parameters.log_theta(profile.anchors[profile.heights > cutoff]) * walker.direction
-    )
+    high_enough = profile.anchors[profile.heights > cutoff]
+    places = profile.parameters.log_theta(high_enough) * walker.direction
     return bool((np.abs(places - walker.origin) < 2 * (walker.inside - walker.origin)).sum() > 1)
 
 

@@ -35,9 +35,9 @@ class Covariance:
     def variance(self, contrasts: Array) -> Array:
         """Return the variance of each row of contrasts; NaN where it is undetermined."""
         variance = np.maximum(((contrasts @ self.matrix) * contrasts).sum(axis=-1), 0)
-        return (
-            np.where(self.undetermined(contrasts), np.nan, variance) if self.flat.size else variance
-        )
+        if not self.flat.size:
+            return variance
+        return np.where(self.undetermined(contrasts), np.nan, variance)
 
 
 def model_based(likelihood: Likelihood, point: Array, hessian: Array | None = None) -> Covariance:
@@ -111,7 +111,8 @@ def clustered(
         signed.append((-1, np.unique(both, return_inverse=True)[1]))
     matrix = np.zeros_like(bread.matrix)
     for sign, cluster in signed:
-        sums, size = np.array([np.bincount(cluster, row) for row in scores]), cluster.max() + 1
+        sums = np.array([np.bincount(cluster, row) for row in scores])
+        size = cluster.max() + 1
         correction = 1 if factor is None else factor * size / (size - 1)
         matrix += sign * correction * sandwich(bread, sums).matrix
     return replace(bread, matrix=matrix)

@@ -177,9 +177,8 @@ class Diagnosis:
         """Judge each kind of scatter given the other, as either can pass for the other alone."""
         wide, counts = self._problem.under(self._all_scatter), self._problem.counts
         start = wide.parameters.adopt(self._point, self._problem.parameters)
-        alpha, sigma, (of_alpha, of_sigma, of_both) = _scatter_gains(
-            _part_of(wide, _MOST_CELLS)[0], start
-        )
+        part, _ = _part_of(wide, _MOST_CELLS)
+        alpha, sigma, (of_alpha, of_sigma, of_both) = _scatter_gains(part, start)
 
         events = counts.total(counts.count)
         within = 1 + alpha * events / counts.total(counts.count > 0)
@@ -219,9 +218,7 @@ def _scatter_gains(table: Problem, start: Array) -> tuple[float, float, list[flo
     if table.fewer:  # the classes may be no more than that scatter
         best = max(best, with_a_twin(table.likelihood, table.fewer.best)[1][0])
     gains = 2 * np.maximum(best - ends.loglike[1:], 0)
-    alpha, sigma = (
-        float(ends.points[0, block.start]) for block in (parameters.shape, parameters.sigma)
-    )
+    alpha, sigma = ends.points[0, [parameters.shape.start, parameters.sigma.start]].tolist()
     return alpha, sigma, gains.round(4).tolist()
 
 

@@ -97,10 +97,9 @@ def _rate_columns(table: Table) -> Array:
 def _of_rates(table: Table, point: Array) -> _Regression:
     parameters, counts, level = table.parameters, table.counts, point.copy()
     # A class with no events still has its groups.
-    level[parameters.rates] = np.where(
-        np.isinf(point[parameters.rates]), 0, point[parameters.rates]
-    )
-    fitted, group = table.distribution(level), counts.by_count(np.arange(counts.n_groups))
+    level[parameters.rates] = np.nan_to_num(point[parameters.rates], posinf=0, neginf=0)
+    fitted = table.distribution(level)
+    group = counts.by_count(np.arange(counts.n_groups))
     mean, shape, sigma = map(fitted.stacked, ("median", "shape", "sigma"))
     mean = np.minimum(mean, LARGEST_MEAN)  # as in the likelihood: a steep trend can give any mean
     weight = mean * (mean / (fitted.law.variance(mean, shape) + 1e-300))

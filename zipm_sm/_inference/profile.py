@@ -208,9 +208,8 @@ class Profile:
         constraints = unconstrained(parameters, len(starts), np.zeros(len(starts), np.intp))
         reach = 0 if on_face else -self._pi_limits[0]
         constraints.lower[:, parameters.pi], constraints.upper[:, parameters.pi] = -reach, reach
-        ends = (_FOLLOW if self.likelihood.is_costly else _LOCATE)(
-            self.likelihood, starts, constraints
-        )
+        climber = _FOLLOW if self.likelihood.is_costly else _LOCATE
+        ends = climber(self.likelihood, starts, constraints)
         self._meet(ends.points, ends.loglike)
         wanted = ~ends.followed & (ends.loglike > self.floor + _ABOVE_FLOOR)
         wanted[ends.loglike.argmax()] = True

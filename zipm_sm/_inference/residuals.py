@@ -49,16 +49,13 @@ class Places(NamedTuple):
 
 def places(table: Table, point: Array) -> Places:
     """Return the place of each count."""
-    sums, total = (
-        np.zeros((3, len(table.counts.count))),
-        np.full(len(table.counts.count), _IMPOSSIBLE * 1e20),
-    )
+    sums = np.zeros((3, len(table.counts.count)))
+    total = np.full(len(table.counts.count), _IMPOSSIBLE * 1e20)
     with np.errstate(all="ignore"):
         for log_weight, given_state in _states(table, point):
             before, total = total, np.logaddexp(total, log_weight)
-            sums = sums * np.exp(before - total) + np.exp(log_weight - total) * np.array(
-                given_state
-            )
+            share = np.exp(log_weight - total)
+            sums = sums * np.exp(before - total) + share * np.array(given_state)
     return Places(*sums)
 
 
@@ -78,9 +75,8 @@ def _states(table: Table, point: Array) -> Iterator[tuple[Array, Places]]:
             median = one.median * np.exp(one.sigma * counts.by_count(u))
             own, given_state = _given_state(replace(one, median=median, sigma=0.0), counts.count)
             ruled_out = np.isneginf(own)
-            rest = of_the_rest(np.where(ruled_out, 0, own)) + _IMPOSSIBLE * of_the_rest(
-                ruled_out * 1.0
-            )
+            rest = of_the_rest(np.where(ruled_out, 0, own))
+            rest += _IMPOSSIBLE * of_the_rest(ruled_out * 1.0)
             yield np.log(one.share * fitted.psi) + counts.by_count(log_weight) + rest, given_state
 
 

@@ -70,9 +70,8 @@ class Survey:
         in_mu, family, focal = drawn[:: design.n_per_group] == 0, self.family, self.focal
         counts = replace(counts, count=count.astype(float))
         if design.known_share:
-            labelled = np.arange(design.n_groups) < max(
-                round(design.known_share * design.n_groups), 1
-            )
+            n_known = max(round(design.known_share * design.n_groups), 1)
+            labelled = np.arange(design.n_groups) < n_known
             counts = replace(counts, known=labelled * np.where(in_mu, 1.0, 2.0))
             family, focal = replace(family, labels="sample"), "labels"
         if not count.any():
@@ -83,9 +82,9 @@ class Survey:
         pieces = confidence_set(Profile(problem, focal, point[None]), _Z).pieces
         spread = pieces[-1][1] - pieces[0][0]
         is_focal = in_mu == (design.known_share > 0 or self._mu_is_focal)
+        converged = bool(problem.best.converged[0])
         return Outcome(
-            two_classes=bool(problem.best.converged[0])
-            and not Diagnosis(problem, point).two_classes.flagged,
+            two_classes=converged and not Diagnosis(problem, point).two_classes.flagged,
             one_piece=len(pieces) == 1 and spread < np.inf,
             width=float(np.exp(spread)),
             classified=float(((problem.class_probs(point)[0] > 0.5) == is_focal).mean()),

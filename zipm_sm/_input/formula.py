@@ -62,7 +62,8 @@ def read_formula(
     sides = {part: text for part, text in formulas.sides.items() if text is not None}
     texts = {"rate": right} | {p: right_side(text, PARTS[p].formula) for p, text in sides.items()}
     strings = [left, *texts.values(), *_strings(extras.values())]
-    frame, engine = col.as_frame(data, wanted=Mentioned(strings)), _compat.current_engine()
+    frame = col.as_frame(data, wanted=Mentioned(strings))
+    engine = _compat.current_engine()
     left = with_dotted_names(left, frame.columns, engine)
     texts = {part: with_dotted_names(one, frame.columns, engine) for part, one in texts.items()}
     selection = Selection(frame, formulas.subset)

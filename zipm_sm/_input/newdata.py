@@ -120,9 +120,8 @@ def new_groups(
     values = {role: one.take(used) for role, one in values.items()}
     covariates = {part: [one.take(used) for one in ones] for part, ones in covariates.items()}
     check_values(values, [])
-    group, names = (
-        encode([key.take(used) for key in keys]) if keys else (None, unmarked(index[used]))
-    )
+    keys = [key.take(used) for key in keys]
+    group, names = encode(keys) if keys else (None, unmarked(index[used]))
     return assemble(layout, values, covariates, group, names)
 
 

@@ -120,7 +120,8 @@ def warn_of_strays(table: pd.DataFrame, cells: Array, in_columns: bool, has_expo
     )
     odd = _named_unlike_the_rest(visits)
     if not has_exposure and len(visits) > 2 and lines.shape[1] > 3:
-        least, most = np.nan_to_num(lines, nan=np.inf).min(axis=1), np.nan_to_num(lines).max(axis=1)
+        least = np.nan_to_num(lines, nan=np.inf).min(axis=1)
+        most = np.nan_to_num(lines).max(axis=1)
         odd |= (least > _OUT_OF_SCALE * max(np.median(most), 1)) & (least < np.inf)
     strays += [(kind, name) for name in visits[odd]]
     for kind, name in dict.fromkeys(strays):

@@ -25,7 +25,8 @@ def spread_weights(weights: Column, keys: list[Column]) -> Column:
             "a frequency cannot be fractional: it is the whole number of times that the group "
             "occurs. For effort use exposure=; survey weights are not supported",
         )
-    weights, group = replace(weights, values=np.round(weights.values)), by_group.numbers_of(keys)
+    weights = replace(weights, values=np.round(weights.values))
+    group = by_group.numbers_of(keys)
     if (differs := by_group.disagrees(weights, group)).any():
         raise ValueError(
             f"{weights.title} varies within group {by_group.name_of(keys, differs)!r}, but a "

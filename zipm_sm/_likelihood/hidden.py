@@ -242,9 +242,8 @@ class EStep:
             for i, (left, values) in enumerate(varying):
                 weights = members * values
                 for right, others in varying[i:]:
-                    _add_pair(
-                        hessian, cells, left, right, over_nodes(others, weights) * cells.number
-                    )
+                    spread = over_nodes(others, weights)
+                    _add_pair(hessian, cells, left, right, spread * cells.number)
 
 
 def _add_pair(

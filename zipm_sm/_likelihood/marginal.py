@@ -146,14 +146,8 @@ class CountDistribution:
     def lost(self) -> Array:
         """Return the probability that a count is lost, if its group is occupied."""
         first, *others = self.classes  # if they lose alike, their shares need not be known
-        return (
-            1
-            - first.eps
-            + _total(
-                np.where(one.eps == first.eps, 0, one.share * (first.eps - one.eps))
-                for one in others
-            )
-        )
+        gaps = ((one.share, first.eps - one.eps) for one in others)
+        return 1 - first.eps + _total(np.where(gap == 0, 0, share * gap) for share, gap in gaps)
 
     def mean_by_class(self) -> list[Array]:
         """Return each class's part of the mean."""
@@ -180,9 +174,8 @@ class CountDistribution:
         with np.errstate(all="ignore"):
             total = np.log(np.where(count == 0, self._unrecorded, 0))
             for one in self.classes:
-                total = np.logaddexp(
-                    total, np.log(self._recorded(one)) + one.log_probability(count)
-                )
+                from_class = np.log(self._recorded(one)) + one.log_probability(count)
+                total = np.logaddexp(total, from_class)
         return total
 
     def probability(self, count: Array) -> Array:

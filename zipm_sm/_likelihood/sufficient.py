@@ -206,9 +206,8 @@ def _tallied_blocks(counts: Counts, family: Family, levels: Array, merge: bool) 
         rows = {name: values[:, first] for name, values in rows.items()}
 
     shared = levels[None, None, :, None, None]
-    step = block_size(family) // sum(
-        len(rows[name]) for name in ("number", "zeros") if name in rows
-    )
+    n_cells = len(rows["number"]) + len(rows.get("zeros", ()))
+    step = block_size(family) // n_cells
     for start in range(0, len(weight), step):
         span = slice(start, start + step)
         part = {name: _as_cells(values[:, span]) for name, values in rows.items()}
@@ -251,7 +250,8 @@ def _parts(counts: Counts, kept: Array, most: int) -> tuple[Array, Iterator[Coun
     sizes = np.bincount(counts.group)
     n_kept = counts.by_group(kept).astype(np.intp)
     order = np.lexsort((n_kept, sizes))
-    by_group, firsts = np.argsort(counts.group, kind="stable"), np.cumsum(sizes) - sizes
+    by_group = np.argsort(counts.group, kind="stable")
+    firsts = np.cumsum(sizes) - sizes
 
     def parts() -> Iterator[Counts]:
         start = 0
@@ -271,7 +271,8 @@ def _parts(counts: Counts, kept: Array, most: int) -> tuple[Array, Iterator[Coun
 
 def _listed_block(counts: Counts, family: Family) -> Block:
     """Build a block from counts that are sorted by group."""
-    kept, total = _is_kept(counts, family), _as_cells(counts.by_group(counts.count)[None])
+    kept = _is_kept(counts, family)
+    total = _as_cells(counts.by_group(counts.count)[None])
     if counts.group is not None and family.law.pools_exposure and not _has_covariates(counts):
         number, exposure = (
             _as_cells(counts.by_group(v)[None]) for v in (kept, counts.exposed(kept))

@@ -45,10 +45,8 @@ class Table:
             gone = lacks if family.inflated else lacks | {"eps"}
             columns: dict[str, Any] = {_COVARIATES[part]: None for part in gone - {"theta"}}
             codings: dict[str, Any] = dict.fromkeys(gone, NO_COVARIATES)
-            counts, scale = (
-                replace(first.counts, **columns),
-                replace(first.parameters.scale, **codings),
-            )
+            counts = replace(first.counts, **columns)
+            scale = replace(first.parameters.scale, **codings)
             made = type(self)(counts, parameters_of(family, scale))
             made._first, made._lacks = first, lacks
             first._relatives[family, lacks] = made
@@ -66,8 +64,9 @@ class Table:
         first, family = self._first, self.family
         # The statistics do not depend on the classes, but for whether they share the shape.
         apart = family.by_class if family.has_shape_by_class else ()
+        labels = first.family.labels
         key = Family(
-            family.law, family.inflated, family.group_effect, False, first.family.labels, 2, apart
+            family.law, family.inflated, family.group_effect, labels=labels, by_class=apart
         )
         if (key, self._lacks) not in first._statistics:
             first._statistics[key, self._lacks] = summarise(self.counts, key)
@@ -97,9 +96,9 @@ class Table:
 
     def distribution(self, point: Array) -> CountDistribution:
         """Return the distribution of every count."""
-        counts = (
-            self.counts if self.family.predicts_with_labels else replace(self.counts, known=None)
-        )
+        counts = self.counts
+        if not self.family.predicts_with_labels:
+            counts = replace(counts, known=None)
         return distribution_of(counts, self.parameters, point)
 
     def at_points(

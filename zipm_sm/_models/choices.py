@@ -30,10 +30,8 @@ class Options(NamedTuple):
 
     def family(self, law: CountLaw, inflated: bool) -> Family:
         """Return the family, once the options are known to be valid together."""
-        effect, empty = (
-            flag("group_effect", self.group_effect),
-            flag("empty_groups", self.empty_groups),
-        )
+        effect = flag("group_effect", self.group_effect)
+        empty = flag("empty_groups", self.empty_groups)
         n_classes = whole_number("n_classes", self.n_classes, 1, MOST_CLASSES)
         if self.has_labels and n_classes != 2:
             raise ValueError(

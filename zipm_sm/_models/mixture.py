@@ -140,9 +140,8 @@ class Mixture(MixtureData):
             With ``theta``, ``theta_se``, ``theta_conf_int()`` and ``summary()``.
         """
         target = self._target("fit_mile", prior)
-        return mile_results(
-            maximise(IntegratedLikelihood(target)), target_notes(target, target.prior_texts()), []
-        )
+        notes = target_notes(target, target.prior_texts())
+        return mile_results(maximise(IntegratedLikelihood(target)), notes, [])
 
     def fit_bayes(
         self, prior: Prior | None = None, draws: int = 1000, chains: int = 4, rng: Any = None
@@ -169,10 +168,8 @@ class Mixture(MixtureData):
         ZIPMWarning
             If R-hat or the effective sample size is poor.
         """
-        draws, chains = (
-            whole_number("draws", draws, 4),
-            whole_number("chains", chains, 1, _MOST_CHAINS),
-        )
+        draws = whole_number("draws", draws, 4)
+        chains = whole_number("chains", chains, 1, _MOST_CHAINS)
         whole_number("draws times chains", draws * chains, 4, _MOST_DRAWS)
         whole_number(
             "For fit_bayes, the number of parameters", self._spec.parameters.size, 1, _MOST_SAMPLED

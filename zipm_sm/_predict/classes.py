@@ -32,7 +32,8 @@ def class_frame(fit: Fit, quantile: float) -> pd.DataFrame:
     weights, probs = fit.spec.problem.counts.group_weights, fit.spec.problem.class_probs(point)
     assigned = (probs.argmax(axis=0) == np.arange(parameters.n_classes)[:, None]) * weights
 
-    shares, errors = parameters.class_shares(point), np.full(parameters.n_classes, np.nan)
+    shares = parameters.class_shares(point)
+    errors = np.full(parameters.n_classes, np.nan)
     if parameters.has_shares:
         errors = np.sqrt(covariance.variance(parameters.share_contrasts(point)))
     else:  # there is one class, or all are known

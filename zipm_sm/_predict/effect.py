@@ -30,17 +30,20 @@ def plot(fit: Fit, name: str, ax: Axes | None, quantile: float) -> Figure:
     observed = covariate(spec, name, ["rate"], "no covariate of the rate.")
     is_numeric = observed.dtype.kind in "if" and observed.nunique() > 2
     if is_numeric and not ("rate" in spec.terms and spec.terms["rate"].is_wrapped(name)):
-        places, own = np.linspace(observed.min(), observed.max(), _GRID), observed.to_numpy(float)
+        places = np.linspace(observed.min(), observed.max(), _GRID)
+        own = observed.to_numpy(float)
         levels, grid = None, places.tolist()
     else:
         levels = grid = observed.drop_duplicates().sort_values().tolist()
-        places, own = np.arange(len(grid), dtype=float), pd.Index(grid).get_indexer(observed) * 1.0
+        places = np.arange(len(grid), dtype=float)
+        own = pd.Index(grid).get_indexer(observed) * 1.0
     rates, bands = _rates(fit, _average_designs(spec, name, grid), quantile)
     curves = count_plots.Curves(class_titles(spec.parameters), levels, places, rates, bands)
 
     # Each count is scaled from its own fitted mean to the curve of its likeliest class.
     probs = counts.by_count(spec.problem.class_probs(point))
-    likeliest, means = probs.argmax(axis=0), spec.problem.distribution(point).stacked("median")
+    likeliest = probs.argmax(axis=0)
+    means = spec.problem.distribution(point).stacked("median")
     on_curve = np.choose(likeliest, [np.interp(own, places, rate) for rate in rates])
     adjusted = counts.count * on_curve / np.maximum(np.choose(likeliest, means), 1e-300)
     shown = fair_sample(len(own), MOST_DOTS, counts.count_weights)
@@ -92,6 +95,5 @@ def _average_designs(spec: Specification, name: str, grid: list[object]) -> Arra
     rows[name] = pd.Series(grid, dtype=object).repeat(len(chosen)).to_numpy()
     moved = terms.apply(rows)[names].to_numpy().reshape(len(grid), len(chosen), -1)
     changes = (moved != dataset.exog[chosen]).any(axis=(0, 1))
-    return np.where(
-        changes, np.average(moved, 1, None if weights is None else weights[chosen]), designs
-    )
+    average = np.average(moved, 1, None if weights is None else weights[chosen])
+    return np.where(changes, average, designs)

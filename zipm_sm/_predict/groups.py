@@ -12,7 +12,8 @@ from .._likelihood.table import Table
 def group_frame(table: Table, point: Array, labels: pd.Index) -> pd.DataFrame:
     """Return a row for each group of a table, given its counts."""
     counts, parameters = table.counts, table.parameters
-    occupied, rates = table.occupied_probs(point), parameters.to_params(point)[parameters.rates]
+    occupied = table.occupied_probs(point)
+    rates = parameters.to_params(point)[parameters.rates]
     with np.errstate(invalid="ignore"):  # a rate may be out of floating-point range
         expected = rates @ (occupied * table.effect_factors(point))
     total = counts.by_group(counts.count)

@@ -95,11 +95,9 @@ class Margins(Printed, Saved, DiscreteMargins):
     @classmethod
     def _restore(cls, saved: dict[str, Any]) -> Margins:
         margins = cls.__new__(cls)
-        margins._fit, margins._names, margins._cache = (
-            state.to_fit(saved["fit"]),
-            saved["names"],
-            {},
-        )
+        margins._fit = state.to_fit(saved["fit"])
+        margins._names = saved["names"]
+        margins._cache = {}
         margins.__dict__.update(saved["attributes"])
         return margins
 

@@ -77,9 +77,8 @@ def profile(findings: Findings, ax: Axes | None, alpha: float) -> Figure:
     (pieces, wider), curve = (np.array(walk.pieces) for walk in walks), findings.profile
     marks = np.append(pieces, wider)
     marks = marks[np.isfinite(marks)]
-    centre = np.nan_to_num(
-        curve.parameters.log_theta(findings.fit.estimate.point), posinf=0, neginf=0
-    )
+    estimate = curve.parameters.log_theta(findings.fit.estimate.point)
+    centre = estimate if np.isfinite(estimate) else 0.0
     low, high = (marks.min(), marks.max()) if len(marks) else (centre, centre)
     margin = 0.05 * (high - low)
     low -= _OPEN_END if np.isinf(wider[0, 0]) else margin
@@ -87,9 +86,8 @@ def profile(findings: Findings, ax: Axes | None, alpha: float) -> Figure:
     low, high = np.clip([low, high], *curve.range)
     spans = np.clip([(low, high), *pieces, *wider], low, high)
     values = np.unique([np.linspace(start, stop, _POINTS_PER_SPAN) for start, stop in spans])
-    drop = (
-        curve.loglike(values, np.vstack([walk.trail for walk in walks]), thorough=False) - curve.top
-    )
+    trail = np.vstack([walk.trail for walk in walks])
+    drop = curve.loglike(values, trail, thorough=False) - curve.top
     findings.look_at_profile()
     level = f"{100 * (1 - alpha):g}%"
     return theta_plots.profile(ax, np.exp(values), drop, -z * z / 2, np.exp(pieces).tolist(), level)

@@ -58,11 +58,9 @@ class Predictor:
         distribution = distribution_of(self.counts, self.parameters, point)
         with np.errstate(over="ignore", invalid="ignore"):
             if self.which == "prob-lost":
-                return np.broadcast_to(distribution.lost(), self.counts.count.shape).copy()
+                return np.full(self.counts.count.shape, distribution.lost())
             if self.which == "prob-focal":
-                return np.broadcast_to(
-                    distribution.classes[0].share, self.counts.count.shape
-                ).copy()
+                return np.full(self.counts.count.shape, distribution.classes[0].share)
             if self.which in ("mean-focal", "mean-other"):
                 return distribution.given(int(self.which == "mean-other")).mean()
             if self.which == "mean":
@@ -73,9 +71,8 @@ class Predictor:
                 return distribution.variance()
             if self.which == "prob-zero":
                 return distribution.probability(np.zeros(1))
-            pieces = np.array_split(
-                self.y_values, 1 + len(self.y_values) * self.counts.n_groups // _AT_ONCE
-            )
+            n_pieces = 1 + len(self.y_values) * self.counts.n_groups // _AT_ONCE
+            pieces = np.array_split(self.y_values, n_pieces)
             return np.vstack([distribution.probability(piece[:, None]) for piece in pieces]).T
 
     def labelled(self, point: Array) -> Any:
@@ -94,9 +91,9 @@ class Predictor:
 
         def predicted(at: Array) -> Array:
             values = self.values(at)
-            return np.ravel(
-                values if weights is None else weights @ values / self.counts.group_weights.sum()
-            )
+            if weights is not None:
+                values = weights @ values / self.counts.group_weights.sum()
+            return np.ravel(values)
 
         value = predicted(point)
         variance = covariance.variance(delta_gradient(predicted, point, covariance))

@@ -52,6 +52,7 @@ def _with_log_interval(
     name: str, logged: Array, error: Array, quantile: float, index: pd.Index
 ) -> pd.DataFrame:
     with np.errstate(over="ignore", invalid="ignore"):
-        ratio, (low, high) = np.exp(logged), np.exp(logged + np.outer([-quantile, quantile], error))
+        ratio = np.exp(logged)
+        low, high = np.exp(logged + np.outer([-quantile, quantile], error))
         columns = {name: ratio, "std err": ratio * error, "ci_lower": low, "ci_upper": high}
     return pd.DataFrame(columns, index)

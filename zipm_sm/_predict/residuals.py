@@ -69,9 +69,8 @@ def _normal_plot(ax: Axes | None, ordered: Array) -> Figure:
     ranks = np.arange(1, size + 1)
     if size > MOST_DOTS:
         reach = special.ndtri(1 - 0.5 / size)
-        ranks = np.unique(
-            np.ceil(size * special.ndtr(np.linspace(-reach, reach, MOST_DOTS)))
-        ).astype(np.intp)
+        shares = special.ndtr(np.linspace(-reach, reach, MOST_DOTS))
+        ranks = np.unique(np.ceil(size * shares)).astype(np.intp)
     band = special.ndtri(stats.beta.ppf([[0.025], [0.975]], ranks, size + 1 - ranks))
     return residual_plots.normal(ax, special.ndtri((ranks - 0.5) / size), ordered[ranks - 1], band)
 

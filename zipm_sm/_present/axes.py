@@ -99,9 +99,8 @@ def rate_axis(ax: Axes, dots: Array, curves: Array) -> None:
         ax.set_ylim(-0.02 * high if rates.min() < high / 3 else None, 1.05 * high)
         return
     steps = (1, 2, 5) if high < 2000 * low else (1,)
-    ticks = np.outer(
-        10.0 ** np.arange(np.floor(np.log10(low)) - 1, np.log10(high) + 1), steps
-    ).ravel()
+    decades = 10.0 ** np.arange(np.floor(np.log10(low)) - 1, np.log10(high) + 1)
+    ticks = np.outer(decades, steps).ravel()
     ticks = ticks[ticks >= ticks[ticks <= low].max()]
     ax.set_yscale("symlog", linthresh=ticks[0], linscale=0.3)
     ax.set_yticks([0, *ticks])

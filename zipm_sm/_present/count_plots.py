@@ -38,14 +38,14 @@ def groups(
     """Draw each group's rate in rank order. `classes` has the rate and the sigma of each."""
     figure, ax = axes_of(ax)
     order, few = np.argsort(rate, kind="stable"), len(rate) <= _MOST_LABELS
-    place, (colours, of_dots) = np.arange(1, len(rate) + 1), class_colours(probs[:, order])
+    place = np.arange(1, len(rate) + 1)
+    colours, of_dots = class_colours(probs[:, order])
     ax.scatter(place, rate[order], s=40 if few else 8, c=of_dots, zorder=3)
     for (name, (median, sigma)), colour in zip(classes.items(), colours, strict=True):
         ax.axhline(median, color=colour, lw=1, label=f"{name}: {median:.3g}")
         if sigma:
-            ax.axhspan(
-                *median * np.exp(1.96 * sigma * np.array([-1, 1])), color=colour, alpha=0.1, lw=0
-            )
+            factor = np.exp(1.96 * sigma)
+            ax.axhspan(median / factor, median * factor, color=colour, alpha=0.1, lw=0)
     if few:
         ax.set_xticks(place, [label_of(labels[i]) for i in order], rotation=90, fontsize="small")
     ax.set(xlabel="group, ranked by rate", ylabel=unit)

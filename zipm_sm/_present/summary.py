@@ -81,9 +81,8 @@ class Table(SimpleTable):
             for i, width in enumerate(widths):
                 indent = " " * 3 * (i > 0 and self._is_label(i))
                 room = width - len(indent)
-                line += indent + (str.ljust if self._is_label(i) else str.rjust)(
-                    row[i][:room], room
-                )
+                justify = str.ljust if self._is_label(i) else str.rjust
+                line += indent + justify(row[i][:room], room)
                 row[i] = row[i][room:]
             lines.append(line)
         return lines

@@ -74,10 +74,8 @@ class MixtureResults(RateResults):
 
         It is a Series. For another number of classes than two it is a frame with a column for each.
         """
-        probs, index = (
-            self._fit.spec.problem.class_probs(self._fit.estimate.point),
-            self._fit.spec.dataset.group_labels,
-        )
+        probs = self._fit.spec.problem.class_probs(self._fit.estimate.point)
+        index = self._fit.spec.dataset.group_labels
         if len(probs) == 2:
             return pd.Series(probs[0], index, name="focal_prob")
         return pd.DataFrame(probs.T, index, class_labels(self._parameters))

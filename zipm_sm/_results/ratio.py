@@ -134,10 +134,11 @@ class RatioResults(RateResults):
         statsmodels.iolib.summary.Summary
             Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        kept, said = (
-            self._findings.kept,
-            [fit_words.known_classes(self._fit.spec.layout.class_names), *caveats.edges(self._fit)],
-        )
+        kept = self._findings.kept
+        said = [
+            fit_words.known_classes(self._fit.spec.layout.class_names),
+            *caveats.edges(self._fit),
+        ]
         if kept.dispersion is None and self._findings.has_rows:
             kept.dispersion = Dispersion(*self._pearson())
         if kept.dispersion and kept.dispersion.is_clear:

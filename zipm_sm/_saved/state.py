@@ -68,7 +68,8 @@ def of_estimate(estimate: Estimate) -> State:
 
 def to_estimate(state: State) -> Estimate:
     """Invert `of_estimate`."""
-    covariance, settings = Covariance(**state["covariance"]), Settings(**state["settings"])
+    covariance = Covariance(**state["covariance"])
+    settings = Settings(**state["settings"])
     support = state["support"] and Support(*state["support"])
     return Estimate(**{**state, "covariance": covariance, "settings": settings, "support": support})
 

@@ -52,10 +52,8 @@ def _traded(parameters: Parameters, points: Array) -> Array:
     """Return starts in which a class has its scatter all in the shape, or all in sigma."""
     starts = []
     for k, point in product(range(width(parameters.sigma)), loosened(parameters, points)):
-        shape, sigma = (
-            parameters.shape.start + k % width(parameters.shape),
-            parameters.sigma.start + k,
-        )
+        shape = parameters.shape.start + k % width(parameters.shape)
+        sigma = parameters.sigma.start + k
         rates = parameters.rates if width(parameters.sigma) == 1 else parameters.rates.start + k
         log_variance = np.log1p(point[shape]) + point[sigma] ** 2  # of the mean's random factor
         for share in (0.01, 0.9):

@@ -26,7 +26,9 @@ def clear_start(likelihood: Likelihood) -> Array | None:
     if not _is_the_papers(parameters) or len(stats.blocks) > 1:
         return None
     block = stats.blocks[0]
-    weight, total, kept = block.weight.ravel(), block.total.ravel(), block.kept.number.ravel()
+    weight = block.weight.ravel()
+    total = block.total.ravel()
+    kept = block.kept.number.ravel()
     if len(total) < 2 or not kept.all():
         return None
     exposure = (block.kept.number * block.kept.exposure).ravel()
@@ -48,7 +50,8 @@ def clear_start(likelihood: Likelihood) -> Array | None:
     ):
         return None
     point = np.zeros(parameters.size)
-    point[parameters.pi], point[parameters.rates] = np.log(groups[0] / groups[1]), np.log(rates)
+    point[parameters.pi] = np.log(groups[0] / groups[1])
+    point[parameters.rates] = np.log(rates)
     positive = -np.expm1(-events / n_kept) @ groups / whole[0]  # of the counts that were kept
     point[parameters.eps] = whole[3] / stats.totals.counts[0] / positive
     return point

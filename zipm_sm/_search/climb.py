@@ -40,9 +40,8 @@ class Maxima(NamedTuple):
 
     def joined(self, later: Maxima) -> Maxima:
         """Return these ends followed by those of a later climb."""
-        trace = np.full(
-            (max(len(self.trace), len(later.trace)), len(self.points) + len(later.points)), np.nan
-        )
+        n_steps = max(len(self.trace), len(later.trace))
+        trace = np.full((n_steps, len(self.points) + len(later.points)), np.nan)
         trace[: len(self.trace), : len(self.points)] = self.trace
         trace[: len(later.trace), len(self.points) :] = later.trace
         points, loglike, converged, followed = map(

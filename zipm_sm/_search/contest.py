@@ -97,10 +97,8 @@ def with_a_twin(likelihood: Likelihood, fewer: Search) -> tuple[Array, Array]:
         return points, fewer.loglike
     # Labels that were sampled still tell the shares of two classes that are alike.
     held = unconstrained(parameters, len(points), table=np.arange(len(points)))
-    shares, starts = (
-        np.r_[parameters.pi, parameters.pi_slopes],
-        edges.restartable(parameters, points),
-    )
+    shares = np.r_[parameters.pi, parameters.pi_slopes]
+    starts = edges.restartable(parameters, points)
     for column in np.delete(np.arange(parameters.size), shares):
         held.hold(slice(None), slice(column, column + 1), starts[:, [column]])
     points[:, shares] = Climber(em_steps=0)(likelihood, starts, held).points[:, shares]

@@ -107,9 +107,8 @@ def advance(likelihood: Likelihood, state: State, step: Step, constraints: Const
     """Take each step that does not lower the likelihood, and adjust the radii."""
     parameters, longest = likelihood.parameters, np.asarray(_LONGEST_RADIUS)
     if parameters.n_slopes:  # one that runs off to infinity may grow by a share of itself
-        longest = np.maximum(
-            longest, _GROWTH * np.abs(state.points[:, parameters.slopes]).max(axis=1)
-        )
+        steepest = np.abs(state.points[:, parameters.slopes]).max(axis=1)
+        longest = np.maximum(longest, _GROWTH * steepest)
     grown = np.minimum(np.maximum(state.radius, 2 * step.length), longest)
     new = state_at(likelihood, step.target, constraints.table, grown)
     failed = new.loglike < state.loglike - likelihood.noise(state.loglike)

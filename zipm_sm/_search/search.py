@@ -152,10 +152,8 @@ def _from_starts(problem: Problem, starts: Array, climber: Climber) -> Search:
         rivals = challengers(likelihood, found, isinstance(problem, _Sample))
         if not rivals:
             break
-        before, found = (
-            found.loglike,
-            rematch(likelihood, found, unique(np.vstack(rivals)), climber),
-        )
+        before = found.loglike
+        found = rematch(likelihood, found, unique(np.vstack(rivals)), climber)
         if not is_higher(likelihood, found.loglike, before + 1e-4)[0]:
             break
     return found
@@ -188,9 +186,8 @@ def rough_search(problem: Problem) -> tuple[Array, float]:
     if sample := problem.sample:  # its best, and whichever cuts of all the data begin highest
         found_there = edges.restartable(problem.parameters, rough_search(sample)[0])
         starts = np.vstack([found_there, starts[likelihood.heights(starts).argmax()]])
-    found = contest(
-        likelihood, unique(starts)[None], _ROUGH.within(likelihood, _EFFORT / 10, least=5)
-    )
+    climber = _ROUGH.within(likelihood, _EFFORT / 10, least=5)
+    found = contest(likelihood, unique(starts)[None], climber)
     return found.points[0], float(found.loglike[0])
 
 

@@ -33,10 +33,10 @@ def has_many_maxima(parameters: Parameters) -> bool:
     With a group effect, those of the rate's covariates are left to the model without it, which
     finds them at a tenth of the cost.
     """
+    if parameters.n_classes != 2:
+        return parameters.n_classes > 2
     left_out = width(parameters.rate_slopes) if parameters.family.group_effect else 0
-    return parameters.n_classes > 2 or (
-        parameters.n_classes == 2 and parameters.n_slopes > left_out
-    )
+    return parameters.n_slopes > left_out
 
 
 def affordable(likelihood: Likelihood) -> int:

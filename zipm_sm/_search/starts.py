@@ -107,7 +107,9 @@ def cut_starts(likelihood: Likelihood, bases: Array, number: int) -> Array:
     """
     parameters, n_bases = likelihood.parameters, len(bases)
     ranking, least, most = _STRETCHES[:number].T
-    n_more, variants, variant = max(number - N_USUAL, 0), bases[:, None], np.zeros(number, np.intp)
+    n_more = max(number - N_USUAL, 0)
+    variants = bases[:, None]
+    variant = np.zeros(number, np.intp)
     if n_more:
         spread = spread_points(n_more, 3 + parameters.n_slopes)
         ranking = np.append(ranking, 4 * spread[:, 1] // 1)
@@ -118,7 +120,8 @@ def cut_starts(likelihood: Likelihood, bases: Array, number: int) -> Array:
         variants[:, 1:, parameters.slopes] += size * special.ndtri(spread[:, 3:])
         variant[N_USUAL:] = np.arange(1, 1 + n_more)
     base = variants.shape[1] * np.arange(n_bases)[:, None] + variant
-    recipe, bases = _Recipe(base, ranking.astype(np.intp), least, most), np.concatenate(variants)
+    recipe = _Recipe(base, ranking.astype(np.intp), least, most)
+    bases = np.concatenate(variants)
     with np.errstate(all="ignore"):
         sides = _choose(all_cuts(likelihood, bases), recipe)
         points = loosened(parameters, bases)[recipe.base]
@@ -200,10 +203,8 @@ def reduce_scatter(parameters: Parameters, points: Array, sides: Sides) -> None:
     if not parameters.family.group_effect:
         points[..., _halves(parameters.shape)] /= 2
         return
-    shares, gap = (
-        sides.groups / sides.groups.sum(axis=0),
-        np.diff(points[..., _halves(parameters.rates)]),
-    )
+    shares = sides.groups / sides.groups.sum(axis=0)
+    gap = np.diff(points[..., _halves(parameters.rates)])
     is_class = sides.groups.min(axis=0) > 1.5  # one group takes over next to none
     between = np.where(is_class, shares[0] * shares[1], 0)[..., None] * gap**2
     variance = points[..., _halves(parameters.sigma)] ** 2

@@ -116,9 +116,8 @@ def _set_threshold(
 def _step(below: Array, above: Array) -> tuple[Array, Array]:
     """Return, as columns, the intercepts and slopes of logits that rise between two places."""
     middle = (below + above)[:, None] / 2
-    run = np.maximum(
-        (above - below)[:, None] / _ACROSS_THE_GAP, (np.abs(middle) + 0.1) / _LARGEST_LOGIT
-    )
+    shortest = (np.abs(middle) + 0.1) / _LARGEST_LOGIT
+    run = np.maximum((above - below)[:, None] / _ACROSS_THE_GAP, shortest)
     return -middle / run, 1 / run
 
 

@@ -55,10 +55,8 @@ class MixedCounts(stats.rv_discrete):
         counts = self._likely_counts(*args)
         if lb is not None:  # the part above a distant bound may be all that is asked for
             counts = np.union1d(counts, np.ceil(lb - loc) + np.arange(1000.0))
-        low, high = (
-            self.a + loc if lb is None else max(lb, self.a + loc),
-            np.inf if ub is None else ub,
-        )
+        low = self.a + loc if lb is None else max(lb, self.a + loc)
+        high = np.inf if ub is None else ub
         counts = counts[(counts + loc >= low) & (counts + loc <= high)]
         chance, values = self._pmf(counts, *args), counts.astype(np.int64) + loc
         total = chance @ np.broadcast_to(values if func is None else func(values), chance.shape)
@@ -67,11 +65,8 @@ class MixedCounts(stats.rv_discrete):
     def _argcheck(self, *shapes: Array) -> Array:
         valid = np.ones((), bool)
         for name, value in zip(self.shapes.split(", "), shapes, strict=True):
-            valid = (
-                valid
-                & (value >= 0)
-                & (value <= 1 if name.startswith(("pi", "eps")) else value < np.inf)
-            )
+            is_low_enough = value <= 1 if name.startswith(("pi", "eps")) else value < np.inf
+            valid = valid & (value >= 0) & is_low_enough
         return valid
 
     def _pmf(self, count: Array, *shapes: Array) -> Array:
