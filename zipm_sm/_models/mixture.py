@@ -64,7 +64,7 @@ class Mixture(MixtureData):
             Stop when less than this is left to gain in log-likelihood.
         n_starts : int, optional
             Climb from this many starts, all on the whole table. The default search tries 16, and
-            up to 72 with covariates, but drops those that fall behind and samples a large table.
+            more with covariates, but drops those that fall behind and samples a large table.
         cov_type : {"nonrobust", "robust", "HC0", "cluster"}, default "nonrobust"
             The observed information, or a sandwich over groups: corrected for leverage,
             uncorrected, or over clusters of whole groups.

@@ -47,7 +47,7 @@ def affordable(likelihood: Likelihood) -> int:
     if not has_many_maxima(parameters):
         return N_USUAL
     # With several covariates on pi, a plane can cut the groups in many more ways.
-    most = _MOST_STARTS * max(len(parameters.scale.pi.names), 1) ** 2
+    most = _MOST_STARTS * (4 if len(parameters.scale.pi.names) > 1 else 1)
     return int(np.clip(_BUDGET // likelihood.work, N_USUAL, most))
 
 
