@@ -6,6 +6,8 @@ start. Without this, a fit of a small table would take half as long again.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
@@ -20,41 +22,67 @@ _APART = 2.0  # root totals, whose standard deviation is 1/2: the clusters are 4
 _LEAST_COUNT = 4.0  # the mean of the low cluster: above it, nearly all zeros are lost counts
 
 
+class _Sums(NamedTuple):
+    """Sums over some groups."""
+
+    groups: Array
+    events: Array
+    exposure: Array  # of the counts that were kept
+    n_kept: Array
+
+
 def clear_start(likelihood: Likelihood) -> Array | None:
     """Return the one start that is needed, if the best cut settles a single table."""
     parameters, stats = likelihood.parameters, likelihood.stats
     if not _is_the_papers(parameters) or len(stats.blocks) > 1:
         return None
     block = stats.blocks[0]
-    weight = block.weight.ravel()
-    total = block.total.ravel()
-    kept = block.kept.number.ravel()
-    if len(total) < 2 or not kept.all():
+    total, n_kept = block.total.ravel(), block.kept.number.ravel()
+    if len(total) < 2 or not n_kept.all():
         return None
     exposure = (block.kept.number * block.kept.exposure).ravel()
-    rate = total / exposure
-    low = (weight * np.array([np.ones(len(total)), total, exposure, kept]))[:, rate.argsort()]
-    low = low.cumsum(axis=1)
-    whole, sides = low[:, -1], np.array([low[:, -1:] - low[:, :-1], low[:, :-1]]).swapaxes(0, 1)
-    with np.errstate(all="ignore"):
-        by_rates = special.xlogy(sides[1], sides[1] / sides[2]).sum(axis=0)
-        cut = (by_rates + (sides[0] * np.log(sides[0])).sum(axis=0)).argmax()
-        groups, events, exposed, n_kept = sides[..., cut]
-        rates, pooled = events / exposed, whole[1] / whole[2]
-        within = 2 * (special.xlogy(weight * total, rate).sum() - by_rates[cut])
-    between = 2 * (by_rates[cut] - whole[1] * np.log(pooled))
-    if not (
-        within < min(whole[0] + _SCATTER * whole[0] ** 0.5, between / 2 - _LEAD)
-        and (rates[0] ** 0.5 - rates[1] ** 0.5) * exposure.min() ** 0.5 > _APART
-        and events[1] > _LEAST_COUNT * n_kept[1]
-    ):
+    each = _Sums(*block.weight.ravel() * np.array([np.ones(len(total)), total, exposure, n_kept]))
+    with np.errstate(all="ignore"):  # a side's exposure may round to 0 beside the other's
+        whole, sides = _best_cut(each)
+        is_clear = _is_clear(each, whole, sides, exposure.min())
+    if not is_clear:
         return None
+
     point = np.zeros(parameters.size)
-    point[parameters.pi] = np.log(groups[0] / groups[1])
-    point[parameters.rates] = np.log(rates)
-    positive = -np.expm1(-events / n_kept) @ groups / whole[0]  # of the counts that were kept
-    point[parameters.eps] = whole[3] / stats.totals.counts[0] / positive
+    point[parameters.pi] = np.log(sides.groups[0] / sides.groups[1])
+    point[parameters.rates] = np.log(sides.events / sides.exposure)
+    positive = -np.expm1(-sides.events / sides.n_kept) @ sides.groups / whole.groups
+    point[parameters.eps] = whole.n_kept / stats.totals.counts[0] / positive
     return point
+
+
+def _best_cut(each: _Sums) -> tuple[_Sums, _Sums]:
+    """Return the sums over all groups, and over the high and the low side of the best cut."""
+    running = np.array(each)[:, (each.events / each.exposure).argsort()].cumsum(axis=1)
+    whole, low = running[:, -1:], running[:, :-1]
+    cuts = np.array([whole - low, low]).swapaxes(0, 1)
+    sides = _Sums(*cuts)
+    score = _loglike(sides) + special.xlogy(sides.groups, sides.groups)
+    return _Sums(*whole[:, 0]), _Sums(*cuts[..., score.sum(axis=0).argmax()])
+
+
+def _is_clear(each: _Sums, whole: _Sums, sides: _Sums, least_exposure: float) -> bool:
+    """Tell whether two sides are far apart, and no wider than Poisson noise."""
+    at_the_cut = _loglike(sides).sum()
+    within = 2 * (_loglike(each).sum() - at_the_cut)
+    between = 2 * (at_the_cut - _loglike(whole))
+    high, low = np.sqrt(sides.events / sides.exposure * least_exposure)
+    return bool(
+        within < whole.groups + _SCATTER * np.sqrt(whole.groups)
+        and within < between / 2 - _LEAD
+        and high - low > _APART
+        and sides.events[1] > _LEAST_COUNT * sides.n_kept[1]
+    )
+
+
+def _loglike(sums: _Sums) -> Array:
+    """Return the Poisson log-likelihood at each sum's own rate, less what no cut changes."""
+    return special.xlogy(sums.events, sums.events / sums.exposure)
 
 
 def _is_the_papers(parameters: Parameters) -> bool:
