@@ -141,21 +141,27 @@ def _walkers(profile: Profile, covered: Pieces, cutoff: float) -> list[_Walker]:
 
 
 def _walk(profile: Profile, walkers: list[_Walker], top: float, z: float) -> None:
-    """Take all walkers to their ends."""
-    unchecked = walkers
+    """Take all walkers to their ends.
+
+    A maximum that is found at one end may move the others, so they share what they find, unless
+    that is costly.
+    """
+    unchecked, together = walkers, not profile.likelihood.is_costly
     for _ in range(_MOST_ROUNDS):
         if walking := [walker for walker in walkers if walker.end is None]:
             places = np.array([walker.guess * walker.direction for walker in walking])
             found = profile.follow(places, np.array([walker.starts for walker in walking]))
             for walker, loglike, slope, point in zip(walking, *found, strict=True):
                 walker.learn(loglike, slope, point, top, z)
-        elif not (unchecked := _resumed(profile, unchecked, top, z)):
+        elif not (unchecked := _resumed(profile, unchecked, top, z, together)):
             return
-        elif not profile.likelihood.is_costly:  # the maximum just found may move the other ends
+        elif together:
             unchecked = walkers
 
 
-def _resumed(profile: Profile, walkers: list[_Walker], top: float, z: float) -> list[_Walker]:
+def _resumed(
+    profile: Profile, walkers: list[_Walker], top: float, z: float, together: bool
+) -> list[_Walker]:
     """Try more starts where walks ended, and return the walkers that those send further."""
     ended = [w for w in walkers if w.end is not None and w.end < w.limit]
     doubtful = [
@@ -167,7 +173,7 @@ def _resumed(profile: Profile, walkers: list[_Walker], top: float, z: float) -> 
         return []
     places = np.array([(walker.end or 0.0) * walker.direction for walker in doubtful])
     near = np.array([[w.inside_point] for w in doubtful])
-    if not profile.likelihood.is_costly:
+    if together:
         near = near.swapaxes(0, 1).repeat(len(doubtful), axis=0)
     found, resumed = profile.search(places, near), []
     for walker, loglike, slope, point in zip(doubtful, *found, strict=True):

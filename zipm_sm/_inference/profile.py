@@ -15,7 +15,7 @@ from .._search import edges
 from .._search.climb import Climber, Maxima
 from .._search.constraints import unconstrained
 from .._search.contest import distinct, leaders
-from .._search.search import Problem
+from .._search.search import LARGE, Problem
 from .._search.splits import split_starts
 from .._search.starts import N_BEST_CUTS, N_USUAL
 
@@ -26,7 +26,6 @@ _EMPTY_CLASS = 9.0  # pi may fall this many logits below one group's share, wher
 _BEYOND = 22.0  # log theta this far past any that the data suggests acts as 0 or infinity
 _ON_THE_FACE = 1e-3  # logit pi this near 0 has its mirror image within the limit too
 _WORTH_PASSING_ON = 1e-3  # a gain in log-likelihood
-_SMALL = 4000  # the work for one point up to which the search's own starts are tried again
 _EFFORT = 20_000  # with a group effect, the work of the first step from all starts at one theta
 # More patient than the search, as a maximum that is missed here makes a set too narrow.
 _LOCATE = Climber(em_steps=0, tol=1e-8, pace=1e-3)
@@ -226,7 +225,7 @@ class Profile:
     @cached_property
     def _cuts(self) -> Array:
         """The search's own starts, or none where they would cost much."""
-        if self.likelihood.work > _SMALL:
+        if self.likelihood.work > LARGE:
             return self._one_class[:0]
         number = N_BEST_CUTS if self.parameters.family.group_effect else N_USUAL
         return np.unique(split_starts(self.likelihood, self._one_class, number), axis=0)

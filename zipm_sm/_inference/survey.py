@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._likelihood.counts import Array, Counts
 from .._likelihood.family import Family
@@ -17,8 +18,6 @@ from .._search.search import Problem
 from .confidence_set import confidence_set
 from .diagnosis import Diagnosis
 from .profile import Profile
-
-_Z = 1.959963984540054  # of the 95% set
 
 
 class Design(NamedTuple):
@@ -79,7 +78,7 @@ class Survey:
 
         problem = Problem(counts, parameters_of(family, Scale()))
         point = problem.parameters.orient(problem.best.points[0], focal)
-        pieces = confidence_set(Profile(problem, focal, point[None]), _Z).pieces
+        pieces = confidence_set(Profile(problem, focal, point[None]), special.ndtri(0.975)).pieces
         spread = pieces[-1][1] - pieces[0][0]
         is_focal = in_mu == (design.known_share > 0 or self._mu_is_focal)
         converged = bool(problem.best.converged[0])

@@ -39,7 +39,7 @@ from .starts import (
     one_class_start,
 )
 
-_LARGE = 4000  # the work for one point, from which a sample is searched first
+LARGE = 4000  # the work for one point, from which a table is too large for all its starts
 _EFFORT = 400_000  # with a group effect, the work of the first step from all starts
 _MOST_ROUNDS = 10
 # After a sample, a start is dropped if on all the data it trails the best by more than this for
@@ -60,7 +60,7 @@ class Problem(Table):
     def sample(self) -> Problem | None:
         """The same model on a sample of the groups, if the table is large enough to need one."""
         assert isinstance(self._first, Problem)
-        whole = self._first._sample if self.likelihood.work > _LARGE else None
+        whole = self._first._sample if self.likelihood.work > LARGE else None
         return whole and whole.under(self.family, self._lacks)
 
     @cached_property
