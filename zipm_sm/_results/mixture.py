@@ -10,22 +10,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._arguments import choice, log_ratios, refuse_keywords, shaped_like, tail
+from .._arguments import choice, log_ratios, refuse_keywords, shaped_like
 from .._bayes.conjugate import expected_classes
 from .._bayes.prior import Prior
 from .._bayes.target import refuse_wider_models
-from .._exceptions import warn
 from .._fit.relatives import fit_and_profile
-from .._guide import caveats, class_ladder, hypotheses, ladder, misfits, report
+from .._guide import bootstrap, caveats, class_ladder, hypotheses, ladder, misfits, report
 from .._guide.class_ladder import ClassLadder
 from .._guide.ladder import Ladder
 from .._guide.plan import Plan, plan_from_pilot
-from .._inference.resample import Resampler
 from .._input.dataset import check_design
 from .._input.newdata import new_groups
 from .._likelihood.counts import Array
 from .._likelihood.table import Table
-from .._parallel import replicate
 from .._posterior.conjugate import ConjugatePosterior
 from .._predict import effect, plotted
 from .._predict.classes import class_labels
@@ -261,22 +258,9 @@ class MixtureResults(RateResults):
             return pieces[0][0], pieces[-1][1]
         if method != "bootstrap":
             return self._normal_interval(alpha, method)
-        share = tail(alpha)
-        if self._fit.estimate.covariance.held[self._parameters.rates].any():
-            warn(fit_words.NO_BOOTSTRAP)
-            return np.nan, np.nan
-        ratios = self._parameters.log_theta(self._replicates(nrep, kind, rng, executor))
-        ratios = ratios[~np.isnan(ratios)]
-        if not (rank := int(share * (len(ratios) + 1) + 1e-9)):
-            warn(fit_words.few_replicates(len(ratios), alpha))
-            rank = 1
-        if not self._parameters.can_reorder:  # with labels, theta = 1 is a value like any other
-            return float(np.exp(np.sort(ratios)[rank - 1])), float(np.exp(np.sort(ratios)[-rank]))
-        least = 0 if self._fit.spec.focal == "high" else -np.inf
-        most = 0 if self._fit.spec.focal == "low" else np.inf
-        low = np.sort(np.where(ratios == 0, least, ratios))[rank - 1]
-        high = np.sort(np.where(ratios == 0, most, ratios))[-rank]
-        return float(np.exp(low)), float(np.exp(high))
+        return bootstrap.theta_interval(
+            self._findings, alpha, bootstrap.Draws(nrep, kind, rng, executor)
+        )
 
     def theta_conf_set(self, alpha: float = 0.05) -> list[tuple[float, float]]:
         """Return the profile-likelihood confidence set for theta.
@@ -345,7 +329,7 @@ class MixtureResults(RateResults):
             gives their number.
         """
         refuse_keywords("bootstrap", kwargs, ("nrep", "kind", "rng", "store", "method", "disp"))
-        points = self._replicates(nrep, kind, rng, executor)
+        points = bootstrap.replicates(self._findings, bootstrap.Draws(nrep, kind, rng, executor))
         params = self._parameters.to_params(points)
         if kwargs.get("store", True):
             self._findings.kept.bootstrap = params
@@ -573,16 +557,3 @@ class MixtureResults(RateResults):
         normal = {method: self.theta_conf_int(alpha, method) for method in methods}
         content = report.mixture_content(self._findings, normal, alpha, profile)
         return self._summary(content, report.Names(yname, xname, title), alpha)
-
-    def _replicates(self, nrep: int, kind: str, rng: Any, executor: Executor | None) -> Array:
-        parametric = choice("kind", kind, ("parametric", "groups")) == "parametric"
-        spec, point = self._fit.spec, self._fit.estimate.point if parametric else None
-        job = Resampler(spec.problem.counts, spec.parameters, point)
-        found = replicate(job, nrep, rng, executor)
-        hypotheses.count_failures(found.gain)
-        fewer, n_classes = int((found.gain == 0).sum()), spec.family.n_classes
-        if fewer > 0.01 * nrep and spec.parameters.can_reorder and n_classes > 1:
-            warn(fit_words.fewer_class_replicates(fewer, nrep, n_classes))
-        points = spec.parameters.orient(found.points, spec.focal)
-        self._findings.look_at_replicates(points)
-        return points
