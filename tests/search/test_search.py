@@ -124,6 +124,17 @@ def test_steep_maxima_that_longer_searches_found(seed, llf):
     assert draw_case(seed).model().fit().llf >= llf
 
 
+@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
+@pytest.mark.parametrize(
+    ("seed", "llf"),
+    [(322, -214.0498), (218, -371.3099)],
+    ids=["a curve made a step", "losses beyond a threshold"],
+)
+def test_maxima_that_only_one_kind_of_challenger_reaches(seed, llf):
+    """Without it the fits are 4.4 and 0.2 lower."""
+    assert draw_case(seed).model().fit().llf >= llf
+
+
 @pytest.mark.parametrize(("seed", "llf"), [(3, -3007.77), (160, -1203.23)])
 def test_a_neighbouring_cut_that_holds_only_at_its_own_slopes(seed, llf):
     """The values are the best of 200 random starts."""
