@@ -55,7 +55,7 @@ class MixtureResults(RateResults):
     mle_retvals : dict
         ``converged``, ``iterations``, ``llf_trace`` (the log-likelihood after each iteration of
         the best start), ``n_starts``, and ``maxima``: the distinct maxima found, best first,
-        each a dict of ``llf``, ``theta`` and ``params``.
+        each a dict of ``llf``, ``theta`` and ``params``. Low ones may be absent.
     """
 
     __module__ = "zipm_sm.results"
