@@ -23,7 +23,8 @@ def split_starts(likelihood: Likelihood, bases: Array, number: int) -> Array:
     for base in bases:
         starts.append(contrast_starts(parameters, base))
         if parameters.scale.pi.names:
-            starts.append(split_at_thresholds(likelihood, base, max(number // 3, 4)))
+            n_thresholds = max(number * _threshold_effort(parameters) // 6, 4)
+            starts.append(split_at_thresholds(likelihood, base, n_thresholds))
     return both_ways(parameters, np.vstack(starts))
 
 
@@ -46,9 +47,13 @@ def affordable(likelihood: Likelihood) -> int:
         return N_BEST_CUTS
     if not has_many_maxima(parameters):
         return N_USUAL
-    # With several covariates on pi, a plane can cut the groups in many more ways.
-    most = _MOST_STARTS * (4 if len(parameters.scale.pi.names) > 1 else 1)
+    most = _MOST_STARTS * _threshold_effort(parameters)
     return int(np.clip(_BUDGET // likelihood.work, N_USUAL, most))
+
+
+def _threshold_effort(parameters: Parameters) -> int:
+    """Return a factor on the starts. Several covariates of pi can cut groups in many more ways."""
+    return 4 if len(parameters.scale.pi.names) > 1 else 1
 
 
 def bases_of_winner(parameters: Parameters, winner: Array) -> Array:
