@@ -99,8 +99,9 @@ def test_one_clear_cut_reaches_what_the_full_search_does():
     assert 10 < taken < 60
 
 
-def test_single_counts_whose_classes_hold_their_scatter_in_different_ways():
-    rng = np.random.default_rng(1)
+@pytest.mark.parametrize("seed", [1, 9])
+def test_single_counts_whose_classes_hold_their_scatter_in_different_ways(seed):
+    rng = np.random.default_rng(seed)
     high, low = rng.gamma(4, 7, 60), rng.lognormal(1, 1.3, 1000) * rng.gamma(0.2, 5, 1000)
     count, times = np.unique(rng.poisson(np.r_[high, low]), return_counts=True)
     model = NegativeBinomialMixture(count, freq_weights=times, group_effect=True, by_class=True)

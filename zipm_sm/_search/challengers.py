@@ -36,20 +36,19 @@ def challengers(likelihood: Likelihood, found: Search, is_sample: bool) -> list[
             starts.append(moved_to_thresholds(likelihood, pool, 4 * N_LEADERS))
     if parameters.scale.eps.names:
         starts.append(loss_threshold_starts(likelihood, winner, N_LEADERS))
-    if _has_scatter_to_trade(likelihood):
-        starts.append(_traded(parameters, leaders(likelihood, found, 2 * N_LEADERS)))
     return starts
 
 
-def _has_scatter_to_trade(likelihood: Likelihood) -> bool:
-    """Tell whether counts are single, so that the shape and sigma stand in for each other."""
-    family, totals = likelihood.parameters.family, likelihood.stats.totals
-    has_both = family.group_effect and bool(family.law.shape_name) and family.n_classes > 1
-    return has_both and bool(totals.groups[0] == totals.counts[0])
+def traded_scatter(likelihood: Likelihood, found: Search) -> list[Array]:
+    """Return the best maxima with a class's scatter all in the shape, or all in sigma.
 
-
-def _traded(parameters: Parameters, points: Array) -> Array:
-    """Return starts in which a class has its scatter all in the shape, or all in sigma."""
+    Where counts are single the two stand in for each other, and each way is a maximum.
+    """
+    parameters, totals = likelihood.parameters, likelihood.stats.totals
+    has_both = width(parameters.shape) and width(parameters.sigma)
+    if not has_both or parameters.n_classes == 1 or totals.groups[0] < totals.counts[0]:
+        return []
+    points = leaders(likelihood, found, 2 * N_LEADERS)
     starts = []
     for k, point in product(range(width(parameters.sigma)), loosened(parameters, points)):
         shape = parameters.shape.start + k % width(parameters.shape)
@@ -62,7 +61,7 @@ def _traded(parameters: Parameters, points: Array) -> Array:
             start[sigma] = np.sqrt(share * log_variance)
             start[rates] += (point[sigma] ** 2 - start[sigma] ** 2) / 2
             starts.append(start)
-    return np.array(starts)
+    return starts
 
 
 def _nudged(parameters: Parameters, point: Array) -> Array:

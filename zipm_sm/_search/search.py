@@ -23,9 +23,7 @@ from .._likelihood.family import Family
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.table import Table
 from . import edges
-from .challengers import (
-    challengers,
-)
+from .challengers import challengers, traded_scatter
 from .clear import clear_start
 from .climb import Climber
 from .contest import N_LEADERS, Search, against_fewer, contest, is_higher, leaders, rematch
@@ -156,6 +154,8 @@ def _from_starts(problem: Problem, starts: Array, climber: Climber) -> Search:
         found = rematch(likelihood, found, unique(np.vstack(rivals)), climber)
         if not is_higher(likelihood, found.loglike, before + 1e-4)[0]:
             break
+    if rivals := traded_scatter(likelihood, found):  # of the maxima that those led to as well
+        found = rematch(likelihood, found, np.array(rivals), climber)
     return found
 
 
