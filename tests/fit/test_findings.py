@@ -70,3 +70,12 @@ def test_a_maximum_found_at_one_end_of_the_set_is_tried_at_the_other():
     results = draw_case(384).model().fit()
     ends = np.ravel(results.theta_conf_set())
     assert_allclose(results.llf - results.profile_loglike(ends), 1.92, atol=0.01)
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
+@pytest.mark.parametrize(("seed", "theta"), [(204, 1.15), (225, 8.6)])
+def test_the_set_has_the_stretch_of_a_maximum_just_below_the_top(seed, theta):
+    results = draw_case(seed).model().fit()
+    assert results.profile_loglike(theta) > results.llf - 1.92
+    assert any(low < theta < high for low, high in results.theta_conf_set())

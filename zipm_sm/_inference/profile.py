@@ -193,18 +193,25 @@ class Profile:
         anchors, heights = self._climbed(edges.restartable(parameters, points), on_face=False)
         if self._focal == "rare":
             cuts = self._cuts if self.is_rugged else anchors[:0]
-            starts = np.vstack([edges.gentle(parameters, anchors), cuts])
-            on_face, lower = self._climbed(starts, on_face=True)
+            gentle = edges.gentle(parameters, anchors)
+            # A step in pi may turn, slowly, to pass through the average and part the same groups.
+            steps = anchors[(gentle != anchors)[:, parameters.pi_slopes].any(axis=1)]
+            starts = np.vstack([gentle, cuts, steps])
+            on_face, lower = self._climbed(starts, on_face=True, n_slow=len(steps))
             mirrored = np.abs(parameters.logit_pi(anchors)) < _ON_THE_FACE
             mirrors = parameters.swap(np.vstack([anchors[mirrored], on_face]))
             anchors = np.vstack([anchors, on_face, mirrors])
             heights = np.concatenate([heights, lower, heights[mirrored], lower])
         self.anchors, self.heights = anchors, heights
 
-    def _climbed(self, starts: Array, on_face: bool) -> tuple[Array, Array]:
-        """Return the best distinct maxima that some starts lead to, and their heights."""
+    def _climbed(self, starts: Array, on_face: bool, n_slow: int = 0) -> tuple[Array, Array]:
+        """Return the best distinct maxima that some starts lead to, and their heights.
+
+        The last `n_slow` starts give way to no other.
+        """
         parameters = self.parameters
-        constraints = unconstrained(parameters, len(starts), np.zeros(len(starts), np.intp))
+        contest = np.r_[np.zeros(len(starts) - n_slow, np.intp), 1 : n_slow + 1]
+        constraints = unconstrained(parameters, len(starts), contest)
         reach = 0 if on_face else -self._pi_limits[0]
         constraints.lower[:, parameters.pi], constraints.upper[:, parameters.pi] = -reach, reach
         climber = _FOLLOW if self.likelihood.is_costly else _LOCATE
