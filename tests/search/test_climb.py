@@ -3,6 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tests import tables
+from tests.sweep_rules import AGREEMENT, repeated_and_shuffled
+from tests.sweep_tables import draw_case
 from zipm_sm import PoissonMixture
 from zipm_sm._search.climb import Climber
 from zipm_sm._search.constraints import unconstrained
@@ -27,3 +29,12 @@ def test_starts_that_tie_on_a_plateau_do_not_all_give_way_to_each_other():
     rng = np.random.default_rng([12, 213])
     data, (model, options) = tables.varied_table(rng), tables.random_scatter(rng)
     assert model.from_formula("count ~ 1", data, groups="site", **options).fit().converged
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
+def test_an_early_failed_step_does_not_make_the_end_less_exact():
+    """Here sigma is near 0, where its standard error shows any distance from the maximum."""
+    case = draw_case(46)
+    written_out = case.model(repeated_and_shuffled(case), freq_weights=None)
+    np.testing.assert_allclose(written_out.fit().bse, case.model().fit().bse, **AGREEMENT)

@@ -18,7 +18,7 @@ MAXITER = 500
 TOL = 1e-10
 
 _SHORT_STEP = 1e-4  # leaves an error of about its square, so it is taken without a check
-_SMALL_RADIUS = 0.1  # with next to nothing to gain, this means a flat ridge: any point will do
+_SMALL_RADIUS = 0.1  # a step that it holds back, with next to nothing to gain, is on a flat ridge
 _NO_RADIUS = 1e-12
 _LENIENCY = 1e3  # on the tolerance, in those three cases
 _PATIENCE = 25  # iterations that together gain next to nothing
@@ -138,7 +138,8 @@ class Climber:
         """
         stuck = (state.radius < _NO_RADIUS) | (state.loglike == -np.inf)
         tol = self.tol + stuck * likelihood.noise(state.loglike) if stuck.any() else self.tol
-        lenient = (step.length < _SHORT_STEP) | (state.radius < _SMALL_RADIUS)
+        is_held_back = state.radius < np.minimum(_SMALL_RADIUS, 2 * step.length)
+        lenient = (step.length < _SHORT_STEP) | is_held_back
         done = step.gain < np.where(lenient, _LENIENCY * tol, self.tol)
         if long_ago is None:
             return done, stuck
