@@ -24,4 +24,5 @@ def test_a_misplaced_step_moves_to_where_one_class_begins(n_classes):
 
     (start,) = moved_to_thresholds(problem.likelihood, point, 1)
     shares = problem.distribution(start).stacked("share")[start[parameters.rates].argmax()]
-    np.testing.assert_allclose(shares, member[site] == n_classes - 1, atol=1e-3)
+    next_to_the_step = n_classes * np.exp(-8)  # such a group is 8 logits from each other class
+    np.testing.assert_allclose(shares, member[site] == n_classes - 1, atol=next_to_the_step)

@@ -92,12 +92,12 @@ class EStep:
         return add_up(self.members * self.block.total, (CELL, NODE, GROUP))
 
     def leaning(self) -> Array:
-        """Return the log odds of the first class against the rest, summed over a group's copies.
+        """Return what a group's counts add to the log odds of the first class, in all its copies.
 
-        They are 0 for a group that does not bear on the shares of the classes.
+        It is 0 for a group that does not bear on the shares of the classes.
         """
-        log_odds = np.log(self.class_prob[:, :1] / self.class_prob[:, 1:].sum(CLASS, keepdims=True))
-        return (log_odds * self.shares.sampled * self.block.weight)[:, 0, 0, 0]
+        evidence = _log_odds_of_first(self.class_prob) - _log_odds_of_first(self.shares.prob)
+        return (evidence * self.shares.sampled * self.block.weight)[:, 0, 0, 0]
 
     def gradient(self) -> Array:
         """Return the gradient of `total`."""
@@ -244,6 +244,10 @@ class EStep:
                 for right, others in varying[i:]:
                     spread = over_nodes(others, weights)
                     _add_pair(hessian, cells, left, right, spread * cells.number)
+
+
+def _log_odds_of_first(prob: Array) -> Array:
+    return np.log(prob[:, :1] / prob[:, 1:].sum(CLASS, keepdims=True))
 
 
 def _add_pair(

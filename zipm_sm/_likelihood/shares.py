@@ -18,8 +18,8 @@ class ClassShares:
 
     Attributes
     ----------
-    log_prob
-        Of each class; minus infinity for one that a label denies.
+    prob, log_prob
+        Of each class. The second is minus infinity for one that a label denies.
     sampled
         Whether a group bears on the shares. One that was picked for its class does not.
     """
@@ -31,7 +31,7 @@ class ClassShares:
         if parameters.has_shares:
             coefficients = values[:, :, parameters.class_columns.prior]
             log_odds = linear_predictor(coefficients, block.pi_design)
-            normaliser, self._prob = mix(log_odds, CLASS)
+            normaliser, self.prob = mix(log_odds, CLASS)
             self.log_prob = log_odds - normaliser
         if block.known is not None and not parameters.can_reorder:
             self._use_labels(block.known)
@@ -52,13 +52,13 @@ class ClassShares:
     def scores(self, posterior: Array) -> Array:
         """Return each group's score by those coefficients: the posterior less the share."""
         # Written so that no digits go where both are near 1.
-        excess = posterior * self._of_the_rest(self._prob)
-        excess -= self._prob * self._of_the_rest(posterior)
+        excess = posterior * self._of_the_rest(self.prob)
+        excess -= self.prob * self._of_the_rest(posterior)
         return excess * (self.sampled * self.design)
 
     def information(self) -> Array:
         """Return minus the Hessian of the log shares, which no group's class changes."""
-        parameters, prob, design = self._parameters, self._prob, self._block.pi_design
+        parameters, prob, design = self._parameters, self.prob, self._block.pi_design
         to_odds = parameters.to_classes[:, parameters.class_columns.prior]
         trials, total = self._block.weight * self.sampled, np.zeros(())
         for j, k in combinations(range(parameters.n_classes), 2):

@@ -86,15 +86,15 @@ def moved_to_thresholds(likelihood: Likelihood, points: Array, number: int) -> A
 
 
 def _without_a_curve(parameters: Parameters, points: Array) -> Array:
-    """Put the class with the steepest curve first, and make it as likely as all the rest."""
+    """Put the class with the steepest curve first, and give it the mean curve of the rest."""
     points = points.copy()
     if parameters.can_reorder:
         slopes = parameters.against_base(points, parameters.pi_slopes)
         steepness = np.linalg.norm(slopes - np.median(slopes, axis=1, keepdims=True), axis=2)
         points = parameters.reorder(points, np.argsort(-steepness, axis=1, kind="stable"))
-    for block, pooled in ((parameters.pi, special.logsumexp), (parameters.pi_slopes, np.mean)):
+    for block in (parameters.pi, parameters.pi_slopes):
         values = parameters.against_base(points, block)
-        values[:, 0] = pooled(values[:, 1:], axis=1)
+        values[:, 0] = values[:, 1:].mean(axis=1)
         parameters.set_against_base(points, block, values)
     return points
 
