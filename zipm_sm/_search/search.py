@@ -29,13 +29,7 @@ from .climb import Climber
 from .contest import N_LEADERS, Search, against_fewer, contest, is_higher, leaders, rematch
 from .pilot import pilot_sample
 from .splits import affordable, bases_of_winner, both_ways, split_starts, unique
-from .starts import (
-    N_BEST_CUTS,
-    N_USUAL,
-    bases_from,
-    cut_starts,
-    one_class_start,
-)
+from .starts import N_BEST_CUTS, N_USUAL, bases_from, cut_starts, one_class_start
 
 LARGE = 4000  # the work for one point, from which a table is too large for all its starts
 _EFFORT = 400_000  # with a group effect, the work of the first step from all starts
