@@ -242,6 +242,7 @@ def _parts(counts: Counts, kept: Array, most: int) -> tuple[Array, Iterator[Coun
     """Cut the table into parts whose groups are alike in size, so that padding wastes little."""
     if counts.group is None:
         order = np.argsort(kept, kind="stable")
+        most = min(most, BLOCK_SIZE // 2)  # a group takes as much memory as its one cell
         starts = np.arange(0, len(order), most)
         if len(starts) > 1:  # a part with both zeros and kept counts pads every group
             starts = np.union1d(starts, (~kept).sum() % len(order))
