@@ -33,6 +33,7 @@ def test_later_work_that_meets_a_higher_maximum_says_how_to_reach_it(work, monke
     assert_allclose(results.theta_conf_set(), model.fit(n_starts=20).theta_conf_set())
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 def test_the_set_is_measured_from_a_top_whose_params_round_to_an_edge():
     results = draw_case(54).model().fit()  # a spline on eps separates, and eps rounds to 1
@@ -50,6 +51,7 @@ def test_the_set_has_the_piece_of_a_narrow_class_inside_a_wide_one():
     assert any(low < 2.234 / 1.624 < high for low, high in results.theta_conf_set())
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 def test_a_walk_along_a_flat_ridge_reaches_infinity():
     results = draw_case(169).model().fit()  # a class has no events at one level of theta's factor
@@ -57,6 +59,7 @@ def test_a_walk_along_a_flat_ridge_reaches_infinity():
     assert results.theta_conf_set() == [(1, np.inf)]
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 def test_the_set_has_the_piece_of_a_few_groups_at_one_end_of_a_covariate():
     case = draw_case(234)

@@ -61,6 +61,7 @@ def test_each_model_has_one_line_and_one_row_of_the_plot(ladder):
     assert ax.get_xscale() == "log" and len(ax.get_yticklabels()) == len(ladder.table)
 
 
+@pytest.mark.long
 def test_widen_is_the_last_row_and_keeps_every_option(ladder):
     with oracles.edges_allowed():
         assert_allclose(fit_high(streams("DM")).widen().llf, ladder.table["llf"].iloc[-1])

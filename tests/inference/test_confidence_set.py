@@ -17,6 +17,7 @@ def fit(seed, model=ZIPM, **options):
         return data, model.from_formula("count ~ 1", data, **options).fit()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("seed", "theta"), [(24, 2.0), (95, 1.38)])
 def test_a_theta_that_the_oracle_fits_well_is_in_the_set(seed, theta):
     data, results = fit(seed)

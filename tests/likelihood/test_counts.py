@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tests import oracles, tables
-from tests.fits import DEATHS
+from tests.fits import DEATHS, long
 from zipm_sm import ZINBM, PoissonMixture, PoissonRatio
 
 
@@ -12,7 +12,7 @@ def repeated(data):
     return pd.concat(copies, ignore_index=True)
 
 
-@pytest.mark.parametrize("cov_type", ["nonrobust", "robust", "HC0", "cluster"])
+@pytest.mark.parametrize("cov_type", ["nonrobust", "robust", long("HC0"), long("cluster")])
 @pytest.mark.parametrize("model", [ZINBM, PoissonRatio])
 def test_weights_equal_repeated_rows(model, cov_type):
     short = tables.survey().query("occupied and site < 40").assign(rich=lambda d: d["forest"] > 0.5)

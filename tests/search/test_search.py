@@ -111,6 +111,7 @@ def test_single_counts_whose_classes_hold_their_scatter_in_different_ways(seed):
     assert problem.best.loglike[0] + problem.constant > best - 1e-4
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 @pytest.mark.parametrize(
     ("seed", "llf"),
