@@ -96,8 +96,7 @@ class EStep:
 
         It is 0 for a group that does not bear on the shares of the classes.
         """
-        evidence = _log_odds_of_first(self.class_prob) - _log_odds_of_first(self.shares.prob)
-        return (evidence * self.shares.sampled * self.block.weight)[:, 0, 0, 0]
+        return (self.shares.evidence(self.class_prob) * self.block.weight)[:, 0, 0, 0]
 
     def gradient(self) -> Array:
         """Return the gradient of `total`."""
@@ -244,10 +243,6 @@ class EStep:
                 for right, others in varying[i:]:
                     spread = over_nodes(others, weights)
                     _add_pair(hessian, cells, left, right, spread * cells.number)
-
-
-def _log_odds_of_first(prob: Array) -> Array:
-    return np.log(prob[:, :1] / prob[:, 1:].sum(CLASS, keepdims=True))
 
 
 def _add_pair(

@@ -18,30 +18,28 @@ class ClassShares:
 
     Attributes
     ----------
-    prob, log_prob
-        Of each class. The second is minus infinity for one that a label denies.
-    sampled
-        Whether a group bears on the shares. One that was picked for its class does not.
+    log_prob
+        Of each class; minus infinity for one that a label denies.
     """
 
     def __init__(self, block: Block, parameters: Parameters, values: Array) -> None:
         self._block, self._parameters = block, parameters
         self.log_prob: Array | float = 0.0
-        self.sampled: Array | float = 1.0
+        self._sampled: Array | float = 1.0  # a group picked for its class does not bear on pi
         if parameters.has_shares:
             coefficients = values[:, :, parameters.class_columns.prior]
             log_odds = linear_predictor(coefficients, block.pi_design)
-            normaliser, self.prob = mix(log_odds, CLASS)
+            normaliser, self._prob = mix(log_odds, CLASS)
             self.log_prob = log_odds - normaliser
         if block.known is not None and not parameters.can_reorder:
             self._use_labels(block.known)
 
     def _use_labels(self, known: Array) -> None:
         if self._parameters.family.labels != "sample":
-            self.sampled = known == 0
+            self._sampled = known == 0
         classes = np.arange(1, self._parameters.n_classes + 1)[:, None, None, None]
         is_possible = (known == 0) | (known == classes)
-        self.log_prob = np.where(is_possible, self.log_prob * self.sampled, -np.inf)
+        self.log_prob = np.where(is_possible, self.log_prob * self._sampled, -np.inf)
 
     @property
     def design(self) -> Array | float:
@@ -52,15 +50,20 @@ class ClassShares:
     def scores(self, posterior: Array) -> Array:
         """Return each group's score by those coefficients: the posterior less the share."""
         # Written so that no digits go where both are near 1.
-        excess = posterior * self._of_the_rest(self.prob)
-        excess -= self.prob * self._of_the_rest(posterior)
-        return excess * (self.sampled * self.design)
+        excess = posterior * self._of_the_rest(self._prob)
+        excess -= self._prob * self._of_the_rest(posterior)
+        return excess * (self._sampled * self.design)
+
+    def evidence(self, posterior: Array) -> Array:
+        """Return what a posterior adds to each class's log odds against the rest."""
+        after, before = (np.log(one / self._of_the_rest(one)) for one in (posterior, self._prob))
+        return (after - before) * self._sampled
 
     def information(self) -> Array:
         """Return minus the Hessian of the log shares, which no group's class changes."""
-        parameters, prob, design = self._parameters, self.prob, self._block.pi_design
+        parameters, prob, design = self._parameters, self._prob, self._block.pi_design
         to_odds = parameters.to_classes[:, parameters.class_columns.prior]
-        trials, total = self._block.weight * self.sampled, np.zeros(())
+        trials, total = self._block.weight * self._sampled, np.zeros(())
         for j, k in combinations(range(parameters.n_classes), 2):
             weights, gap = prob[:, j, None] * prob[:, k, None] * trials, to_odds[j] - to_odds[k]
             total = total + gap.T @ cross_product(design, weights, design)[:, 0] @ gap
