@@ -42,6 +42,11 @@ def repeated_and_shuffled(case):
     return data.reset_index(drop=True).sample(frac=1, random_state=0)
 
 
+def written_out(case):
+    """Return the model of those rows."""
+    return case.model(repeated_and_shuffled(case), freq_weights=None)
+
+
 def has_errors(results):
     """Tell whether the data determine every parameter, so that two fits must agree in them."""
     estimate = results._fit.estimate
@@ -49,7 +54,7 @@ def has_errors(results):
 
 
 def order_and_weights_are_nothing(case, results):
-    other = case.model(repeated_and_shuffled(case), freq_weights=None).fit(cov_type=case.cov_type)
+    other = written_out(case).fit(cov_type=case.cov_type)
     yield "llf of the rows", abs(other.llf - results.llf) < HEIGHT, True
     asked = {"criteria": lambda r: [r.nobs, r.n_groups, r.aic - r.bic, r.df_resid, r.llnull]}
     is_spline = "bs(" in case.options.get("eps_formula", "")  # its knots follow the rows

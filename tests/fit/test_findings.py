@@ -8,7 +8,7 @@ from tests import oracles
 from tests.fits import (
     SCATTERED,
 )
-from tests.sweep_rules import repeated_and_shuffled
+from tests.sweep_rules import written_out
 from tests.sweep_tables import draw_case
 from zipm_sm import PoissonMixture, ZIPMWarning
 from zipm_sm._search import search as searching
@@ -45,7 +45,7 @@ def test_the_set_is_measured_from_a_top_whose_params_round_to_an_edge():
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 def test_the_set_has_the_piece_of_a_narrow_class_inside_a_wide_one():
     case = draw_case(102)
-    results = case.model(repeated_and_shuffled(case), freq_weights=None).fit()
+    results = written_out(case).fit()
     narrow = [0.2, 2.234, 1.624, 0.071, 0.184, 0, 0.734, 0.944]
     assert results.model.loglike(narrow) > results.llf - 1.92
     assert any(low < 2.234 / 1.624 < high for low, high in results.theta_conf_set())
@@ -63,7 +63,7 @@ def test_a_walk_along_a_flat_ridge_reaches_infinity():
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 def test_the_set_has_the_piece_of_a_few_groups_at_one_end_of_a_covariate():
     case = draw_case(234)
-    results = case.model(repeated_and_shuffled(case), freq_weights=None).fit()
+    results = written_out(case).fit()
     assert_allclose(results.theta_conf_set(), case.model().fit().theta_conf_set(), rtol=1e-3)
     assert len(results.theta_conf_set()) == 2
 

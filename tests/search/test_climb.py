@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tests import tables
-from tests.sweep_rules import AGREEMENT, repeated_and_shuffled
+from tests.sweep_rules import AGREEMENT, written_out
 from tests.sweep_tables import draw_case
 from zipm_sm import PoissonMixture
 from zipm_sm._search.climb import Climber
@@ -36,5 +36,4 @@ def test_starts_that_tie_on_a_plateau_do_not_all_give_way_to_each_other():
 def test_an_early_failed_step_does_not_make_the_end_less_exact():
     """Here sigma is near 0, where its standard error shows any distance from the maximum."""
     case = draw_case(46)
-    written_out = case.model(repeated_and_shuffled(case), freq_weights=None)
-    np.testing.assert_allclose(written_out.fit().bse, case.model().fit().bse, **AGREEMENT)
+    assert_allclose(written_out(case).fit().bse, case.model().fit().bse, **AGREEMENT)

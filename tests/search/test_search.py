@@ -10,7 +10,7 @@ from tests.fits import (
     fit_sites,
 )
 from tests.long_search import by_our_optimiser, random_starts
-from tests.sweep_rules import repeated_and_shuffled
+from tests.sweep_rules import written_out
 from tests.sweep_tables import draw_case
 from zipm_sm import ZIPM, NegativeBinomialMixture, PoissonMixture, simulate
 
@@ -142,8 +142,7 @@ def test_maxima_that_only_one_kind_of_challenger_reaches(seed, llf):
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 def test_a_step_moves_although_the_other_classes_have_curves_of_their_own():
     case = draw_case(402)
-    written_out = case.model(repeated_and_shuffled(case), freq_weights=None)
-    assert written_out.fit().llf == pytest.approx(case.model().fit().llf, abs=1e-4)
+    assert written_out(case).fit().llf == pytest.approx(case.model().fit().llf, abs=1e-4)
 
 
 @pytest.mark.parametrize(("seed", "llf"), [(3, -3007.77), (160, -1203.23)])
