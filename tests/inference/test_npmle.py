@@ -1,0 +1,25 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from tests import oracles
+from zipm_sm._inference.npmle import MixingProblem
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_against_plain_em_at_every_mode(seed):
+    rng = np.random.default_rng(seed)
+    values = rng.choice([-1.5, 0.5, 1.0], 60) + rng.normal(0, 0.5, 60)
+    grid, weight = np.sinh(np.linspace(-2, 1.7, 24)), rng.integers(1, 4, 60).astype(float)
+    loglike = stats.norm.logpdf(values, grid[:, None], 0.4)
+    problem = MixingProblem(loglike, weight, np.gradient(grid))
+    expected = oracles.best_with_one_peak(np.exp(loglike), weight, np.gradient(grid), steps=2000)
+    assert problem.unimodal.loglike == pytest.approx(expected, abs=0.05)
+
+    steps = np.diff(problem.unimodal.mass / np.gradient(grid))
+    assert (np.diff(np.sign(steps[np.abs(steps) > 1e-9])) <= 0).all()  # it rises, and then falls
+
+    # At the unrestricted maximum, no further atom would gain (Lindsay's gradient condition).
+    density = problem.unrestricted.mass @ np.exp(loglike)
+    assert problem.unrestricted.loglike == pytest.approx(weight @ np.log(density))
+    assert (np.exp(loglike) @ (weight / density)).max() < weight.sum() + 0.1
