@@ -207,3 +207,37 @@ def factor_table(rng):
         "groups": group,
         "exposure": np.ones(len(group)),
     }
+
+
+# One class: the distribution of its sites' rates has a single peak.
+SHAPES = {
+    "normal, 30 and 7": lambda rng, n: rng.normal(30, 7, n).clip(0.1),
+    "normal, 8 and 3": lambda rng, n: rng.normal(8, 3, n).clip(0.1),
+    "gamma": lambda rng, n: rng.gamma(2, 5, n),
+    "t in the logarithm": lambda rng, n: 10 * np.exp(0.4 * rng.standard_t(3, n).clip(-20, 20)),
+    "uniform": lambda rng, n: rng.uniform(5, 40, n),
+    "uniform in the logarithm": lambda rng, n: np.exp(rng.uniform(np.log(3), np.log(40), n)),
+    "triangular": lambda rng, n: rng.triangular(1, 30, 30, n),
+}
+
+
+def sites_table(rng, rates, visits, eps=1.0, alpha=0.0):
+    """Return counts from a site for each rate."""
+    group, size = np.arange(len(rates)).repeat(visits), 1 / max(alpha, 1e-9)
+    count = rng.poisson(np.asarray(rates)[group] * rng.gamma(size, 1 / size, len(group)))
+    return pd.DataFrame({"count": count * (rng.random(len(group)) < eps), "group": group})
+
+
+def one_peak_table(rng, shape, sites, visits):
+    eps, alpha = rng.choice([0.7, 0.85, 1]), rng.choice([0, 0, 0.1])
+    return sites_table(rng, SHAPES[shape](rng, sites), visits, eps, alpha)
+
+
+def broad_truth(rng):
+    """Return the arguments of `classes_table` for two classes, the high one first."""
+    theta, nu, pi = log_uniform(rng, 1.5, 12), log_uniform(rng, 0.5, 10), rng.uniform(0.15, 0.6)
+    truth = {"sites": int(log_uniform(rng, 20, 151)), "visits": rng.integers(3, 13)}
+    truth |= {"shares": (pi, 1 - pi), "rates": (theta * nu, nu)}
+    for name, limits in {"eps": (0.55, 1), "alpha": (0, 0.5), "sigma": (0, 0.55)}.items():
+        truth[name] = np.resize(rng.uniform(*limits, rng.integers(1, 3)), 2)
+    return truth | {"psi": rng.uniform(0.7, 0.95) if rng.random() < 0.4 else 1.0}

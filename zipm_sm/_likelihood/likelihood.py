@@ -104,6 +104,18 @@ class Likelihood:
             found.hessian[:, shape, shape] += shape_term.second[SHAPE, SHAPE][:, None, None]
         return found
 
+    def group_terms(self, points: Array) -> Array:
+        """Return each group's part of `loglike`, with axes (point, group), block by block.
+
+        A shape term that the classes share is left out.
+        """
+        with np.errstate(all="ignore"):
+            by_block = [
+                np.vstack([e.loglike[:, 0, 0, 0] for e in self.e_steps(block, points, None, False)])
+                for block in self.stats.blocks
+            ]
+        return np.hstack(by_block)
+
     def summed(
         self,
         points: Array,
