@@ -378,6 +378,17 @@ class Parameters:
         linked[..., self.rates] -= self._rate_shift(linked)
         return linked
 
+    @cached_property
+    def rate_contrasts(self) -> Array:
+        """The derivative of `log_rates_at_zero`, with axes (class, column)."""
+        at_zero = np.append(1, -self.scale.rate.centre @ self.scale.rate.basis)
+        return at_zero @ self.to_classes[:, self.class_columns.rate]
+
+    def log_rates_at_zero(self, point: Array) -> Array:
+        """Return each class's log rate in the user's units, with all covariates at 0."""
+        effects = self.rate_contrasts[:, self.slopes] @ point[self.slopes]
+        return point[self.rates] + effects - self.scale.log_unit
+
     def standardised_slopes(self, points: Array) -> Array:
         """Return the effect of one standard deviation of each covariate."""
         effects = [points[..., :0]]

@@ -13,8 +13,8 @@ def group_frame(table: Table, point: Array, labels: pd.Index) -> pd.DataFrame:
     """Return a row for each group of a table, given its counts."""
     counts, parameters = table.counts, table.parameters
     occupied = table.occupied_probs(point)
-    rates = parameters.to_params(point)[parameters.rates]
-    with np.errstate(invalid="ignore"):  # a rate may be out of floating-point range
+    with np.errstate(over="ignore", invalid="ignore"):  # a rate may be out of floating-point range
+        rates = np.exp(parameters.log_rates_at_zero(point))
         expected = rates @ (occupied * table.effect_factors(point))
     total = counts.by_group(counts.count)
     columns = {
