@@ -9,7 +9,7 @@ from zipm_sm import ZINBM, ZIPM, PoissonRatio, plan_survey, results, simulate
 
 
 def returned():
-    """Return the things in tests/data/format3_things.pickle, which must never be written again."""
+    """Return the things in tests/data/format*_things.pickle, which must never be written again."""
     data = simulate(14, 4, 0.3, 14, 3, 0.8, rng=2, alpha=0.1)
     data = data.assign(temp=data["visit"] % 3)
     model = ZIPM.from_formula("count ~ 1", data, groups="group", focal="high")
@@ -19,6 +19,7 @@ def returned():
         three = ZINBM.from_formula("count ~ temp", data, n_classes=3, **options).fit()
         return {
             "widen": fit.widen(),
+            "conclusion": fit.widen().conclusion(),
             "three": three,
             "ratio": PoissonRatio(data["count"], data["focal"]).fit(),
             "ladder": fit.compare_models(),
@@ -58,7 +59,7 @@ def test_everything_saves_by_public_names(things, tmp_path):
         assert modules <= {"zipm_sm", "zipm_sm._saved", "zipm_sm.results"}, name
 
 
-def test_format_3_keeps_opening():
+def test_format_3_keeps_opening(things):
     """Each thing is stored beside the numbers that its summary's tables showed."""
     saved = sm.load(tables.DATA / "format3_things.pickle")
     assert len(saved) == 11
@@ -67,3 +68,5 @@ def test_format_3_keeps_opening():
     wide = saved["widen"][0]
     assert wide.model.loglike(wide.params) == pytest.approx(wide.llf)
     assert saved["sampled"][0].draws.shape[0] == 100
+    assert wide.conclusion().kind == things["conclusion"].kind
+    assert saved["classes"][0].chosen == things["classes"].chosen

@@ -5,6 +5,7 @@ None is meant to be built by hand. As in statsmodels, ``fit`` returns its result
 """
 
 from ._guide.class_ladder import ClassLadder
+from ._guide.conclusion import Conclusion
 from ._guide.hypotheses import ModelTest
 from ._guide.ladder import Ladder
 from ._guide.plan import Plan
@@ -20,6 +21,7 @@ from ._results.ratio import RatioResults
 
 __all__ = [
     "ClassLadder",
+    "Conclusion",
     "ConjugatePosterior",
     "Ladder",
     "Margins",

@@ -53,3 +53,13 @@ def test_whatever_rests_on_an_undetermined_slope_says_so():
     assert abs(results.theta_at([0.0])["theta"].item() - 3) < 0.3
     with pytest.warns(ZIPMWarning, match="its value is arbitrary"):
         results.theta_at([0.5])
+
+
+def test_no_note_claims_what_the_counts_contradict():
+    rng = np.random.default_rng(3)
+    with oracles.edges_allowed():
+        skewed = ZIPM(rng.poisson(rng.lognormal(2, 1, 80)), n_classes=1).fit().widen()
+        large = ZIPM(rng.poisson(np.resize([4000, 9000], 40))).fit()
+    assert "alpha is 0" in oracles.notes(skewed.summary())
+    assert "Poisson" not in oracles.notes(skewed.summary())
+    assert "no zero at all" not in oracles.notes(large.summary())

@@ -8,15 +8,15 @@ from zipm_sm import ZINBM, ZIPM, NegativeBinomialMixture, datasets, simulate
 from zipm_sm._inference import diagnosis
 
 CHECKS = ["two_classes", "dispersion", "group_effect", "empty_groups"]
-CHECKS += ["unlike_classes", "more_classes", "fit"]
+CHECKS += ["unlike_classes", "more_classes", "fit", "one_peak"]
 
 
 @pytest.mark.parametrize(
     ("scatter", "check", "call"),
     [
-        ({"alpha": 0.15}, "dispersion", "fit ZINBM."),
-        ({"sigma": 0.2}, "group_effect", "fit ZIPM with group_effect=True."),
-        ({"psi": 0.7}, "empty_groups", "fit ZIPM with empty_groups=True."),
+        ({"alpha": 0.15}, "dispersion", " ZINBM allows"),
+        ({"sigma": 0.2}, "group_effect", "ZIPM with group_effect=True allows"),
+        ({"psi": 0.7}, "empty_groups", "ZIPM with empty_groups=True allows"),
     ],
 )
 def test_each_misfit_is_flagged_and_names_the_call_that_mends_it(scatter, check, call):
@@ -60,8 +60,8 @@ def test_the_statistics_are_likelihood_ratios():
 
 def test_single_counts_allow_only_some_checks():
     frame = ZIPM(tables.death_notices()).fit().diagnose()
-    assert frame["statistic"].isna().tolist() == [False, False, False, True, True, False, False]
-    assert frame["flagged"].tolist() == [True] + [False] * 6
+    assert frame.index[frame["statistic"].isna()].tolist() == ["empty_groups", "unlike_classes"]
+    assert frame.index[frame["flagged"]].tolist() == ["two_classes"]
 
 
 def test_a_large_table_is_checked_on_a_sample_but_one_class_on_all_of_it(monkeypatch):

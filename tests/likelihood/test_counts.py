@@ -1,3 +1,5 @@
+import re
+
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -42,8 +44,8 @@ def test_weights_equal_repeated_rows(model, cov_type):
         lambda r: r.get_prediction(average=True).summary_frame(),
     ):
         assert_allclose(get(found), get(expected), rtol=2e-5)
-    said = oracles.notes(found.summary())
-    assert said.startswith(oracles.notes(expected.summary())) and "having weight 0" in said
+    said, plain = (re.split(r" \[\d\] ", oracles.notes(r.summary())) for r in (found, expected))
+    assert [note for note in said if "having weight 0" not in note] == plain != said
     if model is ZINBM:
         assert found.n_groups == expected.n_groups and 2 not in found.group_probs.index
         assert_allclose(found.diagnose()["statistic"], expected.diagnose()["statistic"], atol=1e-3)

@@ -148,7 +148,7 @@ def test_a_class_too_many_is_said_to_be_so():
     results = PoissonMixture([2, 3, 2, 3, 40, 41, 40, 41], n_classes=3).fit()
     assert_allclose(results.llf, PoissonMixture([2, 3, 2, 3, 40, 41, 40, 41]).fit().llf)
     assert results.bse[:2].tolist() != results.bse[:2].tolist()  # NaN
-    assert "n_classes=2" in oracles.notes(results.summary())
+    assert "n_classes=2" in oracles.notes(results.widen().summary())
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,7 @@ def saved_cases():
     return data, {name: model.fit(cov_type="robust") for name, model in models.items()}
 
 
-def assert_whole(opened, results, new, with_rows=True, with_checks=True, with_errors=True):
+def assert_whole(opened, results, new, with_rows=True, is_old=False, with_errors=True):
     assert type(opened) is type(results) and type(opened.params) is type(results.params)
     for get in (
         lambda r: r.params,
@@ -48,9 +48,11 @@ def assert_whole(opened, results, new, with_rows=True, with_checks=True, with_er
         assert_allclose(get(opened), get(results), rtol=1e-5, atol=1e-9)
     assert opened.model.exog_names == results.model.exog_names
     said, expected = (re.split(r" \[\d\] ", oracles.notes(r.summary())) for r in (opened, results))
-    # Without the rows, a check that the saving release did not have cannot be made.
-    unknown = "widen" if not with_checks else "compare_classes" if not with_rows else "^$"
-    assert said == [note for note in expected if not re.search(unknown, note)]
+    if is_old and not with_rows:  # a check that the saving release did not have cannot be made
+        assert "some checks have not run" in said.pop() and "widen()" in expected.pop()
+        assert opened.conclusion().kind == "undetermined"
+        assert "have not run" in opened.diagnose().loc["one_peak", "advice"]
+    assert said == expected
     if with_rows:
         assert_allclose(opened.resid, results.resid, atol=1e-6)
         assert_allclose(opened.model.fit().llf, results.llf)
@@ -89,7 +91,7 @@ def test_format_1_keeps_opening():
         opened = sm.load(tables.DATA / f"format1_{name}.pickle")
         assert_allclose(opened.bse, as_saved.get(name, results.bse), rtol=1e-5)
         with_rows = name != "removed"  # format 1 has no diagnosis, which needs the rows
-        assert_whole(opened, results, data[:5], with_rows, with_rows, name not in as_saved)
+        assert_whole(opened, results, data[:5], with_rows, True, name not in as_saved)
 
 
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
@@ -97,7 +99,7 @@ def test_format_2_opens_whole():
     data, cases = wider_cases()
     for name, results in cases.items():
         opened = sm.load(tables.DATA / f"format2_{name}.pickle")
-        assert_whole(opened, results, data[:5], with_rows=name != "removed")
+        assert_whole(opened, results, data[:5], with_rows=name != "removed", is_old=True)
         assert_allclose(opened.predict_groups(data), results.predict_groups(data), atol=1e-6)
 
 

@@ -31,7 +31,7 @@ def test_no_excess_zeros_equals_the_poisson_mixture(rates, options):
     data = simulate(30, 6, 0.3, *rates, rng=0)
     data.loc[data.index[data["count"] == 0][::2], "count"] = 1  # fewer zeros than Poisson gives
     arrays = {"endog": data["count"], "groups": data["group"]}
-    results = fit_with_one_warning(ZIPM(**arrays), "no excess zeros", **options)
+    results = fit_with_one_warning(ZIPM(**arrays), "zeros without lost counts", **options)
     plain = PoissonMixture(**arrays).fit(**options)
     assert results.params["eps"] == 1 and np.isnan(results.bse["eps"])
     assert_allclose(results.params.drop("eps"), plain.params, rtol=1e-7)

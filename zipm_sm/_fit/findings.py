@@ -57,6 +57,10 @@ class Kept:
     top: Top | None = None
     bootstrap: Array | None = None  # the params of the last one's replicates
     totals: ClassTotals | None = None
+    is_widest: bool | None = None
+    members: Array | None = None  # of each class: its groups, and their mean probability
+    # Where the set holds every theta: the options to do without for one that does not, and that.
+    narrower: tuple[tuple[str, ...], Pieces] | None = None
 
 
 class Findings:
@@ -111,13 +115,39 @@ class Findings:
 
     @progress("Checking")
     def check(self, name: str) -> Check:
-        """Return one of the checks. One that went with the data has no statistic."""
-        if name not in self.kept.checks and (self.has_rows or not self.kept.checks):
-            check, rows = getattr(self._diagnosis, name), self.fit.spec.dataset
-            labels = rows.index if name == "fit" else rows.group_labels
-            names = tuple(repr(plain(labels[i])) for i in check.culprits)
-            self.kept.checks[name] = check._replace(names=names)
+        """Return one of the checks. One that cannot run any more has no statistic."""
+        if name not in self.kept.checks and self.has_rows:
+            self.keep_check(name, getattr(self._diagnosis, name))
         return self.kept.checks.get(name, Check())
+
+    def keep_check(self, name: str, check: Check) -> None:
+        """Keep a check, with the labels of the rows or groups that it blames."""
+        rows = self.fit.spec.dataset
+        labels = rows.index if name == "fit" else rows.group_labels
+        names = tuple(repr(plain(labels[i])) for i in check.culprits)
+        self.kept.checks[name] = check._replace(names=names)
+
+    def can_check(self, name: str) -> bool:
+        """Tell whether a check has run, or still can."""
+        return self.has_rows or name in self.kept.checks
+
+    def is_widest(self) -> bool | None:
+        """Tell whether ``widen`` would add nothing; None if that went with the data."""
+        if self.kept.is_widest is None and self.has_rows:
+            self.kept.is_widest = self.fit.spec.family.is_widest_for(self.fit.spec.problem.counts)
+        return self.kept.is_widest
+
+    def members(self) -> Array:
+        """Return the groups whose likeliest class each is, and their mean probability of it."""
+        if self.kept.members is None:
+            problem = self.fit.spec.problem
+            probs = problem.class_probs(self.fit.estimate.point)
+            is_likeliest = probs.argmax(axis=0) == np.arange(len(probs))[:, None]
+            assigned = is_likeliest * problem.counts.group_weights
+            with np.errstate(invalid="ignore"):
+                mean_prob = (assigned * probs).sum(axis=1) / assigned.sum(axis=1)
+            self.kept.members = np.array([assigned.sum(axis=1), mean_prob])
+        return self.kept.members
 
     @cached_property
     def _diagnosis(self) -> Diagnosis:
@@ -177,6 +207,9 @@ class Findings:
 
     def higher_maximum(self) -> str | None:
         """Return the note on a maximum above the fit's, if one has been met."""
+        if self.has_rows and self.fit.estimate.settings.start_params is not None:
+            best = self.fit.spec.problem.best
+            self._meet(best.points[0], float(best.loglike[0]))
         top = self.kept.top
         if top and _is_higher(top.llf, self.fit.estimate.llf):
             return fit_words.higher_maximum(*top)

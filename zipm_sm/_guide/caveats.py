@@ -35,7 +35,7 @@ def warn_of(fit: Fit, of_scatter: bool = True) -> None:
     if not fit.estimate.converged:
         warn(fit_words.NOT_CONVERGED, ConvergenceWarning)
     elif found := edges(fit, of_scatter):
-        warn(" ".join(found))
+        warn(" ".join(found + [fit_words.SEE_CONCLUSION] * classes_are_weak(fit)))
 
 
 def edges(fit: Fit, of_scatter: bool = True) -> list[str]:
@@ -143,6 +143,7 @@ def data(fit: Fit) -> list[str]:
     layout, found = fit.spec.layout, []
     if layout.largest_count == 1:
         found.append(fit_words.DETECTIONS)
-    if layout.smallest_count and fit.spec.family.inflated:
+    # Only missing zeros that were real bias the rates, and where there are such, there are ones.
+    if layout.smallest_count == 1 and fit.spec.family.inflated:
         found.append(fit_words.NO_ZEROS)
     return found + fit_words.dropped_rows(layout.dropped)

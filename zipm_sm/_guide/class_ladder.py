@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Generic, TypeVar
 
 import pandas as pd
@@ -13,10 +14,12 @@ from .._arguments import whole_number
 from .._exceptions import NotApplicableError
 from .._fit.estimate import Errors, Fit
 from .._fit.findings import Findings
-from .._fit.relatives import Outcome, fit_each, fit_relative
+from .._fit.relatives import fit_each, fit_relative
 from .._fit.specification import Specification
+from .._inference.class_number import ClassNumber
+from .._inference.diagnosis import further_classes
 from .._input.covariates import check_parameter_names
-from .._likelihood.family import MOST_CLASSES, Family
+from .._likelihood.family import MOST_CLASSES
 from .._predict.classes import entropy
 from .._present import comparison_words
 from .._present.summary import Printed, Summary, Table
@@ -35,7 +38,7 @@ class ClassLadder(Printed, Saved, Generic[Results]):
         A row per number of classes: ``n_params``, ``llf``, ``aic``, ``bic``, ``entropy`` (1 if
         every group's class is certain, 0 if none leans) and ``smallest_share``, of the groups.
     results : dict
-        The fits, by their number of classes. Their standard errors are model-based.
+        The fits, by their number of classes. They keep ``cov_type`` and ``use_t``.
     """
 
     __module__ = "zipm_sm.results"
@@ -43,6 +46,19 @@ class ClassLadder(Printed, Saved, Generic[Results]):
     table: pd.DataFrame
     results: Mapping[int, Results]
     _notes: list[str]
+    _chosen: int | None = None  # format 3 has none
+
+    @property
+    def chosen(self) -> int:
+        """The number of classes that the counts show, by the rule of ``conclusion()``.
+
+        That rule allows for all the scatter, whether or not these fits do. Where the counts show
+        more classes than were compared, it is the most that were.
+        """
+        if self._chosen is not None:
+            return self._chosen
+        most = max(self.results)
+        return _choice(self.results[most]._fit.spec, most)[0]  # type: ignore[attr-defined]
 
     def summary(self) -> Summary:
         """Lay the table out for a report, with a note on which row to use.
@@ -65,7 +81,11 @@ class ClassLadder(Printed, Saved, Generic[Results]):
 
 
 def compare(
-    spec: Specification, most: int, executor: Executor | None, wrap: Callable[[Findings], Results]
+    spec: Specification,
+    errors: Errors,
+    most: int,
+    executor: Executor | None,
+    wrap: Callable[[Findings], Results],
 ) -> ClassLadder[Results]:
     """Fit each number of classes up to `most`. `wrap` makes results of a fit."""
     if spec.family.labels:
@@ -76,16 +96,24 @@ def compare(
     specs = [spec.relative(replace(spec.family, n_classes=n)) for n in range(1, most + 1)]
     for one in specs:
         check_parameter_names(one.parameters.names)
-    outcomes = fit_each(_fit, specs, executor)
+    outcomes = fit_each(partial(fit_relative, errors=errors), specs, executor)
     found = {s.family.n_classes: one.findings(s) for s, one in zip(specs, outcomes, strict=True)}
     index = pd.Index(list(found), name="n_classes")
     table = pd.DataFrame([_row(one.fit) for one in found.values()], index)
+    chosen, numbers = _choice(spec, most)
+    if found[1].is_widest() and found[1].fit.spec.layout.names != spec.layout.names:
+        # One class has lost the covariates that tell classes apart, but is judged with them.
+        found[1].keep_check("more_classes", further_classes(numbers, 1))
     results = {number: wrap(one) for number, one in found.items()}
-    return ClassLadder(table, results, _notes(spec.family, found, table))
+    return ClassLadder(table, results, _notes(found, chosen), chosen)
 
 
-def _fit(spec: Specification) -> Outcome:
-    return fit_relative(spec, Errors())
+def _choice(spec: Specification, most: int) -> tuple[int, ClassNumber]:
+    """Return the number of classes that is shown, up to the most, and the fits behind that."""
+    problem, family = spec.problem, spec.family
+    numbers = ClassNumber(problem, family.widest_for(problem.counts))
+    tried = most if family.is_widest_for(problem.counts) else 1  # those fits are at hand
+    return min(numbers.shown(tried, enough=most), most), numbers
 
 
 def _row(fit: Fit) -> dict[str, float]:
@@ -101,10 +129,10 @@ def _row(fit: Fit) -> dict[str, float]:
     }
 
 
-def _notes(family: Family, found: Mapping[int, Findings], table: pd.DataFrame) -> list[str]:
-    best, fits = int(table["bic"].idxmin()), {n: one.fit for n, one in found.items()}
-    notes = [comparison_words.class_choice(best, best == len(table) < MOST_CLASSES)]
-    if not (family.law.shape_name and family.group_effect):
+def _notes(found: Mapping[int, Findings], chosen: int) -> list[str]:
+    fits, is_widest = {n: one.fit for n, one in found.items()}, bool(found[chosen].is_widest())
+    notes = [comparison_words.class_choice(chosen, is_widest, chosen == len(fits) < MOST_CLASSES)]
+    if not is_widest:
         notes.append(comparison_words.CLASSES_FOR_SCATTER)
     notes.append(comparison_words.CLASS_KEY)
     if idle := [n for n, fit in fits.items() if fit.spec.parameters.twins(fit.estimate.point)]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
@@ -16,14 +17,14 @@ from .._fit.findings import Findings
 from .._fit.relatives import Outcome, fit_and_profile, fit_each
 from .._fit.specification import Specification
 from .._input.covariates import check_parameter_names
-from .._likelihood.counts import Array
 from .._likelihood.family import Family
 from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
 from .._likelihood.poisson import POISSON
 from .._present import comparison_plots, comparison_words
 from .._present.summary import WIDTH, Printed, Summary, Table
 from .._saved import Saved
-from . import caveats, misfits
+from . import caveats
+from .conclusion import verdict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,7 +46,7 @@ class Ladder(Printed, Saved, Generic[Results]):
         ``theta_conf_set`` (the 95% profile set), and ``gain``, the log-likelihood above one class
         with the same scatter.
     results : dict
-        The fits, by the table's index. Their standard errors are model-based.
+        The fits, by the table's index. They keep ``cov_type`` and ``use_t``.
     """
 
     __module__ = "zipm_sm.results"
@@ -106,13 +107,17 @@ def widest(spec: Specification) -> Specification:
 
 
 def compare(
-    spec: Specification, executor: Executor | None, wrap: Callable[[Findings], Results]
+    spec: Specification,
+    errors: Errors,
+    executor: Executor | None,
+    wrap: Callable[[Findings], Results],
 ) -> Ladder[Results]:
     """Fit every model of the ladder. `wrap` makes results of a fit."""
     spec.need_two_classes("compare_models, which shows how theta depends on the model,")
     every = [spec.relative(family) for family in _families(spec)]
     specs = [one for one in every if len(set(one.parameters.names)) == one.parameters.size]
-    rungs = _in_order(specs, fit_each(_fit, specs, executor))
+    rungs = fit_each(partial(fit_and_profile, errors=errors), specs, executor)
+    rungs = _in_order(specs, rungs, errors)
     found = {_label(s.family): rung.findings(s) for s, rung in zip(specs, rungs, strict=True)}
     table = pd.DataFrame(map(_row, found.values()), pd.Index(list(found), name="model"))
     left_out = [_label(one.family) for one in every if _label(one.family) not in found]
@@ -144,18 +149,14 @@ def _added(family: Family) -> str:
     return "all, by class" if family.by_class else ", ".join(family.option_names) or "none"
 
 
-def _fit(spec: Specification, start: Array | None = None) -> Outcome:
-    return fit_and_profile(spec, Errors(), start)
-
-
-def _in_order(specs: list[Specification], rungs: list[Outcome]) -> list[Outcome]:
+def _in_order(specs: list[Specification], rungs: list[Outcome], errors: Errors) -> list[Outcome]:
     """Climb again from a smaller model's fit wherever that is above a wider one's."""
     for i, wider in enumerate(specs):
         inside = [j for j in range(i) if wider.family.contains(specs[j].family)]
         best = max(inside, key=lambda j: rungs[j].estimate.llf, default=i)
         if rungs[best].estimate.llf > rungs[i].estimate.llf + 1e-6:
             start = wider.parameters.adopt(rungs[best].estimate.point, specs[best].parameters)
-            rungs[i] = _fit(wider, start)
+            rungs[i] = fit_and_profile(wider, errors, start)
     return rungs
 
 
@@ -176,11 +177,8 @@ def _notes(
     spec: Specification, found: Mapping[str, Findings], table: pd.DataFrame, left_out: list[str]
 ) -> list[str]:
     last = found[table.index[-1]]
-    notes = [comparison_words.ladder_choice(table.index[-1], bool(last.fit.spec.family.by_class))]
-    if misfit := misfits.first_misfit(last):
-        notes.append(comparison_words.of_last_row(misfits.advice(last, misfit)))
-    if misfit != "more_classes" and (doubt := misfits.advice(last, "two_classes")):
-        notes.append(comparison_words.of_last_row(doubt))
+    name, is_widest = table.index[-1], bool(last.is_widest())
+    notes = [comparison_words.last_row(name, is_widest, verdict(last).note)]
     notes.append(comparison_words.LADDER_KEY)
     if spec.focal == "rare" and table["theta"].min() < 1 < table["theta"].max():
         notes.append(comparison_words.FOCAL_CHANGES)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 from scipy import stats
+from statsmodels.tools.sm_exceptions import InvalidTestWarning
 
 from .._exceptions import warn
 from .._fit.estimate import Fit
@@ -26,6 +27,8 @@ def compare_nested(wider: Fit, smaller: Fit) -> tuple[float, float, int]:
     statistic = 2 * (wider.estimate.llf - smaller.estimate.llf)
     if statistic < -1e-3 or not (wider.estimate.converged and smaller.estimate.converged):
         warn(fit_words.NOT_AT_MAXIMA)
+    if {wider.estimate.cov_type, smaller.estimate.cov_type} != {"nonrobust"}:
+        warn(fit_words.RATIO_UNDER_A_SANDWICH, InvalidTestWarning)
     statistic = statistic if statistic > 1e-6 else 0.0
     has_edge = ours.inflated != theirs.inflated or ours.option_names != theirs.option_names
     if ours.inflated != theirs.inflated and wider.spec.scale.eps.names:

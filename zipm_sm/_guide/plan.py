@@ -21,7 +21,7 @@ from .._present import comparison_plots, comparison_words
 from .._present.summary import Printed, Summary, Table
 from .._saved import Saved
 from .._simulate import truth_of
-from . import pilot_survey
+from . import misfits, pilot_survey
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,7 +42,8 @@ class Plan(Printed, Saved):
         several were given. Each column has its Monte Carlo error beside it, ending in ``_se``.
 
         ``two_classes``
-            The share of tables whose summary shows two classes, without a note that doubts it.
+            The share of tables that show two classes, as ``conclusion()`` judges that: they pass
+            the checks ``two_classes`` and ``one_peak``.
         ``one_piece``
             The share whose 95% profile set is one interval, and bounded.
         ``width``
@@ -191,7 +192,7 @@ def plan_from_pilot(
     truth = pilot_survey.truth_of(fit)
     refuse_keywords("plan_survey", given, (*truth, *options))
     doubts = []
-    if findings.check("two_classes").flagged and not {"mu", "nu"} & set(given):
+    if misfits.class_doubt(findings) and not {"mu", "nu"} & set(given):
         doubts.append(comparison_words.DOUBTFUL_PILOT)
     if arbitrary := [name for name in pilot_survey.undetermined(fit) if name not in given]:
         doubts.append(comparison_words.undetermined_pilot(arbitrary))

@@ -13,7 +13,8 @@ from .._fit.findings import Findings
 from .._parallel import progress
 from .._present import fit_words
 from .._present.summary import Summary, Table, figure, header_table, limit_headers
-from . import caveats, misfits
+from . import caveats
+from .conclusion import verdict
 
 Interval = tuple[float, float]
 
@@ -33,6 +34,7 @@ class Content:
     facts: list[tuple[str, object]]
     intervals: list[tuple[str, Interval]]
     notes: list[str]
+    closing_note: str | None = None
 
 
 @progress("Checking")
@@ -51,23 +53,16 @@ def mixture_content(
     ]
     classes = fit_words.meaning_of_classes(family.n_classes, spec.focal, layout.class_names)
     further = ["eps"] * family.inflated + family.option_names
-    meaning = f"{classes} {fit_words.meaning_of_the_rest(further, layout.sources, layout.names)}"
+    rest = fit_words.meaning_of_the_rest(further, layout.sources, layout.names, family.n_classes)
+    meaning = f"{classes} {rest}"
     said = [meaning, fit_words.REFERENCE] if spec.family.labels == "reference" else [meaning]
-    if not estimate.converged:
-        said.append(fit_words.NOT_CONVERGED)
     content = Content(facts, list(normal.items()), said + caveats.edges(fit))
 
-    profile = profile and family.n_classes == 2
-    if profile:
+    if profile and family.n_classes == 2:
         _add_profile(content, findings, alpha)
-    if higher := findings.higher_maximum():
-        content.notes.append(higher)
-    elif estimate.settings.start_params is not None and not profile:
-        content.notes.append(fit_words.MAY_BE_LOCAL)
-    if findings.has_rows or findings.kept.checks:
-        weak = caveats.classes_are_weak(fit)
-        content.notes += misfits.summary_notes(findings, doubted_already=weak)
-    elif (scatter := findings.kept.dispersion) and scatter.is_clear:
+    content.closing_note = verdict(findings).note
+    scatter = findings.kept.dispersion
+    if not findings.can_check("dispersion") and scatter and scatter.is_clear:
         # Format 1 kept no more than this of a fit without its data.
         advice = fit_words.against_scatter(estimate.cov_type)
         content.notes.append(fit_words.overdispersed(scatter.ratio, advice))
@@ -124,6 +119,8 @@ def summary(
     if dict(content.intervals).get("delta", (0, 0))[0] < 0:
         said.append(fit_words.NEGATIVE_LIMIT)
     said += caveats.data(fit)
+    if content.closing_note:
+        said.append(content.closing_note)
     return Summary([header, *_parameter_tables(fit, frame, names.xname, alpha), *ratios], said)
 
 

@@ -10,24 +10,22 @@ import numpy as np
 from scipy import stats
 
 from .._likelihood.counts import Array, fair_sample
-from .._likelihood.family import MOST_CLASSES, Family
+from .._likelihood.family import Family
 from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
 from .._search import edges
 from .._search.climb import Climber
 from .._search.constraints import unconstrained
 from .._search.contest import with_a_twin
-from .._search.search import Problem, rough_search
+from .._search.search import Problem
+from .class_number import ClassNumber, cutoff, with_all_scatter
 from .dispersion import MATTERS
 from .goodness import worst_departure
 
 SCATTER_CHECKS = ("dispersion", "group_effect", "empty_groups")
-CHECKS = ("two_classes", *SCATTER_CHECKS, "unlike_classes", "more_classes", "fit")
+CLASS_CHECKS = ("two_classes", "one_peak")  # a fit shows its classes if it passes both
+CHECKS = ("two_classes", *SCATTER_CHECKS, "unlike_classes", "more_classes", "fit", "one_peak")
 
-# Cut-offs for twice the gain in log-likelihood. Chi-square does not apply to a number of classes,
-# so those were found by simulation: 1 to 4% of tables pass them by chance.
-_SECOND_CLASS, _FURTHER_CLASS = 7.0, 9.0
-_PER_SLOPE = 2.5  # more for each slope that only that class has
-_OVER_UNLIKE = 2.0  # by which a further class must beat classes that differ in their scatter
+# Cut-offs for twice the gain in log-likelihood.
 _DISPERSION = 9.0  # 3 standard deviations
 _GROUP_EFFECT = 3.84  # passed by at most 2.5% without one; a small sigma already costs coverage
 _EMPTY_GROUPS = 5.41  # passed by at most 1% without any
@@ -44,7 +42,7 @@ class Check(NamedTuple):
 
     statistic: float = np.nan
     flagged: bool = False
-    size: float = np.nan  # the ratio of variances, or sigma, that the wider model finds
+    size: float = np.nan  # what the counts show: a ratio of variances, sigma, or so many classes
     way: str = ""  # in which the counts depart from the model
     culprits: tuple[int, ...] = ()  # the groups of a tiny class, or the row of an outlying count
     names: tuple[str, ...] = ()  # their labels, which are filled in where the data is known
@@ -58,9 +56,7 @@ class Diagnosis:
 
     def __init__(self, problem: Problem, point: Array) -> None:
         self._problem, self._point, self._family = problem, point, problem.family
-        self._all_scatter = replace(
-            problem.family, law=NEGATIVE_BINOMIAL, group_effect=True, by_class=()
-        )
+        self._all_scatter = with_all_scatter(problem.family)
 
     @cached_property
     def two_classes(self) -> Check:
@@ -72,7 +68,18 @@ class Diagnosis:
         if n_classes == 1:
             return Check()
         lead = 2 * (self._height(replace(self._family, by_class=())) - self._height_of_fewer)
-        return Check(lead, lead < self._cutoff(n_classes, self._problem.counts.known))
+        passes = lead >= self._cutoff and (n_classes == 2 or self._numbers.beats_fewer(n_classes))
+        return Check(lead, not passes)
+
+    @cached_property
+    def one_peak(self) -> Check:
+        """Flagged where one class with a single peak of any shape fits as well."""
+        n_classes = self._family.n_classes
+        if n_classes == 1 or self._family.labels:
+            return Check()
+        is_widest = self._family.is_widest_for(self._problem.counts)
+        own = self._numbers if is_widest else ClassNumber(self._problem, self._family)
+        return Check(own.over_one_peak(n_classes), not own.beats_one_peak(n_classes))
 
     @property
     def dispersion(self) -> Check:
@@ -109,26 +116,8 @@ class Diagnosis:
 
     @cached_property
     def more_classes(self) -> Check:
-        """Flagged where one more class fits clearly better. Labels play no part in this."""
-        counts, n_classes = self._problem.counts, self._family.n_classes + 1
-        if n_classes > min(MOST_CLASSES, counts.group_weights.sum()):
-            return Check()
-        shared = replace(self._mended, by_class=(), labels=None)
-        more = self._problem.under(replace(shared, n_classes=n_classes))
-        point, height = rough_search(more)
-        statistic = max(2 * (height + more.constant - self._height(shared)), 0)
-        cutoff = self._cutoff(n_classes, known=None)
-        if statistic < cutoff:
-            return Check(statistic)
-        if 2 * (height + more.constant - self._height(shared.apart_for(counts))) < _OVER_UNLIKE:
-            return Check(statistic)
-        may_be_scatter = self.two_classes.flagged and not self._family.labels
-        if may_be_scatter and 2 * (height + more.constant - self._height_of_fewer) < cutoff:
-            return Check(statistic)  # these classes all stand in for scatter that they lack
-        members = more.class_probs(point) > 0.5
-        sizes = members @ counts.group_weights
-        few = np.flatnonzero(members[sizes.argmin()]).tolist() if sizes.min() <= 2 else []
-        return Check(statistic, True, culprits=tuple(few))
+        """Flagged where the counts show more classes than the fit has."""
+        return further_classes(self._numbers, self._family.n_classes)
 
     @cached_property
     def fit(self) -> Check:
@@ -143,7 +132,7 @@ class Diagnosis:
         problem = self._problem.under(family)
         if problem is self._problem:
             return float(problem.likelihood.loglike(self._point[None])[0]) + problem.constant
-        return float(problem.best.loglike[0]) + problem.constant
+        return problem.best_llf
 
     @cached_property
     def _height_of_fewer(self) -> float:
@@ -152,13 +141,18 @@ class Diagnosis:
         assert wide.fewer is not None
         return float(with_a_twin(wide.likelihood, wide.fewer.best)[1][0] + wide.constant)
 
-    def _cutoff(self, n_classes: int, known: Array | None) -> float:
-        """Return twice the gain that the last of so many classes must bring."""
-        scale = self._problem.parameters.scale
+    @property
+    def _cutoff(self) -> float:
+        """Twice the gain that the fit's last class must bring."""
+        scale, known = self._problem.parameters.scale, self._problem.counts.known
         if known is not None and known.all():  # an ordinary test of theta = 1
             return float(stats.chi2.isf(0.05, 1 + len(scale.theta.names)))
         n_slopes = len(scale.theta.names) + (len(scale.pi.names) if known is None else 0)
-        return (_SECOND_CLASS if n_classes == 2 else _FURTHER_CLASS) + _PER_SLOPE * n_slopes
+        return cutoff(self._family.n_classes, n_slopes)
+
+    @cached_property
+    def _numbers(self) -> ClassNumber:
+        return ClassNumber(self._problem, self._mended)
 
     @cached_property
     def _mended(self) -> Family:
@@ -191,6 +185,23 @@ class Diagnosis:
             needs_alpha = within > MATTERS and of_alpha >= of_sigma
             needs_sigma = between > MATTERS and of_sigma >= of_alpha
         return Check(of_alpha, bool(needs_alpha), within), Check(of_sigma, bool(needs_sigma), sigma)
+
+
+def further_classes(numbers: ClassNumber, n_classes: int) -> Check:
+    """Return the check for more than so many classes. Its size is the number that is shown."""
+    shown = numbers.shown(tried=n_classes + 1)
+    more = numbers.fit_of(max(shown, n_classes + 1))
+    weights = more.counts.group_weights
+    if n_classes >= weights.sum():  # each group is a class already
+        return Check(0.0, size=shown)
+    statistic = max(numbers.gain(more.family.n_classes, n_classes), 0)
+    if shown <= n_classes:
+        return Check(statistic, size=shown)
+    members = more.class_probs(more.best.points[0]) > 0.5
+    sizes = members @ weights
+    is_tiny = sizes.min() <= 2 and shown == n_classes + 1
+    few = np.flatnonzero(members[sizes.argmin()]).tolist() if is_tiny else []
+    return Check(statistic, True, shown, culprits=tuple(few))
 
 
 def _part_of(table: Problem, cells: int) -> tuple[Problem, Array]:

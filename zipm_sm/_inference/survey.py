@@ -16,7 +16,7 @@ from .._likelihood.poisson import POISSON
 from .._likelihood.scale import Scale
 from .._search.search import Problem
 from .confidence_set import confidence_set
-from .diagnosis import Diagnosis
+from .diagnosis import CLASS_CHECKS, Diagnosis
 from .profile import Profile
 
 
@@ -81,9 +81,10 @@ class Survey:
         pieces = confidence_set(Profile(problem, focal, point[None]), special.ndtri(0.975)).pieces
         spread = pieces[-1][1] - pieces[0][0]
         is_focal = in_mu == (design.known_share > 0 or self._mu_is_focal)
-        converged = bool(problem.best.converged[0])
+        diagnosis = Diagnosis(problem, point)
+        is_in_doubt = any(getattr(diagnosis, name).flagged for name in CLASS_CHECKS)
         return Outcome(
-            two_classes=converged and not Diagnosis(problem, point).two_classes.flagged,
+            two_classes=bool(problem.best.converged[0]) and not is_in_doubt,
             one_piece=len(pieces) == 1 and spread < np.inf,
             width=float(np.exp(spread)),
             classified=float(((problem.class_probs(point)[0] > 0.5) == is_focal).mean()),

@@ -100,6 +100,10 @@ class Family:
             shared = with_empty
         return shared.apart_for(counts)
 
+    def is_widest_for(self, counts: Counts) -> bool:
+        """Tell whether `widest_for` would add nothing to this member."""
+        return self.contains(self.widest_for(counts))
+
     def apart_for(self, counts: Counts) -> Family:
         """Return this member with all that a table can tell apart by class."""
         names = self.may_go_by_class

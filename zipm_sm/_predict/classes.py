@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import special
 
 from .._fit.estimate import Fit
+from .._fit.findings import Findings
 from .._likelihood.parameters import Parameters
 
 
@@ -26,32 +27,33 @@ def class_titles(parameters: Parameters) -> list[str]:
     ]
 
 
-def class_frame(fit: Fit, quantile: float) -> pd.DataFrame:
+def class_frame(findings: Findings, quantile: float) -> pd.DataFrame:
     """Return each class's share and rate with their intervals, and the groups assigned to it."""
+    fit, (n_groups, mean_prob) = findings.fit, findings.members()
     parameters, point, covariance = fit.spec.parameters, fit.estimate.point, fit.estimate.covariance
-    weights, probs = fit.spec.problem.counts.group_weights, fit.spec.problem.class_probs(point)
-    assigned = (probs.argmax(axis=0) == np.arange(parameters.n_classes)[:, None]) * weights
 
     shares = parameters.class_shares(point)
     errors = np.full(parameters.n_classes, np.nan)
     if parameters.has_shares:
         errors = np.sqrt(covariance.variance(parameters.share_contrasts(point)))
     else:  # there is one class, or all are known
-        shares = assigned.sum(axis=1) / weights.sum()
-    share_limits = special.expit(special.logit(shares) + np.outer([-quantile, quantile], errors))
+        shares = n_groups / n_groups.sum()
+    sides = np.array([[-quantile], [quantile]])
+    share_limits = special.expit(special.logit(shares) + sides * errors)
 
-    errors = np.where(covariance.held, np.nan, np.sqrt(covariance.variance(parameters.jacobian)))
-    rate_limits = parameters.intervals(point, quantile * errors)[parameters.rates].T
-    with np.errstate(invalid="ignore"):
-        mean_prob = (assigned * probs).sum(axis=1) / assigned.sum(axis=1)
+    log_rates = parameters.log_rates_at_zero(point)
+    errors = np.sqrt(covariance.variance(parameters.rate_contrasts))
+    errors[covariance.held[parameters.rates]] = np.nan
+    with np.errstate(over="ignore"):
+        rates, rate_limits = np.exp(log_rates), np.exp(log_rates + sides * errors)
     columns = {
         "share": shares,
         "share_lower": share_limits[0],
         "share_upper": share_limits[1],
-        "rate": parameters.to_params(point)[parameters.rates],
+        "rate": rates,
         "rate_lower": rate_limits[0],
         "rate_upper": rate_limits[1],
-        "groups": assigned.sum(axis=1).astype(np.int64),
+        "groups": n_groups.astype(np.int64),
         "mean_prob": mean_prob,
     }
     return pd.DataFrame(columns, class_labels(parameters))

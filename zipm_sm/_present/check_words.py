@@ -1,4 +1,4 @@
-"""What the checks of a fit found, and what to call next."""
+"""What the checks of a fit found."""
 
 from __future__ import annotations
 
@@ -20,13 +20,19 @@ _ALLOWED = {
     "psi": "empty groups",
 }
 
+NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven")
+
 UNLIKE_CLASSES = (
     "The classes lose counts or scatter differently, which this model does not allow. That "
-    "distorts the ratio of their rates and its interval. Use widen()."
+    "distorts the ratio of their rates and its interval."
 )
-WIDEN = (
-    "No check found a misfit, but differences between the classes that are too slight to detect "
-    "can distort an interval. widen() allows for them."
+NO_MISFIT = (
+    "No check found a misfit, but scatter or differences between classes that are too slight to "
+    "detect can distort an interval."
+)
+NOT_RUN = (
+    "This fit was saved without its data by an earlier release, so some checks have not run, and "
+    "cannot."
 )
 
 
@@ -35,89 +41,89 @@ def listed(words: Sequence[str]) -> str:
     return " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 1 else words)
 
 
-def fewer_classes(statistic: float, n_classes: int, labelled: bool, is_widest: bool) -> str:
+def fewer_classes(statistic: float, n_classes: int, labelled: bool) -> str:
     """Say that the fit does not show as many classes as it has."""
-    how = "better" if statistic < 0 else "about as well"
-    fits = f"{how} (likelihood ratio statistic {statistic:.1f}), so this fit does not show"
+    value = f"(likelihood ratio statistic {statistic:.1f}"
     if n_classes > 2:
         return (
-            f"{n_classes - 1} classes whose rates vary fit {fits} {n_classes} classes. Fit "
-            f"n_classes={n_classes - 1}, or see compare_classes()."
+            f"Fewer classes, whose rates and scatter may vary, account for these counts {value} "
+            f"against {NUMBERS[n_classes - 1]}), so this fit does not show {NUMBERS[n_classes]}."
         )
-    text = f"One class whose rate varies fits {fits}"
+    how = "better" if statistic < 0 else "about as well"
+    text = f"One class whose rate may vary fits {how} {value}), so this fit does not show"
     if labelled:
-        text += " that theta differs from 1."
-    else:
-        text += (
-            " two classes. theta stands only if you know on other grounds that there are two; "
-            "otherwise fit n_classes=1."
-        )
-    return text if is_widest else f"{text} See widen()."
+        return f"{text} that theta differs from 1."
+    return f"{text} two classes. {_on_other_grounds(2)}"
 
 
-def scatter(ratio: float | None, sigma: float | None, call: str, zeros_model: str | None) -> str:
-    """Say which scatter the model lacks, and name the call that has it."""
+def one_peak(statistic: float, n_classes: int) -> str:
+    """Say that the classes may only be the shape of one."""
+    return (
+        "One class whose rates have a single peak accounts for these counts (likelihood ratio "
+        f"statistic {statistic:.1f}). Skewed or flat-topped rates look like several classes, and "
+        "without a clear dip between peaks counts alone cannot tell which it is. So this fit "
+        f"does not show {NUMBERS[n_classes]} classes. {_on_other_grounds(n_classes)}"
+    )
+
+
+def _on_other_grounds(n_classes: int) -> str:
+    what = "theta stands" if n_classes == 2 else "The ratios stand"
+    return f"{what} if you know on other grounds that there are {NUMBERS[n_classes]}."
+
+
+def scatter(ratio: float | None, sigma: float | None, model: str, zeros_model: str | None) -> str:
+    """Say which scatter the fit lacks, and name the model that has it."""
     found = []
     if ratio is not None:
         found.append(f"the counts are overdispersed (about {ratio:.1f} times the model's variance)")
     if sigma is not None:
         found.append(f"rates vary between the groups of a class (sigma about {sigma:.2f})")
     text = " and ".join(found)
-    text = (
-        f"{text[0].upper()}{text[1:]}, so the intervals are too narrow. Use widen(), or fit {call}"
-    )
+    text = f"{text[0].upper()}{text[1:]}, so the intervals are too narrow. {model} allows for this"
     if zeros_model:
         text += f", or {zeros_model} if lost counts are the cause"
-    return f'{text}. cov_type="robust" mends only part of this.'
+    return f'{text}; cov_type="robust" mends only part of it.'
 
 
-def empty_groups(call: str) -> str:
+def empty_groups(model: str) -> str:
     """Say that some groups seem unoccupied."""
     return (
-        "More groups have only zeros than the model allows. If they are unoccupied, they pull one "
-        f"rate down. Use widen(), or fit {call}."
+        "More groups have only zeros than the model allows. If they are unoccupied, they pull a "
+        f"rate down. {model} allows for this."
     )
 
 
-def more_classes(statistic: float, n_classes: int, groups: Sequence[str]) -> str:
-    """Say that one more class fits better, and name its groups if they are one or two."""
-    text = f"One more class fits clearly better (likelihood ratio statistic {statistic:.1f})"
+def more_classes(statistic: float, n_classes: int, shown: int, groups: Sequence[str]) -> str:
+    """Say that more classes fit better, and name the groups of one that has only one or two."""
+    extra = shown - n_classes
+    text = "One more class fits" if extra == 1 else f"{NUMBERS[extra].title()} more classes fit"
+    text += f" clearly better (likelihood ratio statistic {statistic:.1f})"
     if n_classes == 2:
-        text += ", so theta is not the ratio of two real classes"
+        text += ", so theta may not be the ratio of two real classes"
     if groups:
         names = f"group {groups[0]}" if len(groups) == 1 else f"groups {listed(groups)}"
-        return (
-            f"{text}. It is only {names}: check those counts, then refit without them or see "
-            "compare_classes()."
-        )
-    return (
-        f"{text}. See compare_classes(), and fit n_classes={n_classes + 1} for its rate_ratios()."
-    )
+        return f"{text}. It is only {names}: check those counts first."
+    if n_classes == 1:
+        return f"{text}."
+    return f"{text}. A class whose rates are skewed can also be the cause."
 
 
 def misfit(way: str, row: str | None, zeros_model: str | None) -> str:
     """Say in which way the counts do not follow the model."""
     if way == "outlier":
-        return (
-            f"The count in row {row} is far larger than the rest of its group and the model "
-            "allow. Check it, and see plot_residuals()."
-        )
+        return f"The count in row {row} is far larger than the model allows there: check it."
     text = f"The counts do not follow this model: {_WAYS[way]}."
     if way == "more zeros" and zeros_model:
-        return f"{text} Fit {zeros_model}, and see plot_rootogram()."
+        return f"{text} {zeros_model} allows for lost counts."
     return (
-        f"{text} Estimates and intervals may be off. See plot_residuals(); "
-        'cov_type="robust" mends the standard errors, but no bias.'
+        f'{text} Estimates and intervals may be off; cov_type="robust" mends the standard errors, '
+        "but no bias."
     )
 
 
-def all_clear(ingredients: Sequence[str], by_class: Sequence[str], n_classes: int) -> str:
+def all_clear(ingredients: Sequence[str], by_class: Sequence[str]) -> str:
     """Say what the widest fit allows for, and what was checked."""
     text = f"This fit allows for {listed([_ALLOWED[name] for name in ingredients])}"
     if by_class:
         text += f", with each class's own {listed(by_class)}"
-    counts = "No further class and no misfit of the counts was found."
-    report = {1: "", 2: " Report theta with its profile set."}.get(
-        n_classes, " Report rate_ratios()."
-    )
-    return f"{text}. {counts}{report}"
+    return f"{text}. No further class and no misfit of the counts was found."

@@ -24,8 +24,8 @@ CLASS_KEY = (
     "the groups in the smallest class."
 )
 CLASSES_FOR_SCATTER = (
-    "These models lack some scatter, for which further classes stand in. "
-    "widen().compare_classes() allows for it."
+    "These models lack some scatter, for which further classes stand in. The choice allows for "
+    "it, and so does the table of widen().compare_classes()."
 )
 DOUBTFUL_PILOT = (
     "The pilot does not show two classes, so its rates may be far off. Plan for others too, by "
@@ -33,19 +33,10 @@ DOUBTFUL_PILOT = (
 )
 
 
-def ladder_choice(last: str, is_widest: bool) -> str:
-    """Say which row of a comparison to report."""
-    if not is_widest:
-        return f"The last row, {last}, allows for the most."
-    return (
-        "Report the last row, which is widen(). It allows for all the scatter of the others, and "
-        "for classes that differ in it."
-    )
-
-
-def of_last_row(advice: str) -> str:
-    """Pass on a note of the last row's summary."""
-    return f"For the last row: {advice}"
+def last_row(name: str, is_widest: bool, verdict: str) -> str:
+    """Say which row of a comparison counts, and what it supports."""
+    which = "which is widen()" if is_widest else name
+    return f"Go by the last row, {which}: it allows for all the scatter of the others. {verdict}"
 
 
 def left_out(number: int, covariates: Sequence[str]) -> str:
@@ -66,12 +57,15 @@ def not_converged(models: Sequence[str]) -> str:
     return f"These fits did not converge, and cannot be trusted: {'; '.join(models)}."
 
 
-def class_choice(best: int, is_last: bool) -> str:
-    """Say which number of classes the criterion prefers."""
-    text = f"BIC prefers {best} class{'es' * (best > 1)}: read the summary of results[{best}]."
-    if is_last:
-        text += " That is the most that were tried, so raise max_classes."
-    return f"{text} A fit's test_mixture() tests it against one class fewer."
+def class_choice(chosen: int, is_widest: bool, stopped_short: bool) -> str:
+    """Say how many classes the counts show, and which call comes next."""
+    text = f"The counts show {chosen} class{'es' * (chosen > 1)}"
+    if stopped_short:
+        text += " or more. That is the most that were tried, so raise max_classes, or see"
+    else:
+        text += ": see"
+    text += f" results[{chosen}]{'' if is_widest else '.widen()'}.conclusion()."
+    return f"{text} AIC and BIC can prefer more, as classes also fit the shape of one."
 
 
 def idle_classes(numbers: Sequence[int]) -> str:

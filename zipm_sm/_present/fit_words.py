@@ -18,11 +18,17 @@ _MEANINGS = {
     "sigma": "sigma is the standard deviation of log rates within a class; rates are medians.",
     "psi": "psi is the share of groups that are occupied.",
 }
+_RATES_UNDER_THETA_FORMULA = (
+    "But mu is nu times theta at average covariates, which is not the focal class's rate at 0; "
+    "class_frame() has that.",
+    "But rate[k] is rate[1] times their ratio at average covariates, which is not class k's rate "
+    "at 0; class_frame() has that.",
+)
 _EDGES = {
-    "eps": ("There are no excess zeros", 1, "{} fit"),
-    "alpha": ("The counts scatter no more than Poisson counts", 0, "{} fit"),
-    "sigma": ("Rates do not vary within a class", 0, "fit without group_effect"),
-    "psi": ("No group needs to be empty", 1, "fit without empty_groups"),
+    "eps": ("the zeros without lost counts", 1, "{} fit"),
+    "alpha": ("the scatter without alpha", 0, "{} fit"),
+    "sigma": ("the differences between groups without sigma", 0, "fit without group_effect"),
+    "psi": ("the groups of zeros without empty ones", 1, "fit without empty_groups"),
 }
 
 _DROPPED = {
@@ -42,7 +48,7 @@ NO_ZEROS = (
 )
 NO_BOOTSTRAP = (
     "One rate is 0, so no replicate has events in that class, and the bootstrap gives no "
-    "interval. For a one-sided limit, use the profile set."
+    "interval. If the counts give a one-sided limit, the profile set has it."
 )
 PER_UNIT = (
     "The design matrix came without an exposure or offset, so these predictions are per unit of "
@@ -54,6 +60,10 @@ REFERENCE = "The labelled groups were picked for their class, so pi rests on the
 NOT_CONVERGED = (
     "The fit did not converge, so neither the estimates nor their standard errors can be "
     "trusted. Raise maxiter, or try other start_params."
+)
+RATIO_UNDER_A_SANDWICH = (
+    "The likelihood ratio test assumes the model's own scatter, and does not use the sandwich "
+    "covariance. wald_test does."
 )
 NOT_AT_MAXIMA = (
     "A fit has not converged, or the wider one is below the smaller, so this test cannot be "
@@ -71,14 +81,14 @@ BOTH_SIDES = (
 )
 MODEL_BASED_PROFILE = (
     "The profile set is model-based: it assumes the model's own scatter and is not adjusted to "
-    "match the standard errors. If the counts are overdispersed, report the log interval."
+    "match the standard errors. The log interval is."
 )
 NO_PROFILE = "The data was removed, so there is no profile set at this level."
-MAY_BE_LOCAL = "The fit began at start_params alone, so it may be a local maximum."
+SEE_CONCLUSION = "conclusion() has the next step."
 ONE_CLASS = (
     "One class fits as well as two, so theta is not identified, and neither is pi. mu and nu "
     "both show the common rate, pi = 0.5 and theta = 1 only fill the place, and none of them has "
-    "a standard error. Fit n_classes=1."
+    "a standard error."
 )
 NEAREST_MAXIMUM = "This is the maximum nearest to start_params; fit() alone may find a better."
 EXTREME_RATES = (
@@ -105,13 +115,15 @@ def meaning_of_classes(n_classes: int, focal: str, labels: Sequence[str]) -> str
 
 
 def meaning_of_the_rest(
-    names: Sequence[str], sources: Collection[str], parts: Collection[str]
+    names: Sequence[str], sources: Collection[str], parts: Collection[str], n_classes: int
 ) -> str:
     """Say what rates are measured by, and what further parameters are. `parts` have covariates."""
     sentences = []
     if "exposure" in sources or "offset" in sources or "rate" in parts:
         text = "Rates are per unit of exposure" + ", with all covariates at 0" * ("rate" in parts)
-        sentences.append(text + " (but theta's at their average)" * ("theta" in parts) + ".")
+        sentences.append(f"{text}.")
+    if "theta" in parts:
+        sentences.append(_RATES_UNDER_THETA_FORMULA[n_classes > 2])
     sentences += [_MEANINGS[name] for name in names]
     if sides := [part for part in ("pi", "eps", "theta") if part in parts]:
         sentences.append(f"{listed(sides)} {'are' if sides[1:] else 'is'} at average covariates.")
@@ -134,7 +146,7 @@ def twin_classes(pairs: Sequence[tuple[str, str]], n_classes: int) -> str:
     return (
         f"Fewer classes fit as well as {n_classes}: a class is empty, or equals another. It is "
         f"shown as half of one, so classes {equal} are equal, and what would tell them apart has "
-        f"no standard error. Fit n_classes={n_classes - 1}."
+        "no standard error."
     )
 
 
@@ -142,8 +154,7 @@ def weak_last_class(statistic: float, n_classes: int) -> str:
     """Say that the last of more than two classes gains next to nothing."""
     return (
         f"{n_classes - 1} classes fit about as well as {n_classes} (likelihood ratio statistic "
-        f"{statistic:.2f}), so the standard errors and the ratios of the rates mislead. Fit "
-        f"n_classes={n_classes - 1}, or see compare_classes()."
+        f"{statistic:.2f}), so the standard errors and the ratios of the rates mislead."
     )
 
 
@@ -213,7 +224,7 @@ def weak_classes(statistic: float) -> str:
     return (
         f"One class fits about as well as two (likelihood ratio statistic {statistic:.2f}), so "
         "theta is not identified by these data: the 95% profile set excludes no value, and the "
-        "delta and log intervals mislead. Fit n_classes=1, or see test_mixture()."
+        "delta and log intervals mislead."
     )
 
 
@@ -221,8 +232,8 @@ def on_edge(name: str, smaller_model: str) -> str:
     """Explain a parameter whose value makes the model a smaller one."""
     finding, value, rest = _EDGES[name]
     return (
-        f"{finding}: {name} is {value}, on the boundary of its range, and has no standard error. "
-        f"The rest equals the {rest.format(smaller_model)}."
+        f"The model accounts for {finding}: {name} is {value}, on the boundary of its range, and "
+        f"has no standard error. The rest equals the {rest.format(smaller_model)}."
     )
 
 
@@ -233,7 +244,7 @@ def zero_rate(is_focal: bool, remedy: str | None) -> str:
         f"One class has no events: its rate {name} is 0, on the boundary of its range, so theta "
         f"is {theta}. Neither has a standard error, and theta has no delta or log interval."
     )
-    return f"{text} For a one-sided limit, use {remedy}." if remedy else text
+    return f"{text} If the counts give a one-sided limit, {remedy} has it." if remedy else text
 
 
 def rests_on_undetermined(what: str) -> str:
@@ -269,7 +280,7 @@ def higher_maximum(llf: float, params: Sequence[float] | None) -> str:
     if params is not None:
         call = f"fit(start_params=[{', '.join(f'{value:.6g}' for value in params)}])"
     return (
-        f"This fit is a local maximum: the log-likelihood reaches {llf:.3f} elsewhere, and the "
+        f"This fit is a local maximum: the log-likelihood reaches {llf:.3f} elsewhere, and any "
         f"profile set is measured from there. To get there, use {call}."
     )
 

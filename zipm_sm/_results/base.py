@@ -235,9 +235,10 @@ class RateResults(Printed, Likelihoods, Residuals):
         pandas.DataFrame
             Its ``share`` of the groups and its ``rate``, each with limits ending in ``_lower``
             and ``_upper``; the number of ``groups`` for which it is the likeliest class, and
-            their ``mean_prob`` of being in it.
+            their ``mean_prob`` of being in it. The rate is the class's own with all covariates
+            at 0, which under a ``theta_formula`` is not what ``mu`` is.
         """
-        return class_frame(self._fit, self._quantile(alpha))
+        return class_frame(self._findings, self._quantile(alpha))
 
     def rate_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return a row for each pair of classes: theta for two, else the higher over the lower.
@@ -270,19 +271,23 @@ class RateResults(Printed, Likelihoods, Residuals):
     def remove_data(self) -> None:
         """Drop the rows from this result and its model, to make a saved file small.
 
-        Estimates, `summary` and predictions for new data remain. What needs the rows then raises
-        an error that says so.
+        Estimates, `summary`, `class_frame`, the checks and predictions for new data remain. What
+        needs the rows then raises an error that says so.
         """
-        if self._fit.spec.rows is not None:  # work out what needs the rows, and keep that
-            self.summary()
-            self._findings.search_report()
-            self._findings.model_based()
-            self._findings.null_loglike()
+        if self._findings.has_rows:
+            self._keep_what_needs_rows()
         self._host.remove_data()
         fit = Fit(self._fit.spec.without_rows(), replace(self._fit.estimate, clusters=()))
         self._findings, self._cache = Findings(fit, self._findings.kept), {}
         for name in ("fittedvalues", "resid", "resid_pearson", "group_probs"):
             self.__dict__.pop(name, None)
+
+    def _keep_what_needs_rows(self) -> None:
+        self.summary()
+        self._findings.search_report()
+        self._findings.model_based()
+        self._findings.null_loglike()
+        self._findings.members()
 
     def initialize(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Not applicable: results are made by ``fit`` and do not change."""

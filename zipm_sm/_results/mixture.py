@@ -14,9 +14,11 @@ from .._arguments import choice, log_ratios, refuse_keywords, shaped_like
 from .._bayes.conjugate import expected_classes
 from .._bayes.prior import Prior
 from .._bayes.target import refuse_wider_models
+from .._fit.estimate import Errors
 from .._fit.relatives import fit_and_profile
-from .._guide import bootstrap, caveats, class_ladder, hypotheses, ladder, misfits, report
+from .._guide import bootstrap, caveats, class_ladder, hypotheses, ladder, report
 from .._guide.class_ladder import ClassLadder
+from .._guide.conclusion import Conclusion, conclusion, diagnosis_frame
 from .._guide.ladder import Ladder
 from .._guide.plan import Plan, plan_from_pilot
 from .._input.dataset import check_design
@@ -91,9 +93,10 @@ class MixtureResults(RateResults):
         -------
         pandas.DataFrame
             A row per group: the number of its ``counts``, their ``total``, ``focal_prob``,
-            ``occupied_prob``, and ``rate``. That is its expected rate on the scale of ``mu`` and
-            ``nu``, with its own effect and its chance of being empty in it. For another number of
-            classes than two, the likeliest ``class`` and ``prob[k]`` stand for ``focal_prob``.
+            ``occupied_prob``, and ``rate``. That is its expected rate on the scale of
+            `class_frame`, with its own effect and its chance of being empty in it. For another
+            number of classes than two, the likeliest ``class`` and ``prob[k]`` stand for
+            ``focal_prob``.
         """
         spec = self._fit.spec
         return group_frame(spec.problem, self._fit.estimate.point, spec.dataset.group_labels)
@@ -154,12 +157,40 @@ class MixtureResults(RateResults):
             ``unlike_classes``
                 The classes lose counts or scatter differently, and the model says that they do not.
             ``more_classes``
-                One more class fits clearly better.
+                More classes fit clearly better.
             ``fit``
                 The counts do not follow the fitted distribution. Its statistic is a squared normal
                 one, and the others are likelihood ratios.
+            ``one_peak``
+                One class whose rates have a single peak, of any shape, fits as well.
+
+            The advice of a flagged check ends in the step that `conclusion` gives. A check that
+            does not apply has no statistic. Nor has one that could not run, whose advice says so.
         """
-        return misfits.frame(self._findings)
+        return diagnosis_frame(self._findings)
+
+    def conclusion(self) -> Conclusion:
+        """Decide what this fit supports.
+
+        Returns
+        -------
+        Conclusion
+            Printed, it is sentences for a report, or else the reason and the call to make next.
+            Its ``kind`` is one of these:
+
+            "report"
+                The model is that of `widen`, and every check has run and passed.
+            "widen"
+                The model lacks scatter that the design can tell.
+            "fewer-classes", "more-classes"
+                The counts show another number of classes.
+            "misfit"
+                The counts do not follow even this model.
+            "undetermined"
+                The profile set holds every theta, the fit is not at the maximum, or a check
+                could not run.
+        """
+        return conclusion(self._findings)
 
     def widen(self) -> MixtureResults:
         """Return the fit to report: with all the scatter that the design can tell, by class.
@@ -178,8 +209,8 @@ class MixtureResults(RateResults):
         ZIPMWarning
             As ``fit`` does, but not of scatter that is simply not needed.
         """
-        spec, errors = ladder.widest(self._fit.spec), self._fit.estimate.errors
-        findings = fit_and_profile(spec, errors._replace(use_t=self.use_t)).findings(spec)
+        spec = ladder.widest(self._fit.spec)
+        findings = fit_and_profile(spec, self._errors).findings(spec)
         caveats.warn_of(findings.fit, of_scatter=False)
         return self._host.results_of_relative(findings)
 
@@ -198,10 +229,10 @@ class MixtureResults(RateResults):
         Returns
         -------
         ClassLadder
-            With ``table``, ``results`` and ``summary()``.
+            With ``chosen``, ``table``, ``results`` and ``summary()``.
         """
         wrap = self._host.results_of_relative
-        return class_ladder.compare(self._fit.spec, max_classes, executor, wrap)
+        return class_ladder.compare(self._fit.spec, self._errors, max_classes, executor, wrap)
 
     def compare_models(self, executor: Executor | None = None) -> Ladder[MixtureResults]:
         """Fit both count laws with and without a group effect, and compare what they say of theta.
@@ -220,7 +251,17 @@ class MixtureResults(RateResults):
         Ladder
             With ``table``, ``results``, ``summary()`` and ``plot()``.
         """
-        return ladder.compare(self._fit.spec, executor, self._host.results_of_relative)
+        wrap = self._host.results_of_relative
+        return ladder.compare(self._fit.spec, self._errors, executor, wrap)
+
+    @property
+    def _errors(self) -> Errors:
+        """The options of the covariance, which every related fit keeps."""
+        return self._fit.estimate.errors._replace(use_t=self.use_t)
+
+    def _keep_what_needs_rows(self) -> None:
+        super()._keep_what_needs_rows()
+        self.diagnose()
 
     def theta_conf_int(
         self,

@@ -117,3 +117,13 @@ def _named_findings(old: dict[Any, Any]) -> State:
         "sets": {key[1]: pieces for key, pieces in old.items() if isinstance(key, tuple)},
         "totals": (old["events"], old["exposure"], old["sizes"]) if "events" in old else None,
     }
+
+
+def from_format_3(state: State) -> State:
+    """Return the state of format 4 for one of format 3. What format 4 adds has defaults."""
+    if not ("findings" in state and state["rows"]):
+        return state
+    # The number of classes was judged by another rule, and the rows allow judging it again.
+    checks = state["findings"]["checks"]
+    checks = {name: checks[name] for name in checks if name not in ("two_classes", "more_classes")}
+    return {**state, "findings": {**state["findings"], "checks": checks}}

@@ -37,7 +37,6 @@ _MOST_ROUNDS = 10
 # After a sample, a start is dropped if on all the data it trails the best by more than this for
 # each group that a sampled one stands for, plus this share of what the last class gains.
 _MARGIN, _MARGIN_SHARE = 15.0, 0.3
-_ROUGH = Climber(maxiter=12, tol=0.02)
 
 
 class Problem(Table):
@@ -47,6 +46,11 @@ class Problem(Table):
     def best(self) -> Search:
         """The default search, whatever options a fit was given."""
         return search(self)
+
+    @property
+    def best_llf(self) -> float:
+        """The log-likelihood of the default search, with its constants."""
+        return float(self.best.loglike[0]) + self.constant
 
     @property
     def sample(self) -> Problem | None:
@@ -165,24 +169,6 @@ def _after_sample(likelihood: Likelihood, sample: Problem) -> Array:
     loglike = likelihood.heights(starts)
     margin = _MARGIN * likelihood.stats.totals.groups[0] / sample.counts.n_groups
     return starts[loglike >= loglike.max() - margin - _MARGIN_SHARE * rough.gain[0]]
-
-
-def rough_search(problem: Problem) -> tuple[Array, float]:
-    """Return a high point and its log-likelihood, for a check that needs no more than that.
-
-    It splits the best fit with one class fewer, and builds on no other model.
-    """
-    likelihood, fewer = problem.likelihood, problem.fewer
-    assert fewer is not None
-    parents = edges.restartable(fewer.parameters, fewer.best.points)
-    bases = bases_from(problem.parameters, parents)
-    starts = split_starts(likelihood, bases, N_BEST_CUTS)
-    if sample := problem.sample:  # its best, and whichever cuts of all the data begin highest
-        found_there = edges.restartable(problem.parameters, rough_search(sample)[0])
-        starts = np.vstack([found_there, starts[likelihood.heights(starts).argmax()]])
-    climber = _ROUGH.within(likelihood, _EFFORT / 10, least=5)
-    found = contest(likelihood, unique(starts)[None], climber)
-    return found.points[0], float(found.loglike[0])
 
 
 def search_stack(likelihood: Likelihood) -> Search:

@@ -1,0 +1,130 @@
+"""The number of classes that the counts show: one rule, for every fit and comparison.
+
+Going up from one class, a number becomes the *leader* if its best fit
+
+1. beats one class fewer, and the leader so far, by a cut-off for each class that it adds;
+2. beats one class fewer that may differ in their losses and scatter;
+3. beats one class whose rates have a single peak of any shape.
+
+The number shown is the last leader. Classes share their scatter in these fits, because unlike
+ones can mimic a single skewed class. Several classes may be clear where one fewer is not, so the
+walk goes on past a number that fails, for as long as a nonparametric fit leaves room for a winner.
+
+Statistics are twice a difference of log-likelihoods. Chi-square does not apply to them.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+from .._likelihood.family import MOST_CLASSES, Family
+from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
+from .._search.search import Problem
+from . import one_peak
+from .one_peak import FreeShapes
+
+# Tuned by simulation, so that 1 to 4% of tables pass each by chance.
+_SECOND_CLASS, _FURTHER_CLASS = 7.0, 9.0
+_PER_SLOPE = 2.5  # more for each slope that only that class has
+_OVER_UNLIKE = 2.0
+# The cut-off over one peak is negative, because that model has the more freedom.
+_OVER_ONE_PEAK, _OVER_ONE_PEAK_PER_CLASS = -1.5, 3.5
+_ALWAYS_TRIED = 3  # classes: three evenly spaced ones often look no more like two than like one
+
+
+def with_all_scatter(family: Family) -> Family:
+    """Return a model with alpha and sigma, which its classes share."""
+    return replace(family, law=NEGATIVE_BINOMIAL, group_effect=True, by_class=())
+
+
+def cutoff(n_classes: int, n_slopes: int) -> float:
+    """Return what the last of so many classes must gain, if it has so many slopes of its own."""
+    return (_SECOND_CLASS if n_classes == 2 else _FURTHER_CLASS) + _PER_SLOPE * n_slopes
+
+
+class ClassNumber:
+    """The fits of one table with each number of classes. Labels play no part in them."""
+
+    def __init__(self, problem: Problem, family: Family) -> None:
+        self._problem, self._family = problem, replace(family, by_class=(), labels=None)
+        self._free_shapes: dict[int, FreeShapes] = {}
+
+    def fit_of(self, n_classes: int) -> Problem:
+        """Return the model with so many classes."""
+        return self._problem.under(replace(self._family, n_classes=n_classes))
+
+    def gain(self, n_classes: int, fewer: int) -> float:
+        """Return the statistic of one number of classes against a smaller one."""
+        return 2 * (self.fit_of(n_classes).best_llf - self.fit_of(fewer).best_llf)
+
+    def shown(self, tried: int, enough: int = MOST_CLASSES + 1) -> int:
+        """Return the last leader, or the first that is `enough`. Up to `tried`, none is skipped.
+
+        It may be one more than a user can fit.
+        """
+        leader, n_groups = 1, int(self._problem.counts.group_weights.sum())
+        for n_classes in range(2, min(MOST_CLASSES + 1, n_groups) + 1):
+            is_due = n_classes <= max(tried, _ALWAYS_TRIED, leader + 1)
+            if leader >= enough or not (is_due or self._has_room(n_classes, leader)):
+                break
+            leader = n_classes if self._leads(n_classes, leader) else leader
+        return leader
+
+    def beats_fewer(self, n_classes: int) -> bool:
+        """Tell whether a number meets the first two conditions."""
+        leader = 1
+        for fewer in range(2, n_classes):
+            leader = fewer if self._leads(fewer, leader) else leader
+        return self._beats_fewer(n_classes, leader)
+
+    def over_one_peak(self, n_classes: int) -> float:
+        """Return the statistic against one class with a single peak."""
+        return 2 * (self.fit_of(n_classes).best_llf - self._free(n_classes).unimodal)
+
+    def beats_one_peak(self, n_classes: int) -> bool:
+        """Tell whether a number meets the third condition."""
+        return self.over_one_peak(n_classes) > self._one_peak_cutoff(n_classes)
+
+    def _leads(self, n_classes: int, leader: int) -> bool:
+        return self._beats_fewer(n_classes, leader) and self.beats_one_peak(n_classes)
+
+    def _beats_fewer(self, n_classes: int, leader: int) -> bool:
+        llf, fewer = self.fit_of(n_classes).best_llf, n_classes - 1
+        if any(llf < self._to_beat(rival, n_classes) for rival in (fewer, leader)):
+            return False
+        unlike = self._problem.under(self.fit_of(fewer).family.apart_for(self._problem.counts))
+        return 2 * (llf - unlike.best_llf) > _OVER_UNLIKE
+
+    def _to_beat(self, rival: int, n_classes: int) -> float:
+        """Return the log-likelihood that so many classes need, to beat a smaller number."""
+        scale = self._problem.parameters.scale
+        n_slopes = len(scale.theta.names) + len(scale.pi.names)
+        lead = sum(cutoff(n, n_slopes) for n in range(rival + 1, n_classes + 1))
+        return (self._one_class if rival == 1 else self.fit_of(rival)).best_llf + lead / 2
+
+    def _one_peak_cutoff(self, n_classes: int) -> float:
+        n_slopes = len(self._problem.parameters.scale.theta.names) * (n_classes - 1)
+        return _OVER_ONE_PEAK + _OVER_ONE_PEAK_PER_CLASS * (n_classes - 2) + _PER_SLOPE * n_slopes
+
+    def _has_room(self, n_classes: int, leader: int) -> bool:
+        """Tell whether a number could win, if it fitted as well as rates of any distribution."""
+        if n_classes > MOST_CLASSES:
+            return False
+        free = self._free(n_classes - 1)
+        beats_one_peak = 2 * (free.unrestricted - free.unimodal) > self._one_peak_cutoff(n_classes)
+        return beats_one_peak and free.unrestricted > self._to_beat(leader, n_classes)
+
+    @cached_property
+    def _one_class(self) -> Problem:
+        return self._problem.under(replace(with_all_scatter(self._family), n_classes=1))
+
+    def _free(self, n_classes: int) -> FreeShapes:
+        """Return the nonparametric fits, with the rest as one class or so many classes have it."""
+        if n_classes not in self._free_shapes:
+            if n_classes == 1:
+                found = one_peak.from_one_class(self._one_class)
+            else:
+                found = one_peak.from_classes(self.fit_of(n_classes)).or_better(self._free(1))
+            self._free_shapes[n_classes] = found
+        return self._free_shapes[n_classes]

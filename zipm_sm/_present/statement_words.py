@@ -1,0 +1,107 @@
+"""Sentences that could go into a paper."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Sequence
+
+from .check_words import NUMBERS, listed
+
+_INGREDIENTS = {
+    "eps": "zero inflation",
+    "alpha": "overdispersion",
+    "sigma": "a random intercept",
+    "psi": "unoccupied groups",
+}
+_FOCAL = {"rare": "rarer class", "high": "higher class", "low": "lower class"}
+
+MODEL_BASED = "Profile likelihood intervals are model-based, and do not use the sandwich."
+
+
+def model(
+    n_classes: int, ingredients: Sequence[str], by_class: Sequence[str], nobs: int, n_groups: int
+) -> str:
+    """Say what was fitted."""
+    what = f"mixture of {NUMBERS[n_classes]} latent classes" if n_classes > 1 else "model"
+    data = f"{nobs:,} counts" + (f" in {n_groups:,} groups" if n_groups < nobs else "")
+    text = f"A negative binomial {what} was fitted to {data} by maximum likelihood."
+    own = [_INGREDIENTS[name] for name in ingredients if name in by_class]
+    shared = [_INGREDIENTS[name] for name in ingredients if name not in by_class]
+    parts = [f"{listed(own)} by class"] * bool(own) + [listed(shared)] * bool(shared)
+    return f"{text} It allows for {', and for '.join(parts)}."
+
+
+def evidence(n_classes: int, over_fewer: float, over_one_peak: float) -> str:
+    """Say what shows the classes."""
+    how = "better than" if over_one_peak > 2 else "about as well as"
+    return (
+        f"{NUMBERS[n_classes].capitalize()} classes fit better than {NUMBERS[n_classes - 1]} "
+        f"(likelihood ratio statistic {over_fewer:.1f}), and {how} a nonparametric "
+        f"distribution of rates with a single peak ({over_one_peak:.1f})."
+    )
+
+
+def checks(n_classes: int) -> str:
+    """Say what was looked for, and not found."""
+    return f"The counts show no {'further' if n_classes > 1 else 'second'} class and no misfit."
+
+
+def one_rate(rate: float, limits: Sequence[float], sources: Collection[str], at_0: bool) -> str:
+    """Give the rate of one class."""
+    unit = "unit of exposure" if {"exposure", "offset"} & set(sources) else "count"
+    where = ", with all covariates at 0" * at_0
+    return (
+        f"The rate of a median group is {_figure(rate)} per {unit}{where} "
+        f"(95% interval {_range(*limits)})."
+    )
+
+
+def focal_class(focal: str, labels: Sequence[str], share: float) -> str:
+    """Name the focal class, with its share."""
+    name = _FOCAL.get(focal) or (f"class labelled {labels[0]!r}" if labels else "focal class")
+    return f"The {name}, with {share:.0%} of the groups,"
+
+
+def theta(
+    focal: str, estimate: float, pieces: Sequence[tuple[float, float]], at_average: bool
+) -> str:
+    """Give the ratio of two classes' rates."""
+    kind = "interval" if len(pieces) == 1 else "set"
+    limits = f"95% profile likelihood {kind} {listed([_range(*piece) for piece in pieces])}"
+    where = " at average covariates" * at_average
+    text = f"{focal} has {_figure(estimate)} times the rate of the other{where} ({limits})."
+    if not 0 < estimate < math.inf:
+        silent = "has no events" if estimate == 0 else "has all the events"
+        text = f"{focal} {silent}, so its rate over the other's has only one limit ({limits})."
+    if any(low <= 1 <= high for low, high in pieces):
+        text += " The counts do not show that the two rates differ."
+    elif pieces[0][0] < 1 < pieces[-1][1]:
+        text += " The counts cannot tell which of the two classes has the higher rate."
+    return text
+
+
+def shares(values: Sequence[float]) -> str:
+    """Give the shares of more than two classes."""
+    return f"By rising rate, they hold {listed([f'{one:.0%}' for one in values])} of the groups."
+
+
+def ratios(rows: Sequence[tuple[int, int, float, float, float]], at_average: bool) -> str:
+    """Give the ratio of each class's rate to the next lower one's."""
+    parts = [
+        f"{_figure(ratio)} ({_range(low, high)}) for class {above} over class {below}"
+        for above, below, ratio, low, high in rows
+        if above == below + 1
+    ]
+    where = " at average covariates" * at_average
+    return f"The ratios of the rates{where}, with 95% intervals, are {listed(parts)}."
+
+
+def _range(low: float, high: float) -> str:
+    return f"{_figure(low)} to {_figure(high)}"
+
+
+def _figure(value: float) -> str:
+    """Round to three digits, without an exponent where a reader expects none."""
+    if math.isinf(value):
+        return "infinity"
+    return f"{value:,.0f}" if 999 < value < 1e9 else f"{value:.3g}"
