@@ -57,6 +57,7 @@ ROWS = [
     alike(6, 50, 6, 0.3, 0.3, nu=1.5),
     alike(6, 20, 5, 0.2, 0.3, nu=10),
 ]
+PAPER = alike(10, 40, 2, 0, 0)
 BESIDE = 100  # the runs of a row in which the first fit and shared scatter get their sets too
 SIZES = [(4, 15), (10, 15), (4, 40), (10, 40), (4, 200), (10, 200), (1, 300), (1, 1000)]
 
@@ -122,8 +123,7 @@ def said(results):
 
 
 def shows_two_classes(results):
-    notes = said(results)
-    return not ("does not show two classes" in notes or "theta is not identified" in notes)
+    return not results.diagnose().loc[["two_classes", "one_peak"], "flagged"].any()
 
 
 def one_class_run(case):
@@ -143,6 +143,41 @@ def one_class(runs):
     print(shares.round(1), f"At most 7%: {verdict(shares.max() <= 7)}", sep="\n", flush=True)
 
 
+def shape_run(case):
+    shape, (visits, sites), run = case
+    rng = np.random.default_rng([10, list(tables.SHAPES).index(shape), sites, run])
+    wide = fit(tables.one_peak_table(rng, shape, sites, visits)).widen()
+    kind, checks = wide.conclusion().kind, wide.diagnose()["flagged"]
+    found = {"two": kind == "report", "more": kind == "more-classes"}
+    return {"shape": shape, "sites": sites, **found, "beats lognormal": not checks["two_classes"]}
+
+
+def shapes(runs):
+    sizes = [(6, 40), (6, 100), (6, 300), (1, 600)]
+    found = pd.DataFrame(in_parallel(shape_run, product(tables.SHAPES, sizes, range(runs // 8))))
+    print(f"One class of seven shapes, {len(found)} runs; percent that show two classes or more:")
+    for by, most in (("sites", 5), ("shape", 10)):
+        shares = found.groupby(by)[["two", "more", "beats lognormal"]].mean() * 100
+        print(shares.round(1), f"Two, at most {most}%: {verdict(shares['two'].max() <= most)}")
+
+
+def kept_run(case):
+    name, run = case
+    rng = np.random.default_rng([11, len(name), run])
+    wide = fit(tables.classes_table(rng, **(PAPER if name == "paper" else tables.broad_truth(rng))))
+    wide = wide.widen()
+    others = wide.diagnose()["flagged"].drop("one_peak")
+    return {"report": wide.conclusion().kind == "report", "without one_peak": not others.any()}
+
+
+def kept(runs):
+    for name in ("paper", "broad"):
+        shares = pd.DataFrame(in_parallel(kept_run, product([name], range(runs)))).mean() * 100
+        least = 95 if name == "paper" else 0.75 * shares["without one_peak"]
+        outcome = f"at least {least:.0f}%: {verdict(shares['report'] >= least)}"
+        print(f"Two classes, {name}, {runs} runs:", shares.round(1).to_dict(), outcome, flush=True)
+
+
 def three_classes(rng):
     return tables.classes_table(rng, 60, 8, [0.5, 0.3, 0.2], [5, 15, 45])
 
@@ -154,10 +189,10 @@ def true_model(rng):
 
 # A kind of table, the words that name its trouble, and the least and most share of such notes.
 TROUBLES = {
-    "three classes": (three_classes, ["One more class"], 90, 100),
+    "three classes": (three_classes, ["clearly better"], 90, 100),
     "binomial counts": (tables.binomial_table, ["scatter less"], 90, 100),
     "an outlying site": (tables.outlying_table, ["only group 0:"], 85, 100),
-    "none": (true_model, ["One more class", "do not follow", "far larger"], 0, 8),
+    "none": (true_model, ["clearly better", "do not follow", "far larger"], 0, 8),
 }
 
 
@@ -176,9 +211,7 @@ def troubles(runs):
 
 
 def two_class_run(run):
-    data = tables.classes_table(
-        np.random.default_rng([9, run]), 40, 10, [0.25, 0.75], [10, 5], 0.7, 0, 0
-    )
+    data = tables.classes_table(np.random.default_rng([9, run]), **PAPER)
     flagged = fit(data).diagnose()["flagged"]
     return {**flagged, "any": flagged.any()}
 
@@ -190,7 +223,7 @@ def paper(runs):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (troubles, one_class, paper, coverage)}
+    parts = {part.__name__: part for part in (troubles, one_class, shapes, kept, paper, coverage)}
     chosen = options(__doc__, list(parts), runs=400)
     for part in chosen.only:
         parts[part](chosen.runs)
