@@ -10,11 +10,12 @@ from pathlib import Path
 import zipm_sm
 
 PACKAGE = Path(zipm_sm.__file__).parent
-NUMERICAL = ("_likelihood", "_search", "_inference")
+NUMERICAL = ("_likelihood", "_search", "_checks", "_uncertainty")
 BELOW = {
     "_likelihood": set(),
     "_search": {"_likelihood"},
-    "_inference": {"_likelihood", "_search"},
+    "_checks": {"_likelihood", "_search"},
+    "_uncertainty": {"_likelihood", "_search", "_checks"},
     "_bayes": {"_likelihood", "_search"},
     "_input": {"_likelihood"},
     "_present": set(),
@@ -23,6 +24,7 @@ BELOW["_fit"] = {*NUMERICAL, "_input", "_present"}
 BELOW["_saved"] = {*NUMERICAL, "_input", "_fit"}
 BELOW["_predict"] = BELOW["_fit"] | {"_fit", "_saved"}
 BELOW["_posterior"] = BELOW["_predict"] | {"_bayes"}
+BELOW["_inference"] = BELOW["_predict"]
 BELOW["_guide"] = BELOW["_predict"] | {"_predict"}
 BELOW["_results"] = set(BELOW)
 BELOW["_models"] = set(BELOW)

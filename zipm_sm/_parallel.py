@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ._arguments import generator, whole_number
-from ._inference.resample import Replicates, Resampler
 from ._likelihood.likelihood import WATCHER
+from ._uncertainty.resample import Replicates, Resampler
 
 Outcome = TypeVar("Outcome")
 

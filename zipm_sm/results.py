@@ -6,9 +6,9 @@ None is meant to be built by hand. As in statsmodels, ``fit`` returns its result
 
 from ._guide.class_ladder import ClassLadder
 from ._guide.conclusion import Conclusion
-from ._guide.hypotheses import ModelTest
 from ._guide.ladder import Ladder
 from ._guide.plan import Plan
+from ._inference.hypotheses import ModelTest
 from ._posterior.conjugate import ConjugatePosterior
 from ._posterior.mile import MileResults
 from ._posterior.posterior import Posterior

@@ -6,9 +6,9 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._inference.covariance import Covariance
-from .._inference.influence import Support
 from .._likelihood.counts import Array
+from .._uncertainty.covariance import Covariance
+from .._uncertainty.influence import Support
 from .specification import Specification
 
 

@@ -9,12 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arguments import normal_quantile
+from .._checks.diagnosis import Check, Diagnosis
+from .._checks.dispersion import Dispersion, dispersion
 from .._exceptions import warn
-from .._inference.confidence_set import Pieces, Walk, confidence_set
-from .._inference.covariance import Covariance, model_based
-from .._inference.diagnosis import Check, Diagnosis
-from .._inference.dispersion import Dispersion, dispersion
-from .._inference.profile import Profile
 from .._input.columns import plain
 from .._likelihood.counts import Array
 from .._parallel import progress
@@ -22,6 +19,9 @@ from .._present import fit_words
 from .._search import edges
 from .._search.contest import Search
 from .._search.search import search_from
+from .._uncertainty.confidence_set import Pieces, Walk, confidence_set
+from .._uncertainty.covariance import Covariance, model_based
+from .._uncertainty.profile import Profile
 from .estimate import Fit
 from .maximum import search_report
 

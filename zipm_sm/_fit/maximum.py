@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._inference import covariance as cov
 from .._search.contest import Search, maxima
+from .._uncertainty import covariance as cov
 from .estimate import Errors, Estimate, Settings
 from .specification import Specification
 from .standard_errors import with_errors

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._inference import covariance as cov
-from .._inference.influence import least_support, leverage
+from .._uncertainty import covariance as cov
+from .._uncertainty.influence import least_support, leverage
 from .estimate import Errors, Estimate
 from .specification import Specification
 

@@ -10,9 +10,9 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._exceptions import warn
 from .._fit.estimate import Fit
-from .._inference.covariance import parting_directions
 from .._likelihood.poisson import POISSON
 from .._present import fit_words
+from .._uncertainty.covariance import parting_directions
 
 WEAK_STATISTIC = 3.8414588206941254  # chi-square(1) at 95%: below it the profile set is everything
 _FEW_UNITS = 10  # below this a sandwich is noticeably too small

@@ -11,13 +11,13 @@ from typing import Generic, TypeVar
 import pandas as pd
 
 from .._arguments import whole_number
+from .._checks.class_number import ClassNumber
+from .._checks.diagnosis import further_classes
 from .._exceptions import NotApplicableError
 from .._fit.estimate import Errors, Fit
 from .._fit.findings import Findings
 from .._fit.relatives import fit_each, fit_relative
 from .._fit.specification import Specification
-from .._inference.class_number import ClassNumber
-from .._inference.diagnosis import further_classes
 from .._input.covariates import check_parameter_names
 from .._likelihood.family import MOST_CLASSES
 from .._predict.classes import entropy

@@ -21,18 +21,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._checks.diagnosis import CHECKS
 from .._fit.estimate import Errors
 from .._fit.findings import Findings
 from .._fit.relatives import fit_and_profile
 from .._fit.specification import Specification
-from .._inference.confidence_set import Pieces
-from .._inference.diagnosis import CHECKS
 from .._likelihood.family import MOST_CLASSES
 from .._likelihood.poisson import POISSON
 from .._parallel import progress
 from .._present import check_words, conclusion_words, fit_words
 from .._present.summary import WIDTH
 from .._saved import Saved
+from .._uncertainty.confidence_set import Pieces
 from . import misfits, statement
 
 LEVEL = 0.05  # one minus that of the intervals that a conclusion rests on and quotes

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from .._checks.diagnosis import CLASS_CHECKS, SCATTER_CHECKS
 from .._fit.findings import Findings
-from .._inference.diagnosis import CLASS_CHECKS, SCATTER_CHECKS
 from .._likelihood.family import Family
 from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
 from .._present import check_words

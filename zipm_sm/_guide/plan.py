@@ -13,7 +13,6 @@ import pandas as pd
 from .._arguments import FOCAL, choice, number, refuse_keywords, whole_number
 from .._exceptions import warn
 from .._fit.findings import Findings
-from .._inference.survey import Design, Outcome, Survey
 from .._likelihood.counts import Array
 from .._likelihood.family import Labels
 from .._parallel import MOST_REPLICATES, run, seeds
@@ -22,6 +21,7 @@ from .._present.summary import Printed, Summary, Table
 from .._saved import Saved
 from .._simulate import truth_of
 from . import misfits, pilot_survey
+from .survey import Design, Outcome, Survey
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from .._arguments import normal_quantile
+from .._checks.diagnosis import CLASS_CHECKS
 from .._fit.findings import Findings
-from .._inference.diagnosis import CLASS_CHECKS
 from .._predict.classes import class_frame
 from .._predict.ratios import rate_ratios
 from .._present import statement_words as words

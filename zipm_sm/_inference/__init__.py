@@ -1,1 +1,1 @@
-"""How sure a fit is, and whether it fits: covariances, the profile, resampling and checks."""
+"""Tests of a fit, its comparison with a nested one, and its bootstrap."""

@@ -16,7 +16,6 @@ from .._fit.estimate import Estimate, Fit, Settings
 from .._fit.findings import ClassTotals, Findings, Kept
 from .._fit.standard_errors import with_errors
 from .._guide import caveats
-from .._inference.covariance import model_based
 from .._input.arrays import read
 from .._input.formula import Formulas, caller_namespace, read_formula
 from .._likelihood.family import Family
@@ -25,6 +24,7 @@ from .._present import bayes_words
 from .._results.base import RateResultsWrapper
 from .._results.ratio import RatioResults
 from .._search import optimisers
+from .._uncertainty.covariance import model_based
 from . import fit_keywords
 from .base import RateModel
 

@@ -14,9 +14,9 @@ from .._bayes import chains, sampler
 from .._bayes.prior import Prior
 from .._bayes.states import States
 from .._bayes.target import Target
+from .._checks.dispersion import dispersion
 from .._exceptions import warn
 from .._fit.specification import Specification
-from .._inference.dispersion import dispersion
 from .._input.columns import plain
 from .._likelihood.counts import Array, fair_sample
 from .._parallel import progress

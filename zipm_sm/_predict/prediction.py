@@ -14,12 +14,12 @@ from statsmodels.base._prediction_inference import PredictionResultsMonotonic
 from .._arguments import choice, refuse_keywords
 from .._exceptions import warn
 from .._fit.specification import Specification
-from .._inference.covariance import Covariance
 from .._input.newdata import read_y_values
 from .._likelihood.counts import Array, Counts
 from .._likelihood.marginal import distribution_of
 from .._likelihood.parameters import Parameters
 from .._present import fit_words
+from .._uncertainty.covariance import Covariance
 from .rows import keywords, rows_for
 
 KINDS = (

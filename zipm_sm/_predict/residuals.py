@@ -9,8 +9,8 @@ import pandas as pd
 from scipy import special, stats
 
 from .._arguments import generator
+from .._checks.residuals import places
 from .._fit.estimate import Fit
-from .._inference.residuals import places
 from .._input.columns import column
 from .._likelihood.counts import Array, fair_sample
 from .._present import residual_plots

@@ -9,7 +9,7 @@ from scipy import stats
 
 from .._arguments import choice
 from .._fit.estimate import Fit
-from .._guide.nested import compare_nested
+from .._inference.nested import compare_nested
 from .uncertainty import Inference
 
 

@@ -16,11 +16,12 @@ from .._bayes.prior import Prior
 from .._bayes.target import refuse_wider_models
 from .._fit.estimate import Errors
 from .._fit.relatives import fit_and_profile
-from .._guide import bootstrap, caveats, class_ladder, hypotheses, ladder, report
+from .._guide import caveats, class_ladder, ladder, report
 from .._guide.class_ladder import ClassLadder
 from .._guide.conclusion import Conclusion, conclusion, diagnosis_frame
 from .._guide.ladder import Ladder
 from .._guide.plan import Plan, plan_from_pilot
+from .._inference import bootstrap, hypotheses
 from .._input.dataset import check_design
 from .._input.newdata import new_groups
 from .._likelihood.counts import Array

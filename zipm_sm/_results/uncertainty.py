@@ -14,10 +14,10 @@ from .._arguments import choice, in_order, normal_interval, normal_quantile, sug
 from .._exceptions import NotApplicableError
 from .._fit.estimate import Fit
 from .._fit.findings import Findings
-from .._guide import wald
-from .._inference import covariance as cov
-from .._inference.covariance import Covariance
+from .._inference import wald
 from .._likelihood.counts import Array
+from .._uncertainty import covariance as cov
+from .._uncertainty.covariance import Covariance
 
 
 class Inference(GenericLikelihoodModelResults):

@@ -5,13 +5,11 @@ from __future__ import annotations
 from dataclasses import fields
 from typing import Any
 
+from .._checks.diagnosis import Check
+from .._checks.dispersion import Dispersion
 from .._fit.estimate import Estimate, Fit, Settings
 from .._fit.findings import ClassTotals, Kept, Top
 from .._fit.specification import Specification
-from .._inference.covariance import Covariance
-from .._inference.diagnosis import Check
-from .._inference.dispersion import Dispersion
-from .._inference.influence import Support
 from .._input.covariates import PARTS
 from .._input.dataset import Dataset, Layout
 from .._input.terms import Terms
@@ -19,6 +17,8 @@ from .._likelihood.family import Family
 from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
 from .._likelihood.poisson import POISSON
 from .._likelihood.scale import Coding, Scale
+from .._uncertainty.covariance import Covariance
+from .._uncertainty.influence import Support
 from .packing import pack_namespace, unpack_namespace
 
 State = dict[str, Any]

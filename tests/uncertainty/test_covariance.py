@@ -9,7 +9,7 @@ from scipy import stats
 
 from tests import oracles, tables
 from zipm_sm import ZIPM, PoissonMixture, PoissonRatio, simulate
-from zipm_sm._inference.covariance import Covariance, without_negative_variances
+from zipm_sm._uncertainty.covariance import Covariance, without_negative_variances
 
 
 def sandwich(results, scores):

@@ -7,7 +7,7 @@ from scipy import special, stats
 from tests import family_oracle, tables
 from tests.sweep_tables import draw_case
 from zipm_sm import ZINBM, ZIPM
-from zipm_sm._inference.residuals import places
+from zipm_sm._checks.residuals import places
 
 pytestmark = pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 

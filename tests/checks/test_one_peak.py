@@ -6,7 +6,7 @@ from scipy import stats
 from tests import family_oracle, oracles, tables
 from tests.fits import fit_high
 from zipm_sm import ZINBM, ZIPM, PoissonMixture
-from zipm_sm._inference import one_peak
+from zipm_sm._checks import one_peak
 
 pytestmark = pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 

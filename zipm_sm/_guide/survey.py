@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from .._checks.diagnosis import CLASS_CHECKS, Diagnosis
 from .._likelihood.counts import Array, Counts
 from .._likelihood.family import Family
 from .._likelihood.marginal import CountDistribution
@@ -15,9 +16,8 @@ from .._likelihood.parameters import parameters_of
 from .._likelihood.poisson import POISSON
 from .._likelihood.scale import Scale
 from .._search.search import Problem
-from .confidence_set import confidence_set
-from .diagnosis import CLASS_CHECKS, Diagnosis
-from .profile import Profile
+from .._uncertainty.confidence_set import confidence_set
+from .._uncertainty.profile import Profile
 
 
 class Design(NamedTuple):

@@ -10,10 +10,10 @@ import numpy as np
 from .._arguments import choice, tail
 from .._exceptions import warn
 from .._fit.findings import Findings
-from .._inference.resample import Resampler
 from .._likelihood.counts import Array
 from .._parallel import replicate
 from .._present import fit_words
+from .._uncertainty.resample import Resampler
 from .hypotheses import count_failures
 
 

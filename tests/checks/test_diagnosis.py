@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from tests import oracles, tables
 from tests.fits import fit_high, streams
 from zipm_sm import ZINBM, ZIPM, NegativeBinomialMixture, datasets, simulate
-from zipm_sm._inference import diagnosis
+from zipm_sm._checks import diagnosis
 
 CHECKS = ["two_classes", "dispersion", "group_effect", "empty_groups"]
 CHECKS += ["unlike_classes", "more_classes", "fit", "one_peak"]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._checks.dispersion import dispersion
 from .._likelihood.blocks import stack
 from .._likelihood.counts import Array, Counts
 from .._likelihood.histories import draw_tables
@@ -15,7 +16,6 @@ from .._likelihood.parameters import Parameters
 from .._likelihood.table import Table
 from .._search.contest import Search
 from .._search.search import Problem, search_stack
-from .dispersion import dispersion
 
 _BATCH_COUNTS = 200_000  # in one batch: enough to outweigh the cost of sending it to a worker
 _MOST_IN_BATCH = 100

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from tests import oracles
-from zipm_sm._inference.npmle import MixingProblem
+from zipm_sm._checks.npmle import MixingProblem
 
 
 @pytest.mark.parametrize("seed", range(4))
