@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from zipm_sm._likelihood.poisson import POISSON
-from zipm_sm._search.climb import Climber
 from zipm_sm._search.constraints import unconstrained
+from zipm_sm._search.local import Climber
 
 
 def random_starts(problem, number, rng):

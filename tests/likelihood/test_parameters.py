@@ -13,7 +13,7 @@ from statsmodels.tools.numdiff import approx_fprime
 from tests import family_oracle, tables
 from zipm_sm import ZINBM, ZIPM
 from zipm_sm._likelihood import natural
-from zipm_sm._likelihood.histories import draw_tables
+from zipm_sm._likelihood.simulation import draw_tables
 
 OWN = ("eps", "alpha", "sigma")
 LAYOUTS = {

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import signal, special, stats
 
-from .._likelihood.counts import Array
+from .._array import Array
 
 
 def rhat(draws: Array) -> float:

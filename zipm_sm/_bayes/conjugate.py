@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._likelihood.counts import Array
+from .._array import Array
 from .._likelihood.table import Table
-from .._search.edges import restartable
+from .._search.boundary import restartable
 from .prior import Prior, checked, gamma_parameters
 
 

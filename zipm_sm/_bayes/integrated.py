@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import special, stats
 
-from .._likelihood.counts import Array
-from .._likelihood.hidden import EStep
-from .._search.climb import Climber
+from .._array import Array
+from .._likelihood.e_step import EStep
 from .._search.constraints import unconstrained
+from .._search.local import Climber
 from .gauss_rule import gauss_rule
 from .prior import Cut
 from .target import Target

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from .._likelihood.counts import Array
-from .._search.edges import loosened
+from .._array import Array
+from .._search.boundary import loosened
 from .proposal import Proposal
 from .states import States
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special, stats
 
-from .._likelihood.counts import Array
+from .._array import Array
 from .prior import Cut
 from .target import Target
 

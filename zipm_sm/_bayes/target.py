@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 from scipy import special, stats
 
+from .._array import Array
 from .._exceptions import NotApplicableError
-from .._likelihood.counts import Array
 from .._likelihood.parameters import Parameters
-from .._search.contest import maxima
-from .._search.edges import restartable
+from .._search.boundary import restartable
+from .._search.multistart import maxima
 from .._search.search import Problem
 from .prior import Cut, Prior, checked, describe_gamma, gamma_parameters
 

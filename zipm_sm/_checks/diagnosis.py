@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from .._likelihood.counts import Array, fair_sample
+from .._array import Array
+from .._likelihood.counts import fair_sample
 from .._likelihood.family import Family
 from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
-from .._search import edges
-from .._search.climb import Climber
+from .._search import boundary
 from .._search.constraints import unconstrained
-from .._search.contest import with_a_twin
+from .._search.local import Climber
+from .._search.multistart import with_a_twin
 from .._search.search import Problem
 from .class_number import ClassNumber, cutoff, with_all_scatter
 from .dispersion import MATTERS
@@ -218,7 +219,7 @@ def _part_of(table: Problem, cells: int) -> tuple[Problem, Array]:
 def _scatter_gains(table: Problem, start: Array) -> tuple[float, float, list[float]]:
     """Return alpha and sigma, and twice what is lost without the first, the second and both."""
     parameters = table.parameters
-    starts = np.tile(edges.restartable(parameters, start), (4, 1))
+    starts = np.tile(boundary.restartable(parameters, start), (4, 1))
     starts[:, parameters.shape] = np.maximum(starts[:, parameters.shape], _FIRST_ALPHA)
     starts[:, parameters.sigma] = np.maximum(starts[:, parameters.sigma], _FIRST_SIGMA)
     constraints = unconstrained(parameters, len(starts))

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import stats
 
-from .._likelihood.counts import Array
+from .._array import Array
 from .._likelihood.table import Table
 from .residuals import Places, places
 

@@ -26,7 +26,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from .._likelihood.counts import Array
+from .._array import Array
 
 _EM_STEPS = 10  # tuned: they cost less than the Newton steps that they save
 _MOST_STEPS = 50

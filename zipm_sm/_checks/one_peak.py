@@ -18,8 +18,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from .._array import Array
 from .._likelihood.cells import CountsGivenClass
-from .._likelihood.counts import Array
 from .._likelihood.parameters import parameters_of
 from .._likelihood.scale import Coding, Scale
 from .._likelihood.table import Table

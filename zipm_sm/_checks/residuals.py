@@ -17,12 +17,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from .._array import Array
 from .._likelihood.blocks import NODE
-from .._likelihood.counts import Array
-from .._likelihood.hidden import EStep
+from .._likelihood.e_step import EStep
 from .._likelihood.marginal import ClassCounts, distribution_of
 from .._likelihood.table import Table
-from .._search import edges
+from .._search import boundary
 
 _REACH = 6.0  # in u, beyond the mode and beyond 0
 _STEP = 0.25  # between nodes at the mode, as a share of the distance at which they start to thin
@@ -92,7 +92,7 @@ def _nodes(table: Table, point: Array) -> list[list[tuple[Array, Array]]]:
     if not table.family.group_effect:
         return [[]] * table.parameters.n_classes
     found = []
-    for mean, spread in table.by_group(edges.restartable(table.parameters, point), _moments):
+    for mean, spread in table.by_group(boundary.restartable(table.parameters, point), _moments):
         scale = 1.5 * np.clip(spread, 1e-6, 1)
         low, high = np.minimum(mean, 0) - _REACH, np.maximum(mean, 0) + _REACH
         first, last = np.arcsinh((np.array([low, high]) - mean) / scale)

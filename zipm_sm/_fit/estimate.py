@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._likelihood.counts import Array
+from .._array import Array
 from .._uncertainty.covariance import Covariance
 from .._uncertainty.influence import Support
 from .specification import Specification

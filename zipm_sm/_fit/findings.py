@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arguments import normal_quantile
+from .._array import Array
 from .._checks.diagnosis import Check, Diagnosis
 from .._checks.dispersion import Dispersion, dispersion
 from .._exceptions import warn
 from .._input.columns import plain
-from .._likelihood.counts import Array
 from .._parallel import progress
 from .._present import fit_words
-from .._search import edges
-from .._search.contest import Search
+from .._search import boundary
+from .._search.multistart import Search
 from .._search.search import search_from
 from .._uncertainty.confidence_set import Pieces, Walk, confidence_set
 from .._uncertainty.covariance import Covariance, model_based
@@ -197,7 +197,7 @@ class Findings:
     def look_at_replicates(self, points: Array) -> None:
         """Climb on the real data from the maxima of resampled tables, which may lie elsewhere."""
         likelihood = self.fit.spec.problem.likelihood
-        points = edges.restartable(likelihood.parameters, points[~np.isnan(points).any(axis=1)])
+        points = boundary.restartable(likelihood.parameters, points[~np.isnan(points).any(axis=1)])
         order = np.argsort(np.ptp(points[:, likelihood.parameters.rates], axis=1))
         # One from each stretch of the rates' ratio: the best overall would all be next to the fit.
         stretches = np.array_split(points[order], min(_REPLICATES_TRIED, len(points)))

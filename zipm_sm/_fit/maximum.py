@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._search.contest import Search, maxima
+from .._search.multistart import Search, maxima
 from .._uncertainty import covariance as cov
 from .estimate import Errors, Estimate, Settings
 from .specification import Specification

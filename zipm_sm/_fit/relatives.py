@@ -7,10 +7,10 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import NamedTuple
 
-from .._likelihood.counts import Array
+from .._array import Array
 from .._parallel import progress, run
-from .._search.climb import MAXITER, TOL
-from .._search.contest import Search
+from .._search.local import MAXITER, TOL
+from .._search.multistart import Search
 from .._search.search import search_from
 from .estimate import Errors, Estimate, Fit, Settings
 from .findings import Findings, Kept

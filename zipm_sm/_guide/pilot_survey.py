@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from .._array import Array
 from .._fit.estimate import Fit
-from .._likelihood.counts import Array, Counts
+from .._likelihood.counts import Counts
 from .._likelihood.marginal import distribution_of
 
 

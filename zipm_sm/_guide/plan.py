@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import FOCAL, choice, number, refuse_keywords, whole_number
+from .._array import Array
 from .._exceptions import warn
 from .._fit.findings import Findings
-from .._likelihood.counts import Array
 from .._likelihood.family import Labels
 from .._parallel import MOST_REPLICATES, run, seeds
 from .._present import comparison_plots, comparison_words

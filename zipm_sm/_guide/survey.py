@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from .._array import Array
 from .._checks.diagnosis import CLASS_CHECKS, Diagnosis
-from .._likelihood.counts import Array, Counts
+from .._likelihood.counts import Counts
 from .._likelihood.family import Family
 from .._likelihood.marginal import CountDistribution
 from .._likelihood.parameters import parameters_of

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arguments import choice, tail
+from .._array import Array
 from .._exceptions import warn
 from .._fit.findings import Findings
-from .._likelihood.counts import Array
 from .._parallel import replicate
 from .._present import fit_words
 from .._uncertainty.resample import Resampler

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from .._array import Array
 from .._checks.diagnosis import edge_statistic
 from .._exceptions import NotApplicableError, warn
-from .._likelihood.counts import Array
 from .._parallel import progress, replicate
 from .._present import fit_words
 from .._saved import Saved
-from .._search.contest import SAME_HEIGHT
+from .._search.multistart import SAME_HEIGHT
 from .._search.search import Problem
 from .._uncertainty.resample import Resampler
 from .nested import edge_pvalue

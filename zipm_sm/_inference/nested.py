@@ -7,12 +7,12 @@ import pandas as pd
 from scipy import stats
 from statsmodels.tools.sm_exceptions import InvalidTestWarning
 
+from .._array import Array
 from .._exceptions import warn
 from .._fit.estimate import Fit
 from .._fit.specification import Specification
 from .._input.covariates import PARTS
 from .._input.dataset import Dataset, log_exposure
-from .._likelihood.counts import Array
 from .._present import fit_words
 
 

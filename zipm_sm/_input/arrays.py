@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import choice
-from .._likelihood.counts import Array
+from .._array import Array
 from . import by_group, suspicions
 from . import columns as col
 from . import covariates as cov

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._likelihood.counts import Array
+from .._array import Array
 from .columns import Column, plain
 from .groups import absent
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._likelihood.counts import Array
+from .._array import Array
 from . import columns as col
 from .by_group import one_per_group, spread
 from .dataset import Dataset

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import suggestion
-from .._likelihood.counts import Array
+from .._array import Array
 from .foreign import goes_by_position, to_pandas
 
 LARGEST_COUNT = 1e9

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._likelihood.counts import Array
+from .._array import Array
 from .._likelihood.scale import Coding
 from .columns import Column, align, numbers
 from .foreign import to_pandas

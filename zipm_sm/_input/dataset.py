@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._likelihood.counts import Array, Counts
+from .._array import Array
+from .._likelihood.counts import Counts
 from .._likelihood.family import Family
 from .._likelihood.scale import Scale
 from .by_group import one_per_group

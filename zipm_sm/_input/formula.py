@@ -12,7 +12,7 @@ import pandas as pd
 
 from .. import _compat
 from .._arguments import choice
-from .._likelihood.counts import Array
+from .._array import Array
 from . import columns as col
 from .arrays import needed, read, read_columns, spread_columns
 from .covariates import PARTS

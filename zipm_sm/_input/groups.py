@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._array import Array
 from .._exceptions import warn
-from .._likelihood.counts import Array
 from .columns import Column, align, column, plain
 from .foreign import to_pandas
 

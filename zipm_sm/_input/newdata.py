@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._likelihood.counts import Array
+from .._array import Array
 from . import by_group
 from . import columns as col
 from .arrays import Columns, assemble, check_values, needed, read_columns

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._array import Array
 from .._exceptions import MissingValueError
-from .._likelihood.counts import Array
 from .columns import Column
 from .groups import absent
 

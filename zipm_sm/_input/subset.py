@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._array import Array
 from .._exceptions import warn
-from .._likelihood.counts import Array
 from . import columns as col
 from .foreign import goes_by_position
 from .groups import is_name

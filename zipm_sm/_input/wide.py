@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import choice
-from .._likelihood.counts import Array
+from .._array import Array
 from . import columns as col
 from . import suspicions
 from .arrays import read

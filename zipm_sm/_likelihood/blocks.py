@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .counts import Array
+from .._array import Array
 
 CLASS, CELL, NODE, GROUP = 1, 2, 3, 4  # the axes after the first
 

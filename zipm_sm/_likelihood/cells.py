@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from .._array import Array
 from .blocks import CELL, NODE, Block, Cells
-from .counts import Array
 from .law import EPS, MEAN, SHAPE, TINY, LogProb, with_effect
 from .parameters import Parameters
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .counts import Array
+from .._array import Array
 
 NEARLY_ONE = 1 - 1e-12  # stands for a share of 1 in a climb, where derivatives would overflow
 

@@ -8,7 +8,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from .counts import Array
+from .._array import Array
 
 # What a count's log-probability depends on: its log mean, the law's shape, and eps.
 MEAN, SHAPE, EPS = PREDICTORS = ("mean", "shape", "eps")

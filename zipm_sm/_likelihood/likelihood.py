@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._array import Array
 from . import quadrature
 from .blocks import Block, Statistics
-from .counts import Array
-from .hidden import EStep
+from .e_step import EStep
 from .law import SHAPE, LogProb
 from .parameters import Parameters
 from .sufficient import BLOCK_SIZE

@@ -9,9 +9,10 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from .._array import Array
 from . import quadrature
 from .blocks import NODE
-from .counts import Array, Counts
+from .counts import Counts
 from .law import MEAN, TINY, CountLaw
 from .parameters import Parameters
 from .poisson import saturated

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .counts import Array
+from .._array import Array
 from .parameters import Parameters
 from .table import Table
 

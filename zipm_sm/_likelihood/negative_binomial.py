@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from .counts import Array
+from .._array import Array
 from .law import MEAN, NO_EFFECT, SHAPE, TINY, CountLaw, LogProb, with_effect
 from .poisson import POISSON
 

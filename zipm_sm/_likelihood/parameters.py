@@ -19,8 +19,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from .._array import Array
 from . import kinds
-from .counts import Array
 from .family import Family
 from .kinds import Kind, Links
 from .law import EPS, MEAN, SHAPE

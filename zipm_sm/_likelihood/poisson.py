@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from .counts import Array
+from .._array import Array
 from .law import MEAN, NO_EFFECT, TINY, CountLaw, LogProb, with_effect
 
 _STIRLING_FROM = 1000  # here the series is good to 3e-12, and the direct form starts to lose more

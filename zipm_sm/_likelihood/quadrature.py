@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from .._array import Array
 from .blocks import NODE
-from .counts import Array
 
 AtEffect = Callable[[Array], tuple[Array, Array, Array]]  # a log-likelihood and two derivatives
 

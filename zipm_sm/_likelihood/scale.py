@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .counts import Array
+from .._array import Array
 
 
 @dataclass(frozen=True, eq=False)

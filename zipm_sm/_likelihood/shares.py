@@ -6,9 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
+from .._array import Array
 from .blocks import CLASS, Block
 from .cells import linear_predictor
-from .counts import Array
 from .parameters import Parameters
 from .sums import cross_product, mix
 

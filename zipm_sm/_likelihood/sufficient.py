@@ -12,8 +12,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse, special
 
+from .._array import Array
 from .blocks import Block, Cells, Histogram, Statistics, Totals
-from .counts import Array, Counts, runs
+from .counts import Counts, runs
 from .family import Family
 from .poisson import NO_SHAPE, POISSON, saturated
 

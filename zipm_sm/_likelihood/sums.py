@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._array import Array
 from .blocks import CELL, CLASS, GROUP, NODE
-from .counts import Array
 
 UNDERFLOW = -700.0  # exp is slow below this, and gives next to nothing
 

@@ -9,10 +9,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .._array import Array
 from .blocks import NODE, Statistics
-from .counts import Array, Counts
+from .counts import Counts
+from .e_step import EStep
 from .family import Family
-from .hidden import EStep
 from .law import SHAPE
 from .likelihood import Likelihood
 from .marginal import CountDistribution, distribution_of

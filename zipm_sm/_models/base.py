@@ -11,6 +11,7 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from .. import _saved
 from .._arguments import in_order
+from .._array import Array
 from .._exceptions import NotApplicableError, warn
 from .._fit.estimate import Fit
 from .._fit.findings import Findings
@@ -19,7 +20,6 @@ from .._input.covariates import check_parameter_names
 from .._input.dataset import Dataset, check_design
 from .._input.terms import Terms
 from .._likelihood import natural
-from .._likelihood.counts import Array
 from .._likelihood.family import Family
 from .._likelihood.law import CountLaw
 from .._likelihood.poisson import POISSON

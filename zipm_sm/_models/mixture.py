@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._arguments import choice, log_ratios, number, shaped_like, whole_number
+from .._array import Array
 from .._bayes.integrated import IntegratedLikelihood
 from .._bayes.mile import maximise
 from .._bayes.prior import Prior
@@ -14,14 +15,13 @@ from .._fit.estimate import Fit, Settings
 from .._fit.findings import Findings
 from .._fit.maximum import searched_estimate
 from .._guide import caveats
-from .._likelihood.counts import Array
 from .._parallel import progress
 from .._posterior.mile import MileResults, mile_results
 from .._posterior.sampled import SampledPosterior, sample, target_notes
 from .._results.base import RateResultsWrapper
 from .._results.mixture import MixtureResults
-from .._search import climb, optimisers
-from .._search.contest import Search
+from .._search import local, methods
+from .._search.multistart import Search
 from .._search.search import search, search_from
 from . import fit_keywords
 from .building import MixtureData
@@ -40,8 +40,8 @@ class Mixture(MixtureData):
         self,
         start_params: Any = None,
         method: str = "em",
-        maxiter: int = climb.MAXITER,
-        tol: float = climb.TOL,
+        maxiter: int = local.MAXITER,
+        tol: float = local.TOL,
         n_starts: int | None = None,
         cov_type: str = "nonrobust",
         cov_kwds: Mapping[str, Any] | None = None,
@@ -89,13 +89,13 @@ class Mixture(MixtureData):
         """
         fit_keywords.check_keywords(kwargs)
         errors = fit_keywords.errors(self._spec, cov_type, cov_kwds, use_t)
-        method = choice("method", method, optimisers.METHODS)
+        method = choice("method", method, methods.METHODS)
         maxiter, tol = whole_number("maxiter", maxiter, 0), number("tol", tol)
         if n_starts is not None:
             most = min(_MOST_STARTS, _MOST_HESSIAN_ENTRIES // self._spec.parameters.size**2)
             n_starts = whole_number("n_starts", n_starts, 1, most)
         start = None if start_params is None else self._checked_params(start_params, "start_params")
-        fits = self._search(start, n_starts, optimisers.climber(method, maxiter, tol))
+        fits = self._search(start, n_starts, methods.climber(method, maxiter, tol))
         settings = Settings(method, start, maxiter, tol)
         fit = Fit(self._spec, searched_estimate(self._spec, fits, errors, settings))
         results = self._new_results(Findings(fit, search=fits))
@@ -178,10 +178,10 @@ class Mixture(MixtureData):
         return sample(self._spec, prior, draws, chains, rng)
 
     @progress("Fitting")
-    def _search(self, start: Array | None, n_starts: int | None, climber: climb.Climber) -> Search:
+    def _search(self, start: Array | None, n_starts: int | None, climber: local.Climber) -> Search:
         problem, parameters = self._spec.problem, self._spec.parameters
         if start is None:
-            is_default = n_starts is None and climber == climb.Climber()
+            is_default = n_starts is None and climber == local.Climber()
             return problem.best if is_default else search(problem, n_starts, climber)
         pi, shares = start[parameters.pi], [*start[parameters.eps], *start[parameters.psi]]
         if not (pi.all() and pi.sum() < 1 and all(shares) and start[parameters.rates].any()):

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import special
 
 from .._arguments import number
+from .._array import Array
 from .._bayes.conjugate import KnownClasses
 from .._bayes.prior import Prior, checked, describe_gamma, gamma_parameters
 from .._exceptions import warn
-from .._likelihood.counts import Array
 from .._present import bayes_words
 from .._present.summary import Table, figure, header_table
 from .posterior import Posterior

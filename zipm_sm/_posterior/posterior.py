@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._arguments import log_ratios, shaped_like, tail
-from .._likelihood.counts import Array
+from .._array import Array
 from .._present import theta_plots
 from .._present.summary import Printed, Summary, Table, figure, limit_headers
 from .._saved import Saved

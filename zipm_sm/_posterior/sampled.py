@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import ndimage
 
 from .._arguments import generator, tail, whole_number
+from .._array import Array
 from .._bayes import chains, sampler
 from .._bayes.prior import Prior
 from .._bayes.states import States
@@ -18,7 +19,7 @@ from .._checks.dispersion import dispersion
 from .._exceptions import warn
 from .._fit.specification import Specification
 from .._input.columns import plain
-from .._likelihood.counts import Array, fair_sample
+from .._likelihood.counts import fair_sample
 from .._parallel import progress
 from .._present import bayes_words, fit_words
 from .._present.summary import Table, figure, header_table, limit_headers

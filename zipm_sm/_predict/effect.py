@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import suggestion
+from .._array import Array
 from .._fit.estimate import Fit
 from .._fit.specification import Specification
-from .._likelihood.counts import Array, fair_sample
+from .._likelihood.counts import fair_sample
 from .._present import count_plots
 from .classes import class_titles
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from .._likelihood.counts import Array
+from .._array import Array
 from .._likelihood.table import Table
 
 

@@ -9,10 +9,10 @@ import pandas as pd
 from statsmodels.discrete.discrete_margins import DiscreteMargins
 
 from .._arguments import choice
+from .._array import Array
 from .._fit.estimate import Fit
 from .._fit.specification import Specification
 from .._input.dataset import Dataset
-from .._likelihood.counts import Array
 from .._present import fit_words
 from .._present.summary import Printed, Summary, Table, figure, header_table, limit_headers
 from .._saved import Saved, state

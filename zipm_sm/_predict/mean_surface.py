@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._array import Array
 from .._fit.estimate import Fit
-from .._likelihood.counts import Array
 from .._likelihood.marginal import CountDistribution, Predictors, distribution_at
 from .variables import Variables
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._arguments import normal_quantile
+from .._array import Array
 from .._fit.estimate import Fit
 from .._fit.findings import Findings
-from .._likelihood.counts import Array
 from .._present import count_plots, theta_plots
-from .._search.edges import restartable
+from .._search.boundary import restartable
 from .classes import class_titles
 
 if TYPE_CHECKING:

@@ -12,10 +12,11 @@ from scipy import special
 from statsmodels.base._prediction_inference import PredictionResultsMonotonic
 
 from .._arguments import choice, refuse_keywords
+from .._array import Array
 from .._exceptions import warn
 from .._fit.specification import Specification
 from .._input.newdata import read_y_values
-from .._likelihood.counts import Array, Counts
+from .._likelihood.counts import Counts
 from .._likelihood.marginal import distribution_of
 from .._likelihood.parameters import Parameters
 from .._present import fit_words

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._array import Array
 from .._exceptions import warn
 from .._fit.estimate import Fit
 from .._input.newdata import covariates_of_theta
-from .._likelihood.counts import Array
 from .._present import fit_words
 from .classes import class_labels
 

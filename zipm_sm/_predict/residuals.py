@@ -9,10 +9,11 @@ import pandas as pd
 from scipy import special, stats
 
 from .._arguments import generator
+from .._array import Array
 from .._checks.residuals import places
 from .._fit.estimate import Fit
 from .._input.columns import column
-from .._likelihood.counts import Array, fair_sample
+from .._likelihood.counts import fair_sample
 from .._present import residual_plots
 from .effect import MOST_DOTS, covariate
 

@@ -12,12 +12,12 @@ from statsmodels.base.model import GenericLikelihoodModel
 from statsmodels.base.wrapper import ResultsWrapper
 
 from .. import _saved
+from .._array import Array
 from .._exceptions import NotApplicableError
 from .._fit.estimate import Fit
 from .._fit.findings import Findings
 from .._guide import report
 from .._input.columns import column, numbers
-from .._likelihood.counts import Array
 from .._likelihood.marginal import distribution_of
 from .._predict.classes import class_frame
 from .._predict.margins import Margins

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import choice, log_ratios, refuse_keywords, shaped_like
+from .._array import Array
 from .._bayes.conjugate import expected_classes
 from .._bayes.prior import Prior
 from .._bayes.target import refuse_wider_models
@@ -24,7 +25,6 @@ from .._guide.plan import Plan, plan_from_pilot
 from .._inference import bootstrap, hypotheses
 from .._input.dataset import check_design
 from .._input.newdata import new_groups
-from .._likelihood.counts import Array
 from .._likelihood.table import Table
 from .._posterior.conjugate import ConjugatePosterior
 from .._predict import effect, plotted

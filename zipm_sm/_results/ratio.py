@@ -9,13 +9,13 @@ from scipy import optimize, special, stats
 from statsmodels.stats.proportion import proportion_confint
 
 from .._arguments import choice, normal_quantile, tail
+from .._array import Array
 from .._bayes.conjugate import known_classes
 from .._bayes.prior import Prior
 from .._checks.dispersion import Dispersion
 from .._exceptions import NotApplicableError, warn
 from .._fit.findings import ClassTotals
 from .._guide import caveats, report
-from .._likelihood.counts import Array
 from .._posterior.conjugate import ConjugatePosterior
 from .._present import fit_words
 from .._present.summary import Summary

@@ -11,11 +11,11 @@ from scipy import stats
 from statsmodels.base.model import GenericLikelihoodModel, GenericLikelihoodModelResults
 
 from .._arguments import choice, in_order, normal_interval, normal_quantile, suggestion, tail
+from .._array import Array
 from .._exceptions import NotApplicableError
 from .._fit.estimate import Fit
 from .._fit.findings import Findings
 from .._inference import wald
-from .._likelihood.counts import Array
 from .._uncertainty import covariance as cov
 from .._uncertainty.covariance import Covariance
 

@@ -6,11 +6,11 @@ from itertools import product
 
 import numpy as np
 
-from .._likelihood.counts import Array
+from .._array import Array
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters, width
-from .contest import N_LEADERS, Search, leaders
-from .edges import logistic_parts, loosened
+from .boundary import logistic_parts, loosened
+from .multistart import N_LEADERS, Search, leaders
 from .splits import affordable, bases_of_winner, has_many_maxima, split_starts
 from .starts import N_BEST_CUTS, set_trends
 from .thresholds import loss_threshold_starts, moved_to_thresholds

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._likelihood.counts import Array
+from .._array import Array
 from .._likelihood.family import Family
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from .._array import Array
 from .._likelihood.cells import CountsGivenClass
-from .._likelihood.counts import Array
 from .._likelihood.likelihood import Likelihood
 
 # The rankings. A zero may have been lost, or be real. By rate, a group with little exposure can

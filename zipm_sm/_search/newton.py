@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._likelihood.counts import Array
+from .._array import Array
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters
 from .constraints import Constraints

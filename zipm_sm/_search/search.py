@@ -18,18 +18,18 @@ from typing import Any
 
 import numpy as np
 
-from .._likelihood.counts import Array
+from .._array import Array
 from .._likelihood.family import Family
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.table import Table
-from . import edges
+from . import boundary
 from .challengers import challengers, traded_scatter
 from .clear import clear_start
-from .climb import Climber
-from .contest import N_LEADERS, Search, against_fewer, contest, is_higher, leaders, rematch
-from .pilot import pilot_sample
+from .local import Climber
+from .multistart import N_LEADERS, Search, against_fewer, contest, is_higher, leaders, rematch
 from .splits import affordable, bases_of_winner, both_ways, split_starts, unique
 from .starts import N_BEST_CUTS, N_USUAL, bases_from, cut_starts, one_class_start
+from .subsample import pilot_sample
 
 LARGE = 4000  # the work for one point, from which a table is too large for all its starts
 _EFFORT = 400_000  # with a group effect, the work of the first step from all starts
@@ -135,7 +135,7 @@ def _from_smaller(problem: Problem) -> Iterator[Array]:
     for smaller in problem.smaller:
         points = leaders(smaller.likelihood, smaller.best, N_LEADERS)
         points = problem.parameters.adopt(points, smaller.parameters)
-        yield np.vstack([points[:1], edges.loosened(problem.parameters, points)])
+        yield np.vstack([points[:1], boundary.loosened(problem.parameters, points)])
 
 
 def _from_starts(problem: Problem, starts: Array, climber: Climber) -> Search:
@@ -184,7 +184,7 @@ def search_stack(likelihood: Likelihood) -> Search:
 
 def search_from(problem: Problem, starts: Array, climber: Climber | None = None) -> Search:
     """Find the best of the maxima that some starts lead to, even if a class fewer is better."""
-    starts = edges.restartable(problem.parameters, starts)
+    starts = boundary.restartable(problem.parameters, starts)
     found = contest(problem.likelihood, starts[None], climber or Climber())
     if problem.fewer is None:
         return found

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._likelihood.counts import Array
+from .._array import Array
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters, width
 from .starts import N_BEST_CUTS, N_USUAL, bases_from, contrast_starts, cut_starts

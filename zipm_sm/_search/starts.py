@@ -13,9 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._likelihood.counts import Array
+from .._array import Array
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters, width
+from .boundary import INSIDE_SHARE, INSIDE_SIGMA, loosened
 from .cuts import (
     LOST_BY_DEVIANCE,
     LOST_BY_RATE,
@@ -26,7 +27,6 @@ from .cuts import (
     Sides,
     all_cuts,
 )
-from .edges import INSIDE_SHARE, INSIDE_SIGMA, loosened
 
 # Each start takes the best cut of one ranking among those that put between two shares of the
 # groups into the low class. The best of all cuts come first. Overlapping classes need the rest,

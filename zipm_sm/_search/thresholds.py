@@ -9,12 +9,12 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
+from .._array import Array
 from .._likelihood.blocks import Cells
-from .._likelihood.counts import Array
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters, width
+from .boundary import loosened
 from .cuts import ZEROS_ARE_REAL, Cuts, Sides, threshold_cuts
-from .edges import loosened
 from .starts import part_halves, reduce_scatter, set_rates, spread_points
 
 _ACROSS_THE_GAP = 16.0  # logits between the two values on either side of a threshold

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._likelihood.counts import Array
+from .._array import Array
 from .covariance import model_based
 from .profile import Profile
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._array import Array
 from .._likelihood.cells import LARGEST_MEAN
-from .._likelihood.counts import Array
 from .._likelihood.parameters import width
 from .._likelihood.table import Table
 

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._likelihood.counts import Array
+from .._array import Array
 from .._likelihood.likelihood import Likelihood
-from .._search import edges
-from .._search.climb import Climber, Maxima
+from .._search import boundary
 from .._search.constraints import unconstrained
-from .._search.contest import distinct, leaders
+from .._search.local import Climber, Maxima
+from .._search.multistart import distinct, leaders
 from .._search.search import LARGE, Problem
 from .._search.splits import split_starts
 from .._search.starts import N_BEST_CUTS, N_USUAL
@@ -62,7 +62,7 @@ class Profile:
         self.likelihood, self.parameters = problem.likelihood, problem.parameters
         parameters, found, totals = self.parameters, problem.best, self.likelihood.stats.totals
         self._focal, self._sample = focal, problem.sample and problem.sample.likelihood
-        self._one_class = edges.restartable(parameters, found.fewer_points)
+        self._one_class = boundary.restartable(parameters, found.fewer_points)
         self._one_group = -float(np.log(totals.groups[0]))  # logit pi for a class of one group
         self.floor = float(found.fewer_loglike[0]) if parameters.can_reorder else -np.inf
         self.top, self.best_point = float(found.loglike[0]), found.points[0]
@@ -125,7 +125,7 @@ class Profile:
     def search(self, log_theta: Array, near: Array) -> Curve:
         """Maximise at each value from those points, and from wherever else a maximum may be."""
         # Each base gives two starts: one keeps its nu, the other its mu and leaves the edges.
-        bases, loosened = self._bases[None], edges.loosened(self.parameters, self._bases)[None]
+        bases, loosened = self._bases[None], boundary.loosened(self.parameters, self._bases)[None]
         others = np.hstack([self._moved(bases, log_theta, 1), self._moved(loosened, log_theta, 0)])
         if self.likelihood.is_costly and not self._sample:
             others = others[:, len(self._bases) :]
@@ -190,10 +190,10 @@ class Profile:
 
     def _find_anchors(self, points: Array) -> None:
         parameters = self.parameters
-        anchors, heights = self._climbed(edges.restartable(parameters, points), on_face=False)
+        anchors, heights = self._climbed(boundary.restartable(parameters, points), on_face=False)
         if self._focal == "rare":
             cuts = self._cuts if self.is_rugged else anchors[:0]
-            gentle = edges.gentle(parameters, anchors)
+            gentle = boundary.gentle(parameters, anchors)
             # A step in pi may turn, slowly, to pass through the average and part the same groups.
             steps = anchors[(gentle != anchors)[:, parameters.pi_slopes].any(axis=1)]
             starts = np.vstack([gentle, cuts, steps])
@@ -242,7 +242,7 @@ class Profile:
         """The points from which `search` moves to any theta."""
         parameters = self.parameters
         # One class, and a second one that is a single group at either end, or half the groups.
-        single = edges.loosened(parameters, self._one_class).repeat(3, axis=0)
+        single = boundary.loosened(parameters, self._one_class).repeat(3, axis=0)
         single[:, parameters.pi] = np.array([[1], [0], [-1]]) * self._one_group
         if self._focal == "rare":
             inside = self.anchors[parameters.logit_pi(self.anchors) < -_ON_THE_FACE]

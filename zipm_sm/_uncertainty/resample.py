@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._array import Array
 from .._checks.dispersion import dispersion
 from .._likelihood.blocks import stack
-from .._likelihood.counts import Array, Counts
-from .._likelihood.histories import draw_tables
+from .._likelihood.counts import Counts
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters
+from .._likelihood.simulation import draw_tables
 from .._likelihood.table import Table
-from .._search.contest import Search
+from .._search.multistart import Search
 from .._search.search import Problem, search_stack
 
 _BATCH_COUNTS = 200_000  # in one batch: enough to outweigh the cost of sending it to a worker

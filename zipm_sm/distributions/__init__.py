@@ -20,7 +20,7 @@ from typing import Any
 
 import numpy as np
 
-from .._likelihood.counts import Array
+from .._array import Array
 from .._likelihood.marginal import CountDistribution
 from ._scipy_adapter import MixedCounts, NegativeBinomialCounts, two_classes
 

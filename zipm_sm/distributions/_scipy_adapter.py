@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from .._likelihood.counts import Array
+from .._array import Array
 from .._likelihood.law import CountLaw
 from .._likelihood.marginal import ClassCounts, CountDistribution
 from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL

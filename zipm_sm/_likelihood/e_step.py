@@ -11,10 +11,10 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from .._array import Array
 from . import quadrature
 from .blocks import CELL, CLASS, GROUP, NODE, Block, Cells
 from .cells import CountsGivenClass, over_cells
-from .counts import Array
 from .law import NO_EFFECT, PREDICTORS, SHAPE, TINY
 from .parameters import Coefficients, Parameters
 from .shares import ClassShares

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .counts import Array, Counts
+from .._array import Array
+from .counts import Counts
 from .law import CountLaw
 from .marginal import CountDistribution
 from .table import Table

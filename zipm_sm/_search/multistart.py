@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._likelihood.counts import Array
+from .._array import Array
 from .._likelihood.likelihood import Likelihood
-from . import edges
-from .climb import Climber, Maxima, best_of
+from . import boundary
 from .constraints import unconstrained
+from .local import Climber, Maxima, best_of
 
 SAME_HEIGHT = 1e-7  # log-likelihoods closer than this are equal
 N_LEADERS = 3  # the maxima of one search that another builds on
@@ -52,7 +52,7 @@ def contest(likelihood: Likelihood, starts: Array, climber: Climber) -> Search:
     ends = climber(likelihood, starts.reshape(-1, size), constraints)
     error = SAME_HEIGHT + likelihood.noise(ends.loglike)
     winner = best_of(table, ends.loglike + error * ends.converged)
-    points = edges.settle(likelihood, ends.points[winner], np.arange(n_tables))
+    points = boundary.settle(likelihood, ends.points[winner], np.arange(n_tables))
     loglike = ends.loglike[winner]
     return Search(points, loglike, ends.converged[winner], points, loglike, ends, winner, n_starts)
 
@@ -98,7 +98,7 @@ def with_a_twin(likelihood: Likelihood, fewer: Search) -> tuple[Array, Array]:
     # Labels that were sampled still tell the shares of two classes that are alike.
     held = unconstrained(parameters, len(points), table=np.arange(len(points)))
     shares = np.r_[parameters.pi, parameters.pi_slopes]
-    starts = edges.restartable(parameters, points)
+    starts = boundary.restartable(parameters, points)
     for column in np.delete(np.arange(parameters.size), shares):
         held.hold(slice(None), slice(column, column + 1), starts[:, [column]])
     points[:, shares] = Climber(em_steps=0)(likelihood, starts, held).points[:, shares]
@@ -131,7 +131,7 @@ def maxima(likelihood: Likelihood, found: Search) -> tuple[Array, Array]:
     if not len(keep):
         return found.points, found.loglike
     rows = keep[distinct(likelihood, points[keep], loglike[keep])]
-    points = np.vstack([found.points, edges.settle(likelihood, points[rows])])
+    points = np.vstack([found.points, boundary.settle(likelihood, points[rows])])
     return points, np.append(found.loglike, loglike[rows])
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._likelihood.counts import Array
+from .._array import Array
 from .._likelihood.likelihood import Likelihood
 from . import newton
 from .constraints import Constraints

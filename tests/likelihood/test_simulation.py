@@ -9,7 +9,7 @@ from tests.fits import (
     DEATHS,
 )
 from zipm_sm import ZINBM, PoissonMixture
-from zipm_sm._likelihood.histories import draw_tables
+from zipm_sm._likelihood.simulation import draw_tables
 
 
 @pytest.mark.parametrize("kind", ["parametric", "groups"])

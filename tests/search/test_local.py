@@ -6,8 +6,8 @@ from tests import tables
 from tests.sweep_rules import AGREEMENT, written_out
 from tests.sweep_tables import draw_case
 from zipm_sm import PoissonMixture
-from zipm_sm._search.climb import Climber
 from zipm_sm._search.constraints import unconstrained
+from zipm_sm._search.local import Climber
 
 
 @pytest.mark.parametrize("log_rate", [-200, -120, 120, 200])

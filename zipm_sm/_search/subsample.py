@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._likelihood.counts import Array, Counts
+from .._array import Array
+from .._likelihood.counts import Counts
 from .._likelihood.table import Table
 from .cuts import signed_deviance
 

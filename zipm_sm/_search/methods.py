@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
-from .._likelihood.counts import Array
+from .._array import Array
 from .._likelihood.likelihood import Likelihood
-from .climb import Climber
 from .constraints import Constraints
+from .local import Climber
 
 _SCIPY_NAMES = {
     "bfgs": "BFGS",

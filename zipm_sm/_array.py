@@ -1,0 +1,7 @@
+"""The type of an array, for annotations."""
+
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
