@@ -6,7 +6,7 @@ import numpy as np
 
 from zipm_sm._likelihood.poisson import POISSON
 from zipm_sm._search.constraints import unconstrained
-from zipm_sm._search.local import Climber
+from zipm_sm._search.local import Optimiser
 
 
 def random_starts(problem, number, rng):
@@ -31,8 +31,8 @@ def by_our_optimiser(problem, starts, patient=True):
     """Return the best log-likelihood. If `patient`, no start gives way to another."""
     contest = None if patient else np.zeros(len(starts), np.intp)
     constraints = unconstrained(problem.parameters, len(starts), contest)
-    climber = Climber(em_steps=5, maxiter=100, tol=1e-7, pace=1e-4)
-    return climber(problem.likelihood, starts, constraints).loglike.max() + problem.constant
+    optimiser = Optimiser(em_steps=5, maxiter=100, tol=1e-7, pace=1e-4)
+    return optimiser(problem.likelihood, starts, constraints).loglike.max() + problem.constant
 
 
 def smaller_models(problem):

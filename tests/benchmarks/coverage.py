@@ -87,7 +87,7 @@ def shares_run(case):
     results = ZIPM.from_formula(
         "count ~ 1", data, groups="site", pi_formula="w", focal="high"
     ).fit()
-    is_separated = "separate" in " ".join(caveats.edges(results._fit))
+    is_separated = "separate" in " ".join(caveats.boundaries(results._fit))
     return {"slope": case[0], "separated": is_separated, "covers": holds(*results.theta_conf_set())}
 
 

@@ -7,7 +7,7 @@ from scipy import special, stats
 from tests import family_oracle, tables
 from tests.sweep_tables import draw_case
 from zipm_sm import ZINBM, ZIPM
-from zipm_sm._checks.residuals import places
+from zipm_sm._checks.residuals import pit
 
 pytestmark = pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 
@@ -20,7 +20,7 @@ def test_a_count_is_judged_given_the_rest_of_its_group():
     model = ZINBM(data["count"], groups=data["group"], **options)
     values = [0.4, 0.8, 0.6, 12, 2, 0.3, 0.1, 0.5, 0.2, 0.8]
     params, spec = dict(zip(model.exog_names, values, strict=True)), model._spec
-    found = places(spec.problem, spec.parameters.to_point(np.array(values)))
+    found = pit(spec.problem, spec.parameters.to_point(np.array(values)))
     for row in range(0, 75, 4):
         count, first = data["count"].to_numpy(), row - row % 3
         rest = np.delete(count[first : first + 3], row % 3)
@@ -42,7 +42,7 @@ def test_residuals_of_the_models_own_draws_are_normal_under_every_option():
         for run in range(4):
             data = case.data.assign(count=results.simulate(run))
             problem = case.model(data, labels=None, labelled=None)._spec.problem
-            found = places(problem, results._fit.estimate.point)
+            found = pit(problem, results._fit.estimate.point)
             pooled.append(
                 found.above + found.at * np.random.default_rng([seed, run]).random(len(data))
             )

@@ -75,7 +75,7 @@ def test_another_order_of_the_classes_or_a_twin_changes_no_likelihood(layout):
     assert_allclose(parameters.orient(reordered, "rare"), [parameters.orient(point, "rare")] * 6)
     twinned = wider.parameters.adopt(point, parameters, [2, 0, 1, 2])
     assert_allclose(wider.likelihood.loglike(twinned[None]), expected)
-    assert wider.parameters.twins(twinned) == [(0, 3)] and not parameters.twins(point)
+    assert wider.parameters.coincident(twinned) == [(0, 3)] and not parameters.coincident(point)
 
 
 def test_a_smaller_model_keeps_its_likelihood_in_a_wider_one():
@@ -113,7 +113,7 @@ def test_draws_follow_the_probabilities(n_classes, copies):
 def test_the_climb_ends_where_the_oracle_is_flat(n_classes):
     data, problem = problem_of(n_classes, ("eps",), sites=40)
     parameters, point = problem.parameters, problem.best.points[0]
-    params, free = parameters.to_params(point), point != parameters.edges
+    params, free = parameters.to_params(point), point != parameters.boundary
 
     def loglike(values):
         full = params.copy()

@@ -7,7 +7,7 @@ from tests.sweep_rules import AGREEMENT, written_out
 from tests.sweep_tables import draw_case
 from zipm_sm import PoissonMixture
 from zipm_sm._search.constraints import unconstrained
-from zipm_sm._search.local import Climber
+from zipm_sm._search.local import Optimiser
 
 
 @pytest.mark.parametrize("log_rate", [-200, -120, 120, 200])
@@ -18,7 +18,7 @@ def test_no_start_ends_at_an_impossible_likelihood(log_rate):
     model = PoissonMixture.from_formula("count ~ x", data, groups="site", theta_formula="x")
     problem = model._spec.problem
     starts = np.array([[-1.6, log_rate, 3.8, 0.05, slope] for slope in (-240, -150, 150, 240)])
-    ends = Climber()(problem.likelihood, starts, unconstrained(problem.parameters, 4))
+    ends = Optimiser()(problem.likelihood, starts, unconstrained(problem.parameters, 4))
     assert_allclose(ends.loglike, problem.likelihood.loglike(ends.points), rtol=0, atol=1e-6)
     assert (ends.loglike + problem.constant <= model.fit().llf + 1e-6).all()
     assert (np.abs(problem.likelihood.slope(ends.points).gradient[ends.converged]) < 0.1).all()

@@ -8,7 +8,7 @@ from scipy import special, stats
 from .._array import Array
 from .._likelihood.e_step import EStep
 from .._search.constraints import unconstrained
-from .._search.local import Climber
+from .._search.local import Optimiser
 from .gauss_rule import gauss_rule
 from .prior import Cut
 from .target import Target
@@ -47,12 +47,14 @@ class IntegratedLikelihood:
         """Return the log integral at each log theta; -inf if about `margin` below the best."""
         low, high = self.target.theta_range
         ratios = np.clip(ratios, -_FARTHEST, _FARTHEST)
-        points, heights = self._ridge(ratios)
+        points, log_values = self._ridge(ratios)
         wanted = (np.exp(ratios) >= low) & (np.exp(ratios) <= high)
-        wanted &= heights.max(axis=1) >= heights[wanted].max(initial=-np.inf) - margin
+        wanted &= log_values.max(axis=1) >= log_values[wanted].max(initial=-np.inf) - margin
         values = np.full(len(ratios), -np.inf)
         for i in np.flatnonzero(wanted):
-            values[i] = self._integrate(ratios[i], points[i, heights[i] > heights[i].max() - 40])
+            values[i] = self._integrate(
+                ratios[i], points[i, log_values[i] > log_values[i].max() - 40]
+            )
         return values + self.target.problem.constant
 
     def _integrate(self, ratio: float, seeds: Array) -> float:
@@ -117,17 +119,17 @@ class IntegratedLikelihood:
 
         return self.target.likelihood.summed(points, at_nodes)[0] + log_weights
 
-    def _climbed(self, points: Array) -> Array:
+    def _maximised(self, points: Array) -> Array:
         """Return the likelihood's maxima at the theta of each point, among the rules' nodes."""
         parameters = self.target.parameters
         limits = unconstrained(parameters, len(points))._replace(keeps_theta=True)
         ends = special.logit(self.pi_rule[0][[0, -1]])
         limits.lower[:, parameters.pi], limits.upper[:, parameters.pi] = ends
         limits.upper[:, parameters.eps] = self.eps_nodes[-1]
-        return Climber(maxiter=100, tol=1e-2)(self.target.likelihood, points, limits).points
+        return Optimiser(maxiter=100, tol=1e-2)(self.target.likelihood, points, limits).points
 
     def _ridge(self, ratios: Array) -> tuple[Array, Array]:
-        """Return modes of pi, eps and nu at each log theta, and their rough log heights.
+        """Return modes of pi, eps and nu at each log theta, and their rough log densities.
 
         The axes are (ratio, start). The starts run from every group being in the other class to
         every group being focal, and EM with the priors takes each to its mode.
@@ -136,8 +138,8 @@ class IntegratedLikelihood:
         parameters, totals = target.parameters, target.totals
         pi, eps, mu, nu = parameters.pi, parameters.eps, parameters.mu, parameters.nu
         one_class = np.repeat(target.problem.best.fewer_points, 7, 0)
-        bases = np.vstack([target.anchors, target.anchors, one_class])
-        keep_mu = np.append(np.repeat([0, 1], len(target.anchors)), np.linspace(0, 1, 7))
+        bases = np.vstack([target.maxima, target.maxima, one_class])
+        keep_mu = np.append(np.repeat([0, 1], len(target.maxima)), np.linspace(0, 1, 7))
         points = np.repeat(bases[None], len(ratios), axis=0)
         points[..., nu] += (keep_mu * (parameters.log_theta(bases) - ratios[:, None]))[..., None]
         points[..., mu] = points[..., nu] + ratios[:, None, None]
@@ -148,10 +150,10 @@ class IntegratedLikelihood:
         points[:, eps] = np.minimum(points[:, eps], 0.95)
         n_steps = _EM_STEPS
         if totals.counts[0] > _MANY_COUNTS:
-            points, n_steps = self._climbed(points), 0
+            points, n_steps = self._maximised(points), 0
         for step in range(n_steps + 1):
             # Each score is what the E-step expects, less what the parameters predict.
-            heights, score, _ = target.likelihood.slope(points)
+            log_values, score, _ = target.likelihood.slope(points)
             focal = np.clip(score[:, pi] + totals.groups * special.expit(points[:, pi]), 0, None)
             groups = np.hstack([focal, totals.groups - focal])
             if step == n_steps:
@@ -165,8 +167,8 @@ class IntegratedLikelihood:
             expected += target.rate * np.exp(points[:, nu])
             points[:, parameters.rates] += np.log((totals.events + target.shape) / expected)
 
-        heights += special.logsumexp(groups @ log_shares + log_weights, axis=1)
-        heights -= (groups * special.log_expit(points[:, pi] * [1, -1])).sum(axis=1)
-        heights += target.log_nu_density(points[:, nu.start])
-        heights += (a * np.log(points[:, eps]) + b * np.log1p(-points[:, eps])).sum(axis=1)
-        return points.reshape(len(ratios), len(bases), -1), heights.reshape(len(ratios), -1)
+        log_values += special.logsumexp(groups @ log_shares + log_weights, axis=1)
+        log_values -= (groups * special.log_expit(points[:, pi] * [1, -1])).sum(axis=1)
+        log_values += target.log_nu_density(points[:, nu.start])
+        log_values += (a * np.log(points[:, eps]) + b * np.log1p(-points[:, eps])).sum(axis=1)
+        return points.reshape(len(ratios), len(bases), -1), log_values.reshape(len(ratios), -1)

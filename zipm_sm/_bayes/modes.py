@@ -23,8 +23,8 @@ _MOST_COMPONENTS = 14
 def first_proposal(space: States) -> Proposal:
     """Return a mixture of Laplace approximations, weighted by their masses."""
     starts, spacing = _starts(space)
-    states, heights, precision = _climb(space, starts, spacing)
-    log_mass = heights - np.linalg.slogdet(precision)[1] / 2
+    states, log_density, precision = _maximise(space, starts, spacing)
+    log_mass = log_density - np.linalg.slogdet(precision)[1] / 2
     # Take the heaviest in turn, passing over any that one already taken covers.
     left = log_mass > log_mass.max() - _NEGLIGIBLE
     chosen: list[int] = []
@@ -44,39 +44,41 @@ def _starts(space: States) -> tuple[Array, Array]:
     at values of theta across its prior: that is where the mass goes if the classes are weak.
     """
     target, parameters = space.target, space.parameters
-    anchors = loosened(parameters, target.anchors)
+    maxima = loosened(parameters, target.maxima)
     ratios = np.log(target.theta.quantiles(_ALONG_THE_PRIOR))
     held = np.repeat(loosened(parameters, target.problem.best.fewer_points), 2 * len(ratios), 0)
-    states = space.of_points(np.vstack([anchors, held]))
-    ridge = states[len(anchors) :]
+    states = space.of_points(np.vstack([maxima, held]))
+    ridge = states[len(maxima) :]
     ridge[:, parameters.mu.start] = ratios.repeat(2)
     ridge[:, parameters.pi.start] = np.tile([-2.0, 2.0], len(ratios))
-    return states, np.append(np.full(len(anchors), np.inf), np.gradient(ratios).repeat(2))
+    return states, np.append(np.full(len(maxima), np.inf), np.gradient(ratios).repeat(2))
 
 
-def _climb(space: States, states: Array, spacing: Array) -> tuple[Array, Array, Array]:
+def _maximise(space: States, states: Array, spacing: Array) -> tuple[Array, Array, Array]:
     """Take damped Newton steps. Return the states, their log densities and the precision there."""
     column = space.parameters.mu.start
-    heights, gradient, precision = _derivatives(space, states)
+    log_density, gradient, precision = _derivatives(space, states)
     reach = np.full(len(states), _LONGEST_STEP)
     for _ in range(_NEWTON_STEPS):
         stiff = precision.copy()
         stiff[:, column, column] += 1e12 * np.isfinite(spacing)
         step = np.linalg.solve(stiff, gradient[..., None])[..., 0]
         gain = (step * gradient).sum(axis=1) / 2
-        hopeful = heights + 3 * gain > heights.max() - 2 * _NEGLIGIBLE
+        hopeful = log_density + 3 * gain > log_density.max() - 2 * _NEGLIGIBLE
         rows = np.flatnonzero((gain > _SETTLED) & hopeful)
         if not len(rows):
             break
         length = np.abs(step[rows]).max(axis=1)
         trial = states[rows] + step[rows] * np.minimum(reach[rows] / length, 1)[:, None]
         found = _derivatives(space, trial)
-        better = found[0] > heights[rows]
+        better = found[0] > log_density[rows]
         reach[rows] = np.where(better, _LONGEST_STEP, np.minimum(reach[rows], length) / 3)
-        for old, new in zip((states, heights, gradient, precision), (trial, *found), strict=True):
+        for old, new in zip(
+            (states, log_density, gradient, precision), (trial, *found), strict=True
+        ):
             old[rows[better]] = new[better]
     precision[:, column, column] += (2 / spacing) ** 2 + gradient[:, column] ** 2
-    return states, heights, precision
+    return states, log_density, precision
 
 
 def _derivatives(space: States, states: Array) -> tuple[Array, Array, Array]:
@@ -98,5 +100,5 @@ def _derivatives(space: States, states: Array) -> tuple[Array, Array, Array]:
     gradient, curvature = (np.where(np.isfinite(one), one, 0) for one in (gradient, curvature))
     amount, axes = np.linalg.eigh(curvature)
     amount = np.maximum(np.abs(amount), _LEAST_PRECISION)
-    heights = np.where(np.isfinite(loglike + prior), loglike + prior, -np.inf)
-    return heights, gradient, (axes * amount[:, None]) @ axes.swapaxes(1, 2)
+    log_density = np.where(np.isfinite(loglike + prior), loglike + prior, -np.inf)
+    return log_density, gradient, (axes * amount[:, None]) @ axes.swapaxes(1, 2)

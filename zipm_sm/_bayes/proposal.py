@@ -10,7 +10,7 @@ from scipy import special
 
 from .._array import Array
 
-_DEGREES = 7.0  # heavy enough in the tails for a logit or a logarithm near its edge
+_DEGREES = 7.0  # heavy enough in the tails for a logit or a logarithm near its boundary
 _EM_STEPS = 3
 _INERTIA = 3.0  # draws for each parameter that a component's old shape counts for
 _LEAST_SHARE = 0.03  # of the weight is spread evenly, for modes whose mass was underestimated
@@ -45,9 +45,9 @@ class Proposal:
         squares = np.array(
             [(((values - centre) @ inverse.T) ** 2).sum(axis=1) for centre, inverse in pairs]
         )
-        heights = np.log(self.weights) - np.log(factors.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        log_density = np.log(self.weights) - np.log(factors.diagonal(axis1=1, axis2=2)).sum(axis=1)
         power = (_DEGREES + values.shape[1]) / 2
-        return heights[:, None] - power * np.log1p(squares / _DEGREES), squares
+        return log_density[:, None] - power * np.log1p(squares / _DEGREES), squares
 
     def fitted(self, values: Array, weights: Array) -> Proposal:
         """Take an EM step towards draws whose weights add up to their effective number."""
@@ -85,14 +85,14 @@ def adapt(
     draws so far, weighted against the average of the proposals so far.
     """
     used: list[Proposal] = []
-    values, heights = np.empty((0, proposal.centres.shape[1])), np.empty(0)
+    values, log_density = np.empty((0, proposal.centres.shape[1])), np.empty(0)
     for enough in wanted:
         used.append(proposal.guarded())
         new = used[-1].draw(draws, rng)
-        values, heights = np.vstack([values, new]), np.append(heights, log_target(new))
+        values, log_density = np.vstack([values, new]), np.append(log_density, log_target(new))
         densities = np.array([one.log_density(values) for one in used])
-        efficiency = _effective_number(heights[-draws:] - densities[-1, -draws:]) / draws
-        log_weights = heights - special.logsumexp(densities, axis=0)
+        efficiency = _effective_number(log_density[-draws:] - densities[-1, -draws:]) / draws
+        log_weights = log_density - special.logsumexp(densities, axis=0)
         # Capping the largest weights keeps a component from collapsing onto one draw.
         cap = np.sort(log_weights)[-int(np.sqrt(len(values)) / 3)]
         capped = np.minimum(log_weights, cap) if np.isfinite(cap) else log_weights

@@ -11,7 +11,7 @@ from .._array import Array
 from .._exceptions import NotApplicableError
 from .._likelihood.parameters import Parameters
 from .._search.boundary import restartable
-from .._search.multistart import maxima
+from .._search.multistart import maxima as local_maxima
 from .._search.search import Problem
 from .prior import Cut, Prior, checked, describe_gamma, gamma_parameters
 
@@ -57,9 +57,11 @@ class Target:
         return Cut("theta", self.prior.theta or stats.lognorm(2), *self.theta_range)
 
     @cached_property
-    def anchors(self) -> Array:
+    def maxima(self) -> Array:
         """The likelihood's best maxima, each with its classes in both orders."""
-        points = restartable(self.parameters, maxima(self.likelihood, self.problem.best)[0][:3])
+        points = restartable(
+            self.parameters, local_maxima(self.likelihood, self.problem.best)[0][:3]
+        )
         return np.vstack([points, self.parameters.swap(points)])
 
     def prior_texts(self) -> dict[str, str]:

@@ -15,8 +15,8 @@ from .._likelihood.family import Family
 from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
 from .._search import boundary
 from .._search.constraints import unconstrained
-from .._search.local import Climber
-from .._search.multistart import with_a_twin
+from .._search.local import Optimiser
+from .._search.multistart import with_coincident_classes
 from .._search.search import Problem
 from .class_number import ClassNumber, cutoff, with_all_scatter
 from .dispersion import MATTERS
@@ -35,7 +35,7 @@ _UNLIKE_LEVEL = 0.01
 _MOST_CELLS = 10_000  # of a larger table, the scatter of groups of about this size is checked
 _MOST_RESIDUALS = 50_000  # and the distribution of this many counts
 _FIRST_ALPHA, _FIRST_SIGMA = 0.05, 0.1  # a fit without them leaves little for them to explain
-_CLIMBER = Climber(maxiter=100, tol=1e-4)
+_OPTIMISER = Optimiser(maxiter=100, tol=1e-4)
 
 
 class Check(NamedTuple):
@@ -68,7 +68,7 @@ class Diagnosis:
         n_classes = self._family.n_classes
         if n_classes == 1:
             return Check()
-        lead = 2 * (self._height(replace(self._family, by_class=())) - self._height_of_fewer)
+        lead = 2 * (self._llf(replace(self._family, by_class=())) - self._llf_of_fewer)
         passes = lead >= self._cutoff and (n_classes == 2 or self._numbers.beats_fewer(n_classes))
         return Check(lead, not passes)
 
@@ -100,7 +100,7 @@ class Diagnosis:
             return Check()
         if not problem.counts.has_silent_groups:
             return Check(0.0)
-        statistic = edge_statistic(problem.under(shared), "empty_groups")
+        statistic = boundary_statistic(problem.under(shared), "empty_groups")
         return Check(statistic, statistic > _EMPTY_GROUPS and not shared.empty_groups)
 
     @cached_property
@@ -111,7 +111,7 @@ class Diagnosis:
             return Check()
         has_all = set(apart.by_class) <= set(self._family.by_class)
         given = replace(self._mended, by_class=()) if has_all else self._mended
-        statistic = max(2 * (self._height(apart) - self._height(given)), 0)
+        statistic = max(2 * (self._llf(apart) - self._llf(given)), 0)
         freedom = (len(apart.by_class) - len(given.by_class)) * (apart.n_classes - 1)
         return Check(statistic, not has_all and statistic > stats.chi2.isf(_UNLIKE_LEVEL, freedom))
 
@@ -128,7 +128,7 @@ class Diagnosis:
         culprits = () if found.row is None else (int(rows[found.row]),)
         return Check(found.statistic, bool(found.is_clear), way=found.way, culprits=culprits)
 
-    def _height(self, family: Family) -> float:
+    def _llf(self, family: Family) -> float:
         """Return the log-likelihood of this fit, or the best under another model."""
         problem = self._problem.under(family)
         if problem is self._problem:
@@ -136,11 +136,13 @@ class Diagnosis:
         return problem.best_llf
 
     @cached_property
-    def _height_of_fewer(self) -> float:
+    def _llf_of_fewer(self) -> float:
         """The best log-likelihood of one class fewer, with all the scatter."""
         wide = self._problem.under(self._all_scatter)
         assert wide.fewer is not None
-        return float(with_a_twin(wide.likelihood, wide.fewer.best)[1][0] + wide.constant)
+        return float(
+            with_coincident_classes(wide.likelihood, wide.fewer.best)[1][0] + wide.constant
+        )
 
     @property
     def _cutoff(self) -> float:
@@ -225,16 +227,16 @@ def _scatter_gains(table: Problem, start: Array) -> tuple[float, float, list[flo
     constraints = unconstrained(parameters, len(starts))
     constraints.hold(np.array([1, 3]), parameters.shape, 0)
     constraints.hold(np.array([2, 3]), parameters.sigma, 0)
-    ends = _CLIMBER(table.likelihood, starts, constraints)
+    ends = _OPTIMISER(table.likelihood, starts, constraints)
     best = ends.loglike[0]
     if table.fewer:  # the classes may be no more than that scatter
-        best = max(best, with_a_twin(table.likelihood, table.fewer.best)[1][0])
+        best = max(best, with_coincident_classes(table.likelihood, table.fewer.best)[1][0])
     gains = 2 * np.maximum(best - ends.loglike[1:], 0)
     alpha, sigma = ends.points[0, [parameters.shape.start, parameters.sigma.start]].tolist()
     return alpha, sigma, gains.round(4).tolist()
 
 
-def edge_statistic(problem: Problem, option: str) -> float:
+def boundary_statistic(problem: Problem, option: str) -> float:
     """Return twice what one option of the family adds to the best log-likelihood."""
     family = problem.family
     wider, smaller = (problem.under(replace(family, **{option: on})) for on in (True, False))  # type: ignore[arg-type]

@@ -1,7 +1,7 @@
 """Whether the counts follow the fitted distribution, and if not, in which way.
 
-Under the model, each count's place in its distribution is uniform once it is spread over its
-jump. Neyman's smooth test looks at the means of Legendre polynomials of those places. Averaging
+Under the model, each count's PIT value in its distribution is uniform once it is spread over its
+jump. Neyman's smooth test looks at the means of Legendre polynomials of those PIT values. Averaging
 each polynomial over the jump, as Czado, Gneiting and Held (2009) do, leaves nothing random.
 """
 
@@ -15,7 +15,7 @@ from scipy import stats
 
 from .._array import Array
 from .._likelihood.table import Table
-from .residuals import Places, places
+from .residuals import Pit, pit
 
 _BEYOND_CHANCE = 3.3  # standard deviations: passed by one table in 1,000
 _MATTERS = 0.06  # a mean polynomial: that of a variance off by a tenth
@@ -42,7 +42,7 @@ class Departure(NamedTuple):
 
 def worst_departure(table: Table, point: Array) -> Departure:
     """Return the largest departure that is clear, or else the largest."""
-    counts, found = table.counts, places(table, point)
+    counts, found = table.counts, pit(table, point)
     weights = counts.by_count(counts.group_weights)
     departures = [_of_zeros(found, counts.count == 0, weights), _outlier(found, weights)]
     # Where counts may be lost, the zeros say little of the shape.
@@ -59,21 +59,21 @@ def worst_departure(table: Table, point: Array) -> Departure:
 
 
 def _mean_polynomial(degree: int, low: Array, high: Array) -> Array:
-    """Return the mean of the orthonormal Legendre polynomial between two places, exactly."""
+    """Return the mean of the orthonormal Legendre polynomial between two PIT values, exactly."""
     nodes, weights = legendre.leggauss(3)
     between = (low + high - 1) + np.multiply.outer(nodes, high - low)
     return np.sqrt(2 * degree + 1) * weights / 2 @ legendre.Legendre.basis(degree)(between)
 
 
-def _of_zeros(found: Places, is_zero: Array, weights: Array) -> Departure:
+def _of_zeros(found: Pit, is_zero: Array, weights: Array) -> Departure:
     excess = weights @ (is_zero - found.zero)
     statistic = excess**2 / (weights @ (found.zero * (1 - found.zero)) + 1)
     way = "more zeros" if excess > 0 else "fewer zeros"
     return Departure(way, float(statistic), abs(excess) > _ZEROS_MATTER * weights.sum())
 
 
-def _outlier(found: Places, weights: Array) -> Departure:
-    """Return the largest count for its place, as the statistic with the same chance."""
+def _outlier(found: Pit, weights: Array) -> Departure:
+    """Return the largest count for its PIT value, as the statistic with the same chance."""
     row = int((found.at + found.above).argmin())
     chance = (found.at + found.above)[row] * weights.sum()
     if chance > _OUTLYING:

@@ -30,25 +30,28 @@ _IMPOSSIBLE = -1e30  # stands for the logarithm of 0, which could not be taken o
 _LEAST_TAIL = 1e-15
 
 
-class Places(NamedTuple):
-    """For each count, the probabilities of its own value, of a larger one, and of a zero."""
+class Pit(NamedTuple):
+    """The probability integral transform of each count, which for a count is a jump.
+
+    It is given by the probabilities of the count's own value, of a larger one, and of a zero.
+    """
 
     at: Array
     above: Array
     zero: Array
 
-    def take(self, rows: Array) -> Places:
+    def take(self, rows: Array) -> Pit:
         """Return those of some counts."""
-        return Places(*(field[rows] for field in self))
+        return Pit(*(field[rows] for field in self))
 
     def normal_scores(self, luck: Array) -> Array:
-        """Return the normal quantile of a place within each jump, given as a share of it."""
+        """Return the normal quantile of a PIT value within each jump, given as a share of it."""
         upper = self.above + (1 - luck) * self.at
         return -special.ndtri(upper.clip(1e-300, 1 - _LEAST_TAIL))
 
 
-def places(table: Table, point: Array) -> Places:
-    """Return the place of each count."""
+def pit(table: Table, point: Array) -> Pit:
+    """Return the PIT value of each count."""
     sums = np.zeros((3, len(table.counts.count)))
     total = np.full(len(table.counts.count), _IMPOSSIBLE * 1e20)
     with np.errstate(all="ignore"):
@@ -56,11 +59,11 @@ def places(table: Table, point: Array) -> Places:
             before, total = total, np.logaddexp(total, log_weight)
             share = np.exp(log_weight - total)
             sums = sums * np.exp(before - total) + share * np.array(given_state)
-    return Places(*sums)
+    return Pit(*sums)
 
 
-def _states(table: Table, point: Array) -> Iterator[tuple[Array, Places]]:
-    """Yield each hidden state's log weight for each count, given the rest, and the places in it."""
+def _states(table: Table, point: Array) -> Iterator[tuple[Array, Pit]]:
+    """Yield each hidden state's log weight for each count given the rest, and the PIT in it."""
     counts, fitted = table.counts, distribution_of(table.counts, table.parameters, point)
     is_zero = counts.count == 0
 
@@ -69,7 +72,7 @@ def _states(table: Table, point: Array) -> Iterator[tuple[Array, Places]]:
 
     if fitted.psi < 1:
         log_weight = np.log((1 - fitted.psi) * (of_the_rest(counts.count) == 0))
-        yield log_weight, Places(is_zero * 1.0, np.zeros(len(is_zero)), np.ones(len(is_zero)))
+        yield log_weight, Pit(is_zero * 1.0, np.zeros(len(is_zero)), np.ones(len(is_zero)))
     for one, nodes in zip(fitted.classes, _nodes(table, point), strict=True):
         for u, log_weight in nodes if one.sigma else [(np.zeros(counts.n_groups),) * 2]:
             median = one.median * np.exp(one.sigma * counts.by_count(u))
@@ -80,11 +83,11 @@ def _states(table: Table, point: Array) -> Iterator[tuple[Array, Places]]:
             yield np.log(one.share * fitted.psi) + counts.by_count(log_weight) + rest, given_state
 
 
-def _given_state(one: ClassCounts, count: Array) -> tuple[Array, Places]:
-    """Return the log-probability and the place of counts whose class and effect are known."""
+def _given_state(one: ClassCounts, count: Array) -> tuple[Array, Pit]:
+    """Return the log-probability and the PIT value of counts whose class and effect are known."""
     zero = 1 - one.eps + one.eps * np.exp(one.law.log_zero(one.median, one.shape, ()).value)
     own = np.where(count == 0, np.log(zero), np.log(one.eps) + one.log_probability(count))
-    return own, Places(np.exp(own), one.eps * one.tail(count, upper=True), zero)
+    return own, Pit(np.exp(own), one.eps * one.tail(count, upper=True), zero)
 
 
 def _nodes(table: Table, point: Array) -> list[list[tuple[Array, Array]]]:

@@ -72,7 +72,7 @@ class Findings:
         self._quiet = quiet  # whether a higher maximum is noted without a warning
         self.fit, self.kept, self._search = fit, kept or Kept(), search
         self._walks: dict[float, Walk] = {}
-        self.top_point: Array | None = None  # params round a steep curve's intercept to an edge
+        self.top_point: Array | None = None  # params round a steep curve's intercept to a boundary
 
     @property
     def has_rows(self) -> bool:
@@ -195,13 +195,13 @@ class Findings:
         return self._meet(self.profile.best_point, self.profile.top)
 
     def look_at_replicates(self, points: Array) -> None:
-        """Climb on the real data from the maxima of resampled tables, which may lie elsewhere."""
+        """Maximise on the real data from the maxima of resampled tables, which may differ."""
         likelihood = self.fit.spec.problem.likelihood
         points = boundary.restartable(likelihood.parameters, points[~np.isnan(points).any(axis=1)])
         order = np.argsort(np.ptp(points[:, likelihood.parameters.rates], axis=1))
         # One from each stretch of the rates' ratio: the best overall would all be next to the fit.
         stretches = np.array_split(points[order], min(_REPLICATES_TRIED, len(points)))
-        starts = [part[likelihood.heights(part).argmax()] for part in stretches]
+        starts = [part[likelihood.ranking_loglike(part).argmax()] for part in stretches]
         found = search_from(self.fit.spec.problem, np.array(starts))
         self._meet(found.points[0], float(found.loglike[0]))
 

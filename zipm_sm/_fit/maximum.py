@@ -21,9 +21,9 @@ def searched_estimate(
     """Return the estimate at the best point of a search."""
     parameters, last = spec.parameters, fits.ends.last
     point = parameters.orient(fits.points[0], spec.focal)
-    # The climb's last Hessian usually serves, which spares a small fit a seventh of its time.
+    # The optimiser's last Hessian usually serves, which spares a small fit a seventh of its time.
     apart = np.abs(last.points - fits.points[0]).max(axis=1)
-    if apart.min() < _SAME_POINT and not (point == parameters.edges).any():
+    if apart.min() < _SAME_POINT and not (point == parameters.boundary).any():
         loglike, hessian = fits.loglike[0], last.hessian[apart.argmin()]
         if (point != fits.points[0]).any():
             order = parameters.order(fits.points[0], spec.focal)
@@ -45,11 +45,11 @@ def search_report(spec: Specification, fits: Search, llf: float) -> dict[str, An
     if fits.ends.loglike[fits.winner[0]] >= fits.loglike[0]:
         trace[-1] = llf  # after the last short step
     points, loglike = maxima(spec.problem.likelihood, fits)
-    points, heights = parameters.orient(points, spec.focal), [llf, *(loglike[1:] + constant)]
+    points, llfs = parameters.orient(points, spec.focal), [llf, *(loglike[1:] + constant)]
     thetas = np.full(len(points), np.nan)
     if parameters.n_classes == 2:
         thetas = np.exp(parameters.log_theta(points))
-    found = zip(heights, thetas, parameters.to_params(points), strict=True)
+    found = zip(llfs, thetas, parameters.to_params(points), strict=True)
     return {
         "converged": bool(fits.converged[0]),
         "iterations": len(trace) - 1,

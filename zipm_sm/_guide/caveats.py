@@ -1,4 +1,4 @@
-"""Which notes a fit needs for its edges, its covariance and its data."""
+"""Which notes a fit needs for its boundaries, its covariance and its data."""
 
 from __future__ import annotations
 
@@ -31,16 +31,16 @@ def classes_are_weak(fit: Fit) -> bool:
 
 
 def warn_of(fit: Fit, of_scatter: bool = True) -> None:
-    """Give a new fit's one warning, if it needs any. Edges of the scatter may be left out."""
+    """Give a new fit's one warning, if it needs any. Boundaries of the scatter may be left out."""
     if not fit.estimate.converged:
         warn(fit_words.NOT_CONVERGED, ConvergenceWarning)
-    elif found := edges(fit, of_scatter):
+    elif found := boundaries(fit, of_scatter):
         warn(" ".join(found + [fit_words.SEE_CONCLUSION] * classes_are_weak(fit)))
 
 
-def edges(fit: Fit, of_scatter: bool = True) -> list[str]:
-    """Explain each edge that a fit has reached, and each standard error that is missing."""
-    scatter = _scatter_edges(fit) if of_scatter else []
+def boundaries(fit: Fit, of_scatter: bool = True) -> list[str]:
+    """Explain each boundary that a fit has reached, and each standard error that is missing."""
+    scatter = _scatter_boundaries(fit) if of_scatter else []
     return [*_weak_classes(fit), *scatter, *_zero_rates(fit), *_undetermined(fit)]
 
 
@@ -48,18 +48,18 @@ def _weak_classes(fit: Fit) -> list[str]:
     if not classes_are_weak(fit):
         return []
     parameters, statistic = fit.spec.parameters, 2 * fit.estimate.gain
-    twins, names = parameters.twins(fit.estimate.point), parameters.class_names
+    pairs, names = parameters.coincident(fit.estimate.point), parameters.class_names
     if parameters.n_classes == 2:
-        text = fit_words.ONE_CLASS if twins else fit_words.weak_classes(statistic)
-    elif twins:
-        text = fit_words.twin_classes([(names[a], names[b]) for a, b in twins], len(names))
+        text = fit_words.ONE_CLASS if pairs else fit_words.weak_classes(statistic)
+    elif pairs:
+        text = fit_words.coincident_classes([(names[a], names[b]) for a, b in pairs], len(names))
     else:
         text = fit_words.weak_last_class(statistic, len(names))
     is_local = fit.estimate.settings.start_params is not None
     return [f"{text} {fit_words.NEAREST_MAXIMUM}" if is_local else text]
 
 
-def _scatter_edges(fit: Fit) -> list[str]:
+def _scatter_boundaries(fit: Fit) -> list[str]:
     parameters = fit.spec.parameters
     family = fit.spec.family
     held = fit.estimate.covariance.held.copy()
@@ -67,11 +67,11 @@ def _scatter_edges(fit: Fit) -> list[str]:
     names = [parameters.names[i] for i in np.flatnonzero(held)]
     if names and family.by_class:
         values = parameters.to_params(fit.estimate.point)[held]
-        return [fit_words.on_edges(dict(zip(names, values, strict=True)))]
+        return [fit_words.classes_on_boundary(dict(zip(names, values, strict=True)))]
     if not names:
         return []
     without = {"eps": replace(family, inflated=False), "alpha": replace(family, law=POISSON)}
-    return [fit_words.on_edge(name, without.get(name, family).model_name) for name in names]
+    return [fit_words.on_boundary(name, without.get(name, family).model_name) for name in names]
 
 
 def _zero_rates(fit: Fit) -> list[str]:
@@ -89,7 +89,7 @@ def _zero_rates(fit: Fit) -> list[str]:
 def theta_is_arbitrary(fit: Fit) -> bool:
     """Tell whether the likelihood is flat in theta, although the classes differ and have events."""
     parameters, covariance = fit.spec.parameters, fit.estimate.covariance
-    if parameters.n_classes != 2 or parameters.twins(fit.estimate.point):
+    if parameters.n_classes != 2 or parameters.coincident(fit.estimate.point):
         return False
     has_events = not covariance.held[parameters.rates].any()
     return has_events and bool(covariance.undetermined(parameters.theta_contrast))
@@ -101,8 +101,10 @@ def _undetermined(fit: Fit) -> list[str]:
     if not (parameters.n_slopes or estimate.covariance.flat.size):
         return found
     contrasts = parameters.contrasts(estimate.point)
-    of_twins = replace(estimate.covariance, flat=parting_directions(parameters, estimate.point))
-    explained = of_twins.undetermined(contrasts)
+    of_coincident = replace(
+        estimate.covariance, flat=parting_directions(parameters, estimate.point)
+    )
+    explained = of_coincident.undetermined(contrasts)
     flat = estimate.covariance.undetermined(contrasts) & ~explained
     for part, share, slopes in (
         ("pi", parameters.pi, parameters.pi_slopes),

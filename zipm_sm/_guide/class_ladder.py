@@ -135,7 +135,7 @@ def _notes(found: Mapping[int, Findings], chosen: int) -> list[str]:
     if not is_widest:
         notes.append(comparison_words.CLASSES_FOR_SCATTER)
     notes.append(comparison_words.CLASS_KEY)
-    if idle := [n for n, fit in fits.items() if fit.spec.parameters.twins(fit.estimate.point)]:
+    if idle := [n for n, fit in fits.items() if fit.spec.parameters.coincident(fit.estimate.point)]:
         notes.append(comparison_words.idle_classes(idle))
     if failed := [f"{n} classes" for n, fit in fits.items() if not fit.estimate.converged]:
         notes.append(comparison_words.not_converged(failed))

@@ -150,7 +150,7 @@ def _added(family: Family) -> str:
 
 
 def _in_order(specs: list[Specification], rungs: list[Outcome], errors: Errors) -> list[Outcome]:
-    """Climb again from a smaller model's fit wherever that is above a wider one's."""
+    """Maximise again from a smaller model's fit wherever that is above a wider one's."""
     for i, wider in enumerate(specs):
         inside = [j for j in range(i) if wider.family.contains(specs[j].family)]
         best = max(inside, key=lambda j: rungs[j].estimate.llf, default=i)

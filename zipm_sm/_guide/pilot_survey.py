@@ -17,7 +17,7 @@ def truth_of(fit: Fit) -> dict[str, Any]:
     """Return the arguments of ``plan_survey``: averages over the pilot's sites and visits."""
     spec, point = fit.spec, fit.estimate.point
     spec.need_two_classes("plan_survey")
-    if spec.parameters.twins(point):
+    if spec.parameters.coincident(point):
         raise ValueError(
             "The pilot has one class only, so it gives no rates to plan for. Pass those that you "
             "expect to zipm_sm.plan_survey."

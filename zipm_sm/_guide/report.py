@@ -56,7 +56,7 @@ def mixture_content(
     rest = fit_words.meaning_of_the_rest(further, layout.sources, layout.names, family.n_classes)
     meaning = f"{classes} {rest}"
     said = [meaning, fit_words.REFERENCE] if spec.family.labels == "reference" else [meaning]
-    content = Content(facts, list(normal.items()), said + caveats.edges(fit))
+    content = Content(facts, list(normal.items()), said + caveats.boundaries(fit))
 
     if profile and family.n_classes == 2:
         _add_profile(content, findings, alpha)
@@ -141,7 +141,7 @@ def brief(fit: Fit, model_name: str, estimates: dict[str, tuple[float, float]]) 
     """Return what a result shows of itself: only what the fit has already worked out."""
     rows = [[name, figure(value), figure(error)] for name, (value, error) in estimates.items()]
     said = [] if fit.estimate.converged else [fit_words.NOT_CONVERGED]
-    said += [*caveats.edges(fit), fit_words.SEE_SUMMARY]
+    said += [*caveats.boundaries(fit), fit_words.SEE_SUMMARY]
     title = f"{model_name} Results, log-likelihood {fit.estimate.llf:.3f}"
     return Summary([Table(rows, ["", "coef", "std err"], title)], said)
 

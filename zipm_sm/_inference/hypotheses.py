@@ -10,15 +10,15 @@ import numpy as np
 from scipy import stats
 
 from .._array import Array
-from .._checks.diagnosis import edge_statistic
+from .._checks.diagnosis import boundary_statistic
 from .._exceptions import NotApplicableError, warn
 from .._parallel import progress, replicate
 from .._present import fit_words
 from .._saved import Saved
-from .._search.multistart import SAME_HEIGHT
+from .._search.multistart import SAME_LOGLIKE
 from .._search.search import Problem
 from .._uncertainty.resample import Resampler
-from .nested import edge_pvalue
+from .nested import boundary_pvalue
 
 
 @dataclass(frozen=True, repr=False)
@@ -73,18 +73,18 @@ def mixture(problem: Problem, nrep: int, rng: Any, executor: Executor | None) ->
 
 
 @progress("Fitting")
-def on_edge(problem: Problem, option: str, null: str, n_slopes: int = 0) -> ModelTest:
+def on_boundary(problem: Problem, option: str, null: str, n_slopes: int = 0) -> ModelTest:
     """Test that an option of the family is not needed. `n_slopes` parameters go with it."""
-    statistic, family = edge_statistic(problem, option), problem.family
+    statistic, family = boundary_statistic(problem, option), problem.family
     name = {"inflated": "eps", "group_effect": "sigma"}.get(option)
-    n_edges = family.n_classes if name in family.by_class else 1
+    n_on_boundary = family.n_classes if name in family.by_class else 1
     if n_slopes:  # they have no meaning under the null hypothesis, so this is approximate
-        pvalue = stats.chi2.sf(statistic, n_edges + n_slopes)
-        law = f"chi-square({n_edges + n_slopes})"
+        pvalue = stats.chi2.sf(statistic, n_on_boundary + n_slopes)
+        law = f"chi-square({n_on_boundary + n_slopes})"
     else:
-        fewer = f"chi-square({n_edges - 1})" if n_edges > 1 else "0"
-        pvalue = edge_pvalue(statistic, n_edges)
-        law = f"an equal mixture of {fewer} and chi-square({n_edges})"
+        fewer = f"chi-square({n_on_boundary - 1})" if n_on_boundary > 1 else "0"
+        pvalue = boundary_pvalue(statistic, n_on_boundary)
+        law = f"an equal mixture of {fewer} and chi-square({n_on_boundary})"
     method = f"Likelihood ratio, against {law}"
     return ModelTest(statistic, float(pvalue) if statistic else 1.0, null, method)
 
@@ -116,6 +116,6 @@ def count_failures(outcomes: Array) -> int:
 
 def _simulated(statistic: float, simulated: Array, null: str, method: str) -> ModelTest:
     failed = count_failures(simulated)
-    above = int((simulated >= statistic - SAME_HEIGHT).sum())
+    above = int((simulated >= statistic - SAME_LOGLIKE).sum())
     pvalue = (1 + above) / (1 + len(simulated) - failed)
     return ModelTest(statistic, pvalue, null, method, len(simulated), failed)

@@ -30,15 +30,19 @@ def compare_nested(wider: Fit, smaller: Fit) -> tuple[float, float, int]:
     if {wider.estimate.cov_type, smaller.estimate.cov_type} != {"nonrobust"}:
         warn(fit_words.RATIO_UNDER_A_SANDWICH, InvalidTestWarning)
     statistic = statistic if statistic > 1e-6 else 0.0
-    has_edge = ours.inflated != theirs.inflated or ours.option_names != theirs.option_names
+    has_boundary = ours.inflated != theirs.inflated or ours.option_names != theirs.option_names
     if ours.inflated != theirs.inflated and wider.spec.scale.eps.names:
-        has_edge = False  # those slopes mean nothing on the edge, and use up what it would save
-    pvalue = edge_pvalue(statistic, freedom) if has_edge else stats.chi2.sf(statistic, freedom)
+        has_boundary = (
+            False  # those slopes mean nothing on the boundary, and use up what it would save
+        )
+    pvalue = (
+        boundary_pvalue(statistic, freedom) if has_boundary else stats.chi2.sf(statistic, freedom)
+    )
     return statistic, float(pvalue), freedom
 
 
-def edge_pvalue(statistic: float, freedom: int) -> float:
-    """Return the p-value where one restriction is an edge. For more edges it is a bound."""
+def boundary_pvalue(statistic: float, freedom: int) -> float:
+    """Return the p-value where one restriction is a boundary. For more boundaries it is a bound."""
     if not statistic:
         return 1.0
     fewer = stats.chi2.sf(statistic, freedom - 1) if freedom > 1 else 0.0

@@ -67,7 +67,7 @@ class Family:
         return self.labels in ("reference", "fixed")
 
     def contains(self, other: Family) -> bool:
-        """Tell whether another member is this one with some parameters on edges, or equal."""
+        """Tell whether another member is this one with some parameters on boundaries, or equal."""
         return (
             set(other.option_names) <= set(self.option_names)
             and set(other.by_class) <= set(self.by_class)

@@ -1,4 +1,4 @@
-"""The kinds of parameter: their ranges, their edges, and the links that free them of both."""
+"""The kinds of parameter: their ranges, their boundaries, and the links that free them of both."""
 
 from __future__ import annotations
 
@@ -9,7 +9,9 @@ from scipy import special
 
 from .._array import Array
 
-NEARLY_ONE = 1 - 1e-12  # stands for a share of 1 in a climb, where derivatives would overflow
+NEARLY_ONE = (
+    1 - 1e-12
+)  # stands for a share of 1 for the optimiser, where derivatives would overflow
 
 
 class Kind(NamedTuple):
@@ -18,19 +20,19 @@ class Kind(NamedTuple):
     range: tuple[float, float]
     link: str  # "identity", "log" or "logit": the scale of a point's column
     interval_link: str  # the scale on which an interval is symmetric
-    limits: tuple[float, float]  # of a point's column, in a climb
-    edge: float = np.nan  # the column's value where the model becomes a smaller one
+    limits: tuple[float, float]  # of a point's column, for the optimiser
+    boundary: float = np.nan  # the column's value where the model becomes a smaller one
 
 
 PI = Kind((0, 1), "logit", "logit", (-35, 35))  # past those a share rounds to 1
-RATE = Kind((0, np.inf), "log", "log", (-np.inf, np.inf), edge=-np.inf)
+RATE = Kind((0, np.inf), "log", "log", (-np.inf, np.inf), boundary=-np.inf)
 SLOPE = Kind((-np.inf, np.inf), "identity", "identity", (-np.inf, np.inf))
-# Shares and scatter keep their own scale, so that a climb can land on their edge.
-SHARE = Kind((0, 1), "identity", "logit", (1 - NEARLY_ONE, NEARLY_ONE), edge=1.0)
+# Shares and scatter keep their own scale, so that the optimiser can land on their boundary.
+SHARE = Kind((0, 1), "identity", "logit", (1 - NEARLY_ONE, NEARLY_ONE), boundary=1.0)
 PI_WITH_SLOPES = PI._replace(limits=(-600, 600))  # where covariates separate, it runs with them
-SHARE_WITH_SLOPES = PI_WITH_SLOPES._replace(edge=np.inf)
-SCATTER = Kind((0, np.inf), "identity", "log", (0, 1e6), edge=0.0)
-# A climb reflects sigma at 0, where a limit would trap it. At 12, rates span 20 powers of ten.
+SHARE_WITH_SLOPES = PI_WITH_SLOPES._replace(boundary=np.inf)
+SCATTER = Kind((0, np.inf), "identity", "log", (0, 1e6), boundary=0.0)
+# The optimiser reflects sigma at 0, where a limit would trap it. At 12, rates span 20 decades.
 SIGMA = SCATTER._replace(limits=(-12, 12))
 
 

@@ -82,7 +82,7 @@ class Likelihood:
         shape_term = self._shape_term(points, table)
         return loglike if shape_term is None else loglike + shape_term.value
 
-    def heights(self, points: Array) -> Array:
+    def ranking_loglike(self, points: Array) -> Array:
         """Return `loglike` to rank points by: minus infinity for one that has none."""
         return np.fmax(self.loglike(points), -np.inf)
 

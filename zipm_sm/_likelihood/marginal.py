@@ -64,8 +64,8 @@ class ClassCounts:
         if not self.sigma:
             return law.tail(count, self.median, shape, upper)
         # The tail turns from 0 to 1 over one standard deviation of the log count.
-        edge = np.max(count) + 1.0
-        sharpness = np.max(self.sigma * edge / np.sqrt(law.variance(edge, shape)))
+        largest = np.max(count) + 1.0
+        sharpness = np.max(self.sigma * largest / np.sqrt(law.variance(largest, shape)))
         size = min(int(2 * _TAIL_REACH * (1.5 + sharpness + 2 * self.sigma)), _MOST_TAIL_NODES)
         u = np.linspace(-_TAIL_REACH, _TAIL_REACH, size)
         tails = (law.tail(count, self.median * f, shape, upper) for f in np.exp(self.sigma * u))

@@ -49,9 +49,13 @@ def derivatives(table: Table, params: Array) -> tuple[Array, Array]:
     parameters, eps = table.parameters, table.parameters.eps
     params, point, to_user, slope = _chain(parameters, params)
     found = table.likelihood.derivatives(point[None])
-    on_edge = (point[eps] == parameters.edges[eps]) & (np.abs(found.gradient[0, eps]) < _STEEP)
-    if on_edge.any():
-        point[eps] -= _EPS_NUDGE * on_edge  # on the edge itself, terms of size exp(mean) cancel
+    on_boundary = (point[eps] == parameters.boundary[eps]) & (
+        np.abs(found.gradient[0, eps]) < _STEEP
+    )
+    if on_boundary.any():
+        point[eps] -= (
+            _EPS_NUDGE * on_boundary
+        )  # on the boundary itself, terms of size exp(mean) cancel
         found = table.likelihood.derivatives(point[None])
     with np.errstate(all="ignore"):
         linked, curvature = found.gradient[0] @ to_user, to_user.T @ found.hessian[0] @ to_user

@@ -1,4 +1,4 @@
-"""The one object that knows the parameters: names, order, ranges, links, edges and units.
+"""The one object that knows the parameters: names, order, ranges, links, boundaries and units.
 
 ``params`` are the numbers that the user sees. A *point* has the same columns in the working
 scale, with the rates as logarithms and the shares of the classes as log odds against a *base*
@@ -83,7 +83,7 @@ class Parameters:
         every = [kind for kind, names in blocks for _ in names]
         self.low, self.high = np.transpose([kind.range for kind in every])
         self.lower, self.upper = np.transpose([kind.limits for kind in every])
-        self.edges = np.array([kind.edge for kind in every])
+        self.boundary = np.array([kind.boundary for kind in every])
         self.is_slope = np.array([kind is kinds.SLOPE for kind in every])
         self.n_slopes = int(self.is_slope.sum())
         links, for_intervals = np.transpose([(kind.link, kind.interval_link) for kind in every])
@@ -235,7 +235,7 @@ class Parameters:
     def adopt(
         self, points: Array, source: Parameters, classes: Sequence[int] | Array | None = None
     ) -> Array:
-        """Turn the points of another model into ours. What it lacks goes on its edge, or is 0.
+        """Turn the points of another model into ours. What it lacks goes on its boundary, or is 0.
 
         `classes` says which of its classes each of ours is, for all points or for each. One
         that is named twice is split in halves. A value that only we share is that of our first.
@@ -243,7 +243,7 @@ class Parameters:
         batch = points.shape[:-1]
         classes = np.arange(self.n_classes) if classes is None else np.asarray(classes)
         adopted = np.empty((*batch, self.size))
-        adopted[...] = np.where(np.isnan(self.edges), 0, self.edges)
+        adopted[...] = np.where(np.isnan(self.boundary), 0, self.boundary)
 
         def chosen(values: Array) -> Array:
             if classes.ndim == 1:
@@ -304,7 +304,7 @@ class Parameters:
             return points
         return self.reorder(points, order)
 
-    def twins(self, point: Array) -> list[tuple[int, int]]:
+    def coincident(self, point: Array) -> list[tuple[int, int]]:
         """Return the pairs of classes whose counts are exactly alike."""
         if len(set(point[self.rates].tolist())) == self.n_classes:
             return []

@@ -25,7 +25,7 @@ _NEAR_MODE = 0.3  # in standard deviations; the window's ends are checked, so th
 _MOST_STEPS = 40
 _FIRST_STEP = 0.5  # in the effect; a longer one could pass from one mode to the other
 _LARGEST_EFFECT = 600.0  # short of overflow, where events pull at a class whose rate is 0
-_MOST_NODES = 400  # enough for sigma up to the limit of a climb
+_MOST_NODES = 400  # enough for sigma up to the optimiser's limit
 # A Poisson zero has the chance exp(-exp(effect)), which calls for this frequency in the effect
 # for each unit of depth. It is 2 / pi in the limit, and somewhat more at our depth.
 _ZERO_FREQUENCY = 0.75
@@ -82,7 +82,7 @@ def _poisson_mode(sigma: Array, total: Array, expected: Array) -> Array:
 
 
 def _find_modes(at_effect: AtEffect, sigma: Array, u: Array) -> _Modes:
-    """Climb from each guess by Newton steps, which shorten when they turn back."""
+    """Maximise from each guess by Newton steps, which shorten when they turn back."""
     longest, last = _FIRST_STEP / sigma / 1.5, np.zeros(())
     for _ in range(_MOST_STEPS):
         value, slope, curvature = at_effect(effect_at(sigma, u))
@@ -106,7 +106,7 @@ def _window(
     high = np.where(matters, modes.u + reach, -np.inf).max(axis=NODE, keepdims=True)
     ends, outwards = np.concatenate([low, high], axis=NODE), np.array([[-1.0], [1.0]])
 
-    # A normal curve gave these ends. Correct each by the height and the slope found there,
+    # A normal curve gave these ends. Correct each by the value and the slope found there,
     # supposing that only the normal density bends the curve any further.
     value, slope, _ = at_effect(effect_at(sigma, ends))
     excess, descent = value - top - ends * ends / 2 + depth, (ends - sigma * slope) * outwards

@@ -56,7 +56,7 @@ _FIXED = frozenset(
         "eps_formula",
     ]
 )
-_DIFFERENCE = 1e-3  # a tool that differentiates predictions may step this far over an edge
+_DIFFERENCE = 1e-3  # a tool that differentiates predictions may step this far over a boundary
 
 
 class RateModel(GenericLikelihoodModel):
@@ -158,7 +158,7 @@ class RateModel(GenericLikelihoodModel):
         Parameters
         ----------
         params : array_like
-            As for `loglike`. On an edge of their range the derivative is one-sided.
+            As for `loglike`. On a boundary of their range the derivative is one-sided.
 
         Returns
         -------

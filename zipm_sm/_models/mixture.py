@@ -63,7 +63,7 @@ class Mixture(MixtureData):
         tol : float, default 1e-10
             Stop when less than this is left to gain in log-likelihood.
         n_starts : int, optional
-            Climb from this many starts, all on the whole table. The default search tries 16, and
+            Maximise from this many starts, all on the whole table. The default search tries 16, and
             more with covariates, but drops those that fall behind and samples a large table.
         cov_type : {"nonrobust", "robust", "HC0", "cluster"}, default "nonrobust"
             The observed information, or a sandwich over groups: corrected for leverage,
@@ -83,7 +83,7 @@ class Mixture(MixtureData):
         Warns
         -----
         ZIPMWarning
-            Once, if the fit is on an edge or theta is not identified.
+            Once, if the fit is on a boundary or theta is not identified.
         ConvergenceWarning
             If the best start did not converge.
         """
@@ -95,7 +95,7 @@ class Mixture(MixtureData):
             most = min(_MOST_STARTS, _MOST_HESSIAN_ENTRIES // self._spec.parameters.size**2)
             n_starts = whole_number("n_starts", n_starts, 1, most)
         start = None if start_params is None else self._checked_params(start_params, "start_params")
-        fits = self._search(start, n_starts, methods.climber(method, maxiter, tol))
+        fits = self._search(start, n_starts, methods.optimiser(method, maxiter, tol))
         settings = Settings(method, start, maxiter, tol)
         fit = Fit(self._spec, searched_estimate(self._spec, fits, errors, settings))
         results = self._new_results(Findings(fit, search=fits))
@@ -178,18 +178,20 @@ class Mixture(MixtureData):
         return sample(self._spec, prior, draws, chains, rng)
 
     @progress("Fitting")
-    def _search(self, start: Array | None, n_starts: int | None, climber: local.Climber) -> Search:
+    def _search(
+        self, start: Array | None, n_starts: int | None, optimiser: local.Optimiser
+    ) -> Search:
         problem, parameters = self._spec.problem, self._spec.parameters
         if start is None:
-            is_default = n_starts is None and climber == local.Climber()
-            return problem.best if is_default else search(problem, n_starts, climber)
+            is_default = n_starts is None and optimiser == local.Optimiser()
+            return problem.best if is_default else search(problem, n_starts, optimiser)
         pi, shares = start[parameters.pi], [*start[parameters.eps], *start[parameters.psi]]
         if not (pi.all() and pi.sum() < 1 and all(shares) and start[parameters.rates].any()):
             raise ValueError(
                 "start_params must have pi strictly between 0 and 1, any other share above 0, and "
                 "at least one rate above 0."
             )
-        return search_from(problem, parameters.to_point(start)[None], climber)
+        return search_from(problem, parameters.to_point(start)[None], optimiser)
 
     def _target(self, method: str, prior: Prior | None) -> Target:
         self._spec.need_two_classes(method)

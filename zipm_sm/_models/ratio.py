@@ -176,8 +176,8 @@ class PoissonRatio(RateModel):
         fit = Fit(spec, with_errors(spec, estimate, errors))
         sizes = spec.problem.class_probs(point) @ spec.problem.counts.group_weights
         kept = Kept(totals=ClassTotals(events, exposure, sizes))
-        if edges := caveats.edges(fit):
-            warn(" ".join(edges))
+        if boundaries := caveats.boundaries(fit):
+            warn(" ".join(boundaries))
         return RateResultsWrapper(self._new_results(Findings(fit, kept)))
 
     def integrated_loglike(self, theta: Any, prior: Prior | None = None) -> Any:

@@ -45,7 +45,7 @@ def groups(fit: Fit, ax: Axes | None) -> Figure:
 def rootogram(fit: Fit, ax: Axes | None) -> Figure:
     """Plot observed against expected frequencies. Zero always has a bin of its own."""
     counts, fitted = fit.spec.problem.counts, fit.spec.problem.distribution(fit.estimate.point)
-    edges = _bin_edges(counts.count)
+    edges = _bin_on_boundary(counts.count)
     bins = np.searchsorted(edges, counts.count, "right") - 1
     observed = np.bincount(bins, counts.count_weights, len(edges) - 1)
 
@@ -59,7 +59,7 @@ def rootogram(fit: Fit, ax: Axes | None) -> Figure:
     return count_plots.rootogram(ax, edges, observed, expected)
 
 
-def _bin_edges(count: Array) -> Array:
+def _bin_on_boundary(count: Array) -> Array:
     """Return a bin for each count or, if they span much, bins that widen. The last has no end."""
     beyond = count.max() + 1
     if beyond <= _MOST_BARS:

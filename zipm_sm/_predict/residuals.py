@@ -10,7 +10,7 @@ from scipy import special, stats
 
 from .._arguments import generator
 from .._array import Array
-from .._checks.residuals import places
+from .._checks.residuals import pit
 from .._fit.estimate import Fit
 from .._input.columns import column
 from .._likelihood.counts import fair_sample
@@ -31,7 +31,7 @@ def simulate(fit: Fit, rng: Any) -> Any:
 
 def quantile_residuals(fit: Fit, rng: Any) -> Any:
     """Return a residual for each row, at a random place within its count's jump."""
-    found = places(fit.spec.problem, fit.estimate.point)
+    found = pit(fit.spec.problem, fit.estimate.point)
     return _labelled(fit, found.normal_scores(generator(rng).random(len(found.at))), None)
 
 
@@ -46,7 +46,7 @@ def plot(fit: Fit, ax: Axes | None, against: Any, rng: Any) -> Figure:
     rng, problem = generator(rng), fit.spec.problem
     across = None if against is None else _column(fit, against)
     rows = _occurrences(problem.counts.count_weights, len(problem.counts.count))
-    found = places(problem, fit.estimate.point).take(rows)
+    found = pit(problem, fit.estimate.point).take(rows)
     residuals = found.normal_scores(rng.random(len(rows)))
     if across is None:
         return _normal_plot(ax, np.sort(residuals))

@@ -24,7 +24,7 @@ _RATES_UNDER_THETA_FORMULA = (
     "But rate[k] is rate[1] times their ratio at average covariates, which is not class k's rate "
     "at 0; class_frame() has that.",
 )
-_EDGES = {
+_BOUNDARIES = {
     "eps": ("the zeros without lost counts", 1, "{} fit"),
     "alpha": ("the scatter without alpha", 0, "{} fit"),
     "sigma": ("the differences between groups without sigma", 0, "fit without group_effect"),
@@ -140,7 +140,7 @@ def needs_two_classes(what: str, n_classes: int) -> str:
     return f"{text}. Use rate_ratios() and class_frame()."
 
 
-def twin_classes(pairs: Sequence[tuple[str, str]], n_classes: int) -> str:
+def coincident_classes(pairs: Sequence[tuple[str, str]], n_classes: int) -> str:
     """Say that some classes are the same, which is also what an empty class comes to."""
     equal = listed([f"{a} and {b}" for a, b in pairs[:3]])
     return (
@@ -158,7 +158,7 @@ def weak_last_class(statistic: float, n_classes: int) -> str:
     )
 
 
-def on_edges(values: Mapping[str, float]) -> str:
+def classes_on_boundary(values: Mapping[str, float]) -> str:
     """Explain parameters of single classes that are on the boundary."""
     found = listed([f"{name} is {value:g}" for name, value in values.items()])
     return f"On the boundary of its range, with no standard error: {found}. That is no fault."
@@ -228,9 +228,9 @@ def weak_classes(statistic: float) -> str:
     )
 
 
-def on_edge(name: str, smaller_model: str) -> str:
+def on_boundary(name: str, smaller_model: str) -> str:
     """Explain a parameter whose value makes the model a smaller one."""
-    finding, value, rest = _EDGES[name]
+    finding, value, rest = _BOUNDARIES[name]
     return (
         f"The model accounts for {finding}: {name} is {value}, on the boundary of its range, and "
         f"has no standard error. The rest equals the {rest.format(smaller_model)}."
@@ -264,7 +264,7 @@ def arbitrary_theta(has_slopes: bool) -> str:
 
 
 def undetermined(names: Sequence[str], has_covariates: bool) -> str:
-    """Explain missing standard errors that no edge accounts for."""
+    """Explain missing standard errors that no boundary accounts for."""
     text = (
         f"The data does not determine {', '.join(names)}: the likelihood is flat there, so the "
         "values shown are arbitrary and have no standard errors."

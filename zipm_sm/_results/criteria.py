@@ -47,8 +47,8 @@ class Likelihoods(Inference):
         Returns
         -------
         statistic, pvalue : float
-            If the smaller model puts one parameter on its edge, as ``sigma = 0``, the p-value is
-            from an equal mixture of two chi-square laws. For several that is conservative.
+            If the smaller model puts one parameter on its boundary, as ``sigma = 0``, the p-value
+            is from an equal mixture of two chi-square laws. For several that is conservative.
         df : int
             The difference in the number of parameters.
         """
@@ -66,7 +66,7 @@ class Likelihoods(Inference):
         ----------
         crit : {"aic", "bic", "tic", "gbic"}
             Akaike's, Schwarz's, or Takeuchi's and Lv and Liu's versions of them for a model that
-            may be wrong. Those two leave out parameters on an edge.
+            may be wrong. Those two leave out parameters on a boundary.
         dk_params : int, default 0
             Is added to the number of parameters, for "aic" and "bic".
 

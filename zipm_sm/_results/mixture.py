@@ -404,12 +404,12 @@ class MixtureResults(RateResults):
         Returns
         -------
         ModelTest
-            With ``statistic`` and ``pvalue``. As 1 is the edge of the range, the likelihood
+            With ``statistic`` and ``pvalue``. As 1 is the boundary of the range, the likelihood
             ratio is referred to an equal mixture of 0 and chi-square(1).
         """
         spec, null = self._fit.spec, "no counts were lost (eps = 1)"
         check_design(replace(spec.family, inflated=True), spec.layout)
-        return hypotheses.on_edge(spec.problem, "inflated", null, len(spec.scale.eps.names))
+        return hypotheses.on_boundary(spec.problem, "inflated", null, len(spec.scale.eps.names))
 
     def test_group_effect(self) -> hypotheses.ModelTest:
         """Test ``sigma = 0``, whether or not the fit has a group effect.
@@ -423,7 +423,7 @@ class MixtureResults(RateResults):
         spec = self._fit.spec
         check_design(replace(spec.family, group_effect=True), spec.layout)
         null = "rates do not vary within a class (sigma = 0)"
-        return hypotheses.on_edge(spec.problem, "group_effect", null)
+        return hypotheses.on_boundary(spec.problem, "group_effect", null)
 
     def test_empty_groups(self) -> hypotheses.ModelTest:
         """Test ``psi = 1``, whether or not the fit has empty groups.
@@ -435,7 +435,9 @@ class MixtureResults(RateResults):
         """
         spec = self._fit.spec
         check_design(replace(spec.family, empty_groups=True), spec.layout)
-        return hypotheses.on_edge(spec.problem, "empty_groups", "every group is occupied (psi = 1)")
+        return hypotheses.on_boundary(
+            spec.problem, "empty_groups", "every group is occupied (psi = 1)"
+        )
 
     def test_dispersion(
         self, nrep: int = 499, rng: Any = None, executor: Executor | None = None
@@ -478,7 +480,7 @@ class MixtureResults(RateResults):
         self._fit.spec.need_two_classes("empirical_bayes")
         refuse_wider_models("empirical_bayes", self._parameters)
         point = self._fit.estimate.point
-        if self._parameters.twins(point):
+        if self._parameters.coincident(point):
             raise ValueError(
                 "One class fits as well as two, so theta is not identified and there are no "
                 "classes for empirical Bayes to take as known. Use model.fit_bayes()."

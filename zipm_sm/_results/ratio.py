@@ -137,7 +137,7 @@ class RatioResults(RateResults):
         kept = self._findings.kept
         said = [
             fit_words.known_classes(self._fit.spec.layout.class_names),
-            *caveats.edges(self._fit),
+            *caveats.boundaries(self._fit),
         ]
         if kept.dispersion is None and self._findings.has_rows:
             kept.dispersion = Dispersion(*self._pearson())

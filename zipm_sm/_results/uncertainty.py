@@ -66,7 +66,7 @@ class Inference(GenericLikelihoodModelResults):
 
     @cached_property
     def bse(self) -> Array:
-        """The standard errors; NaN for a parameter on an edge of its range, or not identified."""
+        """The standard errors; NaN for a parameter on its boundary, or not identified."""
         return self._standard_errors(self._fit.estimate.covariance)
 
     @cached_property

@@ -76,7 +76,9 @@ def _results(old: State, columns: list[int]) -> State:
         },
     }
     findings = {**old["findings"], "retvals": old["retvals"]}
-    if "top" in findings:  # the format has the height of a better maximum, but not its place
+    if (
+        "top" in findings
+    ):  # the format has the log-likelihood of a better maximum, but not its place
         findings["top"] = (findings["top"], None)
     return {"estimate": estimate, "findings": findings}
 

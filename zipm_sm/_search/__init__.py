@@ -1,1 +1,1 @@
-"""Where the maximum is: starts, EM and Newton steps, and edges."""
+"""Where the maximum is: starts, EM and Newton steps, and boundaries."""

@@ -1,4 +1,4 @@
-"""Putting points exactly on the edges that they have all but reached, and taking them off again."""
+"""Putting points exactly on the boundaries that they have all but reached, and off them again."""
 
 from __future__ import annotations
 
@@ -21,16 +21,16 @@ INSIDE_SIGMA = 0.05  # nor has sigma a slope at 0
 
 
 def settle(likelihood: Likelihood, points: Array, table: Array | None = None) -> Array:
-    """Put points on the edges that they have all but reached."""
+    """Put points on the boundaries that they have all but reached."""
     parameters = likelihood.parameters
-    near = (parameters.edges == 1) & (points > _NEAR_ONE)
+    near = (parameters.boundary == 1) & (points > _NEAR_ONE)
     near[:, parameters.sigma] = points[:, parameters.sigma] < _NEAR_ZERO_SIGMA
     near[:, parameters.rates] = _without_events(likelihood, points, table)
     if parameters.scale.eps.names:  # on the logit scale a climb only heads for eps = 1
         near[:, parameters.eps] = _without_losses(likelihood, points, table)
         points = points.copy()
         points[near[:, parameters.eps].all(axis=1), parameters.eps_slopes] = 0
-    return np.where(near, parameters.edges, points)
+    return np.where(near, parameters.boundary, points)
 
 
 def _without_events(likelihood: Likelihood, points: Array, table: Array | None) -> Array | bool:
@@ -71,7 +71,7 @@ def gentle(parameters: Parameters, points: Array) -> Array:
 
 
 def loosened(parameters: Parameters, points: Array) -> Array:
-    """Move well off every edge and threshold, for a start that may belong elsewhere."""
+    """Move well off every boundary and threshold, for a start that may belong elsewhere."""
     points = gentle(parameters, restartable(parameters, points))
     for block in (parameters.eps, parameters.psi):
         share = parameters.share(points, block)

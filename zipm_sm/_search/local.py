@@ -51,7 +51,7 @@ class Maxima(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Climber:
+class Optimiser:
     """A way to climb.
 
     A start has converged when its next Newton step would gain less than `tol`. It gives way to
@@ -75,8 +75,8 @@ class Climber:
             points, trace = self._approach(likelihood, starts, constraints)
             return self._newton(likelihood, points, list(trace), constraints)
 
-    def within(self, likelihood: Likelihood, effort: float, least: int) -> Climber:
-        """Return a climber whose first step takes about so much work, given a group effect."""
+    def within(self, likelihood: Likelihood, effort: float, least: int) -> Optimiser:
+        """Return a optimiser whose first step takes about so much work, given a group effect."""
         if not likelihood.parameters.family.group_effect:
             return self
         return replace(self, field=max(effort / likelihood.work, least))

@@ -11,7 +11,7 @@ from scipy import optimize, special
 from .._array import Array
 from .._likelihood.likelihood import Likelihood
 from .constraints import Constraints
-from .local import Climber
+from .local import Optimiser
 
 _SCIPY_NAMES = {
     "bfgs": "BFGS",
@@ -22,21 +22,21 @@ _SCIPY_NAMES = {
     "powell": "Powell",
 }
 METHODS = ("em", "newton", *_SCIPY_NAMES)
-_INSIDE = 1e-6  # how far from an edge SciPy starts, as it cannot start on one
+_INSIDE = 1e-6  # how far from a boundary SciPy starts, as it cannot start on one
 
 
-def climber(method: str, maxiter: int, tol: float) -> Climber:
+def optimiser(method: str, maxiter: int, tol: float) -> Optimiser:
     """Return the way to climb for one of `METHODS`."""
     if method == "em":
-        return Climber(maxiter=maxiter, tol=tol)
+        return Optimiser(maxiter=maxiter, tol=tol)
     if method == "newton":
-        return Climber(0, maxiter, tol)
-    return _ScipyClimber(0, maxiter, tol, method=_SCIPY_NAMES[method])
+        return Optimiser(0, maxiter, tol)
+    return _ScipyOptimiser(0, maxiter, tol, method=_SCIPY_NAMES[method])
 
 
 @dataclass(frozen=True)
-class _ScipyClimber(Climber):
-    """Runs a SciPy optimiser in place of EM. The Newton steps then reach any edge exactly."""
+class _ScipyOptimiser(Optimiser):
+    """Runs a SciPy optimiser in place of EM. The Newton steps then reach any boundary exactly."""
 
     method: str = "BFGS"
 
@@ -51,7 +51,7 @@ class _ScipyClimber(Climber):
     def _optimise(self, likelihood: Likelihood, start: Array) -> Array:
         """Optimise with every parameter that has a limit mapped to the whole line."""
         parameters, n_counts = likelihood.parameters, likelihood.stats.totals.counts[0]
-        is_share, is_scatter = parameters.edges == 1, parameters.edges == 0
+        is_share, is_scatter = parameters.boundary == 1, parameters.boundary == 0
         with_gradient = self.method not in ("Nelder-Mead", "Powell")
 
         def point_at(free: Array) -> Array:

@@ -10,9 +10,9 @@ from .._array import Array
 from .._likelihood.likelihood import Likelihood
 from . import boundary
 from .constraints import unconstrained
-from .local import Climber, Maxima, best_of
+from .local import Maxima, Optimiser, best_of
 
-SAME_HEIGHT = 1e-7  # log-likelihoods closer than this are equal
+SAME_LOGLIKE = 1e-7  # log-likelihoods closer than this are equal
 N_LEADERS = 3  # the maxima of one search that another builds on
 _SLOWER_WITH_SLOPES = 4.0  # a start that will win may then creep for longer
 _DISTINCT_HEIGHT, _DISTINCT_RATES = 1e-6, 1e-3
@@ -23,7 +23,7 @@ _MOST_FINISHED = 16  # of the starts that gave way, where quadrature makes each 
 class Search:
     """The best fit of each table, and its best fit with one class fewer.
 
-    Points on an edge sit exactly on it. The fit with a class fewer is a point of this model too,
+    Points on a boundary sit exactly on it. The fit with a class fewer is a point of this model too,
     in which one class stands twice. Where the last class gains nothing, that is the best point.
     """
 
@@ -42,25 +42,25 @@ class Search:
         return np.maximum(self.loglike - self.fewer_loglike, 0)
 
 
-def contest(likelihood: Likelihood, starts: Array, climber: Climber) -> Search:
+def contest(likelihood: Likelihood, starts: Array, optimiser: Optimiser) -> Search:
     """Climb from starts with axes (table, start, parameter), and pick each table's best."""
     parameters, (n_tables, n_starts, size) = likelihood.parameters, starts.shape
     table = np.arange(n_tables).repeat(n_starts)
     if parameters.n_slopes:
-        climber = replace(climber, pace=climber.pace / _SLOWER_WITH_SLOPES)
+        optimiser = replace(optimiser, pace=optimiser.pace / _SLOWER_WITH_SLOPES)
     constraints = unconstrained(parameters, len(table), table, table)
-    ends = climber(likelihood, starts.reshape(-1, size), constraints)
-    error = SAME_HEIGHT + likelihood.noise(ends.loglike)
+    ends = optimiser(likelihood, starts.reshape(-1, size), constraints)
+    error = SAME_LOGLIKE + likelihood.noise(ends.loglike)
     winner = best_of(table, ends.loglike + error * ends.converged)
     points = boundary.settle(likelihood, ends.points[winner], np.arange(n_tables))
     loglike = ends.loglike[winner]
     return Search(points, loglike, ends.converged[winner], points, loglike, ends, winner, n_starts)
 
 
-def rematch(likelihood: Likelihood, found: Search, starts: Array, climber: Climber) -> Search:
+def rematch(likelihood: Likelihood, found: Search, starts: Array, optimiser: Optimiser) -> Search:
     """Let further starts challenge the winner of a single table."""
     holder = found.ends.points[found.winner]
-    again = contest(likelihood, np.vstack([holder, starts])[None], climber)
+    again = contest(likelihood, np.vstack([holder, starts])[None], optimiser)
     ends = found.ends.joined(again.ends)
     if not is_higher(likelihood, again.loglike, found.loglike)[0]:
         return replace(found, ends=ends._replace(last=found.ends.last))
@@ -75,7 +75,7 @@ def against_fewer(
 
     A `local` search keeps a maximum that is lower still.
     """
-    points, loglike = with_a_twin(likelihood, fewer)
+    points, loglike = with_coincident_classes(likelihood, fewer)
     no_gain = ~is_higher(likelihood, found.loglike, loglike)
     if local:
         no_gain &= ~is_higher(likelihood, loglike, found.loglike)
@@ -89,7 +89,7 @@ def against_fewer(
     )
 
 
-def with_a_twin(likelihood: Likelihood, fewer: Search) -> tuple[Array, Array]:
+def with_coincident_classes(likelihood: Likelihood, fewer: Search) -> tuple[Array, Array]:
     """Return the fits with one class fewer as points of this model, and their log-likelihoods."""
     parameters = likelihood.parameters
     points = parameters.adopt(fewer.points, parameters.fewer, [0, *range(parameters.n_classes - 1)])
@@ -101,13 +101,13 @@ def with_a_twin(likelihood: Likelihood, fewer: Search) -> tuple[Array, Array]:
     starts = boundary.restartable(parameters, points)
     for column in np.delete(np.arange(parameters.size), shares):
         held.hold(slice(None), slice(column, column + 1), starts[:, [column]])
-    points[:, shares] = Climber(em_steps=0)(likelihood, starts, held).points[:, shares]
+    points[:, shares] = Optimiser(em_steps=0)(likelihood, starts, held).points[:, shares]
     return points, likelihood.loglike(points, held.table)
 
 
 def is_higher(likelihood: Likelihood, loglike: Array, other: Array) -> Array:
     """Tell where one log-likelihood is above another by more than numerical error."""
-    return loglike > other + SAME_HEIGHT + likelihood.noise(other)
+    return loglike > other + SAME_LOGLIKE + likelihood.noise(other)
 
 
 def maxima(likelihood: Likelihood, found: Search) -> tuple[Array, Array]:
@@ -122,7 +122,7 @@ def maxima(likelihood: Likelihood, found: Search) -> tuple[Array, Array]:
         others = others[np.argsort(-ends.loglike[others], kind="stable")[:_MOST_FINISHED]]
     if not len(others):
         return found.points, found.loglike
-    points, loglike, converged, *_ = Climber(em_steps=0)(
+    points, loglike, converged, *_ = Optimiser(em_steps=0)(
         likelihood, ends.points[others], unconstrained(parameters, len(others))
     )
     margin = _DISTINCT_HEIGHT + likelihood.noise(loglike)

@@ -20,7 +20,7 @@ _OFF_A_SADDLE = 0.05  # the least step along an axis that curves upwards, as a s
 
 
 class State(NamedTuple):
-    """Where each climber stands, and how far it trusts the quadratic model there."""
+    """Where each optimiser stands, and how far it trusts the quadratic model there."""
 
     points: Array
     loglike: Array  # minus infinity where the likelihood has no finite derivatives
@@ -34,7 +34,7 @@ class State(NamedTuple):
 
 
 class Step(NamedTuple):
-    """Where each climber would go next."""
+    """Where each optimiser would go next."""
 
     target: Array
     length: Array  # the largest change of a parameter

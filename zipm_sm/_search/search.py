@@ -25,7 +25,7 @@ from .._likelihood.table import Table
 from . import boundary
 from .challengers import challengers, traded_scatter
 from .clear import clear_start
-from .local import Climber
+from .local import Optimiser
 from .multistart import N_LEADERS, Search, against_fewer, contest, is_higher, leaders, rematch
 from .splits import affordable, bases_of_winner, both_ways, split_starts, unique
 from .starts import N_BEST_CUTS, N_USUAL, bases_from, cut_starts, one_class_start
@@ -90,28 +90,30 @@ class _Sample(Problem):
     """Some groups that stand in for a large table."""
 
 
-def search(problem: Problem, n_starts: int | None = None, climber: Climber | None = None) -> Search:
+def search(
+    problem: Problem, n_starts: int | None = None, optimiser: Optimiser | None = None
+) -> Search:
     """Find the maximum of a table. Given `n_starts`, that many cuts climb on all its data."""
-    likelihood, climber = problem.likelihood, climber or Climber()
+    likelihood, optimiser = problem.likelihood, optimiser or Optimiser()
     if problem.fewer is None:  # one class starts where an EM step would lead
-        climber = replace(climber, em_steps=0)
+        optimiser = replace(optimiser, em_steps=0)
     if n_starts is None:
-        found = _default_search(problem, climber.within(likelihood, _EFFORT, least=10))
+        found = _default_search(problem, optimiser.within(likelihood, _EFFORT, least=10))
     else:
-        found = _from_starts(problem, _starts(problem, n_starts), climber)
+        found = _from_starts(problem, _starts(problem, n_starts), optimiser)
     return against_fewer(likelihood, found, problem.fewer.best) if problem.fewer else found
 
 
-def _default_search(problem: Problem, climber: Climber) -> Search:
+def _default_search(problem: Problem, optimiser: Optimiser) -> Search:
     likelihood = problem.likelihood
     if (start := clear_start(likelihood)) is not None:
-        return contest(likelihood, start[None, None], climber)
+        return contest(likelihood, start[None, None], optimiser)
     if problem.sample is None:
-        return _from_starts(problem, unique(_starts(problem, affordable(likelihood))), climber)
+        return _from_starts(problem, unique(_starts(problem, affordable(likelihood))), optimiser)
     starts = _after_sample(likelihood, problem.sample)
-    found = contest(likelihood, starts[None], replace(climber, em_steps=0))
+    found = contest(likelihood, starts[None], replace(optimiser, em_steps=0))
     if problem.family.by_class and _is_below(problem, found, problem.smaller[0]):
-        found = rematch(likelihood, found, next(_from_smaller(problem)), climber)
+        found = rematch(likelihood, found, next(_from_smaller(problem)), optimiser)
     return found
 
 
@@ -138,10 +140,10 @@ def _from_smaller(problem: Problem) -> Iterator[Array]:
         yield np.vstack([points[:1], boundary.loosened(problem.parameters, points)])
 
 
-def _from_starts(problem: Problem, starts: Array, climber: Climber) -> Search:
+def _from_starts(problem: Problem, starts: Array, optimiser: Optimiser) -> Search:
     """Climb, and let the winner's neighbours challenge it for as long as one is better."""
     likelihood = problem.likelihood
-    found = contest(likelihood, starts[None], climber)
+    found = contest(likelihood, starts[None], optimiser)
     if likelihood.is_costly:
         return found  # the model without a group effect has met its challengers
     for _ in range(_MOST_ROUNDS):
@@ -149,11 +151,11 @@ def _from_starts(problem: Problem, starts: Array, climber: Climber) -> Search:
         if not rivals:
             break
         before = found.loglike
-        found = rematch(likelihood, found, unique(np.vstack(rivals)), climber)
+        found = rematch(likelihood, found, unique(np.vstack(rivals)), optimiser)
         if not is_higher(likelihood, found.loglike, before + 1e-4)[0]:
             break
     if rivals := traded_scatter(likelihood, found):  # of the maxima that those led to as well
-        found = rematch(likelihood, found, np.array(rivals), climber)
+        found = rematch(likelihood, found, np.array(rivals), optimiser)
     return found
 
 
@@ -166,7 +168,7 @@ def _after_sample(likelihood: Likelihood, sample: Problem) -> Array:
     bases = bases_of_winner(parameters, found[0])
     cuts = both_ways(parameters, np.concatenate(cut_starts(likelihood, bases, N_BEST_CUTS)))
     starts = np.vstack([found, unique(cuts)])
-    loglike = likelihood.heights(starts)
+    loglike = likelihood.ranking_loglike(starts)
     margin = _MARGIN * likelihood.stats.totals.groups[0] / sample.counts.n_groups
     return starts[loglike >= loglike.max() - margin - _MARGIN_SHARE * rough.gain[0]]
 
@@ -175,17 +177,17 @@ def search_stack(likelihood: Likelihood) -> Search:
     """Find the maximum of each table of a stack, for up to two classes that share their scatter."""
     parameters = likelihood.parameters
     if parameters.n_classes == 1:
-        return contest(likelihood, one_class_start(likelihood)[:, None], Climber(em_steps=0))
+        return contest(likelihood, one_class_start(likelihood)[:, None], Optimiser(em_steps=0))
     fewer = search_stack(Likelihood(parameters.fewer, likelihood.stats))
     starts = cut_starts(likelihood, bases_from(parameters, fewer.points), N_USUAL)
-    found = contest(likelihood, both_ways(parameters, starts), Climber())
+    found = contest(likelihood, both_ways(parameters, starts), Optimiser())
     return against_fewer(likelihood, found, fewer)
 
 
-def search_from(problem: Problem, starts: Array, climber: Climber | None = None) -> Search:
+def search_from(problem: Problem, starts: Array, optimiser: Optimiser | None = None) -> Search:
     """Find the best of the maxima that some starts lead to, even if a class fewer is better."""
     starts = boundary.restartable(problem.parameters, starts)
-    found = contest(problem.likelihood, starts[None], climber or Climber())
+    found = contest(problem.likelihood, starts[None], optimiser or Optimiser())
     if problem.fewer is None:
         return found
     return against_fewer(problem.likelihood, found, problem.fewer.best, local=True)

@@ -24,10 +24,13 @@ def pilot_sample(table: Table) -> Counts | None:
     order = np.argsort(_deviances(counts, table.family.inflated))
     ends = np.arange(_EXTREMES)
     inner = np.linspace(_EXTREMES, counts.n_groups - _EXTREMES, wanted + 1).astype(int)
-    edges = np.concatenate([ends, inner, counts.n_groups - ends[::-1]])
-    chosen, weight = order[(edges[:-1] + edges[1:]) // 2], np.diff(edges).astype(float)
+    boundaries = np.concatenate([ends, inner, counts.n_groups - ends[::-1]])
+    chosen, weight = (
+        order[(boundaries[:-1] + boundaries[1:]) // 2],
+        np.diff(boundaries).astype(float),
+    )
     if counts.weight is not None:
-        weight = np.add.reduceat(counts.weight[order], edges[:-1])
+        weight = np.add.reduceat(counts.weight[order], boundaries[:-1])
     return counts.take_groups(chosen, weight)
 
 

@@ -151,7 +151,7 @@ def loss_threshold_starts(likelihood: Likelihood, point: Array, number: int) -> 
 def _highest(likelihood: Likelihood, points: Array, number: int) -> Array:
     if len(points) <= number:
         return points
-    return points[np.argsort(-likelihood.heights(points), kind="stable")[:number]]
+    return points[np.argsort(-likelihood.ranking_loglike(points), kind="stable")[:number]]
 
 
 def _directions(size: int) -> Array:

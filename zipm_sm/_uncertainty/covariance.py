@@ -22,7 +22,7 @@ class Covariance:
     """A covariance in the working scale, with what it cannot speak for."""
 
     matrix: Array
-    held: Array  # parameters that sit on an edge and are taken as known
+    held: Array  # parameters that sit on a boundary and are taken as known
     flat: Array  # columns: directions that the data does not determine
 
     def undetermined(self, contrasts: Array) -> Array:
@@ -54,7 +54,7 @@ def invert(
     information: Array, parameters: Parameters, point: Array, least: float = _LEAST_INFORMATION
 ) -> Covariance:
     """Invert information over the free parameters. A direction with under `least` is flat."""
-    size, held = parameters.size, point == parameters.edges
+    size, held = parameters.size, point == parameters.boundary
     if held.any():
         information = np.where(held | held[:, None], 0, information)
     if not np.isfinite(information).all():
@@ -73,7 +73,7 @@ def invert(
 def parting_directions(parameters: Parameters, point: Array) -> Array:
     """Return, as columns, the directions that would part classes which are exactly alike."""
     changes = []
-    for a, b in parameters.twins(point) if parameters.can_reorder else ():
+    for a, b in parameters.coincident(point) if parameters.can_reorder else ():
         order = np.arange(parameters.n_classes)
         order[[a, b]] = b, a
         changes.append(parameters.identity - parameters.reorder(parameters.identity, order))
@@ -86,7 +86,7 @@ def parting_directions(parameters: Parameters, point: Array) -> Array:
 
 def unit_scores(table: Table, point: Array) -> Array:
     """Return scores whose outer product is that of all occurrences of the groups."""
-    held = point == table.parameters.edges
+    held = point == table.parameters.boundary
     scores = np.where(held[:, None], 0, table.group_scores(point))
     return scores * np.sqrt(table.counts.group_weights)
 

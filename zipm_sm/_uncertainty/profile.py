@@ -13,7 +13,7 @@ from .._array import Array
 from .._likelihood.likelihood import Likelihood
 from .._search import boundary
 from .._search.constraints import unconstrained
-from .._search.local import Climber, Maxima
+from .._search.local import Maxima, Optimiser
 from .._search.multistart import distinct, leaders
 from .._search.search import LARGE, Problem
 from .._search.splits import split_starts
@@ -28,8 +28,8 @@ _ON_THE_FACE = 1e-3  # logit pi this near 0 has its mirror image within the limi
 _WORTH_PASSING_ON = 1e-3  # a gain in log-likelihood
 _EFFORT = 20_000  # with a group effect, the work of the first step from all starts at one theta
 # More patient than the search, as a maximum that is missed here makes a set too narrow.
-_LOCATE = Climber(em_steps=0, tol=1e-8, pace=1e-3)
-_HELD = Climber(maxiter=100, tol=1e-7, pace=0.01)
+_LOCATE = Optimiser(em_steps=0, tol=1e-8, pace=1e-3)
+_HELD = Optimiser(maxiter=100, tol=1e-7, pace=0.01)
 _FOLLOW = replace(_HELD, em_steps=0)
 
 
@@ -124,7 +124,7 @@ class Profile:
 
     def search(self, log_theta: Array, near: Array) -> Curve:
         """Maximise at each value from those points, and from wherever else a maximum may be."""
-        # Each base gives two starts: one keeps its nu, the other its mu and leaves the edges.
+        # Each base gives two starts: one keeps its nu, the other its mu and leaves the boundaries.
         bases, loosened = self._bases[None], boundary.loosened(self.parameters, self._bases)[None]
         others = np.hstack([self._moved(bases, log_theta, 1), self._moved(loosened, log_theta, 0)])
         if self.likelihood.is_costly and not self._sample:
@@ -136,8 +136,8 @@ class Profile:
         starts = np.hstack([self._moved_by_events(near, log_theta), others])
         return self._curve(starts, _FOLLOW if self._sample or self.likelihood.is_costly else _HELD)
 
-    def _curve(self, starts: Array, climber: Climber) -> Curve:
-        ends = self._climb_tied(self.likelihood, starts, climber)
+    def _curve(self, starts: Array, optimiser: Optimiser) -> Curve:
+        ends = self._climb_tied(self.likelihood, starts, optimiser)
         best = ends.loglike.reshape(starts.shape[:2]).argmax(axis=1)
         points = ends.points.reshape(starts.shape)[np.arange(len(starts)), best]
         loglike, gradient, _ = self.likelihood.slope(points)
@@ -147,8 +147,8 @@ class Profile:
         slope = np.where(above, gradient[:, self.parameters.mu.start], 0)
         return Curve(np.where(above, loglike, self.floor), slope, points)
 
-    def _climb_tied(self, likelihood: Likelihood, starts: Array, climber: Climber) -> Maxima:
-        """Climb from starts with axes (value, start), each keeping its theta."""
+    def _climb_tied(self, likelihood: Likelihood, starts: Array, optimiser: Optimiser) -> Maxima:
+        """Maximise from starts with axes (value, start), each keeping its theta."""
         parameters, pi = self.parameters, self.parameters.pi
         contest = np.arange(len(starts)).repeat(starts.shape[1])
         constraints = unconstrained(parameters, len(contest), contest)._replace(keeps_theta=True)
@@ -156,7 +156,7 @@ class Profile:
         starts = starts.reshape(len(contest), -1).copy()
         if not parameters.scale.pi.names:  # a class much smaller than one group could not grow back
             starts[:, pi] = starts[:, pi].clip(self._one_group - 1, 1 - self._one_group)
-        return climber.within(likelihood, _EFFORT, least=2)(likelihood, starts, constraints)
+        return optimiser.within(likelihood, _EFFORT, least=2)(likelihood, starts, constraints)
 
     def _moved_by_events(self, points: Array, log_theta: Array) -> Array:
         """Move points to each log theta. The rate that rests on fewer events is the one to give."""
@@ -184,7 +184,7 @@ class Profile:
         """Take note of a point above the top, and of the maximum that it leads to."""
         best = loglike.argmax()
         if loglike[best] > self.top + 1e-6 + self.likelihood.noise(loglike[best]):
-            ends = Climber()(self.likelihood, points[[best]], unconstrained(self.parameters, 1))
+            ends = Optimiser()(self.likelihood, points[[best]], unconstrained(self.parameters, 1))
             self.best_point = ends.points[0]
             self.top = float(max(ends.loglike[0], loglike[best]))
 
@@ -214,8 +214,8 @@ class Profile:
         constraints = unconstrained(parameters, len(starts), contest)
         reach = 0 if on_face else -self._pi_limits[0]
         constraints.lower[:, parameters.pi], constraints.upper[:, parameters.pi] = -reach, reach
-        climber = _FOLLOW if self.likelihood.is_costly else _LOCATE
-        ends = climber(self.likelihood, starts, constraints)
+        optimiser = _FOLLOW if self.likelihood.is_costly else _LOCATE
+        ends = optimiser(self.likelihood, starts, constraints)
         self._meet(ends.points, ends.loglike)
         wanted = ~ends.followed & (ends.loglike > self.floor + _ABOVE_FLOOR)
         wanted[ends.loglike.argmax()] = True
