@@ -26,7 +26,7 @@ def the_set_is_the_profile(case, results):
     if case.options.get("n_classes"):
         return
     pieces = results.theta_conf_set()
-    top = getattr(results._findings.kept.top, "llf", results.llf)
+    top = getattr(results._findings.cache.top, "llf", results.llf)
     theta = np.outer([end for end in np.ravel(pieces) if 0 < end < np.inf], [0.99, 1.01]).ravel()
     is_inside = np.array([any(low <= one <= high for low, high in pieces) for one in theta], bool)
     excess = results.profile_loglike(theta) - (top - CUTOFF)

@@ -11,7 +11,7 @@ from statsmodels.iolib.summary import Summary
 
 from tests import oracles, tables
 from zipm_sm import ZIPM
-from zipm_sm._present.summary import Table
+from zipm_sm._present.summary import TextTable
 
 NAMES = ["<i>x", "=a", "a_b %&#", "[x], {y}\\~^$", "@sum", "w" * 90]
 
@@ -70,5 +70,5 @@ def test_latex_is_escaped_and_compiles(awkward, tmp_path):
 
 
 def test_a_table_of_huge_numbers_ends():
-    text = Table([["a long name of a model", *["1" * 18] * 5]], list("abcdef")).as_text()
+    text = TextTable([["a long name of a model", *["1" * 18] * 5]], list("abcdef")).as_text()
     assert text.count("1" * 18) == 5 and len(text.splitlines()) < 8

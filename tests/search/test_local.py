@@ -21,7 +21,7 @@ def test_no_start_ends_at_an_impossible_likelihood(log_rate):
     ends = Optimiser()(problem.likelihood, starts, unconstrained(problem.parameters, 4))
     assert_allclose(ends.loglike, problem.likelihood.loglike(ends.points), rtol=0, atol=1e-6)
     assert (ends.loglike + problem.constant <= model.fit().llf + 1e-6).all()
-    assert (np.abs(problem.likelihood.slope(ends.points).gradient[ends.converged]) < 0.1).all()
+    assert (np.abs(problem.likelihood.score(ends.points).gradient[ends.converged]) < 0.1).all()
 
 
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")

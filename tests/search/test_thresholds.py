@@ -20,7 +20,7 @@ def test_a_misplaced_step_moves_to_where_one_class_begins(n_classes):
     point[:, parameters.rates] = np.log(rates)
     step_at_the_middle = np.zeros((1, n_classes, 1))
     step_at_the_middle[:, -1] = 20
-    parameters.set_against_base(point, parameters.pi_slopes, step_at_the_middle)
+    parameters.set_against_baseline(point, parameters.pi_slopes, step_at_the_middle)
 
     (start,) = moved_to_thresholds(problem.likelihood, point, 1)
     shares = problem.distribution(start).stacked("share")[start[parameters.rates].argmax()]

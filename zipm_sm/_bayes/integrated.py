@@ -153,7 +153,7 @@ class IntegratedLikelihood:
             points, n_steps = self._maximised(points), 0
         for step in range(n_steps + 1):
             # Each score is what the E-step expects, less what the parameters predict.
-            log_values, score, _ = target.likelihood.slope(points)
+            log_values, score, _ = target.likelihood.score(points)
             focal = np.clip(score[:, pi] + totals.groups * special.expit(points[:, pi]), 0, None)
             groups = np.hstack([focal, totals.groups - focal])
             if step == n_steps:

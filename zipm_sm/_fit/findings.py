@@ -1,4 +1,4 @@
-"""What is worked out from the rows after a fit. It is kept, so it outlasts `remove_data`."""
+"""What is worked out from the rows after a fit. It is cached, so it outlasts `remove_data`."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ class ClassTotals(NamedTuple):
 
 
 @dataclass
-class Kept:
+class Cache:
     """The findings so far. None stands for one that has not been worked out."""
 
     search_report: dict[str, Any] | None = None
@@ -67,34 +67,38 @@ class Findings:
     """The findings of one fit, each worked out when it is first asked for."""
 
     def __init__(
-        self, fit: Fit, kept: Kept | None = None, search: Search | None = None, quiet: bool = False
+        self,
+        fit: Fit,
+        cache: Cache | None = None,
+        search: Search | None = None,
+        quiet: bool = False,
     ) -> None:
         self._quiet = quiet  # whether a higher maximum is noted without a warning
-        self.fit, self.kept, self._search = fit, kept or Kept(), search
+        self.fit, self.cache, self._search = fit, cache or Cache(), search
         self._walks: dict[float, Walk] = {}
         self.top_point: Array | None = None  # params round a steep curve's intercept to a boundary
 
     @property
     def has_rows(self) -> bool:
-        """Whether what is not kept can still be worked out."""
+        """Whether what is not cached can still be worked out."""
         return self.fit.spec.rows is not None
 
     @progress("Fitting")
     def search_report(self) -> dict[str, Any]:
         """Return ``mle_retvals``."""
-        if self.kept.search_report is None and self._search:
+        if self.cache.search_report is None and self._search:
             spec, llf = self.fit.spec, self.fit.estimate.llf
-            self.kept.search_report = search_report(spec, self._search, llf)
-        return self.kept.search_report or {"converged": True, "iterations": 0}
+            self.cache.search_report = search_report(spec, self._search, llf)
+        return self.cache.search_report or {"converged": True, "iterations": 0}
 
     def model_based(self) -> Covariance:
         """Return the inverse of the observed information, whatever covariance the fit has."""
         spec, estimate = self.fit.spec, self.fit.estimate
         if estimate.cov_type == "nonrobust":
             return estimate.covariance
-        if self.kept.model_based is None:
-            self.kept.model_based = model_based(spec.problem.likelihood, estimate.point)
-        return self.kept.model_based
+        if self.cache.model_based is None:
+            self.cache.model_based = model_based(spec.problem.likelihood, estimate.point)
+        return self.cache.model_based
 
     @progress("Fitting")
     def null_loglike(self) -> float:
@@ -102,52 +106,52 @@ class Findings:
         spec = self.fit.spec
         if not spec.parameters.n_slopes:
             return self.fit.estimate.llf
-        if self.kept.null_loglike is None:
+        if self.cache.null_loglike is None:
             null = spec.problem.under(spec.family, without=spec.layout.names)
-            self.kept.null_loglike = float(null.best.loglike[0] + null.constant)
-        return self.kept.null_loglike
+            self.cache.null_loglike = float(null.best.loglike[0] + null.constant)
+        return self.cache.null_loglike
 
     def dispersion(self) -> Dispersion:
         """Return the excess of scatter."""
-        if self.kept.dispersion is None:
-            self.kept.dispersion = dispersion(self.fit.spec.problem, self.fit.estimate.point)
-        return self.kept.dispersion
+        if self.cache.dispersion is None:
+            self.cache.dispersion = dispersion(self.fit.spec.problem, self.fit.estimate.point)
+        return self.cache.dispersion
 
     @progress("Checking")
     def check(self, name: str) -> Check:
         """Return one of the checks. One that cannot run any more has no statistic."""
-        if name not in self.kept.checks and self.has_rows:
+        if name not in self.cache.checks and self.has_rows:
             self.keep_check(name, getattr(self._diagnosis, name))
-        return self.kept.checks.get(name, Check())
+        return self.cache.checks.get(name, Check())
 
     def keep_check(self, name: str, check: Check) -> None:
         """Keep a check, with the labels of the rows or groups that it blames."""
         rows = self.fit.spec.dataset
         labels = rows.index if name == "fit" else rows.group_labels
         names = tuple(repr(plain(labels[i])) for i in check.culprits)
-        self.kept.checks[name] = check._replace(names=names)
+        self.cache.checks[name] = check._replace(names=names)
 
     def can_check(self, name: str) -> bool:
         """Tell whether a check has run, or still can."""
-        return self.has_rows or name in self.kept.checks
+        return self.has_rows or name in self.cache.checks
 
     def is_widest(self) -> bool | None:
         """Tell whether ``widen`` would add nothing; None if that went with the data."""
-        if self.kept.is_widest is None and self.has_rows:
-            self.kept.is_widest = self.fit.spec.family.is_widest_for(self.fit.spec.problem.counts)
-        return self.kept.is_widest
+        if self.cache.is_widest is None and self.has_rows:
+            self.cache.is_widest = self.fit.spec.family.is_widest_for(self.fit.spec.problem.counts)
+        return self.cache.is_widest
 
     def members(self) -> Array:
         """Return the groups whose likeliest class each is, and their mean probability of it."""
-        if self.kept.members is None:
+        if self.cache.members is None:
             problem = self.fit.spec.problem
             probs = problem.class_probs(self.fit.estimate.point)
             is_likeliest = probs.argmax(axis=0) == np.arange(len(probs))[:, None]
             assigned = is_likeliest * problem.counts.group_weights
             with np.errstate(invalid="ignore"):
                 mean_prob = (assigned * probs).sum(axis=1) / assigned.sum(axis=1)
-            self.kept.members = np.array([assigned.sum(axis=1), mean_prob])
-        return self.kept.members
+            self.cache.members = np.array([assigned.sum(axis=1), mean_prob])
+        return self.cache.members
 
     @cached_property
     def _diagnosis(self) -> Diagnosis:
@@ -158,7 +162,7 @@ class Findings:
         """The profile likelihood. Call `look_at_profile` after using it."""
         spec, points = self.fit.spec, [self.fit.estimate.point]
         spec.need_two_classes("The profile likelihood of theta")
-        top = self.kept.top
+        top = self.cache.top
         if self.top_point is not None:
             points.append(self.top_point)
         elif top and top.params:
@@ -167,10 +171,10 @@ class Findings:
 
     def confidence_set(self, alpha: float) -> Pieces:
         """Return the pieces of theta's profile set."""
-        if alpha not in self.kept.sets:
+        if alpha not in self.cache.sets:
             pieces = np.exp(self.walk(normal_quantile(alpha)).pieces).tolist()
-            self.kept.sets[alpha] = [(low, high) for low, high in pieces]
-        return list(self.kept.sets[alpha])
+            self.cache.sets[alpha] = [(low, high) for low, high in pieces]
+        return list(self.cache.sets[alpha])
 
     @progress("Profiling")
     def walk(self, z: float) -> Walk:
@@ -210,21 +214,21 @@ class Findings:
         if self.has_rows and self.fit.estimate.settings.start_params is not None:
             best = self.fit.spec.problem.best
             self._meet(best.points[0], float(best.loglike[0]))
-        top = self.kept.top
+        top = self.cache.top
         if top and _is_higher(top.llf, self.fit.estimate.llf):
             return fit_words.higher_maximum(*top)
         return None
 
     def _meet(self, point: Array, loglike: float) -> bool:
-        spec, estimate, kept = self.fit.spec, self.fit.estimate, self.kept
+        spec, estimate, cache = self.fit.spec, self.fit.estimate, self.cache
         llf = loglike + spec.problem.constant
-        if not _is_higher(llf, max(estimate.llf, kept.top.llf if kept.top else -np.inf)):
+        if not _is_higher(llf, max(estimate.llf, cache.top.llf if cache.top else -np.inf)):
             return False
-        kept.sets.clear()  # they are measured from the top
+        cache.sets.clear()  # they are measured from the top
         self._walks.clear()
         self.__dict__.pop("profile", None)
         params = spec.parameters.to_params(spec.parameters.orient(point, spec.focal)).tolist()
-        kept.top, self.top_point = Top(llf, params), point
+        cache.top, self.top_point = Top(llf, params), point
         if estimate.settings.start_params is None and estimate.converged and not self._quiet:
             warn(fit_words.higher_maximum(llf, params))
         return True

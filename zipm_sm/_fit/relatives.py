@@ -13,7 +13,7 @@ from .._search.local import MAXITER, TOL
 from .._search.multistart import Search
 from .._search.search import search_from
 from .estimate import Errors, Estimate, Fit, Settings
-from .findings import Findings, Kept
+from .findings import Cache, Findings
 from .maximum import searched_estimate
 from .specification import Specification
 
@@ -22,12 +22,12 @@ class Outcome(NamedTuple):
     """What a worker sends back of one fit."""
 
     estimate: Estimate
-    kept: Kept
+    cache: Cache
     search: Search
 
     def findings(self, spec: Specification, quiet: bool = False) -> Findings:
         """Return the findings of that fit."""
-        return Findings(Fit(spec, self.estimate), self.kept, self.search, quiet)
+        return Findings(Fit(spec, self.estimate), self.cache, self.search, quiet)
 
 
 @progress("Fitting")
@@ -35,7 +35,7 @@ def fit_relative(spec: Specification, errors: Errors, start: Array | None = None
     """Fit a model by the default search, or else from one point."""
     found = spec.problem.best if start is None else search_from(spec.problem, start[None])
     estimate = searched_estimate(spec, found, errors, Settings("em", None, MAXITER, TOL))
-    return Outcome(estimate, Kept(), found)
+    return Outcome(estimate, Cache(), found)
 
 
 @progress("Fitting")

@@ -22,7 +22,7 @@ from .._input.covariates import check_parameter_names
 from .._likelihood.family import MOST_CLASSES
 from .._predict.classes import entropy
 from .._present import comparison_words
-from .._present.summary import Printed, Summary, Table
+from .._present.summary import Printed, Summary, TextTable
 from .._saved import Saved
 
 Results = TypeVar("Results")
@@ -77,7 +77,7 @@ class ClassLadder(Printed, Saved, Generic[Results]):
             for number, row in self.table.iterrows()
         ]
         headers = ["classes", "params", "log-lik", "AIC", "BIC", "entropy", "least share"]
-        return Summary([Table(rows, headers, "Comparison of Numbers of Classes")], self._notes)
+        return Summary([TextTable(rows, headers, "Comparison of Numbers of Classes")], self._notes)
 
 
 def compare(

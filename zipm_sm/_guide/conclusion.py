@@ -133,12 +133,12 @@ def holds_every_theta(findings: Findings) -> bool:
 
 
 def _without_a_limit(findings: Findings) -> Verdict:
-    spec, kept = findings.fit.spec, findings.kept
-    if kept.narrower is None:
-        kept.narrower = _narrower(spec)
+    spec, cache = findings.fit.spec, findings.cache
+    if cache.narrower is None:
+        cache.narrower = _narrower(spec)
     has_silent_class = bool(findings.fit.estimate.covariance.held[spec.parameters.rates].any())
     reason = conclusion_words.every_theta(has_silent_class, spec.family.by_class)
-    return Verdict("undetermined", [reason], conclusion_words.narrower(*kept.narrower))
+    return Verdict("undetermined", [reason], conclusion_words.narrower(*cache.narrower))
 
 
 def _narrower(spec: Specification) -> tuple[tuple[str, ...], Pieces]:

@@ -21,7 +21,7 @@ from .._likelihood.family import Family
 from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
 from .._likelihood.poisson import POISSON
 from .._present import comparison_plots, comparison_words
-from .._present.summary import WIDTH, Printed, Summary, Table
+from .._present.summary import WIDTH, Printed, Summary, TextTable
 from .._saved import Saved
 from . import caveats
 from .conclusion import verdict
@@ -76,7 +76,7 @@ class Ladder(Printed, Saved, Generic[Results]):
             first, *rest = [" ".join(own)] if len(" ".join(own)) <= room else own
             lines += [[*row, first], *([*[""] * len(row), piece] for piece in rest)]
         title = f"Comparison of Models, from {self.table.index[0]}"
-        return Summary([Table(lines, headers, title)], self._notes)
+        return Summary([TextTable(lines, headers, title)], self._notes)
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Plot each model's theta and profile set, on one log axis.

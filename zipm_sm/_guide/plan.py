@@ -17,7 +17,7 @@ from .._fit.findings import Findings
 from .._likelihood.family import Labels
 from .._parallel import MOST_REPLICATES, run, seeds
 from .._present import comparison_plots, comparison_words
-from .._present.summary import Printed, Summary, Table
+from .._present.summary import Printed, Summary, TextTable
 from .._saved import Saved
 from .._simulate import truth_of
 from . import misfits, pilot_survey
@@ -69,7 +69,7 @@ class Plan(Printed, Saved):
             cells = [f"{row[name]:.2f} ({row[name + '_se']:.2f})" for name in Outcome._fields]
             rows.append([", ".join(f"{value:g}" for value in np.ravel(design)), *cells])
         heading = ", ".join(("sites", "visits", "known")[: self.table.index.nlevels])
-        return Summary([Table(rows, [heading, *Outcome._fields], "Survey Plan")], self._notes)
+        return Summary([TextTable(rows, [heading, *Outcome._fields], "Survey Plan")], self._notes)
 
     def plot(self, axes: Any = None) -> Figure:
         """Plot each column against the number of sites, with a line for each number of visits.

@@ -12,7 +12,7 @@ from .._fit.estimate import Fit
 from .._fit.findings import Findings
 from .._parallel import progress
 from .._present import fit_words
-from .._present.summary import Summary, Table, figure, header_table, limit_headers
+from .._present.summary import Summary, TextTable, figure, header_table, limit_headers
 from . import caveats
 from .conclusion import verdict
 
@@ -61,7 +61,7 @@ def mixture_content(
     if profile and family.n_classes == 2:
         _add_profile(content, findings, alpha)
     content.closing_note = verdict(findings).note
-    scatter = findings.kept.dispersion
+    scatter = findings.cache.dispersion
     if not findings.can_check("dispersion") and scatter and scatter.is_clear:
         # Format 1 kept no more than this of a fit without its data.
         advice = fit_words.against_scatter(estimate.cov_type)
@@ -71,7 +71,7 @@ def mixture_content(
 
 
 def _add_profile(content: Content, findings: Findings, alpha: float) -> None:
-    if not (findings.has_rows or alpha in findings.kept.sets):
+    if not (findings.has_rows or alpha in findings.cache.sets):
         content.notes.append(fit_words.NO_PROFILE)
         return
     pieces, robust = findings.confidence_set(alpha), findings.fit.estimate.cov_type != "nonrobust"
@@ -91,7 +91,7 @@ def summary(
     fit: Fit,
     model_name: str,
     frame: pd.DataFrame,
-    ratios: list[Table],
+    ratios: list[TextTable],
     content: Content,
     names: Names,
     alpha: float,
@@ -124,17 +124,17 @@ def summary(
     return Summary([header, *_parameter_tables(fit, frame, names.xname, alpha), *ratios], said)
 
 
-def theta_table(theta: float, error: float, content: Content, alpha: float) -> Table:
+def theta_table(theta: float, error: float, content: Content, alpha: float) -> TextTable:
     """Lay out theta with each of its intervals."""
     rows = [[label, "", "", figure(low), figure(high)] for label, (low, high) in content.intervals]
     rows[0][1:3] = figure(theta), figure(error)
-    return Table(rows, ["theta = mu / nu", "estimate", "std err", *limit_headers(alpha)])
+    return TextTable(rows, ["theta = mu / nu", "estimate", "std err", *limit_headers(alpha)])
 
 
-def ratio_table(ratios: pd.DataFrame, alpha: float) -> Table:
+def ratio_table(ratios: pd.DataFrame, alpha: float) -> TextTable:
     """Lay out the ratio of each pair of rates, with its log interval."""
     rows = [[f"rate[{a}] / rate[{b}]", *map(figure, row)] for (a, b), row in ratios.iterrows()]
-    return Table(rows, ["ratio", "estimate", "std err", *limit_headers(alpha)])
+    return TextTable(rows, ["ratio", "estimate", "std err", *limit_headers(alpha)])
 
 
 def brief(fit: Fit, model_name: str, estimates: dict[str, tuple[float, float]]) -> Summary:
@@ -143,12 +143,12 @@ def brief(fit: Fit, model_name: str, estimates: dict[str, tuple[float, float]]) 
     said = [] if fit.estimate.converged else [fit_words.NOT_CONVERGED]
     said += [*caveats.boundaries(fit), fit_words.SEE_SUMMARY]
     title = f"{model_name} Results, log-likelihood {fit.estimate.llf:.3f}"
-    return Summary([Table(rows, ["", "coef", "std err"], title)], said)
+    return Summary([TextTable(rows, ["", "coef", "std err"], title)], said)
 
 
 def _parameter_tables(
     fit: Fit, frame: pd.DataFrame, xname: list[str] | None, alpha: float
-) -> list[Table]:
+) -> list[TextTable]:
     """Return one table, or one for each part where more than the rate has covariates."""
     parameters, rows = fit.spec.parameters, []
     for i, name in enumerate(parameters.names if xname is None else xname):
@@ -159,7 +159,7 @@ def _parameter_tables(
         rows.append([str(name), figure(coef), figure(error), *test, figure(low), figure(high)])
     headers = [*frame.columns[: 4 if parameters.n_slopes else 2], *limit_headers(alpha)]
     if not set(fit.spec.layout.names) - {"rate"}:
-        return [Table(rows, ["", *headers])]
+        return [TextTable(rows, ["", *headers])]
     rest = [row for row, is_slope in zip(rows, parameters.is_slope, strict=True) if not is_slope]
     parts = {
         "log rate": rows[parameters.rate_slopes],
@@ -167,5 +167,10 @@ def _parameter_tables(
         "logit pi": rows[parameters.pi_slopes],
         "logit eps": rows[parameters.eps_slopes],
     }
-    slopes = [Table(part, [f"Effects on {name}", *headers]) for name, part in parts.items() if part]
-    return [Table([row[:3] + row[5:] for row in rest], ["", *headers[:2], *headers[4:]]), *slopes]
+    slopes = [
+        TextTable(part, [f"Effects on {name}", *headers]) for name, part in parts.items() if part
+    ]
+    return [
+        TextTable([row[:3] + row[5:] for row in rest], ["", *headers[:2], *headers[4:]]),
+        *slopes,
+    ]

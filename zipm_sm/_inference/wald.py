@@ -109,7 +109,7 @@ def _terms(spec: Specification) -> dict[str, _Term]:
     found = {}
     for part, names in spec.layout.names.items():
         prefix, terms = "" if part == "rate" else f"{part}_", spec.terms.get(part)
-        tags = spec.parameters.against_base_tags if part in ("theta", "pi") else [""]
+        tags = spec.parameters.against_baseline_tags if part in ("theta", "pi") else [""]
         made = _compat.term_columns(terms.engine, terms.spec) if terms else {n: [n] for n in names}
         for term, columns in made.items():
             for tag in tags:

@@ -91,7 +91,7 @@ def read(
         endog_name="y" if counts.name is None else str(counts.name),
         names=names,
         absorbed=absorbed,
-        labelled=bool(indexes),
+        from_pandas=bool(indexes),
         sources={role: None for role in values if role in ("exposure", "offset", "labels")},
         nobs=len(counts.index) if weights is None else int(values["freq_weights"].values.sum()),
         n_groups=len(group_labels) if weights is None else int(weights.sum()),

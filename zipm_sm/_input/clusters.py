@@ -28,7 +28,11 @@ def read_clusters(dataset: Dataset, given: Any) -> list[Array]:
     length = np.shape(given[0] if is_pair and len(given) == 2 else given)[:1]
     by_group = group is not None and length == (n_groups,) != group.shape
     index = dataset.group_labels if by_group else dataset.index
-    if not by_group and not dataset.layout.labelled and isinstance(given, pd.Series | pd.DataFrame):
+    if (
+        not by_group
+        and not dataset.layout.from_pandas
+        and isinstance(given, pd.Series | pd.DataFrame)
+    ):
         given = given.to_numpy()  # the data had no index to align with
     keys = key_columns(given, index, _ROLE)
     keys = keys if by_group else [spread(key, group) for key in keys]

@@ -26,7 +26,7 @@ class Layout:
     # By part of the model, for those that have covariates:
     names: dict[str, tuple[str, ...]]
     absorbed: dict[str, int | None]  # the position of a constant column in the user's matrix
-    labelled: bool  # whether results come as pandas objects
+    from_pandas: bool  # whether results come as pandas objects
     sources: dict[str, str | None]  # those of exposure, offset and labels given, and their columns
     nobs: int
     n_groups: int

@@ -29,7 +29,7 @@ _MOST_PROBABILITIES = 10**8
 def fitted_rows(dataset: Dataset, given: Mapping[str, Any], with_labels: bool) -> Dataset:
     """Return the rows of the fit, each a group of its own, with some columns `given` anew."""
     layout, index = dataset.layout, dataset.index
-    if not layout.labelled:  # there is no index to align with
+    if not layout.from_pandas:  # there is no index to align with
         given = {role: np.asarray(one) if np.ndim(one) else one for role, one in given.items()}
     columns = {role: _column(role, given[role], None, index) for role in ROLES if role in given}
     values = read_columns(columns, [], layout.class_names)
@@ -61,7 +61,7 @@ def new_rows(
     covariates of pi and eps.
     """
     data = _table(data, layout, terms, given)
-    index, labelled = _index(data, *given.values())
+    index, from_pandas = _index(data, *given.values())
     values = read_columns(_named_columns(layout, data, given, index), [], layout.class_names)
     group = _group_numbers(layout, data)
     if "labels" in values:
@@ -71,7 +71,9 @@ def new_rows(
         col.check_exposure(values["exposure"])
     values["endog"] = col.Column(np.zeros(len(index)), "endog", None, index)
     covariates = {part: _covariates(part, layout, terms, data, given, index) for part in parts}
-    return assemble(replace(layout, labelled=labelled), values, covariates, None, unmarked(index))
+    return assemble(
+        replace(layout, from_pandas=from_pandas), values, covariates, None, unmarked(index)
+    )
 
 
 def covariates_of_theta(

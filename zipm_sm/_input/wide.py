@@ -26,8 +26,10 @@ def read_wide(table: Any, groups: Any, extras: Mapping[str, Any], focal: Any) ->
     names = [axis.to_flat_index().name for axis in _as_table(table, "").axes]
     dataset = replace(dataset, index=dataset.index.set_names(names))
     dropped = {**dataset.layout.dropped, "empty": int(np.isnan(cells).sum())}
-    labelled = isinstance(table, pd.DataFrame)
-    return dataset.with_layout(endog_name="count", labelled=labelled, wide=groups, dropped=dropped)
+    from_pandas = isinstance(table, pd.DataFrame)
+    return dataset.with_layout(
+        endog_name="count", from_pandas=from_pandas, wide=groups, dropped=dropped
+    )
 
 
 def long_form(

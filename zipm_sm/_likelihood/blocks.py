@@ -57,12 +57,12 @@ class Block(NamedTuple):
         """The number of cells, which measures the work of evaluating one point."""
         return sum(cells.number[0].size for cells in (self.kept, self.zeros) if cells)
 
-    def for_tables(self, table: Array) -> Block:
+    def for_layers(self, layer: Array) -> Block:
         """Line up one table with each point."""
-        kept, zeros = (c and Cells(*(v[table] for v in c[:3])) for c in (self.kept, self.zeros))
+        kept, zeros = (c and Cells(*(v[layer] for v in c[:3])) for c in (self.kept, self.zeros))
         assert kept is not None
-        known = None if self.known is None else self.known[table]
-        return Block(self.weight[table], self.total[table], kept, zeros, known)
+        known = None if self.known is None else self.known[layer]
+        return Block(self.weight[layer], self.total[layer], kept, zeros, known)
 
 
 class Totals(NamedTuple):

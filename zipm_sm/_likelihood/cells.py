@@ -81,8 +81,8 @@ class CountsGivenClass:
         for cells, (value, first, second) in self.parts(effect, (MEAN,)):
             terms = (value, first[MEAN], np.minimum(second[MEAN, MEAN], 0))
             sums.append([over_cells(cells, term) for term in terms])
-        value, slope, curvature = map(np.add, *sums) if self.zeros else sums[0]
-        return value, slope, curvature
+        value, derivative, curvature = map(np.add, *sums) if self.zeros else sums[0]
+        return value, derivative, curvature
 
     def as_poisson(self) -> tuple[Array, Array]:
         """Return a Poisson total and its mean that say about as much of a group's effect.
@@ -157,12 +157,14 @@ def _or_lost(zero: LogProb, losses: Losses, by: tuple[str, ...]) -> LogProb:
     if not by:
         return LogProb(np.log(either), {}, {})
     real = real / either
-    first = {name: real * slope for name, slope in zero.first.items()}
-    rest = {name: slope - first[name] for name, slope in zero.first.items()}
+    first = {name: real * derivative for name, derivative in zero.first.items()}
+    rest = {name: derivative - first[name] for name, derivative in zero.first.items()}
     second = {(a, b): real * bend + first[a] * rest[b] for (a, b), bend in zero.second.items()}
     if EPS in by:
         by_eps = (lost if by_logit else 1 / eps) / either  # the derivative of log(real)
-        second.update({(name, EPS): slope * by_eps for name, slope in first.items()})
-        first[EPS] = slope = (chance - 1) * (eps * by_eps)
-        second[EPS, EPS] = slope * (lost - eps - slope) if by_logit else -slope * slope
+        second.update({(name, EPS): derivative * by_eps for name, derivative in first.items()})
+        first[EPS] = derivative = (chance - 1) * (eps * by_eps)
+        second[EPS, EPS] = (
+            derivative * (lost - eps - derivative) if by_logit else -derivative * derivative
+        )
     return LogProb(np.log(either), first, second)

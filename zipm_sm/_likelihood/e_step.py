@@ -137,12 +137,12 @@ class EStep:
             for one in self.parameters.coefficients:
                 if one.by_node:
                     continue
-                slope, design = log_prob.first[one.predictor], _design(cells, one)
+                derivative, design = log_prob.first[one.predictor], _design(cells, one)
                 if design is None:
-                    scores[:, :, one.columns] += over_cells(cells, slope)
+                    scores[:, :, one.columns] += over_cells(cells, derivative)
                 else:
                     by_cell = design * cells.number[0, 0, :, 0]
-                    scores[:, :, one.columns] += np.einsum("pkcng,xcg->pkxng", slope, by_cell)
+                    scores[:, :, one.columns] += np.einsum("pkcng,xcg->pkxng", derivative, by_cell)
         if self.u is not None:
             scores[:, :, self.columns.sigma] = self.u * scores[:, :, self.columns.rate][:, :, :1]
         return scores
@@ -165,20 +165,20 @@ class EStep:
     def _scores_of_single_counts(self, node_prob: Array) -> Array:
         """Return the mean of `_scores_given_node` where each group is one count.
 
-        A design then multiplies the same slope at every node, so it can wait until they are
+        A design then multiplies the same derivative at every node, so it can wait until they are
         summed. That halves the time with a dozen covariates.
         """
         n_points, n_classes, _, _, n_groups = self.class_prob.shape
         scores = np.zeros((n_points, n_classes, self.columns.psi.stop, 1, n_groups))
-        self._deviations: list[list[Array]] = []  # of each part's slopes from their means
+        self._deviations: list[list[Array]] = []  # of each part's derivatives from their means
         for cells, log_prob in self.parts:
             self._deviations.append([])
             for one in self.parameters.coefficients:
-                slope, design = log_prob.first[one.predictor], _design(cells, one)
-                slope = slope * self.u if one.by_node else slope
-                mean = over_nodes(slope, node_prob)
+                derivative, design = log_prob.first[one.predictor], _design(cells, one)
+                derivative = derivative * self.u if one.by_node else derivative
+                mean = over_nodes(derivative, node_prob)
                 scores[:, :, one.columns] += mean * cells.number * (1 if design is None else design)
-                self._deviations[-1].append(slope - mean)
+                self._deviations[-1].append(derivative - mean)
         return scores
 
     def _scores_given_class(self) -> Array:

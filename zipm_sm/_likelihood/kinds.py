@@ -52,7 +52,7 @@ class Links:
         with np.errstate(all="ignore"):
             return self._choose(np.exp(linked), special.expit(linked), linked)
 
-    def slopes(self, values: Array) -> Array:
+    def derivatives(self, values: Array) -> Array:
         """Return the derivative of each value by its linked value."""
         with np.errstate(all="ignore"):
             return self._choose(values, values * (1 - values), 1.0)

@@ -30,7 +30,7 @@ WATCHER: ContextVar[Callable[[], object] | None] = ContextVar("watcher", default
 np.empty(3_500_000)
 
 
-class Slope(NamedTuple):
+class Score(NamedTuple):
     """What an EM step needs."""
 
     loglike: Array
@@ -50,7 +50,7 @@ class Derivatives(NamedTuple):
 class Likelihood:
     """The log-likelihood of one table or of a stack of them, less a constant for each.
 
-    The argument `table` gives the table of each point, and is needed only for a stack.
+    The argument `layer` says which table of a stack each point is for.
     """
 
     parameters: Parameters
@@ -76,28 +76,28 @@ class Likelihood:
         floor = 10 * _ROUNDING + family.law.rounding * totals.events.max()
         return float(floor + family.group_effect * quadrature.ACCURACY * totals.groups.max())
 
-    def loglike(self, points: Array, table: Array | None = None) -> Array:
+    def loglike(self, points: Array, layer: Array | None = None) -> Array:
         """Return the log-likelihood of each point."""
-        (loglike,) = self.summed(points, lambda e: (e.total(),), table)
-        shape_term = self._shape_term(points, table)
+        (loglike,) = self.summed(points, lambda e: (e.total(),), layer)
+        shape_term = self._shape_term(points, layer)
         return loglike if shape_term is None else loglike + shape_term.value
 
     def ranking_loglike(self, points: Array) -> Array:
         """Return `loglike` to rank points by: minus infinity for one that has none."""
         return np.fmax(self.loglike(points), -np.inf)
 
-    def slope(self, points: Array, table: Array | None = None) -> Slope:
+    def score(self, points: Array, layer: Array | None = None) -> Score:
         """Return the log-likelihood, its gradient, and the events expected in each class."""
-        slope = Slope(*self.summed(points, _slope, table, derivatives=True))
-        if shape_term := self._shape_term(points, table):
-            slope.loglike[:] += shape_term.value
-            slope.gradient[:, self.parameters.shape] += shape_term.first[SHAPE][:, None]
-        return slope
+        found = Score(*self.summed(points, _score, layer, derivatives=True))
+        if shape_term := self._shape_term(points, layer):
+            found.loglike[:] += shape_term.value
+            found.gradient[:, self.parameters.shape] += shape_term.first[SHAPE][:, None]
+        return found
 
-    def derivatives(self, points: Array, table: Array | None = None) -> Derivatives:
+    def derivatives(self, points: Array, layer: Array | None = None) -> Derivatives:
         """Return the log-likelihood, its gradient and its Hessian."""
-        found = Derivatives(*self.summed(points, _derivatives, table, derivatives=True))
-        if shape_term := self._shape_term(points, table):
+        found = Derivatives(*self.summed(points, _derivatives, layer, derivatives=True))
+        if shape_term := self._shape_term(points, layer):
             shape = self.parameters.shape
             found.loglike[:] += shape_term.value
             found.gradient[:, shape] += shape_term.first[SHAPE][:, None]
@@ -120,7 +120,7 @@ class Likelihood:
         self,
         points: Array,
         what: Callable[[EStep], tuple[Array, ...]],
-        table: Array | None = None,
+        layer: Array | None = None,
         derivatives: bool = False,
     ) -> tuple[Array, ...]:
         """Sum what each block's E-step gives for each point."""
@@ -129,35 +129,35 @@ class Likelihood:
         sums: tuple[Array, ...] = ()
         with np.errstate(all="ignore"):
             for block in self.stats.blocks:
-                pieces = list(map(what, self.e_steps(block, points, table, derivatives)))
+                pieces = list(map(what, self.e_steps(block, points, layer, derivatives)))
                 if len(pieces) > 1:
                     pieces = [tuple(map(np.concatenate, zip(*pieces, strict=True)))]
                 sums = tuple(map(np.add, sums, pieces[0])) if sums else pieces[0]
         return sums
 
     def e_steps(
-        self, block: Block, points: Array, table: Array | None, derivatives: bool
+        self, block: Block, points: Array, layer: Array | None, derivatives: bool
     ) -> Iterator[EStep]:
         """Take the points in batches that stay in cache."""
         size = self.stats.size if len(self.stats.blocks) == 1 else block.size
         room = 4 * BLOCK_SIZE if self._nodes > 1 else BLOCK_SIZE  # quadrature has more to share
         step = max(room // (size * self._nodes), 1)
-        stacked = table is not None and self.stats.n_tables > 1
+        stacked = layer is not None and self.stats.n_tables > 1
         for start in range(0, len(points), step):
             span = slice(start, start + step)
-            own = block.for_tables(table[span]) if stacked and table is not None else block
+            own = block.for_layers(layer[span]) if stacked and layer is not None else block
             yield EStep(own, self.parameters, points[span], derivatives)
 
     @property
     def _nodes(self) -> int:
         return _USUAL_NODES if self.parameters.family.group_effect else 1
 
-    def _shape_term(self, points: Array, table: Array | None) -> LogProb | None:
+    def _shape_term(self, points: Array, layer: Array | None) -> LogProb | None:
         """Sum the part that involves no mean, for which a histogram of the counts is enough."""
         if self.stats.histogram is None:
             return None
         counts, frequency = self.stats.histogram
-        frequency = frequency if table is None else frequency[table]
+        frequency = frequency if layer is None else frequency[layer]
         with np.errstate(all="ignore"):
             term = self.parameters.family.law.shape_term(counts, points[:, self.parameters.shape])
         value, first, second = (
@@ -167,7 +167,7 @@ class Likelihood:
         return LogProb(value, {SHAPE: first}, {(SHAPE, SHAPE): second})
 
 
-def _slope(e_step: EStep) -> tuple[Array, ...]:
+def _score(e_step: EStep) -> tuple[Array, ...]:
     return e_step.total(), e_step.gradient(), e_step.events()
 
 

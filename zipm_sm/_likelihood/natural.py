@@ -13,7 +13,7 @@ from .table import Table
 
 _NUDGE = 1e-9  # derivatives where a link is infinite are taken this far inside the range
 _EPS_NUDGE = 1e-10
-_STEEP = 1e4  # a slope in eps beyond which that nudge would show in the result
+_STEEP = 1e4  # a derivative in eps beyond which that nudge would show in the result
 
 
 class _Chain(NamedTuple):
@@ -22,7 +22,7 @@ class _Chain(NamedTuple):
     params: Array
     point: Array
     to_user: Array  # turns a gradient by the point into one by the linked user's values
-    slope: Array  # of those values by the params, as a matrix
+    derivative: Array  # of those values by the params, as a matrix
 
 
 def loglike(table: Table, params: Array) -> float:
@@ -47,7 +47,7 @@ def group_loglikes(table: Table, params: Array) -> Array:
 def derivatives(table: Table, params: Array) -> tuple[Array, Array]:
     """Return the score and the Hessian."""
     parameters, eps = table.parameters, table.parameters.eps
-    params, point, to_user, slope = _chain(parameters, params)
+    params, point, to_user, derivative = _chain(parameters, params)
     found = table.likelihood.derivatives(point[None])
     on_boundary = (point[eps] == parameters.boundary[eps]) & (
         np.abs(found.gradient[0, eps]) < _STEEP
@@ -59,14 +59,16 @@ def derivatives(table: Table, params: Array) -> tuple[Array, Array]:
         found = table.likelihood.derivatives(point[None])
     with np.errstate(all="ignore"):
         linked, curvature = found.gradient[0] @ to_user, to_user.T @ found.hessian[0] @ to_user
-        return linked @ slope, slope.T @ curvature @ slope + _bend(parameters, params, linked)
+        return linked @ derivative, derivative.T @ curvature @ derivative + _bend(
+            parameters, params, linked
+        )
 
 
 def group_scores(table: Table, params: Array) -> Array:
     """Return each group's part of the score, one row per group."""
     chain = _chain(table.parameters, params)
     scores = table.group_scores(chain.point) * table.counts.group_weights
-    return scores.T @ chain.to_user @ chain.slope
+    return scores.T @ chain.to_user @ chain.derivative
 
 
 def _without_idle_inflation(table: Table, params: Array) -> tuple[Table, Array]:
@@ -87,20 +89,22 @@ def _chain(parameters: Parameters, params: Array) -> _Chain:
         )
     inside = np.abs(params - _NUDGE)
     inside[parameters.rates] = _NUDGE * params[parameters.rates].max()
-    params, pi = np.where(parameters.links.slopes(params) == 0, inside, params), parameters.pi
+    params, pi = np.where(parameters.links.derivatives(params) == 0, inside, params), parameters.pi
     if params[pi].sum() >= 1:
         params[pi] *= 1 - _NUDGE
-    slope = np.diag(1 / parameters.links.slopes(params))
-    slope[pi, pi] = np.diag(1 / params[pi]) + 1 / (1 - params[pi].sum())
-    return _Chain(params, parameters.to_point(params), np.linalg.inv(parameters.jacobian), slope)
+    derivative = np.diag(1 / parameters.links.derivatives(params))
+    derivative[pi, pi] = np.diag(1 / params[pi]) + 1 / (1 - params[pi].sum())
+    return _Chain(
+        params, parameters.to_point(params), np.linalg.inv(parameters.jacobian), derivative
+    )
 
 
 def _bend(parameters: Parameters, params: Array, gradient: Array) -> Array:
     """Return what the curvature of the links adds to the Hessian, given the gradient by them."""
     links, pi = parameters.links, parameters.pi
-    bend = np.diag(gradient * links.bends(params) / links.slopes(params) ** 2)
-    of_base = gradient[pi].sum() / (1 - params[pi].sum()) ** 2
-    bend[pi, pi] = of_base - np.diag(gradient[pi] / params[pi] ** 2)
+    bend = np.diag(gradient * links.bends(params) / links.derivatives(params) ** 2)
+    of_baseline = gradient[pi].sum() / (1 - params[pi].sum()) ** 2
+    bend[pi, pi] = of_baseline - np.diag(gradient[pi] / params[pi] ** 2)
     return bend
 
 
@@ -113,5 +117,5 @@ def _allows_events(parameters: Parameters, params: Array) -> bool:
         has_events &= params[parameters.eps] > 0
     if parameters.can_reorder:
         shares = params[parameters.pi]
-        has_events &= np.insert(shares, parameters.base, 1 - shares.sum()) > 0
+        has_events &= np.insert(shares, parameters.baseline, 1 - shares.sum()) > 0
     return bool(has_events.any() and params[parameters.psi].all())

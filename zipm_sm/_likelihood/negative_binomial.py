@@ -53,11 +53,11 @@ class NegativeBinomial(CountLaw):
         value = np.log1p(spread) / -alpha
         first, second = {}, {}
         if by:
-            first[MEAN] = slope = -mean / inflation
-            second[MEAN, MEAN] = slope / inflation
+            first[MEAN] = derivative = -mean / inflation
+            second[MEAN, MEAN] = derivative / inflation
         if SHAPE in by:
-            second[MEAN, SHAPE] = square = slope * slope
-            first[SHAPE] = (slope - value) / alpha
+            second[MEAN, SHAPE] = square = derivative * derivative
+            first[SHAPE] = (derivative - value) / alpha
             second[SHAPE, SHAPE] = (square - 2 * first[SHAPE]) / alpha
         if SHAPE in by and alpha.min() < _SERIES_BELOW:  # those two differences then cancel
             small, x, square = spread < _SERIES_BELOW, spread, mean * mean
@@ -71,8 +71,10 @@ class NegativeBinomial(CountLaw):
         """Return the sum of ``log(1 + alpha * j)`` over j below each count."""
         summed = np.minimum(count, _SUMMED_UP_TO).astype(np.intp)
         j = np.maximum(np.arange(-1.0, summed.max(initial=0)), 0)
-        slope = j / (1 + shape * j)
-        sums = np.array([np.log1p(shape * j), slope, -slope * slope]).cumsum(axis=-1)[..., summed]
+        derivative = j / (1 + shape * j)
+        sums = np.array([np.log1p(shape * j), derivative, -derivative * derivative]).cumsum(
+            axis=-1
+        )[..., summed]
         large = count > _SUMMED_UP_TO
         if large.any():
             ends = self._stirling(np.append(count[large], _SUMMED_UP_TO), shape)

@@ -1,11 +1,11 @@
 """The one object that knows the parameters: names, order, ranges, links, boundaries and units.
 
 ``params`` are the numbers that the user sees. A *point* has the same columns in the working
-scale, with the rates as logarithms and the shares of the classes as log odds against a *base*
+scale, with the rates as logarithms and the shares of the classes as log odds against a *baseline*
 class. Most functions take a batch of points.
 
-The columns come in blocks. A block is shared by all classes, or has a column for each class, or
-holds what each class other than the base adds to the base's value.
+The columns come in spans. A span is shared by all classes, or has a column for each class, or
+holds what each class other than the baseline adds to the baseline's value.
 """
 
 from __future__ import annotations
@@ -29,15 +29,15 @@ from .scale import Coding, Scale
 _INFINITE = 700.0  # stands for an infinite logarithm or logit; exp still gives a number there
 _EVEN_SHARES = 1e-4  # pi this near 1/2 makes neither class the rarer
 
-# The blocks that hold one value or one for each class, and those that are against the base.
+# The spans that hold one value or one for each class, and those that are against the baseline.
 _OWN_OR_SHARED = ("eps", "rates", "shape", "sigma", "psi")
-_AGAINST_BASE = ("pi", "theta_slopes", "pi_slopes")
+_AGAINST_BASELINE = ("pi", "theta_slopes", "pi_slopes")
 
 
 class ClassColumns(NamedTuple):
     """Where things stand among the values of one class. The first three hold slopes too."""
 
-    prior: slice  # the log odds of this class against the base
+    prior: slice  # the log odds of this class against the baseline
     rate: slice  # its log rate
     eps: slice
     shape: slice
@@ -50,37 +50,37 @@ class Coefficients(NamedTuple):
 
     columns: slice
     predictor: str
-    design: str | None = None  # the field of a block's cells that multiplies them
+    design: str | None = None  # the field of a span's cells that multiplies them
     by_node: bool = False  # whether a group's standard normal effect multiplies them
 
 
 class Parameters:
-    """The parameters of one model. Each block is a slice, empty if the model lacks it."""
+    """The parameters of one model. Each span is a slice, empty if the model lacks it."""
 
     def __init__(self, family: Family, scale: Scale) -> None:
         self.family, self.scale, self.n_classes = family, scale, family.n_classes
         if self.n_classes == 2:
-            self.class_names, self.base = ["focal", "other"], 1
+            self.class_names, self.baseline = ["focal", "other"], 1
         else:
-            self.class_names, self.base = [str(k + 1) for k in range(self.n_classes)], 0
-        self.others = [k for k in range(self.n_classes) if k != self.base]
+            self.class_names, self.baseline = [str(k + 1) for k in range(self.n_classes)], 0
+        self.others = [k for k in range(self.n_classes) if k != self.baseline]
         self.rivals = 1 - np.eye(self.n_classes)  # sums over the classes other than each
 
-        self.against_base_tags = (
+        self.against_baseline_tags = (
             [""] if self.n_classes == 2 else [f"[{k + 1}]" for k in self.others]
         )
 
-        blocks = self._blocks()
-        columns = _slices([len(names) for _, names in blocks])
+        spans = self._spans()
+        columns = _slices([len(names) for _, names in spans])
         self.pi, self.eps, self.rates = columns[:3]
         self.rate_slopes, self.theta_slopes, self.pi_slopes, self.eps_slopes = columns[3:7]
         self.shape, self.sigma, self.psi = columns[7:]
         self.slopes = slice(self.rate_slopes.start, self.eps_slopes.stop)
 
-        self.names = tuple(name for _, names in blocks for name in names)
+        self.names = tuple(name for _, names in spans for name in names)
         self.size = len(self.names)
         self.identity = np.eye(self.size)
-        every = [kind for kind, names in blocks for _ in names]
+        every = [kind for kind, names in spans for _ in names]
         self.low, self.high = np.transpose([kind.range for kind in every])
         self.lower, self.upper = np.transpose([kind.limits for kind in every])
         self.boundary = np.array([kind.boundary for kind in every])
@@ -92,12 +92,12 @@ class Parameters:
         self._least = np.where(links == "identity", -np.inf, -_INFINITE)
         self._largest = np.where(self.links.is_logit, _INFINITE, np.inf)
 
-    def _blocks(self) -> list[tuple[Kind, list[str]]]:
-        """Return the kind and the names of each block, in the order of the columns."""
+    def _spans(self) -> list[tuple[Kind, list[str]]]:
+        """Return the kind and the names of each span, in the order of the columns."""
         family, scale = self.family, self.scale
         tags = [f"[{name}]" for name in self.class_names]
         rates = {1: ["rate"], 2: ["mu", "nu"]}.get(self.n_classes, [f"rate{tag}" for tag in tags])
-        against_base = self.against_base_tags
+        against_baseline = self.against_baseline_tags
 
         def named(name: str | None, is_there: bool = True) -> list[str]:
             if not (name and is_there):
@@ -107,15 +107,15 @@ class Parameters:
         def slopes(part: str, coding: Coding, tags: list[str]) -> tuple[Kind, list[str]]:
             return kinds.SLOPE, [f"{part}{name}{tag}" for tag in tags for name in coding.names]
 
-        shares = [f"pi{tag}" for tag in against_base if family.labels != "fixed"]
+        shares = [f"pi{tag}" for tag in against_baseline if family.labels != "fixed"]
         kept = named("eps", family.inflated)
         return [
             (kinds.PI_WITH_SLOPES if scale.pi.names else kinds.PI, shares),
             (kinds.SHARE_WITH_SLOPES if scale.eps.names else kinds.SHARE, kept),
             (kinds.RATE, rates),
             slopes("", scale.rate, [""]),
-            slopes("theta_", scale.theta, against_base),
-            slopes("pi_", scale.pi, against_base),
+            slopes("theta_", scale.theta, against_baseline),
+            slopes("pi_", scale.pi, against_baseline),
             slopes("eps_", scale.eps, [""]),
             (kinds.SCATTER, named(family.law.shape_name)),
             (kinds.SIGMA, named("sigma", family.group_effect)),
@@ -160,11 +160,11 @@ class Parameters:
         """Return the rows of `to_classes` for each of the `ClassColumns` of one class."""
         unit = self.identity
 
-        def own(block: slice) -> Array:
-            return unit[block][[k]] if width(block) > 1 else unit[block]
+        def own(span: slice) -> Array:
+            return unit[span][[k]] if width(span) > 1 else unit[span]
 
-        def added(block: slice) -> Array:
-            return self.against_base(unit, block)[:, k].T
+        def added(span: slice) -> Array:
+            return self.against_baseline(unit, span)[:, k].T
 
         slopes = unit[self.rate_slopes]
         if width(self.theta_slopes):
@@ -191,39 +191,37 @@ class Parameters:
         flat = finite @ self.to_classes.reshape(-1, self.size).T
         return flat.reshape(len(points), self.n_classes, -1)
 
-    def against_base(self, points: Array, block: slice) -> Array:
-        """Return a block with axes (..., class, column), and zeros for the base."""
-        batch, n_columns = points.shape[:-1], width(block) // max(len(self.others), 1)
+    def against_baseline(self, points: Array, span: slice) -> Array:
+        """Return a span with axes (..., class, column), and zeros for the baseline."""
+        batch, n_columns = points.shape[:-1], width(span) // max(len(self.others), 1)
         values = np.zeros((*batch, self.n_classes, n_columns))
-        values[..., self.others, :] = points[..., block].reshape(
-            *batch, len(self.others), n_columns
-        )
+        values[..., self.others, :] = points[..., span].reshape(*batch, len(self.others), n_columns)
         return values
 
-    def set_against_base(self, points: Array, block: slice, values: Array) -> None:
-        """Write values with axes (..., class, column) into a block, less those of the base."""
-        differences = values[..., self.others, :] - values[..., [self.base], :]
-        points[..., block] = differences.reshape(*values.shape[:-2], width(block))
+    def set_against_baseline(self, points: Array, span: slice, values: Array) -> None:
+        """Write values with axes (..., class, column) into a span, less those of the baseline."""
+        differences = values[..., self.others, :] - values[..., [self.baseline], :]
+        points[..., span] = differences.reshape(*values.shape[:-2], width(span))
 
     def class_shares(self, points: Array) -> Array:
         """Return the share of each class at average covariates, along the last axis."""
         if not self.has_shares:
             return np.full((*points.shape[:-1], self.n_classes), 1 / self.n_classes)
-        log_odds = self.against_base(points, self.pi)[..., 0]
+        log_odds = self.against_baseline(points, self.pi)[..., 0]
         odds = np.exp(log_odds - log_odds.max(axis=-1, keepdims=True))
         return odds / odds.sum(axis=-1, keepdims=True)
 
-    def share(self, points: Array, block: slice) -> Array:
+    def share(self, points: Array, span: slice) -> Array:
         """Return eps, psi or the pi of two classes as probabilities. An absent one is 1."""
-        if not width(block):
+        if not width(span):
             return np.ones((*points.shape[:-1], 1))
-        values = points[..., block]
-        return special.expit(values) if self.links.is_logit[block.start] else values
+        values = points[..., span]
+        return special.expit(values) if self.links.is_logit[span.start] else values
 
-    def set_share(self, points: Array, block: slice, share: Array | float) -> None:
-        """Invert `share`, if the model has that block."""
-        if width(block):
-            points[..., block] = special.logit(share) if self.links.is_logit[block.start] else share
+    def set_share(self, points: Array, span: slice, share: Array | float) -> None:
+        """Invert `share`, if the model has that span."""
+        if width(span):
+            points[..., span] = special.logit(share) if self.links.is_logit[span.start] else share
 
     # From one model to another, and from one order of the classes to another
 
@@ -262,19 +260,19 @@ class Parameters:
         for name in ("rate_slopes", "eps_slopes"):
             if width(getattr(self, name)) and width(getattr(source, name)):
                 adopted[..., getattr(self, name)] = points[..., getattr(source, name)]
-        for name in _AGAINST_BASE:
+        for name in _AGAINST_BASELINE:
             ours, theirs = getattr(self, name), getattr(source, name)
             if not width(theirs):
                 continue
-            values = chosen(source.against_base(points, theirs))
+            values = chosen(source.against_baseline(points, theirs))
             if name == "pi":
                 copies = (classes[..., None] == classes[..., None, :]).sum(axis=-1)
                 values = values - np.log(copies)[..., None]
-            if name == "theta_slopes":  # the slopes of the rate are those of the base
-                shift = values[..., self.base, :] @ source.theta_to_rate.T
+            if name == "theta_slopes":  # the slopes of the rate are those of the baseline
+                shift = values[..., self.baseline, :] @ source.theta_to_rate.T
                 adopted[..., self.rate_slopes] += shift
             if width(ours):
-                self.set_against_base(adopted, ours, values)
+                self.set_against_baseline(adopted, ours, values)
         return adopted
 
     def reorder(self, points: Array, order: Sequence[int] | Array) -> Array:
@@ -356,25 +354,25 @@ class Parameters:
         """The derivative of `to_user`."""
         jacobian = np.eye(self.size)
         jacobian[self.rates, self.rate_slopes] = -self.scale.rate.centre @ self.scale.rate.basis
-        for block, coding in self._codings:
-            jacobian[block, block] = coding.basis
+        for span, coding in self._codings:
+            jacobian[span, span] = coding.basis
         return jacobian
 
     @cached_property
     def _codings(self) -> list[tuple[slice, Coding]]:
         """The slopes of each formula, class by class where they differ."""
         scale, found = self.scale, []
-        blocks = (self.rate_slopes, self.theta_slopes, self.pi_slopes, self.eps_slopes)
-        for block, one in zip(blocks, (scale.rate, scale.theta, scale.pi, scale.eps), strict=True):
+        spans = (self.rate_slopes, self.theta_slopes, self.pi_slopes, self.eps_slopes)
+        for span, one in zip(spans, (scale.rate, scale.theta, scale.pi, scale.eps), strict=True):
             size = max(len(one.names), 1)
-            found += [(slice(i, i + size), one) for i in range(block.start, block.stop, size)]
+            found += [(slice(i, i + size), one) for i in range(span.start, span.stop, size)]
         return found
 
     def to_user(self, points: Array) -> Array:
         """Express points in the user's units, still as logarithms and log odds."""
         linked = np.array(points, float)
-        for block, coding in self._codings:
-            linked[..., block] = points[..., block] @ coding.basis.T
+        for span, coding in self._codings:
+            linked[..., span] = points[..., span] @ coding.basis.T
         linked[..., self.rates] -= self._rate_shift(linked)
         return linked
 
@@ -392,15 +390,15 @@ class Parameters:
     def standardised_slopes(self, points: Array) -> Array:
         """Return the effect of one standard deviation of each covariate."""
         effects = [points[..., :0]]
-        for block, coding in self._codings:
+        for span, coding in self._codings:
             spread = np.linalg.norm(np.linalg.inv(coding.basis), axis=0)
-            effects.append(points[..., block] @ coding.basis.T * spread)
+            effects.append(points[..., span] @ coding.basis.T * spread)
         return np.concatenate(effects, axis=-1)
 
     def to_linked(self, points: Array) -> Array:
         """Return each of the params under its own link: a share's is its logit."""
         linked = self.to_user(points)
-        if len(self.others) > 1:  # against the base is then not against all the rest
+        if len(self.others) > 1:  # against the baseline is then not against all the rest
             linked[..., self.pi] = special.logit(self.class_shares(points)[..., self.others])
         return linked
 
@@ -430,8 +428,8 @@ class Parameters:
             logged = np.log(np.maximum(shares, np.exp(-_INFINITE)))
             point[self.pi] = logged[:-1] - logged[-1]
         point[self.rates] += self._rate_shift(point)
-        for block, coding in self._codings:
-            point[block] = np.linalg.solve(coding.basis, params[block])
+        for span, coding in self._codings:
+            point[span] = np.linalg.solve(coding.basis, params[span])
         return point
 
     def _rate_shift(self, linked: Array) -> Array:
@@ -442,7 +440,7 @@ class Parameters:
         """Return limits that stay in range, for a `reach` on the scale of `to_linked`."""
         linked, further = self.to_linked(point), self._further_links
         with np.errstate(all="ignore"):
-            centre, reach = further(linked), reach / further.slopes(linked)
+            centre, reach = further(linked), reach / further.derivatives(linked)
             return self._interval_links.inverse(np.array([centre - reach, centre + reach])).T
 
     def in_range(self, params: Array) -> Array:
@@ -463,9 +461,9 @@ def parameters_of(family: Family, scale: Scale) -> Parameters:
     return Parameters(family, scale) if has_covariates else _remembered(family, scale)
 
 
-def width(block: slice) -> int:
-    """Return the number of columns in a block."""
-    return int(block.stop - block.start)
+def width(span: slice) -> int:
+    """Return the number of columns in a span."""
+    return int(span.stop - span.start)
 
 
 def _slices(sizes: list[int]) -> list[slice]:

@@ -85,9 +85,9 @@ def _find_modes(at_effect: AtEffect, sigma: Array, u: Array) -> _Modes:
     """Maximise from each guess by Newton steps, which shorten when they turn back."""
     longest, last = _FIRST_STEP / sigma / 1.5, np.zeros(())
     for _ in range(_MOST_STEPS):
-        value, slope, curvature = at_effect(effect_at(sigma, u))
+        value, derivative, curvature = at_effect(effect_at(sigma, u))
         modes = _Modes(u, value - u * u / 2, 1 - sigma**2 * curvature)
-        step = (sigma * slope - u) / modes.curvature
+        step = (sigma * derivative - u) / modes.curvature
         if not (step * step * modes.curvature > _NEAR_MODE**2).any():
             break
         longest = np.where(step * last < 0, np.abs(last) / 2, longest * 1.5)
@@ -106,10 +106,10 @@ def _window(
     high = np.where(matters, modes.u + reach, -np.inf).max(axis=NODE, keepdims=True)
     ends, outwards = np.concatenate([low, high], axis=NODE), np.array([[-1.0], [1.0]])
 
-    # A normal curve gave these ends. Correct each by the value and the slope found there,
+    # A normal curve gave these ends. Correct each by the value and the derivative found there,
     # supposing that only the normal density bends the curve any further.
-    value, slope, _ = at_effect(effect_at(sigma, ends))
-    excess, descent = value - top - ends * ends / 2 + depth, (ends - sigma * slope) * outwards
+    value, derivative, _ = at_effect(effect_at(sigma, ends))
+    excess, descent = value - top - ends * ends / 2 + depth, (ends - sigma * derivative) * outwards
     further = np.sqrt(np.maximum(descent * descent + 2 * excess, 0)) - descent
     ends = ends + outwards * np.where(excess > 0, further, 0)
     return ends[..., :1, :], ends[..., 1:, :]

@@ -90,7 +90,7 @@ class RateModel(GenericLikelihoodModel):
     def _set_up(self, spec: Specification) -> None:
         self._spec, rows = spec, spec.rows
         endog = np.zeros(2) if rows is None else rows.count
-        if spec.layout.labelled:
+        if spec.layout.from_pandas:
             endog = pd.Series(endog, None if rows is None else rows.index, copy=False)
         super().__init__(endog)
         self.k_constant = self.data.k_constant = 1
@@ -232,7 +232,7 @@ class RateModel(GenericLikelihoodModel):
             if lacking:
                 warn(fit_words.PER_UNIT)
                 kwargs |= {role: neutral[role] for role in lacking}
-        return predictor(self._spec, exog, which, kwargs).labelled(point)
+        return predictor(self._spec, exog, which, kwargs).as_given(point)
 
     def hessian_factor(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Not applicable: the Hessian is not a weighted cross-product of ``exog``."""

@@ -13,7 +13,7 @@ from .._bayes.mile import known_classes_peak
 from .._bayes.prior import Prior, checked, describe_gamma, gamma_parameters
 from .._exceptions import NotApplicableError, warn
 from .._fit.estimate import Estimate, Fit, Settings
-from .._fit.findings import ClassTotals, Findings, Kept
+from .._fit.findings import Cache, ClassTotals, Findings
 from .._fit.standard_errors import with_errors
 from .._guide import caveats
 from .._input.arrays import read
@@ -175,10 +175,10 @@ class PoissonRatio(RateModel):
         estimate = Estimate(point, llf, np.nan, True, bread, Settings("closed form"))
         fit = Fit(spec, with_errors(spec, estimate, errors))
         sizes = spec.problem.class_probs(point) @ spec.problem.counts.group_weights
-        kept = Kept(totals=ClassTotals(events, exposure, sizes))
+        cache = Cache(totals=ClassTotals(events, exposure, sizes))
         if boundaries := caveats.boundaries(fit):
             warn(" ".join(boundaries))
-        return RateResultsWrapper(self._new_results(Findings(fit, kept)))
+        return RateResultsWrapper(self._new_results(Findings(fit, cache)))
 
     def integrated_loglike(self, theta: Any, prior: Prior | None = None) -> Any:
         """Return the log-likelihood of theta with ``nu`` integrated out.

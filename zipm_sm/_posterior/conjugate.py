@@ -14,7 +14,7 @@ from .._bayes.conjugate import KnownClasses
 from .._bayes.prior import Prior, checked, describe_gamma, gamma_parameters
 from .._exceptions import warn
 from .._present import bayes_words
-from .._present.summary import Table, figure, header_table
+from .._present.summary import TextTable, figure, header_table
 from .posterior import Posterior
 
 
@@ -81,7 +81,7 @@ class ConjugatePosterior(Posterior):
         height = 0.1 * density.max() * np.exp(prior - prior.max())
         return density, height, "prior (improper: any height)"
 
-    def _report(self, alpha: float) -> tuple[list[Table], list[str]]:
+    def _report(self, alpha: float) -> tuple[list[TextTable], list[str]]:
         events, exposure, _ = self._classes
         facts = [
             (f"{name} {what}", figure(values[i]))

@@ -10,7 +10,7 @@ from .._arguments import choice, normal_interval, normal_quantile
 from .._bayes.mile import FAR, Peak
 from .._exceptions import warn
 from .._present import bayes_words
-from .._present.summary import Printed, Summary, Table, figure, header_table, limit_headers
+from .._present.summary import Printed, Summary, TextTable, figure, header_table, limit_headers
 from .._saved import Saved
 
 _COVERED = 4.0  # standard errors within which a rival is the same peak
@@ -68,7 +68,7 @@ class MileResults(Printed, Saved):
         """
         facts = [("Interval", "log"), ("Log-Likelihood", f"{self.llf:.3f}")]
         row = ["theta", *map(figure, (self.theta, self.theta_se, *self.theta_conf_int(alpha)))]
-        table = Table([row], ["", "estimate", "std err", *limit_headers(alpha)])
+        table = TextTable([row], ["", "estimate", "std err", *limit_headers(alpha)])
         return Summary([header_table("Maximum Integrated Likelihood", facts), table], self._notes)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from .._arguments import log_ratios, shaped_like, tail
 from .._array import Array
 from .._present import theta_plots
-from .._present.summary import Printed, Summary, Table, figure, limit_headers
+from .._present.summary import Printed, Summary, TextTable, figure, limit_headers
 from .._saved import Saved
 
 if TYPE_CHECKING:
@@ -83,7 +83,7 @@ class Posterior(Printed, Saved, ABC):
         rest = (self.theta_median, *self.theta_conf_int(alpha), self.prob_theta_above(1.0))
         headers = ["", "mean", "median", *limit_headers(alpha), "P(theta > 1)"]
         row = ["theta", mean, *map(figure, rest[:-1]), f"{rest[-1]:.4f}"]
-        return Summary([*tables, Table([row], headers)], notes)
+        return Summary([*tables, TextTable([row], headers)], notes)
 
     def plot_posterior(self, ax: Axes | None = None) -> Figure:
         """Plot the prior and the posterior of theta on a log axis.
@@ -113,7 +113,7 @@ class Posterior(Printed, Saved, ABC):
         """Return the posterior and prior densities of log theta, and the prior's label."""
 
     @abstractmethod
-    def _report(self, alpha: float) -> tuple[list[Table], list[str]]:
+    def _report(self, alpha: float) -> tuple[list[TextTable], list[str]]:
         """Return the tables above theta's, and the notes."""
 
 

@@ -22,7 +22,7 @@ from .._input.columns import plain
 from .._likelihood.counts import fair_sample
 from .._parallel import progress
 from .._present import bayes_words, fit_words
-from .._present.summary import Table, figure, header_table, limit_headers
+from .._present.summary import TextTable, figure, header_table, limit_headers
 from .._saved import state
 from .posterior import Posterior, plotted_ratios
 
@@ -149,7 +149,7 @@ class SampledPosterior(Posterior):
         density[possible] = ndimage.gaussian_filter1d(heights[possible] / len(drawn) / step, width)
         return density, self._prior, "prior"
 
-    def _report(self, alpha: float) -> tuple[list[Table], list[str]]:
+    def _report(self, alpha: float) -> tuple[list[TextTable], list[str]]:
         n_chains, draws = self.draws.index.levshape
         facts = [
             ("Focal Class", self._spec.focal),
@@ -166,7 +166,7 @@ class SampledPosterior(Posterior):
             ]
             for name, x in self.draws.items()
         ]
-        table = Table(rows, ["", "median", *limit_headers(alpha), "R-hat", "ESS"])
+        table = TextTable(rows, ["", "median", *limit_headers(alpha), "R-hat", "ESS"])
         said = [*self._poor_chains(), *self._notes, bayes_words.EFFECTIVE_SIZE]
         if self._spec.focal == "rare" and 0.025 < self.prob_theta_above(1.0) < 0.975:
             said.append(bayes_words.BOTH_SIDES)

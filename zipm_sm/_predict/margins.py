@@ -14,7 +14,7 @@ from .._fit.estimate import Fit
 from .._fit.specification import Specification
 from .._input.dataset import Dataset
 from .._present import fit_words
-from .._present.summary import Printed, Summary, Table, figure, header_table, limit_headers
+from .._present.summary import Printed, Summary, TextTable, figure, header_table, limit_headers
 from .._saved import Saved, state
 from .mean_surface import MeanSurface
 from .rows import rows_for
@@ -77,7 +77,9 @@ class Margins(Printed, Saved, DiscreteMargins):
         facts = [("Dep. Variable", spec.layout.endog_name), ("Model", spec.family.model_name)]
         facts += [("Method", self.margeff_options["method"]), ("At", self.margeff_options["at"])]
         rows = [[str(name), *map(figure, row)] for name, row in frame.iterrows()]
-        table = Table(rows, ["", frame.columns[0], "std err", "z", "P>|z|", *limit_headers(alpha)])
+        table = TextTable(
+            rows, ["", frame.columns[0], "std err", "z", "P>|z|", *limit_headers(alpha)]
+        )
         said = [fit_words.MARGINS]
         if np.isnan(self.margeff_se).any():
             said.append(fit_words.rests_on_undetermined("an effect"))

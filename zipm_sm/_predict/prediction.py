@@ -76,7 +76,7 @@ class Predictor:
             pieces = np.array_split(self.y_values, n_pieces)
             return np.vstack([distribution.probability(piece[:, None]) for piece in pieces]).T
 
-    def labelled(self, point: Array) -> Any:
+    def as_given(self, point: Array) -> Any:
         """Return `values` with the index of the rows, if they have one."""
         values = self.values(point)
         if self.index is None:
@@ -130,5 +130,5 @@ def predictor(spec: Specification, exog: Any, which: str, options: Mapping[str, 
     counts, y_values = rows.counts(spec.scale), np.empty(0)
     if which == "prob":
         y_values = read_y_values(options.get("y_values"), spec.layout, len(rows.count))
-    index = rows.index if rows.layout.labelled else None
+    index = rows.index if rows.layout.from_pandas else None
     return Predictor(counts, index, spec.parameters, which, y_values)

@@ -26,18 +26,20 @@ def simulate(fit: Fit, rng: Any) -> Any:
     """Draw a count for each row of the fit, with new hidden labels for each group."""
     problem = fit.spec.problem
     count, _ = problem.distribution(fit.estimate.point).draw(generator(rng), problem.counts)
-    return _labelled(fit, count, fit.spec.layout.endog_name)
+    return _as_given(fit, count, fit.spec.layout.endog_name)
 
 
 def quantile_residuals(fit: Fit, rng: Any) -> Any:
     """Return a residual for each row, at a random place within its count's jump."""
     found = pit(fit.spec.problem, fit.estimate.point)
-    return _labelled(fit, found.normal_scores(generator(rng).random(len(found.at))), None)
+    return _as_given(fit, found.normal_scores(generator(rng).random(len(found.at))), None)
 
 
-def _labelled(fit: Fit, values: Array, name: str | None) -> Any:
+def _as_given(fit: Fit, values: Array, name: str | None) -> Any:
     return (
-        pd.Series(values, fit.spec.dataset.index, name=name) if fit.spec.layout.labelled else values
+        pd.Series(values, fit.spec.dataset.index, name=name)
+        if fit.spec.layout.from_pandas
+        else values
     )
 
 

@@ -56,7 +56,7 @@ def _lines_up(values: Any, dataset: Dataset) -> bool:
     """Tell whether a column has one value for each row of the fit."""
     if len(values) != len(dataset.count):
         return False
-    by_index = dataset.layout.labelled and isinstance(values, pd.Series | pd.DataFrame)
+    by_index = dataset.layout.from_pandas and isinstance(values, pd.Series | pd.DataFrame)
     return not by_index or bool(dataset.index.isin(values.index).all())
 
 

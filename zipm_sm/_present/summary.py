@@ -39,7 +39,7 @@ def limit_headers(alpha: float) -> list[str]:
     return [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
 
 
-class Table(SimpleTable):
+class TextTable(SimpleTable):
     """A table of text. Without headers, its columns are pairs of a label and a value."""
 
     def __init__(
@@ -120,7 +120,7 @@ class Table(SimpleTable):
 class Summary(summary.Summary):
     """Tables followed by numbered notes."""
 
-    def __init__(self, tables: Sequence[Table], notes: Sequence[str]) -> None:
+    def __init__(self, tables: Sequence[TextTable], notes: Sequence[str]) -> None:
         super().__init__()
         self.tables = list(tables)
         lines = ["Notes:"]
@@ -170,11 +170,11 @@ class Printed:
         return self._shown().as_html()
 
 
-def header_table(title: str, facts: Sequence[tuple[str, object]]) -> Table:
+def header_table(title: str, facts: Sequence[tuple[str, object]]) -> TextTable:
     """Lay facts out in two columns, the first half on the left."""
     pairs = [[f"{label}:", str(value)] for label, value in facts] + [["", ""]] * (len(facts) % 2)
     half = len(pairs) // 2
-    return Table([a + b for a, b in zip(pairs[:half], pairs[half:], strict=True)], title=title)
+    return TextTable([a + b for a, b in zip(pairs[:half], pairs[half:], strict=True)], title=title)
 
 
 def _is_figure(cell: str) -> bool:

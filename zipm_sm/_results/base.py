@@ -103,7 +103,7 @@ class RateResults(Printed, Likelihoods, Residuals):
         if exog is not None and newdata is not None:
             raise ValueError("exog and newdata are two names for one argument. Pass only one.")
         asked = predictor(self._fit.spec, exog if newdata is None else newdata, which, kwargs)
-        return asked.labelled(self._fit.estimate.point)
+        return asked.as_given(self._fit.estimate.point)
 
     def get_prediction(
         self,
@@ -278,7 +278,7 @@ class RateResults(Printed, Likelihoods, Residuals):
             self._keep_what_needs_rows()
         self._host.remove_data()
         fit = Fit(self._fit.spec.without_rows(), replace(self._fit.estimate, clusters=()))
-        self._findings, self._cache = Findings(fit, self._findings.kept), {}
+        self._findings, self._cache = Findings(fit, self._findings.cache), {}
         for name in ("fittedvalues", "resid", "resid_pearson", "group_probs"):
             self.__dict__.pop(name, None)
 
@@ -315,7 +315,7 @@ class RateResults(Printed, Likelihoods, Residuals):
         self._findings.search_report()  # the search itself is not saved
         saved = state.of_specification(self._fit.spec)
         saved["estimate"] = {**state.of_estimate(self._fit.estimate), "use_t": self.use_t}
-        saved |= {"findings": state.of_findings(self._findings.kept), "wrapped": wrapped}
+        saved |= {"findings": state.of_findings(self._findings.cache), "wrapped": wrapped}
         return _saved.reduce(type(self.model), saved)
 
     def _summary(self, content: report.Content, names: report.Names, alpha: float) -> Summary:

@@ -83,9 +83,9 @@ class MixtureResults(RateResults):
     @property
     def bootstrap_results(self) -> Array:
         """The parameters of each replicate of the last `bootstrap`."""
-        if self._findings.kept.bootstrap is None:
+        if self._findings.cache.bootstrap is None:
             raise AttributeError("bootstrap_results exists once bootstrap() has run.")
-        return self._findings.kept.bootstrap
+        return self._findings.cache.bootstrap
 
     def group_frame(self) -> pd.DataFrame:
         """Return what the fit says of each group, given its counts.
@@ -374,7 +374,7 @@ class MixtureResults(RateResults):
         points = bootstrap.replicates(self._findings, bootstrap.Draws(nrep, kind, rng, executor))
         params = self._parameters.to_params(points)
         if kwargs.get("store", True):
-            self._findings.kept.bootstrap = params
+            self._findings.cache.bootstrap = params
         with np.errstate(over="ignore", invalid="ignore"):
             return np.nanmean(params, axis=0), np.nanstd(params, axis=0), params
 

@@ -72,8 +72,8 @@ class RatioResults(RateResults):
 
     @property
     def _totals(self) -> ClassTotals:
-        assert self._findings.kept.totals is not None
-        return self._findings.kept.totals
+        assert self._findings.cache.totals is not None
+        return self._findings.cache.totals
 
     def _few_events(self) -> list[str]:
         least = int(self._totals.events.min())
@@ -134,16 +134,16 @@ class RatioResults(RateResults):
         statsmodels.iolib.summary.Summary
             Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        kept = self._findings.kept
+        cache = self._findings.cache
         said = [
             fit_words.known_classes(self._fit.spec.layout.class_names),
             *caveats.boundaries(self._fit),
         ]
-        if kept.dispersion is None and self._findings.has_rows:
-            kept.dispersion = Dispersion(*self._pearson())
-        if kept.dispersion and kept.dispersion.is_clear:
+        if cache.dispersion is None and self._findings.has_rows:
+            cache.dispersion = Dispersion(*self._pearson())
+        if cache.dispersion and cache.dispersion.is_clear:
             advice = fit_words.against_scatter(self.cov_type)
-            said.append(fit_words.overdispersed(kept.dispersion.ratio, advice))
+            said.append(fit_words.overdispersed(cache.dispersion.ratio, advice))
         said += self._few_events() + caveats.sandwich(self._fit)
         mark = "" if self.cov_type == "nonrobust" else " (model-based)"
         intervals = [

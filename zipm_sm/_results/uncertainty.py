@@ -84,7 +84,7 @@ class Inference(GenericLikelihoodModelResults):
     def normalized_cov_params(self) -> Array | None:
         """The inverse of the observed information; None if it went with the data."""
         findings = self._findings
-        is_there = self.cov_type == "nonrobust" or findings.has_rows or findings.kept.model_based
+        is_there = self.cov_type == "nonrobust" or findings.has_rows or findings.cache.model_based
         return self._natural(findings.model_based()) if is_there else None
 
     @cached_property
@@ -146,7 +146,7 @@ class Inference(GenericLikelihoodModelResults):
         if column is not None and not np.ndim(column):
             return cov[column, column]
         rows = np.arange(len(cov)) if column is None else column
-        return self._labelled(cov[np.ix_(rows, rows)], rows, square=True)
+        return self._as_given(cov[np.ix_(rows, rows)], rows, square=True)
 
     def conf_int(self, alpha: float = 0.05, cols: Any = None, method: str = "link") -> Any:
         """Return confidence intervals for the parameters.
@@ -174,7 +174,7 @@ class Inference(GenericLikelihoodModelResults):
             reach = quantile * self._linked_errors(estimate.covariance)
             limits = self._parameters.intervals(estimate.point, reach)
         rows = np.arange(len(limits)) if cols is None else self._positions(cols)
-        return self._labelled(limits[rows], rows)
+        return self._as_given(limits[rows], rows)
 
     def t_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> Any:
         """Test linear hypotheses one by one, as statsmodels does. Named columns go by name."""
@@ -263,20 +263,22 @@ class Inference(GenericLikelihoodModelResults):
         variance = covariance.variance(self._parameters.contrasts(self._fit.estimate.point))
         return np.where(covariance.held, np.nan, np.sqrt(variance))
 
-    def _link_slopes(self) -> Array:
+    def _link_derivatives(self) -> Array:
         """Return NaN for a rate that the user's units push out of floating-point range."""
-        slopes = self._parameters.links.slopes(self.params)
-        return np.where((slopes > 0) & (slopes < np.inf), slopes, np.nan)
+        derivatives = self._parameters.links.derivatives(self.params)
+        return np.where((derivatives > 0) & (derivatives < np.inf), derivatives, np.nan)
 
     def _standard_errors(self, covariance: Covariance) -> Array:
         with np.errstate(over="ignore"):
-            return self._linked_errors(covariance) * self._link_slopes()
+            return self._linked_errors(covariance) * self._link_derivatives()
 
     def _natural(self, covariance: Covariance) -> Array:
         jacobian = self._parameters.contrasts(self._fit.estimate.point)
-        slopes = np.where(np.isnan(self._linked_errors(covariance)), np.nan, self._link_slopes())
+        derivatives = np.where(
+            np.isnan(self._linked_errors(covariance)), np.nan, self._link_derivatives()
+        )
         with np.errstate(over="ignore"):
-            return jacobian @ covariance.matrix @ jacobian.T * slopes * slopes[:, None]
+            return jacobian @ covariance.matrix @ jacobian.T * derivatives * derivatives[:, None]
 
     def _by_name(self, matrix: Any) -> Any:
         if isinstance(matrix, tuple) and len(matrix) == 2 and np.ndim(matrix[0]):
@@ -293,8 +295,8 @@ class Inference(GenericLikelihoodModelResults):
                 raise ValueError(f"There is no parameter {str(name)!r}. {suggestion(name, names)}")
         return np.array([names.index(one) if isinstance(one, str) else one for one in wanted])
 
-    def _labelled(self, values: Array, rows: Array, square: bool = False) -> Any:
-        if not self._fit.spec.layout.labelled:
+    def _as_given(self, values: Array, rows: Array, square: bool = False) -> Any:
+        if not self._fit.spec.layout.from_pandas:
             return values
         names = [self._parameters.names[row] for row in rows]
         return pd.DataFrame(values, index=names, columns=names if square else None)

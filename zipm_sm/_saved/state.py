@@ -8,7 +8,7 @@ from typing import Any
 from .._checks.diagnosis import Check
 from .._checks.dispersion import Dispersion
 from .._fit.estimate import Estimate, Fit, Settings
-from .._fit.findings import ClassTotals, Kept, Top
+from .._fit.findings import Cache, ClassTotals, Top
 from .._fit.specification import Specification
 from .._input.covariates import PARTS
 from .._input.dataset import Dataset, Layout
@@ -32,7 +32,7 @@ def of_specification(spec: Specification) -> State:
     return {
         "options": {"focal": spec.focal, "formula": spec.formula},
         "family": {**_fields(family), "law": family.law.model_names[0]},
-        "layout": _fields(spec.layout),
+        "layout": _renamed(_fields(spec.layout), "from_pandas", "labelled"),
         "log_unit": spec.scale.log_unit,
         "codings": {part: _fields(getattr(spec.scale, part)) for part in PARTS},
         "rows": rows and {**_fields(rows), "layout": None},
@@ -45,7 +45,7 @@ def of_specification(spec: Specification) -> State:
 
 def to_specification(state: State) -> Specification:
     """Invert `of_specification`."""
-    layout = Layout(**state["layout"])
+    layout = Layout(**_renamed(state["layout"], "labelled", "from_pandas"))
     codings = {part: Coding(**coding) for part, coding in state["codings"].items()}
     return Specification(
         family=Family(**{**state["family"], "law": _LAWS[state["family"]["law"]]}),
@@ -84,20 +84,24 @@ def to_fit(state: State) -> Fit:
     return Fit(to_specification(state), to_estimate(state["estimate"]))
 
 
-def of_findings(kept: Kept) -> State:
+def of_findings(cache: Cache) -> State:
     """Return the state of what was worked out after a fit."""
-    return {**_fields(kept), "model_based": kept.model_based and _fields(kept.model_based)}
+    return {**_fields(cache), "model_based": cache.model_based and _fields(cache.model_based)}
 
 
-def to_findings(state: State) -> Kept:
+def to_findings(state: State) -> Cache:
     """Invert `of_findings`."""
-    kept = Kept(**state)
-    kept.model_based = state["model_based"] and Covariance(**state["model_based"])
-    kept.dispersion = state["dispersion"] and Dispersion(*state["dispersion"])
-    kept.checks = {name: Check(*check) for name, check in state["checks"].items()}
-    kept.top = state["top"] and Top(*state["top"])
-    kept.totals = state["totals"] and ClassTotals(*state["totals"])
-    return kept
+    cache = Cache(**state)
+    cache.model_based = state["model_based"] and Covariance(**state["model_based"])
+    cache.dispersion = state["dispersion"] and Dispersion(*state["dispersion"])
+    cache.checks = {name: Check(*check) for name, check in state["checks"].items()}
+    cache.top = state["top"] and Top(*state["top"])
+    cache.totals = state["totals"] and ClassTotals(*state["totals"])
+    return cache
+
+
+def _renamed(state: State, old: str, new: str) -> State:
+    return {new if name == old else name: value for name, value in state.items()}
 
 
 def _fields(instance: Any) -> State:

@@ -39,7 +39,7 @@ def _without_events(likelihood: Likelihood, points: Array, table: Array | None) 
     rates = points[:, parameters.rates]
     if not (parameters.family.by_class or (np.ptp(rates, axis=1) > _FAR_APART).any()):
         return False
-    _, gradient, events = likelihood.slope(points, table)
+    _, gradient, events = likelihood.score(points, table)
     expected = events - gradient[:, parameters.rates]
     return (events < _NO_EVENTS) & (expected < _NO_EVENTS)
 

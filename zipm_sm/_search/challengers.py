@@ -81,7 +81,7 @@ def _revived(parameters: Parameters, point: Array) -> Array:
     for trend, onset in product([*trends, *-trends], (0.5, 1, 1.5, 2)):
         start = loosened(parameters, point)
         start[parameters.rates.start + rates.argmin()] = rates.max() - onset * _STEEP
-        slopes = parameters.against_base(start, parameters.theta_slopes)
+        slopes = parameters.against_baseline(start, parameters.theta_slopes)
         slopes[rates.argmin()] = slopes[rates.argmax()] + _STEEP * trend
         set_trends(parameters, start, slopes)
         starts.append(start)

@@ -15,14 +15,14 @@ class Constraints(NamedTuple):
 
     lower: Array
     upper: Array
-    table: Array  # its table in a stack
+    layer: Array  # its table in a stack
     contest: Array  # of the points with one number here, only the best is wanted
     keeps_theta: bool = False  # as the points of a profile do
 
     def take(self, rows: Array) -> Constraints:
         """Return those of some points."""
-        lower, upper, table, contest, keeps_theta = self
-        return Constraints(lower[rows], upper[rows], table[rows], contest[rows], keeps_theta)
+        lower, upper, layer, contest, keeps_theta = self
+        return Constraints(lower[rows], upper[rows], layer[rows], contest[rows], keeps_theta)
 
     def clip(self, points: Array, parameters: Parameters) -> Array:
         """Bring points within the limits."""
@@ -37,10 +37,10 @@ class Constraints(NamedTuple):
 
 
 def unconstrained(
-    parameters: Parameters, size: int, contest: Array | None = None, table: Array | None = None
+    parameters: Parameters, size: int, contest: Array | None = None, layer: Array | None = None
 ) -> Constraints:
     """Return the limits of the parameters alone. By default each point is climbed to its end."""
     lower, upper = np.empty((2, size, parameters.size))
     lower[:], upper[:] = parameters.lower, parameters.upper
-    table = np.zeros(size, np.intp) if table is None else table
-    return Constraints(lower, upper, table, np.arange(size) if contest is None else contest)
+    layer = np.zeros(size, np.intp) if layer is None else layer
+    return Constraints(lower, upper, layer, np.arange(size) if contest is None else contest)

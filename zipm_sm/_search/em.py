@@ -23,8 +23,8 @@ def em_step(likelihood: Likelihood, points: Array, constraints: Constraints) -> 
     Newton steps, as is a share that has slopes.
     """
     parameters, totals = likelihood.parameters, likelihood.stats.totals
-    loglike, gradient, events = likelihood.slope(points, constraints.table)
-    updated, table = points.copy(), constraints.table[:, None]
+    loglike, gradient, events = likelihood.score(points, constraints.layer)
+    updated, table = points.copy(), constraints.layer[:, None]
 
     expected = events - gradient[:, parameters.rates]
     if constraints.keeps_theta:  # the rates then share one factor
@@ -34,8 +34,8 @@ def em_step(likelihood: Likelihood, points: Array, constraints: Constraints) -> 
     if parameters.has_shares and not parameters.scale.pi.names:
         trials = totals.groups if parameters.can_reorder else totals.sampled_groups
         shares, gain = parameters.class_shares(points), gradient[:, parameters.pi] / trials[table]
-        of_base = shares[:, [parameters.base]] - gain.sum(axis=1, keepdims=True)
-        updated[:, parameters.pi] = np.log((shares[:, parameters.others] + gain) / of_base)
+        of_baseline = shares[:, [parameters.baseline]] - gain.sum(axis=1, keepdims=True)
+        updated[:, parameters.pi] = np.log((shares[:, parameters.others] + gain) / of_baseline)
 
     # A class that has its own eps holds only some of the counts, so its step falls short.
     for block, trials in ((parameters.psi, totals.groups), (parameters.eps, totals.counts)):

@@ -98,7 +98,7 @@ class Optimiser:
         ends, loglike = points.copy(), np.empty(size)
         converged, followed = np.zeros((2, size), bool)
         rows: Array = np.arange(size)  # of the starts that are still climbing
-        state = newton.state_at(likelihood, points, constraints.table, radius=np.ones(size))
+        state = newton.state_at(likelihood, points, constraints.layer, radius=np.ones(size))
         room = self.field
         while True:
             trace.append(np.full(size, np.nan))

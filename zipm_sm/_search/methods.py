@@ -60,7 +60,7 @@ class _ScipyOptimiser(Optimiser):
 
         def objective(free: Array) -> Any:
             point = point_at(free)
-            loglike, gradient, _ = likelihood.slope(point[None])
+            loglike, gradient, _ = likelihood.score(point[None])
             value = -loglike[0] / n_counts if np.isfinite(loglike[0]) else 1e100
             chain = np.where(is_share, point * (1 - point), np.where(is_scatter, 2 * free, 1))
             slope = -np.nan_to_num(gradient[0]) * chain / n_counts

@@ -96,13 +96,13 @@ def with_coincident_classes(likelihood: Likelihood, fewer: Search) -> tuple[Arra
     if parameters.family.labels != "sample":
         return points, fewer.loglike
     # Labels that were sampled still tell the shares of two classes that are alike.
-    held = unconstrained(parameters, len(points), table=np.arange(len(points)))
+    held = unconstrained(parameters, len(points), layer=np.arange(len(points)))
     shares = np.r_[parameters.pi, parameters.pi_slopes]
     starts = boundary.restartable(parameters, points)
     for column in np.delete(np.arange(parameters.size), shares):
         held.hold(slice(None), slice(column, column + 1), starts[:, [column]])
     points[:, shares] = Optimiser(em_steps=0)(likelihood, starts, held).points[:, shares]
-    return points, likelihood.loglike(points, held.table)
+    return points, likelihood.loglike(points, held.layer)
 
 
 def is_higher(likelihood: Likelihood, loglike: Array, other: Array) -> Array:

@@ -110,7 +110,7 @@ def advance(likelihood: Likelihood, state: State, step: Step, constraints: Const
         steepest = np.abs(state.points[:, parameters.slopes]).max(axis=1)
         longest = np.maximum(longest, _GROWTH * steepest)
     grown = np.minimum(np.maximum(state.radius, 2 * step.length), longest)
-    new = state_at(likelihood, step.target, constraints.table, grown)
+    new = state_at(likelihood, step.target, constraints.layer, grown)
     failed = new.loglike < state.loglike - likelihood.noise(state.loglike)
     if failed.any():
         shrunk = state._replace(radius=np.minimum(step.length, state.radius) / _SHRINK)

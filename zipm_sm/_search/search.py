@@ -29,7 +29,7 @@ from .local import Optimiser
 from .multistart import N_LEADERS, Search, against_fewer, contest, is_higher, leaders, rematch
 from .splits import affordable, bases_of_winner, both_ways, split_starts, unique
 from .starts import N_BEST_CUTS, N_USUAL, bases_from, cut_starts, one_class_start
-from .subsample import pilot_sample
+from .subsample import subsample
 
 LARGE = 4000  # the work for one point, from which a table is too large for all its starts
 _EFFORT = 400_000  # with a group effect, the work of the first step from all starts
@@ -61,7 +61,7 @@ class Problem(Table):
 
     @cached_property
     def _sample(self) -> Problem | None:
-        counts = pilot_sample(self)
+        counts = subsample(self)
         return None if counts is None else _Sample(counts, self.parameters)
 
     @cached_property

@@ -193,9 +193,9 @@ def set_rates(parameters: Parameters, points: Array, sides: Sides, real: Array) 
 
 def _set_shares(parameters: Parameters, points: Array, sides: Sides) -> None:
     groups = np.moveaxis(np.maximum(sides.groups, 0.5), 0, -1)
-    log_odds = parameters.against_base(points, parameters.pi)
+    log_odds = parameters.against_baseline(points, parameters.pi)
     log_odds[..., :2, 0] += np.log(groups / groups.mean(axis=-1, keepdims=True))
-    parameters.set_against_base(points, parameters.pi, log_odds)
+    parameters.set_against_baseline(points, parameters.pi, log_odds)
 
 
 def reduce_scatter(parameters: Parameters, points: Array, sides: Sides) -> None:
@@ -218,21 +218,21 @@ def part_halves(
     parameters: Parameters, points: Array, block: slice, gap: Array, share: Array | float = 0.5
 ) -> None:
     """Move the halves apart, in a block that is against the base class. The first moves `share`."""
-    values = parameters.against_base(points, block)
+    values = parameters.against_baseline(points, block)
     values[..., 0, :] += share * gap
     values[..., 1, :] -= (1 - share) * gap
     if block == parameters.theta_slopes:
         set_trends(parameters, points, values)
     else:
-        parameters.set_against_base(points, block, values)
+        parameters.set_against_baseline(points, block, values)
 
 
 def set_trends(parameters: Parameters, points: Array, slopes: Array) -> None:
     """Set each class's own slopes. Those of the base class go into the rate's."""
     points[..., parameters.rate_slopes] += (
-        slopes[..., parameters.base, :] @ parameters.theta_to_rate.T
+        slopes[..., parameters.baseline, :] @ parameters.theta_to_rate.T
     )
-    parameters.set_against_base(points, parameters.theta_slopes, slopes)
+    parameters.set_against_baseline(points, parameters.theta_slopes, slopes)
 
 
 def _halves(block: slice) -> slice:

@@ -15,7 +15,7 @@ _EXTREMES = 10  # at each end, taken one by one: they may be a class by themselv
 _WORTH_IT = 3  # times the sample that a table must be
 
 
-def pilot_sample(table: Table) -> Counts | None:
+def subsample(table: Table) -> Counts | None:
     """Return the extreme groups and an even selection of the rest, or None for a small table."""
     counts = table.counts
     wanted = max(_GROUPS, _COUNTS * counts.n_groups // len(counts.count))

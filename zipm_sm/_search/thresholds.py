@@ -89,13 +89,13 @@ def _without_a_curve(parameters: Parameters, points: Array) -> Array:
     """Put the class with the steepest curve first, and give it the mean curve of the rest."""
     points = points.copy()
     if parameters.can_reorder:
-        slopes = parameters.against_base(points, parameters.pi_slopes)
+        slopes = parameters.against_baseline(points, parameters.pi_slopes)
         steepness = np.linalg.norm(slopes - np.median(slopes, axis=1, keepdims=True), axis=2)
         points = parameters.reorder(points, np.argsort(-steepness, axis=1, kind="stable"))
     for block in (parameters.pi, parameters.pi_slopes):
-        values = parameters.against_base(points, block)
+        values = parameters.against_baseline(points, block)
         values[:, 0] = values[:, 1:].mean(axis=1)
-        parameters.set_against_base(points, block, values)
+        parameters.set_against_baseline(points, block, values)
     return points
 
 

@@ -80,7 +80,7 @@ def parting_directions(parameters: Parameters, point: Array) -> Array:
     if not changes:
         return np.empty((parameters.size, 0))
     directions = np.vstack(changes)
-    directions[:, parameters.rate_slopes] = 0  # they only make up for a change of base
+    directions[:, parameters.rate_slopes] = 0  # they only make up for a change of baseline
     return linalg.orth(directions.T)
 
 

@@ -140,7 +140,7 @@ class Profile:
         ends = self._climb_tied(self.likelihood, starts, optimiser)
         best = ends.loglike.reshape(starts.shape[:2]).argmax(axis=1)
         points = ends.points.reshape(starts.shape)[np.arange(len(starts)), best]
-        loglike, gradient, _ = self.likelihood.slope(points)
+        loglike, gradient, _ = self.likelihood.score(points)
         loglike = np.where(np.isnan(loglike), -np.inf, loglike)
         self._meet(points, loglike)
         above = loglike > self.floor
