@@ -1,0 +1,118 @@
+"""The likelihood in coordinates of which one is a quantity, so that the optimiser can hold it.
+
+A quantity q rises at the rate 1 along its direction d. Let y be a point whose pivot column p
+holds q, and y0 the same with that column at 0. Then
+
+    x(y) = y0 + (y[p] - q(y0)) d
+
+has ``q(x) = y[p]`` exactly, and the chain rule gives the derivatives by y. A profile is then an
+ordinary maximum with one column fixed, and the gradient in that column is the profile's own.
+
+Classes keep the order of their rates by a quadratic penalty on any gap that is below 0.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._array import Array
+from .likelihood import Derivatives, Likelihood
+from .quantity import Quantity
+
+_STIFFNESS = 100.0  # of that penalty, for each group: a gap then ends within about 0.002 of 0
+
+
+class Reparametrised:
+    """A likelihood under each of some quantities. `layer` says which one each point is for.
+
+    `gaps` has a row for each difference of log rates that may not be negative.
+    """
+
+    def __init__(
+        self, likelihood: Likelihood, quantities: Sequence[Quantity], gaps: Array | None = None
+    ) -> None:
+        self.likelihood, self.parameters, self.noise = (
+            likelihood,
+            likelihood.parameters,
+            likelihood.noise,
+        )
+        parameters = self.parameters
+        self.pivots = np.array([one.pivot for one in quantities])
+        self.linear, self._squares, self._rivals, self._direction = (
+            np.array([one[field] for one in quantities]) for field in range(4)
+        )
+        self._at_pivot = parameters.identity[self.pivots]
+        self._to_log_odds = parameters.against_baseline(parameters.identity, parameters.pi)[..., 0]
+        self._has_rivals = bool((self._rivals.sum(axis=1) > 1).any())
+        self._gaps = np.empty((0, parameters.size)) if gaps is None else gaps
+
+    def values(self, points: Array, layer: Array) -> Array:
+        """Return the quantity at each point."""
+        terms = (self.linear[layer] + self._squares[layer] * points / 2) * points
+        if not self._has_rivals:
+            return terms.sum(axis=-1)
+        return terms.sum(axis=-1) - np.log(self._odds(points, layer).sum(axis=-1))
+
+    def sign(self, layer: int) -> int:
+        """Return the sign that the order of the classes gives a quantity, or 0 if it gives none."""
+        linear, gaps = self.linear[layer], self._gaps
+        if not len(gaps) or self._squares[layer].any():
+            return 0
+        weights = np.linalg.lstsq(gaps.T, linear, rcond=None)[0]
+        return int(np.sign(weights.sum())) if np.allclose(weights @ gaps, linear) else 0
+
+    def to_points(self, coordinates: Array, layer: Array) -> Array:
+        """Return x(y)."""
+        at_pivot = coordinates * self._at_pivot[layer]
+        rest = coordinates - at_pivot
+        missing = at_pivot.sum(axis=-1) - self.values(rest, layer)
+        return rest + missing[..., None] * self._direction[layer]
+
+    def to_coordinates(self, points: Array, layer: Array) -> Array:
+        """Invert `to_points`."""
+        direction, at_pivot = self._direction[layer], self._at_pivot[layer]
+        rest = points - (points * at_pivot * direction).sum(axis=-1, keepdims=True) * direction
+        return rest + self.values(points, layer)[..., None] * at_pivot
+
+    def derivatives(self, coordinates: Array, layer: Array) -> Derivatives:
+        """Return the log-likelihood, with its gradient and Hessian by the coordinates."""
+        points = self.to_points(coordinates, layer)
+        return self.chain_rule(self.likelihood.derivatives(points), points, layer)
+
+    def chain_rule(self, by_points: Derivatives, points: Array, layer: Array) -> Derivatives:
+        """Turn derivatives by x into those by y, and apply the penalty."""
+        loglike, gradient, hessian = self._penalised(by_points, points)
+        identity, at_pivot = self.parameters.identity, self._at_pivot[layer]
+        first = self.linear[layer] + self._squares[layer] * points
+        second = self._squares[layer][:, None] * identity
+        if self._has_rivals:
+            odds = self._odds(points, layer)
+            shares = odds / odds.sum(axis=1, keepdims=True) @ self._to_log_odds.T
+            first, second = (
+                first - shares,
+                second - shares[:, None] * (identity - shares[..., None]),
+            )
+        direction, rest = self._direction[layer], 1 - at_pivot
+        jacobian = (
+            identity * rest[:, None] + direction[..., None] * (at_pivot - first * rest)[:, None]
+        )
+        along = (gradient * direction).sum(axis=1)[:, None, None]
+        bend = along * second * rest[:, None] * rest[..., None]
+        hessian = jacobian.swapaxes(1, 2) @ hessian @ jacobian - bend
+        return Derivatives(loglike, (gradient[:, None] @ jacobian)[:, 0], hessian)
+
+    def _odds(self, points: Array, layer: Array) -> Array:
+        return self._rivals[layer] * np.exp(np.clip(points @ self._to_log_odds, -600, 600))
+
+    def _penalised(self, found: Derivatives, points: Array) -> Derivatives:
+        excess = np.minimum(points @ self._gaps.T, 0)
+        if not excess.any():
+            return found
+        stiffness = _STIFFNESS * self.likelihood.stats.totals.groups[0]
+        return Derivatives(
+            found.loglike - stiffness * (excess**2).sum(axis=1) / 2,
+            found.gradient - stiffness * excess @ self._gaps,
+            found.hessian - stiffness * (self._gaps.T * (excess < 0)[:, None]) @ self._gaps,
+        )
