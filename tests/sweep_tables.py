@@ -1,12 +1,14 @@
 """Tables for the sweep, each with options that are all drawn at random."""
 
+import json
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from tests.tables import MIXTURES, log_uniform
+import zipm_sm
+from tests.tables import DATA, MIXTURES, log_uniform
 from zipm_sm import ZINBM, ZIPM, NegativeBinomialMixture
 
 
@@ -102,3 +104,10 @@ def draw_case(seed, most_groups=60):
     options = {name: value for name, value in options.items() if value is not None}
     cov_type = sometimes(0.3, "robust", "HC0") or "nonrobust"
     return Case(data, model_class, f"count ~ {terms}", options, cov_type)
+
+
+def hard_case(name):
+    """Return a synthetic table on which a search or a profile is easily led astray."""
+    model, formula, options = json.loads((DATA / "hard/models.json").read_text())[name]
+    data = pd.read_csv(DATA / f"hard/{name}.csv")
+    return Case(data, getattr(zipm_sm, model), formula, options, "nonrobust")
