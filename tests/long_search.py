@@ -7,6 +7,7 @@ import numpy as np
 from zipm_sm._likelihood.poisson import POISSON
 from zipm_sm._search.constraints import unconstrained
 from zipm_sm._search.local import Optimiser
+from zipm_sm._search.racing import Race
 
 
 def random_starts(problem, number, rng):
@@ -29,9 +30,9 @@ def random_starts(problem, number, rng):
 
 def by_our_optimiser(problem, starts, patient=True):
     """Return the best log-likelihood. If `patient`, no start gives way to another."""
-    contest = None if patient else np.zeros(len(starts), np.intp)
-    constraints = unconstrained(problem.parameters, len(starts), contest)
-    optimiser = Optimiser(em_steps=5, maxiter=100, tol=1e-7, pace=1e-4)
+    race = None if patient else np.zeros(len(starts), np.intp)
+    constraints = unconstrained(problem.parameters, len(starts), race)
+    optimiser = Optimiser(em_steps=5, maxiter=100, tol=1e-7, race=Race(pace=1e-4))
     return optimiser(problem.likelihood, starts, constraints).loglike.max() + problem.constant
 
 
@@ -48,5 +49,5 @@ def smaller_models(problem):
 
 
 def by_smaller_models(problem):
-    heights = (one.best.loglike[0] + one.constant for one in smaller_models(problem))
-    return max(heights, default=-np.inf)
+    llfs = (one.best.loglike[0] + one.constant for one in smaller_models(problem))
+    return max(llfs, default=-np.inf)

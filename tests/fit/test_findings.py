@@ -9,15 +9,15 @@ from tests.fits import (
     SCATTERED,
 )
 from tests.sweep_rules import written_out
-from tests.sweep_tables import draw_case
+from tests.sweep_tables import hard_case
 from zipm_sm import PoissonMixture, ZIPMWarning
 from zipm_sm._search import search as searching
 
 
 @pytest.mark.parametrize("work", ["profile_loglike", "bootstrap"])
 def test_later_work_that_meets_a_higher_maximum_says_how_to_reach_it(work, monkeypatch):
-    def one_poor_start(likelihood, bases, number=None):
-        return likelihood.parameters.to_point(np.array([0.7, 18.0, 215.0]))[None]
+    def one_poor_start(likelihood, fewer, number):
+        return likelihood.parameters.to_point(np.array([0.7, 18.0, 215.0]))[None, None]
 
     model = PoissonMixture(SCATTERED, focal="high")
     with monkeypatch.context() as patch:
@@ -36,7 +36,8 @@ def test_later_work_that_meets_a_higher_maximum_says_how_to_reach_it(work, monke
 @pytest.mark.long
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 def test_the_set_is_measured_from_a_top_whose_params_round_to_an_edge():
-    results = draw_case(54).model().fit()  # a spline on eps separates, and eps rounds to 1
+    """A spline on eps separates, and eps rounds to 1."""
+    results = hard_case("separating_spline").model().fit()
     (ends,) = results.theta_conf_set()
     top = results.profile_loglike(np.geomspace(*ends, 15)).max()
     assert_allclose(top - results.profile_loglike(ends), 1.92, atol=0.02)
@@ -44,7 +45,7 @@ def test_the_set_is_measured_from_a_top_whose_params_round_to_an_edge():
 
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 def test_the_set_has_the_piece_of_a_narrow_class_inside_a_wide_one():
-    case = draw_case(102)
+    case = hard_case("narrow_inside_wide")
     results = written_out(case).fit()
     narrow = [0.2, 2.234, 1.624, 0.071, 0.184, 0, 0.734, 0.944]
     assert results.model.loglike(narrow) > results.llf - 1.92
@@ -54,7 +55,8 @@ def test_the_set_has_the_piece_of_a_narrow_class_inside_a_wide_one():
 @pytest.mark.long
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 def test_a_walk_along_a_flat_ridge_reaches_infinity():
-    results = draw_case(169).model().fit()  # a class has no events at one level of theta's factor
+    """A class has no events at one level of theta's factor."""
+    results = hard_case("flat_ridge").model().fit()
     assert_allclose(results.profile_loglike([1e3, 1e9]), results.llf, atol=1e-3)
     assert results.theta_conf_set() == [(1, np.inf)]
 
@@ -62,7 +64,7 @@ def test_a_walk_along_a_flat_ridge_reaches_infinity():
 @pytest.mark.long
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 def test_the_set_has_the_piece_of_a_few_groups_at_one_end_of_a_covariate():
-    case = draw_case(234)
+    case = hard_case("few_at_one_end")
     results = written_out(case).fit()
     assert_allclose(results.theta_conf_set(), case.model().fit().theta_conf_set(), rtol=1e-3)
     assert len(results.theta_conf_set()) == 2
@@ -70,15 +72,15 @@ def test_the_set_has_the_piece_of_a_few_groups_at_one_end_of_a_covariate():
 
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 def test_a_maximum_found_at_one_end_of_the_set_is_tried_at_the_other():
-    results = draw_case(384).model().fit()
+    results = hard_case("two_branches").model().fit()
     ends = np.ravel(results.theta_conf_set())
     assert_allclose(results.llf - results.profile_loglike(ends), 1.92, atol=0.01)
 
 
 @pytest.mark.long
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
-@pytest.mark.parametrize(("seed", "theta"), [(204, 1.15), (225, 8.6)])
-def test_the_set_has_the_stretch_of_a_maximum_just_below_the_top(seed, theta):
-    results = draw_case(seed).model().fit()
+@pytest.mark.parametrize(("name", "theta"), [("second_maximum_1", 1.15), ("second_maximum_2", 8.6)])
+def test_the_set_has_the_stretch_of_a_maximum_just_below_the_top(name, theta):
+    results = hard_case(name).model().fit()
     assert results.profile_loglike(theta) > results.llf - 1.92
     assert any(low < theta < high for low, high in results.theta_conf_set())

@@ -12,7 +12,7 @@ def test_the_level_of_a_summary(crew_fit):
 
 def test_printing_starts_no_long_work(wet_table, monkeypatch):
     results = ZIPM.from_formula("count ~ x", wet_table, groups="group").fit()
-    monkeypatch.setattr("zipm_sm._search.local.Optimiser.__call__", None)
+    monkeypatch.setattr("zipm_sm._search.local.Optimiser.newton", None)
     assert "ZIPM" in repr(results) and f"{results.theta:.3g}"[:3] in repr(results)
     assert "<table" in results._repr_html_()
     assert isinstance(results.params, pd.Series)

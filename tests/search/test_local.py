@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from tests import tables
 from tests.sweep_rules import AGREEMENT, written_out
-from tests.sweep_tables import draw_case
+from tests.sweep_tables import hard_case
 from zipm_sm import PoissonMixture
 from zipm_sm._search.constraints import unconstrained
 from zipm_sm._search.local import Optimiser
@@ -26,14 +26,12 @@ def test_no_start_ends_at_an_impossible_likelihood(log_rate):
 
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 def test_starts_that_tie_on_a_plateau_do_not_all_give_way_to_each_other():
-    rng = np.random.default_rng([12, 213])
-    data, (model, options) = tables.varied_table(rng), tables.random_scatter(rng)
-    assert model.from_formula("count ~ 1", data, groups="site", **options).fit().converged
+    assert hard_case("plateau").model().fit().converged
 
 
 @pytest.mark.long
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 def test_an_early_failed_step_does_not_make_the_end_less_exact():
     """Here sigma is near 0, where its standard error shows any distance from the maximum."""
-    case = draw_case(46)
+    case = hard_case("sigma_near_zero")
     assert_allclose(written_out(case).fit().bse, case.model().fit().bse, **AGREEMENT)

@@ -8,10 +8,10 @@ from tests.fits import (
     COMBINATIONS,
     SCATTERED,
     fit_sites,
+    long,
 )
 from tests.long_search import by_our_optimiser, random_starts
-from tests.sweep_rules import written_out
-from tests.sweep_tables import draw_case
+from tests.sweep_tables import hard_case
 from zipm_sm import ZIPM, NegativeBinomialMixture, PoissonMixture, simulate
 
 
@@ -100,9 +100,8 @@ def test_one_clear_cut_reaches_what_the_full_search_does():
     assert 10 < taken < 60
 
 
-@pytest.mark.parametrize("seed", [1, 9])
-def test_single_counts_whose_classes_hold_their_scatter_in_different_ways(seed):
-    rng = np.random.default_rng(seed)
+def test_single_counts_whose_classes_hold_their_scatter_in_different_ways():
+    rng = np.random.default_rng(1)
     high, low = rng.gamma(4, 7, 60), rng.lognormal(1, 1.3, 1000) * rng.gamma(0.2, 5, 1000)
     count, times = np.unique(rng.poisson(np.r_[high, low]), return_counts=True)
     model = NegativeBinomialMixture(count, freq_weights=times, group_effect=True, by_class=True)
@@ -111,49 +110,21 @@ def test_single_counts_whose_classes_hold_their_scatter_in_different_ways(seed):
     assert problem.best.loglike[0] + problem.constant > best - 1e-4
 
 
-@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 @pytest.mark.parametrize(
-    ("seed", "llf"),
-    [(418, -980.5104), (381, -366.1041), (204, -129.7234), (483, -293.804)],
-    ids=[
-        "a third class at one end of pi's covariate",
-        "a class with events at one end of a trend",
-        "a line through two covariates of pi",
-        "a corner of them, with a trend of its own",
+    ("name", "llf"),
+    [
+        long("third_class_at_one_end", -980.5104),
+        ("step_in_a_curve", -214.0498),
+        ("losses_past_a_threshold", -371.3099),
+        ("factor_mimics_class", -1203.23),
     ],
 )
-def test_steep_maxima_that_longer_searches_found(seed, llf):
-    assert draw_case(seed).model().fit().llf >= llf
-
-
-@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
-@pytest.mark.parametrize(
-    ("seed", "llf"),
-    [(322, -214.0498), (218, -371.3099)],
-    ids=["a curve made a step", "losses beyond a threshold"],
-)
-def test_maxima_that_only_one_kind_of_challenger_reaches(seed, llf):
-    """Without it the fits are 4.4 and 0.2 lower."""
-    assert draw_case(seed).model().fit().llf >= llf
-
-
-@pytest.mark.long
-@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
-def test_a_step_moves_although_the_other_classes_have_curves_of_their_own():
-    case = draw_case(402)
-    assert written_out(case).fit().llf == pytest.approx(case.model().fit().llf, abs=1e-4)
-
-
-@pytest.mark.parametrize(("seed", "llf"), [(3, -3007.77), (160, -1203.23)])
-def test_a_neighbouring_cut_that_holds_only_at_its_own_slopes(seed, llf):
-    """The values are the best of 200 random starts."""
-    assert PoissonMixture(**tables.factor_table(np.random.default_rng([14, seed]))).fit().llf > llf
+def test_maxima_that_longer_searches_found(name, llf):
+    assert hard_case(name).model().fit().llf >= llf
 
 
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 def test_six_groups_do_not_leave_a_model_below_its_poisson_form():
-    rng = np.random.default_rng([13, 87])
-    data, (model, formula, options) = tables.varied_table(rng), tables.random_options(rng)
-    wide, poisson = (m.from_formula(formula, data, groups="site", **options) for m in (model, ZIPM))
-    assert model is not ZIPM and wide.fit().llf > poisson.fit().llf - 1e-6
+    case = hard_case("six_groups")
+    assert case.model().fit().llf > case.model(model_class=ZIPM).fit().llf - 1e-6

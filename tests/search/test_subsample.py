@@ -23,7 +23,7 @@ def test_a_sample_reaches_what_a_search_of_all_the_data_does(model, monkeypatch)
         searching, "_after_sample", lambda *a: sampled.append(a) or after_sample(*a)
     )
     full = model.fit(n_starts=20)
-    sampled[:] = [one for one in sampled if one[0].parameters.n_classes == 2]
+    sampled[:] = [one for one in sampled if one[0].family.n_classes == 2]
     assert not sampled and full.mle_retvals["n_starts"] == 20
     assert_allclose(model.fit().llf, full.llf, rtol=1e-12)
     assert sampled
@@ -33,7 +33,7 @@ def test_the_sample_stands_for_the_whole_table():
     exposure = np.random.default_rng(0).uniform(0.5, 2, 20_000)
     data = simulate(5000, 4, 0.1, 9, 3, 0.8, exposure, rng=2)
     model = ZIPM(data["count"], groups=data["group"], exposure=exposure)
-    pilot = model._spec.problem.sample
-    assert pilot.counts.n_groups < 1100 and pilot.counts.weight.sum() == 5000
-    sampled = pilot.parameters.to_params(searching.search(pilot).points[0])
+    sample = model._spec.problem.sample
+    assert sample.counts.n_groups < 1100 and sample.counts.weight.sum() == 5000
+    sampled = sample.parameters.to_params(searching.search(sample).points[0])
     assert_allclose(sampled, model.fit().params, rtol=0.03)

@@ -7,6 +7,8 @@ from scipy import special, stats
 
 from .._array import Array
 from .._likelihood.e_step import EStep
+from .._likelihood.quantity import of_ratio
+from .._likelihood.reparametrised import Reparametrised
 from .._search.constraints import unconstrained
 from .._search.local import Optimiser
 from .gauss_rule import gauss_rule
@@ -122,11 +124,16 @@ class IntegratedLikelihood:
     def _maximised(self, points: Array) -> Array:
         """Return the likelihood's maxima at the theta of each point, among the rules' nodes."""
         parameters = self.target.parameters
-        limits = unconstrained(parameters, len(points))._replace(keeps_theta=True)
+        limits = unconstrained(parameters, len(points))
         ends = special.logit(self.pi_rule[0][[0, -1]])
         limits.lower[:, parameters.pi], limits.upper[:, parameters.pi] = ends
         limits.upper[:, parameters.eps] = self.eps_nodes[-1]
-        return Optimiser(maxiter=100, tol=1e-2)(self.target.likelihood, points, limits).points
+        objective = Reparametrised(self.target.likelihood, [of_ratio(parameters, 0, 1)])
+        starts = objective.to_coordinates(points, limits.layer)
+        limits.hold(slice(None), parameters.mu, starts[:, parameters.mu])
+        starts = limits.clip(starts, parameters)
+        runs = Optimiser(maxiter=100, tol=1e-2).newton(objective, starts, limits)
+        return objective.to_points(runs.points, limits.layer)
 
     def _ridge(self, ratios: Array) -> tuple[Array, Array]:
         """Return modes of pi, eps and nu at each log theta, and their rough log densities.
@@ -137,7 +144,7 @@ class IntegratedLikelihood:
         target = self.target
         parameters, totals = target.parameters, target.totals
         pi, eps, mu, nu = parameters.pi, parameters.eps, parameters.mu, parameters.nu
-        one_class = np.repeat(target.problem.best.fewer_points, 7, 0)
+        one_class = np.repeat(target.problem.searched.fewer_points, 7, 0)
         bases = np.vstack([target.maxima, target.maxima, one_class])
         keep_mu = np.append(np.repeat([0, 1], len(target.maxima)), np.linspace(0, 1, 7))
         points = np.repeat(bases[None], len(ratios), axis=0)

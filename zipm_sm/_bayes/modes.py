@@ -46,7 +46,7 @@ def _starts(space: States) -> tuple[Array, Array]:
     target, parameters = space.target, space.parameters
     maxima = loosened(parameters, target.maxima)
     ratios = np.log(target.theta.quantiles(_ALONG_THE_PRIOR))
-    held = np.repeat(loosened(parameters, target.problem.best.fewer_points), 2 * len(ratios), 0)
+    held = np.repeat(loosened(parameters, target.problem.searched.fewer_points), 2 * len(ratios), 0)
     states = space.of_points(np.vstack([maxima, held]))
     ridge = states[len(maxima) :]
     ridge[:, parameters.mu.start] = ratios.repeat(2)

@@ -25,7 +25,7 @@ class States:
     def __init__(self, target: Target) -> None:
         self.target, self.parameters = target, target.parameters
         parameters, prior = target.parameters, target.prior
-        best = target.problem.best
+        best = target.problem.searched
         self._averages = best.loglike[0] - best.fewer_loglike < _CLEAR
         self._shares = [(parameters.eps, prior.eps), (parameters.psi, prior.psi)]
         scatter = (

@@ -11,7 +11,7 @@ from .._array import Array
 from .._exceptions import NotApplicableError
 from .._likelihood.parameters import Parameters
 from .._search.boundary import restartable
-from .._search.multistart import maxima as local_maxima
+from .._search.multistart import local_maxima
 from .._search.search import Problem
 from .prior import Cut, Prior, checked, describe_gamma, gamma_parameters
 
@@ -60,7 +60,7 @@ class Target:
     def maxima(self) -> Array:
         """The likelihood's best maxima, each with its classes in both orders."""
         points = restartable(
-            self.parameters, local_maxima(self.likelihood, self.problem.best)[0][:3]
+            self.parameters, local_maxima(self.likelihood, self.problem.searched)[0][:3]
         )
         return np.vstack([points, self.parameters.swap(points)])
 

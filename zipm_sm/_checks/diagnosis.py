@@ -240,6 +240,5 @@ def boundary_statistic(problem: Problem, option: str) -> float:
     """Return twice what one option of the family adds to the best log-likelihood."""
     family = problem.family
     wider, smaller = (problem.under(replace(family, **{option: on})) for on in (True, False))  # type: ignore[arg-type]
-    full, null = (one.best.loglike + one.constant for one in (wider, smaller))
-    gain = float((full - null)[0])
-    return 2 * gain if gain > 1e-7 + 50 * float(wider.likelihood.noise(null)[0]) else 0.0
+    is_higher = wider.likelihood.is_higher(wider.best_llf, smaller.best_llf)
+    return 2 * (wider.best_llf - smaller.best_llf) if is_higher else 0.0

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,13 +20,14 @@ from .._present import fit_words
 from .._search import boundary
 from .._search.multistart import Search
 from .._search.search import search_from
-from .._uncertainty.confidence_set import Pieces, Walk, confidence_set
+from .._uncertainty.confidence_set import Pieces, ThetaProfile
 from .._uncertainty.covariance import Covariance, model_based
-from .._uncertainty.profile import Profile
+from .._uncertainty.profiler import Profiler
 from .estimate import Fit
 from .maximum import search_report
 
-_HIGHER = 1e-4  # by which another maximum must beat the fit to be worth a word
+Result = TypeVar("Result")
+
 _REPLICATES_TRIED = 5  # as starts on the real data, of those that fit it best
 
 
@@ -66,17 +68,8 @@ class Cache:
 class Findings:
     """The findings of one fit, each worked out when it is first asked for."""
 
-    def __init__(
-        self,
-        fit: Fit,
-        cache: Cache | None = None,
-        search: Search | None = None,
-        quiet: bool = False,
-    ) -> None:
-        self._quiet = quiet  # whether a higher maximum is noted without a warning
+    def __init__(self, fit: Fit, cache: Cache | None = None, search: Search | None = None) -> None:
         self.fit, self.cache, self._search = fit, cache or Cache(), search
-        self._walks: dict[float, Walk] = {}
-        self.top_point: Array | None = None  # params round a steep curve's intercept to a boundary
 
     @property
     def has_rows(self) -> bool:
@@ -108,7 +101,7 @@ class Findings:
             return self.fit.estimate.llf
         if self.cache.null_loglike is None:
             null = spec.problem.under(spec.family, without=spec.layout.names)
-            self.cache.null_loglike = float(null.best.loglike[0] + null.constant)
+            self.cache.null_loglike = null.best_llf
         return self.cache.null_loglike
 
     def dispersion(self) -> Dispersion:
@@ -157,82 +150,68 @@ class Findings:
     def _diagnosis(self) -> Diagnosis:
         return Diagnosis(self.fit.spec.problem, self.fit.estimate.point)
 
-    @cached_property
-    def profile(self) -> Profile:
-        """The profile likelihood. Call `look_at_profile` after using it."""
-        spec, points = self.fit.spec, [self.fit.estimate.point]
-        spec.need_two_classes("The profile likelihood of theta")
-        top = self.cache.top
-        if self.top_point is not None:
-            points.append(self.top_point)
-        elif top and top.params:
-            points.append(spec.parameters.to_point(np.array(top.params)))
-        return Profile(spec.problem, spec.focal, np.array(points))
+    @progress("Profiling")
+    def profiled(self, work: Callable[[Profiler], Result]) -> Result:
+        """Do some work on the profile likelihood, and take note of any higher maximum."""
+        result = work(self._profiler)
+        self._note_the_best()
+        return result
+
+    def on_theta(self, work: Callable[[ThetaProfile], Result]) -> Result:
+        """Do some work on the profile of log theta."""
+        self.fit.spec.need_two_classes("The profile likelihood of theta")
+        return self.profiled(lambda profiler: profiler.run_on_theta(work))
 
     def confidence_set(self, alpha: float) -> Pieces:
         """Return the pieces of theta's profile set."""
         if alpha not in self.cache.sets:
-            pieces = np.exp(self.walk(normal_quantile(alpha)).pieces).tolist()
+            z = normal_quantile(alpha)
+            pieces = np.exp(self.on_theta(lambda theta: theta.confidence_set(z)).pieces).tolist()
             self.cache.sets[alpha] = [(low, high) for low, high in pieces]
         return list(self.cache.sets[alpha])
 
-    @progress("Profiling")
-    def walk(self, z: float) -> Walk:
-        """Return the set of log theta for a normal quantile, from the highest point it meets."""
-        while z not in self._walks:
-            top = self.profile.top
-            walk = confidence_set(self.profile, z)
-            if not (self.look_at_profile() or _is_higher(self.profile.top, top)):
-                self._walks[z] = walk
-        return self._walks[z]
-
-    @progress("Profiling")
     def profile_loglike(self, log_theta: Array) -> Array:
         """Return the profile. It builds on the 95% set, so that the two cannot disagree."""
-        trail = self.walk(normal_quantile(0.05)).trail
-        values = self.profile.loglike(log_theta, trail)
-        self.look_at_profile()
+        z = normal_quantile(0.05)
+        values = self.on_theta(lambda theta: theta.loglike(log_theta, theta.confidence_set(z).path))
         return values + self.fit.spec.problem.constant
 
-    def look_at_profile(self) -> bool:
-        """Take note of the highest point that the profile has met, and tell if it is new."""
-        return self._meet(self.profile.best_point, self.profile.top)
-
-    def look_at_replicates(self, points: Array) -> None:
-        """Maximise on the real data from the maxima of resampled tables, which may differ."""
-        likelihood = self.fit.spec.problem.likelihood
-        points = boundary.restartable(likelihood.parameters, points[~np.isnan(points).any(axis=1)])
-        order = np.argsort(np.ptp(points[:, likelihood.parameters.rates], axis=1))
+    def try_as_starts(self, points: Array) -> None:
+        """Maximise from the maxima of resampled tables, which may lead higher on the real one."""
+        problem = self.fit.spec.problem
+        points = boundary.restartable(problem.parameters, points[~np.isnan(points).any(axis=1)])
+        order = np.argsort(np.ptp(points[:, problem.parameters.rates], axis=1))
         # One from each stretch of the rates' ratio: the best overall would all be next to the fit.
         stretches = np.array_split(points[order], min(_REPLICATES_TRIED, len(points)))
-        starts = [part[likelihood.ranking_loglike(part).argmax()] for part in stretches]
-        found = search_from(self.fit.spec.problem, np.array(starts))
-        self._meet(found.points[0], float(found.loglike[0]))
+        starts = [part[problem.likelihood.ranking_loglike(part).argmax()] for part in stretches]
+        found = search_from(problem, np.array(starts))
+        problem.offer(found.points, found.loglike)
+        self._note_the_best()
 
     def higher_maximum(self) -> str | None:
-        """Return the note on a maximum above the fit's, if one has been met."""
+        """Return the note on a maximum above the fit's, if one is known."""
         if self.has_rows and self.fit.estimate.settings.start_params is not None:
-            best = self.fit.spec.problem.best
-            self._meet(best.points[0], float(best.loglike[0]))
-        top = self.cache.top
-        if top and _is_higher(top.llf, self.fit.estimate.llf):
-            return fit_words.higher_maximum(*top)
-        return None
+            self._note_the_best()
+        return self.cache.top and fit_words.higher_maximum(*self.cache.top)
 
-    def _meet(self, point: Array, loglike: float) -> bool:
+    @cached_property
+    def _profiler(self) -> Profiler:
+        """The model's profiler, told of any maximum that the default search did not find."""
+        spec, point, top = self.fit.spec, self.fit.estimate.point, self.cache.top
+        if self._search is not spec.problem.best:
+            spec.profiler.include(point)
+        if top and top.params:
+            spec.profiler.include(spec.parameters.to_point(np.array(top.params)))
+        return spec.profiler
+
+    def _note_the_best(self) -> None:
+        """Keep the problem's best maximum if it is above all that were known, and say so."""
         spec, estimate, cache = self.fit.spec, self.fit.estimate, self.cache
-        llf = loglike + spec.problem.constant
-        if not _is_higher(llf, max(estimate.llf, cache.top.llf if cache.top else -np.inf)):
-            return False
-        cache.sets.clear()  # they are measured from the top
-        self._walks.clear()
-        self.__dict__.pop("profile", None)
-        params = spec.parameters.to_params(spec.parameters.orient(point, spec.focal)).tolist()
-        cache.top, self.top_point = Top(llf, params), point
-        if estimate.settings.start_params is None and estimate.converged and not self._quiet:
-            warn(fit_words.higher_maximum(llf, params))
-        return True
-
-
-def _is_higher(llf: float, other: float) -> bool:
-    return llf > other + _HIGHER + 1e-12 * abs(other)
+        problem, known = spec.problem, cache.top.llf if cache.top else estimate.llf
+        if not problem.likelihood.is_higher(problem.best.loglike[0], known - problem.constant):
+            return
+        point = spec.parameters.orient(problem.best.points[0], spec.focal)
+        params = spec.parameters.to_params(point).tolist()
+        cache.top, cache.sets = Top(problem.best_llf, params), {}  # sets are measured from the top
+        if estimate.settings.start_params is None and estimate.converged:
+            warn(fit_words.higher_maximum(problem.best_llf, params))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._search.multistart import Search, maxima
+from .._search.multistart import Search, local_maxima
 from .._uncertainty import covariance as cov
 from .estimate import Errors, Estimate, Settings
 from .specification import Specification
@@ -19,12 +19,12 @@ def searched_estimate(
     spec: Specification, fits: Search, errors: Errors, settings: Settings
 ) -> Estimate:
     """Return the estimate at the best point of a search."""
-    parameters, last = spec.parameters, fits.ends.last
+    parameters, last = spec.parameters, fits.runs.last.take(fits.winner)
     point = parameters.orient(fits.points[0], spec.focal)
     # The optimiser's last Hessian usually serves, which spares a small fit a seventh of its time.
-    apart = np.abs(last.points - fits.points[0]).max(axis=1)
-    if apart.min() < _SAME_POINT and not (point == parameters.boundary).any():
-        loglike, hessian = fits.loglike[0], last.hessian[apart.argmin()]
+    is_near = np.abs(last.points - fits.points).max() < _SAME_POINT
+    if is_near and not (point == parameters.boundary).any():
+        loglike, hessian = fits.loglike[0], last.hessian[0]
         if (point != fits.points[0]).any():
             order = parameters.order(fits.points[0], spec.focal)
             back = parameters.reorder(parameters.identity, order.argsort())
@@ -40,11 +40,11 @@ def searched_estimate(
 def search_report(spec: Specification, fits: Search, llf: float) -> dict[str, Any]:
     """Return ``mle_retvals``: the path of the best start, and the distinct maxima."""
     parameters, constant = spec.parameters, spec.problem.constant
-    trace = fits.ends.trace[:, fits.winner[0]]
+    trace = fits.runs.trace[:, fits.winner[0]]
     trace = trace[~np.isnan(trace)] + constant
-    if fits.ends.loglike[fits.winner[0]] >= fits.loglike[0]:
+    if fits.runs.loglike[fits.winner[0]] >= fits.loglike[0]:
         trace[-1] = llf  # after the last short step
-    points, loglike = maxima(spec.problem.likelihood, fits)
+    points, loglike = local_maxima(spec.problem.likelihood, fits)
     points, llfs = parameters.orient(points, spec.focal), [llf, *(loglike[1:] + constant)]
     thetas = np.full(len(points), np.nan)
     if parameters.n_classes == 2:
@@ -54,6 +54,6 @@ def search_report(spec: Specification, fits: Search, llf: float) -> dict[str, An
         "converged": bool(fits.converged[0]),
         "iterations": len(trace) - 1,
         "llf_trace": trace,
-        "n_starts": fits.n_starts,
+        "n_starts": len(fits.runs.points),
         "maxima": [{"llf": float(h), "theta": float(t), "params": p} for h, t, p in found],
     }

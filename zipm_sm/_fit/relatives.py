@@ -7,11 +7,10 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import NamedTuple
 
-from .._array import Array
+from .._arguments import normal_quantile
 from .._parallel import progress, run
 from .._search.local import MAXITER, TOL
 from .._search.multistart import Search
-from .._search.search import search_from
 from .estimate import Errors, Estimate, Fit, Settings
 from .findings import Cache, Findings
 from .maximum import searched_estimate
@@ -25,28 +24,27 @@ class Outcome(NamedTuple):
     cache: Cache
     search: Search
 
-    def findings(self, spec: Specification, quiet: bool = False) -> Findings:
+    def findings(self, spec: Specification) -> Findings:
         """Return the findings of that fit."""
-        return Findings(Fit(spec, self.estimate), self.cache, self.search, quiet)
+        return Findings(Fit(spec, self.estimate), self.cache, self.search)
 
 
 @progress("Fitting")
-def fit_relative(spec: Specification, errors: Errors, start: Array | None = None) -> Outcome:
-    """Fit a model by the default search, or else from one point."""
-    found = spec.problem.best if start is None else search_from(spec.problem, start[None])
+def fit_relative(spec: Specification, errors: Errors) -> Outcome:
+    """Return the fit at the best maximum that is known of a model."""
+    found = spec.problem.best
     estimate = searched_estimate(spec, found, errors, Settings("em", None, MAXITER, TOL))
     return Outcome(estimate, Cache(), found)
 
 
 @progress("Fitting")
-def fit_and_profile(spec: Specification, errors: Errors, start: Array | None = None) -> Outcome:
-    """Fit a model and find any 95% profile set. A higher maximum met on the way is taken up."""
-    outcome = fit_relative(spec, errors, start)
-    findings = outcome.findings(spec, quiet=True)
-    if spec.family.n_classes == 2:
-        findings.confidence_set(0.05)
-    if findings.top_point is not None and start is None:
-        return fit_and_profile(spec, errors, findings.top_point)
+def fit_and_profile(spec: Specification, errors: Errors) -> Outcome:
+    """Return that fit with theta's 95% profile set, which may itself lead to a higher maximum."""
+    if spec.family.n_classes != 2:
+        return fit_relative(spec, errors)
+    spec.profiler.run_on_theta(lambda theta: theta.confidence_set(normal_quantile(0.05)))
+    outcome = fit_relative(spec, errors)
+    outcome.findings(spec).confidence_set(0.05)
     return outcome
 
 

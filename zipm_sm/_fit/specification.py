@@ -15,6 +15,7 @@ from .._likelihood.parameters import Parameters, parameters_of
 from .._likelihood.scale import Scale
 from .._present import fit_words
 from .._search.search import Problem
+from .._uncertainty.profiler import Profiler
 
 Value = TypeVar("Value")
 
@@ -52,6 +53,11 @@ class Specification:
     def problem(self) -> Problem:
         """The likelihood of the data."""
         return Problem(self.dataset.counts(self.scale), self.parameters)
+
+    @cached_property
+    def profiler(self) -> Profiler:
+        """Its profile likelihood."""
+        return Profiler(self.problem, self.focal)
 
     def need_two_classes(self, what: str) -> None:
         """Refuse what has no meaning for another number of classes."""

@@ -150,7 +150,7 @@ def _narrower(spec: Specification) -> tuple[tuple[str, ...], Pieces]:
         family = replace(family, **change)
         given_up.append(option)
         smaller = spec.relative(family)
-        findings = fit_and_profile(smaller, Errors()).findings(smaller, quiet=True)
+        findings = fit_and_profile(smaller, Errors()).findings(smaller)
         if not holds_every_theta(findings):
             return tuple(given_up), findings.confidence_set(LEVEL)
     return (), []

@@ -150,13 +150,15 @@ def _added(family: Family) -> str:
 
 
 def _in_order(specs: list[Specification], rungs: list[Outcome], errors: Errors) -> list[Outcome]:
-    """Maximise again from a smaller model's fit wherever that is above a wider one's."""
+    """Fit again wherever a smaller model's fit is above a wider one's."""
     for i, wider in enumerate(specs):
         inside = [j for j in range(i) if wider.family.contains(specs[j].family)]
         best = max(inside, key=lambda j: rungs[j].estimate.llf, default=i)
-        if rungs[best].estimate.llf > rungs[i].estimate.llf + 1e-6:
-            start = wider.parameters.adopt(rungs[best].estimate.point, specs[best].parameters)
-            rungs[i] = fit_and_profile(wider, errors, start)
+        problem, smaller = wider.problem, rungs[best].estimate
+        if problem.likelihood.is_higher(smaller.llf, rungs[i].estimate.llf):
+            point = wider.parameters.adopt(smaller.point[None], specs[best].parameters)
+            problem.offer(point, problem.likelihood.loglike(point))
+            rungs[i] = fit_and_profile(wider, errors)
     return rungs
 
 

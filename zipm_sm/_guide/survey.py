@@ -17,8 +17,7 @@ from .._likelihood.parameters import parameters_of
 from .._likelihood.poisson import POISSON
 from .._likelihood.scale import Scale
 from .._search.search import Problem
-from .._uncertainty.confidence_set import confidence_set
-from .._uncertainty.profile import Profile
+from .._uncertainty.profiler import Profiler
 
 
 class Design(NamedTuple):
@@ -38,6 +37,7 @@ class Outcome(NamedTuple):
     classified: float
 
 
+_Z = special.ndtri(0.975)
 _NOTHING = Outcome(False, False, np.inf, 0.5)  # a table that cannot be fitted leaves a guess
 
 
@@ -78,8 +78,8 @@ class Survey:
             return _NOTHING
 
         problem = Problem(counts, parameters_of(family, Scale()))
+        pieces, _ = Profiler(problem, focal).run_on_theta(lambda theta: theta.confidence_set(_Z))
         point = problem.parameters.orient(problem.best.points[0], focal)
-        pieces = confidence_set(Profile(problem, focal, point[None]), special.ndtri(0.975)).pieces
         spread = pieces[-1][1] - pieces[0][0]
         is_focal = in_mu == (design.known_share > 0 or self._mu_is_focal)
         diagnosis = Diagnosis(problem, point)

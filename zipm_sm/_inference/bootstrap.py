@@ -38,7 +38,7 @@ def replicates(findings: Findings, draws: Draws) -> Array:
     if fewer > 0.01 * nrep and spec.parameters.can_reorder and n_classes > 1:
         warn(fit_words.fewer_class_replicates(fewer, nrep, n_classes))
     points = spec.parameters.orient(found.points, spec.focal)
-    findings.look_at_replicates(points)
+    findings.try_as_starts(points)
     return points
 
 

@@ -12,10 +12,10 @@ from scipy import stats
 from .._array import Array
 from .._checks.diagnosis import boundary_statistic
 from .._exceptions import NotApplicableError, warn
+from .._likelihood.likelihood import SAME_LOGLIKE
 from .._parallel import progress, replicate
 from .._present import fit_words
 from .._saved import Saved
-from .._search.multistart import SAME_LOGLIKE
 from .._search.search import Problem
 from .._uncertainty.resample import Resampler
 from .nested import boundary_pvalue
@@ -63,7 +63,7 @@ def mixture(problem: Problem, nrep: int, rng: Any, executor: Executor | None) ->
             "fit of two, such as compare_classes().results[2]."
         )
     # The replicates get the default search, so the data must too, however it was fitted.
-    fits = problem.best
+    fits = problem.searched
     job = Resampler(problem.counts, problem.parameters, fits.fewer_points[0])
     simulated = 2 * replicate(job, nrep, rng, executor).gain
     method = "Likelihood ratio, by parametric bootstrap"

@@ -13,6 +13,7 @@ from .._fit.estimate import Fit
 from .._fit.specification import Specification
 from .._input.covariates import PARTS
 from .._input.dataset import Dataset, log_exposure
+from .._likelihood.likelihood import SAME_LOGLIKE
 from .._present import fit_words
 
 
@@ -25,11 +26,13 @@ def compare_nested(wider: Fit, smaller: Fit) -> tuple[float, float, int]:
     if freedom <= 0:
         raise ValueError("The two fits are of the same model, so there is nothing to test.")
     statistic = 2 * (wider.estimate.llf - smaller.estimate.llf)
-    if statistic < -1e-3 or not (wider.estimate.converged and smaller.estimate.converged):
+    if statistic < -2 * SAME_LOGLIKE or not (
+        wider.estimate.converged and smaller.estimate.converged
+    ):
         warn(fit_words.NOT_AT_MAXIMA)
     if {wider.estimate.cov_type, smaller.estimate.cov_type} != {"nonrobust"}:
         warn(fit_words.RATIO_UNDER_A_SANDWICH, InvalidTestWarning)
-    statistic = statistic if statistic > 1e-6 else 0.0
+    statistic = statistic if statistic > 2 * SAME_LOGLIKE else 0.0
     has_boundary = ours.inflated != theirs.inflated or ours.option_names != theirs.option_names
     if ours.inflated != theirs.inflated and wider.spec.scale.eps.names:
         has_boundary = (

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from .law import SHAPE, LogProb
 from .parameters import Parameters
 from .sufficient import BLOCK_SIZE
 
+SAME_LOGLIKE = 1e-4  # along a flat ridge, runs to one maximum can end this far apart
 _USUAL_NODES = 16  # of the quadrature, for judging the work in advance
 _ROUNDING = 2e-15  # of a sum of many terms, relative to its size
 _COSTLY = 30_000  # cells times nodes, at which one point takes some 20 ms
@@ -69,6 +70,14 @@ class Likelihood:
     def noise(self, loglike: Array) -> Array:
         """Return the least difference between log-likelihoods that is not numerical error."""
         return _ROUNDING * np.minimum(np.abs(loglike), 1e300) + self._noise_floor  # never infinite
+
+    def margin(self, loglike: Array) -> Array:
+        """Return by how much one maximum must beat another to count as higher."""
+        return SAME_LOGLIKE + 10 * self.noise(loglike)
+
+    def is_higher(self, loglike: Any, other: Any) -> Array:
+        """Tell where one log-likelihood is above another by that margin."""
+        return np.asarray(loglike > other + self.margin(other))
 
     @cached_property
     def _noise_floor(self) -> float:

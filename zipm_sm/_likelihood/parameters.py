@@ -340,13 +340,6 @@ class Parameters:
         """The derivative of `log_theta`."""
         return self.log_theta(self.identity)
 
-    @cached_property
-    def tie(self) -> Array:
-        """The directions that keep theta: the column of nu moves both rates, that of mu none."""
-        tie = np.eye(self.size)
-        tie[self.mu, self.mu], tie[self.mu, self.nu] = 0, 1
-        return tie
-
     # The user's units
 
     @cached_property

@@ -184,7 +184,7 @@ class Mixture(MixtureData):
         problem, parameters = self._spec.problem, self._spec.parameters
         if start is None:
             is_default = n_starts is None and optimiser == local.Optimiser()
-            return problem.best if is_default else search(problem, n_starts, optimiser)
+            return problem.searched if is_default else search(problem, n_starts, optimiser)
         pi, shares = start[parameters.pi], [*start[parameters.eps], *start[parameters.psi]]
         if not (pi.all() and pi.sum() < 1 and all(shares) and start[parameters.rates].any()):
             raise ValueError(

@@ -178,7 +178,7 @@ class SampledPosterior(Posterior):
 def target_notes(target: Target, priors: dict[str, str]) -> list[str]:
     """Describe the priors, and say if the counts scatter too much."""
     said = [bayes_words.priors(priors)]
-    scatter = dispersion(target.problem, target.problem.best.points[0])
+    scatter = dispersion(target.problem, target.problem.searched.points[0])
     if scatter.is_clear and not target.parameters.family.law.shape_name:
         said.append(fit_words.overdispersed(scatter.ratio, bayes_words.AGAINST_SCATTER))
     return said

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._fit.estimate import Fit
 from .._fit.findings import Findings
 from .._present import count_plots, theta_plots
 from .._search.boundary import restartable
+from .._uncertainty.confidence_set import ThetaProfile
 from .classes import class_titles
 
 if TYPE_CHECKING:
@@ -73,21 +75,25 @@ def _bin_on_boundary(count: Array) -> Array:
 def profile(findings: Findings, ax: Axes | None, alpha: float) -> Figure:
     """Plot the profile over the range where it is within sight of its maximum."""
     z = normal_quantile(alpha)
-    walks = findings.walk(z), findings.walk(2 * z)
-    (pieces, wider), curve = (np.array(walk.pieces) for walk in walks), findings.profile
+    values, drop, pieces = findings.on_theta(partial(_curve, findings.fit.estimate.point, z))
+    level = f"{100 * (1 - alpha):g}%"
+    return theta_plots.profile(ax, np.exp(values), drop, -z * z / 2, np.exp(pieces).tolist(), level)
+
+
+def _curve(point: Array, z: float, theta: ThetaProfile) -> tuple[Array, Array, Array]:
+    """Return values of log theta, the profile there less its top, and the pieces of the set."""
+    sets = theta.confidence_set(z), theta.confidence_set(2 * z)
+    pieces, wider = (np.array(one.pieces) for one in sets)
     marks = np.append(pieces, wider)
     marks = marks[np.isfinite(marks)]
-    estimate = curve.parameters.log_theta(findings.fit.estimate.point)
+    estimate = theta.profile.parameters.log_theta(point)
     centre = estimate if np.isfinite(estimate) else 0.0
     low, high = (marks.min(), marks.max()) if len(marks) else (centre, centre)
     margin = 0.05 * (high - low)
     low -= _OPEN_END if np.isinf(wider[0, 0]) else margin
     high += _OPEN_END if np.isinf(wider[-1, 1]) else margin
-    low, high = np.clip([low, high], *curve.range)
+    low, high = np.clip([low, high], *theta.range)
     spans = np.clip([(low, high), *pieces, *wider], low, high)
     values = np.unique([np.linspace(start, stop, _POINTS_PER_SPAN) for start, stop in spans])
-    trail = np.vstack([walk.trail for walk in walks])
-    drop = curve.loglike(values, trail, thorough=False) - curve.top
-    findings.look_at_profile()
-    level = f"{100 * (1 - alpha):g}%"
-    return theta_plots.profile(ax, np.exp(values), drop, -z * z / 2, np.exp(pieces).tolist(), level)
+    loglike = theta.loglike(values, sets[0].path + sets[1].path, thorough=False)
+    return values, loglike - theta.profile.top, pieces

@@ -123,9 +123,12 @@ def _named_findings(old: dict[Any, Any]) -> State:
 
 def from_format_3(state: State) -> State:
     """Return the state of format 4 for one of format 3. What format 4 adds has defaults."""
-    if not ("findings" in state and state["rows"]):
+    if "findings" not in state:
         return state
-    # The number of classes was judged by another rule, and the rows allow judging it again.
-    checks = state["findings"]["checks"]
-    checks = {name: checks[name] for name in checks if name not in ("two_classes", "more_classes")}
-    return {**state, "findings": {**state["findings"], "checks": checks}}
+    findings = dict(state["findings"])
+    if findings["top"] and findings["top"][0] < state["estimate"]["llf"] + 1e-4:
+        findings["top"] = None  # formats 1 and 2 also kept the fit's own maximum
+    if state["rows"]:  # the number of classes was judged by another rule, and can be again
+        outdated = ("two_classes", "more_classes")
+        findings["checks"] = {k: v for k, v in findings["checks"].items() if k not in outdated}
+    return {**state, "findings": findings}

@@ -16,10 +16,10 @@ from .._likelihood.family import Family
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters
 
-_SCATTER = 6.0  # the deviance within the clusters may exceed its mean by this many root groups
-_LEAD = 10.0  # and must be this far below half the deviance between them
-_APART = 2.0  # root totals, whose standard deviation is 1/2: the clusters are 4 of those apart
-_LEAST_COUNT = 4.0  # the mean of the low cluster: above it, nearly all zeros are lost counts
+_SCATTER = 6.0  # tuned: the deviance within clusters may pass its mean by so many root groups
+_LEAD = 10.0  # tuned: and must be this far below half the deviance between them
+_APART = 2.0  # tuned: between root totals, which is four of their standard deviations
+_LEAST_COUNT = 4.0  # derived: above this mean, under 2% of real counts are 0
 
 
 class _Sums(NamedTuple):

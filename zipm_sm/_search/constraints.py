@@ -16,13 +16,11 @@ class Constraints(NamedTuple):
     lower: Array
     upper: Array
     layer: Array  # its table in a stack
-    contest: Array  # of the points with one number here, only the best is wanted
-    keeps_theta: bool = False  # as the points of a profile do
+    race: Array  # of the points with one number here, only the best is wanted
 
     def take(self, rows: Array) -> Constraints:
         """Return those of some points."""
-        lower, upper, layer, contest, keeps_theta = self
-        return Constraints(lower[rows], upper[rows], layer[rows], contest[rows], keeps_theta)
+        return Constraints(*(field[rows] for field in self))
 
     def clip(self, points: Array, parameters: Parameters) -> Array:
         """Bring points within the limits."""
@@ -31,16 +29,16 @@ class Constraints(NamedTuple):
             points[:, parameters.sigma] = np.abs(points[:, parameters.sigma])
         return np.minimum(np.maximum(points, self.lower), self.upper)
 
-    def hold(self, rows: Array | slice, columns: slice, value: Array | float) -> None:
+    def hold(self, rows: Array | slice, columns: Array | slice, value: Array | float) -> None:
         """Fix some parameters of some points."""
         self.lower[rows, columns] = self.upper[rows, columns] = value
 
 
 def unconstrained(
-    parameters: Parameters, size: int, contest: Array | None = None, layer: Array | None = None
+    parameters: Parameters, size: int, race: Array | None = None, layer: Array | None = None
 ) -> Constraints:
-    """Return the limits of the parameters alone. By default each point is climbed to its end."""
+    """Return the limits of the parameters alone. By default each point is run to its end."""
     lower, upper = np.empty((2, size, parameters.size))
     lower[:], upper[:] = parameters.lower, parameters.upper
     layer = np.zeros(size, np.intp) if layer is None else layer
-    return Constraints(lower, upper, layer, np.arange(size) if contest is None else contest)
+    return Constraints(lower, upper, layer, np.arange(size) if race is None else race)

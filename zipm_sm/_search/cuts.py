@@ -1,13 +1,16 @@
 """Ranking the groups of a class by rate, and scoring every way to cut that ranking in two.
 
-At a *base*, the class that is to be split stands twice: as the first two classes, with half its
-share each. A cut's score is the log-likelihood of Poisson totals with its sides taken as known.
-It needs only cumulative sums along the ranking, so all cuts of a table cost as much as one.
+A cut's score is the log-likelihood of Poisson totals, with its two sides taken as known:
+
+    sum over the sides of  events * log(events / expected) + groups * log(groups)
+
+That needs only cumulative sums along the ranking, so all cuts of a table cost as much as one.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -17,18 +20,23 @@ from .._array import Array
 from .._likelihood.cells import CountsGivenClass
 from .._likelihood.likelihood import Likelihood
 
-# The rankings. A zero may have been lost, or be real. By rate, a group with little exposure can
-# land at either end by chance; by signed deviance it stays in the middle.
-LOST_BY_RATE, REAL_BY_RATE, LOST_BY_DEVIANCE, REAL_BY_DEVIANCE = range(4)
-ZEROS_ARE_REAL = np.array([False, True, False, True])
+_NO_EVENTS = 0.3  # tuned: stands in for a total of 0, so that more exposure still ranks lower
+_MOST_RANKED = 20_000  # tuned: cells beyond which groups are sorted into bins instead
+_BINS_PER_UNIT = 50  # tuned: a cut can then be off by 2% in the rate, which EM mends
 
-_NO_EVENTS = 0.3  # stands in for a total of 0, so that more exposure still ranks lower
-_MOST_RANKED = 20_000  # cells; the groups of a larger table are sorted into bins instead
-_BINS_PER_UNIT = 50  # of log rate: a cut can then be off by 2% in the rate, which EM mends
+
+class Ranking(IntEnum):
+    """The orders of the groups. A zero may have been lost, or be real.
+
+    By rate, a group with little exposure can land at either end by chance. By signed deviance it
+    stays in the middle.
+    """
+
+    LOST_BY_RATE, REAL_BY_RATE, LOST_BY_DEVIANCE, REAL_BY_DEVIANCE = range(4)
 
 
 class GroupTotals(NamedTuple):
-    """What a ranking needs of each group, with axes (base, reading of zeros, group)."""
+    """What a ranking needs of each group, with axes (parent, reading of zeros, group)."""
 
     weight: Array
     total: Array
@@ -40,27 +48,46 @@ class Sides(NamedTuple):
 
     groups: Array
     events: Array
-    expected: Array  # at the base, as the ranking reads the zeros
+    expected: Array  # at the parent, as the ranking reads the zeros
     not_lost: Array  # the same without the zeros that seem lost
 
 
-class Cuts(NamedTuple):
-    """Every cut, with axes (base, ranking, cut)."""
+def best_cuts(
+    likelihood: Likelihood, parents: Array, rows: Array, ranking: Array, least: Array, most: Array
+) -> Sides:
+    """Return the best cut for each start, or else the one nearest to its stretch.
 
-    sides: Sides
-    score: Array  # the gain over the base; minus infinity for a cut with an empty side
+    A start has a row of the parents, a ranking, and limits on the share of its low class.
+    """
+    blocks, size = _group_totals(likelihood, parents), likelihood.stats.size
+    is_large = size > _MOST_RANKED or size * len(parents) > 100 * _MOST_RANKED
+    summands = _binned(blocks, len(parents)) if is_large else _sorted(blocks)
+    low = summands[:, rows, ranking].cumsum(axis=-1)
+    whole, low = low[..., -1:], low[..., :-1]
+    if not low.size:  # all groups are alike
+        return Sides(*np.ones((len(Sides._fields), 2, *rows.shape)))
+    sums = np.array([np.maximum(whole - low, 0), low]).swapaxes(0, 1)
+    groups, events, expected, _ = sums
+    score = events * np.log((events + 1e-100) / (expected + 1e-100)) + groups * np.log(groups)
+    score = score.sum(axis=0)
+    share = groups[1] / groups.sum(axis=0)
+    outside = np.maximum(np.maximum(least[:, None] - share, share - most[:, None]), 0)
+    outside[~((groups.min(axis=0) > 0.5) & np.isfinite(score))] = np.inf
+    is_allowed = (outside == outside.min(axis=-1, keepdims=True)) & (outside < np.inf)
+    cut = np.where(is_allowed, score, -np.inf).argmax(axis=-1)
+    return Sides(*np.take_along_axis(sums, cut[None, None, ..., None], axis=-1)[..., 0])
 
 
-def _group_totals(likelihood: Likelihood, bases: Array) -> Iterator[GroupTotals]:
+def _group_totals(likelihood: Likelihood, parents: Array) -> Iterator[GroupTotals]:
     """Yield each block's totals."""
     parameters = likelihood.parameters
-    values = parameters.by_class(bases)[:, :1]
+    values = parameters.by_class(parents)[:, :1]
     for block in likelihood.stats.blocks:
         kept, zeros, believed = CountsGivenClass(block, parameters, values).expected_totals()
         expected = np.concatenate([kept + believed, kept + zeros], axis=1)[:, :, 0, 0]
         weight = block.weight
         if parameters.n_classes > 2:  # the other classes take their part of each group
-            e_steps = likelihood.e_steps(block, bases, None, derivatives=False)
+            e_steps = likelihood.e_steps(block, parents, None, derivatives=False)
             weight = 2 * np.concatenate([e_step.members[:, :1] for e_step in e_steps])
         yield GroupTotals(weight[:, 0, 0], block.total[:, 0, 0], expected)
 
@@ -71,53 +98,12 @@ def signed_deviance(total: Array, expected: Array) -> Array:
     return np.negative(deviance, out=deviance, where=total < expected)
 
 
-def all_cuts(likelihood: Likelihood, bases: Array) -> Cuts:
-    """Score every cut at some bases: one for each table of a stack, or many for one table."""
-    blocks, size = _group_totals(likelihood, bases), likelihood.stats.size
-    if size > _MOST_RANKED or size * len(bases) > 100 * _MOST_RANKED:
-        return _scored(_binned(blocks, len(bases)))
-    totals = _joined(blocks)
+def _sorted(blocks: Iterator[GroupTotals]) -> Array:
+    """Return the summands of `Sides` in each order, with axes (field, parent, ranking, group)."""
+    totals = GroupTotals(*(np.concatenate(part, axis=-1) for part in zip(*blocks, strict=True)))
     order = _rankings(totals).argsort(axis=-1)
-    base, ranking = np.arange(len(bases))[:, None, None], np.arange(4)[:, None]
-    return _scored(_summands(totals)[:, base, ranking % 2, order])
-
-
-def threshold_cuts(likelihood: Likelihood, base: Array, directions: Array) -> tuple[Cuts, Array]:
-    """Score every cut along some directions in the covariates of pi, and say where each falls.
-
-    The first axis is that of the directions, and the second the two readings of the zeros. The
-    "high" side is the one further along the direction. The places are the groups on either side.
-    """
-    totals = _joined(_group_totals(likelihood, base[None]))
-    if likelihood.parameters.family.empty_groups:  # a group of zeros then fits either side
-        totals = totals._replace(expected=totals.expected * (totals.total > 0))
-    designs = [block.pi_design for block in likelihood.stats.blocks if block.pi_design is not None]
-    places = directions @ np.hstack(designs)[1:]
-    order = places.argsort(axis=-1)
-    cuts = _scored(_summands(totals)[:, 0][..., order].swapaxes(1, 2), with_shares=False)
-    places = np.take_along_axis(places, order, axis=-1)
-    between = np.diff(places)[:, None] > 1e-9
-    return Cuts(cuts.sides, np.where(between, cuts.score, -np.inf)), places
-
-
-def _joined(blocks: Iterator[GroupTotals]) -> GroupTotals:
-    return GroupTotals(*(np.concatenate(part, axis=-1) for part in zip(*blocks, strict=True)))
-
-
-def _scored(summands: Array, with_shares: bool = True) -> Cuts:
-    """Return the cuts of summands in their ranking. Without shares, a group's side is certain."""
-    low = summands.cumsum(axis=-1)
-    whole, low = low[..., -1:], low[..., :-1]
-    sides = Sides(*np.array([np.maximum(whole - low, 0), low]).swapaxes(0, 1))
-    score = _score(sides, with_shares).sum(axis=0) - _score(Sides(*whole), with_shares)
-    possible = (sides.groups.min(axis=0) > 0.5) & np.isfinite(score)
-    return Cuts(sides, np.where(possible, score, -np.inf))
-
-
-def _score(sides: Sides, with_shares: bool) -> Array:
-    groups, events, expected, _ = sides
-    by_rates = events * np.log((events + 1e-100) / (expected + 1e-100))
-    return by_rates + groups * np.log(groups) if with_shares else by_rates
+    parent, ranking = np.arange(len(order))[:, None, None], np.arange(len(Ranking))[:, None]
+    return _summands(totals)[:, parent, ranking % 2, order]
 
 
 def _rankings(totals: GroupTotals) -> Array:
@@ -135,15 +121,15 @@ def _summands(totals: GroupTotals) -> Array:
     return summands * weight
 
 
-def _binned(blocks: Iterator[GroupTotals], n_bases: int) -> Array:
+def _binned(blocks: Iterator[GroupTotals], n_parents: int) -> Array:
     """Return the summands in narrow bins along each ranking, which takes no memory per group."""
     reach = 20 * _BINS_PER_UNIT  # in both directions: beyond any rate or deviance of real counts
-    shape = (n_bases, 4, 2 * reach + 1)
+    shape = (n_parents, 4, 2 * reach + 1)
     sums = np.zeros((len(Sides._fields), np.prod(shape)))
     first = np.arange(reach, sums.shape[1], shape[2]).reshape(-1, 4, 1)
     for totals in blocks:
-        places = np.nan_to_num(_rankings(totals) * _BINS_PER_UNIT).clip(-reach, reach)
-        bins = (first + np.rint(places).astype(np.intp)).ravel()
+        steps = np.nan_to_num(_rankings(totals) * _BINS_PER_UNIT).clip(-reach, reach)
+        bins = (first + np.rint(steps).astype(np.intp)).ravel()
         for row, summand in zip(sums, _summands(totals), strict=True):
             row += np.bincount(bins, np.tile(summand, (1, 2, 1)).ravel(), len(row))
     sums = sums.reshape(-1, *shape)

@@ -1,4 +1,4 @@
-"""The ways to climb that `fit` offers. SciPy's are for those who ask by statsmodels' names."""
+"""The methods that `fit` offers. SciPy's are for those who ask by statsmodels' names."""
 
 from __future__ import annotations
 
@@ -22,11 +22,11 @@ _SCIPY_NAMES = {
     "powell": "Powell",
 }
 METHODS = ("em", "newton", *_SCIPY_NAMES)
-_INSIDE = 1e-6  # how far from a boundary SciPy starts, as it cannot start on one
+_INSIDE = 1e-6  # tuned: how far from a boundary SciPy starts, as it cannot start on one
 
 
 def optimiser(method: str, maxiter: int, tol: float) -> Optimiser:
-    """Return the way to climb for one of `METHODS`."""
+    """Return the optimiser for one of `METHODS`."""
     if method == "em":
         return Optimiser(maxiter=maxiter, tol=tol)
     if method == "newton":
@@ -63,8 +63,8 @@ class _ScipyOptimiser(Optimiser):
             loglike, gradient, _ = likelihood.score(point[None])
             value = -loglike[0] / n_counts if np.isfinite(loglike[0]) else 1e100
             chain = np.where(is_share, point * (1 - point), np.where(is_scatter, 2 * free, 1))
-            slope = -np.nan_to_num(gradient[0]) * chain / n_counts
-            return (value, slope) if with_gradient else value
+            derivative = -np.nan_to_num(gradient[0]) * chain / n_counts
+            return (value, derivative) if with_gradient else value
 
         free = np.where(is_scatter, np.sqrt(start + _INSIDE), start)
         free = np.where(is_share, special.logit(np.minimum(start, 1 - _INSIDE)), free)

@@ -9,10 +9,10 @@ from .._likelihood.counts import Counts
 from .._likelihood.table import Table
 from .cuts import signed_deviance
 
-_GROUPS = 250  # enough to show the shape of two classes
-_COUNTS = 4000  # small groups say little each, so take at least this many counts
-_EXTREMES = 10  # at each end, taken one by one: they may be a class by themselves
-_WORTH_IT = 3  # times the sample that a table must be
+_GROUPS = 250  # tuned: enough to show the shape of two classes
+_COUNTS = 4000  # tuned: small groups say little each, so take at least this many counts
+_EXTREMES = 10  # tuned: at each end, taken one by one, as they may be a class by themselves
+_WORTH_IT = 3  # tuned: times the sample that a table must be
 
 
 def subsample(table: Table) -> Counts | None:
@@ -24,13 +24,13 @@ def subsample(table: Table) -> Counts | None:
     order = np.argsort(_deviances(counts, table.family.inflated))
     ends = np.arange(_EXTREMES)
     inner = np.linspace(_EXTREMES, counts.n_groups - _EXTREMES, wanted + 1).astype(int)
-    boundaries = np.concatenate([ends, inner, counts.n_groups - ends[::-1]])
+    edges = np.concatenate([ends, inner, counts.n_groups - ends[::-1]])
     chosen, weight = (
-        order[(boundaries[:-1] + boundaries[1:]) // 2],
-        np.diff(boundaries).astype(float),
+        order[(edges[:-1] + edges[1:]) // 2],
+        np.diff(edges).astype(float),
     )
     if counts.weight is not None:
-        weight = np.add.reduceat(counts.weight[order], boundaries[:-1])
+        weight = np.add.reduceat(counts.weight[order], edges[:-1])
     return counts.take_groups(chosen, weight)
 
 

@@ -1,204 +1,152 @@
-"""The values of log theta at which the profile is within ``z**2 / 2`` of its top.
+"""The profile likelihood set of log theta, which may have several pieces.
 
-From an anchor above that cut-off, a walker follows the profile outwards in either direction
-until it meets the cut-off. Other starts are then tried at that theta, and if one of them is
-higher, the walk goes on from it. Anchors that no walk has passed get walkers of their own. The
-set is the union of the stretches walked.
+    the set = all t with  profile(t) >= top - z**2 / 2
+
+1. Every piece holds a local maximum. From the highest one that no piece holds yet, find the
+   limit on either side (`root_finder`).
+2. Where another maximum may take over, search from all starts at those limits, and go on from any
+   point that is above the cut-off.
+3. Repeat until every maximum above the cut-off is in a piece. The set is their union.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from .._array import Array
-from .covariance import model_based
-from .profile import Profile
+from .._likelihood.quantity import of_ratio
+from .profile import Profile, Trial
+from .root_finder import Goal, RootFinder, restart_where_higher, solve
 
 Pieces = list[tuple[float, float]]
 
-_MOST_ROUNDS = 300
-_CLOSE_ENOUGH = 1e-3  # in z; the Newton step that follows leaves about the square of it
-_NO_WIDTH = 1e-7  # a bracket this narrow holds a jump from one local maximum to another
-_LONGEST_STEP = 0.4  # of log theta, or of its size beyond 1: a longer one could pass over a dip
+_TOL = 1e-3
+_WORTH_PASSING_ON = 1e-3  # a gain in log-likelihood
 
 
-class Walk(NamedTuple):
-    """A confidence set of log theta, and points of the profile that were met on the way."""
+class ThetaSet(NamedTuple):
+    """A confidence set of log theta, and the path of the trials that found it."""
 
     pieces: Pieces
-    trail: Array
+    path: list[Trial]
 
 
-@dataclass
-class _Walker:
-    """A walk in one direction. Places are values of log theta, times that direction."""
+class ThetaProfile:
+    """The profile of log theta."""
 
-    direction: float
-    origin: float
-    limit: float  # where the walk ends if it is still above the cut-off
-    inside: float
-    inside_point: Array
-    tangent: Array  # the change of the point for each unit of place
-    guess: float = np.nan
-    outside: float = np.inf
-    was_lost: bool = False  # whether the climb at `outside` slid off the profile, and fell
-    end: float | None = None
-    trail: list[Array] = field(default_factory=list)
+    def __init__(self, profile: Profile) -> None:
+        self.profile, theta = profile, of_ratio(profile.parameters, 0, 1)
+        self._objective = profile.of([theta])
+        self.range, self._practical = profile.ends(theta)
+        layer = np.zeros(len(profile.maxima), np.intp)
+        self._maxima = profile.trials_at(self._objective, profile.maxima, layer)
+        self._sets: dict[float, ThetaSet] = {}
 
-    @property
-    def starts(self) -> list[Array]:
-        """The last point inside, and where it is heading."""
-        return [self.inside_point, self.inside_point + self.tangent * (self.guess - self.inside)]
+    def confidence_set(self, z: float) -> ThetaSet:
+        """Return the pieces in order. One may reach the end of theta's range."""
+        if z not in self._sets:
+            self._sets[z] = self._find_set(Goal(self.profile.top, z, _TOL, finds_gaps=True))
+        return self._sets[z]
 
-    def aim(self, wanted: float) -> None:
-        """Take a guess if it is in the bracket and near enough, and otherwise a safe place."""
-        furthest = min(self.inside + _LONGEST_STEP * max(abs(self.inside), 1), self.limit)
-        if not self.inside < wanted < self.outside:
-            wanted = (self.inside + self.outside) / 2
-        self.guess = min(wanted, furthest)
+    def loglike(self, log_theta: Array, path: list[Trial], thorough: bool = True) -> Array:
+        """Return the profile; minus infinity on a side of 1 that the focal class rules out.
 
-    def learn(self, loglike: float, slope: float, point: Array, top: float, z: float) -> None:
-        """Take the profile at the guess, and end or aim again.
-
-        The next guess is a Newton step on the root of the deviance, which is nearly linear.
+        Each value starts from the trials of a `path` on either side of it, and from between
+        them. Near the top that is all that is needed, and the search need not be `thorough`.
         """
-        root, descent = np.sqrt(2 * max(top - loglike, 0)), -slope * self.direction
-        newton = self.guess + (z - root) * root / descent if descent > 0 else np.nan
-        if root <= z or descent > 0:
-            self.tangent = (point - self.inside_point) / max(self.guess - self.inside, _NO_WIDTH)
-        self.trail.append(point)
-        if root > z:
-            self.outside, self.was_lost = self.guess, not descent > 0
-        else:
-            self.inside, self.inside_point = self.guess, point
-            if self.inside >= self.outside:
-                self.outside, self.was_lost = np.inf, False
-        if self.inside >= self.limit:
-            self.end = self.limit
-        elif abs(root - z) < _CLOSE_ENOUGH and abs(newton - self.guess) < _CLOSE_ENOUGH:
-            self.end = min(newton, self.limit)
-        elif self.has_jumped:
-            self.end = self.inside
-        elif root <= z and self.was_lost and not newton < self.outside:
-            self.guess = self.outside  # no end is in sight, so try there again from this near
-        else:
-            self.aim(newton)
+        allowed = (log_theta >= self.range[0]) & (log_theta <= self.range[1])
+        loglike = np.full(len(log_theta), -np.inf)
+        if not allowed.any():
+            return loglike
+        values = np.clip(log_theta[allowed], *2 * self._practical)
+        values, which = np.unique(values, return_inverse=True)
+        path = sorted(path, key=lambda trial: trial.value)
+        known, points = [trial.value for trial in path], np.array([trial.point for trial in path])
+        sides = (np.searchsorted(known, values)[:, None] + [-1, 0]).clip(0, len(path) - 1)
+        between = np.column_stack([np.interp(values, known, column) for column in points.T])
+        starts = np.hstack([points[sides], between[:, None]])
+        others = self.profile.starts if thorough else self.profile.maxima[:1]
+        starts = np.hstack([starts, np.broadcast_to(others, (len(values), *others.shape))])
+        found = self._passed_on(self._search(values, starts))
+        loglike[allowed] = np.maximum(found, self.profile.floor)[which]
+        return loglike
 
-    @property
-    def has_jumped(self) -> bool:
-        """Whether the walk has lost the maximum that it was following."""
-        return self.outside - self.inside < _NO_WIDTH
+    def _search(self, values: Array, starts: Array) -> list[Trial]:
+        layer = np.zeros(len(values), np.intp)
+        return self.profile.search(self._objective, layer, values, starts, _TOL**2 / 10)
 
-    def resume(self, loglike: float, slope: float, point: Array, top: float, z: float) -> None:
-        """Go on from a point above the cut-off at the end that was found."""
-        assert self.end is not None
-        self.guess = self.inside = self.end
-        self.inside_point, self.outside, self.was_lost, self.end = point, np.inf, False, None
-        self.learn(loglike, slope, point, top, z)
+    def _passed_on(self, trials: list[Trial]) -> Array:
+        """Let each trial start again from its neighbours, for as long as one gains by it."""
+        values, loglike = np.array([trial[:2] for trial in trials]).T
+        points, last = np.array([trial.point for trial in trials]), len(trials) - 1
+        rows = np.arange(len(trials) if last and not self.profile.likelihood.is_costly else 0)
+        while len(rows):
+            sides = (rows[:, None] + [-1, 1]).clip(0, last)
+            again = self._search(values[rows], points[sides])
+            gains = [trial.loglike for trial in again] > loglike[rows] + _WORTH_PASSING_ON
+            for i in np.flatnonzero(gains):
+                loglike[rows[i]], points[rows[i]] = again[i].loglike, again[i].point
+            rows = np.unique(sides[gains])
+        return loglike
 
+    def _find_set(self, goal: Goal) -> ThetaSet:
+        profile, path = self.profile, list(self._maxima)
+        if profile.floor >= goal.cutoff:  # as a class empties, any theta fits that well
+            return ThetaSet([(self.range[0], self.range[1])], path)
+        origins = sorted((m for m in path if m.loglike >= goal.cutoff), key=lambda m: -m.loglike)
+        finders: list[RootFinder] = []
+        while going := self._new_finders(goal, origins, self._union(finders)):
+            finders += going
+            batch = going
+            while going:
+                path += solve(profile, self._objective, going)
+                doubtful = [one for one in batch if self._is_doubtful(one, origins)]
+                if not doubtful:
+                    break
+                # A maximum that is found at one limit may move the others too.
+                starts = np.vstack([profile.starts, *(one.inside.point for one in batch)])
+                going = restart_where_higher(profile, self._objective, doubtful, starts)
+        return ThetaSet(self._union(finders), path)
 
-def confidence_set(profile: Profile, z: float) -> Walk:
-    """Return the pieces in order. One may reach the end of theta's range."""
-    if profile.top - profile.floor <= z * z / 2:  # as a class empties, any theta fits that well
-        return Walk([profile.range], profile.anchors)
-    top = profile.top
-    walkers: list[_Walker] = []
-    while new := _walkers(profile, _union(profile, walkers), top - z * z / 2):
-        _walk(profile, new, top, z)
-        walkers += new
-    trail = [point for walker in walkers for point in walker.trail]
-    return Walk(_union(profile, walkers), np.vstack([profile.anchors, *trail]))
+    def _new_finders(self, goal: Goal, origins: list[Trial], covered: Pieces) -> list[RootFinder]:
+        """Return two finders for each maximum that is neither covered nor expected to be."""
+        family, scale = self.profile.parameters.family, self.profile.parameters.scale
+        # Two classes that differ in nothing but their rates are one at theta = 1.
+        dips_at_one = not (family.labels or scale.theta.names or family.by_class)
+        finders, expected = [], list(covered)
+        for origin in origins:
+            if any(low <= origin.value <= high for low, high in expected):
+                continue
+            for sign, end in zip((-1, 1), self._practical, strict=True):
+                here, ahead = origin.value * sign, np.ravel(covered) * sign
+                end = min([end * sign, *ahead[ahead > here]])
+                outside = 0.0 if dips_at_one and here < 0 <= end else np.inf
+                finders.append(RootFinder(goal, 0, sign, origin, end, outside))
+            reach = np.sqrt(2 * (origin.loglike - goal.cutoff) / max(-origin.curvature, 1e-12))
+            if reach > 1 or self.profile.likelihood.is_costly:  # see first how far this one goes
+                break
+            expected.append((origin.value - reach, origin.value + reach))
+        return finders
 
+    def _is_doubtful(self, finder: RootFinder, origins: list[Trial]) -> bool:
+        """Tell whether another maximum than the one followed may be the higher at a limit."""
+        if finder.root is None or finder.root >= finder.end:
+            return False
+        distances = np.abs([origin.value * finder.sign - finder.origin for origin in origins])
+        has_rival = (distances < 2 * (finder.root - finder.origin)).sum() > 1
+        return bool(self.profile.is_rugged or finder.has_jumped or has_rival)
 
-def _walkers(profile: Profile, covered: Pieces, cutoff: float) -> list[_Walker]:
-    """Return two walkers for each anchor above the cut-off that no other walk is to pass."""
-    parameters, walkers, expected = profile.parameters, [], list(covered)
-    places = parameters.log_theta(profile.anchors).clip(-profile.far, profile.far)
-    for i in np.argsort(-profile.heights, kind="stable"):
-        anchor, place, room = profile.anchors[i], places[i], profile.heights[i] - cutoff
-        if room < 0 or any(low <= place <= high for low, high in expected):
-            continue
-        covariance = model_based(profile.likelihood, anchor)
-        variance = float(covariance.variance(parameters.theta_contrast))
-        with_theta = covariance.matrix @ parameters.theta_contrast
-        tangent = np.nan_to_num(with_theta / (variance or np.nan))
-        reach = np.sqrt(2 * room * variance)
-        for direction, bound in zip((-1.0, 1.0), profile.range, strict=True):
-            origin, ahead = place * direction, np.ravel(covered) * direction
-            limit = min(bound * direction, profile.far, *ahead[ahead > origin])
-            walker = _Walker(direction, origin, limit, origin, anchor, tangent * direction)
-            if origin < 0 <= limit and profile.dips_at_one:
-                walker.outside = 0.0
-            walker.aim(origin + reach)
-            walkers.append(walker)
-        if not reach < 1 or profile.likelihood.is_costly:  # see first how far this walk goes
-            break
-        expected.append((place - reach, place + reach))
-    return walkers
-
-
-def _walk(profile: Profile, walkers: list[_Walker], top: float, z: float) -> None:
-    """Take all walkers to their ends.
-
-    A maximum that is found at one end may move the others, so they share what they find, unless
-    that is costly.
-    """
-    unchecked, together = walkers, not profile.likelihood.is_costly
-    for _ in range(_MOST_ROUNDS):
-        if walking := [walker for walker in walkers if walker.end is None]:
-            places = np.array([walker.guess * walker.direction for walker in walking])
-            found = profile.follow(places, np.array([walker.starts for walker in walking]))
-            for walker, loglike, slope, point in zip(walking, *found, strict=True):
-                walker.learn(loglike, slope, point, top, z)
-        elif not (unchecked := _resumed(profile, unchecked, top, z, together)):
-            return
-        elif together:
-            unchecked = walkers
-
-
-def _resumed(
-    profile: Profile, walkers: list[_Walker], top: float, z: float, together: bool
-) -> list[_Walker]:
-    """Try more starts where walks ended, and return the walkers that those send further."""
-    ended = [w for w in walkers if w.end is not None and w.end < w.limit]
-    doubtful = [
-        w
-        for w in ended
-        if profile.is_rugged or w.has_jumped or _has_rival(profile, w, top - z * z / 2)
-    ]
-    if not doubtful:
-        return []
-    places = np.array([(walker.end or 0.0) * walker.direction for walker in doubtful])
-    near = np.array([[w.inside_point] for w in doubtful])
-    if together:
-        near = near.swapaxes(0, 1).repeat(len(doubtful), axis=0)
-    found, resumed = profile.search(places, near), []
-    for walker, loglike, slope, point in zip(doubtful, *found, strict=True):
-        if loglike > top - z * z / 2 + _CLOSE_ENOUGH * z:
-            walker.resume(loglike, slope, point, top, z)
-            resumed.append(walker)
-    return resumed
-
-
-def _has_rival(profile: Profile, walker: _Walker, cutoff: float) -> bool:
-    """Tell whether a walk has passed another anchor above the cut-off, which may reach further."""
-    high_enough = profile.anchors[profile.heights > cutoff]
-    places = profile.parameters.log_theta(high_enough) * walker.direction
-    return bool((np.abs(places - walker.origin) < 2 * (walker.inside - walker.origin)).sum() > 1)
-
-
-def _union(profile: Profile, walkers: list[_Walker]) -> Pieces:
-    stretches = []
-    for walker in walkers:
-        end = walker.limit if walker.end is None else walker.end  # no end found: rule nothing out
-        end = np.inf if end >= profile.far else end
-        stretches.append(sorted((walker.origin * walker.direction, end * walker.direction)))
-    pieces: Pieces = []
-    for low, high in sorted(stretches):
-        if pieces and low <= pieces[-1][1] + _NO_WIDTH:
-            low, high = pieces[-1][0], max(high, pieces.pop()[1])
-        pieces.append((float(low), float(high)))
-    return pieces
+    def _union(self, finders: list[RootFinder]) -> Pieces:
+        stretches = []
+        for finder in finders:
+            side, root = int(finder.sign > 0), (finder.root or 0.0) * finder.sign
+            root = self.range[side] if root == self._practical[side] else root
+            stretches.append(sorted((finder.origin * finder.sign, root)))
+        pieces: Pieces = []
+        for low, high in sorted(stretches):
+            if pieces and low <= pieces[-1][1] + _TOL**2:
+                low, high = pieces[-1][0], max(high, pieces.pop()[1])
+            pieces.append((float(low), float(high)))
+        return pieces

@@ -1,252 +1,301 @@
-"""The profile likelihood of log theta: the most that the other parameters make of each value."""
+"""The profile likelihood: the search for the maximum, with a quantity held fixed.
+
+    profile(t) = maximum of loglike(x) over the points with q(x) = t, whose classes are in order
+
+1. `Reparametrised` makes q a column of the point, so the search's own optimiser can hold it.
+2. Near a known point of the profile, one run from the tangent there is enough (`follow`).
+3. Elsewhere the search's starts and the local maxima are moved to q = t, and race (`search`).
+
+Every local maximum of a profile is one of the likelihood or, where the focal class is the rare
+one, of the likelihood with the constraint pi = 1/2 active. Those are found first.
+
+Venzon, D. J. and Moolgavkar, S. H. (1988). A method for computing profile-likelihood-based
+confidence intervals. Applied Statistics 37, 87-94.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from .._array import Array
-from .._likelihood.likelihood import Likelihood
+from .._likelihood.likelihood import Derivatives
+from .._likelihood.quantity import Quantity
+from .._likelihood.reparametrised import Reparametrised
 from .._search import boundary
-from .._search.constraints import unconstrained
-from .._search.local import Maxima, Optimiser
+from .._search.constraints import Constraints, unconstrained
+from .._search.local import Optimiser
 from .._search.multistart import distinct, leaders
-from .._search.search import LARGE, Problem
-from .._search.splits import split_starts
-from .._search.starts import N_BEST_CUTS, N_USUAL
+from .._search.racing import Race
+from .._search.search import LARGE, Problem, all_starts
+from .._search.starts import N_BEST_CUTS, N_USUAL, unique
 
-_WEAK = 25.0  # a gain over one class below this lets the profile have any shape
-_MOST_ANCHORS, _FEW_ANCHORS = 10, 3  # and where the likelihood is costly
-_ABOVE_FLOOR = 0.01  # a start that ends lower has merely found one class
-_EMPTY_CLASS = 9.0  # pi may fall this many logits below one group's share, where a class is gone
-_BEYOND = 22.0  # log theta this far past any that the data suggests acts as 0 or infinity
-_ON_THE_FACE = 1e-3  # logit pi this near 0 has its mirror image within the limit too
-_WORTH_PASSING_ON = 1e-3  # a gain in log-likelihood
-_EFFORT = 20_000  # with a group effect, the work of the first step from all starts at one theta
+_WEAK = 25.0  # tuned: a last class that gains less than this lets a profile have any shape
+_MOST_MAXIMA, _FEW = 10, 3  # tuned: the second where the likelihood is costly
+_ABOVE_FLOOR = 0.01  # tuned: a run that ends lower has merely found one class fewer
+_EMPTY_CLASS = 9.0  # derived: logits below one group's share, where a class costs 1e-4 to keep
+_BEYOND = 22.0  # tuned: a logarithm this far past any that the data suggests acts as infinity
+_LARGEST_SHAPE = 1e4  # derived: over 99% of a class's counts are then 0, whatever its rate
+_EFFORT = 20_000  # tuned: with a group effect, the work of the first step from all starts
+_RIDGE = 1e-2  # tuned: curvature added for a tangent, so that flat directions do not send it far
 # More patient than the search, as a maximum that is missed here makes a set too narrow.
-_LOCATE = Optimiser(em_steps=0, tol=1e-8, pace=1e-3)
-_HELD = Optimiser(maxiter=100, tol=1e-7, pace=0.01)
-_FOLLOW = replace(_HELD, em_steps=0)
+_LOCATE = Optimiser(em_steps=0, tol=1e-7, race=Race(pace=1e-3))
+_HELD = Optimiser(em_steps=0, maxiter=100, race=Race(pace=0.01))
 
 
-class Curve(NamedTuple):
-    """The profile at some values of log theta."""
+class Trial(NamedTuple):
+    """A point of a profile, with what predicts the points next to it."""
 
-    loglike: Array
-    slope: Array
-    points: Array
+    value: float  # of the quantity
+    loglike: float
+    derivative: float  # of the profile, by the quantity
+    curvature: float
+    point: Array
+    tangent: Array  # the change of the coordinates for each unit of the quantity
 
 
 class Profile:
-    """The profile likelihood of one table, for one meaning of the focal class.
+    """The profiles of one table, measured from the best maximum that is known when this is made.
 
-    Every piece of a confidence set holds a local maximum of the profile. That is a local maximum
-    of the likelihood or, where the focal class is the rare one, of the face ``pi = 1/2``. These
-    *anchors* are found first, so that no piece is missed for being narrow.
+    A higher point that is met is offered to the problem, whose `best` is then no longer this one's.
 
     Attributes
     ----------
-    top, best_point
-        The highest log-likelihood met so far, and where.
-    floor
-        What any theta reaches as one class empties: the one-class fit, unless labels prevent it.
+    top, floor
+        The log-likelihood of the best maximum, and what is left of it as one class empties.
+    maxima, loglikes
+        The local maxima, with their classes in order.
     is_rugged
-        Whether a maximum that is far from every anchor may take over near the top.
+        Whether a profile may pass to a maximum that is far from all of those.
     """
 
-    def __init__(self, problem: Problem, focal: str, known_maxima: Array) -> None:
+    def __init__(self, problem: Problem, focal: str, known_maxima: Sequence[Array] = ()) -> None:
+        self.problem, self.focal, self.best = problem, focal, problem.best
         self.likelihood, self.parameters = problem.likelihood, problem.parameters
-        parameters, found, totals = self.parameters, problem.best, self.likelihood.stats.totals
-        self._focal, self._sample = focal, problem.sample and problem.sample.likelihood
-        self._one_class = boundary.restartable(parameters, found.fewer_points)
-        self._one_group = -float(np.log(totals.groups[0]))  # logit pi for a class of one group
-        self.floor = float(found.fewer_loglike[0]) if parameters.can_reorder else -np.inf
-        self.top, self.best_point = float(found.loglike[0]), found.points[0]
-        self.range = (0.0 if focal == "high" else -np.inf, 0.0 if focal == "low" else np.inf)
+        parameters, scale = self.parameters, self.parameters.scale
+        self._may_empty = parameters.can_reorder and parameters.n_classes > 1
+        self._is_rare = self._may_empty and parameters.n_classes == 2 and focal == "rare"
+        self._one_group = -float(np.log(self.likelihood.stats.totals.groups[0]))  # as log odds
 
-        scale, by_class = parameters.scale, parameters.family.by_class
-        has_thresholds = bool(scale.pi.names or scale.eps.names) and not self._sample
-        self.is_rugged = bool(found.gain[0] < _WEAK) or has_thresholds
-        # A second class that has nothing of its own but its rate is none at theta = 1.
-        self.dips_at_one = parameters.can_reorder and not (scale.theta.names or by_class)
+        self.top = float(self.best.loglike[0])
+        self.floor = float(self.best.fewer_loglike[0]) if self._may_empty else -np.inf
+        may_separate = bool(scale.pi.names or scale.eps.names) and not problem.sample
+        self.is_rugged = (parameters.n_classes > 1 and self.best.gain[0] < _WEAK) or may_separate
 
-        most = _FEW_ANCHORS if self.likelihood.is_costly else 2 * _MOST_ANCHORS
-        near = leaders(self.likelihood, found, most, within=2 * _WEAK)
-        self._find_anchors(np.vstack([known_maxima, near]))
-        least = 1.0 if problem.counts.exposure is None else problem.counts.exposure.min()
-        suggested = np.abs(parameters.log_theta(self.anchors)).max()
-        self.far = float(max(np.log(totals.events[0] / least), suggested)) + _BEYOND
+        most = _FEW if self.likelihood.is_costly else 2 * _MOST_MAXIMA
+        near = leaders(self.likelihood, problem.searched, most, within=2 * _WEAK)
+        starts = boundary.restartable(
+            parameters, np.vstack([self.best.points, *known_maxima, near])
+        )
+        self.maxima, self.loglikes = self._local_maxima(starts)
 
-    def loglike(self, log_theta: Array, trail: Array, thorough: bool = True) -> Array:
-        """Return the profile; minus infinity on a side of 1 that the focal class rules out.
+    def of(self, quantities: Sequence[Quantity]) -> Reparametrised:
+        """Return the likelihood under some quantities, with the order that its rates must keep."""
+        gaps = np.diff(self.parameters.identity[self.parameters.rates], axis=0)
+        if not self._may_empty or self._is_rare:
+            return Reparametrised(self.likelihood, quantities)
+        is_falling = self.parameters.n_classes == 2 and self.focal == "high"
+        return Reparametrised(self.likelihood, quantities, -gaps if is_falling else gaps)
 
-        Of the points on a `trail` along the profile, the nearest on each side are starts too.
-        Near the top they are all that is needed, and the search need not be `thorough`.
+    def ends(self, quantity: Quantity) -> tuple[Array, Array]:
+        """Return the two ends of a quantity's range, and the values that stand for them."""
+        parameters, pivot = self.parameters, quantity.pivot
+        objective = self.of([quantity])
+        reached = np.abs(objective.values(self.maxima, np.zeros(1, np.intp))).max()
+        far = max(self._largest_log_ratio, reached) + _BEYOND
+        ends, practical = np.array([-np.inf, np.inf]), np.array([-far, far])
+        if quantity.is_a_column and parameters.low[pivot] == 0 and quantity.link == "identity":
+            ends = np.array([parameters.low[pivot], parameters.high[pivot]])
+            practical = ends.clip(
+                parameters.lower[pivot], min(parameters.upper[pivot], _LARGEST_SHAPE)
+            )
+        elif pivot in range(parameters.size)[parameters.pi]:
+            practical = practical.clip(self._least_log_odds, -self._least_log_odds)
+            if self._is_rare:
+                side = int(quantity.linear[pivot] > 0)
+                ends[side] = practical[side] = 0
+        elif side := objective.sign(0):
+            ends[int(side < 0)] = practical[int(side < 0)] = 0
+        return ends, practical
+
+    def trials_at(self, objective: Reparametrised, points: Array, layer: Array) -> list[Trial]:
+        """Return points as they stand, as trials of the quantities `layer`."""
+        points, which = np.unique(points, axis=0, return_inverse=True)
+        found = Derivatives(*(one[which.ravel()] for one in self.likelihood.derivatives(points)))
+        points = points[which.ravel()]
+        found = objective.chain_rule(found, points, layer)
+        return self._trials(objective, objective.to_coordinates(points, layer), found, layer)
+
+    def follow(
+        self, objective: Reparametrised, layer: Array, values: Array, near: list[Trial], tol: float
+    ) -> list[Trial]:
+        """Maximise at each value, from where the tangent at a trial near it leads."""
+        starts = objective.to_coordinates(np.array([trial.point for trial in near]), layer)
+        change = values - [trial.value for trial in near]
+        moves = np.array([trial.tangent for trial in near]) * change[:, None]
+        longest = np.abs(moves).max(axis=1) / np.maximum(2 * np.abs(change), 1)
+        starts += moves / np.maximum(longest, 1)[:, None]
+        return self._race(objective, layer, values, starts[:, None], tol)
+
+    def search(
+        self, objective: Reparametrised, layer: Array, values: Array, points: Array, tol: float
+    ) -> list[Trial]:
+        """Maximise at each value, from points with axes (value, start) that may lie anywhere.
+
+        A ratio can be brought to its value by either of its rates, and both ways are tried.
         """
-        allowed = (log_theta >= self.range[0]) & (log_theta <= self.range[1])
-        values = np.full(len(log_theta), -np.inf)
-        if allowed.any():
-            within = np.clip(log_theta[allowed], -2 * self.far, 2 * self.far)
-            maximise = self.search if thorough else self.follow
-            near = self._on_the_trail(within, trail)
-            best = np.broadcast_to(self.anchors[0], (len(within), 1, near.shape[-1]))
-            values[allowed] = self._smoothed(within, maximise(within, np.hstack([near, best])))
-        return values
+        coordinates = objective.to_coordinates(points, layer[:, None])
+        ways, rates = [coordinates], self.parameters.rates
+        other_rate = np.zeros((len(layer), self.parameters.size))
+        other_rate[:, rates] = np.sign(objective.linear[layer, rates])
+        other_rate[np.arange(len(layer)), objective.pivots[layer]] = 0
+        if other_rate.any():
+            change = values[:, None] - objective.values(points, layer[:, None])
+            ways.append(coordinates + other_rate[:, None] * change[..., None])
+        starts = np.hstack(ways)
+        if self.likelihood.work > LARGE and starts.shape[1] > _FEW:
+            starts = self._likeliest(objective, layer, values, starts)
+        return self._race(objective, layer, values, starts, tol)
 
-    def _on_the_trail(self, log_theta: Array, trail: Array) -> Array:
-        """Return for each value the trail's nearest point on either side, and one between them."""
-        trail = trail[self.parameters.log_theta(trail).argsort()]
-        places = self.parameters.log_theta(trail)
-        sides = (places.searchsorted(log_theta)[:, None] + [-1, 0]).clip(0, len(trail) - 1)
-        between = np.column_stack([np.interp(log_theta, places, column) for column in trail.T])
-        return np.hstack([trail[sides], between[:, None]])
-
-    def _smoothed(self, log_theta: Array, curve: Curve) -> Array:
-        """Let each value start from its neighbours' points, for as long as one gains by it."""
-        order = log_theta.argsort()
-        loglike, points = curve.loglike[order], curve.points[order]
-        rows = np.arange(len(order) if len(order) > 1 and not self.likelihood.is_costly else 0)
-        while len(rows):
-            sides = (rows[:, None] + [-1, 1]).clip(0, len(order) - 1)
-            again = self.follow(log_theta[order[rows]], points[sides])
-            gains = again.loglike > loglike[rows] + _WORTH_PASSING_ON
-            loglike[rows[gains]], points[rows[gains]] = again.loglike[gains], again.points[gains]
-            rows = np.unique(sides[gains])
-        return loglike[order.argsort()]
-
-    def follow(self, log_theta: Array, near: Array) -> Curve:
-        """Maximise at each value from some points near it, with axes (value, start)."""
-        return self._curve(self._moved_by_events(near, log_theta), _FOLLOW)
-
-    def search(self, log_theta: Array, near: Array) -> Curve:
-        """Maximise at each value from those points, and from wherever else a maximum may be."""
-        # Each base gives two starts: one keeps its nu, the other its mu and leaves the boundaries.
-        bases, loosened = self._bases[None], boundary.loosened(self.parameters, self._bases)[None]
-        others = np.hstack([self._moved(bases, log_theta, 1), self._moved(loosened, log_theta, 0)])
-        if self.likelihood.is_costly and not self._sample:
-            others = others[:, len(self._bases) :]
-        if self._sample:  # only the best on the sample are worth all the data
-            ends = self._climb_tied(self._sample, others, _HELD)
-            best = np.argsort(-ends.loglike.reshape(others.shape[:2]), axis=1)[:, :2, None]
-            others = np.take_along_axis(ends.points.reshape(others.shape), best, axis=1)
-        starts = np.hstack([self._moved_by_events(near, log_theta), others])
-        return self._curve(starts, _FOLLOW if self._sample or self.likelihood.is_costly else _HELD)
-
-    def _curve(self, starts: Array, optimiser: Optimiser) -> Curve:
-        ends = self._climb_tied(self.likelihood, starts, optimiser)
-        best = ends.loglike.reshape(starts.shape[:2]).argmax(axis=1)
-        points = ends.points.reshape(starts.shape)[np.arange(len(starts)), best]
-        loglike, gradient, _ = self.likelihood.score(points)
-        loglike = np.where(np.isnan(loglike), -np.inf, loglike)
-        self._meet(points, loglike)
-        above = loglike > self.floor
-        slope = np.where(above, gradient[:, self.parameters.mu.start], 0)
-        return Curve(np.where(above, loglike, self.floor), slope, points)
-
-    def _climb_tied(self, likelihood: Likelihood, starts: Array, optimiser: Optimiser) -> Maxima:
-        """Maximise from starts with axes (value, start), each keeping its theta."""
-        parameters, pi = self.parameters, self.parameters.pi
-        contest = np.arange(len(starts)).repeat(starts.shape[1])
-        constraints = unconstrained(parameters, len(contest), contest)._replace(keeps_theta=True)
-        constraints.lower[:, pi], constraints.upper[:, pi] = self._pi_limits
-        starts = starts.reshape(len(contest), -1).copy()
-        if not parameters.scale.pi.names:  # a class much smaller than one group could not grow back
-            starts[:, pi] = starts[:, pi].clip(self._one_group - 1, 1 - self._one_group)
-        return optimiser.within(likelihood, _EFFORT, least=2)(likelihood, starts, constraints)
-
-    def _moved_by_events(self, points: Array, log_theta: Array) -> Array:
-        """Move points to each log theta. The rate that rests on fewer events is the one to give."""
+    @cached_property
+    def starts(self) -> Array:
+        """The points from which a maximum under any constraint is sought."""
         parameters = self.parameters
-        log_odds = parameters.logit_pi(points).clip(-10, 10) + parameters.log_theta(points)
-        return self._moved(points, log_theta, special.expit(-log_odds)[..., None])
+        starts = np.vstack([self.maxima, self._search_starts, self.with_a_small_class(0)])
+        if parameters.n_classes != 2 or not parameters.can_reorder:
+            return starts
+        return np.vstack([starts, parameters.swap(starts)])
 
-    def _moved(self, bases: Array, log_theta: Array, share: Array | float) -> Array:
-        """Move points with axes (value, start) to each log theta. mu makes `share` of the move."""
-        parameters = self.parameters
-        change = (log_theta[:, None] - parameters.log_theta(bases))[..., None]
-        moved = np.broadcast_to(bases, (len(log_theta), *bases.shape[1:])).copy()
-        moved[..., parameters.mu] += share * change
-        moved[..., parameters.nu] -= (1 - share) * change
-        return moved
+    def with_a_small_class(self, logits: float) -> Array:
+        """Return the fit with one class fewer and, beside each class, one of a group's share.
+
+        That share is made smaller by some `logits`.
+        """
+        parameters, n_classes = self.parameters, self.parameters.n_classes
+        if self.problem.fewer is None:
+            return self.maxima[:0]
+        fewer, points = self.problem.fewer.searched.points[0], []
+        for k in range(n_classes - 1):
+            point = parameters.adopt(fewer, parameters.fewer, [k, *range(n_classes - 1)])
+            log_odds = parameters.against_baseline(point, parameters.pi)
+            log_odds[k + 1] += np.log(2)
+            log_odds[0] = np.logaddexp.reduce(log_odds[1:]) + self._one_group - logits
+            parameters.set_against_baseline(point, parameters.pi, log_odds)
+            gap = parameters.identity[parameters.rates.start] / 10
+            points += [point - gap, point + gap]
+        return self._oriented(boundary.restartable(parameters, np.array(points)))
+
+    def with_an_empty_class(self) -> Array:
+        """Return points at the `floor`, where all that is one class's own can have any value."""
+        return self.with_a_small_class(_EMPTY_CLASS)
+
+    def _race(
+        self, objective: Reparametrised, layer: Array, values: Array, starts: Array, tol: float
+    ) -> list[Trial]:
+        """Return the best run at each value, from coordinates with axes (value, start)."""
+        n_values, n_starts, size = starts.shape
+        race = np.arange(n_values).repeat(n_starts)
+        constraints = self._constraints(race, layer[race])
+        constraints.hold(np.arange(len(race)), objective.pivots[layer[race]], values[race])
+        starts = constraints.clip(starts.reshape(-1, size), self.parameters)
+        optimiser = replace(_HELD, tol=tol).within(self.likelihood, _EFFORT, least=2)
+        runs = optimiser.newton(objective, starts, constraints)
+        best = n_starts * np.arange(n_values) + runs.loglike.reshape(n_values, -1).argmax(axis=1)
+        last = runs.last.take(best)
+        found = Derivatives(runs.loglike[best], last.gradient, last.hessian)
+        trials = self._trials(objective, runs.points[best], found, layer)
+        self.problem.offer(np.array([trial.point for trial in trials]), found.loglike)
+        return trials
+
+    def _trials(
+        self, objective: Reparametrised, coordinates: Array, found: Derivatives, layer: Array
+    ) -> list[Trial]:
+        """Work out the tangents, along which the gradient in the free columns stays 0."""
+        parameters, rows, pivots = self.parameters, np.arange(len(layer)), objective.pivots[layer]
+        lower, upper, *_ = self._constraints(layer, layer)
+        is_free = (coordinates > lower + 1e-9) & (coordinates < upper - 1e-9)
+        is_free[rows, pivots] = False
+        hessian = np.nan_to_num(found.hessian, posinf=0, neginf=0)
+        amount, axes = np.linalg.eigh(hessian * is_free[:, None] * is_free[..., None])
+        pull = (hessian[rows, pivots] * is_free)[:, None] @ axes
+        tangents = (pull / (np.abs(amount[:, None]) + _RIDGE) @ axes.swapaxes(1, 2))[:, 0] * is_free
+        tangents += parameters.identity[pivots]
+        derivatives = (found.gradient * tangents).sum(axis=1)
+        curvatures = (hessian[rows, pivots] * tangents).sum(axis=1)
+        numbers = np.column_stack(
+            [coordinates[rows, pivots], found.loglike, derivatives, curvatures]
+        )
+        points = objective.to_points(coordinates, layer)
+        return [Trial(*row, points[i], tangents[i]) for i, row in enumerate(numbers.tolist())]  # type: ignore[call-arg]
+
+    def _likeliest(
+        self, objective: Reparametrised, layer: Array, values: Array, starts: Array
+    ) -> Array:
+        """Return the few starts at each value that begin highest, judged on a subsample."""
+        starts = starts.copy()
+        starts[np.arange(len(layer)), :, objective.pivots[layer]] = values[:, None]
+        points = objective.to_points(starts, layer[:, None]).reshape(-1, starts.shape[2])
+        loglike = (self.problem.sample or self.problem).likelihood.ranking_loglike(points)
+        best = np.argsort(-loglike.reshape(starts.shape[:2]), axis=1)[:, :_FEW]
+        return np.take_along_axis(starts, best[..., None], axis=1)
+
+    def _constraints(self, race: Array, layer: Array | None = None) -> Constraints:
+        constraints, pi = unconstrained(self.parameters, len(race), race, layer), self.parameters.pi
+        constraints.lower[:, pi] = self._least_log_odds
+        constraints.upper[:, pi] = 0.0 if self._is_rare else -self._least_log_odds
+        return constraints
 
     @property
-    def _pi_limits(self) -> tuple[float, float]:
-        lowest = self._one_group - _EMPTY_CLASS
+    def _least_log_odds(self) -> float:
         if self.parameters.scale.pi.names:  # at average covariates, pi need not be any group's
-            lowest = self.parameters.lower[self.parameters.pi.start]
-        return lowest, 0.0 if self._focal == "rare" else -lowest
+            return float(self.parameters.lower[self.parameters.pi.start])
+        return self._one_group - _EMPTY_CLASS
 
-    def _meet(self, points: Array, loglike: Array) -> None:
-        """Take note of a point above the top, and of the maximum that it leads to."""
-        best = loglike.argmax()
-        if loglike[best] > self.top + 1e-6 + self.likelihood.noise(loglike[best]):
-            ends = Optimiser()(self.likelihood, points[[best]], unconstrained(self.parameters, 1))
-            self.best_point = ends.points[0]
-            self.top = float(max(ends.loglike[0], loglike[best]))
+    @cached_property
+    def _largest_log_ratio(self) -> float:
+        exposure = self.problem.counts.exposure
+        least = 1.0 if exposure is None else exposure.min()
+        return float(np.log(self.likelihood.stats.totals.events[0] / least))
 
-    def _find_anchors(self, points: Array) -> None:
-        parameters = self.parameters
-        anchors, heights = self._climbed(boundary.restartable(parameters, points), on_face=False)
-        if self._focal == "rare":
-            cuts = self._cuts if self.is_rugged else anchors[:0]
-            gentle = boundary.gentle(parameters, anchors)
-            # A step in pi may turn, slowly, to pass through the average and part the same groups.
-            steps = anchors[(gentle != anchors)[:, parameters.pi_slopes].any(axis=1)]
-            starts = np.vstack([gentle, cuts, steps])
-            on_face, lower = self._climbed(starts, on_face=True, n_slow=len(steps))
-            mirrored = np.abs(parameters.logit_pi(anchors)) < _ON_THE_FACE
-            mirrors = parameters.swap(np.vstack([anchors[mirrored], on_face]))
-            anchors = np.vstack([anchors, on_face, mirrors])
-            heights = np.concatenate([heights, lower, heights[mirrored], lower])
-        self.anchors, self.heights = anchors, heights
+    @cached_property
+    def _search_starts(self) -> Array:
+        """The search's own starts, or none where they would cost much."""
+        if self.likelihood.work > LARGE:
+            return self.best.points[:0]
+        number = N_BEST_CUTS if self.parameters.family.group_effect else N_USUAL
+        return boundary.restartable(self.parameters, unique(all_starts(self.problem, number)))
 
-    def _climbed(self, starts: Array, on_face: bool, n_slow: int = 0) -> tuple[Array, Array]:
-        """Return the best distinct maxima that some starts lead to, and their heights.
+    def _local_maxima(self, starts: Array) -> tuple[Array, Array]:
+        maxima, loglikes = self._maximised(starts, even_shares=False)
+        if not self._is_rare:
+            return maxima, loglikes
+        starts = np.vstack([maxima, self._search_starts]) if self.is_rugged else maxima
+        even, lower = self._maximised(starts, even_shares=True)
+        # At pi = 1/2 either class is the rare one.
+        maxima = np.vstack([maxima, even, self.parameters.swap(even)])
+        return maxima, np.concatenate([loglikes, lower, lower])
 
-        The last `n_slow` starts give way to no other.
-        """
-        parameters = self.parameters
-        contest = np.r_[np.zeros(len(starts) - n_slow, np.intp), 1 : n_slow + 1]
-        constraints = unconstrained(parameters, len(starts), contest)
-        reach = 0 if on_face else -self._pi_limits[0]
-        constraints.lower[:, parameters.pi], constraints.upper[:, parameters.pi] = -reach, reach
-        optimiser = _FOLLOW if self.likelihood.is_costly else _LOCATE
-        ends = optimiser(self.likelihood, starts, constraints)
-        self._meet(ends.points, ends.loglike)
-        wanted = ~ends.followed & (ends.loglike > self.floor + _ABOVE_FLOOR)
-        wanted[ends.loglike.argmax()] = True
-        points, loglike = ends.points[wanted], ends.loglike[wanted]
-        rows = distinct(self.likelihood, points, loglike)[:_MOST_ANCHORS]
+    def _maximised(self, starts: Array, even_shares: bool) -> tuple[Array, Array]:
+        """Return the best distinct maxima that some starts lead to, and their log-likelihoods."""
+        constraints = self._constraints(np.zeros(len(starts), np.intp))
+        constraints.upper[:, self.parameters.pi] = -self._least_log_odds
+        if even_shares:
+            constraints.hold(slice(None), self.parameters.pi, 0.0)
+        optimiser = replace(_HELD, tol=_LOCATE.tol) if self.likelihood.is_costly else _LOCATE
+        runs = optimiser(self.likelihood, starts, constraints)
+        self.problem.offer(runs.points, runs.loglike)
+        wanted = ~runs.followed & (runs.loglike > self.floor + _ABOVE_FLOOR)
+        wanted[runs.loglike.argmax()] = True
+        points, loglike = runs.points[wanted], runs.loglike[wanted]
+        rows = distinct(self.likelihood, points, loglike)[:_MOST_MAXIMA]
         return self._oriented(points[rows]), loglike[rows]
 
     def _oriented(self, points: Array) -> Array:
-        if self._focal != "rare":
-            return self.parameters.orient(points, self._focal)
+        if not self._is_rare:
+            return self.parameters.orient(points, self.focal)
         is_common = self.parameters.logit_pi(points) > 0
         return np.where(is_common[:, None], self.parameters.swap(points), points)
-
-    @cached_property
-    def _cuts(self) -> Array:
-        """The search's own starts, or none where they would cost much."""
-        if self.likelihood.work > LARGE:
-            return self._one_class[:0]
-        number = N_BEST_CUTS if self.parameters.family.group_effect else N_USUAL
-        return np.unique(split_starts(self.likelihood, self._one_class, number), axis=0)
-
-    @cached_property
-    def _bases(self) -> Array:
-        """The points from which `search` moves to any theta."""
-        parameters = self.parameters
-        # One class, and a second one that is a single group at either end, or half the groups.
-        single = boundary.loosened(parameters, self._one_class).repeat(3, axis=0)
-        single[:, parameters.pi] = np.array([[1], [0], [-1]]) * self._one_group
-        if self._focal == "rare":
-            inside = self.anchors[parameters.logit_pi(self.anchors) < -_ON_THE_FACE]
-            mirrors = parameters.swap(np.vstack([inside, self._cuts]))
-            return np.vstack([self.anchors, single[:2], self._cuts, mirrors])
-        mirrors = self.anchors[:0] if self.dips_at_one else parameters.swap(self.anchors)
-        return np.vstack([self.anchors, single, self._oriented(self._cuts), mirrors])

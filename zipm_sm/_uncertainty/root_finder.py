@@ -1,0 +1,159 @@
+"""A safeguarded Newton iteration for one limit of a profile likelihood interval.
+
+    solve  r(t) = z,  where  r(t) = sqrt(2 (top - profile(t)))
+
+The root of the deviance r is nearly linear in t, so Newton's method needs few steps.
+
+1. From a point inside the interval, aim where a parabola through it meets the cut-off.
+2. Keep a bracket: the furthest trial inside, and the nearest outside.
+3. Take Newton's step if it stays in the bracket and is not too long. Otherwise bisect.
+4. Stop at the root, at the end of the range, or where the bracket closes on a jump of the profile.
+
+Press, W. H., Teukolsky, S. A., Vetterling, W. T. and Flannery, B. P. (2007). Numerical Recipes,
+3rd edition, section 9.4.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._array import Array
+from .._likelihood.reparametrised import Reparametrised
+from .profile import Profile, Trial
+
+_MOST_STEPS = 200
+_NO_WIDTH = 1e-7  # a bracket this narrow holds a jump from one local maximum to another
+_LEAST_CUT = 0.05  # of the bracket: a shorter step from far outside is creeping out of a pole
+
+
+class Goal(NamedTuple):
+    """What limits are sought."""
+
+    top: float
+    z: float
+    tol: float  # in z. The last Newton step is taken unchecked, and leaves about its square.
+    finds_gaps: bool  # whether steps must be short enough not to pass over a dip of the profile
+
+    @property
+    def cutoff(self) -> float:
+        """The log-likelihood at a limit."""
+        return self.top - self.z**2 / 2
+
+
+class RootFinder:
+    """The search for one limit. Positions are values of the quantity times `sign`, so they rise.
+
+    Attributes
+    ----------
+    guess, near
+        Where to try next, and the trial to start from there.
+    root
+        The limit, once it is found.
+    """
+
+    def __init__(
+        self,
+        goal: Goal,
+        layer: int,
+        sign: int,
+        origin: Trial,
+        end: float,
+        outside: float = math.inf,
+    ) -> None:
+        self.goal, self.layer, self.sign, self.end = goal, layer, sign, end
+        self.origin = min(origin.value * sign, end)
+        self.guess: float = self.origin
+        self.restart(origin, outside)
+
+    def restart(self, inside: Trial, outside: float = math.inf) -> None:
+        """Go on from a trial that is above the cut-off."""
+        self.inside = self.near = inside
+        self._low, self._high, self._is_doubtful = inside.value * self.sign, outside, False
+        self.root: float | None = self.end if self._low >= self.end else None
+        room, descent = max(inside.loglike - self.goal.cutoff, 0), -inside.derivative * self.sign
+        discriminant = descent**2 - 2 * inside.curvature * room
+        divisor = descent + math.sqrt(discriminant) if discriminant > 0 else 0
+        self._aim(self._low + (2 * room / divisor if divisor > 0 else math.inf))
+
+    def update(self, trial: Trial) -> None:
+        """Take the profile at the guess, and stop or guess again."""
+        top, z, tol, _ = self.goal
+        r, descent = math.sqrt(2 * max(top - trial.loglike, 0)), -trial.derivative * self.sign
+        step = (z - r) * r / descent if descent > 0 and r > 0 else math.nan
+        if r <= z:
+            self.inside, self._low = trial, self.guess
+            self._high = math.inf if self._low >= self._high else self._high
+        else:  # outside and not descending, the run has probably slid to a lower maximum
+            self._high, self._is_doubtful = self.guess, not descent > 0
+        self.near = trial if r <= z + 1 and descent > 0 else self.inside
+
+        if self._low >= self.end:
+            self.root = self.end
+        elif abs(r - z) < tol and abs(step) < tol * (2 * (self.guess - self.origin) + tol):
+            self.root = min(self.guess + step, self.end)
+        elif self.has_jumped:
+            self.root = self._low
+        elif r <= z and self._is_doubtful and not self.guess + step < self._high:
+            self.guess, self._is_doubtful = min(self._high, self._furthest), False
+        elif r > z + 0.3 and -step < _LEAST_CUT * (self._high - self._low):
+            self._aim(math.nan)
+        else:
+            self._aim(self.guess + step)
+
+    @property
+    def has_jumped(self) -> bool:
+        """Whether the profile has passed from one local maximum to another at the limit."""
+        return self._high - self._low < max(_NO_WIDTH, self.goal.tol**2 * (self._low - self.origin))
+
+    @property
+    def _furthest(self) -> float:
+        if self.goal.finds_gaps:
+            return min(self._low + 0.4 * max(abs(self._low), 1), self.end)
+        return min(self._low + max(3 * (self._low - self.origin), 1), self.end)
+
+    def _aim(self, wanted: float) -> None:
+        if not self._low < wanted < self._high:
+            wanted = (self._low + self._high) / 2
+        self.guess = min(wanted, self._furthest)
+
+
+def solve(profile: Profile, objective: Reparametrised, finders: list[RootFinder]) -> list[Trial]:
+    """Take some root-finders to their roots, as one batch. Return every trial that was made."""
+    trials: list[Trial] = []
+    for _ in range(_MOST_STEPS):
+        if not (going := [finder for finder in finders if finder.root is None]):
+            return trials
+        layer, values = _where(going, [finder.guess for finder in going])
+        near = [finder.near for finder in going]
+        trials += profile.follow(objective, layer, values, near, going[0].goal.tol ** 2)
+        for finder, trial in zip(going, trials[-len(going) :], strict=True):
+            finder.update(trial)
+    for finder in finders:  # where no root was found, nothing is ruled out
+        finder.root = finder.end if finder.root is None else finder.root
+    return trials
+
+
+def restart_where_higher(
+    profile: Profile, objective: Reparametrised, finders: list[RootFinder], starts: Array
+) -> list[RootFinder]:
+    """Search from more starts at each root, and restart the finders that one of them beats."""
+    if not (finders and len(starts)):
+        return []
+    goal, (layer, values) = finders[0].goal, _where(finders, [finder.root for finder in finders])
+    own = np.array([[finder.inside.point] for finder in finders])
+    starts = np.hstack([own, np.broadcast_to(starts, (len(finders), *starts.shape))])
+    found, beaten = profile.search(objective, layer, values, starts, goal.tol**2), []
+    for finder, trial in zip(finders, found, strict=True):
+        if trial.loglike > goal.cutoff + goal.tol * goal.z:
+            finder.restart(trial)
+            beaten.append(finder)
+    return beaten
+
+
+def _where(finders: list[RootFinder], positions: Any) -> tuple[Array, Array]:
+    """Return the quantity of each finder, and its value at a position."""
+    layer, sign = np.array([(finder.layer, finder.sign) for finder in finders]).T
+    return layer, sign * np.array(positions)
