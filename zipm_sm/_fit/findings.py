@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
+from operator import methodcaller
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -15,6 +16,7 @@ from .._checks.diagnosis import Check, Diagnosis
 from .._checks.dispersion import Dispersion, dispersion
 from .._exceptions import warn
 from .._input.columns import plain
+from .._likelihood.quantity import Quantity, of_ratio
 from .._parallel import progress
 from .._present import fit_words
 from .._search import boundary
@@ -22,6 +24,8 @@ from .._search.multistart import Search
 from .._search.search import search_from
 from .._uncertainty.confidence_set import Pieces, ThetaProfile
 from .._uncertainty.covariance import Covariance, model_based
+from .._uncertainty.intervals import profile_intervals
+from .._uncertainty.plateau import Plateau, plateau
 from .._uncertainty.profiler import Profiler
 from .estimate import Fit
 from .maximum import search_report
@@ -63,6 +67,9 @@ class Cache:
     members: Array | None = None  # of each class: its groups, and their mean probability
     # Where the set holds every theta: the options to do without for one that does not, and that.
     narrower: tuple[tuple[str, ...], Pieces] | None = None
+    # Profile limits on the working scale, by alpha and the quantity's key:
+    limits: dict[tuple[float, ...], tuple[float, float]] = field(default_factory=dict)
+    plateau: tuple[Any, ...] | None = None  # a `Plateau` of theta's profile; empty if it has none
 
 
 class Findings:
@@ -170,6 +177,37 @@ class Findings:
             self.cache.sets[alpha] = [(low, high) for low, high in pieces]
         return list(self.cache.sets[alpha])
 
+    def profile_limits(self, quantities: Sequence[Quantity], alpha: float) -> Array:
+        """Return each quantity's profile limits, as the user knows them."""
+        z, wanted = normal_quantile(alpha), {(alpha, *one.key): one for one in quantities}
+        # A higher maximum that is met on the way empties the cache.
+        while missing := {key: one for key, one in wanted.items() if key not in self.cache.limits}:
+            if theta := [key for key in missing if key[1:] == self._theta_key]:
+                pieces = self.confidence_set(alpha)
+                with np.errstate(divide="ignore"):
+                    found, keys = np.log([[pieces[0][0], pieces[-1][1]]]), theta
+            else:
+                work = partial(profile_intervals, quantities=list(missing.values()), z=z)
+                found, keys = self.profiled(methodcaller("run", work)), list(missing)
+            self.cache.limits |= dict(zip(keys, map(tuple, found.tolist()), strict=True))
+        limits = (one.to_user(np.array(self.cache.limits[(alpha, *one.key)])) for one in quantities)
+        return np.sort(list(limits))
+
+    def can_profile(self, quantities: Sequence[Quantity], alpha: float) -> bool:
+        """Tell whether those limits are cached, or can still be found."""
+        return self.has_rows or all((alpha, *one.key) in self.cache.limits for one in quantities)
+
+    @property
+    def _theta_key(self) -> tuple[float, ...] | None:
+        parameters = self.fit.spec.parameters
+        return of_ratio(parameters, 0, 1).key if parameters.n_classes == 2 else None
+
+    def plateau(self) -> Plateau | None:
+        """Return the stretch over which theta's profile is flat, if it has one."""
+        if self.cache.plateau is None and self.has_rows:
+            self.cache.plateau = self.on_theta(plateau) or ()
+        return Plateau(*self.cache.plateau) if self.cache.plateau else None
+
     def profile_loglike(self, log_theta: Array) -> Array:
         """Return the profile. It builds on the 95% set, so that the two cannot disagree."""
         z = normal_quantile(0.05)
@@ -212,6 +250,7 @@ class Findings:
             return
         point = spec.parameters.orient(problem.best.points[0], spec.focal)
         params = spec.parameters.to_params(point).tolist()
-        cache.top, cache.sets = Top(problem.best_llf, params), {}  # sets are measured from the top
+        cache.top = Top(problem.best_llf, params)
+        cache.sets, cache.limits, cache.plateau = {}, {}, None  # they are measured from the top
         if estimate.settings.start_params is None and estimate.converged:
             warn(fit_words.higher_maximum(problem.best_llf, params))

@@ -10,13 +10,16 @@ import pandas as pd
 
 from .._fit.estimate import Fit
 from .._fit.findings import Findings
+from .._likelihood.quantity import of_parameter, of_ratio
 from .._parallel import progress
+from .._predict.limits import Level
+from .._predict.ratios import class_pairs, means_differ
 from .._present import fit_words
-from .._present.summary import Summary, TextTable, figure, header_table, limit_headers
-from . import caveats
+from .._present.summary import Summary, TextTable, figure, header_table
+from .._uncertainty.plateau import DROP
+from . import caveats, tables
 from .conclusion import verdict
-
-Interval = tuple[float, float]
+from .tables import Interval
 
 
 class Names(NamedTuple):
@@ -35,6 +38,7 @@ class Content:
     intervals: list[tuple[str, Interval]]
     notes: list[str]
     closing_note: str | None = None
+    has_profile_limits: bool = False  # for all but the slopes
 
 
 @progress("Checking")
@@ -60,6 +64,8 @@ def mixture_content(
 
     if profile and family.n_classes == 2:
         _add_profile(content, findings, alpha)
+    if profile and findings.is_widest() and estimate.cov_type == "nonrobust":
+        _add_profile_limits(content, findings, alpha)
     content.closing_note = verdict(findings).note
     scatter = findings.cache.dispersion
     if not findings.can_check("dispersion") and scatter and scatter.is_clear:
@@ -83,20 +89,38 @@ def _add_profile(content: Content, findings: Findings, alpha: float) -> None:
         content.notes.append(fit_words.INCLUDES_ONE)
     elif has_classes and spec.focal == "rare" and pieces[0][0] < 1 < pieces[-1][1]:
         content.notes.append(fit_words.BOTH_SIDES)
+    if has_classes and (flat := findings.plateau()):
+        content.notes.append(fit_words.plateau(DROP, *flat))
     if robust:
         content.notes.append(fit_words.MODEL_BASED_PROFILE)
 
 
+def _add_profile_limits(content: Content, findings: Findings, alpha: float) -> None:
+    """Find all the profile limits that the summary shows, as one batch."""
+    parameters = findings.fit.spec.parameters
+    columns = np.flatnonzero(~parameters.is_slope).tolist()
+    quantities = [of_parameter(parameters, column) for column in columns]
+    for mean in {False, means_differ(findings)}:
+        quantities += [of_ratio(parameters, *pair, mean) for pair in class_pairs(parameters)]
+    if not findings.can_profile(quantities, alpha):
+        content.notes += [fit_words.NO_PROFILE] * (fit_words.NO_PROFILE not in content.notes)
+        return
+    findings.profile_limits(quantities, alpha)
+    content.has_profile_limits = True
+    content.facts.append(("Limits", "profile likelihood"))
+    content.notes.append(fit_words.profile_limits(bool(parameters.n_slopes), parameters.n_classes))
+
+
 def summary(
-    fit: Fit,
+    findings: Findings,
     model_name: str,
     frame: pd.DataFrame,
-    ratios: list[TextTable],
     content: Content,
     names: Names,
-    alpha: float,
+    level: Level,
 ) -> Summary:
     """Assemble the tables and notes. `frame` has the parameters' rows of ``summary_frame``."""
+    fit, level = findings.fit, level._replace(profile=content.has_profile_limits)
     layout, estimate, size = fit.spec.layout, fit.estimate, fit.spec.parameters.size
     if names.xname is not None and len(names.xname) != size:
         raise ValueError(f"xname has {len(names.xname)} names for {size} parameters.")
@@ -116,25 +140,17 @@ def summary(
         ],
     )
     said = list(content.notes)
+    if means_differ(findings):
+        said.append(fit_words.MEANS)
     if dict(content.intervals).get("delta", (0, 0))[0] < 0:
         said.append(fit_words.NEGATIVE_LIMIT)
     said += caveats.data(fit)
     if content.closing_note:
         said.append(content.closing_note)
-    return Summary([header, *_parameter_tables(fit, frame, names.xname, alpha), *ratios], said)
-
-
-def theta_table(theta: float, error: float, content: Content, alpha: float) -> TextTable:
-    """Lay out theta with each of its intervals."""
-    rows = [[label, "", "", figure(low), figure(high)] for label, (low, high) in content.intervals]
-    rows[0][1:3] = figure(theta), figure(error)
-    return TextTable(rows, ["theta = mu / nu", "estimate", "std err", *limit_headers(alpha)])
-
-
-def ratio_table(ratios: pd.DataFrame, alpha: float) -> TextTable:
-    """Lay out the ratio of each pair of rates, with its log interval."""
-    rows = [[f"rate[{a}] / rate[{b}]", *map(figure, row)] for (a, b), row in ratios.iterrows()]
-    return TextTable(rows, ["ratio", "estimate", "std err", *limit_headers(alpha)])
+    parameters = tables.of_parameters(findings, frame, names.xname, level)
+    return Summary(
+        [header, *parameters, *tables.of_ratios(findings, content.intervals, level)], said
+    )
 
 
 def brief(fit: Fit, model_name: str, estimates: dict[str, tuple[float, float]]) -> Summary:
@@ -144,33 +160,3 @@ def brief(fit: Fit, model_name: str, estimates: dict[str, tuple[float, float]]) 
     said += [*caveats.boundaries(fit), fit_words.SEE_SUMMARY]
     title = f"{model_name} Results, log-likelihood {fit.estimate.llf:.3f}"
     return Summary([TextTable(rows, ["", "coef", "std err"], title)], said)
-
-
-def _parameter_tables(
-    fit: Fit, frame: pd.DataFrame, xname: list[str] | None, alpha: float
-) -> list[TextTable]:
-    """Return one table, or one for each part where more than the rate has covariates."""
-    parameters, rows = fit.spec.parameters, []
-    for i, name in enumerate(parameters.names if xname is None else xname):
-        coef, error, z, p, low, high = frame.to_numpy()[i]
-        test = ["", ""] if parameters.n_slopes else []
-        if parameters.is_slope[i]:
-            test = ["--" if np.isnan(value) else f"{value:.3f}" for value in (z, p)]
-        rows.append([str(name), figure(coef), figure(error), *test, figure(low), figure(high)])
-    headers = [*frame.columns[: 4 if parameters.n_slopes else 2], *limit_headers(alpha)]
-    if not set(fit.spec.layout.names) - {"rate"}:
-        return [TextTable(rows, ["", *headers])]
-    rest = [row for row, is_slope in zip(rows, parameters.is_slope, strict=True) if not is_slope]
-    parts = {
-        "log rate": rows[parameters.rate_slopes],
-        "log theta": rows[parameters.theta_slopes],
-        "logit pi": rows[parameters.pi_slopes],
-        "logit eps": rows[parameters.eps_slopes],
-    }
-    slopes = [
-        TextTable(part, [f"Effects on {name}", *headers]) for name, part in parts.items() if part
-    ]
-    return [
-        TextTable([row[:3] + row[5:] for row in rest], ["", *headers[:2], *headers[4:]]),
-        *slopes,
-    ]

@@ -40,6 +40,11 @@ class Quantity(NamedTuple):
         """Whether it is simply its pivot."""
         return self.direction[self.pivot] == 1 and np.count_nonzero(self.linear) == 1
 
+    @property
+    def key(self) -> tuple[float, ...]:
+        """What tells it from other quantities, whatever its link and units."""
+        return tuple(np.concatenate([self.linear, self.squares, self.rivals]).round(9).tolist())
+
     def to_user(self, values: Array) -> Array:
         """Return values of q as the user knows them."""
         with np.errstate(over="ignore"):
@@ -60,7 +65,7 @@ def of_share(parameters: Parameters, k: int) -> Quantity:
     """Return the share of a class, at average covariates."""
     log_odds = parameters.against_baseline(parameters.identity, parameters.pi)[..., 0].T
     if parameters.n_classes == 2:
-        return _linear(parameters, log_odds[k] - log_odds[1 - k], "logit")
+        return _linear(parameters, log_odds[0], "logit")._replace(unit=1.0 if k == 0 else -1.0)
     direction = -log_odds.sum(axis=0) if k == parameters.baseline else log_odds[k]
     return Quantity(log_odds[k], 0 * direction, parameters.rivals[k], direction, "logit")
 

@@ -44,7 +44,7 @@ class Reparametrised:
             np.array([one[field] for one in quantities]) for field in range(4)
         )
         self._at_pivot = parameters.identity[self.pivots]
-        self._to_log_odds = parameters.against_baseline(parameters.identity, parameters.pi)[..., 0]
+        self._to_log_odds = parameters.against_baseline(parameters.identity, parameters.pi).sum(-1)
         self._has_rivals = bool((self._rivals.sum(axis=1) > 1).any())
         self._gaps = np.empty((0, parameters.size)) if gaps is None else gaps
 

@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from .._array import Array
 from .._fit.estimate import Fit
 from .._fit.findings import Findings
 from .._likelihood.parameters import Parameters
+from .._likelihood.quantity import of_rate, of_share
+from .limits import Level, estimates
 
 
 def class_labels(parameters: Parameters) -> pd.Index:
@@ -27,36 +30,37 @@ def class_titles(parameters: Parameters) -> list[str]:
     ]
 
 
-def class_frame(findings: Findings, quantile: float) -> pd.DataFrame:
+def class_frame(findings: Findings, level: Level, mean: bool = False) -> pd.DataFrame:
     """Return each class's share and rate with their intervals, and the groups assigned to it."""
-    fit, (n_groups, mean_prob) = findings.fit, findings.members()
-    parameters, point, covariance = fit.spec.parameters, fit.estimate.point, fit.estimate.covariance
-
-    shares = parameters.class_shares(point)
-    errors = np.full(parameters.n_classes, np.nan)
-    if parameters.has_shares:
-        errors = np.sqrt(covariance.variance(parameters.share_contrasts(point)))
-    else:  # there is one class, or all are known
-        shares = n_groups / n_groups.sum()
-    sides = np.array([[-quantile], [quantile]])
-    share_limits = special.expit(special.logit(shares) + sides * errors)
-
-    log_rates = parameters.log_rates_at_zero(point)
-    errors = np.sqrt(covariance.variance(parameters.rate_contrasts))
-    errors[covariance.held[parameters.rates]] = np.nan
-    with np.errstate(over="ignore"):
-        rates, rate_limits = np.exp(log_rates), np.exp(log_rates + sides * errors)
+    parameters, (n_groups, mean_prob) = findings.fit.spec.parameters, findings.members()
+    classes = range(parameters.n_classes)
+    rates = [of_rate(parameters, k, mean) for k in classes]
+    if not parameters.has_shares:  # there is one class, or all are known
+        shares = np.vstack([n_groups / n_groups.sum(), np.full((2, len(classes)), np.nan)])
+    else:
+        shares = _shares(findings.fit, level.quantile)
+        if level.profile:  # with the rates, as one batch
+            quantities = [*(of_share(parameters, k) for k in classes), *rates]
+            shares[1:] = findings.profile_limits(quantities, level.alpha)[: len(classes)].T
+    rate = estimates(findings, rates, level)
     columns = {
-        "share": shares,
-        "share_lower": share_limits[0],
-        "share_upper": share_limits[1],
-        "rate": rates,
-        "rate_lower": rate_limits[0],
-        "rate_upper": rate_limits[1],
+        **dict(zip(("share", "share_lower", "share_upper"), shares, strict=True)),
+        "rate": rate.value,
+        "rate_lower": rate.lower,
+        "rate_upper": rate.upper,
         "groups": n_groups.astype(np.int64),
         "mean_prob": mean_prob,
     }
     return pd.DataFrame(columns, class_labels(parameters))
+
+
+def _shares(fit: Fit, quantile: float) -> Array:
+    """Return the shares of the classes, and Wald's lower and upper limits for their logits."""
+    parameters, point = fit.spec.parameters, fit.estimate.point
+    shares = parameters.class_shares(point)
+    errors = np.sqrt(fit.estimate.covariance.variance(parameters.share_contrasts(point)))
+    limits = special.expit(special.logit(shares) + np.outer([-quantile, quantile], errors))
+    return np.vstack([shares, limits])
 
 
 def entropy(fit: Fit) -> float:

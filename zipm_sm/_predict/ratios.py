@@ -8,51 +8,59 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._array import Array
 from .._exceptions import warn
-from .._fit.estimate import Fit
+from .._fit.findings import Findings
 from .._input.newdata import covariates_of_theta
+from .._likelihood.parameters import Parameters
+from .._likelihood.quantity import of_ratio
 from .._present import fit_words
 from .classes import class_labels
+from .limits import Estimates, Level, estimates
+
+_DIFFERS = 0.03  # in the logarithm, from where a ratio of means is shown beside that of medians
 
 
-def theta_at(fit: Fit, newdata: Any, quantile: float) -> pd.DataFrame:
-    """Return theta at some covariates, with its standard error and its log interval."""
-    spec, covariance, point = fit.spec, fit.estimate.covariance, fit.estimate.point
-    parameters = spec.parameters
+def theta_at(findings: Findings, newdata: Any, level: Level) -> pd.DataFrame:
+    """Return theta at some covariates, with its standard error and its interval."""
+    spec, covariance = findings.fit.spec, findings.fit.estimate.covariance
     spec.need_two_classes("theta_at")
     design, index = covariates_of_theta(spec.layout, spec.terms, newdata)
     working = (design - spec.scale.theta.centre) @ spec.scale.theta.basis
-    contrasts = np.tile(parameters.theta_contrast, (len(design), 1))
-    contrasts[:, parameters.theta_slopes] = working
-    log_theta = parameters.log_theta(point) + working @ point[parameters.theta_slopes]
-    error = np.where(np.isfinite(log_theta), np.sqrt(covariance.variance(contrasts)), np.nan)
-    if covariance.undetermined(contrasts).any():
+    is_known = ~np.isnan(working).any(axis=1)
+    distinct, which = np.unique(working[is_known], axis=0, return_inverse=True)
+    quantities = [of_ratio(spec.parameters, 0, 1, at=row) for row in distinct]
+    if any(covariance.undetermined(one.linear) for one in quantities):
         warn(fit_words.rests_on_undetermined("a theta"))
-    return _with_log_interval("theta", log_theta, error, quantile, index)
+    found = np.full((len(Estimates._fields), len(working)), np.nan)
+    found[:, is_known] = np.array(estimates(findings, quantities, level))[:, which.ravel()]
+    return _frame("theta", Estimates(*found), index)
 
 
-def rate_ratios(fit: Fit, quantile: float) -> pd.DataFrame:
+def rate_ratios(findings: Findings, level: Level, mean: bool = False) -> pd.DataFrame:
     """Return a row for each pair of classes: theta for two, else the higher rate over the lower."""
-    parameters, point = fit.spec.parameters, fit.estimate.point
-    pairs = list(combinations(range(parameters.n_classes), 2))
-    first, second = np.array(pairs, np.intp).reshape(-1, 2).T
-    above, below = (first, second) if parameters.n_classes == 2 else (second, first)
-    rates, unit = point[parameters.rates], parameters.identity[parameters.rates]
-    with np.errstate(invalid="ignore"):
-        logged = rates[above] - rates[below]
-    variance = fit.estimate.covariance.variance(unit[above] - unit[below])
-    labels = class_labels(parameters)
-    index = pd.MultiIndex.from_arrays([labels[above], labels[below]], names=["class", "against"])
-    error = np.where(np.isfinite(logged), np.sqrt(variance), np.nan)
-    return _with_log_interval("ratio", logged, error, quantile, index)
+    parameters = findings.fit.spec.parameters
+    pairs = class_pairs(parameters)
+    quantities = [of_ratio(parameters, *pair, mean) for pair in pairs]
+    labels = [class_labels(parameters)[[pair[side] for pair in pairs]] for side in (0, 1)]
+    index = pd.MultiIndex.from_arrays(labels, names=["class", "against"])
+    return _frame("ratio", estimates(findings, quantities, level), index)
 
 
-def _with_log_interval(
-    name: str, logged: Array, error: Array, quantile: float, index: pd.Index
-) -> pd.DataFrame:
+def class_pairs(parameters: Parameters) -> list[tuple[int, int]]:
+    """Return the numerator and the denominator of each ratio."""
+    pairs = combinations(range(parameters.n_classes), 2)
+    return [(a, b) if parameters.n_classes == 2 else (b, a) for a, b in pairs]
+
+
+def means_differ(findings: Findings) -> bool:
+    """Tell whether some ratio of mean rates is noticeably not that of the median groups."""
+    parameters, point = findings.fit.spec.parameters, findings.fit.estimate.point
+    variances = point[parameters.sigma] ** 2
+    has_events = np.isfinite(point[parameters.rates]).all()
+    return bool(has_events and len(variances) > 1 and np.ptp(variances) / 2 > _DIFFERS)
+
+
+def _frame(name: str, found: Estimates, index: pd.Index) -> pd.DataFrame:
     with np.errstate(over="ignore", invalid="ignore"):
-        ratio = np.exp(logged)
-        low, high = np.exp(logged + np.outer([-quantile, quantile], error))
-        columns = {name: ratio, "std err": ratio * error, "ci_lower": low, "ci_upper": high}
-    return pd.DataFrame(columns, index)
+        columns = {name: found.value, "std err": found.value * found.log_error}
+    return pd.DataFrame(columns | {"ci_lower": found.lower, "ci_upper": found.upper}, index)

@@ -23,7 +23,7 @@ def what_to_report(n_classes: int) -> str:
     """Name what a fit that has passed its checks may report."""
     if n_classes == 2:
         return "Report theta with its profile set."
-    return "Report the rate in class_frame()." if n_classes == 1 else "Report rate_ratios()."
+    return f'Report {"class_frame" if n_classes == 1 else "rate_ratios"}(method="profile").'
 
 
 def other_number(shown: int, most: int, n_classes: int, labels: str | None) -> str:

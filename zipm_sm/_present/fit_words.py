@@ -31,6 +31,12 @@ _BOUNDARIES = {
     "psi": ("the groups of zeros without empty ones", 1, "fit without empty_groups"),
 }
 
+_TRADED = {
+    "eps": ("a class's zeros may be lost counts or a low rate", "lose counts"),
+    "alpha": ("a class's zeros may be its scatter or a low rate", "scatter between visits"),
+    "sigma": ("a class may be wide, or narrow and further off", "vary between groups"),
+}
+
 _DROPPED = {
     "missing": ("row", "dropped for missing values"),
     "unexposed": ("row", "dropped for having exposure 0 and count 0"),
@@ -83,7 +89,15 @@ MODEL_BASED_PROFILE = (
     "The profile set is model-based: it assumes the model's own scatter and is not adjusted to "
     "match the standard errors. The log interval is."
 )
-NO_PROFILE = "The data was removed, so there is no profile set at this level."
+NO_PROFILE = "The data was removed, so there are no profile limits at this level."
+PROFILE_UNDER_A_SANDWICH = (
+    "Profile likelihood limits are model-based: they assume the model's own scatter, and do not "
+    "use the sandwich covariance."
+)
+MEANS = (
+    "sigma differs by class, so the ratio of the mean rates is not that of the median groups. "
+    'Both are shown; see rate_ratios(of="mean").'
+)
 SEE_CONCLUSION = "conclusion() has the next step."
 ONE_CLASS = (
     "One class fits as well as two, so theta is not identified, and neither is pi. mu and nu "
@@ -245,6 +259,29 @@ def zero_rate(is_focal: bool, remedy: str | None) -> str:
         f"is {theta}. Neither has a standard error, and theta has no delta or log interval."
     )
     return f"{text} If the counts give a one-sided limit, {remedy} has it." if remedy else text
+
+
+def profile_limits(has_slopes: bool, n_classes: int) -> str:
+    """Say which limits are whose."""
+    text = 'The limits are those of conf_int(method="profile")'
+    text += ", but the slopes have Wald's, which agree with their z-tests." if has_slopes else "."
+    if n_classes == 2:
+        text += " The delta and log intervals of theta are Wald's, and are often too narrow."
+    return text
+
+
+def plateau(drop: float, low: float, high: float, cause: str) -> str:
+    """Say that the estimate of theta means little, and what would narrow its set."""
+    stretch = f"from {low:.2g} to {high:.2g}" if high < 100 else f"from {low:.2g} to {high:.0f}"
+    stretch = f"from {low:.2g} upwards" if math.isinf(high) else stretch
+    text = f"The profile is within {drop} of its top {stretch}, so the estimate means little"
+    if not cause:
+        return f"{text}. More groups, or labels for some, would narrow the set."
+    why, assumption = _TRADED[cause]
+    return (
+        f"{text}: {why}. Assuming that the classes {assumption} alike, by leaving {cause} out of "
+        "by_class, would narrow the set."
+    )
 
 
 def rests_on_undetermined(what: str) -> str:

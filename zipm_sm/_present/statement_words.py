@@ -52,7 +52,7 @@ def one_rate(rate: float, limits: Sequence[float], sources: Collection[str], at_
     where = ", with all covariates at 0" * at_0
     return (
         f"The rate of a median group is {_figure(rate)} per {unit}{where} "
-        f"(95% interval {_range(*limits)})."
+        f"(95% profile likelihood interval {_range(*limits)})."
     )
 
 
@@ -80,12 +80,27 @@ def theta(
     return text
 
 
+def plateau(low: float, high: float) -> str:
+    """Say that the estimate is one of many."""
+    return f"Ratios from {_range(low, high)} fit almost equally well."
+
+
+def ratio_of_means(ratio: float, low: float, high: float) -> str:
+    """Give the ratio of two classes' mean rates."""
+    return (
+        f"That compares median groups; the ratio of the mean rates is {_figure(ratio)} "
+        f"({_range(low, high)})."
+    )
+
+
 def shares(values: Sequence[float]) -> str:
     """Give the shares of more than two classes."""
     return f"By rising rate, they hold {listed([f'{one:.0%}' for one in values])} of the groups."
 
 
-def ratios(rows: Sequence[tuple[int, int, float, float, float]], at_average: bool) -> str:
+def ratios(
+    rows: Sequence[tuple[int, int, float, float, float]], what: str, at_average: bool
+) -> str:
     """Give the ratio of each class's rate to the next lower one's."""
     parts = [
         f"{_figure(ratio)} ({_range(low, high)}) for class {above} over class {below}"
@@ -93,7 +108,10 @@ def ratios(rows: Sequence[tuple[int, int, float, float, float]], at_average: boo
         if above == below + 1
     ]
     where = " at average covariates" * at_average
-    return f"The ratios of the rates{where}, with 95% intervals, are {listed(parts)}."
+    return (
+        f"The ratios of the {what}{where}, with 95% profile likelihood intervals, are "
+        f"{listed(parts)}."
+    )
 
 
 def _range(low: float, high: float) -> str:

@@ -12,6 +12,7 @@ from statsmodels.base.model import GenericLikelihoodModel
 from statsmodels.base.wrapper import ResultsWrapper
 
 from .. import _saved
+from .._arguments import choice
 from .._array import Array
 from .._exceptions import NotApplicableError
 from .._fit.estimate import Fit
@@ -222,13 +223,20 @@ class RateResults(Printed, Likelihoods, Residuals):
             frame.loc["theta"] = [self.theta, self.theta_se, np.nan, np.nan, *limits]
         return frame
 
-    def class_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+    def class_frame(
+        self, alpha: float = 0.05, *, method: str = "wald", of: str = "median"
+    ) -> pd.DataFrame:
         """Return a row for each class.
 
         Parameters
         ----------
         alpha : float, default 0.05
             One minus the level of the intervals.
+        method : {"wald", "profile"}, default "wald"
+            Limits that are symmetric in the logarithm or logit, or those of the profile likelihood.
+        of : {"median", "mean"}, default "median"
+            With a group effect, the rate of a median group, or the mean rate of occupied groups,
+            which is ``exp(sigma**2 / 2)`` times that.
 
         Returns
         -------
@@ -238,15 +246,22 @@ class RateResults(Printed, Likelihoods, Residuals):
             their ``mean_prob`` of being in it. The rate is the class's own with all covariates
             at 0, which under a ``theta_formula`` is not what ``mu`` is.
         """
-        return class_frame(self._findings, self._quantile(alpha))
+        return class_frame(self._findings, self._read_level(alpha, method), _is_mean(of))
 
-    def rate_ratios(self, alpha: float = 0.05) -> pd.DataFrame:
+    def rate_ratios(
+        self, alpha: float = 0.05, *, method: str = "wald", of: str = "median"
+    ) -> pd.DataFrame:
         """Return a row for each pair of classes: theta for two, else the higher over the lower.
 
         Parameters
         ----------
         alpha : float, default 0.05
-            One minus the level of the intervals, which are the "log" ones.
+            One minus the level of the intervals.
+        method : {"wald", "profile"}, default "wald"
+            Limits that are symmetric in the logarithm, or those of the profile likelihood.
+        of : {"median", "mean"}, default "median"
+            Compare the rates of median groups, as theta does, or the mean rates. They differ only
+            where ``sigma`` goes by class.
 
         Returns
         -------
@@ -254,7 +269,7 @@ class RateResults(Printed, Likelihoods, Residuals):
             The columns ``ratio``, ``std err``, ``ci_lower`` and ``ci_upper``, indexed by
             ``class`` and ``against``. For one class it is empty.
         """
-        return rate_ratios(self._fit, self._quantile(alpha))
+        return rate_ratios(self._findings, self._read_level(alpha, method), _is_mean(of))
 
     def _parameter_frame(self, alpha: float) -> pd.DataFrame:
         table = [
@@ -319,13 +334,14 @@ class RateResults(Printed, Likelihoods, Residuals):
         return _saved.reduce(type(self.model), saved)
 
     def _summary(self, content: report.Content, names: report.Names, alpha: float) -> Summary:
-        frame, name = self._parameter_frame(alpha), type(self.model).__name__
-        ratios = []
-        if self._parameters.n_classes == 2:
-            ratios.append(report.theta_table(self.theta, self.theta_se, content, alpha))
-        elif self._parameters.n_classes > 2:
-            ratios.append(report.ratio_table(self.rate_ratios(alpha), alpha))
-        return report.summary(self._fit, name, frame, ratios, content, names, alpha)
+        frame, level = self._parameter_frame(alpha), self._level(alpha, profile=False)
+        return report.summary(
+            self._findings, type(self.model).__name__, frame, content, names, level
+        )
+
+
+def _is_mean(of: str) -> bool:
+    return choice("of", of, ("median", "mean")) == "mean"
 
 
 class RateResultsWrapper(ResultsWrapper):

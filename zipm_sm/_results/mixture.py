@@ -126,7 +126,7 @@ class MixtureResults(RateResults):
         table = Table(rows.counts(spec.scale), spec.parameters)
         return group_frame(table, self._fit.estimate.point, rows.group_labels)
 
-    def theta_at(self, newdata: Any, alpha: float = 0.05) -> pd.DataFrame:
+    def theta_at(self, newdata: Any, alpha: float = 0.05, *, method: str = "wald") -> pd.DataFrame:
         """Return theta at other values of the covariates in ``theta_formula``.
 
         Parameters
@@ -134,14 +134,16 @@ class MixtureResults(RateResults):
         newdata : DataFrame or array_like
             Rows with the columns that ``theta_formula`` uses, or rows of ``exog_theta``.
         alpha : float, default 0.05
-            One minus the level of the interval, which is the "log" one.
+            One minus the level of the interval.
+        method : {"wald", "profile"}, default "wald"
+            Limits that are symmetric in the logarithm, or those of the profile likelihood.
 
         Returns
         -------
         pandas.DataFrame
             The columns ``theta``, ``std err``, ``ci_lower`` and ``ci_upper``.
         """
-        return theta_at(self._fit, newdata, self._quantile(alpha))
+        return theta_at(self._findings, newdata, self._read_level(alpha, method))
 
     def diagnose(self) -> pd.DataFrame:
         """Check the fit. The notes of `summary` come from this.
@@ -263,6 +265,7 @@ class MixtureResults(RateResults):
     def _keep_what_needs_rows(self) -> None:
         super()._keep_what_needs_rows()
         self.diagnose()
+        self.conclusion()
 
     def theta_conf_int(
         self,
@@ -590,7 +593,8 @@ class MixtureResults(RateResults):
         alpha : float, default 0.05
             One minus the level of the intervals.
         profile : bool, default True
-            Work out and show the profile set.
+            Show theta's profile set. For the model of `widen` without a sandwich, also show
+            profile limits for all but the slopes, in place of those of `conf_int`.
 
         Returns
         -------

@@ -12,10 +12,13 @@ from statsmodels.base.model import GenericLikelihoodModel, GenericLikelihoodMode
 
 from .._arguments import choice, in_order, normal_interval, normal_quantile, suggestion, tail
 from .._array import Array
-from .._exceptions import NotApplicableError
+from .._exceptions import NotApplicableError, warn
 from .._fit.estimate import Fit
 from .._fit.findings import Findings
 from .._inference import wald
+from .._likelihood.quantity import of_parameter
+from .._predict.limits import Level
+from .._present import fit_words
 from .._uncertainty import covariance as cov
 from .._uncertainty.covariance import Covariance
 
@@ -156,24 +159,37 @@ class Inference(GenericLikelihoodModelResults):
         alpha : float, default 0.05
             One minus the level.
         cols : list of int or str, optional
-            The parameters to return. The default is all.
-        method : {"link", "wald"}, default "link"
+            The parameters to return, and to profile. The default is all.
+        method : {"link", "wald", "profile"}, default "link"
             "link" works on the logit scale for ``pi`` and ``eps`` and on the log scale for the
             rates, so no limit is impossible. "wald" is the estimate plus or minus a multiple of
-            the standard error, which is also what covariates get under "link".
+            the standard error, which is also what covariates get under "link". "profile" is the
+            profile likelihood interval, which holds its level best and exists on a boundary too.
 
         Returns
         -------
         pandas.DataFrame or numpy.ndarray
-            The lower and upper limits; NaN for a parameter without a standard error.
+            The lower and upper limits; NaN for a parameter without a standard error, but for
+            "profile". Its limits may be the ends of the range, and where the likelihood region has
+            several pieces they are those of its hull.
+
+        Warns
+        -----
+        ZIPMWarning
+            For "profile" under a sandwich, as a profile is model-based.
         """
+        method = choice("method", method, ("link", "wald", "profile"))
         quantile, estimate = self._quantile(alpha), self._fit.estimate
-        if choice("method", method, ("link", "wald")) == "wald":
+        rows = np.arange(len(self.params))
+        rows = rows if cols is None else rows[self._positions(cols)]
+        if self._level(alpha, method == "profile").profile:
+            quantities = [of_parameter(self._parameters, row) for row in rows.tolist()]
+            return self._as_given(self._findings.profile_limits(quantities, alpha), rows)
+        if method == "wald":
             limits = self.params[:, None] + self.bse[:, None] * [-quantile, quantile]
         else:
             reach = quantile * self._linked_errors(estimate.covariance)
             limits = self._parameters.intervals(estimate.point, reach)
-        rows = np.arange(len(limits)) if cols is None else self._positions(cols)
         return self._as_given(limits[rows], rows)
 
     def t_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> Any:
@@ -235,6 +251,14 @@ class Inference(GenericLikelihoodModelResults):
 
     def _normal_interval(self, alpha: float, method: str) -> tuple[float, float]:
         return normal_interval(self.theta, self._quantile(alpha) * self.theta_se, method)
+
+    def _level(self, alpha: float, profile: bool) -> Level:
+        if profile and self.cov_type != "nonrobust":
+            warn(fit_words.PROFILE_UNDER_A_SANDWICH)
+        return Level(alpha, self._quantile(alpha), profile)
+
+    def _read_level(self, alpha: float, method: str) -> Level:
+        return self._level(alpha, choice("method", method, ("wald", "profile")) == "profile")
 
     def _quantile(self, alpha: float) -> float:
         if self.use_t:
