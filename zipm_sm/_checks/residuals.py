@@ -108,7 +108,8 @@ def _nodes(table: Table, point: Array) -> list[list[tuple[Array, Array]]]:
 
 def _moments(e_step: EStep) -> Array:
     """Return the posterior mean and standard deviation of u, given each class."""
-    assert e_step.u is not None and e_step.node_prob is not None
-    mean = (e_step.node_prob * e_step.u).sum(axis=NODE, keepdims=True)
-    variance = (e_step.node_prob * (e_step.u - mean) ** 2).sum(axis=NODE, keepdims=True)
+    u, prob = e_step.occupied.u, e_step.occupied.node_prob
+    assert u is not None
+    mean = (prob * u).sum(axis=NODE, keepdims=True)
+    variance = (prob * (u - mean) ** 2).sum(axis=NODE, keepdims=True)
     return np.concatenate([mean, np.sqrt(variance)], axis=2)[:, :, :, 0].clip(-50, 50)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,10 +25,6 @@ _COSTLY = 30_000  # cells times nodes, at which one point takes some 20 ms
 
 # Called at every evaluation, by whoever wants to show that work is going on.
 WATCHER: ContextVar[Callable[[], object] | None] = ContextVar("watcher", default=None)
-
-# glibc hands memory back to the system whenever a block's arrays are freed, and getting it again
-# takes a third of an evaluation. Once it has seen one larger array freed, it keeps that much.
-np.empty(3_500_000)
 
 
 class Score(NamedTuple):
@@ -56,6 +52,7 @@ class Likelihood:
 
     parameters: Parameters
     stats: Statistics
+    depth: float = quadrature.DEPTH
 
     @cached_property
     def work(self) -> int:
@@ -83,7 +80,7 @@ class Likelihood:
     def _noise_floor(self) -> float:
         family, totals = self.parameters.family, self.stats.totals
         floor = 10 * _ROUNDING + family.law.rounding * totals.events.max()
-        return float(floor + family.group_effect * quadrature.ACCURACY * totals.groups.max())
+        return float(floor + family.group_effect * 2 * np.exp(-self.depth) * totals.groups.max())
 
     def loglike(self, points: Array, layer: Array | None = None) -> Array:
         """Return the log-likelihood of each point."""
@@ -151,11 +148,13 @@ class Likelihood:
         size = self.stats.size if len(self.stats.blocks) == 1 else block.size
         room = 4 * BLOCK_SIZE if self._nodes > 1 else BLOCK_SIZE  # quadrature has more to share
         step = max(room // (size * self._nodes), 1)
+        if size * self._nodes * len(points) > BLOCK_SIZE // 2:
+            _keep_freed_memory()
         stacked = layer is not None and self.stats.n_tables > 1
         for start in range(0, len(points), step):
             span = slice(start, start + step)
             own = block.for_layers(layer[span]) if stacked and layer is not None else block
-            yield EStep(own, self.parameters, points[span], derivatives)
+            yield EStep(own, self.parameters, points[span], self.depth, derivatives)
 
     @property
     def _nodes(self) -> int:
@@ -174,6 +173,16 @@ class Likelihood:
             for by_count in (term.value, term.first[SHAPE], term.second[SHAPE, SHAPE])
         )
         return LogProb(value, {SHAPE: first}, {(SHAPE, SHAPE): second})
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Free one large array, which is never written to, before the first large evaluation.
+
+    glibc hands memory back to the system whenever a block's arrays are freed, and getting it again
+    doubles the time. Once it has seen a larger array freed, it keeps that much.
+    """
+    np.empty(3_500_000)
 
 
 def _score(e_step: EStep) -> tuple[Array, ...]:

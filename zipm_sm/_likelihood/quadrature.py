@@ -19,8 +19,7 @@ from .blocks import NODE
 
 AtEffect = Callable[[Array], tuple[Array, Array, Array]]  # a log-likelihood and two derivatives
 
-_DEPTH = 17.0  # the window ends this far below the top, and the error is about exp(-_DEPTH)
-ACCURACY = 2 * float(np.exp(-_DEPTH))  # of one group's log-likelihood
+DEPTH = 17.0  # the window ends this far below the top, and a group's error is about exp(-DEPTH)
 _NEAR_MODE = 0.3  # in standard deviations; the window's ends are checked, so this is near enough
 _MOST_STEPS = 40
 _FIRST_STEP = 0.5  # in the effect; a longer one could pass from one mode to the other
@@ -44,7 +43,9 @@ class _Modes(NamedTuple):
     curvature: Array  # at least 1, which is the normal density's
 
 
-def adapt(at_effect: AtEffect, sigma: Array, total: Array, expected: Array) -> Nodes:
+def adapt(
+    at_effect: AtEffect, sigma: Array, total: Array, expected: Array, depth: float = DEPTH
+) -> Nodes:
     """Place nodes for groups with these totals.
 
     `expected` is the mean total without an effect. Along the node axis it has one value for
@@ -54,14 +55,14 @@ def adapt(at_effect: AtEffect, sigma: Array, total: Array, expected: Array) -> N
         return Nodes(np.array([-1.0, 1.0])[:, None] + 0 * sigma, np.log([[0.5]]))
     modes = _find_modes(at_effect, sigma, _poisson_mode(sigma, total, expected))
     top = modes.log_density.max(axis=NODE, keepdims=True)
-    matters = modes.log_density - top >= -_DEPTH
+    matters = modes.log_density - top >= -depth
     curvature = np.where(matters, modes.curvature, 1).max(axis=NODE, keepdims=True)
     # The information is a difference of two moments as large as the curvature, so a narrow
     # integrand needs that much more accuracy.
-    depth = _DEPTH + np.log(curvature)
-    low, high = _window(at_effect, sigma, modes, matters, top, depth)
+    depths = depth + np.log(curvature)
+    low, high = _window(at_effect, sigma, modes, matters, top, depths)
 
-    frequency = np.sqrt(2 * depth * curvature + (_ZERO_FREQUENCY * depth * sigma) ** 2)
+    frequency = np.sqrt(2 * depths * curvature + (_ZERO_FREQUENCY * depths * sigma) ** 2)
     needed = (high - low) * frequency / (2 * np.pi)
     steps = min(int(np.max(needed, where=np.isfinite(needed), initial=1)) + 1, _MOST_NODES)
     step = (high - low) / steps

@@ -54,11 +54,6 @@ class ClassShares:
         excess -= self._prob * self._of_the_rest(posterior)
         return excess * (self._sampled * self.design)
 
-    def evidence(self, posterior: Array) -> Array:
-        """Return what a posterior adds to each class's log odds against the rest."""
-        after, before = (np.log(one / self._of_the_rest(one)) for one in (posterior, self._prob))
-        return (after - before) * self._sampled
-
     def information(self) -> Array:
         """Return minus the Hessian of the log shares, which no group's class changes."""
         parameters, prob, design = self._parameters, self._prob, self._block.pi_design

@@ -148,15 +148,16 @@ class Table:
 
     def occupied_probs(self, point: Array) -> Array:
         """Return the probability of being occupied and in each class, with axes (class, group)."""
-        return self.by_group(point, lambda e: _occupied(e)[:, :, 0, 0])
+        return self.by_group(
+            point, lambda e: (e.class_prob * e.given_class.occupied_prob)[:, :, 0, 0]
+        )
 
     def effect_factors(self, point: Array) -> Array:
         """Return the expected factor that a group's effect puts on its rate, given its class."""
 
         def factors(e_step: EStep) -> Array:
-            if e_step.node_prob is None:
-                return np.ones_like(e_step.class_prob[:, :, 0, 0])
-            return (e_step.node_prob * np.exp(e_step.effect)).sum(axis=NODE)[:, :, 0]
+            occupied = e_step.occupied
+            return (occupied.node_prob * np.exp(occupied.effect)).sum(axis=NODE)[:, :, 0]
 
         return self.by_group(point, factors)
 
@@ -164,7 +165,7 @@ class Table:
         """Return the mean total that each class gives the counts of a group that were not lost."""
 
         def totals(e_step: EStep) -> Array:
-            kept, _, believed = e_step.counts.expected_totals()
+            kept, _, believed = e_step.occupied.counts.expected_totals()
             return (kept + believed)[:, :, 0, 0]
 
         return self.by_group(point, totals)
@@ -176,8 +177,3 @@ class Table:
         """Return each group's part of a shape term that the classes share, and its derivative."""
         term = self.family.law.shape_term(self.counts.count, point[None, self.parameters.shape])
         return self.counts.by_group(term.value[0]), self.counts.by_group(term.first[SHAPE][0])
-
-
-def _occupied(e_step: EStep) -> Array:
-    occupied = e_step.occupied_prob
-    return e_step.class_prob if occupied is None else e_step.class_prob * occupied
