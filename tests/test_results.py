@@ -64,7 +64,8 @@ def test_format_3_keeps_opening(things):
     saved = sm.load(tables.DATA / "format3_things.pickle")
     assert len(saved) == 11
     for name, (thing, numbers) in saved.items():
-        assert set(numbers) <= set(text(thing).split()), name
+        shown = text(thing) + (str(thing.summary(profile=False)) if name == "widen" else "")
+        assert set(numbers) <= set(shown.split()), name
     wide = saved["widen"][0]
     assert wide.model.loglike(wide.params) == pytest.approx(wide.llf)
     assert saved["sampled"][0].draws.shape[0] == 100

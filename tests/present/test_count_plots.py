@@ -26,7 +26,7 @@ def test_plots_show_the_fit():
 
 
 @pytest.mark.parametrize("focal", ["rare", "high", "low"])
-def test_plots_on_on_boundary(focal):
+def test_plots_on_boundaries(focal):
     data = tables.salamanders("EC-A")
     for arrays in ({"endog": data["count"], "groups": data["site"]}, oracles.underdispersed()):
         with oracles.edges_allowed():

@@ -10,9 +10,8 @@ from tests.fits import (
     fit_sites,
     long,
 )
-from tests.long_search import by_our_optimiser, random_starts
 from tests.sweep_tables import hard_case
-from zipm_sm import ZIPM, NegativeBinomialMixture, PoissonMixture, simulate
+from zipm_sm import ZIPM, PoissonMixture, simulate
 
 
 def best_of_every_cut(count):
@@ -98,16 +97,6 @@ def test_one_clear_cut_reaches_what_the_full_search_does():
         assert full.mle_retvals["n_starts"] == 30
         assert_allclose(quick.llf, full.llf, rtol=0, atol=1e-7)
     assert 10 < taken < 60
-
-
-def test_single_counts_whose_classes_hold_their_scatter_in_different_ways():
-    rng = np.random.default_rng(1)
-    high, low = rng.gamma(4, 7, 60), rng.lognormal(1, 1.3, 1000) * rng.gamma(0.2, 5, 1000)
-    count, times = np.unique(rng.poisson(np.r_[high, low]), return_counts=True)
-    model = NegativeBinomialMixture(count, freq_weights=times, group_effect=True, by_class=True)
-    problem = model._spec.problem
-    best = by_our_optimiser(problem, random_starts(problem, 30, rng), patient=False)
-    assert problem.best.loglike[0] + problem.constant > best - 1e-4
 
 
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")

@@ -43,6 +43,11 @@ def cutoff(n_classes: int, n_slopes: int) -> float:
     return (_SECOND_CLASS if n_classes == 2 else _FURTHER_CLASS) + _PER_SLOPE * n_slopes
 
 
+def llf_of(problem: Problem) -> float:
+    """Return the log-likelihood of a model's best fit, as nearly as a check needs it."""
+    return float(problem.for_a_check.loglike[0]) + problem.constant
+
+
 class ClassNumber:
     """The fits of one table with each number of classes. Labels play no part in them."""
 
@@ -56,7 +61,7 @@ class ClassNumber:
 
     def gain(self, n_classes: int, fewer: int) -> float:
         """Return the statistic of one number of classes against a smaller one."""
-        return 2 * (self.fit_of(n_classes).best_llf - self.fit_of(fewer).best_llf)
+        return 2 * (llf_of(self.fit_of(n_classes)) - llf_of(self.fit_of(fewer)))
 
     def shown(self, tried: int, enough: int = MOST_CLASSES + 1) -> int:
         """Return the last leader, or the first that is `enough`. Up to `tried`, none is skipped.
@@ -80,7 +85,7 @@ class ClassNumber:
 
     def over_one_peak(self, n_classes: int) -> float:
         """Return the statistic against one class with a single peak."""
-        return 2 * (self.fit_of(n_classes).best_llf - self._free(n_classes).unimodal)
+        return 2 * (llf_of(self.fit_of(n_classes)) - self._free(n_classes).unimodal)
 
     def beats_one_peak(self, n_classes: int) -> bool:
         """Tell whether a number meets the third condition."""
@@ -90,18 +95,18 @@ class ClassNumber:
         return self._beats_fewer(n_classes, leader) and self.beats_one_peak(n_classes)
 
     def _beats_fewer(self, n_classes: int, leader: int) -> bool:
-        llf, fewer = self.fit_of(n_classes).best_llf, n_classes - 1
+        llf, fewer = llf_of(self.fit_of(n_classes)), n_classes - 1
         if any(llf < self._to_beat(rival, n_classes) for rival in (fewer, leader)):
             return False
         unlike = self._problem.under(self.fit_of(fewer).family.apart_for(self._problem.counts))
-        return 2 * (llf - unlike.best_llf) > _OVER_UNLIKE
+        return 2 * (llf - llf_of(unlike)) > _OVER_UNLIKE
 
     def _to_beat(self, rival: int, n_classes: int) -> float:
         """Return the log-likelihood that so many classes need, to beat a smaller number."""
         scale = self._problem.parameters.scale
         n_slopes = len(scale.theta.names) + len(scale.pi.names)
         lead = sum(cutoff(n, n_slopes) for n in range(rival + 1, n_classes + 1))
-        return (self._one_class if rival == 1 else self.fit_of(rival)).best_llf + lead / 2
+        return llf_of(self._one_class if rival == 1 else self.fit_of(rival)) + lead / 2
 
     def _one_peak_cutoff(self, n_classes: int) -> float:
         n_slopes = len(self._problem.parameters.scale.theta.names) * (n_classes - 1)

@@ -18,7 +18,7 @@ from .._search.constraints import unconstrained
 from .._search.local import Optimiser
 from .._search.multistart import with_coincident_classes
 from .._search.search import Problem
-from .class_number import ClassNumber, cutoff, with_all_scatter
+from .class_number import ClassNumber, cutoff, llf_of, with_all_scatter
 from .dispersion import MATTERS
 from .goodness import worst_departure
 
@@ -133,7 +133,7 @@ class Diagnosis:
         problem = self._problem.under(family)
         if problem is self._problem:
             return float(problem.likelihood.loglike(self._point[None])[0]) + problem.constant
-        return problem.best_llf
+        return llf_of(problem)
 
     @cached_property
     def _llf_of_fewer(self) -> float:
@@ -141,7 +141,7 @@ class Diagnosis:
         wide = self._problem.under(self._all_scatter)
         assert wide.fewer is not None
         return float(
-            with_coincident_classes(wide.likelihood, wide.fewer.best)[1][0] + wide.constant
+            with_coincident_classes(wide.likelihood, wide.fewer.for_a_check)[1][0] + wide.constant
         )
 
     @property
@@ -200,7 +200,7 @@ def further_classes(numbers: ClassNumber, n_classes: int) -> Check:
     statistic = max(numbers.gain(more.family.n_classes, n_classes), 0)
     if shown <= n_classes:
         return Check(statistic, size=shown)
-    members = more.class_probs(more.best.points[0]) > 0.5
+    members = more.class_probs(more.for_a_check.points[0]) > 0.5
     sizes = members @ weights
     is_tiny = sizes.min() <= 2 and shown == n_classes + 1
     few = np.flatnonzero(members[sizes.argmin()]).tolist() if is_tiny else []
@@ -230,7 +230,7 @@ def _scatter_gains(table: Problem, start: Array) -> tuple[float, float, list[flo
     ends = _OPTIMISER(table.likelihood, starts, constraints)
     best = ends.loglike[0]
     if table.fewer:  # the classes may be no more than that scatter
-        best = max(best, with_coincident_classes(table.likelihood, table.fewer.best)[1][0])
+        best = max(best, with_coincident_classes(table.likelihood, table.fewer.for_a_check)[1][0])
     gains = 2 * np.maximum(best - ends.loglike[1:], 0)
     alpha, sigma = ends.points[0, [parameters.shape.start, parameters.sigma.start]].tolist()
     return alpha, sigma, gains.round(4).tolist()

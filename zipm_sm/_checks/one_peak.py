@@ -48,7 +48,7 @@ class FreeShapes(NamedTuple):
 
 def from_classes(classes: Problem) -> FreeShapes:
     """Return the fits that hold the rest where the largest of some classes has it."""
-    parameters, point = classes.parameters, classes.best.points[0]
+    parameters, point = classes.parameters, classes.for_a_check.points[0]
     one_class, largest = classes.with_classes(1), int(parameters.class_shares(point).argmax())
     return _free_shapes(one_class, one_class.parameters.adopt(point, parameters, [largest]))
 
@@ -57,7 +57,7 @@ def from_one_class(one_class: Problem) -> FreeShapes:
     """Return the fits that hold the rest where one lognormal class has it."""
     if one_class.counts.pi_covariates is not None:
         one_class = _with_pi_covariates_on_the_rate(one_class)
-    parameters, point = one_class.parameters, one_class.best.points[0]
+    parameters, point = one_class.parameters, one_class.for_a_check.points[0]
     found = _free_shapes(one_class, point)
     if one_class.counts.has_repeats:
         return found

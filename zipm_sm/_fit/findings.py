@@ -188,7 +188,7 @@ class Findings:
                     found, keys = np.log([[pieces[0][0], pieces[-1][1]]]), theta
             else:
                 work = partial(profile_intervals, quantities=list(missing.values()), z=z)
-                found, keys = self.profiled(methodcaller("run", work)), list(missing)
+                found, keys = self.profiled(methodcaller("run", work)).limits, list(missing)
             self.cache.limits |= dict(zip(keys, map(tuple, found.tolist()), strict=True))
         limits = (one.to_user(np.array(self.cache.limits[(alpha, *one.key)])) for one in quantities)
         return np.sort(list(limits))

@@ -25,8 +25,8 @@ class OccupiedOrEmpty:
     def __init__(self, occupied: OccupiedGroups, values: Array) -> None:
         self._occupied, self._psi = occupied, occupied.columns.psi
         psi, silent = values[:, :, self._psi, None, None], occupied.block.total == 0
-        if_empty = np.where(silent, np.log(1 - psi), -np.inf)
-        self.loglike = np.logaddexp(np.log(psi + TINY) + occupied.loglike, if_empty)
+        if_occupied = np.log(psi + TINY) + occupied.loglike
+        self.loglike = np.logaddexp(if_occupied, np.log(1 - psi), out=if_occupied, where=silent)
         # The likelihood if it is occupied and if it is empty, each over F:
         self._if_occupied = np.where(silent, np.exp(occupied.loglike - self.loglike), 1 / psi)
         self._if_empty = np.where(silent, np.exp(np.minimum(-self.loglike, -UNDERFLOW / 3)), 0)

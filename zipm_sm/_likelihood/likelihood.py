@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
@@ -19,6 +19,8 @@ from .parameters import Parameters
 from .sufficient import BLOCK_SIZE
 
 SAME_LOGLIKE = 1e-4  # along a flat ridge, runs to one maximum can end this far apart
+ROUGH_TOL = 1e-3  # the gain below which `Likelihood.rough` can no longer steer
+_ROUGH_ERROR = 0.02  # about the most that all the groups' errors add up to, in that likelihood
 _USUAL_NODES = 16  # of the quadrature, for judging the work in advance
 _ROUNDING = 2e-15  # of a sum of many terms, relative to its size
 _COSTLY = 30_000  # cells times nodes, at which one point takes some 20 ms
@@ -59,6 +61,13 @@ class Likelihood:
         """The work of evaluating one point, in cells."""
         return self.stats.size * self._nodes
 
+    @cached_property
+    def rough(self) -> Likelihood:
+        """The same with fewer nodes, for steps that are not the last. It is right to about 0.02."""
+        depth = np.log(self.stats.totals.groups.max() / _ROUGH_ERROR)
+        is_cheaper = self.parameters.family.group_effect and depth < self.depth
+        return replace(self, depth=float(depth)) if is_cheaper else self
+
     @property
     def is_costly(self) -> bool:
         """Whether quadrature makes a point so slow that only the likeliest starts can be tried."""
@@ -80,7 +89,10 @@ class Likelihood:
     def _noise_floor(self) -> float:
         family, totals = self.parameters.family, self.stats.totals
         floor = 10 * _ROUNDING + family.law.rounding * totals.events.max()
-        return float(floor + family.group_effect * 2 * np.exp(-self.depth) * totals.groups.max())
+        quadrature_error = 2 * np.exp(-self.depth) * totals.groups.max()
+        if self.depth < quadrature.DEPTH:  # between points that are near, most of it cancels
+            quadrature_error = ROUGH_TOL
+        return float(floor + family.group_effect * quadrature_error)
 
     def loglike(self, points: Array, layer: Array | None = None) -> Array:
         """Return the log-likelihood of each point."""

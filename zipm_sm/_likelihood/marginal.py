@@ -117,16 +117,6 @@ class CountDistribution:
     def _stacks(self) -> dict[str, Array]:
         return {}
 
-    def take(self, rows: Array) -> CountDistribution:
-        """Return the distribution of some rows."""
-        names = ("share", "eps", "median")
-
-        def taken(one: ClassCounts) -> ClassCounts:
-            fields = {name: getattr(one, name) for name in names}
-            return replace(one, **{n: v[rows] for n, v in fields.items() if np.size(v) > 1})
-
-        return replace(self, classes=tuple(map(taken, self.classes)))
-
     def exposed(self, exposure: Array) -> CountDistribution:
         """Return the distribution with every mean multiplied by an exposure."""
         classes = tuple(replace(one, median=one.median * exposure) for one in self.classes)

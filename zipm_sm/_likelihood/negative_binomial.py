@@ -9,7 +9,7 @@ from .._array import Array
 from .law import MEAN, NO_EFFECT, SHAPE, TINY, CountLaw, LogProb, with_effect
 from .poisson import POISSON
 
-_SERIES_BELOW = 2e-3  # of alpha * mean, where the series and the closed forms both keep 10 digits
+_SERIES_BELOW = 5e-4  # of alpha * mean, where the series and the closed forms both keep 9 digits
 _SUMMED_UP_TO = 500  # past this count Stirling's series, cut after 1 / 12x, is good to 2e-11
 _AS_POISSON_BELOW = 1e-30  # an alpha that no count up to the limit can tell from 0
 
@@ -61,10 +61,9 @@ class NegativeBinomial(CountLaw):
             second[SHAPE, SHAPE] = (square - 2 * first[SHAPE]) / alpha
         if SHAPE in by and alpha.min() < _SERIES_BELOW:  # those two differences then cancel
             small, x, square = spread < _SERIES_BELOW, spread, mean * mean
-            by_shape = square * (1 / 2 - x * (2 / 3 - x * (3 / 4 - x * (4 / 5))))
-            twice = square * mean * (x * (3 / 2 - x * (12 / 5 - x * (10 / 3))) - 2 / 3)
-            first[SHAPE] = np.where(small, by_shape, first[SHAPE])
-            second[SHAPE, SHAPE] = np.where(small, twice, second[SHAPE, SHAPE])
+            np.copyto(first[SHAPE], square * (1 / 2 - x * (2 / 3 - x * (3 / 4))), where=small)
+            twice = square * mean * (x * (3 / 2 - x * (12 / 5)) - 2 / 3)
+            np.copyto(second[SHAPE, SHAPE], twice, where=small)
         return LogProb(value, first, second)
 
     def shape_term(self, count: Array, shape: Array) -> LogProb:

@@ -12,7 +12,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from .._array import Array
 from .blocks import NODE
@@ -20,7 +19,9 @@ from .blocks import NODE
 AtEffect = Callable[[Array], tuple[Array, Array, Array]]  # a log-likelihood and two derivatives
 
 DEPTH = 17.0  # the window ends this far below the top, and a group's error is about exp(-DEPTH)
-_NEAR_MODE = 0.3  # in standard deviations; the window's ends are checked, so this is near enough
+# In standard deviations, at the full depth and at a lesser one. The window's ends are checked, so
+# this is near enough.
+_NEAR_MODE, _ROUGHLY_NEAR_MODE = 0.5, 2.0
 _MOST_STEPS = 40
 _FIRST_STEP = 0.5  # in the effect; a longer one could pass from one mode to the other
 _LARGEST_EFFECT = 600.0  # short of overflow, where events pull at a class whose rate is 0
@@ -53,7 +54,8 @@ def adapt(
     """
     if not sigma.any():  # two nodes have the right variance, and give exact derivatives
         return Nodes(np.array([-1.0, 1.0])[:, None] + 0 * sigma, np.log([[0.5]]))
-    modes = _find_modes(at_effect, sigma, _poisson_mode(sigma, total, expected))
+    near = _NEAR_MODE if depth >= DEPTH else _ROUGHLY_NEAR_MODE
+    modes = _find_modes(at_effect, sigma, _poisson_mode(sigma, total, expected), near)
     top = modes.log_density.max(axis=NODE, keepdims=True)
     matters = modes.log_density - top >= -depth
     curvature = np.where(matters, modes.curvature, 1).max(axis=NODE, keepdims=True)
@@ -76,21 +78,29 @@ def effect_at(sigma: Array, u: Array) -> Array:
 
 
 def _poisson_mode(sigma: Array, total: Array, expected: Array) -> Array:
-    """Return the mode in u for a Poisson total, which has a closed form."""
-    sigma = sigma + 1e-100
-    pull = special.wrightomega(np.log(sigma**2 * expected) + sigma**2 * total)
-    return sigma * total - pull / sigma
+    """Return the mode in u for a Poisson total, which has a closed form in Lambert's W.
+
+    Winitzki's approximation of W is within 2%, which is near enough for a first guess.
+    """
+    variance = sigma**2 + 1e-100
+    log_scale = np.log(variance * expected + 1e-300)
+    argument = log_scale + variance * total
+    softplus = np.maximum(argument, 0) + np.log1p(np.exp(-np.abs(argument)))
+    w = softplus * (1 - np.log1p(softplus) / (2 + softplus))
+    # These two are equal for the true W. Each magnifies its error where the other does not.
+    return np.where(w > 1, np.log(w) - log_scale, variance * total - w) / np.sqrt(variance)
 
 
-def _find_modes(at_effect: AtEffect, sigma: Array, u: Array) -> _Modes:
+def _find_modes(at_effect: AtEffect, sigma: Array, u: Array, near: float) -> _Modes:
     """Maximise from each guess by Newton steps, which shorten when they turn back."""
     longest, last = _FIRST_STEP / sigma / 1.5, np.zeros(())
     for _ in range(_MOST_STEPS):
         value, derivative, curvature = at_effect(effect_at(sigma, u))
         modes = _Modes(u, value - u * u / 2, 1 - sigma**2 * curvature)
         step = (sigma * derivative - u) / modes.curvature
-        if not (step * step * modes.curvature > _NEAR_MODE**2).any():
-            break
+        rise = step * step * modes.curvature / 2
+        if not (rise > near**2 / 2).any():  # the last step is taken on trust
+            return _Modes(u + step, modes.log_density + rise, modes.curvature)
         longest = np.where(step * last < 0, np.abs(last) / 2, longest * 1.5)
         last = np.minimum(np.maximum(step, -longest), longest)
         u = u + last

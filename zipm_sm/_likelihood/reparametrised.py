@@ -21,7 +21,7 @@ from .._array import Array
 from .likelihood import Derivatives, Likelihood
 from .quantity import Quantity
 
-_STIFFNESS = 100.0  # of that penalty, for each group: a gap then ends within about 0.002 of 0
+_STIFFNESS = 100.0  # of that penalty, over about the most information that a log rate has
 
 
 class Reparametrised:
@@ -110,7 +110,9 @@ class Reparametrised:
         excess = np.minimum(points @ self._gaps.T, 0)
         if not excess.any():
             return found
-        stiffness = _STIFFNESS * self.likelihood.stats.totals.groups[0]
+        totals = self.likelihood.stats.totals
+        information = min(totals.events[0], 100 * totals.groups[0])  # the second for sigma = 0.1
+        stiffness = _STIFFNESS * information
         return Derivatives(
             found.loglike - stiffness * (excess**2).sum(axis=1) / 2,
             found.gradient - stiffness * excess @ self._gaps,

@@ -27,7 +27,7 @@ _SMALL_COUNT = 10_000  # below it, terms of count * log(count) can cancel withou
 
 def block_size(family: Family) -> int:
     """Return the cells in one block. A group effect multiplies each by the quadrature's nodes."""
-    return BLOCK_SIZE // 6 if family.group_effect else BLOCK_SIZE
+    return BLOCK_SIZE // 4 if family.group_effect else BLOCK_SIZE
 
 
 def summarise(counts: Counts, family: Family, *, merge: bool = True) -> Statistics:

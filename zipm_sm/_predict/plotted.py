@@ -6,13 +6,16 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy import ndimage
 
 from .._arguments import normal_quantile
 from .._array import Array
 from .._fit.estimate import Fit
 from .._fit.findings import Findings
+from .._likelihood.marginal import ClassCounts
 from .._present import count_plots, theta_plots
 from .._search.boundary import restartable
+from .._search.starts import LARGE
 from .._uncertainty.confidence_set import ThetaProfile
 from .classes import class_titles
 
@@ -21,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_BARS = 40
+_GRID_SIZE, _SIGMAS = 1000, 6.0  # of log means, and how far they reach into the group effect
 _OPEN_END = 3.0  # of log theta, shown beyond the last crossing where the set has no end
 _POINTS_PER_SPAN = 31
 
@@ -47,21 +51,38 @@ def groups(fit: Fit, ax: Axes | None) -> Figure:
 def rootogram(fit: Fit, ax: Axes | None) -> Figure:
     """Plot observed against expected frequencies. Zero always has a bin of its own."""
     counts, fitted = fit.spec.problem.counts, fit.spec.problem.distribution(fit.estimate.point)
-    edges = _bin_on_boundary(counts.count)
+    edges = _bin_edges(counts.count)
     bins = np.searchsorted(edges, counts.count, "right") - 1
     observed = np.bincount(bins, counts.count_weights, len(edges) - 1)
 
-    by_count = np.vstack(np.broadcast_arrays(*map(fitted.stacked, ("share", "eps", "median"))))
-    key = np.log(np.arange(len(by_count)) + np.pi) @ by_count  # equal rows are worked out once
-    _, first, which = np.unique(key, return_index=True, return_inverse=True)
-    repeats = np.bincount(which, counts.count_weights)
-    distinct = fitted.take(first)
-    above = [distinct.tail(edge - 1) @ repeats for edge in edges[1:-1]]
-    expected = np.maximum(-np.diff([repeats.sum(), *above, 0]), 0)
+    weights = counts.by_count(counts.group_weights)
+    above = sum(
+        _expected_above(one, fitted.psi * weights, edges[1:-1] - 1) for one in fitted.classes
+    )
+    expected = np.maximum(-np.diff([weights.sum(), *np.ravel(above), 0]), 0)
     return count_plots.rootogram(ax, edges, observed, expected)
 
 
-def _bin_on_boundary(count: Array) -> Array:
+def _expected_above(one: ClassCounts, weights: Array, counts: Array) -> Array:
+    """Return how many rows are expected to be in a class, and above each of some counts.
+
+    The rows' log means are binned linearly on a fine grid, and smoothed by the group effect.
+    """
+    means, mass = np.broadcast_arrays(one.median, one.share * one.eps * weights)
+    means, which = np.unique(means.clip(1e-30, 1e30), return_inverse=True)
+    mass = np.bincount(which, mass)
+    if one.sigma or len(means) > _GRID_SIZE:
+        logged, reach = np.log(means), _SIGMAS * one.sigma + 1e-6
+        grid, step = np.linspace(logged[0] - reach, logged[-1] + reach, _GRID_SIZE, retstep=True)
+        cell, part = np.divmod((logged - grid[0]) / step, 1)
+        cells = np.concatenate([cell, cell + 1]).astype(np.intp)
+        mass = np.bincount(cells, np.concatenate([mass * (1 - part), mass * part]), _GRID_SIZE)
+        mass = ndimage.gaussian_filter1d(mass, one.sigma / step + 1e-6, truncate=_SIGMAS)
+        means = np.exp(grid)
+    return one.law.tail(counts[:, None], means, one.shape, upper=True) @ mass
+
+
+def _bin_edges(count: Array) -> Array:
     """Return a bin for each count or, if they span much, bins that widen. The last has no end."""
     beyond = count.max() + 1
     if beyond <= _MOST_BARS:
@@ -82,7 +103,9 @@ def profile(findings: Findings, ax: Axes | None, alpha: float) -> Figure:
 
 def _curve(point: Array, z: float, theta: ThetaProfile) -> tuple[Array, Array, Array]:
     """Return values of log theta, the profile there less its top, and the pieces of the set."""
-    sets = theta.confidence_set(z), theta.confidence_set(2 * z)
+    likelihood = theta.profile.likelihood
+    is_slow = likelihood.parameters.family.group_effect or likelihood.work > LARGE
+    sets = theta.confidence_set(z), (theta.rough_set if is_slow else theta.confidence_set)(2 * z)
     pieces, wider = (np.array(one.pieces) for one in sets)
     marks = np.append(pieces, wider)
     marks = marks[np.isfinite(marks)]
@@ -95,5 +118,6 @@ def _curve(point: Array, z: float, theta: ThetaProfile) -> tuple[Array, Array, A
     low, high = np.clip([low, high], *theta.range)
     spans = np.clip([(low, high), *pieces, *wider], low, high)
     values = np.unique([np.linspace(start, stop, _POINTS_PER_SPAN) for start, stop in spans])
-    loglike = theta.loglike(values, sets[0].path + sets[1].path, thorough=False)
+    path = sets[0].path + sets[1].path
+    loglike = theta.sketch(values, path) if is_slow else theta.loglike(values, path, thorough=False)
     return values, loglike - theta.profile.top, pieces

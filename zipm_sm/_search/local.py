@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._array import Array
-from .._likelihood.likelihood import Likelihood
+from .._likelihood.likelihood import SAME_LOGLIKE, Likelihood
 from . import newton
 from .constraints import Constraints
 from .em import em_step
@@ -95,13 +95,13 @@ class Optimiser:
             long_ago = trace[-_PATIENCE][rows] if len(trace) > _PATIENCE else None
             done, stuck = self._standstill(objective, state, step, long_ago)
             stops = done | stuck | (len(trace) > self.maxiter)
-            if size > 1 and not stops.all():
+            if (size > 1 or self.race.bar > -np.inf) and not stops.all():
                 standing = np.where(converged, loglike, -np.inf)  # none leads that gave way
                 standing[rows] = state.loglike
                 leaders = best_of(races, standing)[constraints.race]
-                iteration, gap = len(trace) - len(before) - 1, loglike[leaders] - state.loglike
+                iteration, leader = len(trace) - len(before) - 1, (loglike[leaders], ends[leaders])
                 loses, followed[rows] = self.race.losers(
-                    iteration, constraints.race, step, gap, ends[leaders]
+                    iteration, constraints.race, state, step, leader
                 )
                 stops |= loses
             if stops.any():
@@ -121,19 +121,23 @@ class Optimiser:
     ) -> tuple[Array, Array]:
         """Tell which runs have converged, and which can get no further."""
         stuck = (state.radius < _NO_RADIUS) | (state.loglike == -np.inf)
-        tol = self.tol + stuck * objective.noise(state.loglike) if stuck.any() else self.tol
+        tol = stuck * objective.noise(state.loglike) * _LENIENCY if stuck.any() else 0
         is_held_back = state.radius < np.minimum(_SMALL_RADIUS, 2 * step.length)
         lenient = (step.length < _SHORT_STEP) | is_held_back
-        done = step.gain < np.where(lenient, _LENIENCY * tol, self.tol)
+        done = step.gain < np.where(lenient, np.maximum(tol, self._lenient_tol), self.tol)
         if long_ago is None:
             return done, stuck
         # Where a parameter runs off to infinity, steps keep promising a gain that never comes.
-        stalled = state.loglike - long_ago < _LENIENCY * self.tol
+        stalled = state.loglike - long_ago < self._lenient_tol
         return done | (stalled & (step.gain < _FAR_FROM_DONE)), stuck | stalled
+
+    @property
+    def _lenient_tol(self) -> float:
+        return min(_LENIENCY * self.tol, max(self.tol, SAME_LOGLIKE))
 
     def _finish(self, state: State, step: Step) -> tuple[Array, Array]:
         """Return where the runs end and their log-likelihoods, after a last short step."""
-        is_short = step.length < np.minimum(_SHORT_STEP, state.radius / 2)
-        last = is_short & (step.gain < _LENIENCY * self.tol)
+        longest = np.minimum(max(_SHORT_STEP, np.sqrt(self.tol)), state.radius / 2)
+        last = (step.length < longest) & (step.gain < self._lenient_tol)
         points = np.where(last[:, None], step.target, state.points)
         return points, state.loglike + np.where(last, step.gain, 0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import deepcopy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from .racing import best_of
 
 _ALIKE = 0.01  # tuned: ends this near in log-likelihood and in their rates' gaps are one maximum
 _SLOWER_WITH_SLOPES = 4.0  # tuned: on the pace of a race, as its winner may then creep for longer
+_N_FINALISTS, _NEXT_TO_BEST = 3, 0.05  # tuned; and derived from the error of a rough search
 _MOST_FINISHED = 16  # tuned: of the runs that gave way, where quadrature makes each one slow
 
 
@@ -52,6 +54,23 @@ def multistart(likelihood: Likelihood, starts: Array, optimiser: Optimiser) -> S
     points = boundary.settle(likelihood, runs.points[winner], np.arange(n_tables))
     loglike = runs.loglike[winner]
     return Search(points, loglike, runs.converged[winner], points, loglike, runs, winner)
+
+
+def polished(likelihood: Likelihood, rough: Search) -> Search:
+    """Finish the best few runs of a single table's race on the rough likelihood."""
+    finalists = leaders(likelihood, rough, _N_FINALISTS, within=_NEXT_TO_BEST)
+    found = multistart(likelihood, finalists[None], Optimiser(em_steps=0))
+    # The winner takes the place of the rough one, and continues its trace.
+    (row,), (winner,), runs = rough.winner, found.winner, deepcopy(rough.runs)
+    for ours, theirs in zip(
+        (*runs[:4], *runs.last), (*found.runs[:4], *found.runs.last), strict=True
+    ):
+        ours[row] = theirs[winner]
+    steps = np.full((len(found.runs.trace), len(runs.points)), np.nan)
+    steps[:, row] = found.runs.trace[:, winner]
+    return replace(
+        found, runs=runs._replace(trace=np.vstack([runs.trace, steps])), winner=rough.winner
+    )
 
 
 def against_fewer(

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._array import Array
-from .newton import Step
+from .newton import State, Step
 
 _NEXT_TO = 0.6  # tuned: the distance from the leader, as a share of the step's length
 _LEAST_GAIN = 1e-5  # tuned: a run that trails is not worth finishing for less
@@ -32,18 +32,24 @@ class Race(NamedTuple):
 
     pace: float = 0.06  # tuned: the part of the gap in rule 2
     field: float = np.inf  # the runs of a race that may take a first step
+    bar: float = -np.inf  # a log-likelihood to reach, to which rule 2 applies as well
 
     def losers(
-        self, iteration: int, races: Array, step: Step, gap: Array, leader_target: Array
+        self, iteration: int, races: Array, state: State, step: Step, leader: tuple[Array, Array]
     ) -> tuple[Array, Array]:
-        """Tell which runs give way, and which of those only follow the leader, `gap` ahead."""
-        follows = np.maximum.reduce(np.abs(step.target - leader_target), 1) < _NEXT_TO * step.length
+        """Tell which runs give way, and which of those only follow their leader.
+
+        `leader` has its log-likelihood, and the target of its next step.
+        """
+        gap, distance = leader[0] - state.loglike, np.abs(step.target - leader[1]).max(axis=1)
+        follows = distance < _NEXT_TO * step.length
         loses = follows | (step.gain < self.pace * gap + _LEAST_GAIN)
         room = self.field * max(0.5 ** (iteration / 2), _FINALISTS)
         if len(races) > room:
             promise = np.where(loses & (gap > 0), -np.inf, step.gain - gap)
             loses |= ((races[:, None] == races) & (promise > promise[:, None])).sum(axis=1) >= room
-        return loses & (gap > 0), follows & (gap > 0)
+        is_hopeless = step.gain < self.pace * (self.bar - state.loglike)
+        return (loses & (gap > 0)) | is_hopeless, follows & (gap > 0)
 
 
 def best_of(races: Array, loglike: Array) -> Array:

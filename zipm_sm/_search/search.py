@@ -23,18 +23,17 @@ import numpy as np
 
 from .._array import Array
 from .._likelihood.family import Family
-from .._likelihood.likelihood import Likelihood
+from .._likelihood.likelihood import ROUGH_TOL, Likelihood
 from .._likelihood.parameters import width
 from .._likelihood.table import Table
 from . import boundary
 from .clear import clear_start
 from .local import Optimiser
-from .multistart import Search, against_fewer, leaders, multistart
-from .starts import N_BEST_CUTS, N_USUAL, affordable, one_class_start, split_starts, unique
+from .multistart import Search, against_fewer, leaders, multistart, polished
+from .starts import LARGE, N_BEST_CUTS, N_USUAL, affordable, one_class_start, split_starts, unique
 from .subsample import subsample
 
-LARGE = 4000  # tuned: the work for one point, from which a table is too large for all its starts
-_EFFORT = 400_000  # tuned: with a group effect, the work of the first step from all starts
+_EFFORT = 200_000  # tuned: with a group effect, the work of the first step from all starts
 _N_LEADERS = 3  # tuned: the maxima of one search that another builds on
 # Tuned: after a subsample, a start is dropped if on all the data it trails the best by more than
 # this for each group that a sampled one stands for, plus this share of what the last class gains.
@@ -49,7 +48,17 @@ class Problem(Table):
     @cached_property
     def searched(self) -> Search:
         """The default search. It depends on the data alone."""
-        return search(self)
+        if self.likelihood.rough is self.likelihood:
+            return self.roughly
+        found = polished(self.likelihood, self.roughly)
+        if self.fewer is None:
+            return found
+        return against_fewer(self.likelihood, found, self.fewer.searched)
+
+    @cached_property
+    def roughly(self) -> Search:
+        """The default search on the rough likelihood, which is enough for starts and for signs."""
+        return search(self, rough=True)
 
     @property
     def best(self) -> Search:
@@ -61,11 +70,17 @@ class Problem(Table):
         """The log-likelihood there, with its constants."""
         return float(self.best.loglike[0]) + self.constant
 
+    @property
+    def for_a_check(self) -> Search:
+        """The best maximum, or where that is costly the rough one, which is within about 0.01."""
+        return self.roughly if self.likelihood.is_costly else self.best
+
     def offer(self, points: Array, loglike: Array) -> None:
         """Take up the highest of some points, and maximise from it, if it is above the best."""
         if self.likelihood.is_higher(loglike.max(), self.best.loglike[0]):
             found = search_from(self, points[[loglike.argmax()]])
-            self._improved = found if found.loglike[0] > self.best.loglike[0] else self._improved
+            if self.likelihood.is_higher(found.loglike[0], self.best.loglike[0]):
+                self._improved = found
 
     @property
     def sample(self) -> Problem | None:
@@ -106,10 +121,13 @@ class Problem(Table):
 
 
 def search(
-    problem: Problem, n_starts: int | None = None, optimiser: Optimiser | None = None
+    problem: Problem,
+    n_starts: int | None = None,
+    optimiser: Optimiser | None = None,
+    rough: bool = False,
 ) -> Search:
     """Find the maximum of a table. Given `n_starts`, that many splits run on all its data."""
-    likelihood, optimiser = problem.likelihood, optimiser or Optimiser()
+    likelihood, optimiser, fewer = problem.likelihood, optimiser or Optimiser(), problem.fewer
     if n_starts is not None:
         starts = all_starts(problem, n_starts)
     elif (start := clear_start(likelihood)) is not None:
@@ -119,23 +137,25 @@ def search(
     else:
         starts = unique(all_starts(problem, affordable(likelihood)))
     if n_starts is None:
-        optimiser = optimiser.within(likelihood, _EFFORT, least=10)
-    if problem.fewer is None:  # one class starts where an EM step would lead
+        optimiser = optimiser.within(likelihood, _EFFORT, least=3 if problem.sample else 6)
+    if rough and likelihood.rough is not likelihood:
+        likelihood, optimiser = likelihood.rough, replace(optimiser, tol=ROUGH_TOL)
+    if fewer is None:  # one class starts where an EM step would lead
         return multistart(likelihood, starts[None], replace(optimiser, em_steps=0))
     found = multistart(likelihood, starts[None], optimiser)
-    return against_fewer(likelihood, found, problem.fewer.searched)
+    return against_fewer(likelihood, found, fewer.roughly if rough else fewer.searched)
 
 
 def all_starts(problem: Problem, n_splits: int) -> Array:
     """Return splits of the best fits with one class fewer, and the maxima of nested models."""
     likelihood, parameters, fewer = problem.likelihood, problem.parameters, problem.fewer
-    if fewer is None:
+    if fewer is None or not parameters.has_shares:  # with every class known, nothing is split
         starts = [one_class_start(likelihood)]
     else:
-        parents = leaders(fewer.likelihood, fewer.searched, _N_LEADERS)
+        parents = leaders(fewer.likelihood, fewer.roughly, _N_LEADERS if n_splits > N_USUAL else 1)
         starts = [*split_starts(likelihood, parents, n_splits)]
     for nested in problem.nested:
-        points = leaders(nested.likelihood, nested.searched, _N_LEADERS)
+        points = leaders(nested.likelihood, nested.roughly, _N_LEADERS)
         points = parameters.adopt(points, nested.parameters)
         # From the very best as it stands, no run can end below the nested model.
         starts += [points[:1], boundary.loosened(parameters, points)]
@@ -144,21 +164,22 @@ def all_starts(problem: Problem, n_splits: int) -> Array:
 
 def _after_sample(problem: Problem, sample: Problem) -> Array:
     """Return the starts for a large table: the maxima of its subsample, and its own best splits."""
-    likelihood, parameters, rough = problem.likelihood, problem.parameters, sample.searched
+    likelihood, parameters, rough = problem.likelihood, problem.parameters, sample.roughly
     found = leaders(sample.likelihood, rough, 2 * _N_LEADERS)
     if parameters.n_classes == 1:
         return found[:1]
     # The subsample may lack a rare class. So each class in turn is left out, and the rest split.
     classes = np.arange(parameters.n_classes)
     rest = [parameters.fewer.adopt(found[0], parameters, np.delete(classes, k)) for k in classes]
-    splits = np.concatenate(split_starts(likelihood, np.array(rest), N_BEST_CUTS))
+    number = 1 if problem.family.group_effect else N_BEST_CUTS
+    splits = np.concatenate(split_starts(likelihood, np.array(rest), number))
     starts = np.vstack([found, unique(splits)])
-    loglike = likelihood.ranking_loglike(starts)
+    loglike = likelihood.rough.ranking_loglike(starts)
     margin = _MARGIN * likelihood.stats.totals.groups[0] / sample.counts.n_groups
     starts = starts[loglike >= loglike.max() - margin - _MARGIN_SHARE * rough.gain[0]]
     if problem.family.by_class:
         shared = problem.nested[0]
-        starts = np.vstack([starts, parameters.adopt(shared.searched.points, shared.parameters)])
+        starts = np.vstack([starts, parameters.adopt(shared.roughly.points, shared.parameters)])
     return boundary.restartable(parameters, starts)
 
 

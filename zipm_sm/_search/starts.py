@@ -52,6 +52,7 @@ _STRETCHES = np.array(
 N_BEST_CUTS = 6  # derived: the first of those are the best cuts, the middle, and either end
 N_USUAL = len(_STRETCHES)  # derived
 
+LARGE = 4000  # tuned: the work for one point, from which a table is too large for all its starts
 _BUDGET, _MOST_STARTS = 100_000, 128  # tuned: the work of a step from all starts, and their number
 _MANY_SLOPES = 50  # tuned: from here the Hessians set the time, and the first few starts must do
 _STEEPEST = 8.0  # tuned: the spread of the pool's slopes on pi and eps, over that on the rate
@@ -89,10 +90,10 @@ def affordable(likelihood: Likelihood) -> int:
     parameters, family = likelihood.parameters, likelihood.parameters.family
     if parameters.n_slopes >= _MANY_SLOPES or likelihood.is_costly:
         return N_BEST_CUTS
-    # With a group effect, the maxima that the rate's covariates make are left to the nested model.
-    n_slopes = parameters.n_slopes - family.group_effect * width(parameters.rate_slopes)
-    most = N_USUAL + N_USUAL // 2 * bool(family.by_class)
-    most = _MOST_STARTS if n_slopes or family.n_classes > 2 else most
+    has_many_maxima = parameters.n_slopes or family.n_classes > 2
+    if family.group_effect:  # the nested model has found most of them, at a tenth of the cost
+        has_many_maxima = parameters.n_slopes > width(parameters.rate_slopes)
+    most = _MOST_STARTS if has_many_maxima else N_USUAL + N_USUAL // 2 * bool(family.by_class)
     return int(np.clip(_BUDGET // likelihood.work, N_USUAL, most))
 
 

@@ -14,15 +14,18 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import CubicHermiteSpline
 
 from .._array import Array
 from .._likelihood.quantity import of_ratio
-from .profile import Profile, Trial
-from .root_finder import Goal, RootFinder, restart_where_higher, solve
+from .._likelihood.reparametrised import Reparametrised
+from .profile import Profile, Trial, predicted
+from .root_finder import Goal, RootFinder, restart_where_higher, rough_goal, solve
 
 Pieces = list[tuple[float, float]]
 
-_TOL = 1e-3
+_TOL, _COSTLY_TOL = 1e-3, 0.02  # in z: a limit is right to about the square of it
+_SKETCH_STEP = 6  # values for each trial of a sketch
 _WORTH_PASSING_ON = 1e-3  # a gain in log-likelihood
 
 
@@ -38,23 +41,41 @@ class ThetaProfile:
 
     def __init__(self, profile: Profile) -> None:
         self.profile, theta = profile, of_ratio(profile.parameters, 0, 1)
-        self._objective = profile.of([theta])
+        self._objective, self._rough = profile.of([theta]), profile.of([theta], rough=True)
         self.range, self._practical = profile.ends(theta)
-        layer = np.zeros(len(profile.maxima), np.intp)
-        self._maxima = profile.trials_at(self._objective, profile.maxima, layer)
         self._sets: dict[float, ThetaSet] = {}
 
     def confidence_set(self, z: float) -> ThetaSet:
         """Return the pieces in order. One may reach the end of theta's range."""
-        if z not in self._sets:
-            self._sets[z] = self._find_set(Goal(self.profile.top, z, _TOL, finds_gaps=True))
+        if z in self._sets:
+            return self._sets[z]
+        goal = Goal(self.profile.top, z, _TOL, finds_gaps=True)
+        if not self.profile.likelihood.is_costly:
+            finders, path = self._find_limits(self._objective, goal, checked=True)
+        else:  # only the last step or two need the exact likelihood
+            finders, path = self._find_limits(
+                self._rough, rough_goal(self.profile, z, True), checked=True
+            )
+            limits = np.ravel(self._union(finders))
+            for finder in finders:
+                if (finder.root or 0.0) * finder.sign in limits:
+                    finder.refine(goal._replace(tol=_COSTLY_TOL))
+            path += solve(self.profile, self._objective, finders)
+        self._sets[z] = self._as_set(finders, path)
         return self._sets[z]
+
+    def rough_set(self, z: float) -> ThetaSet:
+        """Return the pieces to about two digits, from the local maxima alone."""
+        finders, path = self._find_limits(
+            self._rough, rough_goal(self.profile, z, True), checked=False
+        )
+        return self._as_set(finders, path)
 
     def loglike(self, log_theta: Array, path: list[Trial], thorough: bool = True) -> Array:
         """Return the profile; minus infinity on a side of 1 that the focal class rules out.
 
-        Each value starts from the trials of a `path` on either side of it, and from between
-        them. Near the top that is all that is needed, and the search need not be `thorough`.
+        Each value starts from the tangents of a `path`'s two trials on either side of it.
+        Near the top that is all that is needed, and the search need not be `thorough`.
         """
         allowed = (log_theta >= self.range[0]) & (log_theta <= self.range[1])
         loglike = np.full(len(log_theta), -np.inf)
@@ -63,15 +84,27 @@ class ThetaProfile:
         values = np.clip(log_theta[allowed], *2 * self._practical)
         values, which = np.unique(values, return_inverse=True)
         path = sorted(path, key=lambda trial: trial.value)
-        known, points = [trial.value for trial in path], np.array([trial.point for trial in path])
-        sides = (np.searchsorted(known, values)[:, None] + [-1, 0]).clip(0, len(path) - 1)
-        between = np.column_stack([np.interp(values, known, column) for column in points.T])
-        starts = np.hstack([points[sides], between[:, None]])
+        sides = np.searchsorted([trial.value for trial in path], values)[:, None] + [-2, -1, 0, 1]
+        near = [path[i] for i in sides.clip(0, len(path) - 1).ravel()]
+        layer = np.zeros(len(near), np.intp)
+        starts = predicted(self._objective, layer, values.repeat(4), near)
+        starts = self._objective.to_points(starts, layer).reshape(len(values), 4, -1)
         others = self.profile.starts if thorough else self.profile.maxima[:1]
         starts = np.hstack([starts, np.broadcast_to(others, (len(values), *others.shape))])
         found = self._passed_on(self._search(values, starts))
         loglike[allowed] = np.maximum(found, self.profile.floor)[which]
         return loglike
+
+    def sketch(self, log_theta: Array, path: list[Trial]) -> Array:
+        """Return the profile at some rising values, interpolated between a few rough trials."""
+        knots = np.union1d(log_theta[::_SKETCH_STEP], log_theta[-1])
+        known = np.array([trial.value for trial in path])
+        near = [path[i] for i in np.abs(knots[:, None] - known).argmin(axis=1)]
+        layer = np.zeros(len(knots), np.intp)
+        trials = self.profile.follow(self._rough, layer, knots, near, _COSTLY_TOL)
+        _, loglike, derivative = np.array([trial[:3] for trial in trials]).T
+        curve = CubicHermiteSpline(knots, loglike, derivative)(log_theta)
+        return curve.clip(self.profile.floor, self.profile.top)
 
     def _search(self, values: Array, starts: Array) -> list[Trial]:
         layer = np.zeros(len(values), np.intp)
@@ -91,24 +124,29 @@ class ThetaProfile:
             rows = np.unique(sides[gains])
         return loglike
 
-    def _find_set(self, goal: Goal) -> ThetaSet:
-        profile, path = self.profile, list(self._maxima)
+    def _find_limits(
+        self, objective: Reparametrised, goal: Goal, checked: bool
+    ) -> tuple[list[RootFinder], list[Trial]]:
+        """Return finders at each limit, and their trials. Where the set is all theta, none."""
+        profile = self.profile
+        near = profile.maxima[profile.loglikes >= goal.cutoff - 2 * profile.rough_error]
+        path = profile.trials_at(objective, near, np.zeros(len(near), np.intp))
         if profile.floor >= goal.cutoff:  # as a class empties, any theta fits that well
-            return ThetaSet([(self.range[0], self.range[1])], path)
+            return [], path
         origins = sorted((m for m in path if m.loglike >= goal.cutoff), key=lambda m: -m.loglike)
         finders: list[RootFinder] = []
         while going := self._new_finders(goal, origins, self._union(finders)):
             finders += going
             batch = going
             while going:
-                path += solve(profile, self._objective, going)
+                path += solve(profile, objective, going)
                 doubtful = [one for one in batch if self._is_doubtful(one, origins)]
-                if not doubtful:
+                if not (doubtful and checked):
                     break
                 # A maximum that is found at one limit may move the others too.
                 starts = np.vstack([profile.starts, *(one.inside.point for one in batch)])
-                going = restart_where_higher(profile, self._objective, doubtful, starts)
-        return ThetaSet(self._union(finders), path)
+                going = restart_where_higher(profile, self._rough, doubtful, starts)
+        return finders, path
 
     def _new_finders(self, goal: Goal, origins: list[Trial], covered: Pieces) -> list[RootFinder]:
         """Return two finders for each maximum that is neither covered nor expected to be."""
@@ -137,6 +175,9 @@ class ThetaProfile:
         distances = np.abs([origin.value * finder.sign - finder.origin for origin in origins])
         has_rival = (distances < 2 * (finder.root - finder.origin)).sum() > 1
         return bool(self.profile.is_rugged or finder.has_jumped or has_rival)
+
+    def _as_set(self, finders: list[RootFinder], path: list[Trial]) -> ThetaSet:
+        return ThetaSet(self._union(finders) or [(self.range[0], self.range[1])], path)
 
     def _union(self, finders: list[RootFinder]) -> Pieces:
         stretches = []

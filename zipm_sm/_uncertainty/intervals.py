@@ -7,36 +7,46 @@ Where the region has several pieces, an interval is therefore their hull.
 1. From the best maximum, find both limits of every quantity, as one batch (`root_finder`).
 2. Any point of the region that has been met, for whatever quantity, proves that its own values
    are inside. Go on from each that lies beyond a limit.
-3. Where another maximum may take over, search from the others at each limit, and go on from any
-   point that is above the cut-off.
+3. Search at each limit from the other maxima and, if the profile is rugged, from the search's
+   starts. Go on from any point that is above the cut-off.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from .._array import Array
 from .._likelihood.quantity import Quantity
 from .._likelihood.reparametrised import Reparametrised
+from .._search.starts import LARGE
 from .profile import Profile
-from .root_finder import Goal, RootFinder, restart_where_higher, solve
+from .root_finder import Goal, RootFinder, restart_where_higher, rough_goal, solve
 
-_TOL = 0.03  # tuned: a limit is then right to about a thousandth of its interval
-_MOST_ROUNDS = 8
+_MOST_STARTS = 20  # tuned: that are tried at each limit of a rugged profile, besides the maxima
+_MOST_ROUNDS = 12
 _AT_ONCE = 50  # quantities: bounds the memory of the points that they share
 
 
-def profile_intervals(profile: Profile, quantities: Sequence[Quantity], z: float) -> Array:
-    """Return the lower and the upper limit of each quantity, on the working scale."""
-    goal = Goal(profile.top, z, _TOL, finds_gaps=False)
+class Intervals(NamedTuple):
+    """Limits on the working scale with axes (quantity, side), and a point next to each."""
+
+    limits: Array
+    points: Array
+
+
+def profile_intervals(profile: Profile, quantities: Sequence[Quantity], z: float) -> Intervals:
+    """Return the lower and the upper limit of each quantity."""
+    goal = rough_goal(profile, z, finds_gaps=False)
     starts = range(0, len(quantities), _AT_ONCE)
-    return np.vstack([_limits(profile, quantities[i : i + _AT_ONCE], goal) for i in starts])
+    batches = [_limits(profile, quantities[i : i + _AT_ONCE], goal) for i in starts]
+    return Intervals(*map(np.concatenate, zip(*batches, strict=True)))
 
 
-def _limits(profile: Profile, quantities: Sequence[Quantity], goal: Goal) -> Array:
-    objective, layers = profile.of(quantities), np.arange(len(quantities))
+def _limits(profile: Profile, quantities: Sequence[Quantity], goal: Goal) -> Intervals:
+    objective, layers = profile.of(quantities, rough=True), np.arange(len(quantities))
     ends, practical = np.array([profile.ends(one) for one in quantities]).swapaxes(0, 1)
     origins = profile.trials_at(objective, profile.maxima[[0] * len(layers)], layers)
     finders = [
@@ -48,6 +58,8 @@ def _limits(profile: Profile, quantities: Sequence[Quantity], goal: Goal) -> Arr
     if profile.floor >= goal.cutoff:
         met = np.vstack([met, profile.with_an_empty_class()])
     rivals, unchecked = met[1:], finders
+    if profile.is_rugged and profile.likelihood.work <= LARGE:
+        rivals = np.vstack([rivals, profile.starts[:: 1 + len(profile.starts) // _MOST_STARTS]])
     for _ in range(_MOST_ROUNDS):
         trials = solve(profile, objective, finders)
         met = np.vstack([met, *(one.point for one in trials if one.loglike >= goal.cutoff)])
@@ -55,12 +67,13 @@ def _limits(profile: Profile, quantities: Sequence[Quantity], goal: Goal) -> Arr
         if not moved:
             doubtful = [one for one in unchecked if one.root != one.end]
             moved = restart_where_higher(profile, objective, doubtful, rivals)
-            unchecked = []
+            unchecked = moved
         if not moved:
             break
     solve(profile, objective, finders)
     limits = np.reshape([(one.root or 0.0) * one.sign for one in finders], (-1, 2))
-    return np.where(limits == practical, ends, limits)
+    points = np.reshape([one.near.point for one in finders], (*limits.shape, -1))
+    return Intervals(np.where(limits == practical, ends, limits), points)
 
 
 def _restart_from_beyond(
@@ -70,7 +83,7 @@ def _restart_from_beyond(
     layer, sign, origin, root = np.array([(f.layer, f.sign, f.origin, f.root) for f in finders]).T
     layer = layer.astype(np.intp)
     positions = objective.values(met[:, None], layer) * sign
-    is_beaten = positions.max(axis=0) > root + _TOL * (root - origin) / 3 + 1e-9
+    is_beaten = positions.max(axis=0) > root + finders[0].goal.tol * (root - origin) / 3 + 1e-9
     rows = np.flatnonzero(is_beaten & (root < [finder.end for finder in finders]))
     if len(rows):
         furthest = profile.trials_at(objective, met[positions.argmax(axis=0)[rows]], layer[rows])

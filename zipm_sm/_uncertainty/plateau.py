@@ -26,7 +26,7 @@ def plateau(theta: ThetaProfile) -> Plateau | None:
     """Return the widest piece of the set at `DROP`, if that is wide."""
     if np.diff(theta.confidence_set(-special.ndtri(0.025)).pieces).max() < _WIDE:
         return None
-    pieces, path = theta.confidence_set(np.sqrt(2 * DROP))
+    pieces, path = theta.rough_set(np.sqrt(2 * DROP))
     low, high = max(pieces, key=lambda piece: piece[1] - piece[0])
     if high - low < _WIDE:
         return None

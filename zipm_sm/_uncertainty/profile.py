@@ -23,7 +23,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._array import Array
-from .._likelihood.likelihood import Derivatives
+from .._likelihood.likelihood import ROUGH_TOL, Derivatives
 from .._likelihood.quantity import Quantity
 from .._likelihood.reparametrised import Reparametrised
 from .._search import boundary
@@ -31,8 +31,8 @@ from .._search.constraints import Constraints, unconstrained
 from .._search.local import Optimiser
 from .._search.multistart import distinct, leaders
 from .._search.racing import Race
-from .._search.search import LARGE, Problem, all_starts
-from .._search.starts import N_BEST_CUTS, N_USUAL, unique
+from .._search.search import Problem, all_starts
+from .._search.starts import LARGE, N_BEST_CUTS, N_USUAL, unique
 
 _WEAK = 25.0  # tuned: a last class that gains less than this lets a profile have any shape
 _MOST_MAXIMA, _FEW = 10, 3  # tuned: the second where the likelihood is costly
@@ -41,6 +41,7 @@ _EMPTY_CLASS = 9.0  # derived: logits below one group's share, where a class cos
 _BEYOND = 22.0  # tuned: a logarithm this far past any that the data suggests acts as infinity
 _LARGEST_SHAPE = 1e4  # derived: over 99% of a class's counts are then 0, whatever its rate
 _EFFORT = 20_000  # tuned: with a group effect, the work of the first step from all starts
+_ROUGH_ERROR = 0.03  # tuned: what the rough likelihood may be above the exact one
 _RIDGE = 1e-2  # tuned: curvature added for a tangent, so that flat directions do not send it far
 # More patient than the search, as a maximum that is missed here makes a set too narrow.
 _LOCATE = Optimiser(em_steps=0, tol=1e-7, race=Race(pace=1e-3))
@@ -56,6 +57,15 @@ class Trial(NamedTuple):
     curvature: float
     point: Array
     tangent: Array  # the change of the coordinates for each unit of the quantity
+
+
+def predicted(objective: Reparametrised, layer: Array, values: Array, near: list[Trial]) -> Array:
+    """Return the coordinates that each trial's tangent leads to, short of any wild move."""
+    change = values - [trial.value for trial in near]
+    moves = np.array([trial.tangent for trial in near]) * change[:, None]
+    longest = np.abs(moves).max(axis=1) / np.maximum(2 * np.abs(change), 1)
+    starts = objective.to_coordinates(np.array([trial.point for trial in near]), layer)
+    return starts + moves / np.maximum(longest, 1)[:, None]
 
 
 class Profile:
@@ -81,25 +91,29 @@ class Profile:
         self._is_rare = self._may_empty and parameters.n_classes == 2 and focal == "rare"
         self._one_group = -float(np.log(self.likelihood.stats.totals.groups[0]))  # as log odds
 
+        self.rough_error = _ROUGH_ERROR * (self.likelihood.rough is not self.likelihood)
         self.top = float(self.best.loglike[0])
         self.floor = float(self.best.fewer_loglike[0]) if self._may_empty else -np.inf
-        may_separate = bool(scale.pi.names or scale.eps.names) and not problem.sample
+        self._may_separate = may_separate = (
+            bool(scale.pi.names or scale.eps.names) and not problem.sample
+        )
         self.is_rugged = (parameters.n_classes > 1 and self.best.gain[0] < _WEAK) or may_separate
 
-        most = _FEW if self.likelihood.is_costly else 2 * _MOST_MAXIMA
+        most = _FEW * (1 + self.is_rugged) if self.likelihood.is_costly else 2 * _MOST_MAXIMA
         near = leaders(self.likelihood, problem.searched, most, within=2 * _WEAK)
         starts = boundary.restartable(
             parameters, np.vstack([self.best.points, *known_maxima, near])
         )
         self.maxima, self.loglikes = self._local_maxima(starts)
 
-    def of(self, quantities: Sequence[Quantity]) -> Reparametrised:
+    def of(self, quantities: Sequence[Quantity], rough: bool = False) -> Reparametrised:
         """Return the likelihood under some quantities, with the order that its rates must keep."""
+        likelihood = self.likelihood.rough if rough else self.likelihood
         gaps = np.diff(self.parameters.identity[self.parameters.rates], axis=0)
         if not self._may_empty or self._is_rare:
-            return Reparametrised(self.likelihood, quantities)
+            return Reparametrised(likelihood, quantities)
         is_falling = self.parameters.n_classes == 2 and self.focal == "high"
-        return Reparametrised(self.likelihood, quantities, -gaps if is_falling else gaps)
+        return Reparametrised(likelihood, quantities, -gaps if is_falling else gaps)
 
     def ends(self, quantity: Quantity) -> tuple[Array, Array]:
         """Return the two ends of a quantity's range, and the values that stand for them."""
@@ -125,7 +139,9 @@ class Profile:
     def trials_at(self, objective: Reparametrised, points: Array, layer: Array) -> list[Trial]:
         """Return points as they stand, as trials of the quantities `layer`."""
         points, which = np.unique(points, axis=0, return_inverse=True)
-        found = Derivatives(*(one[which.ravel()] for one in self.likelihood.derivatives(points)))
+        found = Derivatives(
+            *(one[which.ravel()] for one in objective.likelihood.derivatives(points))
+        )
         points = points[which.ravel()]
         found = objective.chain_rule(found, points, layer)
         return self._trials(objective, objective.to_coordinates(points, layer), found, layer)
@@ -134,11 +150,7 @@ class Profile:
         self, objective: Reparametrised, layer: Array, values: Array, near: list[Trial], tol: float
     ) -> list[Trial]:
         """Maximise at each value, from where the tangent at a trial near it leads."""
-        starts = objective.to_coordinates(np.array([trial.point for trial in near]), layer)
-        change = values - [trial.value for trial in near]
-        moves = np.array([trial.tangent for trial in near]) * change[:, None]
-        longest = np.abs(moves).max(axis=1) / np.maximum(2 * np.abs(change), 1)
-        starts += moves / np.maximum(longest, 1)[:, None]
+        starts = predicted(objective, layer, values, near)
         return self._race(objective, layer, values, starts[:, None], tol)
 
     def search(
@@ -165,7 +177,8 @@ class Profile:
     def starts(self) -> Array:
         """The points from which a maximum under any constraint is sought."""
         parameters = self.parameters
-        starts = np.vstack([self.maxima, self._search_starts, self.with_a_small_class(0)])
+        near = self.maxima[self.loglikes > self.top - _WEAK / 2]
+        starts = np.vstack([near, self._search_starts, self.with_a_small_class(0)])
         if parameters.n_classes != 2 or not parameters.can_reorder:
             return starts
         return np.vstack([starts, parameters.swap(starts)])
@@ -178,7 +191,7 @@ class Profile:
         parameters, n_classes = self.parameters, self.parameters.n_classes
         if self.problem.fewer is None:
             return self.maxima[:0]
-        fewer, points = self.problem.fewer.searched.points[0], []
+        fewer, points = self.problem.fewer.roughly.points[0], []
         for k in range(n_classes - 1):
             point = parameters.adopt(fewer, parameters.fewer, [k, *range(n_classes - 1)])
             log_odds = parameters.against_baseline(point, parameters.pi)
@@ -202,14 +215,19 @@ class Profile:
         constraints = self._constraints(race, layer[race])
         constraints.hold(np.arange(len(race)), objective.pivots[layer[race]], values[race])
         starts = constraints.clip(starts.reshape(-1, size), self.parameters)
-        optimiser = replace(_HELD, tol=tol).within(self.likelihood, _EFFORT, least=2)
+        tol = tol if objective.likelihood is self.likelihood else max(tol, ROUGH_TOL)
+        effort = _EFFORT * (10 if self._may_separate else 1)  # the way to a step is long and slow
+        optimiser = replace(_HELD, tol=tol).within(self.likelihood, effort, least=2)
         runs = optimiser.newton(objective, starts, constraints)
         best = n_starts * np.arange(n_values) + runs.loglike.reshape(n_values, -1).argmax(axis=1)
         last = runs.last.take(best)
         found = Derivatives(runs.loglike[best], last.gradient, last.hessian)
         trials = self._trials(objective, runs.points[best], found, layer)
-        self.problem.offer(np.array([trial.point for trial in trials]), found.loglike)
+        self._offer(np.array([trial.point for trial in trials]), found.loglike)
         return trials
+
+    def _offer(self, points: Array, loglike: Array) -> None:
+        self.problem.offer(points, loglike - self.rough_error)
 
     def _trials(
         self, objective: Reparametrised, coordinates: Array, found: Derivatives, layer: Array
@@ -239,7 +257,7 @@ class Profile:
         starts = starts.copy()
         starts[np.arange(len(layer)), :, objective.pivots[layer]] = values[:, None]
         points = objective.to_points(starts, layer[:, None]).reshape(-1, starts.shape[2])
-        loglike = (self.problem.sample or self.problem).likelihood.ranking_loglike(points)
+        loglike = (self.problem.sample or self.problem).likelihood.rough.ranking_loglike(points)
         best = np.argsort(-loglike.reshape(starts.shape[:2]), axis=1)[:, :_FEW]
         return np.take_along_axis(starts, best[..., None], axis=1)
 
@@ -285,9 +303,13 @@ class Profile:
         constraints.upper[:, self.parameters.pi] = -self._least_log_odds
         if even_shares:
             constraints.hold(slice(None), self.parameters.pi, 0.0)
-        optimiser = replace(_HELD, tol=_LOCATE.tol) if self.likelihood.is_costly else _LOCATE
-        runs = optimiser(self.likelihood, starts, constraints)
-        self.problem.offer(runs.points, runs.loglike)
+        optimiser = _HELD if self.likelihood.is_costly else _LOCATE
+        race = optimiser.race._replace(bar=self.top - _WEAK / 2)
+        optimiser = replace(
+            optimiser, tol=ROUGH_TOL if self.rough_error else _LOCATE.tol, race=race
+        )
+        runs = optimiser(self.likelihood.rough, starts, constraints)
+        self._offer(runs.points, runs.loglike)
         wanted = ~runs.followed & (runs.loglike > self.floor + _ABOVE_FLOOR)
         wanted[runs.loglike.argmax()] = True
         points, loglike = runs.points[wanted], runs.loglike[wanted]

@@ -25,6 +25,7 @@ from .._likelihood.reparametrised import Reparametrised
 from .profile import Profile, Trial
 
 _MOST_STEPS = 200
+_ROUGH_TOL, _COSTLY_ROUGH_TOL = 0.03, 0.12  # tuned: limits are right to 0.1% or 0.5% of a width
 _NO_WIDTH = 1e-7  # a bracket this narrow holds a jump from one local maximum to another
 _LEAST_CUT = 0.05  # of the bracket: a shorter step from far outside is creeping out of a pole
 
@@ -41,6 +42,12 @@ class Goal(NamedTuple):
     def cutoff(self) -> float:
         """The log-likelihood at a limit."""
         return self.top - self.z**2 / 2
+
+
+def rough_goal(profile: Profile, z: float, finds_gaps: bool) -> Goal:
+    """Return a goal for the rough likelihood. Measured from its own top, most error cancels."""
+    tol = _COSTLY_ROUGH_TOL if profile.likelihood.is_costly else _ROUGH_TOL
+    return Goal(float(profile.loglikes[0]), z, tol, finds_gaps)
 
 
 class RootFinder:
@@ -77,6 +84,12 @@ class RootFinder:
         discriminant = descent**2 - 2 * inside.curvature * room
         divisor = descent + math.sqrt(discriminant) if discriminant > 0 else 0
         self._aim(self._low + (2 * room / divisor if divisor > 0 else math.inf))
+
+    def refine(self, goal: Goal) -> None:
+        """Go on from the root that was found, towards a stricter goal."""
+        if self.root is not None and self.root < self.end and not self.has_jumped:
+            self.goal, self.guess, self.root = goal, self.root, None
+            self._low, self._high = self.origin, math.inf
 
     def update(self, trial: Trial) -> None:
         """Take the profile at the guess, and stop or guess again."""
@@ -147,7 +160,7 @@ def restart_where_higher(
     starts = np.hstack([own, np.broadcast_to(starts, (len(finders), *starts.shape))])
     found, beaten = profile.search(objective, layer, values, starts, goal.tol**2), []
     for finder, trial in zip(finders, found, strict=True):
-        if trial.loglike > goal.cutoff + goal.tol * goal.z:
+        if trial.loglike > goal.cutoff + max(goal.tol * goal.z, profile.rough_error):
             finder.restart(trial)
             beaten.append(finder)
     return beaten
