@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from zipm_sm._likelihood.poisson import POISSON
+from zipm_sm._likelihood.quantity import of_parameter
 from zipm_sm._search.constraints import unconstrained
 from zipm_sm._search.local import Optimiser
 from zipm_sm._search.racing import Race
+from zipm_sm._uncertainty.intervals import profile_intervals
 
 
 def random_starts(problem, number, rng):
@@ -51,3 +53,28 @@ def smaller_models(problem):
 def by_smaller_models(problem):
     llfs = (one.best.loglike[0] + one.constant for one in smaller_models(problem))
     return max(llfs, default=-np.inf)
+
+
+def around_each_limit(results, step=0.01):
+    """Return the profile less its top, a little inside and outside each limit that is no end.
+
+    It starts from the point next to the limit, from the best maxima, and from every split.
+    """
+    profile = results._findings.profiled(lambda profiler: profiler.run(lambda profile: profile))
+    quantities = [of_parameter(profile.parameters, i) for i in range(profile.parameters.size)]
+    limits, points = profile_intervals(profile, quantities, 1.959964)
+    ends, practical = np.array([profile.ends(one) for one in quantities]).swapaxes(0, 1)
+    layer, side = np.nonzero(limits != ends)
+    if not len(layer):
+        return np.empty((2, 0))
+    objective, roots = profile.of(quantities, rough=True), limits[layer, side]
+    origin = objective.values(profile.maxima[:1], layer)
+    others = np.vstack([profile.with_an_empty_class(), profile.starts[:60]])
+    others = np.broadcast_to(others, (len(layer), *others.shape))
+    found = []
+    for factor, starts in ((1 - step, others[:, :0]), (1 + step, others)):
+        values = (origin + factor * (roots - origin)).clip(*practical[layer].T)
+        starts = np.hstack([points[layer, side, None], starts])
+        trials = profile.search(objective, layer, values, starts, 1e-3)
+        found.append([trial.loglike - profile.loglikes[0] for trial in trials])
+    return np.array(found)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from tests.long_search import by_our_optimiser, by_smaller_models, random_starts
+from tests.long_search import around_each_limit, by_our_optimiser, by_smaller_models, random_starts
 
 CUTOFF = stats.chi2.isf(0.05, 1) / 2
 HEIGHT = 1e-3  # of log-likelihood
@@ -31,6 +31,18 @@ def the_set_is_the_profile(case, results):
     is_inside = np.array([any(low <= one <= high for low, high in pieces) for one in theta], bool)
     excess = results.profile_loglike(theta) - (top - CUTOFF)
     yield "set", (np.where(is_inside, excess, -excess) > -10 * HEIGHT).all(), True
+
+
+def every_limit_is_on_the_cutoff(case, results):
+    """A longer search just beyond a limit finds nothing in the region, and one just inside does."""
+    limits, params = np.asarray(results.conf_int(method="profile")), np.asarray(results.params)
+    if not results._findings.cache.top:
+        room = 1e-6 * (1 + np.abs(params))
+        holds = (limits[:, 0] <= params + room) & (params - room <= limits[:, 1])
+        yield "limits hold the estimate", (holds | (limits == params[:, None]).any(1)).all(), True
+    inside, outside = around_each_limit(results)
+    yield "limits reached", (inside > -CUTOFF - 0.05).all(), True
+    yield "limits not passed", (outside < -CUTOFF + 0.05).all(), True
 
 
 def repeated_and_shuffled(case):
@@ -71,6 +83,10 @@ def order_and_weights_are_nothing(case, results):
         }
         if case.formula != "count ~ 1":
             asked["get_margeff"] = lambda r: r.get_margeff().summary_frame().iloc[:, :2]
+    if has_errors(results) and not is_spline:
+        ours, theirs = (np.arctan(r.conf_int(method="profile")) for r in (results, other))
+        gap = np.abs(np.asarray(ours - theirs)).max(axis=1)
+        yield "limits of the rows", (gap <= 0.02 * np.ptp(np.asarray(ours), axis=1)).all(), True
     for name, ask in asked.items():
         yield f"{name} of the rows", ask(other), ask(results)
 
@@ -111,6 +127,7 @@ def the_errors_come_from_the_hessian(case, results):
 RULES = [
     is_the_maximum,
     the_set_is_the_profile,
+    every_limit_is_on_the_cutoff,
     order_and_weights_are_nothing,
     a_marginal_effect_is_a_slope,
     two_ways_to_the_same_rows,
