@@ -162,13 +162,19 @@ def class_follows_a_covariate(rng, slope=2.0):
     return pd.DataFrame({"site": site, "w": w[site], "count": count})
 
 
-def classes_table(rng, sites, visits, shares, rates, eps=0.8, alpha=0.1, sigma=0.15, psi=1.0):
-    """Return counts from any number of classes. Each of eps, alpha and sigma may go by class."""
+def classes_table(
+    rng, sites, visits, shares, rates, eps=0.8, alpha=0.1, sigma=0.15, psi=1.0, slopes=None
+):
+    """Return counts from any number of classes. Each of eps, alpha and sigma may go by class.
+
+    `slopes` has what a covariate adds to the log rate, for each class and count.
+    """
     member, group = rng.choice(len(rates), sites, p=shares), np.arange(sites).repeat(visits)
     eps, alpha, sigma = (np.resize(one, len(rates))[member] for one in (eps, alpha, sigma))
     rate = np.take(rates, member) * rng.lognormal(0, sigma) * (rng.random(sites) < psi)
     size = 1 / np.maximum(alpha, 1e-9)[group]
-    count = rng.poisson(rate[group] * rng.gamma(size, 1 / size))
+    trend = 1 if slopes is None else np.exp(np.choose(member[group], slopes))
+    count = rng.poisson(rate[group] * trend * rng.gamma(size, 1 / size))
     count *= rng.random(len(group)) < eps[group]
     return pd.DataFrame({"count": count, "group": group, "member": member[group]})
 

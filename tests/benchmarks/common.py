@@ -4,10 +4,12 @@ import argparse
 import os
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -16,6 +18,7 @@ import pandas as pd
 
 from zipm_sm import simulate
 
+RELEASE = "28fab6b"  # the commit that the search and the path are compared with
 TRUTH = {"pi": 0.25, "mu": 10, "nu": 5, "eps": 0.7}
 
 
@@ -42,6 +45,21 @@ def in_parallel(function, cases):
     workers = int(os.environ.get("WORKERS", os.cpu_count()))
     with ProcessPoolExecutor(workers, get_context("spawn"), quiet) as pool:
         return list(pool.map(function, cases, chunksize=5))
+
+
+@contextmanager
+def worker(commit=None):
+    """Yield a pool of one process, which imports zipm_sm as of a commit, or else as it is."""
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    with tempfile.TemporaryDirectory() as folder:
+        if commit:
+            archive = subprocess.check_output(["git", "archive", commit, "zipm_sm"])
+            subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        with ProcessPoolExecutor(1, get_context("spawn"), quiet) as pool:
+            sys.path.insert(0, folder)  # the process takes this path with it when it starts
+            pool.submit(quiet).result()
+            sys.path.remove(folder)
+            yield pool
 
 
 def quiet():

@@ -1,6 +1,7 @@
 """Hold tables with every option drawn at random to the rules that any fit must obey."""
 
 import time
+from collections import Counter
 
 import numpy as np
 
@@ -28,5 +29,6 @@ if __name__ == "__main__":
     broken, ratios = zip(*in_parallel(run, seeds), strict=True)
     n_broken, worst = sum(map(bool, broken)), np.nanmax(ratios)
     print(f"{n_broken} of {len(seeds)} tables break a rule; none: {verdict(not n_broken)}")
+    print("By rule:", dict(Counter(name for names in broken for name in names)))
     print(f"The set takes {np.nanmedian(ratios):.1f} fits at the median and {worst:.1f} at most")
     print(f"{(np.array(ratios) > 10).sum()} take over 10; none:", verdict(worst <= 10))
