@@ -19,7 +19,7 @@ LIMITS = ["ci_lower", "ci_upper"]
 def extremes(results, data, quantity, alpha=0.05):
     """Return the least and the most of a function of the params over the region, by SLSQP."""
     names, arrays = results.params.index, {name: data[name].to_numpy() for name in data}
-    cutoff, grid = results.llf - stats.chi2.isf(alpha, 1) / 2, np.linspace(-6, 6, 61)
+    cutoff, grid = results.llf - stats.chi2.isf(alpha, 1) / 2, np.linspace(-6, 6, 241)
     unit = results.bse.fillna(0.1).to_numpy()
 
     def named(x):
