@@ -169,3 +169,13 @@ def test_bad_choices_are_refused(three, model, options, cause):
 def test_single_counts_cannot_tell_each_class_its_losses(three):
     with pytest.raises(ValueError, match="eps"):
         ZIPM(three["count"], by_class=["eps"])
+
+
+@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
+def test_one_class_takes_one_group():
+    count = np.random.default_rng(0).poisson(7, 50)
+    results = PoissonMixture(count, groups=["a"] * 50, n_classes=1).fit()
+    assert_allclose([*results.params, *results.bse], [count.mean(), np.sqrt(count.mean() / 50)])
+    wide = results.widen()
+    assert wide.params[-1] == 0 and wide.compare_classes().chosen == 1
+    assert "single group" in str(wide.conclusion()) and wide.conclusion().kind == "undetermined"

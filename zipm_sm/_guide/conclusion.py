@@ -4,7 +4,7 @@ The first of these that applies is the verdict:
 
 1. The fit is not at the maximum: "undetermined".
 2. The model is not the widest: "widen". Classes could stand in for the scatter that it lacks.
-3. A check could not run: "undetermined".
+3. A check could not run, or there is a single group: "undetermined".
 4. The counts show another number of classes: "more-classes" or "fewer-classes".
 5. The profile set holds every theta: "undetermined".
 6. The counts do not follow the model: "misfit".
@@ -110,6 +110,8 @@ def _at_the_maximum(findings: Findings) -> Verdict:
         return Verdict("widen", reasons or [check_words.NO_MISFIT], conclusion_words.WIDEN)
     if not all(map(findings.can_check, CHECKS)):
         return Verdict("undetermined", [*reasons, check_words.NOT_RUN], conclusion_words.FIT_AGAIN)
+    if findings.fit.spec.layout.n_groups == 1:
+        return Verdict("undetermined", reasons, conclusion_words.SINGLE_GROUP)
     shown = int(findings.check("more_classes").size)
     if misfit == "more_classes":
         step = conclusion_words.other_number(shown, MOST_CLASSES, family.n_classes, family.labels)

@@ -72,7 +72,7 @@ def read(
     counts = values["endog"]
     check_values(values, [one for columns in covariates.values() for one in columns])
     group, group_labels = encode(keys) if keys else (None, unmarked(counts.index))
-    _check_table(values, group_labels)
+    _check_table(values)
     if is_long:
         _warn_of_misreads(values, group, group_labels)
     unnamed = {
@@ -174,8 +174,8 @@ def assemble(
     )
 
 
-def _check_table(values: Columns, names: pd.Index) -> None:
-    """Refuse a table that cannot show two rates."""
+def _check_table(values: Columns) -> None:
+    """Refuse a table that cannot show a rate."""
     counts = values["endog"]
     if not counts.values.any():
         raise ValueError(
@@ -184,12 +184,6 @@ def _check_table(values: Columns, names: pd.Index) -> None:
         )
     if "labels" in values:
         check_labels(values["labels"])
-    if len(names) < 2:
-        raise ValueError(
-            f"There is a single group, {col.plain(names[0])!r}, from row "
-            f"{col.plain(counts.index[0])!r} on. All counts of a group share one class, so two "
-            "classes need at least two groups."
-        )
 
 
 def _warn_of_misreads(values: Columns, group: Array | None, names: pd.Index) -> None:

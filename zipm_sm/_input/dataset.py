@@ -13,6 +13,7 @@ from .._likelihood.counts import Counts
 from .._likelihood.family import Family
 from .._likelihood.scale import Scale
 from .by_group import one_per_group
+from .columns import plain
 from .covariates import PARTS, whiten
 
 WIDEST_EXPOSURE = 1e100  # as a ratio; beyond it the smallest would underflow in the core
@@ -150,4 +151,14 @@ def check_design(family: Family, layout: Layout) -> None:
             f"{option} needs groups with two counts or more, and here every group has one: "
             f"{pair[0]} cannot then be told from {pair[1]}. Name the sites with groups=, or leave "
             f"{option} out."
+        )
+
+
+def check_groups(family: Family, dataset: Dataset) -> None:
+    """Refuse several classes for a single group."""
+    if family.n_classes > 1 and len(dataset.group_labels) < 2:
+        raise ValueError(
+            f"There is a single group, {plain(dataset.group_labels[0])!r}, from row "
+            f"{plain(dataset.index[0])!r} on. All counts of a group share one class, so two "
+            "classes need at least two groups."
         )

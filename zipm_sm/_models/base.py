@@ -17,7 +17,7 @@ from .._fit.estimate import Fit
 from .._fit.findings import Findings
 from .._fit.specification import Specification
 from .._input.covariates import check_parameter_names
-from .._input.dataset import Dataset, check_design
+from .._input.dataset import Dataset, check_design, check_groups
 from .._input.terms import Terms
 from .._likelihood import natural
 from .._likelihood.family import Family
@@ -80,6 +80,7 @@ class RateModel(GenericLikelihoodModel):
         formula: str | None = None,
         terms: dict[str, Terms] | None = None,
     ) -> None:
+        check_groups(family, dataset)
         layout, scale = dataset.layout, dataset.scale()
         check_design(family, layout)
         spec = Specification(family, focal, formula, layout, scale, dataset, terms or {})

@@ -10,6 +10,10 @@ WIDEN = "Use widen()."
 LOOK = "See plot_residuals()."
 DO_NOT_REPORT = "Nothing should be reported from it."
 FIT_AGAIN = "Fit the model again."
+SINGLE_GROUP = (
+    "A single group cannot show classes, or how rates vary between groups. The rate and its limits "
+    "hold for that group alone."
+)
 
 _ASSUMPTIONS = {
     "by_class": "the classes lose counts and scatter alike",
