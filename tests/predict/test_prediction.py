@@ -171,3 +171,21 @@ def test_weights_of_an_average_are_not_normalised(data):
     assert_allclose(
         np.ravel([found.predicted, found.se]), np.ravel([expected.predicted, expected.se]), 1e-5
     )
+
+
+def test_the_shares_of_the_classes_before_any_count_is_seen():
+    data = tables.classes_table(
+        np.random.default_rng(0), 60, 4, [0.4, 0.3, 0.3], [2, 9, 40], 1, 0, 0
+    )
+    data["w"] = data["member"] + np.random.default_rng(1).normal(size=60)[data["group"]]
+    options = {"groups": "group", "pi_formula": "w", "n_classes": 3}
+    results = PoissonMixture.from_formula("count ~ 1", data, **options).fit()
+    sites, new = data.groupby("group").first(), pd.DataFrame({"w": [-1, 2.0]}, ["a", "b"])
+    logit = sm.MNLogit(sites["member"], sm.add_constant(sites["w"])).fit(disp=0)
+    shares = results.predict(new, which="prob-class")
+    assert list(shares) == [1, 2, 3] and list(shares.index) == ["a", "b"]
+    assert_allclose(shares, logit.predict(sm.add_constant(new)), atol=0.01)
+    average = results.get_prediction(new, "prob-class", average=True).summary_frame()
+    assert_allclose(average["predicted"], shares.mean())
+    with pytest.raises(ValueError, match="average=True"):
+        results.get_prediction(new, "prob-class")

@@ -21,6 +21,7 @@ from .._likelihood.marginal import distribution_of
 from .._likelihood.parameters import Parameters
 from .._present import fit_words
 from .._uncertainty.covariance import Covariance
+from .classes import class_labels
 from .rows import keywords, rows_for
 
 KINDS = (
@@ -33,11 +34,13 @@ KINDS = (
     "mean-nonzero",
     "prob-focal",
     "prob-lost",
+    "prob-class",
 )
 _UNUSED: dict[str, tuple[str, ...]] = {  # the columns that new rows can do without
     "mean-focal": ("pi", "labels"),
     "mean-other": ("pi", "labels"),
     "prob-focal": ("rate", "eps", "exposure", "offset"),
+    "prob-class": ("rate", "eps", "exposure", "offset"),
     "prob-lost": ("rate", "exposure", "offset"),
 }
 _AT_ONCE = 10**6  # probabilities: bounds the memory beyond that of the result
@@ -52,16 +55,18 @@ class Predictor:
     index: pd.Index | None  # None when the answer is an array
     parameters: Parameters
     which: str
-    y_values: Array
+    columns: Any  # the counts for "prob", and the classes for "prob-class"
 
     def values(self, point: Array) -> Array:
-        """Return one value per row, or for "prob" one column per count."""
+        """Return one value per row, or a column for each count or class."""
         distribution = distribution_of(self.counts, self.parameters, point)
         with np.errstate(over="ignore", invalid="ignore"):
             if self.which == "prob-lost":
                 return np.full(self.counts.count.shape, distribution.lost())
             if self.which == "prob-focal":
                 return np.full(self.counts.count.shape, distribution.classes[0].share)
+            if self.which == "prob-class":
+                return distribution.stacked("share").T + np.zeros((self.counts.n_groups, 1))
             if self.which in ("mean-focal", "mean-other"):
                 return distribution.given(int(self.which == "mean-other")).mean()
             if self.which == "mean":
@@ -72,8 +77,8 @@ class Predictor:
                 return distribution.variance()
             if self.which == "prob-zero":
                 return distribution.probability(np.zeros(1))
-            n_pieces = 1 + len(self.y_values) * self.counts.n_groups // _AT_ONCE
-            pieces = np.array_split(self.y_values, n_pieces)
+            n_pieces = 1 + len(self.columns) * self.counts.n_groups // _AT_ONCE
+            pieces = np.array_split(self.columns, n_pieces)
             return np.vstack([distribution.probability(piece[:, None]) for piece in pieces]).T
 
     def as_given(self, point: Array) -> Any:
@@ -83,7 +88,7 @@ class Predictor:
             return values
         if values.ndim == 1:
             return pd.Series(values, index=self.index)
-        return pd.DataFrame(values, index=self.index, columns=self.y_values)
+        return pd.DataFrame(values, index=self.index, columns=self.columns)
 
     def with_errors(
         self, point: Array, covariance: Covariance, weights: Array | None, **options: Any
@@ -127,8 +132,11 @@ def predictor(spec: Specification, exog: Any, which: str, options: Mapping[str, 
     if which == "prob-lost" and "eps" not in spec.family.by_class:
         unused = (*unused, "pi", "labels")
     rows = rows_for(spec, exog, options, unused)
-    counts, y_values = rows.counts(spec.scale), np.empty(0)
+    counts = rows.counts(spec.scale)
+    columns: Any = None
     if which == "prob":
-        y_values = read_y_values(options.get("y_values"), spec.layout, len(rows.count))
+        columns = read_y_values(options.get("y_values"), spec.layout, len(rows.count))
+    elif which == "prob-class":
+        columns = class_labels(spec.parameters)
     index = rows.index if rows.layout.from_pandas else None
-    return Predictor(counts, index, spec.parameters, which, y_values)
+    return Predictor(counts, index, spec.parameters, which, columns)

@@ -85,8 +85,9 @@ class RateResults(Printed, Likelihoods, Residuals):
         which : str, default "mean"
             "mean", "var", "prob" (of each count in `y_values`) or "prob-zero"; "mean-focal" or
             "mean-other", the mean in that class; "mean-nonzero", that of a count above 0;
-            "prob-focal", the chance of the focal class; or "prob-lost", the chance that a count
-            is lost, which is ``1 - eps`` for that row.
+            "prob-focal", the chance of the focal class; "prob-class", a column with each class's
+            share at the row's covariates; or "prob-lost", the chance that a count is lost, which
+            is ``1 - eps`` for that row.
         newdata : DataFrame or array_like, optional
             Another name for `exog`.
         **kwargs
@@ -121,7 +122,8 @@ class RateResults(Printed, Likelihoods, Residuals):
         Parameters
         ----------
         exog, which, transform, **kwargs
-            As for `predict`. "prob" needs ``average=True`` or a single value in ``y_values``.
+            As for `predict`. "prob-class" needs ``average=True``, and so does "prob" unless
+            ``y_values`` has a single value.
         row_labels : array_like, optional
             Labels for the rows of the result.
         average : bool, default False
@@ -143,8 +145,10 @@ class RateResults(Printed, Likelihoods, Residuals):
             weights = (
                 numbers(column(given, "agg_weights", rows)).values * asked.counts.group_weights
             )
-            labels = asked.y_values if asked.which == "prob" else None
-        elif asked.which == "prob" and len(asked.y_values) > 1:
+            labels = asked.columns
+        elif asked.which == "prob-class":
+            raise ValueError("which='prob-class' needs average=True. See also 'prob-focal'.")
+        elif asked.which == "prob" and len(asked.columns) > 1:
             raise ValueError("which='prob' needs average=True, or one count in y_values.")
         return asked.with_errors(
             self._fit.estimate.point,
