@@ -17,7 +17,7 @@ from .covariates import PARTS, covariate_columns
 from .dataset import Dataset, Layout
 from .foreign import Mentioned, to_pandas, unmarked
 from .formula import response
-from .groups import encode, group_parts
+from .groups import absent, encode, group_parts
 from .rows import usable_rows
 from .terms import Terms
 from .wide import long_form
@@ -105,13 +105,7 @@ def new_groups(
         counts = _column("endog", given.get("endog", layout.endog_name), data, index)
     else:
         counts = response(formula, data, terms["rate"])
-    groups = given.get("groups", layout.group_columns)
-    if groups is None:
-        raise ValueError("The fit had groups, so predict_groups needs them too. Pass groups=.")
-    frame = data if isinstance(data, pd.DataFrame) else pd.DataFrame(index=index)
-    parts = group_parts(groups, frame) if "groups" in given else groups
-    keys = [_column("groups", part, data, index, by_name="groups" not in given) for part in parts]
-
+    keys = _group_keys(layout, data, given, index)
     columns = _named_columns(layout, data, given, index)
     data = _with_groups_covariates(layout, terms, data, by_group.numbers_of(keys))
     values = read_columns({"endog": counts, **columns}, keys, layout.class_names)
@@ -125,6 +119,29 @@ def new_groups(
     keys = [key.take(used) for key in keys]
     group, names = encode(keys) if keys else (None, unmarked(index[used]))
     return assemble(layout, values, covariates, group, names)
+
+
+def groups_of_new_rows(
+    layout: Layout, terms: Mapping[str, Terms], data: Any, groups: Any, index: pd.Index
+) -> Array | None:
+    """Return a number for each new row's group: from `groups`, or from the fit's own columns."""
+    given = {} if groups is None else {"groups": groups}
+    keys = _group_keys(layout, _table(data, layout, terms, given), given, index)
+    for key in keys:
+        if (missing := absent(key)).any():
+            key.refuse(missing, "every row needs its group")
+    return by_group.numbers_of(keys)
+
+
+def _group_keys(
+    layout: Layout, data: Any, given: Mapping[str, Any], index: pd.Index
+) -> list[col.Column]:
+    groups = given.get("groups", layout.group_columns)
+    if groups is None:
+        raise ValueError("The fit had groups, so the new rows need them too. Pass groups=.")
+    frame = data if isinstance(data, pd.DataFrame) else pd.DataFrame(index=index)
+    parts = group_parts(groups, frame) if "groups" in given else groups
+    return [_column("groups", part, data, index, by_name="groups" not in given) for part in parts]
 
 
 def read_y_values(given: Any, layout: Layout, n_rows: int) -> Array:

@@ -1,4 +1,4 @@
-"""Checking a fit by eye: new counts for its rows, quantile residuals, and their plots."""
+"""Checking a fit by eye: quantile residuals, and their plots."""
 
 from __future__ import annotations
 
@@ -22,25 +22,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def simulate(fit: Fit, rng: Any) -> Any:
-    """Draw a count for each row of the fit, with new hidden labels for each group."""
-    problem = fit.spec.problem
-    count, _ = problem.distribution(fit.estimate.point).draw(generator(rng), problem.counts)
-    return _as_given(fit, count, fit.spec.layout.endog_name)
-
-
 def quantile_residuals(fit: Fit, rng: Any) -> Any:
     """Return a residual for each row, at a random place within its count's jump."""
     found = pit(fit.spec.problem, fit.estimate.point)
-    return _as_given(fit, found.normal_scores(generator(rng).random(len(found.at))), None)
-
-
-def _as_given(fit: Fit, values: Array, name: str | None) -> Any:
-    return (
-        pd.Series(values, fit.spec.dataset.index, name=name)
-        if fit.spec.layout.from_pandas
-        else values
-    )
+    values = found.normal_scores(generator(rng).random(len(found.at)))
+    return pd.Series(values, fit.spec.dataset.index) if fit.spec.layout.from_pandas else values
 
 
 def plot(fit: Fit, ax: Axes | None, against: Any, rng: Any) -> Figure:

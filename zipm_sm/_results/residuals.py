@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._predict import residuals
+from .._predict import draws, residuals
 from .uncertainty import Inference
 
 if TYPE_CHECKING:
@@ -55,8 +55,10 @@ class Residuals(Inference):
         """
         return residuals.quantile_residuals(self._fit, rng)
 
-    def simulate(self, rng: Any = None) -> Any:
-        """Draw new counts from the fit, for its own rows and groups.
+    def simulate(
+        self, rng: Any = None, *, nsim: int | None = None, newdata: Any = None, **kwargs: Any
+    ) -> Any:
+        """Draw new counts from the fit, for its own rows or for new ones.
 
         Each group gets a new class, effect and emptiness. A reference group keeps its class.
 
@@ -64,13 +66,19 @@ class Residuals(Inference):
         ----------
         rng : int or numpy.random.Generator, optional
             The source of randomness.
+        nsim : int, optional
+            Draw this many tables, and return a column for each.
+        newdata : DataFrame or array_like, optional
+            New rows, as for `predict`. They also need the fit's columns of groups.
+        **kwargs
+            For new rows, ``groups`` and those of `predict` that give columns.
 
         Returns
         -------
-        pandas.Series or numpy.ndarray
+        pandas.Series, pandas.DataFrame or numpy.ndarray
             One count for each row, whatever its weight.
         """
-        return residuals.simulate(self._fit, rng)
+        return draws.simulate(self._fit, rng, nsim, newdata, kwargs)
 
     def plot_residuals(
         self, ax: Axes | None = None, against: Any = None, rng: Any = None
