@@ -25,6 +25,9 @@ def test_the_rows_equal_separate_fits():
     probs = fit(3).group_probs.to_numpy()
     expected = [1 - special.entr(probs).sum() / 45 / np.log(3), probs.mean(axis=0).min()]
     assert_allclose(ladder.table.loc[3, ["entropy", "smallest_share"]], expected)
+    three = ladder.table.loc[3]
+    assert three["icl"] == pytest.approx(three["bic"] + 2 * special.entr(probs).sum())
+    assert three["bic_groups"] == pytest.approx(three["bic"] - three["n_params"] * np.log(5))
     assert len(fit(1).compare_classes(max_classes=2).table) == 2
     assert max(map(len, str(ladder).splitlines())) <= 80
     with pytest.raises(ValueError, match="max_classes"):

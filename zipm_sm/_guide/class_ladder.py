@@ -8,7 +8,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Generic, TypeVar
 
+import numpy as np
 import pandas as pd
+from scipy import special
 
 from .._arguments import whole_number
 from .._checks.class_number import ClassNumber
@@ -20,12 +22,22 @@ from .._fit.relatives import fit_each, fit_relative
 from .._fit.specification import Specification
 from .._input.covariates import check_parameter_names
 from .._likelihood.family import MOST_CLASSES
-from .._predict.classes import entropy
 from .._present import comparison_words
 from .._present.summary import Printed, Summary, TextTable
 from .._saved import Saved
 
 Results = TypeVar("Results")
+
+_COLUMNS = {  # the header and the format of each
+    "n_params": ("k", ".0f"),
+    "llf": ("log-lik", ".1f"),
+    "aic": ("AIC", ".1f"),
+    "bic": ("BIC", ".1f"),
+    "bic_groups": ("BIC(g)", ".1f"),
+    "icl": ("ICL", ".1f"),
+    "entropy": ("entropy", ".2f"),
+    "smallest_share": ("least", ".3f"),
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,7 +48,9 @@ class ClassLadder(Printed, Saved, Generic[Results]):
     ----------
     table : pandas.DataFrame
         A row per number of classes: ``n_params``, ``llf``, ``aic``, ``bic``, ``entropy`` (1 if
-        every group's class is certain, 0 if none leans) and ``smallest_share``, of the groups.
+        every group's class is certain, 0 if none leans), ``smallest_share`` of the groups, ``icl``
+        and ``bic_groups``. ``bic`` counts the counts, and ``bic_groups`` the groups. ``icl`` is
+        ``bic`` plus twice the entropy of the groups' class probabilities.
     results : dict
         The fits, by their number of classes. They keep ``cov_type`` and ``use_t``.
     """
@@ -67,16 +81,12 @@ class ClassLadder(Printed, Saved, Generic[Results]):
         -------
         statsmodels.iolib.summary.Summary
         """
-        formats = {"n_params": ".0f", "llf": ".1f", "aic": ".1f", "bic": ".1f"}
-        formats |= {"entropy": ".2f", "smallest_share": ".3f"}
+        shown = [name for name in _COLUMNS if name in self.table]  # format 3 has fewer
         rows = [
-            [
-                str(number),
-                *(format(row[name], how).replace("nan", "--") for name, how in formats.items()),
-            ]
-            for number, row in self.table.iterrows()
+            [str(n), *(format(row[name], _COLUMNS[name][1]).replace("nan", "--") for name in shown)]
+            for n, row in self.table.iterrows()
         ]
-        headers = ["classes", "params", "log-lik", "AIC", "BIC", "entropy", "least share"]
+        headers = ["classes", *(_COLUMNS[name][0] for name in shown)]
         return Summary([TextTable(rows, headers, "Comparison of Numbers of Classes")], self._notes)
 
 
@@ -118,14 +128,21 @@ def _choice(spec: Specification, most: int) -> tuple[int, ClassNumber]:
 
 def _row(fit: Fit) -> dict[str, float]:
     problem = fit.spec.problem
-    members = problem.class_probs(fit.estimate.point) @ problem.counts.group_weights
+    probs, weights = problem.class_probs(fit.estimate.point), problem.counts.group_weights
+    members, doubt, size = (
+        probs @ weights,
+        special.entr(probs).sum(axis=0) @ weights,
+        fit.spec.parameters.size,
+    )
     return {
-        "n_params": fit.spec.parameters.size,
+        "n_params": size,
         "llf": fit.estimate.llf,
         "aic": fit.aic,
         "bic": fit.bic,
-        "entropy": entropy(fit),
+        "entropy": 1 - doubt / weights.sum() / np.log(len(probs)) if len(probs) > 1 else np.nan,
         "smallest_share": members.min() / members.sum(),
+        "icl": fit.bic + 2 * doubt,
+        "bic_groups": np.log(weights.sum()) * size - 2 * fit.estimate.llf,
     }
 
 

@@ -61,13 +61,3 @@ def _shares(fit: Fit, quantile: float) -> Array:
     errors = np.sqrt(fit.estimate.covariance.variance(parameters.share_contrasts(point)))
     limits = special.expit(special.logit(shares) + np.outer([-quantile, quantile], errors))
     return np.vstack([shares, limits])
-
-
-def entropy(fit: Fit) -> float:
-    """Return how well the groups are told apart: 1 if all are certain, and 0 if none leans."""
-    problem = fit.spec.problem
-    if problem.parameters.n_classes == 1:
-        return np.nan
-    doubt = special.entr(problem.class_probs(fit.estimate.point)).sum(axis=0)
-    mean = np.average(doubt, weights=problem.counts.group_weights)
-    return float(1 - mean / np.log(problem.parameters.n_classes))

@@ -20,8 +20,9 @@ NO_EMPTY_GROUPS = (
     "be told from a lost count."
 )
 CLASS_KEY = (
-    "entropy is 1 if every group's class is certain, and 0 if none leans. least share is that of "
-    "the groups in the smallest class."
+    "k is the number of parameters. BIC(g) counts the groups in place of the counts, and ICL adds "
+    "to BIC for classes that overlap. entropy is 1 if every group's class is certain, and 0 if "
+    "none leans. least is the share of the smallest class."
 )
 CLASSES_FOR_SCATTER = (
     "These models lack some scatter, for which further classes stand in. The choice allows for "
