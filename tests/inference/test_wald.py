@@ -5,6 +5,7 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from statsmodels.stats.multitest import multipletests
 
+from tests import tables
 from zipm_sm import ZIPM, PoissonMixture, simulate
 
 
@@ -40,3 +41,17 @@ def test_pairs_of_many_levels_equal_statsmodels():
         r.t_test_pairwise("C(level)", ["hs", "b"]).result_frame for r in (ours, theirs)
     )
     pd.testing.assert_frame_equal(found, expected, atol=1e-5)
+
+
+def test_a_term_on_three_classes_has_a_joint_test():
+    data = tables.sites_table(np.random.default_rng(0), np.resize([2, 8, 30], 60), 4)
+    data = data.assign(w=np.cos(data["group"]), x=np.sin(data.index))
+    options = {"groups": "group", "n_classes": 3, "pi_formula": "w", "theta_formula": "x"}
+    results = PoissonMixture.from_formula("count ~ x", data, **options).fit()
+    table = results.wald_test_terms(combine_terms=["w"]).table
+    for term in ("pi_w", "theta_x"):
+        names = [f"{term}[2]", f"{term}[3]"]
+        effect, cov = results.params[names], results.cov_params().loc[names, names]
+        assert_allclose(table.loc[term, "statistic"], effect @ np.linalg.solve(cov, effect))
+        assert table.loc[[term, *names], "df_constraint"].tolist() == [2, 1, 1]
+    assert table.loc["w", "df_constraint"] == 2

@@ -13,8 +13,10 @@ from statsmodels.stats.multitest import multipletests
 
 from .. import _compat
 from .._arguments import suggestion
+from .._array import Array
 from .._exceptions import NotApplicableError
 from .._fit.specification import Specification
+from .._likelihood.family import MOST_CLASSES
 
 _AT_ONCE = 500
 
@@ -28,7 +30,7 @@ def term_tests(
 ) -> WaldTestResults:
     """Test each term of the covariates."""
     rows = {name: _selector(spec, term.parameters) for name, term in _terms(spec).items()}
-    tests = [(name, matrix) for name, matrix in rows.items() if len(matrix) > skip_single]
+    tests = [(n, matrix) for n, matrix in _with_joint(rows).items() if len(matrix) > skip_single]
     for part in combine_terms:
         matching = [matrix for name, matrix in rows.items() if part in name]
         if not matching:
@@ -50,6 +52,18 @@ def term_tests(
         headers.append("df_denom")
     frame = pd.DataFrame.from_dict(table, orient="index", columns=headers)
     return WaldTestResults(None, "F" if results.use_t else "chi2", None, table=frame)
+
+
+def _with_joint(rows: dict[str, Array]) -> dict[str, Array]:
+    """Put a term's test over all classes ahead of its test for each, as "pi_w" ahead of "pi_w[2]"."""
+    found: dict[str, Array] = {}
+    for name, matrix in rows.items():
+        term = name.removesuffix("[2]")
+        if term != name and f"{term}[3]" in rows:
+            tagged = (f"{term}[{k}]" for k in range(2, MOST_CLASSES + 1))
+            found[term] = np.vstack([rows[one] for one in tagged if one in rows])
+        found[name] = matrix
+    return found
 
 
 def pairwise_tests(

@@ -209,6 +209,9 @@ class Inference(GenericLikelihoodModelResults):
     ) -> Any:
         """Test, for each term of the covariates, that all its coefficients are 0.
 
+        With more than two classes, a term of ``pi_formula`` or ``theta_formula`` has a joint test
+        over all classes, and then one for each class against the first.
+
         Parameters
         ----------
         skip_single : bool, default False
