@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from zipm_sm import ZINBM, ZIPM
+from zipm_sm import ZINBM, ZIPM, PoissonMixture
 
 pytestmark = pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 
@@ -47,3 +48,36 @@ def test_fits_that_are_not_nested_are_refused(wet_table):
     ):
         with pytest.raises(ValueError, match=cause):
             wider.compare_lr_test(smaller)
+
+
+def test_the_same_rows_under_another_index_or_without_groups(wet_table):
+    data = wet_table.sample(frac=1, random_state=0)
+    arrays = data["count"].to_numpy()
+    pairs = [
+        (fit(data), ZIPM(arrays, groups=data["group"].to_numpy()).fit()),
+        (fit(data, n_classes=1, group_effect=True), ZIPM(arrays, n_classes=1).fit()),
+    ]
+    for wider, smaller in pairs:
+        assert_allclose(wider.compare_lr_test(smaller)[0], 2 * (wider.llf - smaller.llf))
+    with pytest.raises(ValueError, match="groups differ"):
+        pairs[0][0].compare_lr_test(ZIPM(arrays).fit())
+    theirs = (
+        sm.OLS(arrays, sm.add_constant(data["x"]))
+        .fit()
+        .compare_lr_test(sm.OLS(arrays, arrays * 0 + 1).fit())
+    )
+    assert type(wider.compare_lr_test(smaller)) is type(theirs)
+
+
+def test_the_large_sample_test_is_the_robust_score_test(wet_table):
+    wider, smaller = (
+        fit(wet_table, f, PoissonMixture, n_classes=1) for f in ("count ~ x + wet", "count ~ x")
+    )
+    design = sm.add_constant(wet_table[["x", "wet"]])
+    score = design.T @ smaller.resid
+    scores = design.mul(wider.resid, axis=0).groupby(wet_table["group"]).sum()
+    statistic = score @ np.linalg.solve(scores.T @ scores, score)
+    expected = statistic, stats.chi2.sf(statistic, 1), 1
+    assert_allclose(wider.compare_lr_test(smaller, large_sample=True), expected, rtol=1e-5)
+    with pytest.raises(ValueError, match="only leaves out"):
+        fit(wet_table, model=ZINBM).compare_lr_test(fit(wet_table), large_sample=True)

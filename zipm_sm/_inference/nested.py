@@ -8,23 +8,26 @@ from scipy import stats
 from statsmodels.tools.sm_exceptions import InvalidTestWarning
 
 from .._array import Array
-from .._exceptions import warn
+from .._exceptions import NotApplicableError, warn
 from .._fit.estimate import Fit
 from .._fit.specification import Specification
 from .._input.covariates import PARTS
 from .._input.dataset import Dataset, log_exposure
 from .._likelihood.likelihood import SAME_LOGLIKE
 from .._present import fit_words
+from .._uncertainty.covariance import unit_scores
 
 
-def compare_nested(wider: Fit, smaller: Fit) -> tuple[float, float, int]:
+def compare_nested(wider: Fit, smaller: Fit, large_sample: bool) -> tuple[float, float, int]:
     """Return the statistic, its p-value and its degrees of freedom."""
-    order = _same_rows(wider.spec.dataset, smaller.spec.dataset)
-    _check_nested(wider.spec, smaller.spec, order)
+    _check_rows_and_models(wider.spec, smaller.spec)
     ours, theirs = wider.spec.family, smaller.spec.family
     freedom = wider.spec.parameters.size - smaller.spec.parameters.size
     if freedom <= 0:
         raise ValueError("The two fits are of the same model, so there is nothing to test.")
+    if large_sample:
+        statistic = _robust_score_statistic(wider, smaller)
+        return statistic, float(stats.chi2.sf(statistic, freedom)), freedom
     statistic = 2 * (wider.estimate.llf - smaller.estimate.llf)
     if statistic < -2 * SAME_LOGLIKE or not (
         wider.estimate.converged and smaller.estimate.converged
@@ -52,20 +55,54 @@ def boundary_pvalue(statistic: float, freedom: int) -> float:
     return float(fewer + stats.chi2.sf(statistic, freedom)) / 2
 
 
-def _same_rows(ours: Dataset, theirs: Dataset) -> Array:
-    """Return where each of our rows stands among theirs, which must be the same."""
-    order = np.arange(len(theirs.count))
-    if ours.index.is_unique and theirs.index.is_unique and ours.index.isin(theirs.index).all():
-        order = theirs.index.get_indexer(ours.index)
+def _robust_score_statistic(wider: Fit, smaller: Fit) -> float:
+    """Return ``s' S^-1 s``, for the score s at the smaller fit and its covariance S at the wider."""
+    problem, parameters, point = wider.spec.problem, wider.spec.parameters, wider.estimate.point
+    theirs = smaller.spec.parameters
+    given = dict(zip(theirs.names, theirs.to_params(smaller.estimate.point), strict=True))
+    restricted = parameters.to_point(np.array([given.get(name, 0.0) for name in parameters.names]))
+    llf = problem.likelihood.loglike(restricted[None])[0] + problem.constant
+    if wider.spec.family != smaller.spec.family or not abs(llf - smaller.estimate.llf) < 1e-3:
+        raise NotApplicableError(
+            "large_sample=True needs a smaller fit that only leaves out some of this one's "
+            "covariates, and has the others by the same names."
+        )
+    scores, weights = unit_scores(problem, point), problem.counts.group_weights
+    if wider.estimate.clusters:
+        scores = np.array(
+            [np.bincount(wider.estimate.clusters[0], row) for row in scores * np.sqrt(weights)]
+        )
+    is_free = (point != parameters.boundary) & (restricted != parameters.boundary)
+    score = (problem.group_scores(restricted) @ weights)[is_free]
+    return float(score @ np.linalg.pinv(scores[is_free] @ scores[is_free].T) @ score)
+
+
+def _check_rows_and_models(wider: Specification, smaller: Specification) -> None:
+    """Match the rows by their index or else by their position, and refuse fits that differ."""
+    ours, theirs = wider.dataset, smaller.dataset
     if len(ours.count) != len(theirs.count):
         raise ValueError(
             f"The fits are of different rows: {len(ours.count)} and {len(theirs.count)}. A missing "
             "covariate drops its row, so drop such rows before both fits."
         )
-    for name, values in _columns(ours, np.arange(len(order))).items():
-        if not np.allclose(values, _columns(theirs, order)[name], 1e-10, 1e-10):
-            raise ValueError(f"The fits are of different rows: their {name} differ.")
-    return order
+    orders = [np.arange(len(theirs.count))]
+    if ours.index.is_unique and theirs.index.is_unique and ours.index.isin(theirs.index).all():
+        orders.insert(0, theirs.index.get_indexer(ours.index))
+    differences = [_differences(wider, smaller, order) for order in orders]
+    if all(differences):
+        raise ValueError(
+            f"The fits are of different rows: their {min(differences, key=len)[0]} differ."
+        )
+    _check_nested(wider, smaller, orders[differences.index([])])
+
+
+def _differences(wider: Specification, smaller: Specification, order: Array) -> list[str]:
+    """Return the columns that differ, if our rows stand in this order among theirs."""
+    ours, theirs = _columns(wider.dataset, np.arange(len(order))), _columns(smaller.dataset, order)
+    family = smaller.family
+    if family.n_classes == 1 and not (family.group_effect or family.empty_groups):
+        del ours["groups"]  # its counts are independent, however they are grouped
+    return [name for name in ours if not np.allclose(ours[name], theirs[name], 1e-10, 1e-10)]
 
 
 def _columns(rows: Dataset, order: Array) -> dict[str, Array]:

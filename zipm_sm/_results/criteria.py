@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy import stats
+from statsmodels.regression import linear_model
 
 from .._arguments import choice
 from .._fit.estimate import Fit
@@ -36,28 +37,42 @@ class Likelihoods(Inference):
         """McFadden's pseudo R-squared, ``1 - llf / llnull``."""
         return 1 - self.llf / self.llnull
 
-    def compare_lr_test(self, restricted: Any) -> tuple[float, float, int]:
+    def compare_lr_test(
+        self, restricted: Any, large_sample: bool = False
+    ) -> tuple[float, float, int]:
         """Test a fit of a smaller model against this one, by their likelihood ratio.
 
         Parameters
         ----------
         restricted : results
             A fit of the same rows and number of classes, by a model that this one contains.
+            Rows are matched by their index, or else by their position.
+        large_sample : bool, default False
+            As in statsmodels, use a robust score test in its place, with the scores' covariance
+            from this fit. The smaller model may then only leave out covariates.
 
         Returns
         -------
         statistic, pvalue : float
             If the smaller model puts one parameter on its boundary, as ``sigma = 0``, the p-value
             is from an equal mixture of two chi-square laws. For several that is conservative.
-        df : int
-            The difference in the number of parameters.
+        df_diff : int
+            The difference in the number of parameters. The three come as a named tuple where
+            statsmodels returns one.
+
+        Warns
+        -----
+        InvalidTestWarning
+            If a fit has a sandwich covariance, which a likelihood ratio does not use.
         """
         smaller = getattr(restricted, "_fit", None)
         if not isinstance(smaller, Fit):
             raise TypeError(
                 f"restricted must be a fit by zipm_sm, not {type(restricted).__name__}."
             )
-        return compare_nested(self._fit, smaller)
+        found = compare_nested(self._fit, smaller, bool(large_sample))
+        named = getattr(linear_model, "CompareLRTestResult", None)  # from statsmodels 0.15
+        return named(*found) if named else found
 
     def info_criteria(self, crit: str, dk_params: int = 0) -> float:
         """Return an information criterion.
