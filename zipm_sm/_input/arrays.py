@@ -101,6 +101,7 @@ def read(
         group_columns=None if any(k.name is None for k in keys) else tuple(k.name for k in keys),
         dropped=dropped,
         class_names=classes,
+        weights_name=None if weights is None else values["freq_weights"].name,
     )
     return assemble(layout, values, covariates, group, group_labels, weights)
 

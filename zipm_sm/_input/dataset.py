@@ -38,6 +38,7 @@ class Layout:
     wide: str | None = None  # which way the groups of a wide table ran
     dropped: dict[str, int] = field(default_factory=dict)  # how many rows went, by the reason
     class_names: tuple[str, ...] = ()  # the labels of the focal class and the other, if named
+    weights_name: str | None = None  # the column of freq_weights
 
     @property
     def covariate_names(self) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 from scipy import special, stats
 
 from .._arguments import generator
@@ -13,6 +14,7 @@ from .._array import Array
 from .._checks.residuals import pit
 from .._fit.estimate import Fit
 from .._input.columns import column
+from .._input.dataset import Dataset
 from .._likelihood.counts import fair_sample
 from .._present import residual_plots
 from .effect import MOST_DOTS, covariate
@@ -68,13 +70,33 @@ def _column(fit: Fit, against: Any) -> pd.Series:
     spec = fit.spec
     if not isinstance(against, str):
         given = column(against, "against", spec.dataset.index)
-        return pd.Series(given.values, name=given.name or "value")
-    if against == "fitted":
-        return pd.Series(spec.problem.distribution(fit.estimate.point).mean(), name="fitted value")
-    for role in ("exposure", "offset"):
-        if role in spec.layout.sources and against in (role, spec.layout.sources[role]):
-            return pd.Series(getattr(spec.dataset, role), name=against)
-    if spec.layout.group_columns == (against,):
-        return pd.Series(spec.dataset.group_labels[spec.dataset.group], name=against)
-    hint = "For any other column, pass its values."
-    return covariate(spec, against, spec.layout.names, f"no column that the fit used. {hint}")
+        values = pd.Series(given.values, name=given.name or "value")
+    elif against == "fitted":
+        values = pd.Series(
+            spec.problem.distribution(fit.estimate.point).mean(), name="fitted value"
+        )
+    elif against in (others := _other_columns(spec.dataset)):
+        values = pd.Series(others[against], name=against)
+    else:
+        hint = "For any other column, pass its values."
+        values = covariate(spec, against, spec.layout.names, f"no column that the fit used. {hint}")
+    if isinstance(values.dtype, pd.PeriodDtype):
+        return values.dt.to_timestamp()
+    return pd.to_datetime(values) if infer_dtype(values) in ("date", "datetime") else values
+
+
+def _other_columns(rows: Dataset) -> dict[Any, Any]:
+    """Return the columns besides the covariates, by their own names and by their roles."""
+    layout, found = rows.layout, {rows.layout.endog_name: rows.count}
+    labels = rows.by_count(rows.labels)
+    if labels is not None:
+        focal, other = layout.class_names or ("focal", "other")
+        labels = np.select([labels == 1, labels == 0], [focal, other], "not known")
+    roles = {"exposure": rows.exposure, "offset": rows.offset, "labels": labels}
+    names = {**layout.sources, "freq_weights": layout.weights_name}
+    for role, values in {**roles, "freq_weights": rows.by_count(rows.weights)}.items():
+        if values is not None:
+            found |= {role: values, names[role]: values}
+    for name in layout.group_columns or ():
+        found[name] = rows.group_labels.get_level_values(name)[rows.group]
+    return found

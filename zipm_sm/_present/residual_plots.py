@@ -41,14 +41,15 @@ def normal(ax: Axes | None, expected: Array, residuals: Array, band: Array) -> F
 def against(ax: Axes | None, column: pd.Series, residuals: Array, shown: Array) -> Figure:
     """Draw some residuals against a column, with the quartiles of all and those expected."""
     figure, ax = axes_of(ax)
-    if getattr(column.dtype, "kind", "O") in "iuf" and column.nunique() > _STRETCHES:
-        across = column.to_numpy(float, na_value=np.nan)
+    kind = getattr(column.dtype, "kind", "O")
+    if kind in "iufM" and column.nunique() > _STRETCHES:
+        across = _dates(ax, column) if kind == "M" else _numbers(ax, column)
         stretch, jitter = pd.qcut(across, _STRETCHES, labels=False, duplicates="drop"), 0.0
     else:
         stretch, levels = pd.factorize(column, sort=True)
         across, jitter = np.where(stretch < 0, np.nan, stretch), 0.15
         if len(levels) <= _MOST_LEVELS:
-            names = [f"{one:.3g}" if isinstance(one, float) else label_of(one) for one in levels]
+            names = levels.astype(str) if kind == "M" else list(map(_level_name, levels))
             ax.set_xticks(range(len(levels)), names, rotation=90 * (len(levels) > _STRETCHES))
     spread = jitter * (shown * np.sqrt(2) % 2 - 1)
     ax.scatter(across[shown] + spread, residuals[shown], 10, color=BLUE, alpha=0.3, lw=0)
@@ -61,3 +62,27 @@ def against(ax: Axes | None, column: pd.Series, residuals: Array, shown: Array) 
     ax.set(xlabel=label_of(column.name), ylabel="quantile residual")
     legend_above(ax)
     return figure
+
+
+def _numbers(ax: Axes, column: pd.Series) -> Array:
+    """Return the values. Whole ones, such as years, get whole ticks that are written out."""
+    values = column.to_numpy(float, na_value=np.nan)
+    if not (values % 1 > 0).any():
+        ax.locator_params(axis="x", integer=True)
+        ax.ticklabel_format(axis="x", useOffset=False)
+    return np.asarray(values)
+
+
+def _dates(ax: Axes, column: pd.Series) -> Array:
+    """Return the dates as matplotlib's numbers, on an axis that names them."""
+    from matplotlib import dates
+
+    locator = dates.AutoDateLocator()
+    ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+    return np.asarray(dates.date2num(column.dt.tz_localize(None).to_numpy()))
+
+
+def _level_name(level: object) -> str:
+    if not isinstance(level, float):
+        return label_of(level)
+    return f"{level:.0f}" if level.is_integer() else f"{level:.6g}"
