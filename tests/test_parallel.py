@@ -1,5 +1,8 @@
+import contextlib
+import io
 import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import pytest
@@ -35,23 +38,43 @@ def test_a_dask_cluster_gives_the_same_numbers(clear_fit):
         assert resampled(clear_fit, client.get_executor()) == resampled(clear_fit, None)
 
 
-def test_progress_shows_on_long_runs_only(clear_fit, capsys, monkeypatch):
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+class Notebook(io.StringIO):
+    __module__ = "ipykernel.iostream"
+
+
+def shown(work, stream=Terminal):
+    with contextlib.redirect_stderr(stream()) as written:
+        work()
+    return written.getvalue()
+
+
+def test_progress_shows_on_long_runs_only(clear_fit, monkeypatch):
+    work = partial(clear_fit.bootstrap, 5, rng=0)
     monkeypatch.setattr(_parallel, "_QUIET_SECONDS", 1e6)
-    clear_fit.bootstrap(5, rng=0)
-    assert capsys.readouterr().err == ""
+    assert shown(work) == ""
     monkeypatch.setattr(_parallel, "_QUIET_SECONDS", 0)
-    shown = clear_fit.bootstrap(5, rng=0)[2]
-    assert "Resampling" in capsys.readouterr().err
+    assert "Resampling" in shown(work) and "Resampling" in shown(work, Notebook)
+    assert shown(work, io.StringIO) == shown(partial(work, disp=0)) == ""
     monkeypatch.setitem(sys.modules, "tqdm", None)
-    assert_array_equal(clear_fit.bootstrap(5, rng=0)[2], shown)
+    assert shown(work) == ""
 
 
-def test_a_long_fit_and_a_long_summary_show_progress(capsys, monkeypatch):
+def test_a_long_fit_and_a_long_summary_show_progress(monkeypatch):
     data = simulate(20, 4, 0.3, 12, 4, 0.8, rng=0)
-    ZIPM(data["count"], groups=data["group"]).fit().summary()
-    assert capsys.readouterr().err == ""
+
+    def fit(**options):
+        return ZIPM(data["count"], groups=data["group"]).fit(**options)
+
+    expected, closed = fit().params, io.StringIO()
     monkeypatch.setattr(_parallel, "_QUIET_SECONDS", 0)
-    results = ZIPM(data["count"], groups=data["group"]).fit()
-    assert "Fitting" in capsys.readouterr().err
-    results.summary()
-    assert "Checking" in capsys.readouterr().err
+    assert "Fitting" in shown(fit) and "Checking" in shown(fit().summary)
+    assert shown(partial(fit, disp=0)) == shown(fit, io.StringIO) == ""
+    closed.close()
+    for stream in (None, closed):
+        with contextlib.redirect_stderr(stream):
+            assert_array_equal(fit().params, expected)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, TypeVar
 
 import numpy as np
@@ -51,8 +52,10 @@ def run(
             "For a Dask client, pass client.get_executor()."
         )
     bar = _bar(outcomes, label, len(arguments[0]), unit, _QUIET_SECONDS)
+    if bar is outcomes:
+        return list(outcomes)
     # One job may be long, so the bar's clock runs on within it.
-    with _watched_by(lambda: hasattr(bar, "update") and bar.update(0)):
+    with _watched_by(lambda: bar.update(0)):
         return list(bar)
 
 
@@ -69,6 +72,11 @@ def progress(label: str) -> Iterator[None]:
     finally:
         if ticker.bar is not None:
             ticker.bar.close()
+
+
+def unless_silenced(disp: Any) -> AbstractContextManager[None]:
+    """Show no progress within this if `disp` is false, as statsmodels' ``disp=0`` asks."""
+    return nullcontext() if disp else _watched_by(_nobody)
 
 
 @contextmanager
@@ -97,9 +105,25 @@ class _Ticker:
 def _bar(
     items: Iterable[Any] | None, label: str, total: int | None, unit: str, delay: float
 ) -> Any:
-    """Return a tqdm bar, or the items as they are if that is not installed."""
+    """Return a tqdm bar, or the items as they are if there is none to show or nobody to see it."""
+    if WATCHER.get() is _nobody or not _is_interactive():
+        return items
     try:
         from tqdm import tqdm
     except ImportError:
         return items
     return tqdm(items, label, total, leave=False, unit=unit, delay=delay, miniters=0)
+
+
+def _is_interactive() -> bool:
+    """Tell whether standard error is a terminal or a notebook's. It may also be None, or closed."""
+    if type(sys.stderr).__module__.startswith("ipykernel"):
+        return True
+    try:
+        return sys.stderr.isatty()
+    except (AttributeError, ValueError):
+        return False
+
+
+def _nobody() -> None:
+    """Stand for the watcher of work that is to show no progress."""

@@ -15,7 +15,7 @@ from .._fit.estimate import Fit, Settings
 from .._fit.findings import Findings
 from .._fit.maximum import searched_estimate
 from .._guide import caveats
-from .._parallel import progress
+from .._parallel import progress, unless_silenced
 from .._posterior.mile import MileResults, mile_results
 from .._posterior.sampled import SampledPosterior, sample, target_notes
 from .._results.base import RateResultsWrapper
@@ -73,8 +73,9 @@ class Mixture(MixtureData):
         use_t : bool, optional
             Use Student's t in place of the normal distribution.
         **kwargs
-            ``disp=True`` prints a line on the outcome, and ``warn_convergence=False`` silences
-            that warning. statsmodels' other optimiser settings are accepted and have no effect.
+            ``disp=True`` prints a line on the outcome, and ``disp=0`` hides the progress bar of a
+            long fit. ``warn_convergence=False`` silences that warning. statsmodels' other
+            optimiser settings are accepted and have no effect.
 
         Returns
         -------
@@ -95,7 +96,8 @@ class Mixture(MixtureData):
             most = min(_MOST_STARTS, _MOST_HESSIAN_ENTRIES // self._spec.parameters.size**2)
             n_starts = whole_number("n_starts", n_starts, 1, most)
         start = None if start_params is None else self._checked_params(start_params, "start_params")
-        fits = self._search(start, n_starts, methods.optimiser(method, maxiter, tol))
+        with unless_silenced(kwargs.get("disp", True)):
+            fits = self._search(start, n_starts, methods.optimiser(method, maxiter, tol))
         settings = Settings(method, start, maxiter, tol)
         fit = Fit(self._spec, searched_estimate(self._spec, fits, errors, settings))
         results = self._new_results(Findings(fit, search=fits))

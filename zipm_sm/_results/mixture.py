@@ -26,6 +26,7 @@ from .._inference import bootstrap, hypotheses
 from .._input.dataset import check_design
 from .._input.newdata import new_groups
 from .._likelihood.table import Table
+from .._parallel import unless_silenced
 from .._posterior.conjugate import ConjugatePosterior
 from .._predict import effect, plotted
 from .._predict.classes import class_labels
@@ -363,7 +364,8 @@ class MixtureResults(RateResults):
         executor : concurrent.futures.Executor, optional
             Runs the replicates in parallel. The numbers are the same without it.
         **kwargs
-            statsmodels' ``store``; its ``method`` and ``disp`` are accepted and have no effect.
+            statsmodels' ``store``, and ``disp=0`` for no progress bar. Its ``method`` is
+            accepted and has no effect.
 
         Returns
         -------
@@ -374,7 +376,9 @@ class MixtureResults(RateResults):
             gives their number.
         """
         refuse_keywords("bootstrap", kwargs, ("nrep", "kind", "rng", "store", "method", "disp"))
-        points = bootstrap.replicates(self._findings, bootstrap.Draws(nrep, kind, rng, executor))
+        with unless_silenced(kwargs.get("disp", True)):
+            draws = bootstrap.Draws(nrep, kind, rng, executor)
+            points = bootstrap.replicates(self._findings, draws)
         params = self._parameters.to_params(points)
         if kwargs.get("store", True):
             self._findings.cache.bootstrap = params
