@@ -9,6 +9,7 @@ from statsmodels.tools.numdiff import approx_fprime
 from tests import tables
 from zipm_sm import (
     ZIPM,
+    PoissonMixture,
     PoissonRatio,
 )
 

@@ -1,6 +1,11 @@
+import re
+
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+
+from zipm_sm import ZIPM, simulate
 
 
 def test_the_normal_plot_has_the_sorted_residuals(wet_fit):

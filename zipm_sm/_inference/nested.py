@@ -56,7 +56,7 @@ def boundary_pvalue(statistic: float, freedom: int) -> float:
 
 
 def _robust_score_statistic(wider: Fit, smaller: Fit) -> float:
-    """Return ``s' S^-1 s``, for the score s at the smaller fit and its covariance S at the wider."""
+    """Return ``s' S^-1 s``, with the score s at the smaller fit and its covariance at ours."""
     problem, parameters, point = wider.spec.problem, wider.spec.parameters, wider.estimate.point
     theirs = smaller.spec.parameters
     given = dict(zip(theirs.names, theirs.to_params(smaller.estimate.point), strict=True))

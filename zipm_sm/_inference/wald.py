@@ -55,7 +55,7 @@ def term_tests(
 
 
 def _with_joint(rows: dict[str, Array]) -> dict[str, Array]:
-    """Put a term's test over all classes ahead of its test for each, as "pi_w" ahead of "pi_w[2]"."""
+    """Put a term's test over all classes ahead of those for each: "pi_w" before "pi_w[2]"."""
     found: dict[str, Array] = {}
     for name, matrix in rows.items():
         term = name.removesuffix("[2]")

@@ -87,7 +87,8 @@ def _column(fit: Fit, against: Any) -> pd.Series:
 
 def _other_columns(rows: Dataset) -> dict[Any, Any]:
     """Return the columns besides the covariates, by their own names and by their roles."""
-    layout, found = rows.layout, {rows.layout.endog_name: rows.count}
+    layout = rows.layout
+    found: dict[Any, Any] = {layout.endog_name: rows.count}
     labels = rows.by_count(rows.labels)
     if labels is not None:
         focal, other = layout.class_names or ("focal", "other")
