@@ -62,6 +62,16 @@ def simulate(
     pandas.DataFrame
         One row per count, group by group, with the columns ``group``, ``visit``, ``exposure``,
         ``count`` and ``focal`` (the true class).
+
+    See Also
+    --------
+    plan_survey : What tables of several designs would show.
+
+    Examples
+    --------
+    >>> from zipm_sm import simulate
+    >>> simulate(40, 10, pi=0.25, mu=10, nu=5, eps=0.7, rng=0).columns.tolist()
+    ['group', 'visit', 'exposure', 'count', 'focal']
     """
     n_groups = whole_number("n_groups", n_groups, 1)
     n_per_group = whole_number("n_per_group", n_per_group, 1)

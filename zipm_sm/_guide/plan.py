@@ -139,6 +139,17 @@ def plan_survey(
     -------
     Plan
         With ``table``, ``summary()`` and ``plot()``.
+
+    See Also
+    --------
+    zipm_sm.results.MixtureResults.plan_survey : Take the truth from a pilot's fit.
+
+    Examples
+    --------
+    >>> from zipm_sm import plan_survey
+    >>> plan = plan_survey(40, 10, pi=0.25, mu=15, nu=5, eps=0.7, nrep=10, rng=0)
+    >>> plan.table["two_classes"].tolist()
+    [1.0]
     """
     truth = truth_of(pi, mu, nu, eps, alpha, sigma, psi)
     survey = Survey(truth, choice("focal", focal, FOCAL))

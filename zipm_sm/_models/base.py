@@ -182,7 +182,7 @@ class RateModel(GenericLikelihoodModel):
         return natural.group_scores(self._spec.problem, self._vector(params))
 
     def hessian(self, params: Any) -> Array:
-        """Return the Hessian of the log-likelihood, in closed form.
+        r"""Return the Hessian of the log-likelihood, in closed form.
 
         Parameters
         ----------
@@ -193,6 +193,37 @@ class RateModel(GenericLikelihoodModel):
         -------
         numpy.ndarray
             Minus the observed information.
+
+        See Also
+        --------
+        score : The gradient.
+        information : Minus the Hessian.
+
+        Notes
+        -----
+        With :math:`q_{jk}` the probability that group j is in class k given its counts, and
+        :math:`s_{jk}` and :math:`H_{jk}` the gradient and Hessian of their joint log-probability,
+        Louis's identity [1]_ gives
+
+        .. math::
+            H = \sum_j \Big( \sum_k q_{jk} (H_{jk} + s_{jk} s_{jk}^T) - \bar s_j \bar s_j^T \Big),
+            \qquad \bar s_j = \sum_k q_{jk} s_{jk}.
+
+        References
+        ----------
+        .. [1] Louis, T. A. (1982). Finding the observed information matrix when using the EM
+           algorithm. Journal of the Royal Statistical Society B 44, 226-233.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from zipm_sm import ZIPM, simulate
+        >>> data = simulate(40, 10, pi=0.25, mu=10, nu=5, eps=0.7, rng=0)
+        >>> model = ZIPM.from_formula("count ~ 1", data, groups="group")
+        >>> results = model.fit()
+        >>> covariance = np.linalg.inv(-model.hessian(results.params))
+        >>> np.allclose(np.sqrt(np.diag(covariance)), results.bse)
+        True
         """
         return natural.derivatives(self._spec.problem, self._vector(params))[1]
 

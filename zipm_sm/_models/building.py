@@ -52,8 +52,9 @@ PARAMETERS = """
         of 1/2), the one with the higher rate, or the one with the lower. With `labels` that are
         names, it is the name of that class.
     group_effect : bool, default False
-        Let log rates vary between the groups of a class, as a normal distribution with standard
-        deviation ``sigma``. ``mu`` and ``nu`` are then the rates of a median group.
+        Add a random intercept: log rates vary between the groups of a class, as a normal
+        distribution with standard deviation ``sigma``. ``mu`` and ``nu`` are then the rates of a
+        median group.
     empty_groups : bool, default False
         Let only the share ``psi`` of the groups be occupied. The others give nothing but zeros.
     labels : array_like, optional
@@ -78,8 +79,9 @@ PARAMETERS = """
 
     See Also
     --------
-    from_formula : Build the model from a long table.
-    from_wide : Build the model from a table of visits by groups.
+    zipm_sm.ZIPM.from_formula : Build the model from a long table.
+    zipm_sm.ZIPM.from_wide : Build the model from a table of visits by groups.
+    zipm_sm.ZIPM.fit : Fit it. The four mixtures have the same methods.
     """
 
 
@@ -187,6 +189,17 @@ class MixtureData(RateModel):
         Returns
         -------
         The model.
+
+        See Also
+        --------
+        from_wide : Build the model from a table of visits by groups.
+
+        Examples
+        --------
+        >>> from zipm_sm import ZIPM, datasets
+        >>> data = datasets.salamanders.load().query("spp == 'DM'")
+        >>> ZIPM.from_formula("count ~ Wtemp", data, groups="site")
+        <ZIPM of 92 counts in 23 groups: pi, eps, mu, nu, Wtemp>
         """
         own = ("subset", "drop_cols", "eval_env", "theta_formula", "pi_formula", "eps_formula")
         refuse_keywords("from_formula", kwargs, (*_LONG, *own))
@@ -241,6 +254,17 @@ class MixtureData(RateModel):
         Returns
         -------
         The model.
+
+        See Also
+        --------
+        from_formula : Build the model from a long table.
+
+        Examples
+        --------
+        >>> from zipm_sm import ZIPM
+        >>> visits = [[9, 12, 0], [11, 8, 13], [2, 0, 1], [3, 4, 2], [1, 4, 3]]
+        >>> ZIPM.from_wide(visits, groups="rows")
+        <ZIPM of 15 counts in 5 groups: pi, eps, mu, nu>
         """
         refuse_keywords("from_wide", kwargs, _SHARED)
         family, rule = cls._chosen(

@@ -63,7 +63,7 @@ class Mixture(MixtureData):
         tol : float, default 1e-10
             Stop when less than this is left to gain in log-likelihood.
         n_starts : int, optional
-            Maximise from this many starts, all on the whole table. The default search tries 16, and
+            Race this many starts, all on the whole table. The default search tries 16, and
             more with covariates, but drops those that fall behind and samples a large table.
         cov_type : {"nonrobust", "robust", "HC0", "cluster"}, default "nonrobust"
             The observed information, or a sandwich over groups: corrected for leverage,
@@ -87,6 +87,31 @@ class Mixture(MixtureData):
             Once, if the fit is on a boundary or theta is not identified.
         ConvergenceWarning
             If the best start did not converge.
+
+        See Also
+        --------
+        hessian : The observed information, from which the standard errors come.
+        zipm_sm.results.MixtureResults.widen : The fit to report.
+
+        Notes
+        -----
+        Each start splits one class of the best fit with a class fewer, or is a maximum of a nested
+        model. The starts race by EM [1]_ and trust-region Newton steps, and none of those lowers
+        the likelihood.
+
+        References
+        ----------
+        .. [1] Dempster, A. P., Laird, N. M. and Rubin, D. B. (1977). Maximum likelihood from
+           incomplete data via the EM algorithm. Journal of the Royal Statistical Society B 39,
+           1-38.
+
+        Examples
+        --------
+        >>> from zipm_sm import ZIPM, simulate
+        >>> data = simulate(40, 10, pi=0.25, mu=10, nu=5, eps=0.7, rng=0)
+        >>> model = ZIPM.from_formula("count ~ 1", data, groups="group")
+        >>> model.fit().params.round(2).to_dict()
+        {'pi': 0.21, 'eps': 0.64, 'mu': 9.78, 'nu': 4.86}
         """
         fit_keywords.check_keywords(kwargs)
         errors = fit_keywords.errors(self._spec, cov_type, cov_kwds, use_t)
@@ -169,6 +194,23 @@ class Mixture(MixtureData):
         -----
         ZIPMWarning
             If R-hat or the effective sample size is poor.
+
+        See Also
+        --------
+        zipm_sm.Prior : The priors and their defaults.
+        fit_mile : Integrate out all but theta.
+
+        Notes
+        -----
+        The sampler is Metropolis-Hastings, with the classes and the lost counts summed out.
+
+        Examples
+        --------
+        >>> from zipm_sm import ZIPM, simulate
+        >>> data = simulate(40, 10, pi=0.25, mu=10, nu=5, eps=0.7, rng=0)
+        >>> model = ZIPM.from_formula("count ~ 1", data, groups="group")
+        >>> round(model.fit_bayes(rng=0).theta_median)
+        2
         """
         draws = whole_number("draws", draws, 4)
         chains = whole_number("chains", chains, 1, _MOST_CHAINS)

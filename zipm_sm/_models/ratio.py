@@ -52,6 +52,13 @@ class PoissonRatio(RateModel):
         How many times each row occurs: whole numbers.
     focal : optional
         Where the labels are two names, that of the focal class.
+
+    Examples
+    --------
+    >>> from zipm_sm import PoissonRatio
+    >>> results = PoissonRatio([12, 9, 3, 5], labels=[1, 1, 0, 0]).fit()
+    >>> [round(limit, 2) for limit in results.theta_conf_int(method="exact")]
+    [1.12, 6.85]
     """
 
     __module__ = "zipm_sm"

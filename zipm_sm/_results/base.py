@@ -101,6 +101,20 @@ class RateResults(Printed, Likelihoods, Residuals):
         -------
         pandas.Series, pandas.DataFrame or numpy.ndarray
             NaN for a row with a missing value.
+
+        See Also
+        --------
+        get_prediction : With standard errors and intervals.
+        simulate : Draws of new counts.
+
+        Examples
+        --------
+        >>> from zipm_sm import ZIPM, simulate
+        >>> data = simulate(40, 10, pi=0.25, mu=10, nu=5, eps=0.7, rng=0)
+        >>> results = ZIPM.from_formula("count ~ 1", data, groups="group").fit()
+        >>> results.predict(data[:1], which="prob-class").round(2)
+        class  focal  other
+        0       0.21   0.79
         """
         if exog is not None and newdata is not None:
             raise ValueError("exog and newdata are two names for one argument. Pass only one.")
@@ -249,13 +263,28 @@ class RateResults(Printed, Likelihoods, Residuals):
             and ``_upper``; the number of ``groups`` for which it is the likeliest class, and
             their ``mean_prob`` of being in it. The rate is the class's own with all covariates
             at 0, which under a ``theta_formula`` is not what ``mu`` is.
+
+        See Also
+        --------
+        rate_ratios : The ratios of those rates.
+
+        Examples
+        --------
+        >>> from zipm_sm import ZIPM, simulate
+        >>> data = simulate(40, 10, pi=0.25, mu=10, nu=5, eps=0.7, rng=0)
+        >>> results = ZIPM.from_formula("count ~ 1", data, groups="group").fit()
+        >>> results.class_frame()[["share", "rate", "groups"]].round(2)
+               share  rate  groups
+        class
+        focal   0.21  9.78       8
+        other   0.79  4.86      32
         """
         return class_frame(self._findings, self._read_level(alpha, method), _is_mean(of))
 
     def rate_ratios(
         self, alpha: float = 0.05, *, method: str = "wald", of: str = "median"
     ) -> pd.DataFrame:
-        """Return a row for each pair of classes: theta for two, else the higher over the lower.
+        r"""Return a row for each pair of classes: theta for two, else the higher over the lower.
 
         Parameters
         ----------
@@ -272,6 +301,25 @@ class RateResults(Printed, Likelihoods, Residuals):
         pandas.DataFrame
             The columns ``ratio``, ``std err``, ``ci_lower`` and ``ci_upper``, indexed by
             ``class`` and ``against``. For one class it is empty.
+
+        See Also
+        --------
+        class_frame : The rates themselves.
+
+        Notes
+        -----
+        The ratio of the means is that of the medians times
+        :math:`\exp((\sigma_1^2 - \sigma_2^2) / 2)`.
+
+        Examples
+        --------
+        >>> from zipm_sm import ZIPM, simulate
+        >>> data = simulate(40, 10, pi=0.25, mu=10, nu=5, eps=0.7, rng=0)
+        >>> results = ZIPM.from_formula("count ~ 1", data, groups="group").fit()
+        >>> results.rate_ratios(method="profile").round(2)
+                       ratio  std err  ci_lower  ci_upper
+        class against
+        focal other     2.01     0.11       1.8      2.24
         """
         return rate_ratios(self._findings, self._read_level(alpha, method), _is_mean(of))
 

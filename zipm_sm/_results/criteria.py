@@ -64,6 +64,30 @@ class Likelihoods(Inference):
         -----
         InvalidTestWarning
             If a fit has a sandwich covariance, which a likelihood ratio does not use.
+
+        See Also
+        --------
+        wald_test_terms : Tests that follow ``cov_type``.
+
+        Notes
+        -----
+        On the mixture of chi-square laws at a boundary, see [1]_.
+
+        References
+        ----------
+        .. [1] Self, S. G. and Liang, K.-Y. (1987). Asymptotic properties of maximum likelihood
+           estimators and likelihood ratio tests under nonstandard conditions. Journal of the
+           American Statistical Association 82, 605-610.
+
+        Examples
+        --------
+        >>> from zipm_sm import ZIPM, simulate
+        >>> data = simulate(40, 10, pi=0.25, mu=10, nu=5, eps=0.7, rng=0)
+        >>> results = ZIPM.from_formula("count ~ 1", data, groups="group").fit()
+        >>> wider = ZIPM.from_formula("count ~ visit", data, groups="group").fit()
+        >>> statistic, pvalue, df_diff = wider.compare_lr_test(results)
+        >>> round(pvalue, 2), df_diff
+        (0.43, 1)
         """
         smaller = getattr(restricted, "_fit", None)
         if not isinstance(smaller, Fit):

@@ -99,6 +99,23 @@ class MixtureResults(RateResults):
             `class_frame`, with its own effect and its chance of being empty in it. For another
             number of classes than two, the likeliest ``class`` and ``prob[k]`` stand for
             ``focal_prob``.
+
+        See Also
+        --------
+        predict_groups : The same for new groups.
+        class_frame : A row for each class.
+
+        Examples
+        --------
+        >>> from zipm_sm import ZIPM, simulate
+        >>> data = simulate(40, 10, pi=0.25, mu=10, nu=5, eps=0.7, rng=0)
+        >>> results = ZIPM.from_formula("count ~ 1", data, groups="group").fit()
+        >>> results.group_frame().head(3).round(2)
+               counts  total  focal_prob  occupied_prob  rate
+        group
+        0          10     45         0.0            1.0  4.86
+        1          10     38         0.0            1.0  4.86
+        2          10     86         1.0            1.0  9.78
         """
         spec = self._fit.spec
         return group_frame(spec.problem, self._fit.estimate.point, spec.dataset.group_labels)
@@ -143,6 +160,21 @@ class MixtureResults(RateResults):
         -------
         pandas.DataFrame
             The columns ``theta``, ``std err``, ``ci_lower`` and ``ci_upper``.
+
+        See Also
+        --------
+        theta_conf_int : Theta at average covariates.
+
+        Examples
+        --------
+        >>> from zipm_sm import ZIPM, simulate
+        >>> data = simulate(40, 10, pi=0.25, mu=10, nu=5, eps=0.7, rng=0)
+        >>> options = {"groups": "group", "theta_formula": "visit"}
+        >>> results = ZIPM.from_formula("count ~ visit", data, **options).fit()
+        >>> results.theta_at({"visit": [0, 9]}, method="profile").round(2)
+           theta  std err  ci_lower  ci_upper
+        0   1.99     0.20      1.63      2.42
+        1   2.05     0.23      1.65      2.55
         """
         return theta_at(self._findings, newdata, self._read_level(alpha, method))
 
@@ -170,6 +202,32 @@ class MixtureResults(RateResults):
 
             The advice of a flagged check ends in the step that `conclusion` gives. A check that
             does not apply has no statistic. Nor has one that could not run, whose advice says so.
+
+        See Also
+        --------
+        conclusion : What follows from the checks.
+
+        Notes
+        -----
+        ``one_peak`` fits the distribution of the log rates by nonparametric maximum likelihood
+        [1]_, restricted to a single mode. ``fit`` is a smooth test of the probability integral
+        transform, in a form that is not random [2]_.
+
+        References
+        ----------
+        .. [1] Wang, Y. (2007). On fast computation of the non-parametric maximum likelihood
+           estimate of a mixing distribution. Journal of the Royal Statistical Society B 69,
+           185-198.
+        .. [2] Czado, C., Gneiting, T. and Held, L. (2009). Predictive model assessment for count
+           data. Biometrics 65, 1254-1261.
+
+        Examples
+        --------
+        >>> from zipm_sm import ZIPM, simulate
+        >>> data = simulate(40, 10, pi=0.25, mu=10, nu=5, eps=0.7, rng=0)
+        >>> results = ZIPM.from_formula("count ~ 1", data, groups="group").fit()
+        >>> results.diagnose()["flagged"].tolist()
+        [False, False, False, False, False, False, False, False]
         """
         return diagnosis_frame(self._findings)
 
@@ -193,6 +251,21 @@ class MixtureResults(RateResults):
             "undetermined"
                 The profile set holds every theta, the fit is not at the maximum, or a check
                 could not run.
+
+        See Also
+        --------
+        diagnose : The checks behind it.
+        compare_classes : The number of classes, by the same rule.
+
+        Examples
+        --------
+        >>> from zipm_sm import ZIPM, datasets
+        >>> data = datasets.salamanders.load().query("spp == 'DM'")
+        >>> results = ZIPM.from_formula("count ~ 1", data, groups="site", focal="high").fit()
+        >>> results.conclusion().kind
+        'widen'
+        >>> results.widen().conclusion().kind
+        'report'
         """
         return conclusion(self._findings)
 
@@ -212,6 +285,20 @@ class MixtureResults(RateResults):
         -----
         ZIPMWarning
             As ``fit`` does, but not of scatter that is simply not needed.
+
+        See Also
+        --------
+        conclusion : What that fit supports.
+        compare_models : How theta changes on the way there.
+
+        Examples
+        --------
+        >>> from zipm_sm import ZIPM, datasets
+        >>> data = datasets.salamanders.load().query("spp == 'DM'")
+        >>> results = ZIPM.from_formula("count ~ 1", data, groups="site", focal="high").fit()
+        >>> wide = results.widen()
+        >>> round(results.theta, 1), round(wide.theta, 1)
+        (12.7, 3.8)
         """
         spec = ladder.widest(self._fit.spec)
         findings = fit_and_profile(spec, self._errors).findings(spec)
@@ -234,6 +321,28 @@ class MixtureResults(RateResults):
         -------
         ClassLadder
             With ``chosen``, ``table``, ``results`` and ``summary()``.
+
+        See Also
+        --------
+        test_mixture : A bootstrap test against one class fewer.
+
+        Notes
+        -----
+        ``icl`` is the integrated completed likelihood criterion [1]_, in its entropy form.
+
+        References
+        ----------
+        .. [1] Biernacki, C., Celeux, G. and Govaert, G. (2000). Assessing a mixture model for
+           clustering with the integrated completed likelihood. IEEE Transactions on Pattern
+           Analysis and Machine Intelligence 22, 719-725.
+
+        Examples
+        --------
+        >>> from zipm_sm import ZIPM, simulate
+        >>> data = simulate(40, 10, pi=0.25, mu=10, nu=5, eps=0.7, rng=0)
+        >>> results = ZIPM.from_formula("count ~ 1", data, groups="group").fit()
+        >>> results.compare_classes(max_classes=3).chosen
+        2
         """
         wrap = self._host.results_of_relative
         return class_ladder.compare(self._fit.spec, self._errors, max_classes, executor, wrap)
@@ -254,6 +363,18 @@ class MixtureResults(RateResults):
         -------
         Ladder
             With ``table``, ``results``, ``summary()`` and ``plot()``.
+
+        See Also
+        --------
+        widen : The last row alone.
+
+        Examples
+        --------
+        >>> from zipm_sm import ZIPM, simulate
+        >>> data = simulate(40, 10, pi=0.25, mu=10, nu=5, eps=0.7, rng=0)
+        >>> results = ZIPM.from_formula("count ~ 1", data, groups="group").fit()
+        >>> results.compare_models().table["theta"].round(1).tolist()
+        [2.0, 2.0, 2.0, 2.0, 2.0]
         """
         wrap = self._host.results_of_relative
         return ladder.compare(self._fit.spec, self._errors, executor, wrap)
@@ -278,7 +399,7 @@ class MixtureResults(RateResults):
         rng: Any = None,
         executor: Executor | None = None,
     ) -> tuple[float, float]:
-        """Return a confidence interval for theta.
+        r"""Return a confidence interval for theta.
 
         Parameters
         ----------
@@ -296,6 +417,28 @@ class MixtureResults(RateResults):
         -------
         low, high : float
             NaN for "delta" and "log" where `theta_se` is, and for "bootstrap" where a rate is 0.
+
+        See Also
+        --------
+        theta_conf_set : The pieces of the profile set.
+        rate_ratios : For any number of classes, and for means.
+
+        Notes
+        -----
+        The delta method gives
+
+        .. math::
+            \operatorname{var}(\hat\theta) = \theta^2 \Big(
+            \frac{\operatorname{var}(\hat\mu)}{\mu^2} + \frac{\operatorname{var}(\hat\nu)}{\nu^2}
+            - \frac{2 \operatorname{cov}(\hat\mu, \hat\nu)}{\mu \nu} \Big).
+
+        Examples
+        --------
+        >>> from zipm_sm import ZIPM, simulate
+        >>> data = simulate(40, 10, pi=0.25, mu=10, nu=5, eps=0.7, rng=0)
+        >>> results = ZIPM.from_formula("count ~ 1", data, groups="group").fit()
+        >>> [round(limit, 2) for limit in results.theta_conf_int()]
+        [1.79, 2.23]
         """
         self._fit.spec.need_two_classes("theta_conf_int")
         method = choice("method", method, ("delta", "log", "profile", "bootstrap"))
@@ -309,7 +452,7 @@ class MixtureResults(RateResults):
         )
 
     def theta_conf_set(self, alpha: float = 0.05) -> list[tuple[float, float]]:
-        """Return the profile-likelihood confidence set for theta.
+        r"""Return the profile-likelihood confidence set for theta.
 
         It holds every theta whose profile log-likelihood is within half the chi-square(1)
         quantile of the global maximum. It is model-based whatever ``cov_type`` is.
@@ -323,6 +466,33 @@ class MixtureResults(RateResults):
         -------
         list of (low, high)
             The pieces in order. A piece may reach 0 or infinity.
+
+        See Also
+        --------
+        profile_loglike : The curve itself.
+        plot_profile : Its plot.
+
+        Notes
+        -----
+        The set [1]_ is
+
+        .. math::
+            \{ \theta : 2 (\hat\ell - \ell_p(\theta)) \le \chi^2_1(1 - \alpha) \},
+
+        where :math:`\ell_p(\theta)` is the largest log-likelihood with that ratio of the rates.
+
+        References
+        ----------
+        .. [1] Venzon, D. J. and Moolgavkar, S. H. (1988). A method for computing
+           profile-likelihood-based confidence intervals. Applied Statistics 37, 87-94.
+
+        Examples
+        --------
+        >>> from zipm_sm import ZIPM, datasets
+        >>> data = datasets.salamanders.load().query("spp == 'DM'")
+        >>> results = ZIPM.from_formula("count ~ 1", data, groups="site", focal="high").fit()
+        >>> [(round(low, 1), round(high)) for low, high in results.theta_conf_set()]
+        [(7.0, 40)]
         """
         self._fit.spec.need_two_classes("theta_conf_set")
         return self._findings.confidence_set(alpha)
@@ -402,6 +572,27 @@ class MixtureResults(RateResults):
         ModelTest
             With ``statistic`` and ``pvalue``. The smaller model has the fit's own kinds of
             scatter, so any other kind also makes this test reject.
+
+        See Also
+        --------
+        compare_classes : The number of classes that the counts show.
+
+        Notes
+        -----
+        Chi-square does not apply to a number of classes, so the null law is simulated [1]_.
+
+        References
+        ----------
+        .. [1] McLachlan, G. J. (1987). On bootstrapping the likelihood ratio test statistic for
+           the number of components in a normal mixture. Applied Statistics 36, 318-324.
+
+        Examples
+        --------
+        >>> from zipm_sm import ZIPM, simulate
+        >>> data = simulate(40, 10, pi=0.25, mu=10, nu=5, eps=0.7, rng=0)
+        >>> results = ZIPM.from_formula("count ~ 1", data, groups="group").fit()
+        >>> results.test_mixture(nrep=99, rng=0).pvalue
+        0.01
         """
         return hypotheses.mixture(self._fit.spec.problem, nrep, rng, executor)
 
@@ -604,6 +795,23 @@ class MixtureResults(RateResults):
         -------
         statsmodels.iolib.summary.Summary
             Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
+
+        See Also
+        --------
+        conclusion : The closing note, or sentences for a report.
+        summary_frame : The estimates as a frame.
+
+        Examples
+        --------
+        >>> from zipm_sm import ZIPM, simulate
+        >>> data = simulate(40, 10, pi=0.25, mu=10, nu=5, eps=0.7, rng=0)
+        >>> results = ZIPM.from_formula("count ~ 1", data, groups="group").fit()
+        >>> print(results.summary().tables[2].as_csv())
+        theta = mu / nu,estimate,std err,[0.025,0.975]
+        delta,2.0119,0.1129,1.7906,2.2332
+        log,,,1.8024,2.2458
+        profile,,,1.8014,2.2445
+        <BLANKLINE>
         """
         methods = ("delta", "log") if self._parameters.n_classes == 2 else ()
         normal = {method: self.theta_conf_int(alpha, method) for method in methods}

@@ -52,6 +52,27 @@ class Residuals(Inference):
         -------
         pandas.Series or numpy.ndarray
             One for each row, whatever its weight.
+
+        See Also
+        --------
+        plot_residuals : Their plots.
+
+        Notes
+        -----
+        These are the residuals of Dunn and Smyth [1]_, which DHARMa finds by simulation.
+
+        References
+        ----------
+        .. [1] Dunn, P. K. and Smyth, G. K. (1996). Randomized quantile residuals. Journal of
+           Computational and Graphical Statistics 5, 236-244.
+
+        Examples
+        --------
+        >>> from zipm_sm import ZIPM, simulate
+        >>> data = simulate(40, 10, pi=0.25, mu=10, nu=5, eps=0.7, rng=0)
+        >>> results = ZIPM.from_formula("count ~ 1", data, groups="group").fit()
+        >>> round(float(results.resid_quantile(rng=0).std()), 1)
+        1.0
         """
         return residuals.quantile_residuals(self._fit, rng)
 
@@ -77,6 +98,18 @@ class Residuals(Inference):
         -------
         pandas.Series, pandas.DataFrame or numpy.ndarray
             One count for each row, whatever its weight.
+
+        See Also
+        --------
+        zipm_sm.simulate : A table from parameters of your choice.
+
+        Examples
+        --------
+        >>> from zipm_sm import ZIPM, simulate
+        >>> data = simulate(40, 10, pi=0.25, mu=10, nu=5, eps=0.7, rng=0)
+        >>> results = ZIPM.from_formula("count ~ 1", data, groups="group").fit()
+        >>> results.simulate(rng=0, nsim=100).shape
+        (400, 100)
         """
         return draws.simulate(self._fit, rng, nsim, newdata, kwargs)
 

@@ -177,6 +177,34 @@ class Inference(GenericLikelihoodModelResults):
         -----
         ZIPMWarning
             For "profile" under a sandwich, as a profile is model-based.
+
+        See Also
+        --------
+        class_frame : Limits for each class's share and rate.
+        rate_ratios : Limits for the ratios of the rates.
+
+        Notes
+        -----
+        Profile limits [1]_ are the least and the most that a parameter can be, among the points
+        whose log-likelihood is within half the chi-square(1) quantile of the maximum. The classes
+        keep their order there. Limits are cached, so asking again costs nothing.
+
+        References
+        ----------
+        .. [1] Venzon, D. J. and Moolgavkar, S. H. (1988). A method for computing
+           profile-likelihood-based confidence intervals. Applied Statistics 37, 87-94.
+
+        Examples
+        --------
+        >>> from zipm_sm import ZIPM, simulate
+        >>> data = simulate(40, 10, pi=0.25, mu=10, nu=5, eps=0.7, rng=0)
+        >>> results = ZIPM.from_formula("count ~ 1", data, groups="group").fit()
+        >>> results.conf_int(method="profile").round(2)
+                0      1
+        pi   0.10   0.36
+        eps  0.59   0.69
+        mu   8.88  10.75
+        nu   4.54   5.19
         """
         method = choice("method", method, ("link", "wald", "profile"))
         quantile, estimate = self._quantile(alpha), self._fit.estimate
