@@ -1,7 +1,11 @@
 """The README, the manual and the examples run, and say what is so."""
 
+import doctest
+import inspect
 import re
 import runpy
+import sys
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
@@ -50,6 +54,49 @@ def test_examples(script, capsys, tmp_path):
         assert "theta = mu / nu" in printed
 
 
+def in_the_reference():
+    """Return each name in the reference's tables, with what it names."""
+    found, text = {}, (ROOT / "docs/reference.rst").read_text(encoding="utf-8")
+    for module, name in re.findall(r"currentmodule:: (\S+)|^   ~?(\w[\w.]*)$", text, re.MULTILINE):
+        if module:
+            owner = sys.modules[module]
+        else:
+            found[name] = attrgetter(name)(owner)
+    return found
+
+
+WITH_EXAMPLES = {
+    name: text
+    for name, thing in in_the_reference().items()
+    if ">>>" in (text := inspect.getdoc(thing) or "")
+}
+
+
+@pytest.mark.parametrize("name", WITH_EXAMPLES)
+def test_docstring_examples(name):
+    test = doctest.DocTestParser().get_doctest(WITH_EXAMPLES[name], {}, name, None, None)
+    assert doctest.DocTestRunner(False, optionflags=doctest.NORMALIZE_WHITESPACE).run(test)[0] == 0
+
+
+def test_the_tables_of_the_reference_lack_nothing():
+    listed = {name.split(".")[-1] for name in in_the_reference()}
+    promised = re.findall(r"`(\w+)`", promised_of_results())
+    ours = {name for name in promised if is_ours(zipm_sm.results.MixtureResults, name)}
+    classes = set(zipm_sm.results.__all__) - {"RateResultsWrapper", "Summary"}
+    assert len(ours) > 40 and ours | classes <= listed
+    main = {"ZIPM", "ZIPM.fit", "MixtureResults.widen", "MixtureResults.conclusion"}
+    assert main <= set(WITH_EXAMPLES)
+
+
+def is_ours(owner, name):
+    return any(name in vars(base) for base in owner.__mro__ if "zipm_sm" in base.__module__)
+
+
+def promised_of_results():
+    text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    return text[text.index("| every fit") : text.index("| `PoissonRatio` | `posterior`")]
+
+
 def test_the_reference_has_every_public_name():
     reference = (ROOT / "docs/api.md").read_text(encoding="utf-8")
     for name in [*zipm_sm.__all__, *zipm_sm.distributions.__all__]:
@@ -58,9 +105,7 @@ def test_the_reference_has_every_public_name():
 
 
 def test_every_promised_name_of_the_results_exists(clear_fit):
-    text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
-    rows = text[text.index("| every fit") : text.index("| `PoissonRatio` | `posterior`")]
-    names = re.findall(r"`(\w+)`", rows)
+    names = re.findall(r"`(\w+)`", promised_of_results())
     assert len(names) > 50 and not set(names) - set(dir(clear_fit))
 
 
