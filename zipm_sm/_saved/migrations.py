@@ -76,9 +76,7 @@ def _results(old: State, columns: list[int]) -> State:
         },
     }
     findings = {**old["findings"], "retvals": old["retvals"]}
-    if (
-        "top" in findings
-    ):  # the format has the log-likelihood of a better maximum, but not its place
+    if "top" in findings:  # the format has a higher maximum's log-likelihood, but not its place
         findings["top"] = (findings["top"], None)
     return {"estimate": estimate, "findings": findings}
 
