@@ -1,7 +1,8 @@
-"""Times of the whole path (fit, widen, summary) against glmmTMB and flexmix, as ratios in one run.
+"""Times of the whole path (fit, widen, summary), as ratios in one run.
 
-The tables are simulated in the shape of two real ones. To time your own, give a CSV file with a
-column `count` and covariates; a panel also has a column `id`.
+The baselines are the last release, glmmTMB and flexmix. The tables are simulated in the shape of
+real ones. To time your own, give a CSV file with a column `count` and covariates; a panel also has
+a column `id`.
 """
 
 import argparse
@@ -13,7 +14,7 @@ import pandas as pd
 
 from zipm_sm import ZINBM, ZIPM, PoissonMixture
 
-from .common import has_r, in_r, quiet, table, verdict
+from .common import RELEASE, has_r, in_r, quiet, table, verdict, worker
 
 GLMMTMB = """
 suppressMessages(library(glmmTMB))
@@ -53,8 +54,20 @@ def row(name, mine, baseline, target):
     print(f"| {name} | {mine:.2f} | {baseline:.2f} | {outcome} |", flush=True)
 
 
-def whole_path(build):
-    return str(build().fit().widen().summary())
+def whole_path(model, formula, data, groups=None):
+    return seconds(
+        lambda: str(model.from_formula(formula, data, groups=groups).fit().widen().summary())
+    )
+
+
+def against_the_release(name, target, *cases):
+    """Print the median time of the whole path beside the release's, and return it."""
+    with worker(RELEASE) as release, worker() as checkout:
+        pools = (checkout, release)
+        times = [[pool.submit(whole_path, *case).result() for pool in pools] for case in cases]
+    mine, baseline = np.median(times, axis=0)
+    row(f"{name}: fit, widen, summary, against the release", mine, baseline, target)
+    return mine
 
 
 def three_classes(name, data, terms, groups=None):
@@ -74,27 +87,35 @@ def panel(data, terms):
     one = partial(ZINBM.from_formula, formula, data, groups="id", group_effect=True, n_classes=1)
     build = partial(ZIPM.from_formula, formula, data, groups="id")
     row("panel: one class", seconds(lambda: one().fit().bse), baseline, 0.1)
-    row("panel: fit, widen, summary", seconds(partial(whole_path, build)), baseline, 1)
-    row("panel: compare_models", seconds(lambda: build().fit().compare_models()), baseline, 2.5)
+    mine = against_the_release("panel", 0.5, (ZIPM, formula, data, "id"))
+    row("panel: fit, widen, summary", mine, baseline, 0.25)
+    row("panel: compare_models", seconds(lambda: build().fit().compare_models()), baseline, 1)
+    row("panel: compare_classes", seconds(build().fit().widen().compare_classes), baseline, 1)
     three_classes("panel", data, terms, "id")
 
 
 def singles(data, terms):
     (baseline,) = in_r(FLEXMIX.format(terms=terms, k=2, group=""), data)
-    build = partial(PoissonMixture.from_formula, f"count ~ {terms}", data)
-    row("single counts: fit, widen, summary", seconds(partial(whole_path, build)), baseline, 2)
+    mine = against_the_release("single counts", 0.5, (PoissonMixture, f"count ~ {terms}", data))
+    row("single counts: fit, widen, summary", mine, baseline, 2)
     three_classes("single counts", data, terms)
 
 
+def cells():
+    """Time single counts with a mean near 0.03, of which one in a hundred has 2,000 times that."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=20_000)
+    mean = 0.03 * np.exp(0.3 * x) * np.where(rng.random(len(x)) < 0.01, 2000, 1)
+    data = pd.DataFrame({"x": x, "count": rng.poisson(mean * rng.gamma(2, 0.5, len(x)))})
+    against_the_release("20,000 cells", 0.35, (PoissonMixture, "count ~ x", data))
+
+
 def small():
-    mine, baseline = [], []
-    for seed in range(5):
-        count, group = table(10, 40, seed, mu=15, alpha=0.2, sigma=0.25)
-        baseline += in_r(
-            GLMMTMB.format(formula="count ~ 1", times=3), {"count": count, "id": group}
-        )
-        mine.append(seconds(partial(whole_path, partial(ZIPM, count, groups=group))))
-    row("10 by 40: fit, widen, summary", np.median(mine), np.median(baseline), 2)
+    drawn = (table(6, 40, seed, mu=15, alpha=0.2, sigma=0.25) for seed in range(9))
+    tables = [pd.DataFrame({"count": count, "id": group}) for count, group in drawn]
+    baseline = [in_r(GLMMTMB.format(formula="count ~ 1", times=3), data) for data in tables]
+    mine = against_the_release("6 by 40", 1.25, *((ZIPM, "count ~ 1", one, "id") for one in tables))
+    row("6 by 40: fit, widen, summary", mine, np.median(baseline), 2)
     rng = np.random.default_rng(6)
     count, group = table(
         10, 2000, rng, exposure=rng.gamma(4, 1 / 4, 2000).repeat(10), mu=15, alpha=0.2
@@ -106,7 +127,7 @@ def small():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", default=["small", "panel", "singles"])
+    parser.add_argument("--only", nargs="+", default=["small", "cells", "panel", "singles"])
     for name in ("panel", "singles"):
         parser.add_argument(f"--{name}", metavar="FILE")
         parser.add_argument(f"--{name}-terms", help="the covariates; by default all columns")
@@ -114,8 +135,9 @@ if __name__ == "__main__":
     quiet()
     if has_r("glmmTMB") and has_r("flexmix"):
         print("| work | ours, s | baseline, s | ratio | target |")
-        if "small" in chosen["only"]:
-            small()
+        for part in (small, cells):
+            if part.__name__ in chosen["only"]:
+                part()
         shapes = {panel: (np.arange(6500) % 5 + 1, 4, 0.75), singles: (np.ones(4400, int), 14, 1)}
         for part, shape in shapes.items():
             name = part.__name__

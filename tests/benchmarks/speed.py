@@ -49,11 +49,11 @@ def in_turn(jobs):
 def cases():
     """Yield a name, our job, the baseline's name and job, and the target."""
     for days, sites, mu, target in (
-        (20, 40, 10, 4),
-        (20, 40, 6, 10),  # overlapping classes, which need the full search
+        (20, 40, 10, 5),
+        (20, 40, 6, 12),  # overlapping classes, which need the full search
         (80, 80, 10, 3),
-        (50, 2000, 10, 1),
-        (100, 100_000, 10, 1),
+        (50, 2000, 10, 0.6),
+        (100, 100_000, 10, 0.6),
     ):
         drawn = [table(days, sites, seed, mu=mu) for seed in range(11 if sites <= 2000 else 1)]
         fit = in_turn(partial(ours, count, groups=group) for count, group in drawn)

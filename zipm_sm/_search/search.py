@@ -157,7 +157,7 @@ def all_starts(problem: Problem, n_splits: int) -> Array:
     for nested in problem.nested:
         points = leaders(nested.likelihood, nested.roughly, _N_LEADERS)
         points = parameters.adopt(points, nested.parameters)
-        # From the very best as it stands, no run can end below the nested model.
+        # Its best point is a start as it stands, so the winner cannot be below the nested model.
         starts += [points[:1], boundary.loosened(parameters, points)]
     return np.vstack(starts)
 

@@ -216,7 +216,7 @@ class Profile:
         constraints.hold(np.arange(len(race)), objective.pivots[layer[race]], values[race])
         starts = constraints.clip(starts.reshape(-1, size), self.parameters)
         tol = tol if objective.likelihood is self.likelihood else max(tol, ROUGH_TOL)
-        effort = _EFFORT * (10 if self._may_separate else 1)  # the way to a step is long and slow
+        effort = _EFFORT * (10 if self._may_separate else 1)  # separation takes many steps
         optimiser = replace(_HELD, tol=tol).within(self.likelihood, effort, least=2)
         runs = optimiser.newton(objective, starts, constraints)
         best = n_starts * np.arange(n_values) + runs.loglike.reshape(n_values, -1).argmax(axis=1)

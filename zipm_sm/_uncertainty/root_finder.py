@@ -24,10 +24,12 @@ from .._array import Array
 from .._likelihood.reparametrised import Reparametrised
 from .profile import Profile, Trial
 
-_MOST_STEPS = 200
+_MOST_STEPS = 200  # a guard: a smooth profile takes under ten
 _ROUGH_TOL, _COSTLY_ROUGH_TOL = 0.03, 0.12  # tuned: limits are right to 0.1% or 0.5% of a width
-_NO_WIDTH = 1e-7  # a bracket this narrow holds a jump from one local maximum to another
-_LEAST_CUT = 0.05  # of the bracket: a shorter step from far outside is creeping out of a pole
+_NO_WIDTH = 1e-7  # tuned: a bracket this narrow holds a jump from one local maximum to another
+# Tuned: far outside, the profile can be so steep that Newton's steps hardly move. One that is
+# shorter than this share of the bracket gives way to bisection.
+_LEAST_CUT = 0.05
 
 
 class Goal(NamedTuple):
