@@ -49,3 +49,16 @@ def test_the_profile_crosses_the_cutoff_at_each_end(seed, focal):
             if end not in (0, 1, np.inf):
                 inside, outside = results.profile_loglike([end / outwards, end * outwards])
                 assert outside < results.llf - CUTOFF < inside
+
+
+@pytest.mark.parametrize("copies", [1e6, 1e8, 1e10])
+def test_under_huge_weights_the_set_is_walds(copies):
+    """With sigma at 0, the errors of the quadrature next to it must not add up over the groups."""
+    counts = [0, 8, 21, 14, 30, 17] + [0, 2, 5, 1, 7, 3] * 2  # the groups of a class are alike
+    groups, weights = np.arange(3).repeat(6), np.full(18, copies)
+    model = ZINBM(counts, groups=groups, freq_weights=weights, group_effect=True)
+    with oracles.edges_allowed():
+        results = model.fit()
+    assert results.params[-1] == 0
+    wald = np.subtract(results.theta_conf_int(method="log"), results.theta)
+    assert np.ravel(results.theta_conf_set()) - results.theta == pytest.approx(wald, rel=0.02)

@@ -54,7 +54,12 @@ class Likelihood:
 
     parameters: Parameters
     stats: Statistics
-    depth: float = quadrature.DEPTH
+    least_depth: float = quadrature.DEPTH
+
+    @cached_property
+    def depth(self) -> float:
+        """That of the quadrature: enough for the errors of all groups to add up to about 0.02."""
+        return max(self.least_depth, float(np.log(self.stats.totals.groups.max() / _ROUGH_ERROR)))
 
     @cached_property
     def work(self) -> int:
@@ -64,9 +69,8 @@ class Likelihood:
     @cached_property
     def rough(self) -> Likelihood:
         """The same with fewer nodes, for steps that are not the last. It is right to about 0.02."""
-        depth = np.log(self.stats.totals.groups.max() / _ROUGH_ERROR)
-        is_cheaper = self.parameters.family.group_effect and depth < self.depth
-        return replace(self, depth=float(depth)) if is_cheaper else self
+        rough = replace(self, least_depth=0.0)
+        return rough if self.parameters.family.group_effect and rough.depth < self.depth else self
 
     @property
     def is_costly(self) -> bool:

@@ -105,6 +105,8 @@ class Profile:
             parameters, np.vstack([self.best.points, *known_maxima, near])
         )
         self.maxima, self.loglikes = self._local_maxima(starts)
+        if not self.rough_error:  # under huge weights, rounding alone can put the best above these
+            self.top = min(self.top, float(self.loglikes[0]))
 
     def of(self, quantities: Sequence[Quantity], rough: bool = False) -> Reparametrised:
         """Return the likelihood under some quantities, with the order that its rates must keep."""
