@@ -5,7 +5,7 @@ from scipy import optimize, stats
 
 from tests import family_oracle, oracles, tables
 from tests.fits import drawn, fit_sites
-from zipm_sm import ZINBM, ZIPM, PoissonMixture, simulate
+from zipm_sm import ZINBM, ZIPM, PoissonMixture, datasets, simulate
 
 CUTOFF = stats.chi2.ppf(0.95, 1) / 2
 
@@ -16,6 +16,14 @@ def test_the_level_of_the_profile_interval_and_its_plot(crew_fit):
     assert_allclose(crew_fit.profile_loglike(limits), crew_fit.llf - drop, atol=1e-4)
     heights = [line.get_ydata()[0] for line in crew_fit.plot_profile(alpha=0.3).axes[0].lines]
     assert np.isclose(heights, -drop).any()
+
+
+@pytest.mark.parametrize("species", ["DM", pytest.param("DF", marks=pytest.mark.long)])
+def test_the_plot_follows_a_profile_from_one_branch_to_the_next(species):
+    data = datasets.salamanders.load().query("spp == @species")
+    results = ZIPM.from_formula("count ~ 1", data, groups="site", focal="high").fit().widen()
+    theta, drawn_at = (one[1::4] for one in results.plot_profile().axes[0].lines[0].get_data())
+    assert_allclose(drawn_at, results.profile_loglike(theta) - results.llf, atol=0.05)
 
 
 def test_the_narrow_second_piece_is_found(data):

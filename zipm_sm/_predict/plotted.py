@@ -119,5 +119,8 @@ def _curve(point: Array, z: float, theta: ThetaProfile) -> tuple[Array, Array, A
     spans = np.clip([(low, high), *pieces, *wider], low, high)
     values = np.unique([np.linspace(start, stop, _POINTS_PER_SPAN) for start, stop in spans])
     path = sets[0].path + sets[1].path
-    loglike = theta.sketch(values, path) if is_slow else theta.loglike(values, path, thorough=False)
+    if is_slow:
+        values, loglike = theta.sketch(values, path)
+    else:
+        loglike = theta.loglike(values, path, thorough=False)
     return values, loglike - theta.profile.top, pieces

@@ -25,7 +25,7 @@ from .root_finder import Goal, RootFinder, restart_where_higher, rough_goal, sol
 Pieces = list[tuple[float, float]]
 
 _TOL, _COSTLY_TOL = 1e-3, 0.02  # in z: a limit is right to about the square of it
-_SKETCH_STEP = 6  # values for each trial of a sketch
+_SKETCH_STEP, _FINE_STEP = 6, 2  # tuned: values for each trial of a sketch; and where it has kinks
 _WORTH_PASSING_ON = 1e-3  # a gain in log-likelihood
 
 
@@ -83,6 +83,33 @@ class ThetaProfile:
             return loglike
         values = np.clip(log_theta[allowed], *2 * self._practical)
         values, which = np.unique(values, return_inverse=True)
+        starts = self._starts(values, path, thorough)
+        found = self._passed_on(self._search(values, starts))
+        loglike[allowed] = np.maximum(found, self.profile.floor)[which]
+        return loglike
+
+    def sketch(self, log_theta: Array, path: list[Trial]) -> tuple[Array, Array]:
+        """Return some of these rising values and the profile there, from a few rough trials.
+
+        A smooth profile is interpolated between them. A rugged one may have kinks, and is not.
+        """
+        profile = self.profile
+        is_fine = profile.is_rugged and not profile.likelihood.is_costly
+        knots = np.union1d(log_theta[:: _FINE_STEP if is_fine else _SKETCH_STEP], log_theta[-1])
+        layer = np.zeros(len(knots), np.intp)
+        if profile.is_rugged:  # the nearest trial may be on a lower branch
+            starts = self._starts(knots, path, thorough=is_fine)
+            trials = profile.search(self._rough, layer, knots, starts, _TOL)
+            return knots, np.clip([trial.loglike for trial in trials], profile.floor, profile.top)
+        known = np.array([trial.value for trial in path])
+        near = [path[i] for i in np.abs(knots[:, None] - known).argmin(axis=1)]
+        trials = profile.follow(self._rough, layer, knots, near, _COSTLY_TOL)
+        _, loglike, derivative = np.array([trial[:3] for trial in trials]).T
+        curve = CubicHermiteSpline(knots, loglike, derivative)(log_theta)
+        return log_theta, curve.clip(profile.floor, profile.top)
+
+    def _starts(self, values: Array, path: list[Trial], thorough: bool) -> Array:
+        """Return points with axes (value, start): from the trials next to each, and the maxima."""
         path = sorted(path, key=lambda trial: trial.value)
         sides = np.searchsorted([trial.value for trial in path], values)[:, None] + [-2, -1, 0, 1]
         near = [path[i] for i in sides.clip(0, len(path) - 1).ravel()]
@@ -90,21 +117,7 @@ class ThetaProfile:
         starts = predicted(self._objective, layer, values.repeat(4), near)
         starts = self._objective.to_points(starts, layer).reshape(len(values), 4, -1)
         others = self.profile.starts if thorough else self.profile.maxima[:1]
-        starts = np.hstack([starts, np.broadcast_to(others, (len(values), *others.shape))])
-        found = self._passed_on(self._search(values, starts))
-        loglike[allowed] = np.maximum(found, self.profile.floor)[which]
-        return loglike
-
-    def sketch(self, log_theta: Array, path: list[Trial]) -> Array:
-        """Return the profile at some rising values, interpolated between a few rough trials."""
-        knots = np.union1d(log_theta[::_SKETCH_STEP], log_theta[-1])
-        known = np.array([trial.value for trial in path])
-        near = [path[i] for i in np.abs(knots[:, None] - known).argmin(axis=1)]
-        layer = np.zeros(len(knots), np.intp)
-        trials = self.profile.follow(self._rough, layer, knots, near, _COSTLY_TOL)
-        _, loglike, derivative = np.array([trial[:3] for trial in trials]).T
-        curve = CubicHermiteSpline(knots, loglike, derivative)(log_theta)
-        return curve.clip(self.profile.floor, self.profile.top)
+        return np.hstack([starts, np.broadcast_to(others, (len(values), *others.shape))])
 
     def _search(self, values: Array, starts: Array) -> list[Trial]:
         layer = np.zeros(len(values), np.intp)
