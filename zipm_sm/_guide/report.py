@@ -66,6 +66,8 @@ def mixture_content(
         _add_profile(content, findings, alpha)
     if profile and findings.is_widest() and estimate.cov_type == "nonrobust":
         _add_profile_limits(content, findings, alpha)
+    if findings.is_widest() and not content.has_profile_limits:
+        content.notes.append(fit_words.WALD_LIMITS)
     content.closing_note = verdict(findings).note
     scatter = findings.cache.dispersion
     if not findings.can_check("dispersion") and scatter and scatter.is_clear:

@@ -261,6 +261,12 @@ def zero_rate(is_focal: bool, remedy: str | None) -> str:
     return f"{text} If the counts give a one-sided limit, {remedy} has it." if remedy else text
 
 
+WALD_LIMITS = (
+    "The parameters' limits are Wald's. In a model as wide as this they cover too seldom, above "
+    'all near a boundary; conf_int(method="profile") has limits to report.'
+)
+
+
 def profile_limits(has_slopes: bool, n_classes: int) -> str:
     """Say which limits are whose."""
     text = 'The limits are those of conf_int(method="profile")'

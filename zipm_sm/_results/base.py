@@ -252,6 +252,7 @@ class RateResults(Printed, Likelihoods, Residuals):
             One minus the level of the intervals.
         method : {"wald", "profile"}, default "wald"
             Limits that are symmetric in the logarithm or logit, or those of the profile likelihood.
+            In a fit from `widen`, only the latter hold their level.
         of : {"median", "mean"}, default "median"
             With a group effect, the rate of a median group, or the mean rate of occupied groups,
             which is ``exp(sigma**2 / 2)`` times that.
@@ -292,6 +293,7 @@ class RateResults(Printed, Likelihoods, Residuals):
             One minus the level of the intervals.
         method : {"wald", "profile"}, default "wald"
             Limits that are symmetric in the logarithm, or those of the profile likelihood.
+            In a fit from `widen`, only the latter hold their level.
         of : {"median", "mean"}, default "median"
             Compare the rates of median groups, as theta does, or the mean rates. They differ only
             where ``sigma`` goes by class.

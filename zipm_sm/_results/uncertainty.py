@@ -164,7 +164,8 @@ class Inference(GenericLikelihoodModelResults):
             "link" works on the logit scale for ``pi`` and ``eps`` and on the log scale for the
             rates, so no limit is impossible. "wald" is the estimate plus or minus a multiple of
             the standard error, which is also what covariates get under "link". "profile" is the
-            profile likelihood interval, which holds its level best and exists on a boundary too.
+            profile likelihood interval, which exists on a boundary too. In a fit from `widen`
+            only it holds its level, but for the slopes.
 
         Returns
         -------
