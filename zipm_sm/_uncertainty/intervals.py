@@ -25,7 +25,7 @@ from .._search.starts import LARGE
 from .profile import Profile
 from .root_finder import Goal, RootFinder, restart_where_higher, rough_goal, solve
 
-_MOST_STARTS = 20  # tuned: that are tried at each limit of a rugged profile, besides the maxima
+_MOST_STARTS = 20  # tuned: with a group effect, those tried at each limit of a rugged profile
 _MOST_ROUNDS = 12
 _AT_ONCE = 50  # quantities: bounds the memory of the points that they share
 
@@ -59,7 +59,8 @@ def _limits(profile: Profile, quantities: Sequence[Quantity], goal: Goal) -> Int
         met = np.vstack([met, profile.with_an_empty_class()])
     rivals, unchecked = met[1:], finders
     if profile.is_rugged and profile.likelihood.work <= LARGE:
-        rivals = np.vstack([rivals, profile.starts[:: 1 + len(profile.starts) // _MOST_STARTS]])
+        skipped = len(profile.starts) // _MOST_STARTS * profile.parameters.family.group_effect
+        rivals = np.vstack([rivals, profile.starts[:: 1 + skipped]])
     for _ in range(_MOST_ROUNDS):
         trials = solve(profile, objective, finders)
         met = np.vstack([met, *(one.point for one in trials if one.loglike >= goal.cutoff)])

@@ -214,7 +214,9 @@ class Profile:
         """Return the best run at each value, from coordinates with axes (value, start)."""
         n_values, n_starts, size = starts.shape
         race = np.arange(n_values).repeat(n_starts)
-        constraints = self._constraints(race, layer[race])
+        # A run that heads for separation promises little at each step, and would lose any race.
+        runs_alone = self._may_separate and not self.parameters.family.group_effect
+        constraints = self._constraints(np.arange(len(race)) if runs_alone else race, layer[race])
         constraints.hold(np.arange(len(race)), objective.pivots[layer[race]], values[race])
         starts = constraints.clip(starts.reshape(-1, size), self.parameters)
         tol = tol if objective.likelihood is self.likelihood else max(tol, ROUGH_TOL)
