@@ -51,7 +51,7 @@ def test_a_plan_counts_the_check_of_one_peak(monkeypatch):
         return plan_survey(30, 6, 0.3, 20, 4, nrep=4, rng=0).table["two_classes"].item()
 
     assert share() == 1
-    monkeypatch.setattr("zipm_sm._checks.class_number._OVER_ONE_PEAK", np.inf)
+    monkeypatch.setattr("zipm_sm._checks.class_number.ClassNumber.beats_one_peak", lambda *_: False)
     assert share() == 0
 
 

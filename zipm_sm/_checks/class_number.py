@@ -28,8 +28,9 @@ from .one_peak import FreeShapes
 _SECOND_CLASS, _FURTHER_CLASS = 7.0, 9.0
 _PER_SLOPE = 2.5  # more for each slope that only that class has
 _OVER_UNLIKE = 2.0
-# The cut-off over one peak is negative, because that model has the more freedom.
-_OVER_ONE_PEAK, _OVER_ONE_PEAK_PER_CLASS = -1.5, 3.5
+# Two classes need only equal one peak, which has the more freedom. Three must beat it by the
+# first of these, and each further class adds the second.
+_THREE_OVER_ONE_PEAK, _MORE_OVER_ONE_PEAK = 2.0, 3.5
 _ALWAYS_TRIED = 3  # classes: three evenly spaced ones often look no more like two than like one
 
 
@@ -110,7 +111,8 @@ class ClassNumber:
 
     def _one_peak_cutoff(self, n_classes: int) -> float:
         n_slopes = len(self._problem.parameters.scale.theta.names) * (n_classes - 1)
-        return _OVER_ONE_PEAK + _OVER_ONE_PEAK_PER_CLASS * (n_classes - 2) + _PER_SLOPE * n_slopes
+        lead = _THREE_OVER_ONE_PEAK + _MORE_OVER_ONE_PEAK * (n_classes - 3) if n_classes > 2 else 0
+        return lead + _PER_SLOPE * n_slopes
 
     def _has_room(self, n_classes: int, leader: int) -> bool:
         """Tell whether a number could win, if it fitted as well as rates of any distribution."""
