@@ -12,7 +12,8 @@ from tests.fits import fit_high, streams
 from zipm_sm import ZINBM, ZIPM, PoissonMixture, PoissonRatio, ZIPMWarning
 from zipm_sm._likelihood.likelihood import Likelihood
 
-pytestmark = pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
+# The second is from the SLSQP of older versions of SciPy, which only the tests use.
+pytestmark = pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning", "ignore:Values in x were")
 LIMITS = ["ci_lower", "ci_upper"]
 
 

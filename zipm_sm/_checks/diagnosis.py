@@ -74,13 +74,21 @@ class Diagnosis:
 
     @cached_property
     def one_peak(self) -> Check:
-        """Flagged where one class with a single peak of any shape fits as well."""
+        """Flagged where one class with a single peak of any shape fits better.
+
+        That rival has all the scatter, so classes that lose without it get a second try with it.
+        """
         n_classes = self._family.n_classes
         if n_classes == 1 or self._family.labels:
             return Check()
-        is_widest = self._family.is_widest_for(self._problem.counts)
-        own = self._numbers if is_widest else ClassNumber(self._problem, self._family)
-        return Check(own.over_one_peak(n_classes), not own.beats_one_peak(n_classes))
+        problem = self._problem
+        if self._family.is_widest_for(problem.counts):
+            numbers = self._numbers
+        else:
+            numbers = ClassNumber(problem, self._family)
+            if not numbers.beats_one_peak(n_classes):
+                numbers = ClassNumber(problem, self._family.widest_for(problem.counts))
+        return Check(numbers.over_one_peak(n_classes), not numbers.beats_one_peak(n_classes))
 
     @property
     def dispersion(self) -> Check:
