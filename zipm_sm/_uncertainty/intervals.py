@@ -58,7 +58,7 @@ def _limits(profile: Profile, quantities: Sequence[Quantity], goal: Goal) -> Int
     if profile.floor >= goal.cutoff:
         met = np.vstack([met, profile.with_an_empty_class()])
     rivals, unchecked = met[1:], finders
-    if profile.is_rugged and profile.likelihood.work <= LARGE:
+    if (profile.is_rugged or len(rivals)) and profile.likelihood.work <= LARGE:
         skipped = len(profile.starts) // _MOST_STARTS * profile.parameters.family.group_effect
         rivals = np.vstack([rivals, profile.starts[:: 1 + skipped]])
     for _ in range(_MOST_ROUNDS):

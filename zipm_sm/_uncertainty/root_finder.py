@@ -7,7 +7,8 @@ The root of the deviance r is nearly linear in t, so Newton's method needs few s
 1. From a point inside the interval, aim where a parabola through it meets the cut-off.
 2. Keep a bracket: the furthest trial inside, and the nearest outside.
 3. Take Newton's step if it stays in the bracket and is not too long. Otherwise bisect.
-4. Stop at the root, at the end of the range, or where the bracket closes on a jump of the profile.
+4. Stop at the root, at the end of the range, or where the bracket closes on a jump of the profile
+   that a second try, from just inside, confirms.
 
 Press, W. H., Teukolsky, S. A., Vetterling, W. T. and Flannery, B. P. (2007). Numerical Recipes,
 3rd edition, section 9.4.
@@ -75,6 +76,7 @@ class RootFinder:
         self.goal, self.layer, self.sign, self.end = goal, layer, sign, end
         self.origin = min(origin.value * sign, end)
         self.guess: float = self.origin
+        self._retried = math.nan
         self.restart(origin, outside)
 
     def restart(self, inside: Trial, outside: float = math.inf) -> None:
@@ -109,8 +111,14 @@ class RootFinder:
             self.root = self.end
         elif abs(r - z) < tol and abs(step) < tol * (2 * (self.guess - self.origin) + tol):
             self.root = min(self.guess + step, self.end)
-        elif self.has_jumped:
+        elif self.has_jumped and self._retried == self._high:
             self.root = self._low
+        elif self.has_jumped:  # the trial outside may only have started too far away
+            self.guess, self._retried, self.near = (
+                min(self._high, self.end),
+                self._high,
+                self.inside,
+            )
         elif r <= z and self._is_doubtful and not self.guess + step < self._high:
             self.guess, self._is_doubtful = min(self._high, self._furthest), False
         elif r > z + 0.3 and -step < _LEAST_CUT * (self._high - self._low):
