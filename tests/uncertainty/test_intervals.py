@@ -9,6 +9,8 @@ from scipy import optimize, stats
 from tests import family_oracle, oracles, tables
 from tests.advice import sentences
 from tests.fits import fit_high, streams
+from tests.long_search import around_each_limit
+from tests.sweep_tables import hard_case
 from zipm_sm import ZINBM, ZIPM, PoissonMixture, PoissonRatio, ZIPMWarning
 from zipm_sm._likelihood.likelihood import Likelihood
 
@@ -189,3 +191,17 @@ def test_bad_arguments_are_named(dusky):
         dusky.class_frame(method="score")
     with pytest.raises(ValueError, match="median"):
         dusky.rate_ratios(of="mode")
+
+
+@pytest.mark.long
+def test_a_slope_of_a_class_without_events_has_no_limits():
+    """Far out, a trial can slide to a lower maximum, which must not pass for a limit."""
+    results = hard_case("silent_class_with_slopes").model().fit()
+    limits = results.conf_int(method="profile").filter(like="f[", axis=0)
+    assert results.params["nu"] == 0 and (limits == [-np.inf, np.inf]).all(axis=None)
+
+
+def test_a_limit_may_come_from_a_maximum_with_the_classes_exchanged():
+    results = hard_case("order_at_a_silent_level").model().fit()
+    _, outside = around_each_limit(results)
+    assert (outside < -stats.chi2.isf(0.05, 1) / 2).all()
