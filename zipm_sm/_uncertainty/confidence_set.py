@@ -26,6 +26,7 @@ Pieces = list[tuple[float, float]]
 
 _TOL, _COSTLY_TOL = 1e-3, 0.02  # in z: a limit is right to about the square of it
 _SKETCH_STEP, _FINE_STEP = 6, 2  # tuned: values for each trial of a sketch; and where it has kinks
+_MOST_ROUNDS = 30  # a guard, on the searches at a limit that each find a higher branch
 _WORTH_PASSING_ON = 1e-3  # a gain in log-likelihood
 
 
@@ -151,10 +152,10 @@ class ThetaProfile:
         while going := self._new_finders(goal, origins, self._union(finders)):
             finders += going
             batch = going
-            while going:
+            for rounds_left in reversed(range(_MOST_ROUNDS)):
                 path += solve(profile, objective, going)
                 doubtful = [one for one in batch if self._is_doubtful(one, origins)]
-                if not (doubtful and checked):
+                if not (going and doubtful and checked and rounds_left):
                     break
                 # A maximum that is found at one limit may move the others too.
                 starts = np.vstack([profile.starts, *(one.inside.point for one in batch)])

@@ -93,6 +93,7 @@ class Profile:
 
         self.rough_error = _ROUGH_ERROR * (self.likelihood.rough is not self.likelihood)
         self.top = float(self.best.loglike[0])
+        self.noise = float(self.likelihood.noise(self.best.loglike)[0])
         self.floor = float(self.best.fewer_loglike[0]) if self._may_empty else -np.inf
         self._may_separate = may_separate = (
             bool(scale.pi.names or scale.eps.names) and not problem.sample

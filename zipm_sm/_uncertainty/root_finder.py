@@ -169,8 +169,9 @@ def restart_where_higher(
     own = np.array([[finder.inside.point] for finder in finders])
     starts = np.hstack([own, np.broadcast_to(starts, (len(finders), *starts.shape))])
     found, beaten = profile.search(objective, layer, values, starts, goal.tol**2), []
+    margin = max(goal.tol * goal.z, profile.rough_error, profile.noise)
     for finder, trial in zip(finders, found, strict=True):
-        if trial.loglike > goal.cutoff + max(goal.tol * goal.z, profile.rough_error):
+        if trial.loglike > goal.cutoff + margin:
             finder.restart(trial)
             beaten.append(finder)
     return beaten
