@@ -123,8 +123,7 @@ def _at_the_maximum(findings: Findings) -> Verdict:
         return _without_a_limit(findings)
     if misfit:
         return Verdict("misfit", reasons, conclusion_words.LOOK)
-    ingredients = ["eps"] * family.inflated + family.option_names
-    reasons.append(check_words.all_clear(ingredients, family.by_class))
+    reasons.append(check_words.all_clear(family.ingredients, family.by_class))
     return Verdict("report", reasons, conclusion_words.what_to_report(family.n_classes))
 
 

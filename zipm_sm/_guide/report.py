@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._fit.estimate import Fit
 from .._fit.findings import Findings
-from .._likelihood.quantity import of_parameter, of_ratio
+from .._likelihood.quantity import of_ratio
 from .._parallel import progress
 from .._predict.limits import Level
 from .._predict.ratios import class_pairs, means_differ
@@ -56,7 +56,7 @@ def mixture_content(
         ("No. Groups", layout.n_groups),
     ]
     classes = fit_words.meaning_of_classes(family.n_classes, spec.focal, layout.class_names)
-    further = ["eps"] * family.inflated + family.option_names
+    further = family.ingredients
     rest = fit_words.meaning_of_the_rest(further, layout.sources, layout.names, family.n_classes)
     meaning = f"{classes} {rest}"
     said = [meaning, fit_words.REFERENCE] if spec.family.labels == "reference" else [meaning]
@@ -100,8 +100,7 @@ def _add_profile(content: Content, findings: Findings, alpha: float) -> None:
 def _add_profile_limits(content: Content, findings: Findings, alpha: float) -> None:
     """Find all the profile limits that the summary shows, as one batch."""
     parameters = findings.fit.spec.parameters
-    columns = np.flatnonzero(~parameters.is_slope).tolist()
-    quantities = [of_parameter(parameters, column) for column in columns]
+    quantities = tables.profiled_parameters(parameters)
     for mean in {False, means_differ(findings)}:
         quantities += [of_ratio(parameters, *pair, mean) for pair in class_pairs(parameters)]
     if not findings.can_profile(quantities, alpha):

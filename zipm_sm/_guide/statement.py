@@ -17,7 +17,7 @@ def for_a_report(findings: Findings, alpha: float) -> str:
     """Say what was fitted, what it shows, and what was checked."""
     spec = findings.fit.spec
     family, layout = spec.family, spec.layout
-    ingredients = ["eps"] * family.inflated + family.option_names
+    ingredients = family.ingredients
     sentences = [
         words.model(family.n_classes, ingredients, family.by_class, layout.nobs, layout.n_groups)
     ]

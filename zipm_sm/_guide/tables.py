@@ -6,12 +6,18 @@ import numpy as np
 import pandas as pd
 
 from .._fit.findings import Findings
-from .._likelihood.quantity import of_parameter
+from .._likelihood.parameters import Parameters
+from .._likelihood.quantity import Quantity, of_parameter
 from .._predict.limits import Level
 from .._predict.ratios import means_differ, rate_ratios
 from .._present.summary import TextTable, figure, limit_headers
 
 Interval = tuple[float, float]
+
+
+def profiled_parameters(parameters: Parameters) -> list[Quantity]:
+    """Return the parameters that a summary can show profile limits for: all but the slopes."""
+    return [of_parameter(parameters, i) for i in np.flatnonzero(~parameters.is_slope).tolist()]
 
 
 def of_parameters(
@@ -21,9 +27,8 @@ def of_parameters(
     fit, alpha, values = findings.fit, level.alpha, frame.to_numpy().copy()
     parameters, rows, corner = fit.spec.parameters, [], "profile limits" * level.profile
     if level.profile:
-        columns = np.flatnonzero(~parameters.is_slope)
-        quantities = [of_parameter(parameters, column) for column in columns.tolist()]
-        values[columns, -2:] = findings.profile_limits(quantities, alpha)
+        limits = findings.profile_limits(profiled_parameters(parameters), alpha)
+        values[~parameters.is_slope, -2:] = limits
     for i, name in enumerate(parameters.names if xname is None else xname):
         coef, error, z, p, low, high = values[i]
         test = ["", ""] if parameters.n_slopes else []

@@ -42,6 +42,11 @@ class Family:
         return "PoissonRatio" if self.labels == "fixed" else self.law.model_names[self.inflated]
 
     @property
+    def ingredients(self) -> list[str]:
+        """The names of what it adds to a Poisson mixture: eps, and those of its options."""
+        return ["eps"] * self.inflated + self.option_names
+
+    @property
     def option_names(self) -> list[str]:
         """The parameters that the law and the options add to the paper's."""
         options = (self.law.shape_name, self.group_effect and "sigma", self.empty_groups and "psi")
