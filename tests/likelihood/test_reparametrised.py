@@ -4,9 +4,11 @@ from numpy.testing import assert_allclose
 from statsmodels.tools.numdiff import approx_fprime
 
 from tests import tables
-from zipm_sm import ZINBM
+from zipm_sm import ZINBM, simulate
 from zipm_sm._likelihood import quantity
 from zipm_sm._likelihood.reparametrised import Reparametrised
+from zipm_sm._search.constraints import unconstrained
+from zipm_sm._search.local import Optimiser
 
 
 @pytest.mark.parametrize("layer", range(5))
@@ -43,3 +45,23 @@ def test_the_pivot_is_the_quantity_and_the_derivatives_are_numerical_ones(layer)
     _, gradient, hessian = objective.derivatives(coordinates, layer)
     assert_allclose(gradient[0], np.ravel(numerical(0)), rtol=1e-4, atol=1e-3)
     assert_allclose(hessian[0], numerical(1), rtol=1e-4, atol=1e-2)
+
+
+def test_a_run_that_meets_the_order_of_the_classes_slides_along_it_to_the_maximum():
+    data = simulate(40, 6, 0.3, 15, 5, 0.7, rng=0, alpha=0.2, sigma=0.25)
+    problem = ZINBM(data["count"], groups=data["group"], by_class=True)._spec.problem
+    parameters = problem.parameters
+    gaps = -np.diff(parameters.identity[parameters.rates], axis=0)
+    objective = Reparametrised(problem.likelihood, [quantity.of_parameter(parameters, 0)], gaps)
+    starts = np.random.default_rng(0).uniform(0.1, 0.9, (100, parameters.size))
+    starts[:, parameters.rates] = 2 + np.sort(starts[:, parameters.rates])[:, ::-1]
+    starts[:, parameters.pi] = 8 * starts[:, parameters.pi] - 4
+    constraints = unconstrained(parameters, len(starts))
+    constraints.hold(slice(None), parameters.pi, starts[:, parameters.pi])
+    runs = Optimiser(em_steps=0, maxiter=40).newton(objective, starts, constraints)
+    at_equal_rates = runs.points[np.ptp(runs.points[:, parameters.rates], axis=1) < 0.01]
+    assert runs.converged.all() and len(at_equal_rates) > 5
+    # There the likelihood pushes the rates past each other, and neither up nor down together.
+    gradient = problem.likelihood.derivatives(at_equal_rates).gradient[:, parameters.rates]
+    assert (gradient[:, 0] < 0).all()
+    assert_allclose(gradient.sum(axis=1), 0, atol=1e-3)

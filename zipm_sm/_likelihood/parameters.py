@@ -21,6 +21,7 @@ from scipy import special
 
 from .._array import Array
 from . import kinds
+from .box_cox import BoxCox
 from .family import Family
 from .kinds import Kind, Links
 from .law import EPS, MEAN, SHAPE
@@ -85,6 +86,7 @@ class Parameters:
         self.lower, self.upper = np.transpose([kind.limits for kind in every])
         self.boundary = np.array([kind.boundary for kind in every])
         self.is_slope = np.array([kind is kinds.SLOPE for kind in every])
+        self.box_cox = BoxCox(every if family.option_names else [])  # the paper's have no ridges
         self.n_slopes = int(self.is_slope.sum())
         links, for_intervals = np.transpose([(kind.link, kind.interval_link) for kind in every])
         self.links, self._interval_links = Links(links), Links(for_intervals)

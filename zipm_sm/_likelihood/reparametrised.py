@@ -83,38 +83,53 @@ class Reparametrised:
 
     def chain_rule(self, by_points: Derivatives, points: Array, layer: Array) -> Derivatives:
         """Turn derivatives by x into those by y, and apply the penalty."""
-        loglike, gradient, hessian = self._penalised(by_points, points)
+        loglike, gradient, hessian = by_points
+        if (excess := np.minimum(points @ self._gaps.T, 0)).any():
+            penalty = self._penalty(excess, self._gaps * (excess < 0)[..., None])
+            loglike, gradient, hessian = map(np.add, by_points, penalty)
+        jacobian, second = self._derivatives_of_x(points, layer)
+        along = (gradient * self._direction[layer]).sum(axis=1)[:, None, None]
+        hessian = jacobian.swapaxes(1, 2) @ hessian @ jacobian - along * second
+        return Derivatives(loglike, (gradient[:, None] @ jacobian)[:, 0], hessian)
+
+    def penalty_ahead(self, coordinates: Array, targets: Array, layer: Array) -> tuple[Array, ...]:
+        """Return the gradient and Hessian of the penalty on any gaps that steps would close.
+
+        They are those of its parabola, continued back to where the steps begin.
+        """
+        if not len(self._gaps):
+            return ()
+        points = self.to_points(np.array([coordinates, targets]), layer)
+        before, after = points @ self._gaps.T
+        if not (closes := (before >= 0) & (after < 0)).any():
+            return ()
+        jacobian, _ = self._derivatives_of_x(points[0], layer)
+        return self._penalty(before, self._gaps @ jacobian * closes[..., None])[1:]
+
+    def _derivatives_of_x(self, points: Array, layer: Array) -> tuple[Array, Array]:
+        """Return the Jacobian of x(y), and the Hessian of q(y0)."""
         identity, at_pivot = self.parameters.identity, self._at_pivot[layer]
         first = self.linear[layer] + self._squares[layer] * points
         second = self._squares[layer][:, None] * identity
         if self._has_rivals:
             odds = self._odds(points, layer)
             shares = odds / odds.sum(axis=1, keepdims=True) @ self._to_log_odds.T
-            first, second = (
-                first - shares,
-                second - shares[:, None] * (identity - shares[..., None]),
-            )
-        direction, rest = self._direction[layer], 1 - at_pivot
-        jacobian = (
-            identity * rest[:, None] + direction[..., None] * (at_pivot - first * rest)[:, None]
-        )
-        along = (gradient * direction).sum(axis=1)[:, None, None]
-        bend = along * second * rest[:, None] * rest[..., None]
-        hessian = jacobian.swapaxes(1, 2) @ hessian @ jacobian - bend
-        return Derivatives(loglike, (gradient[:, None] @ jacobian)[:, 0], hessian)
+            first = first - shares
+            second = second - shares[:, None] * (identity - shares[..., None])
+        rest = 1 - at_pivot
+        along = self._direction[layer][..., None] * (at_pivot - first * rest)[:, None]
+        return identity * rest[:, None] + along, second * rest[:, None] * rest[..., None]
 
     def _odds(self, points: Array, layer: Array) -> Array:
         return self._rivals[layer] * np.exp(np.clip(points @ self._to_log_odds, -600, 600))
 
-    def _penalised(self, found: Derivatives, points: Array) -> Derivatives:
-        excess = np.minimum(points @ self._gaps.T, 0)
-        if not excess.any():
-            return found
+    def _penalty(self, gaps: Array, normals: Array) -> Derivatives:
+        """Return minus the penalty on some gaps, whose gradients are `normals`."""
         totals = self.likelihood.stats.totals
         information = min(totals.events[0], 100 * totals.groups[0])  # the second for sigma = 0.1
         stiffness = _STIFFNESS * information
         return Derivatives(
-            found.loglike - stiffness * (excess**2).sum(axis=1) / 2,
-            found.gradient - stiffness * excess @ self._gaps,
-            found.hessian - stiffness * (self._gaps.T * (excess < 0)[:, None]) @ self._gaps,
+            -stiffness * (gaps**2).sum(axis=1) / 2,
+            -stiffness * (gaps[:, None] @ normals)[:, 0],
+            -stiffness * normals.swapaxes(1, 2) @ normals,
         )

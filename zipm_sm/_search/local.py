@@ -90,7 +90,7 @@ class Optimiser:
         while True:
             trace.append(np.full(size, np.nan))
             trace[-1][rows] = loglike[rows] = state.loglike
-            step = newton.propose(state, constraints, objective.parameters)
+            step = newton.propose(objective, state, constraints)
             ends[rows] = step.target
             long_ago = trace[-_PATIENCE][rows] if len(trace) > _PATIENCE else None
             done, stuck = self._standstill(objective, state, step, long_ago)

@@ -4,8 +4,11 @@
 
 1. Send a parameter to its limit if its own Newton step would pass it. That constraint is active.
 2. Diagonalise H over the others. Along each axis, take the gradient over the absolute curvature,
-   so that saddles repel, but go no further than the radius.
+   so that saddles repel, but go no further than the radius. If that step passes a limit, make
+   the limit active and repeat this once.
 3. Keep the step if the likelihood has not fallen, and let the radius grow. If it has, shrink it.
+
+Shares and scatter move on `box_cox` scales, on which the likelihood's ridges are straight.
 
 Bertsekas, D. P. (1982). Projected Newton methods for optimization problems with simple
 constraints. SIAM Journal on Control and Optimization 20, 221-246. For steps 2 and 3, Nocedal, J.
@@ -68,24 +71,44 @@ def state_at(objective: Objective, points: Array, layer: Array, radius: Array) -
     return State(points, loglike, gradient, hessian, radius)
 
 
-def propose(state: State, constraints: Constraints, parameters: Parameters) -> Step:
-    """Return an uphill step. A limit is also active if the other parameters push against it."""
-    points, _, gradient, hessian, radius = state
-    below, above = constraints.lower - points, constraints.upper - points
+def propose(objective: Objective, state: State, constraints: Constraints) -> Step:
+    """Return an uphill step. One that would run into a penalty is planned again, with it."""
+    step = _within_limits(state, constraints, objective.parameters)
+    if isinstance(objective, Reparametrised) and (
+        ahead := objective.penalty_ahead(state.points, step.target, constraints.layer)
+    ):
+        state = state._replace(gradient=state.gradient + ahead[0], hessian=state.hessian + ahead[1])
+        return _within_limits(state, constraints, objective.parameters)._replace(gain=step.gain)
+    return step
+
+
+def _within_limits(state: State, constraints: Constraints, parameters: Parameters) -> Step:
+    """Return the step under the limits alone."""
+    (points, _, gradient, hessian, radius), box_cox = state, parameters.box_cox
+    hessian, radius = box_cox.hessian(points, gradient, hessian), radius[:, None]
+    room, sigma = np.array([constraints.lower, constraints.upper]) - points, parameters.sigma
+    # A sigma stops at 0. From there it may go either way, as the likelihood is even in it.
+    down, sigmas = room[0, :, sigma], points[:, sigma]
+    np.maximum(down, -sigmas, out=down, where=sigmas > _AT_LIMIT)
+    below, above = box_cox.steps(points, room)
     stiffness = np.abs(hessian.diagonal(axis1=1, axis2=2)) + _FLAT
+
+    def solved(wanted: Array, free: Array) -> tuple[Array, Array]:
+        to_limit = np.minimum(np.maximum(wanted, below), above) * ~free
+        fixed = np.minimum(np.maximum(to_limit, -radius), radius)
+        # Only stiff parameters are scaled down: flat ones scaled up would mix into every axis.
+        scale, pull = free / np.sqrt(stiffness + 1), (hessian @ fixed[..., None])[..., 0]
+        step, gain = _along_axes(gradient + pull, hessian, scale, radius)
+        return step + fixed, gain + np.add.reduce(gradient * to_limit, 1) / 2
+
     alone = gradient / stiffness
-    free = (alone > below) & (alone < above)
-    to_limit = np.minimum(np.maximum(alone, below), above) * ~free
-    # Only stiff parameters are scaled down: scaling flat ones up would mix them into every axis.
-    scale = free / np.sqrt(stiffness + 1)
-    step, gain = _along_axes(gradient, hessian, scale, radius[:, None])
-    pushed = ((step < 0) & (below > -_AT_LIMIT)) | ((step > 0) & (above < _AT_LIMIT))
-    if (pushed := pushed & free).any():
-        step, gain = _along_axes(gradient, hessian, scale * ~pushed, radius[:, None])
-    step += np.minimum(np.maximum(to_limit, -radius[:, None]), radius[:, None])
-    gain += np.add.reduce(gradient * to_limit, 1) / 2
-    target = constraints.clip(points + step, parameters)
-    return Step(target, np.maximum.reduce(np.abs(step), 1), gain)
+    step, gain = solved(alone, free := (alone > below) & (alone < above))
+    if (passes := free & ((step < below) | (step > above))).any():
+        is_there = np.where(step < 0, -below, above) < _AT_LIMIT
+        step, rest = solved(np.where(passes, step, alone), free & ~passes)
+        gain = np.where((passes & ~is_there).any(axis=1), gain, rest)
+    target = points + box_cox.changes(points, np.maximum(step, below))
+    return Step(constraints.clip(target, parameters), np.maximum.reduce(np.abs(step), 1), gain)
 
 
 def _along_axes(
@@ -110,9 +133,10 @@ def _along_axes(
 def advance(objective: Objective, state: State, step: Step, constraints: Constraints) -> State:
     """Take each step that does not lower the likelihood, and adjust the radii."""
     parameters, longest = objective.parameters, np.asarray(_LONGEST_RADIUS)
-    if parameters.n_slopes:  # one that runs off to infinity may grow by half of itself
-        steepest = np.abs(state.points[:, parameters.slopes]).max(axis=1)
-        longest = np.maximum(longest, steepest / 2)
+    if parameters.n_slopes or parameters.family.law.shape_name:
+        # A slope or a shape may run off to infinity, and can then grow by half of itself.
+        largest = np.abs(state.points[:, parameters.slopes.start : parameters.shape.stop])
+        longest = np.maximum(longest, largest.max(axis=1) / 2)
     grown = np.minimum(np.maximum(state.radius, 2 * step.length), longest)
     new = state_at(objective, step.target, constraints.layer, grown)
     failed = new.loglike < state.loglike - objective.noise(state.loglike)

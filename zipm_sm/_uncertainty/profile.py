@@ -61,11 +61,13 @@ class Trial(NamedTuple):
 
 def predicted(objective: Reparametrised, layer: Array, values: Array, near: list[Trial]) -> Array:
     """Return the coordinates that each trial's tangent leads to, short of any wild move."""
-    change = values - [trial.value for trial in near]
-    moves = np.array([trial.tangent for trial in near]) * change[:, None]
-    longest = np.abs(moves).max(axis=1) / np.maximum(2 * np.abs(change), 1)
+    box_cox, identity = objective.parameters.box_cox, objective.parameters.identity
     starts = objective.to_coordinates(np.array([trial.point for trial in near]), layer)
-    return starts + moves / np.maximum(longest, 1)[:, None]
+    change = (values - [trial.value for trial in near])[:, None] * identity[objective.pivots[layer]]
+    step = box_cox.steps(starts, change).sum(axis=1, keepdims=True)
+    moves = np.array([trial.tangent for trial in near]) * step
+    longest = np.abs(moves).max(axis=1, keepdims=True) / np.maximum(2 * np.abs(step), 1)
+    return starts + box_cox.changes(starts, moves / np.maximum(longest, 1))
 
 
 class Profile:
