@@ -69,3 +69,26 @@ def test_a_class_that_a_group_cannot_be_in_does_not_spoil_the_other():
     alone = PoissonMixture(count, groups=group, group_effect=True, n_classes=1)
     expected = np.log(0.6) + alone.loglikeobs([2, 0.5])
     assert_allclose(model.loglikeobs([0.4, 1e30, 2, 0, 0.5]), expected)
+
+
+@pytest.mark.parametrize(
+    "truth",
+    [
+        {"mu": 0.3, "nu": 0.05, "sigma": 1.2},
+        {"mu": 15, "nu": 5, "sigma": 0.3, "alpha": 0.2},
+        {"mu": 3e4, "nu": 1e4, "sigma": 0.5},
+    ],
+)
+@pytest.mark.parametrize(("sites", "weight"), [(5, 1), (3000, 1), (300, 200)])
+def test_the_rough_rule_errs_little_in_all_groups_together_even_far_from_the_truth(
+    truth, sites, weight
+):
+    data = simulate(sites, 3, 0.3, **truth, eps=0.7, rng=0)
+    x = np.random.default_rng(0).normal(size=len(data))
+    weights = np.where(data["group"] == 0, weight, 1)
+    model = ZINBM(data["count"], x, data["group"], group_effect=True, freq_weights=weights)
+    likelihood, parameters = model._spec.problem.likelihood, model._spec.parameters
+    params = [[0.3, 0.7, truth["mu"], truth["nu"], 0.01, 0.2, sigma] for sigma in (0.05, 0.5, 2)]
+    points = np.array([parameters.to_point(np.array(one)) for one in params])
+    rough = np.concatenate([likelihood.rough.loglike(point[None]) for point in points])
+    assert 0 < np.abs(rough - likelihood.loglike(points)).max() < 0.05

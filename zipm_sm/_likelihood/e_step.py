@@ -26,6 +26,7 @@ from .blocks import CELL, CLASS, GROUP, NODE, Block
 from .empty import OccupiedOrEmpty
 from .occupied import OccupiedGroups, SingleCounts
 from .parameters import Parameters
+from .quadrature import Rule
 from .shares import ClassShares
 from .sums import add_up, covariance, mix
 
@@ -33,7 +34,7 @@ from .sums import add_up, covariance, mix
 class EStep:
     """The posterior of the hidden labels of one block, at a batch of points.
 
-    `depth` is that of the quadrature. Only with `derivatives` are there any.
+    `rule` is that of the quadrature. Only with `derivatives` are there any.
 
     Attributes
     ----------
@@ -46,12 +47,12 @@ class EStep:
     """
 
     def __init__(
-        self, block: Block, parameters: Parameters, points: Array, depth: float, derivatives: bool
+        self, block: Block, parameters: Parameters, points: Array, rule: Rule, derivatives: bool
     ) -> None:
         self.block, self.parameters, self._columns = block, parameters, parameters.class_columns
         family, values = parameters.family, parameters.by_class(points)
         kind = SingleCounts if block.has_single_counts and family.group_effect else OccupiedGroups
-        self.occupied = kind(block, parameters, values, depth, derivatives)
+        self.occupied = kind(block, parameters, values, rule, derivatives)
         self.given_class: OccupiedGroups | OccupiedOrEmpty = self.occupied
         if family.empty_groups:
             self.given_class = OccupiedOrEmpty(self.occupied, values)

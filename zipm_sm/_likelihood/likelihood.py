@@ -54,12 +54,19 @@ class Likelihood:
 
     parameters: Parameters
     stats: Statistics
-    least_depth: float = quadrature.DEPTH
+    is_rough: bool = False
 
     @cached_property
-    def depth(self) -> float:
-        """That of the quadrature: enough for the errors of all groups to add up to about 0.02."""
-        return max(self.least_depth, float(np.log(self.stats.totals.groups.max() / _ROUGH_ERROR)))
+    def rule(self) -> quadrature.Rule:
+        """That of the quadrature. If it is rough, all groups' errors come to about 0.02."""
+        depth = float(np.log(self.stats.totals.groups.max() / _ROUGH_ERROR))
+        if not self.is_rough or depth >= quadrature.DEPTH:
+            return quadrature.Rule(*[max(depth, quadrature.DEPTH)] * 2)
+        # Those of the spacing add in their squares. Most groups get more nodes than they need,
+        # and have a third of the error that the heaviest may have.
+        weights = np.concatenate([block.weight.ravel() for block in self.stats.blocks])
+        spread = max(float(np.linalg.norm(weights)) / 3, weights.max())
+        return quadrature.Rule(depth, float(np.log(spread / _ROUGH_ERROR)))
 
     @cached_property
     def work(self) -> int:
@@ -69,8 +76,8 @@ class Likelihood:
     @cached_property
     def rough(self) -> Likelihood:
         """The same with fewer nodes, for steps that are not the last. It is right to about 0.02."""
-        rough = replace(self, least_depth=0.0)
-        return rough if self.parameters.family.group_effect and rough.depth < self.depth else self
+        rough = replace(self, is_rough=True)
+        return rough if self.parameters.family.group_effect and rough.rule.is_rough else self
 
     @property
     def is_costly(self) -> bool:
@@ -93,8 +100,8 @@ class Likelihood:
     def _noise_floor(self) -> float:
         family, totals = self.parameters.family, self.stats.totals
         floor = 10 * _ROUNDING + family.law.rounding * totals.events.max()
-        quadrature_error = 2 * np.exp(-self.depth) * totals.groups.max()
-        if self.depth < quadrature.DEPTH:  # between points that are near, most of it cancels
+        quadrature_error = 2 * np.exp(-self.rule.depth) * totals.groups.max()
+        if self.rule.is_rough:  # between points that are near, most of it cancels
             quadrature_error = ROUGH_TOL
         return float(floor + family.group_effect * quadrature_error)
 
@@ -170,7 +177,7 @@ class Likelihood:
         for start in range(0, len(points), step):
             span = slice(start, start + step)
             own = block.for_layers(layer[span]) if stacked and layer is not None else block
-            yield EStep(own, self.parameters, points[span], self.depth, derivatives)
+            yield EStep(own, self.parameters, points[span], self.rule, derivatives)
 
     @property
     def _nodes(self) -> int:

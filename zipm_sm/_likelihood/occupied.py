@@ -20,6 +20,7 @@ from .blocks import NODE, Block, Cells
 from .cells import CountsGivenClass, over_cells
 from .law import NO_EFFECT, PREDICTORS, SHAPE
 from .parameters import Coefficients, Parameters
+from .quadrature import Rule
 from .sums import cross_product, mix, outer, over_nodes
 
 
@@ -37,7 +38,12 @@ class OccupiedGroups:
     occupied_prob = 1.0
 
     def __init__(
-        self, block: Block, parameters: Parameters, values: Array, depth: float, derivatives: bool
+        self,
+        block: Block,
+        parameters: Parameters,
+        values: Array,
+        rule: Rule,
+        derivatives: bool,
     ) -> None:
         self.block, self.columns = block, parameters.class_columns
         self._coefficients = parameters.coefficients
@@ -47,7 +53,7 @@ class OccupiedGroups:
         joint: Array | float = 0.0
         if parameters.family.group_effect:
             sigma = values[:, :, self.columns.sigma, None, None]
-            self.u, joint = quadrature.adapt(counts.at_effect, sigma, *counts.as_poisson(), depth)
+            self.u, joint = quadrature.adapt(counts.at_effect, sigma, *counts.as_poisson(), rule)
             self.effect = quadrature.effect_at(sigma, self.u)
         self._parts = counts.parts(self.effect, PREDICTORS if derivatives else ())
         for cells, log_prob in self._parts:

@@ -4,6 +4,13 @@ The integrand is narrow for a group with many events. For one with zeros it is s
 have two modes: one where the zeros were lost, and one where the rate is low. So the nodes are
 evenly spaced, which suits any smooth shape, over a window that holds every mode that matters.
 The error of such a rule falls exponentially with the number of nodes.
+
+A *rough* rule has half as many. Each group's nodes are shifted by its own share of a step, which
+makes the rule unbiased, so that the groups' errors cancel instead of adding up.
+
+Trefethen, L. N. and Weideman, J. A. C. (2014). The exponentially convergent trapezoidal rule. SIAM
+Review 56, 385-458. Cranley, R. and Patterson, T. N. L. (1976). Randomization of number theoretic
+methods for multiple integration. SIAM Journal on Numerical Analysis 13, 904-914.
 """
 
 from __future__ import annotations
@@ -18,8 +25,8 @@ from .blocks import NODE
 
 AtEffect = Callable[[Array], tuple[Array, Array, Array]]  # a log-likelihood and two derivatives
 
-DEPTH = 17.0  # the window ends this far below the top, and a group's error is about exp(-DEPTH)
-# In standard deviations, at the full depth and at a lesser one. The window's ends are checked, so
+DEPTH = 17.0  # of the exact rule: a group's error is about exp(-DEPTH)
+# In standard deviations, for that rule and a rough one. The window's ends are checked, so
 # this is near enough.
 _NEAR_MODE, _ROUGHLY_NEAR_MODE = 0.5, 2.0
 _MOST_STEPS = 40
@@ -29,6 +36,25 @@ _MOST_NODES = 400  # enough for sigma up to the optimiser's limit
 # A Poisson zero has the chance exp(-exp(effect)), which calls for this frequency in the effect
 # for each unit of depth. It is 2 / pi in the limit, and somewhat more at our depth.
 _ZERO_FREQUENCY = 0.75
+
+
+_ROUGH_CURVATURE = 10.0  # up to which a rough rule gives the information well enough for a step
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly between 0 and 1
+
+
+class Rule(NamedTuple):
+    """Minus the logarithm of a group's two errors: from the window's ends, and from the spacing."""
+
+    depth: float = DEPTH
+    resolution: float = DEPTH
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether it relies on the errors of the spacing to cancel."""
+        return self.resolution < self.depth
+
+
+EXACT = Rule()
 
 
 class Nodes(NamedTuple):
@@ -45,7 +71,7 @@ class _Modes(NamedTuple):
 
 
 def adapt(
-    at_effect: AtEffect, sigma: Array, total: Array, expected: Array, depth: float = DEPTH
+    at_effect: AtEffect, sigma: Array, total: Array, expected: Array, rule: Rule = EXACT
 ) -> Nodes:
     """Place nodes for groups with these totals.
 
@@ -54,21 +80,24 @@ def adapt(
     """
     if not sigma.any():  # two nodes have the right variance, and give exact derivatives
         return Nodes(np.array([-1.0, 1.0])[:, None] + 0 * sigma, np.log([[0.5]]))
-    near = _NEAR_MODE if depth >= DEPTH else _ROUGHLY_NEAR_MODE
+    near = _ROUGHLY_NEAR_MODE if rule.is_rough else _NEAR_MODE
     modes = _find_modes(at_effect, sigma, _poisson_mode(sigma, total, expected), near)
     top = modes.log_density.max(axis=NODE, keepdims=True)
-    matters = modes.log_density - top >= -depth
+    matters = modes.log_density - top >= -rule.depth
     curvature = np.where(matters, modes.curvature, 1).max(axis=NODE, keepdims=True)
     # The information is a difference of two moments as large as the curvature, so a narrow
     # integrand needs that much more accuracy.
-    depths = depth + np.log(curvature)
-    low, high = _window(at_effect, sigma, modes, matters, top, depths)
+    more = np.log(np.maximum(curvature / _ROUGH_CURVATURE, 1) if rule.is_rough else curvature)
+    low, high = _window(at_effect, sigma, modes, matters, top, rule.depth + more)
 
-    frequency = np.sqrt(2 * depths * curvature + (_ZERO_FREQUENCY * depths * sigma) ** 2)
+    resolution = rule.resolution + more
+    frequency = np.sqrt(2 * resolution * curvature + (_ZERO_FREQUENCY * resolution * sigma) ** 2)
     needed = (high - low) * frequency / (2 * np.pi)
     steps = min(int(np.max(needed, where=np.isfinite(needed), initial=1)) + 1, _MOST_NODES)
-    step = (high - low) / steps
-    u = low + step * np.arange(steps + 1)[:, None]
+    step, places = (high - low) / steps, np.arange(steps + 1.0)[:, None]
+    if rule.is_rough:
+        places = places[:-1] + (0.5 + _GOLDEN * np.arange(step.shape[-1])) % 1
+    u = low + step * places
     return Nodes(u, np.log(step / np.sqrt(2 * np.pi)) - u * u / 2)
 
 
