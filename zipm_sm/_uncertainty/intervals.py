@@ -7,8 +7,9 @@ Where the region has several pieces, an interval is therefore their hull.
 1. From the best maximum, find both limits of every quantity, as one batch (`root_finder`).
 2. Any point of the region that has been met, for whatever quantity, proves that its own values
    are inside. Go on from each that lies beyond a limit.
-3. Search at each limit from the other maxima and, if the profile is rugged, from the search's
-   starts. Go on from any point that is above the cut-off.
+3. If the profile is rugged, search at each limit from the other maxima and the other limits. Go
+   on from any point that is above the cut-off. Once there is one, or with slopes by class, search
+   from all of the search's starts too.
 """
 
 from __future__ import annotations
@@ -21,11 +22,10 @@ import numpy as np
 from .._array import Array
 from .._likelihood.quantity import Quantity
 from .._likelihood.reparametrised import Reparametrised
-from .._search.starts import LARGE
 from .profile import Profile
 from .root_finder import Goal, RootFinder, restart_where_higher, rough_goal, solve
 
-_MOST_STARTS = 20  # tuned: with a group effect, those tried at each limit of a rugged profile
+_OTHER_LIMITS = 4  # tuned: whose points are tried at a limit, its own among them
 _MOST_ROUNDS = 12
 _AT_ONCE = 50  # quantities: bounds the memory of the points that they share
 
@@ -57,24 +57,33 @@ def _limits(profile: Profile, quantities: Sequence[Quantity], goal: Goal) -> Int
     met = profile.maxima[profile.loglikes >= goal.cutoff]
     if profile.floor >= goal.cutoff:
         met = np.vstack([met, profile.with_an_empty_class()])
-    rivals, unchecked = met[1:], finders
-    if (profile.is_rugged or len(rivals)) and profile.likelihood.work <= LARGE:
-        skipped = len(profile.starts) // _MOST_STARTS * profile.parameters.family.group_effect
-        rivals = np.vstack([rivals, profile.starts[:: 1 + skipped]])
+    is_rugged, is_thorough = profile.is_rugged or len(met) > 1, profile.has_slopes_by_class
     for _ in range(_MOST_ROUNDS):
         trials = solve(profile, objective, finders)
         met = np.vstack([met, *(one.point for one in trials if one.loglike >= goal.cutoff)])
-        moved = _restart_from_beyond(profile, objective, finders, met)
-        if not moved:
-            doubtful = [one for one in unchecked if one.root != one.end]
-            moved = restart_where_higher(profile, objective, doubtful, rivals)
-            unchecked = moved
-        if not moved:
+        if _restart_from_beyond(profile, objective, finders, met):
+            continue
+        if not (is_rugged and _restart_where_higher(profile, objective, finders, is_thorough)):
             break
+        is_thorough = True
     solve(profile, objective, finders)
     limits = np.reshape([(one.root or 0.0) * one.sign for one in finders], (-1, 2))
     points = np.reshape([one.near.point for one in finders], (*limits.shape, -1))
     return Intervals(np.where(limits == practical, ends, limits), points)
+
+
+def _restart_where_higher(
+    profile: Profile, objective: Reparametrised, finders: list[RootFinder], is_thorough: bool
+) -> list[RootFinder]:
+    """Search at each limit from the rivals, and from the other limits that come nearest to it."""
+    doubtful = [one for one in finders if one.root != one.end]
+    at_limits = np.array([one.inside.point for one in finders])
+    layer, sign = np.array([(one.layer, one.sign) for one in doubtful], np.intp).reshape(-1, 2).T
+    order = np.argsort(-sign * objective.values(at_limits[:, None], layer), axis=0)
+    rivals = profile.starts if is_thorough else profile.rivals
+    rivals = np.broadcast_to(rivals, (len(doubtful), *rivals.shape))
+    starts = np.hstack([at_limits[order[:_OTHER_LIMITS].T], rivals])
+    return restart_where_higher(profile, objective, doubtful, starts)
 
 
 def _restart_from_beyond(

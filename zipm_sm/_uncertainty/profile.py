@@ -24,13 +24,14 @@ import numpy as np
 
 from .._array import Array
 from .._likelihood.likelihood import ROUGH_TOL, Derivatives
+from .._likelihood.parameters import width
 from .._likelihood.quantity import Quantity
 from .._likelihood.reparametrised import Reparametrised
 from .._search import boundary
 from .._search.constraints import Constraints, unconstrained
 from .._search.local import Optimiser
 from .._search.multistart import distinct, leaders
-from .._search.racing import Race
+from .._search.racing import Race, best_of
 from .._search.search import Problem, all_starts
 from .._search.starts import LARGE, N_BEST_CUTS, N_USUAL, unique
 
@@ -93,6 +94,8 @@ class Profile:
         self._is_rare = self._may_empty and parameters.n_classes == 2 and focal == "rare"
         self._one_group = -float(np.log(self.likelihood.stats.totals.groups[0]))  # as log odds
 
+        self._is_large = self.likelihood.is_costly or self.likelihood.stats.size > LARGE
+        self.has_slopes_by_class = parameters.n_slopes > width(parameters.rate_slopes)
         self.rough_error = _ROUGH_ERROR * (self.likelihood.rough is not self.likelihood)
         self.top = float(self.best.loglike[0])
         self.noise = float(self.likelihood.noise(self.best.loglike)[0])
@@ -156,7 +159,7 @@ class Profile:
     ) -> list[Trial]:
         """Maximise at each value, from where the tangent at a trial near it leads."""
         starts = predicted(objective, layer, values, near)
-        return self._race(objective, layer, values, starts[:, None], tol)
+        return self._race(objective, layer, values, starts, np.arange(len(values)), tol)
 
     def search(
         self, objective: Reparametrised, layer: Array, values: Array, points: Array, tol: float
@@ -165,25 +168,32 @@ class Profile:
 
         A ratio can be brought to its value by either of its rates, and both ways are tried.
         """
-        coordinates = objective.to_coordinates(points, layer[:, None])
-        ways, rates = [coordinates], self.parameters.rates
+        rows, rates = np.arange(len(layer)), self.parameters.rates
         other_rate = np.zeros((len(layer), self.parameters.size))
         other_rate[:, rates] = np.sign(objective.linear[layer, rates])
-        other_rate[np.arange(len(layer)), objective.pivots[layer]] = 0
-        if other_rate.any():
-            change = values[:, None] - objective.values(points, layer[:, None])
-            ways.append(coordinates + other_rate[:, None] * change[..., None])
-        starts = np.hstack(ways)
-        if self.likelihood.work > LARGE and starts.shape[1] > _FEW:
-            starts = self._likeliest(objective, layer, values, starts)
-        return self._race(objective, layer, values, starts, tol)
+        change = values[:, None] - objective.values(points, layer[:, None])
+        starts = objective.to_coordinates(points, layer[:, None])
+        starts = np.hstack([starts, starts + other_rate[:, None] * change[..., None]])
+        starts[rows, :, objective.pivots[layer]] = values[:, None]
+        race = rows.repeat(starts.shape[1])
+        starts = unique(np.column_stack([race, np.concatenate(starts)]))
+        race, starts = starts[:, 0].astype(np.intp), starts[:, 1:]
+        if self._is_large and len(race) > _FEW * len(rows):
+            chosen = self._likeliest(objective.to_points(starts, layer[race]), race)
+            race, starts = race[chosen], starts[chosen]
+        return self._race(objective, layer, values, starts, race, tol)
+
+    @cached_property
+    def rivals(self) -> Array:
+        """The points from which a second branch is most often reached."""
+        near = self.maxima[self.loglikes > self.top - _WEAK / 2]
+        return np.vstack([near[1:], self.with_a_small_class(0)])
 
     @cached_property
     def starts(self) -> Array:
         """The points from which a maximum under any constraint is sought."""
         parameters = self.parameters
-        near = self.maxima[self.loglikes > self.top - _WEAK / 2]
-        starts = np.vstack([near, self._search_starts, self.with_a_small_class(0)])
+        starts = np.vstack([self.maxima[:1], self.rivals, self._search_starts])
         if parameters.n_classes != 2 or not parameters.can_reorder:
             return starts
         return np.vstack([starts, parameters.swap(starts)])
@@ -212,21 +222,25 @@ class Profile:
         return self.with_a_small_class(_EMPTY_CLASS)
 
     def _race(
-        self, objective: Reparametrised, layer: Array, values: Array, starts: Array, tol: float
+        self,
+        objective: Reparametrised,
+        layer: Array,
+        values: Array,
+        starts: Array,
+        race: Array,
+        tol: float,
     ) -> list[Trial]:
-        """Return the best run at each value, from coordinates with axes (value, start)."""
-        n_values, n_starts, size = starts.shape
-        race = np.arange(n_values).repeat(n_starts)
+        """Return the best run at each value. `race` says which value each start is for."""
         # A run that heads for separation promises little at each step, and would lose any race.
         runs_alone = self._may_separate and not self.parameters.family.group_effect
         constraints = self._constraints(np.arange(len(race)) if runs_alone else race, layer[race])
         constraints.hold(np.arange(len(race)), objective.pivots[layer[race]], values[race])
-        starts = constraints.clip(starts.reshape(-1, size), self.parameters)
+        starts = constraints.clip(starts, self.parameters)
         tol = tol if objective.likelihood is self.likelihood else max(tol, ROUGH_TOL)
         effort = _EFFORT * (10 if self._may_separate else 1)  # separation takes many steps
         optimiser = replace(_HELD, tol=tol).within(self.likelihood, effort, least=2)
         runs = optimiser.newton(objective, starts, constraints)
-        best = n_starts * np.arange(n_values) + runs.loglike.reshape(n_values, -1).argmax(axis=1)
+        best = best_of(race, runs.loglike)
         last = runs.last.take(best)
         found = Derivatives(runs.loglike[best], last.gradient, last.hessian)
         trials = self._trials(objective, runs.points[best], found, layer)
@@ -257,16 +271,11 @@ class Profile:
         points = objective.to_points(coordinates, layer)
         return [Trial(*row, points[i], tangents[i]) for i, row in enumerate(numbers.tolist())]  # type: ignore[call-arg]
 
-    def _likeliest(
-        self, objective: Reparametrised, layer: Array, values: Array, starts: Array
-    ) -> Array:
-        """Return the few starts at each value that begin highest, judged on a subsample."""
-        starts = starts.copy()
-        starts[np.arange(len(layer)), :, objective.pivots[layer]] = values[:, None]
-        points = objective.to_points(starts, layer[:, None]).reshape(-1, starts.shape[2])
+    def _likeliest(self, points: Array, race: Array) -> Array:
+        """Tell which few points of each race begin highest, judged on a subsample."""
         loglike = (self.problem.sample or self.problem).likelihood.rough.ranking_loglike(points)
-        best = np.argsort(-loglike.reshape(starts.shape[:2]), axis=1)[:, :_FEW]
-        return np.take_along_axis(starts, best[..., None], axis=1)
+        order = np.lexsort((-loglike, race))
+        return order[np.arange(len(race)) - np.searchsorted(race[order], race[order]) < _FEW]
 
     def _constraints(self, race: Array, layer: Array | None = None) -> Constraints:
         constraints, pi = unconstrained(self.parameters, len(race), race, layer), self.parameters.pi
@@ -289,7 +298,7 @@ class Profile:
     @cached_property
     def _search_starts(self) -> Array:
         """The search's own starts, or none where they would cost much."""
-        if self.likelihood.work > LARGE:
+        if self._is_large:
             return self.best.points[:0]
         number = N_BEST_CUTS if self.parameters.family.group_effect else N_USUAL
         return boundary.restartable(self.parameters, unique(all_starts(self.problem, number)))

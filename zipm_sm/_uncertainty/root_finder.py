@@ -162,12 +162,15 @@ def solve(profile: Profile, objective: Reparametrised, finders: list[RootFinder]
 def restart_where_higher(
     profile: Profile, objective: Reparametrised, finders: list[RootFinder], starts: Array
 ) -> list[RootFinder]:
-    """Search from more starts at each root, and restart the finders that one of them beats."""
-    if not (finders and len(starts)):
+    """Search from more starts at each root, and restart the finders that one of them beats.
+
+    The starts are the same for all, or have axes (finder, start).
+    """
+    if not (finders and starts.size):
         return []
     goal, (layer, values) = finders[0].goal, _where(finders, [finder.root for finder in finders])
     own = np.array([[finder.inside.point] for finder in finders])
-    starts = np.hstack([own, np.broadcast_to(starts, (len(finders), *starts.shape))])
+    starts = np.hstack([own, np.broadcast_to(starts, (len(finders), *starts.shape[-2:]))])
     found, beaten = profile.search(objective, layer, values, starts, goal.tol**2), []
     margin = max(goal.tol * goal.z, profile.rough_error, profile.noise)
     for finder, trial in zip(finders, found, strict=True):
