@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -91,3 +93,18 @@ def test_one_lognormal_class_of_single_counts_is_not_passed_off_as_two(seed):
     with oracles.edges_allowed():
         results = NegativeBinomialMixture(count).fit()
     assert results.diagnose().loc["two_classes", "flagged"]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_further_class_is_fitted_only_for_its_statistic_where_none_could_win(seed):
+    data = simulate(40, 6, 0.3, 20, 4, 0.7, rng=seed, alpha=0.1, sigma=0.2)
+    options = {"groups": data["group"], "group_effect": True}
+    results = ZINBM(data["count"], **options, by_class=True).fit()
+    problem = results.model._spec.problem
+    three = problem.under(replace(problem.family, n_classes=3, by_class=()))
+    results.summary(profile=False)
+    assert "roughly" not in vars(three)
+    fits = [ZINBM(data["count"], **options, n_classes=n).fit() for n in (2, 3)]
+    statistic, flagged, _ = results.diagnose().loc["more_classes"]
+    assert_allclose(statistic, 2 * (fits[1].llf - fits[0].llf), atol=1e-3)
+    assert not flagged and statistic < 9

@@ -9,6 +9,7 @@ Going up from one class, a number becomes the *leader* if its best fit
 The number shown is the last leader. Classes share their scatter in these fits, because unlike
 ones can mimic a single skewed class. Several classes may be clear where one fewer is not, so the
 walk goes on past a number that fails, for as long as a nonparametric fit leaves room for a winner.
+That fit bounds what any number can gain, so most tables need no fit of a further class at all.
 
 Statistics are twice a difference of log-likelihoods. Chi-square does not apply to them.
 """
@@ -17,6 +18,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 from .._likelihood.family import MOST_CLASSES, Family
 from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
@@ -31,7 +33,10 @@ _OVER_UNLIKE = 2.0
 # Two classes need only equal one peak, which has the more freedom. Three must beat it by the
 # first of these, and each further class adds the second.
 _THREE_OVER_ONE_PEAK, _MORE_OVER_ONE_PEAK = 2.0, 3.5
+_HELD_BACK = 1.0  # what classes may gain over a nonparametric fit, in which the rest is held
 _ALWAYS_TRIED = 3  # classes: three evenly spaced ones often look no more like two than like one
+
+_FREE_SHAPES: WeakKeyDictionary[Problem, FreeShapes] = WeakKeyDictionary()  # of each fit, once
 
 
 def with_all_scatter(family: Family) -> Family:
@@ -54,7 +59,6 @@ class ClassNumber:
 
     def __init__(self, problem: Problem, family: Family) -> None:
         self._problem, self._family = problem, replace(family, by_class=(), labels=None)
-        self._free_shapes: dict[int, FreeShapes] = {}
 
     def fit_of(self, n_classes: int) -> Problem:
         """Return the model with so many classes."""
@@ -65,14 +69,16 @@ class ClassNumber:
         return 2 * (llf_of(self.fit_of(n_classes)) - llf_of(self.fit_of(fewer)))
 
     def shown(self, tried: int, enough: int = MOST_CLASSES + 1) -> int:
-        """Return the last leader, or the first that is `enough`. Up to `tried`, none is skipped.
+        """Return the last leader, or the first that is `enough`. Up to `tried`, all are due.
 
         It may be one more than a user can fit.
         """
         leader, n_groups = 1, int(self._problem.counts.group_weights.sum())
         for n_classes in range(2, min(MOST_CLASSES + 1, n_groups) + 1):
             is_due = n_classes <= max(tried, _ALWAYS_TRIED, leader + 1)
-            if leader >= enough or not (is_due or self._has_room(n_classes, leader)):
+            if leader >= enough or self._is_out_of_reach(n_classes, leader):
+                break
+            if not (is_due or self._has_room(n_classes, leader)):
                 break
             leader = n_classes if self._leads(n_classes, leader) else leader
         return leader
@@ -114,13 +120,21 @@ class ClassNumber:
         lead = _THREE_OVER_ONE_PEAK + _MORE_OVER_ONE_PEAK * (n_classes - 3) if n_classes > 2 else 0
         return lead + _PER_SLOPE * n_slopes
 
+    def _is_out_of_reach(self, n_classes: int, leader: int) -> bool:
+        """Tell whether not even rates of any distribution gain enough, which spares the fit."""
+        scale = self._problem.parameters.scale
+        if n_classes == 2 or scale.theta.names or scale.pi.names:
+            return False
+        to_beat = max(self._to_beat(rival, n_classes) for rival in (n_classes - 1, leader))
+        return 2 * (to_beat - self._free(n_classes - 1).unrestricted) > _HELD_BACK
+
     def _has_room(self, n_classes: int, leader: int) -> bool:
         """Tell whether a number could win, if it fitted as well as rates of any distribution."""
         if n_classes > MOST_CLASSES:
             return False
         free = self._free(n_classes - 1)
-        beats_one_peak = 2 * (free.unrestricted - free.unimodal) > self._one_peak_cutoff(n_classes)
-        return beats_one_peak and free.unrestricted > self._to_beat(leader, n_classes)
+        beats_one_peak = 2 * (free.discounted - free.unimodal) > self._one_peak_cutoff(n_classes)
+        return beats_one_peak and free.discounted > self._to_beat(leader, n_classes)
 
     @cached_property
     def _one_class(self) -> Problem:
@@ -128,10 +142,11 @@ class ClassNumber:
 
     def _free(self, n_classes: int) -> FreeShapes:
         """Return the nonparametric fits, with the rest as one class or so many classes have it."""
-        if n_classes not in self._free_shapes:
-            if n_classes == 1:
-                found = one_peak.from_one_class(self._one_class)
-            else:
-                found = one_peak.from_classes(self.fit_of(n_classes)).or_better(self._free(1))
-            self._free_shapes[n_classes] = found
-        return self._free_shapes[n_classes]
+        problem = self._one_class if n_classes == 1 else self.fit_of(n_classes)
+        if problem not in _FREE_SHAPES:
+            _FREE_SHAPES[problem] = (
+                one_peak.from_one_class(problem)
+                if n_classes == 1
+                else one_peak.from_classes(problem).or_better(self._free(1))
+            )
+        return _FREE_SHAPES[problem]

@@ -128,6 +128,14 @@ class Diagnosis:
         """Flagged where the counts show more classes than the fit has."""
         return further_classes(self._numbers, self._family.n_classes)
 
+    @property
+    def gain_of_a_further_class(self) -> float:
+        """The statistic of `more_classes`, where that is not flagged."""
+        n_classes = self._family.n_classes
+        if n_classes >= self._problem.counts.group_weights.sum():  # each group is a class already
+            return 0.0
+        return max(self._numbers.gain(n_classes + 1, n_classes), 0)
+
     @cached_property
     def fit(self) -> Check:
         """Flagged where the counts do not follow the fitted distribution."""
@@ -199,15 +207,15 @@ class Diagnosis:
 
 
 def further_classes(numbers: ClassNumber, n_classes: int) -> Check:
-    """Return the check for more than so many classes. Its size is the number that is shown."""
+    """Return the check for more than so many classes. Its size is the number that is shown.
+
+    Unless it is flagged it has no statistic yet, as the fit for one is seldom needed to decide.
+    """
     shown = numbers.shown(tried=n_classes + 1)
-    more = numbers.fit_of(max(shown, n_classes + 1))
-    weights = more.counts.group_weights
-    if n_classes >= weights.sum():  # each group is a class already
-        return Check(0.0, size=shown)
-    statistic = max(numbers.gain(more.family.n_classes, n_classes), 0)
     if shown <= n_classes:
-        return Check(statistic, size=shown)
+        return Check(size=shown)
+    more, statistic = numbers.fit_of(shown), max(numbers.gain(shown, n_classes), 0)
+    weights = more.counts.group_weights
     members = more.class_probs(more.for_a_check.points[0]) > 0.5
     sizes = members @ weights
     is_tiny = sizes.min() <= 2 and shown == n_classes + 1

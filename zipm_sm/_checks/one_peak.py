@@ -39,7 +39,8 @@ class FreeShapes(NamedTuple):
     """The log-likelihoods of one class whose rates have no given distribution."""
 
     unimodal: float
-    unrestricted: float  # less a half for each of its atoms, which is what one gains by chance
+    unrestricted: float  # which no number of classes can beat, if the rest stays as it is held
+    discounted: float  # the same less a half for each atom, which is what one gains by chance
 
     def or_better(self, other: FreeShapes) -> FreeShapes:
         """Return the higher of each."""
@@ -83,7 +84,7 @@ def _with_pi_covariates_on_the_rate(one_class: Problem) -> Problem:
 def _free_shapes(one_class: Table, point: Array) -> FreeShapes:
     problem = mixing_problem(one_class, point)
     llf, mass = problem.unrestricted
-    return FreeShapes(problem.unimodal.loglike, llf - (mass > _LEAST_ATOM).sum() / 2)
+    return FreeShapes(problem.unimodal.loglike, llf, llf - (mass > _LEAST_ATOM).sum() / 2)
 
 
 def mixing_problem(one_class: Table, point: Array) -> MixingProblem:

@@ -124,6 +124,15 @@ class Findings:
             self.keep_check(name, getattr(self._diagnosis, name))
         return self.cache.checks.get(name, Check())
 
+    @progress("Checking")
+    def measured(self, name: str) -> Check:
+        """Return a check with its statistic, even if it could be decided without one."""
+        check = self.check(name)
+        if name == "more_classes" and np.isnan(check.statistic) and self.has_rows:
+            statistic = self._diagnosis.gain_of_a_further_class
+            check = self.cache.checks[name] = check._replace(statistic=statistic)
+        return check
+
     def keep_check(self, name: str, check: Check) -> None:
         """Keep a check, with the labels of the rows or groups that it blames."""
         rows = self.fit.spec.dataset

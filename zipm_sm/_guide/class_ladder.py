@@ -113,7 +113,10 @@ def compare(
     chosen, numbers = _choice(spec, most)
     if found[1].is_widest() and found[1].fit.spec.layout.names != spec.layout.names:
         # One class has lost the covariates that tell classes apart, but is judged with them.
-        found[1].keep_check("more_classes", further_classes(numbers, 1))
+        check = further_classes(numbers, 1)
+        if not check.flagged and spec.layout.n_groups > 1:
+            check = check._replace(statistic=max(numbers.gain(2, 1), 0))
+        found[1].keep_check("more_classes", check)
     results = {number: wrap(one) for number, one in found.items()}
     return ClassLadder(table, results, _notes(found, chosen), chosen)
 

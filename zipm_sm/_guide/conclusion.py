@@ -161,7 +161,7 @@ def diagnosis_frame(findings: Findings) -> pd.DataFrame:
     """Return a row for each check. Each that is flagged ends in the verdict's one step."""
     rows = []
     for name in CHECKS:
-        check, advice = findings.check(name), ""
+        check, advice = findings.measured(name), ""
         if check.flagged:
             advice = f"{misfits.finding(findings, name)} {verdict(findings).step}"
         elif not findings.can_check(name):
