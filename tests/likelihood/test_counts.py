@@ -1,5 +1,6 @@
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -7,6 +8,7 @@ from numpy.testing import assert_allclose
 from tests import oracles, tables
 from tests.fits import DEATHS, long
 from zipm_sm import ZINBM, PoissonMixture, PoissonRatio
+from zipm_sm._likelihood.counts import Counts
 
 
 def repeated(data):
@@ -59,3 +61,12 @@ def test_the_death_notices_as_ten_rows():
     assert short.fit().summary().as_text() == long.fit().summary().as_text()
     assert_allclose(short.integrated_loglike(0.5), long.integrated_loglike(0.5))
     assert_allclose(*(m.fit().empirical_bayes().theta_conf_int() for m in (short, long)), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "group", [[0, 0, 1, 2, 2], [0, 0, 2, 1, 1], [0, 1, 0, 2, 2], [0, 0, 2, 2, 2]]
+)
+def test_sums_by_group_whether_or_not_the_groups_come_in_order(group):
+    counts = Counts(np.array([1.0, 2, 0, 8, 16]), np.array(group), 3)
+    for values in (counts.count, counts.count > 0):
+        assert counts.by_group(values).tolist() == np.bincount(group, values, 3).tolist()

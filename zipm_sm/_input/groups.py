@@ -84,8 +84,9 @@ def group_parts(groups: Any, frame: pd.DataFrame) -> list[Any]:
 def _factorise(key: Column) -> tuple[Array, pd.Index]:
     if isinstance(key.values.dtype, np.dtype) and key.values.dtype.kind == "i":
         numbers = np.asarray(key.values)
-        if numbers.min() >= 0 and numbers.max() <= len(numbers):  # counting beats hashing
-            present = np.bincount(numbers) > 0
+        if numbers.min() >= 0 and numbers.max() <= len(numbers):  # marking beats hashing
+            present = np.zeros(numbers.max() + 1, bool)
+            present[numbers] = True
             if present.all():
                 return numbers.astype(np.intp), pd.RangeIndex(len(present), name=key.name)
             return (present.cumsum() - 1)[numbers], pd.Index(present.nonzero()[0], name=key.name)

@@ -39,11 +39,12 @@ def warn_of_totals(
     if count[row] in rest and np.count_nonzero(count) > _CHANCE_TOTAL:
         _warn_of_total(counts, f"{count[row]:.0f} in {place}, which is the total of all other rows")
     elif group is not None:
-        totals, suspect = np.bincount(group, count), group[row]  # a total has the largest count
-        if 2 * totals[suspect] == total and _group_is_total(count, group, totals, suspect):
+        suspect = group[row]  # a total has the largest count
+        own = count[group == suspect].sum()
+        if 2 * own == total and _group_is_total(count, group, suspect):
             name = plain(names[suspect])
             _warn_of_total(counts, f"the totals of the other groups in group {name!r}")
-        elif 2 * count[row] == totals[suspect] and _visit_is_total(count, group, totals):
+        elif 2 * count[row] == own and _visit_is_total(count, group):
             _warn_of_total(counts, f"in every group the total of its other visits, as in {place}")
 
 
@@ -51,8 +52,9 @@ def _warn_of_total(counts: Column, found: str) -> None:
     warn(f"{counts.title} has {found}. A total is taken as a count here; if it is one, drop it.")
 
 
-def _group_is_total(count: Array, group: Array, totals: Array, suspect: int) -> bool:
+def _group_is_total(count: Array, group: Array, suspect: int) -> bool:
     """Tell whether a group with half the events is more than chance."""
+    totals = np.bincount(group, count)
     if np.count_nonzero(totals) > _CHANCE_TOTAL:
         return True
     sizes = np.bincount(group)
@@ -64,7 +66,8 @@ def _group_is_total(count: Array, group: Array, totals: Array, suspect: int) -> 
     return bool((2 * by_visit[suspect] == by_visit.sum(axis=0)).all())
 
 
-def _visit_is_total(count: Array, group: Array, totals: Array) -> bool:
+def _visit_is_total(count: Array, group: Array) -> bool:
+    totals = np.bincount(group, count)
     has_total = np.bincount(group, 2 * count == totals[group]) > 0
     telling = np.bincount(group, count > 0) > 2  # two equal counts are each the total of the other
     return bool(has_total.all() and telling.sum() > 2 and totals.sum() > 2 * _CHANCE_EVENTS)

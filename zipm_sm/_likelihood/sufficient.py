@@ -189,6 +189,8 @@ def _tallied_blocks(counts: Counts, family: Family, levels: Array, merge: bool) 
         cell = cell + counts.n_groups * np.searchsorted(levels, counts.exposed())
 
     def by_level(values: Array) -> Array:
+        if len(levels) == 1:
+            return counts.by_group(values)[None]
         return np.bincount(cell, values, len(levels) * counts.n_groups).reshape(len(levels), -1)
 
     tally = (lambda values: counts.by_group(values)[None]) if pooled else by_level
