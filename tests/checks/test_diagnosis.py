@@ -95,6 +95,7 @@ def test_one_lognormal_class_of_single_counts_is_not_passed_off_as_two(seed):
     assert results.diagnose().loc["two_classes", "flagged"]
 
 
+@pytest.mark.filterwarnings("ignore:2 classes fit about as well")
 @pytest.mark.parametrize("seed", range(4))
 def test_a_further_class_is_fitted_only_for_its_statistic_where_none_could_win(seed):
     data = simulate(40, 6, 0.3, 20, 4, 0.7, rng=seed, alpha=0.1, sigma=0.2)

@@ -44,9 +44,6 @@ def search_report(spec: Specification, fits: Search, llf: float) -> dict[str, An
     trace = trace[~np.isnan(trace)] + constant
     if fits.runs.loglike[fits.winner[0]] >= fits.loglike[0]:
         trace[-1] = llf  # after the last short step
-    trace = trace[
-        trace <= np.minimum.accumulate(trace[::-1])[::-1] + 1e-6
-    ]  # rough ones may be above
     points, loglike = local_maxima(spec.problem.likelihood, fits)
     points, llfs = parameters.orient(points, spec.focal), [llf, *(loglike[1:] + constant)]
     thetas = np.full(len(points), np.nan)

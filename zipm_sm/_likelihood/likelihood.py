@@ -102,7 +102,7 @@ class Likelihood:
         floor = 10 * _ROUNDING + family.law.rounding * totals.events.max()
         quadrature_error = 2 * np.exp(-self.rule.depth) * totals.groups.max()
         if self.rule.is_rough:  # between points that are near, most of it cancels
-            quadrature_error = ROUGH_TOL
+            quadrature_error = _ROUGH_ERROR / 4
         return float(floor + family.group_effect * quadrature_error)
 
     def loglike(self, points: Array, layer: Array | None = None) -> Array:

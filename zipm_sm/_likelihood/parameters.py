@@ -134,6 +134,11 @@ class Parameters:
         """Whether the model says how likely each class is."""
         return width(self.pi) > 0
 
+    @property
+    def has_slopes_by_class(self) -> bool:
+        """Whether covariates act on more than the common rate, which makes for many maxima."""
+        return self.n_slopes > width(self.rate_slopes)
+
     # Each class's own values
 
     @cached_property

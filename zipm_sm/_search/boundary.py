@@ -7,8 +7,8 @@ import numpy as np
 from .._array import Array
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters
+from .constraints import AT_LIMIT
 
-_NEAR_ONE = 1 - 1e-10  # derived: the optimiser holds a share of 1 at 1 - 1e-12
 _NEAR_ZERO = 1e-4  # derived from its tolerance: of sigma and a class's events, which only tend to 0
 _FAR_APART = 7.0  # tuned: between log rates, within which none can be 0
 _INSIDE_LOG = 12.0  # tuned: a log ratio or a logit this large is as good as infinite, but can move
@@ -19,7 +19,7 @@ INSIDE_SIGMA = 0.05  # tuned: for a start, as the gradient in sigma is 0 at 0
 def settle(likelihood: Likelihood, points: Array, layer: Array | None = None) -> Array:
     """Put points on the boundaries that they have all but reached."""
     parameters = likelihood.parameters
-    near = (parameters.boundary == 1) & (points > _NEAR_ONE)
+    near = (parameters.boundary == 1) & (points > 1 - AT_LIMIT)
     near[:, parameters.sigma] = points[:, parameters.sigma] < _NEAR_ZERO
     near[:, parameters.rates] = _without_events(likelihood, points, layer)
     if parameters.scale.eps.names:  # on the logit scale the optimiser only heads for eps = 1

@@ -9,6 +9,8 @@ import numpy as np
 from .._array import Array
 from .._likelihood.parameters import Parameters
 
+AT_LIMIT = 1e-9  # derived: well above the distance at which a share stands for 1
+
 
 class Constraints(NamedTuple):
     """Limits on a batch of points, and where each belongs. Every array has a row per point."""

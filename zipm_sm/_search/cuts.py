@@ -20,7 +20,7 @@ from .._array import Array
 from .._likelihood.cells import CountsGivenClass
 from .._likelihood.likelihood import Likelihood
 
-_NO_EVENTS = 0.3  # tuned: stands in for a total of 0, so that more exposure still ranks lower
+NO_EVENTS = 0.2  # tuned: stands in for a total of 0, so that it has a rate, and one that can move
 _MOST_RANKED = 20_000  # tuned: cells beyond which groups are sorted into bins instead
 _BINS_PER_UNIT = 50  # tuned: a cut can then be off by 2% in the rate, which EM mends
 
@@ -109,7 +109,7 @@ def _sorted(blocks: Iterator[GroupTotals]) -> Array:
 def _rankings(totals: GroupTotals) -> Array:
     """Return the value by which each ranking sorts the groups."""
     _, total, expected = totals
-    nothing = _NO_EVENTS * (total == 0)
+    nothing = NO_EVENTS * (total == 0)
     rate = np.log((total + nothing) / (expected + nothing))
     return np.concatenate([rate, np.arcsinh(signed_deviance(total, expected))], axis=1)
 

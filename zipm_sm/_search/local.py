@@ -25,6 +25,7 @@ from .constraints import Constraints
 from .em import em_step
 from .newton import Objective, State, Step
 from .racing import Race, best_of
+from .starts import LARGE
 
 MAXITER, TOL = 500, 1e-10  # the defaults of fit()
 
@@ -63,10 +64,12 @@ class Optimiser:
         return self.newton(likelihood, points, constraints, *trace)
 
     def within(self, likelihood: Likelihood, effort: float, least: int) -> Optimiser:
-        """Return an optimiser whose first step takes about so much work, given a group effect."""
-        if not likelihood.parameters.family.group_effect:
-            return self
-        return replace(self, race=self.race._replace(field=max(effort / likelihood.work, least)))
+        """Return an optimiser that halves its field from about so much work, if steps are slow."""
+        if likelihood.parameters.family.group_effect:
+            size = max(effort / likelihood.work, least)
+        else:
+            size = 2 * least if likelihood.work > LARGE else np.inf
+        return replace(self, race=self.race._replace(field=size))
 
     def _approach(
         self, likelihood: Likelihood, points: Array, constraints: Constraints

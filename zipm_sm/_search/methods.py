@@ -22,7 +22,6 @@ _SCIPY_NAMES = {
     "powell": "Powell",
 }
 METHODS = ("em", "newton", *_SCIPY_NAMES)
-_INSIDE = 1e-6  # tuned: how far from a boundary SciPy starts, as it cannot start on one
 
 
 def optimiser(method: str, maxiter: int, tol: float) -> Optimiser:
@@ -36,7 +35,7 @@ def optimiser(method: str, maxiter: int, tol: float) -> Optimiser:
 
 @dataclass(frozen=True)
 class _ScipyOptimiser(Optimiser):
-    """Runs a SciPy optimiser in place of EM. The Newton steps then reach any boundary exactly."""
+    """Runs a SciPy optimiser in place of EM. Newton steps then reach or leave any boundary."""
 
     method: str = "BFGS"
 
@@ -66,8 +65,8 @@ class _ScipyOptimiser(Optimiser):
             derivative = -np.nan_to_num(gradient[0]) * chain / n_counts
             return (value, derivative) if with_gradient else value
 
-        free = np.where(is_scatter, np.sqrt(start + _INSIDE), start)
-        free = np.where(is_share, special.logit(np.minimum(start, 1 - _INSIDE)), free)
+        free = np.where(is_scatter, np.sqrt(np.abs(start)), start)
+        free = np.where(is_share, special.logit(start), free)
         options = {"maxiter": self.maxiter}
         found = optimize.minimize(
             objective, free, method=self.method, jac=with_gradient, options=options

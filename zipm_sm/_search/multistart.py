@@ -12,12 +12,12 @@ from .._likelihood.likelihood import Likelihood
 from . import boundary
 from .constraints import unconstrained
 from .local import Optimiser, Runs
-from .racing import best_of
+from .racing import Race, best_of
+from .starts import N_USUAL
 
 _ALIKE = 0.01  # tuned: ends this near in log-likelihood and in their rates' gaps are one maximum
-_SLOWER_WITH_SLOPES = 4.0  # tuned: on the pace of a race, as its winner may then creep for longer
-_N_FINALISTS, _NEXT_TO_BEST = 3, 0.05  # tuned; and derived from the error of a rough search
-_MOST_FINISHED = 16  # tuned: of the runs that gave way, where quadrature makes each one slow
+_WITH_SLOPES = Race(reach=0.3, pace=0.004)  # tuned: maxima lie nearer, and winners creep for longer
+N_LEADERS = 3  # tuned: the maxima of one search that another builds on
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def multistart(likelihood: Likelihood, starts: Array, optimiser: Optimiser) -> S
     parameters, (n_tables, n_starts, size) = likelihood.parameters, starts.shape
     layer, race = np.arange(n_tables).repeat(n_starts), optimiser.race
     if parameters.n_slopes:
-        optimiser = replace(optimiser, race=race._replace(pace=race.pace / _SLOWER_WITH_SLOPES))
+        optimiser = replace(optimiser, race=_WITH_SLOPES._replace(field=race.field))
     constraints = unconstrained(parameters, len(layer), layer, layer)
     runs = optimiser(likelihood, starts.reshape(-1, size), constraints)
     winner = best_of(layer, runs.loglike + likelihood.margin(runs.loglike) * runs.converged)
@@ -58,7 +58,7 @@ def multistart(likelihood: Likelihood, starts: Array, optimiser: Optimiser) -> S
 
 def polished(likelihood: Likelihood, rough: Search) -> Search:
     """Finish the best few runs of a single table's race on the rough likelihood."""
-    finalists = leaders(likelihood, rough, _N_FINALISTS, within=_NEXT_TO_BEST)
+    finalists = leaders(likelihood, rough, N_LEADERS, *likelihood.rough.margin(rough.loglike))
     found = multistart(likelihood, finalists[None], Optimiser(em_steps=0))
     # The winner takes the place of the rough one, and continues its trace.
     (row,), (winner,), runs = rough.winner, found.winner, deepcopy(rough.runs)
@@ -68,6 +68,7 @@ def polished(likelihood: Likelihood, rough: Search) -> Search:
         ours[row] = theirs[winner]
     steps = np.full((len(found.runs.trace), len(runs.points)), np.nan)
     steps[:, row] = found.runs.trace[:, winner]
+    runs.trace[runs.trace[:, row] > steps[0, row], row] = np.nan  # only the rough rule's error
     return replace(
         found, runs=runs._replace(trace=np.vstack([runs.trace, steps])), winner=rough.winner
     )
@@ -135,9 +136,7 @@ def local_maxima(likelihood: Likelihood, found: Search) -> tuple[Array, Array]:
     runs, parameters = found.runs, likelihood.parameters
     rows = np.flatnonzero(np.isfinite(runs.loglike) & ~runs.followed)
     rows = rows[np.argsort(-runs.loglike[rows], kind="stable")]
-    rows = rows[rows != found.winner[0]][
-        : _MOST_FINISHED if parameters.family.group_effect else None
-    ]
+    rows = rows[rows != found.winner[0]][: N_USUAL if parameters.family.group_effect else None]
     if not len(rows):
         return found.points, found.loglike
     ends = Optimiser(em_steps=0)(

@@ -25,12 +25,11 @@ from .._array import Array
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters
 from .._likelihood.reparametrised import Reparametrised
-from .constraints import Constraints
+from .constraints import AT_LIMIT, Constraints
 
 _LONGEST_RADIUS = 2.0  # tuned: a factor of 7 in a rate; longer steps fail more than they help
 _SHRINK = 3.0  # tuned: divides the radius after a step that failed
 _FLAT = 1e-13  # derived: curvature that is rounding error, in the scale where the stiffest is 1
-_AT_LIMIT = 1e-9  # derived: well above the distance at which a share stands for 1
 _OFF_A_SADDLE = 0.05  # tuned: the least step along an axis that curves upwards, over the radius
 
 Objective: TypeAlias = Likelihood | Reparametrised
@@ -89,7 +88,7 @@ def _within_limits(state: State, constraints: Constraints, parameters: Parameter
     room, sigma = np.array([constraints.lower, constraints.upper]) - points, parameters.sigma
     # A sigma stops at 0. From there it may go either way, as the likelihood is even in it.
     down, sigmas = room[0, :, sigma], points[:, sigma]
-    np.maximum(down, -sigmas, out=down, where=sigmas > _AT_LIMIT)
+    np.maximum(down, -sigmas, out=down, where=sigmas > AT_LIMIT)
     below, above = box_cox.steps(points, room)
     stiffness = np.abs(hessian.diagonal(axis1=1, axis2=2)) + _FLAT
 
@@ -104,7 +103,7 @@ def _within_limits(state: State, constraints: Constraints, parameters: Parameter
     alone = gradient / stiffness
     step, gain = solved(alone, free := (alone > below) & (alone < above))
     if (passes := free & ((step < below) | (step > above))).any():
-        is_there = np.where(step < 0, -below, above) < _AT_LIMIT
+        is_there = np.where(step < 0, -below, above) < AT_LIMIT
         step, rest = solved(np.where(passes, step, alone), free & ~passes)
         gain = np.where((passes & ~is_there).any(axis=1), gain, rest)
     target = points + box_cox.changes(points, np.maximum(step, below))

@@ -22,7 +22,6 @@ import numpy as np
 from .._array import Array
 from .newton import State, Step
 
-_NEXT_TO = 0.6  # tuned: the distance from the leader, as a share of the step's length
 _LEAST_GAIN = 1e-5  # tuned: a run that trails is not worth finishing for less
 _FINALISTS = 0.2  # tuned: the share of the field at which halving stops
 
@@ -30,6 +29,7 @@ _FINALISTS = 0.2  # tuned: the share of the field at which halving stops
 class Race(NamedTuple):
     """When runs give way."""
 
+    reach: float = 0.6  # tuned: the distance from the leader in rule 1, over the step's length
     pace: float = 0.06  # tuned: the part of the gap in rule 2
     field: float = np.inf  # the runs of a race that may take a first step
     bar: float = -np.inf  # a log-likelihood to reach, to which rule 2 applies as well
@@ -42,7 +42,7 @@ class Race(NamedTuple):
         `leader` has its log-likelihood, and the target of its next step.
         """
         gap, distance = leader[0] - state.loglike, np.abs(step.target - leader[1]).max(axis=1)
-        follows = distance < _NEXT_TO * step.length
+        follows = distance < self.reach * step.length
         loses = follows | (step.gain < self.pace * gap + _LEAST_GAIN)
         room = self.field * max(0.5 ** (iteration / 2), _FINALISTS)
         if len(races) > room:

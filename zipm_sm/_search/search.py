@@ -29,15 +29,18 @@ from .._likelihood.table import Table
 from . import boundary
 from .clear import clear_start
 from .local import Optimiser
-from .multistart import Search, against_fewer, leaders, multistart, polished
-from .starts import LARGE, N_BEST_CUTS, N_USUAL, affordable, one_class_start, split_starts, unique
+from .multistart import N_LEADERS, Search, against_fewer, leaders, multistart, polished
+from .starts import (
+    EFFORT,
+    LARGE,
+    N_BEST_CUTS,
+    N_USUAL,
+    affordable,
+    one_class_start,
+    split_starts,
+    unique,
+)
 from .subsample import subsample
-
-_EFFORT = 200_000  # tuned: with a group effect, the work of the first step from all starts
-_N_LEADERS = 3  # tuned: the maxima of one search that another builds on
-# Tuned: after a subsample, a start is dropped if on all the data it trails the best by more than
-# this for each group that a sampled one stands for, plus this share of what the last class gains.
-_MARGIN, _MARGIN_SHARE = 15.0, 0.3
 
 
 class Problem(Table):
@@ -137,7 +140,7 @@ def search(
     else:
         starts = unique(all_starts(problem, affordable(likelihood)))
     if n_starts is None:
-        optimiser = optimiser.within(likelihood, _EFFORT, least=3 if problem.sample else 6)
+        optimiser = optimiser.within(likelihood, EFFORT, least=3 if problem.sample else 6)
     if rough and likelihood.rough is not likelihood:
         likelihood, optimiser = likelihood.rough, replace(optimiser, tol=ROUGH_TOL)
     if fewer is None:  # one class starts where an EM step would lead
@@ -152,10 +155,10 @@ def all_starts(problem: Problem, n_splits: int) -> Array:
     if fewer is None or not parameters.has_shares:  # with every class known, nothing is split
         starts = [one_class_start(likelihood)]
     else:
-        parents = leaders(fewer.likelihood, fewer.roughly, _N_LEADERS if n_splits > N_USUAL else 1)
+        parents = leaders(fewer.likelihood, fewer.roughly, N_LEADERS if n_splits > N_USUAL else 1)
         starts = [*split_starts(likelihood, parents, n_splits)]
     for nested in problem.nested:
-        points = leaders(nested.likelihood, nested.roughly, _N_LEADERS)
+        points = leaders(nested.likelihood, nested.roughly, N_LEADERS)
         points = parameters.adopt(points, nested.parameters)
         # Its best point is a start as it stands, so the winner cannot be below the nested model.
         starts += [points[:1], boundary.loosened(parameters, points)]
@@ -164,8 +167,8 @@ def all_starts(problem: Problem, n_splits: int) -> Array:
 
 def _after_sample(problem: Problem, sample: Problem) -> Array:
     """Return the starts for a large table: the maxima of its subsample, and its own best splits."""
-    likelihood, parameters, rough = problem.likelihood, problem.parameters, sample.roughly
-    found = leaders(sample.likelihood, rough, 2 * _N_LEADERS)
+    likelihood, parameters = problem.likelihood, problem.parameters
+    found = leaders(sample.likelihood, sample.roughly, 2 * N_LEADERS)
     if parameters.n_classes == 1:
         return found[:1]
     # The subsample may lack a rare class. So each class in turn is left out, and the rest split.
@@ -173,14 +176,20 @@ def _after_sample(problem: Problem, sample: Problem) -> Array:
     rest = [parameters.fewer.adopt(found[0], parameters, np.delete(classes, k)) for k in classes]
     number = 1 if problem.family.group_effect else N_BEST_CUTS
     splits = np.concatenate(split_starts(likelihood, np.array(rest), number))
-    starts = np.vstack([found, unique(splits)])
-    loglike = likelihood.rough.ranking_loglike(starts)
-    margin = _MARGIN * likelihood.stats.totals.groups[0] / sample.counts.n_groups
-    starts = starts[loglike >= loglike.max() - margin - _MARGIN_SHARE * rough.gain[0]]
+    # Only the likeliest of each kind race on all the data.
+    found, splits = _likeliest(likelihood, found, N_LEADERS), _likeliest(likelihood, splits, 1)
+    starts = np.vstack([found, splits])
     if problem.family.by_class:
         shared = problem.nested[0]
         starts = np.vstack([starts, parameters.adopt(shared.roughly.points, shared.parameters)])
     return boundary.restartable(parameters, starts)
+
+
+def _likeliest(likelihood: Likelihood, points: Array, most: int) -> Array:
+    points = unique(points)
+    if len(points) <= most:
+        return points
+    return points[np.argsort(-likelihood.rough.ranking_loglike(points))[:most]]
 
 
 def search_stack(likelihood: Likelihood) -> Search:

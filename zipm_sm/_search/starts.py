@@ -25,7 +25,7 @@ from .._array import Array
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters, width
 from .boundary import INSIDE_SHARE, INSIDE_SIGMA, loosened
-from .cuts import Ranking, Sides, best_cuts
+from .cuts import NO_EVENTS, Ranking, Sides, best_cuts
 
 # Tuned: a ranking, and between which shares of the groups its low class may lie. The best of all
 # cuts come first. Overlapping classes need the rest, as a cut's score favours lopsided ones.
@@ -53,10 +53,9 @@ N_BEST_CUTS = 6  # derived: the first of those are the best cuts, the middle, an
 N_USUAL = len(_STRETCHES)  # derived
 
 LARGE = 4000  # tuned: the work for one point, from which a table is too large for all its starts
-_BUDGET, _MOST_STARTS = 100_000, 128  # tuned: the work of a step from all starts, and their number
+EFFORT, _MOST_STARTS = 300_000, 128  # tuned: the work of a race's first steps; and its runs
 _MANY_SLOPES = 50  # tuned: from here the Hessians set the time, and the first few starts must do
 _STEEPEST = 8.0  # tuned: the spread of the pool's slopes on pi and eps, over that on the rate
-_PRIOR_EVENTS = 0.1  # tuned: given to a side without any, whose rate would be 0 and could not move
 _LEAST_GAP = 0.1  # tuned: between the log rates of the halves, as equal ones would never separate
 _FIRST_SCATTER = 0.3  # tuned: alpha and sigma for a fit of one class, as real counts often have
 
@@ -92,9 +91,9 @@ def affordable(likelihood: Likelihood) -> int:
         return N_BEST_CUTS
     has_many_maxima = parameters.n_slopes or family.n_classes > 2
     if family.group_effect:  # the nested model has found most of them, at a tenth of the cost
-        has_many_maxima = parameters.n_slopes > width(parameters.rate_slopes)
+        has_many_maxima = parameters.has_slopes_by_class
     most = _MOST_STARTS if has_many_maxima else N_USUAL + N_USUAL // 2 * bool(family.by_class)
-    return int(np.clip(_BUDGET // likelihood.work, N_USUAL, most))
+    return int(np.clip(EFFORT // (2 * likelihood.work), N_USUAL, most))  # by EM and by Newton
 
 
 def split_starts(likelihood: Likelihood, fewer: Array, number: int) -> Array:
@@ -123,7 +122,7 @@ def split_starts(likelihood: Likelihood, fewer: Array, number: int) -> Array:
     with np.errstate(all="ignore"):
         sides = best_cuts(likelihood, variants, rows, ranking, *stretches[:, 1:].T)
         starts = _split(parameters, loosened(parameters, variants)[rows], sides, ranking % 2 == 1)
-    has_own = parameters.family.by_class or parameters.n_slopes > width(parameters.rate_slopes)
+    has_own = parameters.family.by_class or parameters.has_slopes_by_class
     if has_own:  # the halves need not differ in their rates, so half of the pool is left uncut
         uncut = slice((number + n_usual + 1) // 2, None)
         starts[:, uncut] = variants[rows[:, uncut]]
@@ -180,7 +179,7 @@ def _split(parameters: Parameters, points: Array, sides: Sides, zeros_are_real: 
     kept = np.fmin(not_lost / expected, INSIDE_SHARE).clip(1 - INSIDE_SHARE)
     kept = np.where(real, kept[..., : width(eps) or 1], 1)
     parameters.set_share(points, eps, np.where(real, kept, parameters.share(points, eps)))
-    prior = _PRIOR_EVENTS * (events == 0) + 1e-100
+    prior = NO_EVENTS * (events == 0) + 1e-100
     points[..., rates] += np.log((events + prior) / (kept * expected + prior))
     high, low = rates.start, rates.start + 1
     points[..., low] = np.minimum(points[..., low], points[..., high] - _LEAST_GAP)
