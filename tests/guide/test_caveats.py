@@ -63,3 +63,15 @@ def test_no_note_claims_what_the_counts_contradict():
     assert "alpha is 0" in oracles.notes(skewed.summary())
     assert "Poisson" not in oracles.notes(skewed.summary())
     assert "no zero at all" not in oracles.notes(large.summary())
+
+
+@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
+@pytest.mark.parametrize(
+    ("mu", "theta_formula", "is_noted"), [(7, "x", True), (7, None, False), (40, "x", False)]
+)
+def test_limits_among_many_maxima_get_a_note(mu, theta_formula, is_noted):
+    data = simulate(20, 4, 0.3, mu, 5, 0.8, rng=0).assign(x=np.resize([-1.0, 0, 1], 80))
+    model = ZIPM.from_formula("count ~ x", data, groups="group", theta_formula=theta_formula)
+    results = model.fit()
+    assert ("many local maxima" in " ".join(str(results.summary()).split())) == is_noted
+    assert "many local maxima" not in " ".join(str(results.summary(profile=False)).split())

@@ -13,6 +13,7 @@ from .._fit.estimate import Fit
 from .._likelihood.poisson import POISSON
 from .._present import fit_words
 from .._uncertainty.covariance import parting_directions
+from .._uncertainty.profile import WEAK
 
 WEAK_STATISTIC = 3.8414588206941254  # chi-square(1) at 95%: below it the profile set is everything
 _FEW_UNITS = 10  # below this a sandwich is noticeably too small
@@ -126,6 +127,13 @@ def _undetermined(fit: Fit) -> list[str]:
         if ((log_rates > _EXTREME_LOG_RATE) & (log_rates < np.inf)).any():
             found.append(fit_words.EXTREME_RATES)
     return found
+
+
+def many_maxima(fit: Fit) -> list[str]:
+    """Say so where profile limits rest on a search that is known to fail now and then."""
+    parameters = fit.spec.parameters
+    is_rugged = parameters.n_classes > 1 and fit.estimate.gain < WEAK
+    return [fit_words.MANY_MAXIMA] if is_rugged and parameters.has_slopes_by_class else []
 
 
 def sandwich(fit: Fit) -> list[str]:

@@ -66,6 +66,8 @@ def mixture_content(
         _add_profile(content, findings, alpha)
     if profile and findings.is_widest() and estimate.cov_type == "nonrobust":
         _add_profile_limits(content, findings, alpha)
+    if content.has_profile_limits or len(content.intervals) > len(normal):
+        content.notes += caveats.many_maxima(fit)
     if findings.is_widest() and not content.has_profile_limits:
         content.notes.append(fit_words.WALD_LIMITS)
     content.closing_note = verdict(findings).note

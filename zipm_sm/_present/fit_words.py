@@ -261,6 +261,10 @@ def zero_rate(is_focal: bool, remedy: str | None) -> str:
     return f"{text} If the counts give a one-sided limit, {remedy} has it." if remedy else text
 
 
+MANY_MAXIMA = (
+    "With covariates on more than the rate, and classes that overlap, the likelihood has many "
+    "local maxima. A profile limit is too narrow if the search has missed one."
+)
 WALD_LIMITS = (
     "The parameters' limits are Wald's. In a model as wide as this they cover too seldom, above "
     'all near a boundary; conf_int(method="profile") has limits to report.'

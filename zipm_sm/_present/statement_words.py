@@ -82,7 +82,8 @@ def theta(
 
 def plateau(low: float, high: float) -> str:
     """Say that the estimate is one of many."""
-    return f"Ratios from {_range(low, high)} fit almost equally well."
+    ends = (float(f"{end:.2g}") for end in (low, high))  # they are known no better
+    return f"Ratios from {_range(*ends)} fit almost equally well."
 
 
 def ratio_of_means(ratio: float, low: float, high: float) -> str:

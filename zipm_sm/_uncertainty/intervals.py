@@ -57,7 +57,8 @@ def _limits(profile: Profile, quantities: Sequence[Quantity], goal: Goal) -> Int
     met = profile.maxima[profile.loglikes >= goal.cutoff]
     if profile.floor >= goal.cutoff:
         met = np.vstack([met, profile.with_an_empty_class()])
-    is_rugged, is_thorough = profile.is_rugged or len(met) > 1, profile.has_slopes_by_class
+    is_rugged = profile.is_rugged or len(met) > 1
+    is_thorough = profile.parameters.has_slopes_by_class
     for _ in range(_MOST_ROUNDS):
         trials = solve(profile, objective, finders)
         met = np.vstack([met, *(one.point for one in trials if one.loglike >= goal.cutoff)])
@@ -65,7 +66,7 @@ def _limits(profile: Profile, quantities: Sequence[Quantity], goal: Goal) -> Int
             continue
         if not (is_rugged and _restart_where_higher(profile, objective, finders, is_thorough)):
             break
-        is_thorough = True
+        is_thorough, is_rugged = True, not profile.is_large  # a large table is checked once
     solve(profile, objective, finders)
     limits = np.reshape([(one.root or 0.0) * one.sign for one in finders], (-1, 2))
     points = np.reshape([one.near.point for one in finders], (*limits.shape, -1))

@@ -24,18 +24,17 @@ import numpy as np
 
 from .._array import Array
 from .._likelihood.likelihood import ROUGH_TOL, Derivatives
-from .._likelihood.parameters import width
 from .._likelihood.quantity import Quantity
 from .._likelihood.reparametrised import Reparametrised
 from .._search import boundary
-from .._search.constraints import Constraints, unconstrained
+from .._search.constraints import AT_LIMIT, Constraints, unconstrained
 from .._search.local import Optimiser
 from .._search.multistart import distinct, leaders
 from .._search.racing import Race, best_of
 from .._search.search import Problem, all_starts
 from .._search.starts import LARGE, N_BEST_CUTS, N_USUAL, unique
 
-_WEAK = 25.0  # tuned: a last class that gains less than this lets a profile have any shape
+WEAK = 25.0  # tuned: a last class that gains less than this lets a profile have any shape
 _MOST_MAXIMA, _FEW = 10, 3  # tuned: the second where the likelihood is costly
 _ABOVE_FLOOR = 0.01  # tuned: a run that ends lower has merely found one class fewer
 _EMPTY_CLASS = 9.0  # derived: logits below one group's share, where a class costs 1e-4 to keep
@@ -84,6 +83,8 @@ class Profile:
         The local maxima, with their classes in order.
     is_rugged
         Whether a profile may pass to a maximum that is far from all of those.
+    is_large
+        Whether a point is so slow that only the likeliest few starts can be tried.
     """
 
     def __init__(self, problem: Problem, focal: str, known_maxima: Sequence[Array] = ()) -> None:
@@ -94,8 +95,7 @@ class Profile:
         self._is_rare = self._may_empty and parameters.n_classes == 2 and focal == "rare"
         self._one_group = -float(np.log(self.likelihood.stats.totals.groups[0]))  # as log odds
 
-        self._is_large = self.likelihood.is_costly or self.likelihood.stats.size > LARGE
-        self.has_slopes_by_class = parameters.n_slopes > width(parameters.rate_slopes)
+        self.is_large = self.likelihood.is_costly or self.likelihood.stats.size > LARGE
         self.rough_error = _ROUGH_ERROR * (self.likelihood.rough is not self.likelihood)
         self.top = float(self.best.loglike[0])
         self.noise = float(self.likelihood.noise(self.best.loglike)[0])
@@ -103,10 +103,10 @@ class Profile:
         self._may_separate = may_separate = (
             bool(scale.pi.names or scale.eps.names) and not problem.sample
         )
-        self.is_rugged = (parameters.n_classes > 1 and self.best.gain[0] < _WEAK) or may_separate
+        self.is_rugged = (parameters.n_classes > 1 and self.best.gain[0] < WEAK) or may_separate
 
         most = _FEW * (1 + self.is_rugged) if self.likelihood.is_costly else 2 * _MOST_MAXIMA
-        near = leaders(self.likelihood, problem.searched, most, within=2 * _WEAK)
+        near = leaders(self.likelihood, problem.searched, most, within=2 * WEAK)
         starts = boundary.restartable(
             parameters, np.vstack([self.best.points, *known_maxima, near])
         )
@@ -178,7 +178,7 @@ class Profile:
         race = rows.repeat(starts.shape[1])
         starts = unique(np.column_stack([race, np.concatenate(starts)]))
         race, starts = starts[:, 0].astype(np.intp), starts[:, 1:]
-        if self._is_large and len(race) > _FEW * len(rows):
+        if self.is_large and len(race) > _FEW * len(rows):
             chosen = self._likeliest(objective.to_points(starts, layer[race]), race)
             race, starts = race[chosen], starts[chosen]
         return self._race(objective, layer, values, starts, race, tol)
@@ -186,7 +186,7 @@ class Profile:
     @cached_property
     def rivals(self) -> Array:
         """The points from which a second branch is most often reached."""
-        near = self.maxima[self.loglikes > self.top - _WEAK / 2]
+        near = self.maxima[self.loglikes > self.top - WEAK / 2]
         return np.vstack([near[1:], self.with_a_small_class(0)])
 
     @cached_property
@@ -256,7 +256,7 @@ class Profile:
         """Work out the tangents, along which the gradient in the free columns stays 0."""
         parameters, rows, pivots = self.parameters, np.arange(len(layer)), objective.pivots[layer]
         lower, upper, *_ = self._constraints(layer, layer)
-        is_free = (coordinates > lower + 1e-9) & (coordinates < upper - 1e-9)
+        is_free = (coordinates > lower + AT_LIMIT) & (coordinates < upper - AT_LIMIT)
         is_free[rows, pivots] = False
         hessian = np.nan_to_num(found.hessian, posinf=0, neginf=0)
         amount, axes = np.linalg.eigh(hessian * is_free[:, None] * is_free[..., None])
@@ -298,7 +298,7 @@ class Profile:
     @cached_property
     def _search_starts(self) -> Array:
         """The search's own starts, or none where they would cost much."""
-        if self._is_large:
+        if self.is_large:
             return self.best.points[:0]
         number = N_BEST_CUTS if self.parameters.family.group_effect else N_USUAL
         return boundary.restartable(self.parameters, unique(all_starts(self.problem, number)))
@@ -320,7 +320,7 @@ class Profile:
         if even_shares:
             constraints.hold(slice(None), self.parameters.pi, 0.0)
         optimiser = _HELD if self.likelihood.is_costly else _LOCATE
-        race = optimiser.race._replace(bar=self.top - _WEAK / 2)
+        race = optimiser.race._replace(bar=self.top - WEAK / 2)
         optimiser = replace(
             optimiser, tol=ROUGH_TOL if self.rough_error else _LOCATE.tol, race=race
         )
