@@ -8,13 +8,20 @@ a column `id`.
 import argparse
 import time
 from functools import partial
+from itertools import product
+from operator import methodcaller
 
+import matplotlib
 import numpy as np
 import pandas as pd
 
 from zipm_sm import ZINBM, ZIPM, PoissonMixture
 
 from .common import RELEASE, has_r, in_r, quiet, table, verdict, worker
+
+REPEATS = 3
+PARTS = ["small", "cells", "large_group", "plots", "panel", "singles"]
+PLOTS = {"rootogram": (), "groups": (), "residuals": (), "profile": (), "effect": ("x1",)}
 
 GLMMTMB = """
 suppressMessages(library(glmmTMB))
@@ -43,6 +50,20 @@ def look_alike(sizes, n_covariates, eps):
     return pd.DataFrame(exog).add_prefix("x").assign(count=count, id=group)
 
 
+def small_table(seed):
+    count, group = table(6, 40, seed, mu=15, alpha=0.2, sigma=0.25)
+    return pd.DataFrame({"count": count, "id": group})
+
+
+def with_a_covariate(sizes, rates, alpha=0.2, eps=0.8):
+    """Return a model of groups of these sizes, a third of which have the first of two rates."""
+    rng, group = np.random.default_rng(0), np.arange(len(sizes)).repeat(sizes)
+    x, rate = rng.normal(size=len(group)), np.resize([*rates, rates[1]], len(sizes))
+    mean = (rate * rng.lognormal(0, 0.2, len(sizes)))[group] * np.exp(0.2 * x)
+    count = rng.poisson(mean * rng.gamma(1 / alpha, alpha, len(x))) * (rng.random(len(x)) < eps)
+    return ZINBM(count, x, group, group_effect=True)
+
+
 def seconds(job):
     start = time.perf_counter()
     job()
@@ -64,6 +85,9 @@ def against_the_release(name, target, *cases):
     """Print the median time of the whole path beside the release's, and return it."""
     with worker(RELEASE) as release, worker() as checkout:
         pools = (checkout, release)
+        for pool in pools:  # so that no import is timed
+            pool.submit(whole_path, ZIPM, "count ~ 1", small_table(0), "id").result()
+        cases *= -(-REPEATS // len(cases))
         times = [[pool.submit(whole_path, *case).result() for pool in pools] for case in cases]
     mine, baseline = np.median(times, axis=0)
     row(f"{name}: fit, widen, summary, against the release", mine, baseline, target)
@@ -111,9 +135,8 @@ def cells():
 
 
 def small():
-    drawn = (table(6, 40, seed, mu=15, alpha=0.2, sigma=0.25) for seed in range(9))
-    tables = [pd.DataFrame({"count": count, "id": group}) for count, group in drawn]
-    baseline = [in_r(GLMMTMB.format(formula="count ~ 1", times=3), data) for data in tables]
+    tables = [small_table(seed) for seed in range(21)]
+    baseline = [in_r(GLMMTMB.format(formula="count ~ 1", times=3), data) for data in tables[:9]]
     mine = against_the_release("6 by 40", 1.25, *((ZIPM, "count ~ 1", one, "id") for one in tables))
     row("6 by 40: fit, widen, summary", mine, np.median(baseline), 2)
     rng = np.random.default_rng(6)
@@ -125,9 +148,29 @@ def small():
     row("10 by 2,000, gamma site effects: ZINBM with a group effect", mine, other, 0.1)
 
 
+def large_group():
+    def fit(size):
+        return min(seconds(with_a_covariate([size] + [5] * 60, (12, 4)).fit) for _ in range(3))
+
+    row("one group of 20,000 among small ones, against one of 2,000", fit(20_000), fit(2000), 10)
+
+
+def plots():
+    matplotlib.use("Agg")
+    tables = {
+        "20,000 counts": partial(with_a_covariate, [10] * 2000, (15, 4)),
+        "1,000 counts near a million": partial(with_a_covariate, [5] * 200, (2e6, 7e5), 0.01),
+    }
+    for (name, build), plot in product(tables.items(), PLOTS):
+        times = [(seconds(model.fit), model.fit()) for model in (build(), build(), build())]
+        draw = methodcaller(f"plot_{plot}", *PLOTS[plot])
+        mine = min(seconds(partial(draw, results)) for _, results in times)
+        row(f"{name}: plot_{plot}, against the fit", mine, min(t for t, _ in times), 1)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", default=["small", "cells", "panel", "singles"])
+    parser.add_argument("--only", nargs="+", default=PARTS)
     for name in ("panel", "singles"):
         parser.add_argument(f"--{name}", metavar="FILE")
         parser.add_argument(f"--{name}-terms", help="the covariates; by default all columns")
@@ -135,7 +178,7 @@ if __name__ == "__main__":
     quiet()
     if has_r("glmmTMB") and has_r("flexmix"):
         print("| work | ours, s | baseline, s | ratio | target |")
-        for part in (small, cells):
+        for part in (small, cells, large_group, plots):
             if part.__name__ in chosen["only"]:
                 part()
         shapes = {panel: (np.arange(6500) % 5 + 1, 4, 0.75), singles: (np.ones(4400, int), 14, 1)}
