@@ -102,7 +102,7 @@ def mixing_problem(one_class: Table, point: Array) -> MixingProblem:
     points[:, table.parameters.rates] = grid[:, None]
     points[:, table.parameters.sigma] = _LEAST_WIDTH * widths[:, None]
 
-    likelihood, blocks = table.likelihood, table.likelihood.stats.blocks
+    likelihood, blocks = table.likelihood.rough, table.likelihood.stats.blocks
     loglike = likelihood.group_terms(points)
     weight = np.concatenate([block.weight.ravel() for block in blocks])
     left_out = likelihood.loglike(points[:1])[0] + table.constant - loglike[0] @ weight

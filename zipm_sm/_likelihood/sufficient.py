@@ -244,7 +244,8 @@ def _equal_columns(matrix: Array, weight: Array) -> tuple[Array, Array]:
 def _parts(counts: Counts, kept: Array, most: int) -> tuple[Array, Iterator[Counts]]:
     """Cut the table into parts whose groups are alike in size, so that padding wastes little."""
     if counts.group is None:
-        order = np.argsort(kept, kind="stable")
+        # Like counts need like quadrature. As bytes they sort in linear time.
+        order = np.argsort(np.minimum(counts.count, 255).astype(np.uint8), kind="stable")
         most = min(most, BLOCK_SIZE // 2)  # a group takes as much memory as its one cell
         starts = np.arange(0, len(order), most)
         if len(starts) > 1:  # a part with both zeros and kept counts pads every group

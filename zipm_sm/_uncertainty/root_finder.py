@@ -151,7 +151,7 @@ def solve(profile: Profile, objective: Reparametrised, finders: list[RootFinder]
             return trials
         layer, values = _where(going, [finder.guess for finder in going])
         near = [finder.near for finder in going]
-        trials += profile.follow(objective, layer, values, near, going[0].goal.tol ** 2)
+        trials += profile.follow(objective, layer, values, near, (2 * going[0].goal.tol) ** 2)
         for finder, trial in zip(going, trials[-len(going) :], strict=True):
             finder.update(trial)
     for finder in finders:  # where no root was found, nothing is ruled out
