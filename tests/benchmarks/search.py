@@ -49,7 +49,7 @@ def is_below_a_smaller_model(case):
 
 
 if __name__ == "__main__":
-    chosen = options(__doc__, tables=100, first=100_000)
+    chosen = options(__doc__, tables=100, first=300_000)
     cases = list(product(KINDS, range(chosen.first, chosen.first + chosen.tables)))
     with worker(RELEASE) as release, worker() as checkout:
         jobs = release.map(outcome, cases), checkout.map(outcome, cases)

@@ -61,8 +61,7 @@ def best_cuts(
     """
     blocks, size = _group_totals(likelihood, parents), likelihood.stats.size
     is_large = size > _MOST_RANKED or size * len(parents) > 100 * _MOST_RANKED
-    summands = _binned(blocks, len(parents)) if is_large else _sorted(blocks)
-    low = summands[:, rows, ranking].cumsum(axis=-1)
+    low = (_binned(blocks, len(parents)) if is_large else _sorted(blocks))[:, rows, ranking]
     whole, low = low[..., -1:], low[..., :-1]
     if not low.size:  # all groups are alike
         return Sides(*np.ones((len(Sides._fields), 2, *rows.shape)))
@@ -99,11 +98,17 @@ def signed_deviance(total: Array, expected: Array) -> Array:
 
 
 def _sorted(blocks: Iterator[GroupTotals]) -> Array:
-    """Return the summands of `Sides` in each order, with axes (field, parent, ranking, group)."""
+    """Return the running sums of `Sides`, with axes (field, parent, ranking, group).
+
+    Between groups that tie they are 0, so that no cut depends on the order of the rows.
+    """
     totals = GroupTotals(*(np.concatenate(part, axis=-1) for part in zip(*blocks, strict=True)))
-    order = _rankings(totals).argsort(axis=-1)
+    values = _rankings(totals)
+    order = values.argsort(axis=-1)
     parent, ranking = np.arange(len(order))[:, None, None], np.arange(len(Ranking))[:, None]
-    return _summands(totals)[:, parent, ranking % 2, order]
+    sums = _summands(totals)[:, parent, ranking % 2, order].cumsum(axis=-1)
+    sums[..., :-1] *= np.diff(values[parent, ranking, order]).round(9) > 0
+    return sums
 
 
 def _rankings(totals: GroupTotals) -> Array:
@@ -122,7 +127,7 @@ def _summands(totals: GroupTotals) -> Array:
 
 
 def _binned(blocks: Iterator[GroupTotals], n_parents: int) -> Array:
-    """Return the summands in narrow bins along each ranking, which takes no memory per group."""
+    """Return the same over narrow bins of each ranking, which takes no memory per group."""
     reach = 20 * _BINS_PER_UNIT  # in both directions: beyond any rate or deviance of real counts
     shape = (n_parents, 4, 2 * reach + 1)
     sums = np.zeros((len(Sides._fields), np.prod(shape)))
@@ -133,4 +138,4 @@ def _binned(blocks: Iterator[GroupTotals], n_parents: int) -> Array:
         for row, summand in zip(sums, _summands(totals), strict=True):
             row += np.bincount(bins, np.tile(summand, (1, 2, 1)).ravel(), len(row))
     sums = sums.reshape(-1, *shape)
-    return sums[..., sums[0].any(axis=(0, 1))]
+    return sums[..., sums[0].any(axis=(0, 1))].cumsum(axis=-1)

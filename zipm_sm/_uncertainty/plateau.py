@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from .._arguments import normal_quantile
 from .confidence_set import ThetaProfile
 
 DROP = 0.2  # of log-likelihood: values of theta within it have likelihood ratios above 0.8
@@ -24,7 +24,7 @@ class Plateau(NamedTuple):
 
 def plateau(theta: ThetaProfile) -> Plateau | None:
     """Return the widest piece of the set at `DROP`, if that is wide."""
-    if np.diff(theta.confidence_set(normal_quantile(0.05)).pieces).max() < _WIDE:
+    if np.diff(theta.confidence_set(-special.ndtri(0.025)).pieces).max() < _WIDE:
         return None
     pieces, path = theta.rough_set(np.sqrt(2 * DROP))
     low, high = max(pieces, key=lambda piece: piece[1] - piece[0])
