@@ -11,7 +11,7 @@ from tests.advice import sentences
 from tests.fits import fit_high, streams
 from tests.long_search import around_each_limit
 from tests.sweep_tables import hard_case
-from zipm_sm import ZINBM, ZIPM, PoissonMixture, PoissonRatio, ZIPMWarning
+from zipm_sm import ZINBM, ZIPM, PoissonMixture, PoissonRatio, ZIPMWarning, simulate
 from zipm_sm._likelihood.likelihood import Likelihood
 
 # The second is from the SLSQP of older versions of SciPy, which only the tests use.
@@ -205,3 +205,32 @@ def test_a_limit_may_come_from_a_maximum_with_the_classes_exchanged():
     results = hard_case("order_at_a_silent_level").model().fit()
     _, outside = around_each_limit(results)
     assert (outside < -stats.chi2.isf(0.05, 1) / 2).all()
+
+
+@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
+@pytest.mark.parametrize("seed", range(3))
+def test_where_one_class_will_do_a_silent_one_can_stand_for_the_empty_groups(seed):
+    data = simulate(60, 6, 0.3, 5, 5, 0.8, rng=seed, alpha=0.15, sigma=0.3, psi=0.7)
+    options = {"groups": data["group"], "group_effect": True, "empty_groups": True}
+    one, two = (ZINBM(data["count"], **options, n_classes=n).fit() for n in (1, 2))
+    eps, rate, alpha, sigma, psi = one.params
+    assert two.model.loglike([1 - psi, eps, 0, rate, alpha, sigma, 1]) > two.llf - 1.92
+    assert two.conf_int(cols=["psi"], method="profile").iloc[0, 1] == 1
+
+
+@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
+def test_limits_under_weights_so_large_that_rounding_shows():
+    data = simulate(20, 4, 0.3, 15, 4, 0.7, rng=0, alpha=0.2, sigma=0.3)
+    options = {"group_effect": True, "freq_weights": np.full(len(data), 1e12)}
+    results = ZINBM(data["count"], groups=data["group"], **options).fit()
+    (piece,), wald = results.theta_conf_set(), results.theta_conf_int()
+    assert_allclose(np.ptp(piece), np.ptp(wald), rtol=0.2)
+
+
+@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
+def test_in_single_counts_it_can_stand_for_the_lost_ones():
+    count = simulate(300, 1, 0.3, 5, 5, 0.7, rng=0)["count"]
+    one, two = (ZIPM(count, n_classes=n).fit() for n in (1, 2))
+    eps, rate = one.params
+    assert two.model.loglike([1 - eps, 1, 0, rate]) > two.llf - 1.92
+    assert two.conf_int(cols=["eps"], method="profile").iloc[0, 1] == 1

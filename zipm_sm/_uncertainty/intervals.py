@@ -8,8 +8,8 @@ Where the region has several pieces, an interval is therefore their hull.
 2. Any point of the region that has been met, for whatever quantity, proves that its own values
    are inside. Go on from each that lies beyond a limit.
 3. If the profile is rugged, search at each limit from the other maxima and the other limits. Go
-   on from any point that is above the cut-off. Once there is one, or with slopes by class, search
-   from all of the search's starts too.
+   on from any point that is above the cut-off. Once there is one, with slopes by class, or where
+   one class fewer is within the region, search from all of the search's starts too.
 """
 
 from __future__ import annotations
@@ -57,8 +57,11 @@ def _limits(profile: Profile, quantities: Sequence[Quantity], goal: Goal) -> Int
     met = profile.maxima[profile.loglikes >= goal.cutoff]
     if profile.floor >= goal.cutoff:
         met = np.vstack([met, profile.with_an_empty_class()])
+        for point in profile.with_a_silent_class():
+            if objective.likelihood.loglike(point[None])[0] >= goal.cutoff:
+                met = np.vstack([met, point])
     is_rugged = profile.is_rugged or len(met) > 1
-    is_thorough = profile.parameters.has_slopes_by_class
+    is_thorough = profile.parameters.has_slopes_by_class or profile.floor >= goal.cutoff
     for _ in range(_MOST_ROUNDS):
         trials = solve(profile, objective, finders)
         met = np.vstack([met, *(one.point for one in trials if one.loglike >= goal.cutoff)])

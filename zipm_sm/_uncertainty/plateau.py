@@ -24,7 +24,8 @@ class Plateau(NamedTuple):
 
 def plateau(theta: ThetaProfile) -> Plateau | None:
     """Return the widest piece of the set at `DROP`, if that is wide."""
-    if np.diff(theta.confidence_set(-special.ndtri(0.025)).pieces).max() < _WIDE:
+    z = -special.ndtri(0.025)  # that of the 95% set, which a summary has found already
+    if np.diff(theta.confidence_set(z).pieces).max() < _WIDE:
         return None
     pieces, path = theta.rough_set(np.sqrt(2 * DROP))
     low, high = max(pieces, key=lambda piece: piece[1] - piece[0])

@@ -24,6 +24,7 @@ import numpy as np
 
 from .._array import Array
 from .._likelihood.likelihood import ROUGH_TOL, Derivatives
+from .._likelihood.parameters import width
 from .._likelihood.quantity import Quantity
 from .._likelihood.reparametrised import Reparametrised
 from .._search import boundary
@@ -220,6 +221,27 @@ class Profile:
     def with_an_empty_class(self) -> Array:
         """Return points at the `floor`, where all that is one class's own can have any value."""
         return self.with_a_small_class(_EMPTY_CLASS)
+
+    def with_a_silent_class(self) -> Array:
+        """Return any point near the `floor` where a class without events stands for psi's zeros.
+
+        In single counts it can stand for those of eps as well.
+        """
+        parameters, problem = self.parameters, self.problem
+        spans = [parameters.psi] + [parameters.eps] * (not problem.counts.has_repeats)
+        if problem.fewer is None or not any(map(width, spans)):
+            return self.maxima[:0]
+        classes = [0, *range(parameters.n_classes - 1)]
+        point = parameters.adopt(problem.fewer.roughly.points, parameters.fewer, classes)
+        recorded = min(np.prod([parameters.share(point, one).mean() for one in spans]), 0.999)
+        log_odds = parameters.against_baseline(point, parameters.pi)
+        log_odds[:, 1] += np.log(2)
+        log_odds[:, 0] = np.logaddexp.reduce(log_odds[:, 1:], 1) + np.log(1 / recorded - 1)
+        parameters.set_against_baseline(point, parameters.pi, log_odds)
+        point[:, parameters.rates.start] = -np.inf
+        for span in spans:
+            parameters.set_share(point, span, 1.0)
+        return self._oriented(boundary.restartable(parameters, point))
 
     def _race(
         self,
