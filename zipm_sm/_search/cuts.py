@@ -20,7 +20,7 @@ from .._array import Array
 from .._likelihood.cells import CountsGivenClass
 from .._likelihood.likelihood import Likelihood
 
-NO_EVENTS = 0.2  # tuned: stands in for a total of 0, so that it has a rate, and one that can move
+NO_EVENTS = 0.05  # tuned: stands in for a total of 0, so that it has a rate, and one that can move
 _MOST_RANKED = 20_000  # tuned: cells beyond which groups are sorted into bins instead
 _BINS_PER_UNIT = 50  # tuned: a cut can then be off by 2% in the rate, which EM mends
 

@@ -16,7 +16,8 @@ from .racing import Race, best_of
 from .starts import N_USUAL
 
 _ALIKE = 0.01  # tuned: ends this near in log-likelihood and in their rates' gaps are one maximum
-_WITH_SLOPES = Race(reach=0.3, pace=0.004)  # tuned: maxima lie nearer, and winners creep for longer
+# Tuned: with slopes, a group effect or scatter by class, maxima lie nearer and winners creep.
+_PATIENT = Race(reach=0.2, pace=0.004)
 N_LEADERS = 3  # tuned: the maxima of one search that another builds on
 
 
@@ -46,8 +47,8 @@ def multistart(likelihood: Likelihood, starts: Array, optimiser: Optimiser) -> S
     """Race from starts with axes (table, start, parameter), and pick each table's best."""
     parameters, (n_tables, n_starts, size) = likelihood.parameters, starts.shape
     layer, race = np.arange(n_tables).repeat(n_starts), optimiser.race
-    if parameters.n_slopes:
-        optimiser = replace(optimiser, race=_WITH_SLOPES._replace(field=race.field))
+    if parameters.n_slopes or parameters.family.group_effect or parameters.family.by_class:
+        optimiser = replace(optimiser, race=_PATIENT._replace(field=race.field))
     constraints = unconstrained(parameters, len(layer), layer, layer)
     runs = optimiser(likelihood, starts.reshape(-1, size), constraints)
     winner = best_of(layer, runs.loglike + likelihood.margin(runs.loglike) * runs.converged)

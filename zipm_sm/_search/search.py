@@ -7,7 +7,7 @@
 3. Race all starts at once (`multistart`).
 
 On a large table these steps run on a `subsample`. Its maxima are then raced on all the data,
-together with the best splits of all the data. Two `clear` clusters need only one start.
+together with the best split of all the data. Two `clear` clusters need only one start.
 
 Steps 1 and 2 are greedy mixture learning: Verbeek, J. J., Vlassis, N. and Krose, B. (2003).
 Efficient greedy learning of Gaussian mixture models. Neural Computation 15, 469-485.
@@ -166,7 +166,7 @@ def all_starts(problem: Problem, n_splits: int) -> Array:
 
 
 def _after_sample(problem: Problem, sample: Problem) -> Array:
-    """Return the starts for a large table: the maxima of its subsample, and its own best splits."""
+    """Return the starts for a large table: the maxima of its subsample, and its own best split."""
     likelihood, parameters = problem.likelihood, problem.parameters
     found = leaders(sample.likelihood, sample.roughly, 2 * N_LEADERS)
     if parameters.n_classes == 1:
@@ -175,21 +175,12 @@ def _after_sample(problem: Problem, sample: Problem) -> Array:
     classes = np.arange(parameters.n_classes)
     rest = [parameters.fewer.adopt(found[0], parameters, np.delete(classes, k)) for k in classes]
     number = 1 if problem.family.group_effect else N_BEST_CUTS
-    splits = np.concatenate(split_starts(likelihood, np.array(rest), number))
-    # Only the likeliest of each kind race on all the data.
-    found, splits = _likeliest(likelihood, found, N_LEADERS), _likeliest(likelihood, splits, 1)
-    starts = np.vstack([found, splits])
+    splits = unique(np.concatenate(split_starts(likelihood, np.array(rest), number)))
+    starts = np.vstack([found, splits[likelihood.rough.ranking_loglike(splits).argmax()]])
     if problem.family.by_class:
         shared = problem.nested[0]
         starts = np.vstack([starts, parameters.adopt(shared.roughly.points, shared.parameters)])
     return boundary.restartable(parameters, starts)
-
-
-def _likeliest(likelihood: Likelihood, points: Array, most: int) -> Array:
-    points = unique(points)
-    if len(points) <= most:
-        return points
-    return points[np.argsort(-likelihood.rough.ranking_loglike(points))[:most]]
 
 
 def search_stack(likelihood: Likelihood) -> Search:
