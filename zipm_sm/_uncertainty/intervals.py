@@ -71,6 +71,10 @@ def _limits(profile: Profile, quantities: Sequence[Quantity], goal: Goal) -> Int
             break
         is_thorough, is_rugged = True, not profile.is_large  # a large table is checked once
     solve(profile, objective, finders)
+    if profile.rough_error and not profile.likelihood.is_costly:  # a last step on the exact one
+        for finder in finders:
+            finder.refine(goal._replace(top=profile.top))
+        solve(profile, profile.of(quantities), finders)
     limits = np.reshape([(one.root or 0.0) * one.sign for one in finders], (-1, 2))
     points = np.reshape([one.near.point for one in finders], (*limits.shape, -1))
     return Intervals(np.where(limits == practical, ends, limits), points)
