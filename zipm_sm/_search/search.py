@@ -140,7 +140,8 @@ def search(
     else:
         starts = unique(all_starts(problem, affordable(likelihood)))
     if n_starts is None:
-        optimiser = optimiser.within(likelihood, EFFORT, least=3 if problem.sample else 6)
+        least = N_LEADERS * (1 if problem.sample and problem.family.n_classes <= 2 else 2)
+        optimiser = optimiser.within(likelihood, EFFORT, least)
     if rough and likelihood.rough is not likelihood:
         likelihood, optimiser = likelihood.rough, replace(optimiser, tol=ROUGH_TOL)
     if fewer is None:  # one class starts where an EM step would lead
