@@ -69,7 +69,7 @@ def around_each_limit(results, step=0.01):
         return np.empty((2, 0))
     objective, roots = profile.of(quantities, rough=True), limits[layer, side]
     origin = objective.values(profile.maxima[:1], layer)
-    others = np.vstack([profile.with_an_empty_class(), profile.starts[:60]])
+    others = np.vstack([profile.with_an_idle_class(-np.inf), profile.starts[:60]])
     others = np.broadcast_to(others, (len(layer), *others.shape))
     found = []
     for factor, starts in ((1 - step, others[:, :0]), (1 + step, others)):

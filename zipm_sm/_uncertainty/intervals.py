@@ -56,10 +56,7 @@ def _limits(profile: Profile, quantities: Sequence[Quantity], goal: Goal) -> Int
     ]
     met = profile.maxima[profile.loglikes >= goal.cutoff]
     if profile.floor >= goal.cutoff:
-        met = np.vstack([met, profile.with_an_empty_class()])
-        for point in profile.with_a_silent_class():
-            if objective.likelihood.loglike(point[None])[0] >= goal.cutoff:
-                met = np.vstack([met, point])
+        met = np.vstack([met, profile.with_an_idle_class(goal.cutoff)])
     is_rugged = profile.is_rugged or len(met) > 1
     is_thorough = profile.parameters.has_slopes_by_class or profile.floor >= goal.cutoff
     for _ in range(_MOST_ROUNDS):

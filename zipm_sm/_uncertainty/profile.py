@@ -24,7 +24,6 @@ import numpy as np
 
 from .._array import Array
 from .._likelihood.likelihood import ROUGH_TOL, Derivatives
-from .._likelihood.parameters import width
 from .._likelihood.quantity import Quantity
 from .._likelihood.reparametrised import Reparametrised
 from .._search import boundary
@@ -34,6 +33,7 @@ from .._search.multistart import distinct, leaders
 from .._search.racing import Race, best_of
 from .._search.search import Problem, all_starts
 from .._search.starts import LARGE, N_BEST_CUTS, N_USUAL, unique
+from . import spare_class
 
 WEAK = 25.0  # tuned: a last class that gains less than this lets a profile have any shape
 _MOST_MAXIMA, _FEW = 10, 3  # tuned: the second where the likelihood is costly
@@ -188,7 +188,8 @@ class Profile:
     def rivals(self) -> Array:
         """The points from which a second branch is most often reached."""
         near = self.maxima[self.loglikes > self.top - WEAK / 2]
-        return np.vstack([near[1:], self.with_a_small_class(0)])
+        small = spare_class.small(self.problem, self._one_group)
+        return np.vstack([near[1:], self._oriented(small)])
 
     @cached_property
     def starts(self) -> Array:
@@ -199,49 +200,17 @@ class Profile:
             return starts
         return np.vstack([starts, parameters.swap(starts)])
 
-    def with_a_small_class(self, logits: float) -> Array:
-        """Return the fit with one class fewer and, beside each class, one of a group's share.
+    def with_an_idle_class(self, least: float) -> Array:
+        """Return points at about the `floor`, where a class is empty or only stands for zeros.
 
-        That share is made smaller by some `logits`.
+        All that an empty class has of its own can have any value. The other kind is returned only
+        if its log-likelihood is so high.
         """
-        parameters, n_classes = self.parameters, self.parameters.n_classes
-        if self.problem.fewer is None:
-            return self.maxima[:0]
-        fewer, points = self.problem.fewer.roughly.points[0], []
-        for k in range(n_classes - 1):
-            point = parameters.adopt(fewer, parameters.fewer, [k, *range(n_classes - 1)])
-            log_odds = parameters.against_baseline(point, parameters.pi)
-            log_odds[k + 1] += np.log(2)
-            log_odds[0] = np.logaddexp.reduce(log_odds[1:]) + self._one_group - logits
-            parameters.set_against_baseline(point, parameters.pi, log_odds)
-            gap = parameters.identity[parameters.rates.start] / 10
-            points += [point - gap, point + gap]
-        return self._oriented(boundary.restartable(parameters, np.array(points)))
-
-    def with_an_empty_class(self) -> Array:
-        """Return points at the `floor`, where all that is one class's own can have any value."""
-        return self.with_a_small_class(_EMPTY_CLASS)
-
-    def with_a_silent_class(self) -> Array:
-        """Return any point near the `floor` where a class without events stands for psi's zeros.
-
-        In single counts it can stand for those of eps as well.
-        """
-        parameters, problem = self.parameters, self.problem
-        spans = [parameters.psi] + [parameters.eps] * (not problem.counts.has_repeats)
-        if problem.fewer is None or not any(map(width, spans)):
-            return self.maxima[:0]
-        classes = [0, *range(parameters.n_classes - 1)]
-        point = parameters.adopt(problem.fewer.roughly.points, parameters.fewer, classes)
-        recorded = min(np.prod([parameters.share(point, one).mean() for one in spans]), 0.999)
-        log_odds = parameters.against_baseline(point, parameters.pi)
-        log_odds[:, 1] += np.log(2)
-        log_odds[:, 0] = np.logaddexp.reduce(log_odds[:, 1:], 1) + np.log(1 / recorded - 1)
-        parameters.set_against_baseline(point, parameters.pi, log_odds)
-        point[:, parameters.rates.start] = -np.inf
-        for span in spans:
-            parameters.set_share(point, span, 1.0)
-        return self._oriented(boundary.restartable(parameters, point))
+        empty = spare_class.small(self.problem, self._one_group - _EMPTY_CLASS)
+        silent = spare_class.silent(self.problem)
+        if len(silent):
+            silent = silent[self.likelihood.rough.loglike(silent) >= least]
+        return self._oriented(np.vstack([empty, silent]))
 
     def _race(
         self,
