@@ -56,3 +56,11 @@ def test_poisson_classes_that_stand_in_for_scatter_get_the_doubt_and_no_third_cl
         data = tables.classes_table(np.random.default_rng(seed), 300, 1, [1], [5], 0.7, 0.3, 0.3)
         checks = ZIPM(data["count"]).fit().diagnose()
         assert checks.loc["two_classes", "flagged"] and not checks.loc["more_classes", "flagged"]
+
+
+def test_an_outlying_group_is_named_even_where_one_peak_will_do():
+    data = tables.outlying_table(np.random.default_rng([8, 16, 8]))
+    for rows, is_named in ((data, True), (data.query("group != 0"), False)):
+        found = ZIPM(rows["count"], groups=rows["group"], focal="high").fit().widen().conclusion()
+        assert found.kind == "fewer-classes"
+        assert ("only group 0:" in " ".join(str(found).split())) == is_named

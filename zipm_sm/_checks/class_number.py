@@ -90,6 +90,13 @@ class ClassNumber:
             leader = fewer if self._leads(fewer, leader) else leader
         return self._beats_fewer(n_classes, leader)
 
+    def gains_by_one_more(self, n_classes: int) -> bool:
+        """Tell whether a further class passes its cut-off, whatever the other conditions say."""
+        more = n_classes + 1
+        if more > self._problem.counts.n_groups or self._is_out_of_reach(more, n_classes):
+            return False
+        return llf_of(self.fit_of(more)) > self._to_beat(n_classes, more)
+
     def over_one_peak(self, n_classes: int) -> float:
         """Return the statistic against one class with a single peak."""
         return 2 * (llf_of(self.fit_of(n_classes)) - self._free(n_classes).unimodal)

@@ -213,14 +213,19 @@ def further_classes(numbers: ClassNumber, n_classes: int) -> Check:
     """
     shown = numbers.shown(tried=n_classes + 1)
     if shown <= n_classes:
-        return Check(size=shown)
-    more, statistic = numbers.fit_of(shown), max(numbers.gain(shown, n_classes), 0)
-    weights = more.counts.group_weights
-    members = more.class_probs(more.for_a_check.points[0]) > 0.5
-    sizes = members @ weights
-    is_tiny = sizes.min() <= 2 and shown == n_classes + 1
-    few = np.flatnonzero(members[sizes.argmin()]).tolist() if is_tiny else []
-    return Check(statistic, True, shown, culprits=tuple(few))
+        # A single peak with a long tail can hold an outlying group, which is still worth naming.
+        is_suspect = shown < n_classes and numbers.gains_by_one_more(n_classes)
+        culprits = _tiny_class(numbers.fit_of(n_classes + 1)) if is_suspect else ()
+        return Check(size=shown, culprits=culprits)
+    culprits = _tiny_class(numbers.fit_of(shown)) if shown == n_classes + 1 else ()
+    return Check(max(numbers.gain(shown, n_classes), 0), True, shown, culprits=culprits)
+
+
+def _tiny_class(problem: Problem) -> tuple[int, ...]:
+    """Return the groups of the smallest class, if it has only one or two."""
+    members = problem.class_probs(problem.for_a_check.points[0]) > 0.5
+    sizes = members @ problem.counts.group_weights
+    return tuple(np.flatnonzero(members[sizes.argmin()]).tolist()) if sizes.min() <= 2 else ()
 
 
 def _part_of(table: Problem, cells: int) -> tuple[Problem, Array]:

@@ -118,7 +118,9 @@ def _at_the_maximum(findings: Findings) -> Verdict:
         return Verdict("more-classes", reasons, step)
     if doubt and not family.labels:  # labels make the classes real, even if their rates are equal
         step = conclusion_words.other_number(shown, MOST_CLASSES, family.n_classes, None)
-        return Verdict("fewer-classes", reasons[:1], step)
+        outlying = findings.check("more_classes").names
+        named = [check_words.outlying_groups(outlying)] if outlying else []
+        return Verdict("fewer-classes", reasons[:1] + named, step)
     if family.n_classes == 2 and holds_every_theta(findings):
         return _without_a_limit(findings)
     if misfit:

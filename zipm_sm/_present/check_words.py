@@ -101,11 +101,20 @@ def more_classes(statistic: float, n_classes: int, shown: int, groups: Sequence[
     if n_classes == 2:
         text += ", so theta may not be the ratio of two real classes"
     if groups:
-        names = f"group {groups[0]}" if len(groups) == 1 else f"groups {listed(groups)}"
-        return f"{text}. It is only {names}: check those counts first."
+        return f"{text}. {_only(groups)}"
     if n_classes == 1:
         return f"{text}."
     return f"{text}. A class whose rates are skewed can also be the cause."
+
+
+def outlying_groups(groups: Sequence[str]) -> str:
+    """Name the groups that stand apart in a fit that does not show its classes."""
+    return f"A further class stands apart, however. {_only(groups)}"
+
+
+def _only(groups: Sequence[str]) -> str:
+    names = f"group {groups[0]}" if len(groups) == 1 else f"groups {listed(groups)}"
+    return f"It is only {names}: check those counts first."
 
 
 def misfit(way: str, row: str | None, zeros_model: str | None) -> str:
