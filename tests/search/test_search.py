@@ -11,7 +11,7 @@ from tests.fits import (
     long,
 )
 from tests.sweep_tables import hard_case
-from zipm_sm import ZIPM, PoissonMixture, simulate
+from zipm_sm import ZINBM, ZIPM, PoissonMixture, simulate
 
 
 def best_of_every_cut(count):
@@ -117,3 +117,11 @@ def test_maxima_that_longer_searches_found(name, llf):
 def test_six_groups_do_not_leave_a_model_below_its_poisson_form():
     case = hard_case("six_groups")
     assert case.model().fit().llf > case.model(model_class=ZIPM).fit().llf - 1e-6
+
+
+@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
+@pytest.mark.parametrize("seed", range(8))
+def test_the_trace_never_falls_although_it_begins_on_the_rough_likelihood(seed):
+    data = simulate(15, 4, 0.3, 10, 5, 0.7, rng=seed, alpha=0.2, sigma=0.4)
+    results = ZINBM(data["count"], groups=data["group"], group_effect=True, by_class=True).fit()
+    assert np.diff(results.mle_retvals["llf_trace"]).min(initial=0) > -1e-6

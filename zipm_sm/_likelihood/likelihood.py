@@ -62,8 +62,8 @@ class Likelihood:
         depth = float(np.log(self.stats.totals.groups.max() / _ROUGH_ERROR))
         if not self.is_rough or depth >= quadrature.DEPTH:
             return quadrature.Rule(*[max(depth, quadrature.DEPTH)] * 2)
-        # Those of the spacing add in their squares. Most groups get more nodes than they need,
-        # and have a third of the error that the heaviest may have.
+        # The errors of the nodes' spacing have either sign, so their squares add up. Most groups
+        # get more nodes than they need and have a third of the error, but the heaviest may not.
         weights = np.concatenate([block.weight.ravel() for block in self.stats.blocks])
         spread = max(float(np.linalg.norm(weights)) / 3, weights.max())
         return quadrature.Rule(depth, float(np.log(spread / _ROUGH_ERROR)))

@@ -69,10 +69,10 @@ def polished(likelihood: Likelihood, rough: Search) -> Search:
         ours[row] = theirs[winner]
     steps = np.full((len(found.runs.trace), len(runs.points)), np.nan)
     steps[:, row] = found.runs.trace[:, winner]
-    runs.trace[runs.trace[:, row] > steps[0, row], row] = np.nan  # only the rough rule's error
-    return replace(
-        found, runs=runs._replace(trace=np.vstack([runs.trace, steps])), winner=rough.winner
-    )
+    trace = np.vstack([runs.trace, steps])
+    # A value that is above a later one owes that to the error of the rough quadrature.
+    trace[trace[:, row] > np.fmin.accumulate(trace[::-1, row])[::-1], row] = np.nan
+    return replace(found, runs=runs._replace(trace=trace), winner=rough.winner)
 
 
 def against_fewer(

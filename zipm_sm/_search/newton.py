@@ -8,7 +8,7 @@
    the limit active and repeat this once.
 3. Keep the step if the likelihood has not fallen, and let the radius grow. If it has, shrink it.
 
-Shares and scatter move on `box_cox` scales, on which the likelihood's ridges are straight.
+Shares and scatter move on `box_cox` scales, on which the likelihood's ridges are nearly straight.
 
 Bertsekas, D. P. (1982). Projected Newton methods for optimization problems with simple
 constraints. SIAM Journal on Control and Optimization 20, 221-246. For steps 2 and 3, Nocedal, J.
@@ -93,6 +93,7 @@ def _within_limits(state: State, constraints: Constraints, parameters: Parameter
     stiffness = np.abs(hessian.diagonal(axis1=1, axis2=2)) + _FLAT
 
     def solved(wanted: Array, free: Array) -> tuple[Array, Array]:
+        """Return the step and its gain, if those that are not free go to the limit they want."""
         to_limit = np.minimum(np.maximum(wanted, below), above) * ~free
         fixed = np.minimum(np.maximum(to_limit, -radius), radius)
         # Only stiff parameters are scaled down: flat ones scaled up would mix into every axis.
@@ -103,6 +104,7 @@ def _within_limits(state: State, constraints: Constraints, parameters: Parameter
     alone = gradient / stiffness
     step, gain = solved(alone, free := (alone > below) & (alone < above))
     if (passes := free & ((step < below) | (step > above))).any():
+        # A limit that is only on the way does not lessen what there is to gain.
         is_there = np.where(step < 0, -below, above) < AT_LIMIT
         step, rest = solved(np.where(passes, step, alone), free & ~passes)
         gain = np.where((passes & ~is_there).any(axis=1), gain, rest)
