@@ -56,7 +56,9 @@ class Problem(Table):
         found = polished(self.likelihood, self.roughly)
         if self.fewer is None:
             return found
-        return against_fewer(self.likelihood, found, self.fewer.searched)
+        found = against_fewer(self.likelihood, found, self.fewer.searched)
+        # A gain that is smaller than the rough likelihood's error only shows in the exact one.
+        return found if found.gain[0] or self.likelihood.is_costly else search(self)
 
     @cached_property
     def roughly(self) -> Search:
