@@ -295,6 +295,8 @@ class Profile:
         return boundary.restartable(self.parameters, unique(all_starts(self.problem, number)))
 
     def _local_maxima(self, starts: Array) -> tuple[Array, Array]:
+        if self.is_rugged and not self.is_large:
+            starts = np.vstack([starts, spare_class.narrow(self.problem, self._one_group)])
         maxima, loglikes = self._maximised(starts, even_shares=False)
         if not self._is_rare:
             return maxima, loglikes

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._array import Array
 from .._likelihood.parameters import width
-from .._search.boundary import restartable
+from .._search.boundary import INSIDE_SIGMA, restartable
 from .._search.search import Problem
 
 
@@ -20,6 +20,16 @@ def small(problem: Problem, log_odds: float) -> Array:
     beside = [_beside(problem, k, log_odds) for k in range(parameters.n_classes - 1)]
     points = [point + sign * gap for point in beside for sign in (-1, 1)]
     return restartable(parameters, np.reshape(points, (-1, parameters.size)))
+
+
+def narrow(problem: Problem, log_odds: float) -> Array:
+    """Return one such point for each other class, if the spare one can have a sigma near 0.
+
+    It starts a scale mixture: a narrow class inside a wide one, which no cut of the rates suggests.
+    """
+    points = small(problem, log_odds)[::2]
+    points[:, problem.parameters.sigma][:, :1] = INSIDE_SIGMA
+    return points if "sigma" in problem.family.by_class else points[:0]
 
 
 def silent(problem: Problem) -> Array:
