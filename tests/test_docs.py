@@ -24,6 +24,13 @@ def elsewhere(tmp_path, monkeypatch):
     pyplot.close("all")
 
 
+def assert_same_output(shown, printed):
+    """A profile limit is found to a part in a million, so its sixth digit may round either way."""
+    shown, printed = (re.split(r"(\d+\.\d+)", text) for text in (shown, printed))
+    assert shown[::2] == printed[::2]
+    assert list(map(float, shown[1::2])) == pytest.approx(list(map(float, printed[1::2])), 5e-6)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_code_blocks_and_links(page, capsys):
     text, names, printed = page.read_text(encoding="utf-8"), {}, None
@@ -32,7 +39,7 @@ def test_code_blocks_and_links(page, capsys):
             exec(compile(block, page.name, "exec"), names)
             printed = capsys.readouterr().out
         elif language == "text":
-            assert block == printed
+            assert_same_output(block, printed)
         else:  # a command that installs, which only CI can run
             assert language == "sh" and block.strip() in (ROOT / ".ci/run").read_text()
     for target in re.findall(r"\]\(([^)#]+)[^)]*\)", text):
