@@ -11,6 +11,8 @@ from zipm_sm._search.local import Optimiser
 from zipm_sm._search.racing import Race
 from zipm_sm._uncertainty.intervals import profile_intervals
 
+_LONGEST_STEP = 0.05
+
 
 def random_starts(problem, number, rng):
     """Take the rates from the data or from anywhere in its range, and the rest at random."""
@@ -55,10 +57,11 @@ def by_smaller_models(problem):
     return max(llfs, default=-np.inf)
 
 
-def around_each_limit(results, step=0.01):
+def around_each_limit(results, step=0.01, n_random=0):
     """Return the profile less its top, a little inside and outside each limit that is no end.
 
-    It starts from the point next to the limit, from the best maxima, and from every split.
+    It starts from the point next to the limit, from the best maxima, from every split, and from
+    so many random points.
     """
     profile = results._findings.profiled(lambda profiler: profiler.run(lambda profile: profile))
     quantities = [of_parameter(profile.parameters, i) for i in range(profile.parameters.size)]
@@ -69,11 +72,14 @@ def around_each_limit(results, step=0.01):
         return np.empty((2, 0))
     objective, roots = profile.of(quantities, rough=True), limits[layer, side]
     origin = objective.values(profile.maxima[:1], layer)
-    others = np.vstack([profile.with_an_idle_class(-np.inf), profile.starts[:60]])
+    anywhere = random_starts(profile.problem, n_random, np.random.default_rng(0))
+    others = np.vstack([profile.with_an_idle_class(-np.inf), profile.starts[:60], anywhere])
     others = np.broadcast_to(others, (len(layer), *others.shape))
     found = []
-    for factor, starts in ((1 - step, others[:, :0]), (1 + step, others)):
-        values = (origin + factor * (roots - origin)).clip(*practical[layer].T)
+    # Under separation the estimate is hundreds of logits away, and 1% of that is no small step.
+    steps = (step * (roots - origin)).clip(-_LONGEST_STEP, _LONGEST_STEP)
+    for sign, starts in ((-1, others[:, :0]), (1, others)):
+        values = (roots + sign * steps).clip(*practical[layer].T)
         starts = np.hstack([points[layer, side, None], starts])
         trials = profile.search(objective, layer, values, starts, 1e-3)
         found.append([trial.loglike - profile.loglikes[0] for trial in trials])

@@ -40,7 +40,7 @@ def every_limit_is_on_the_cutoff(case, results):
         room = 1e-6 * (1 + np.abs(params))
         holds = (limits[:, 0] <= params + room) & (params - room <= limits[:, 1])
         yield "limits hold the estimate", (holds | (limits == params[:, None]).any(1)).all(), True
-    inside, outside = around_each_limit(results)
+    inside, outside = around_each_limit(results, n_random=12)
     yield "limits reached", (inside > -CUTOFF - 0.05).all(), True
     yield "limits not passed", (outside < -CUTOFF + 0.05).all(), True
 
