@@ -234,3 +234,11 @@ def test_in_single_counts_it_can_stand_for_the_lost_ones():
     eps, rate = one.params
     assert two.model.loglike([1 - eps, 1, 0, rate]) > two.llf - 1.92
     assert two.conf_int(cols=["eps"], method="profile").iloc[0, 1] == 1
+
+
+def test_a_limit_may_be_reached_from_another_limit_that_is_far_away():
+    """In the common class, losses can take the place of all its scatter from visit to visit."""
+    results = ZIPM.from_formula("count ~ mined", streams("EC-L"), groups="group").fit().widen()
+    point = [0.5, 1, 0.263, 4.79, 2.455, -2.544, 0.456, 0, 0.447, 0.894, 1]
+    assert results.model.loglike(point) > results.llf - 1.92
+    assert results.conf_int(method="profile").loc["alpha[other]", 0] == 0

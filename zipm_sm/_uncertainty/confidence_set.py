@@ -159,7 +159,8 @@ class ThetaProfile:
                     break
                 # A maximum that is found at one limit may move the others too.
                 starts = np.vstack([profile.starts, *(one.inside.point for one in batch)])
-                going = restart_where_higher(profile, self._rough, doubtful, starts)
+                races = [(one, starts) for one in doubtful]
+                going = restart_where_higher(profile, self._rough, races)
         return finders, path
 
     def _new_finders(self, goal: Goal, origins: list[Trial], covered: Pieces) -> list[RootFinder]:

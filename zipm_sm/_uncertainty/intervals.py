@@ -7,9 +7,10 @@ Where the region has several pieces, an interval is therefore their hull.
 1. From the best maximum, find both limits of every quantity, as one batch (`root_finder`).
 2. Any point of the region that has been met, for whatever quantity, proves that its own values
    are inside. Go on from each that lies beyond a limit.
-3. If the profile is rugged, search at each limit from the other maxima and the other limits. Go
-   on from any point that is above the cut-off. Once there is one, with slopes by class, or where
-   one class fewer is within the region, search from all of the search's starts too.
+3. If the profile is rugged, search at each limit from the other maxima and from the points at the
+   other limits. Go on from any point that is above the cut-off. With few other limits, with slopes
+   by class, or where one class fewer is within the region, use all of the search's starts too.
+4. Repeat for the limits that have moved, and try their new points at the others.
 """
 
 from __future__ import annotations
@@ -25,7 +26,9 @@ from .._likelihood.reparametrised import Reparametrised
 from .profile import Profile
 from .root_finder import Goal, RootFinder, restart_where_higher, rough_goal, solve
 
-_OTHER_LIMITS = 4  # tuned: whose points are tried at a limit, its own among them
+# Tuned: the limits whose points are tried at one limit, its own among them. The nearest have a race
+# to themselves, and on a large table they must do.
+_NEAREST, _MOST_LIMITS = 4, 24
 _MOST_ROUNDS = 12
 _AT_ONCE = 50  # quantities: bounds the memory of the points that they share
 
@@ -59,14 +62,19 @@ def _limits(profile: Profile, quantities: Sequence[Quantity], goal: Goal) -> Int
         met = np.vstack([met, profile.with_an_idle_class(goal.cutoff)])
     is_rugged = profile.is_rugged or len(met) > 1
     is_thorough = profile.parameters.has_slopes_by_class or profile.floor >= goal.cutoff
+    is_thorough |= len(quantities) <= _NEAREST
+    moved = set(finders)  # since the last search
     for _ in range(_MOST_ROUNDS):
         trials = solve(profile, objective, finders)
         met = np.vstack([met, *(one.point for one in trials if one.loglike >= goal.cutoff)])
-        if _restart_from_beyond(profile, objective, finders, met):
+        if restarted := _restart_from_beyond(profile, objective, finders, met):
+            moved.update(restarted)
             continue
-        if not (is_rugged and _restart_where_higher(profile, objective, finders, is_thorough)):
+        if not is_rugged:
             break
-        is_thorough, is_rugged = True, not profile.is_large  # a large table is checked once
+        rivals = profile.starts if is_thorough else profile.rivals
+        if not (moved := _restart_where_higher(profile, objective, finders, moved, rivals)):
+            break
     solve(profile, objective, finders)
     if profile.rough_error and not profile.likelihood.is_costly:  # a last step on the exact one
         for finder in finders:
@@ -78,17 +86,23 @@ def _limits(profile: Profile, quantities: Sequence[Quantity], goal: Goal) -> Int
 
 
 def _restart_where_higher(
-    profile: Profile, objective: Reparametrised, finders: list[RootFinder], is_thorough: bool
-) -> list[RootFinder]:
-    """Search at each limit from the rivals, and from the other limits that come nearest to it."""
-    doubtful = [one for one in finders if one.root != one.end]
-    at_limits = np.array([one.inside.point for one in finders])
-    layer, sign = np.array([(one.layer, one.sign) for one in doubtful], np.intp).reshape(-1, 2).T
-    order = np.argsort(-sign * objective.values(at_limits[:, None], layer), axis=0)
-    rivals = profile.starts if is_thorough else profile.rivals
-    rivals = np.broadcast_to(rivals, (len(doubtful), *rivals.shape))
-    starts = np.hstack([at_limits[order[:_OTHER_LIMITS].T], rivals])
-    return restart_where_higher(profile, objective, doubtful, starts)
+    profile: Profile,
+    objective: Reparametrised,
+    finders: list[RootFinder],
+    moved: set[RootFinder],
+    rivals: Array,
+) -> set[RootFinder]:
+    """Search at each limit from the points that it has not tried yet, and return those beaten."""
+    points = np.array([one.inside.point for one in finders])
+    is_new, races = np.array([one in moved for one in finders]), []
+    for one in (one for one in finders if one.root != one.end):
+        order = np.argsort(-one.sign * objective.values(points, np.array([one.layer])))
+        near, far = np.split(order[: _NEAREST if profile.is_large else _MOST_LIMITS], [_NEAREST])
+        if one in moved:
+            races += [(one, points[near]), (one, np.vstack([points[far], rivals]))]
+        else:
+            races += [(one, points[rows[is_new[rows]]]) for rows in (near, far)]
+    return set(restart_where_higher(profile, objective, races))
 
 
 def _restart_from_beyond(

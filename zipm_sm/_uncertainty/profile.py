@@ -37,6 +37,7 @@ from . import spare_class
 
 WEAK = 25.0  # tuned: a last class that gains less than this lets a profile have any shape
 _MOST_MAXIMA, _FEW = 10, 3  # tuned: the second where the likelihood is costly
+_LIKELIEST = 4  # tuned: the starts of a race that run, on a large table
 _ABOVE_FLOOR = 0.01  # tuned: a run that ends lower has merely found one class fewer
 _EMPTY_CLASS = 9.0  # derived: logits below one group's share, where a class costs 1e-4 to keep
 _BEYOND = 22.0  # tuned: a logarithm this far past any that the data suggests acts as infinity
@@ -179,7 +180,7 @@ class Profile:
         race = rows.repeat(starts.shape[1])
         starts = unique(np.column_stack([race, np.concatenate(starts)]))
         race, starts = starts[:, 0].astype(np.intp), starts[:, 1:]
-        if self.is_large and len(race) > _FEW * len(rows):
+        if self.is_large and len(race) > _LIKELIEST * len(rows):
             chosen = self._likeliest(objective.to_points(starts, layer[race]), race)
             race, starts = race[chosen], starts[chosen]
         return self._race(objective, layer, values, starts, race, tol)
@@ -189,7 +190,10 @@ class Profile:
         """The points from which a second branch is most often reached."""
         near = self.maxima[self.loglikes > self.top - WEAK / 2]
         small = spare_class.small(self.problem, self._one_group)
-        return np.vstack([near[1:], self._oriented(small)])
+        rivals = np.vstack([near[1:], self._oriented(small)])
+        if self.parameters.n_classes != 2 or not self.parameters.can_reorder:
+            return rivals
+        return np.vstack([rivals, self.parameters.swap(near[:1])])
 
     @cached_property
     def starts(self) -> Array:
@@ -266,7 +270,7 @@ class Profile:
         """Tell which few points of each race begin highest, judged on a subsample."""
         loglike = (self.problem.sample or self.problem).likelihood.rough.ranking_loglike(points)
         order = np.lexsort((-loglike, race))
-        return order[np.arange(len(race)) - np.searchsorted(race[order], race[order]) < _FEW]
+        return order[np.arange(len(race)) - np.searchsorted(race[order], race[order]) < _LIKELIEST]
 
     def _constraints(self, race: Array, layer: Array | None = None) -> Constraints:
         constraints, pi = unconstrained(self.parameters, len(race), race, layer), self.parameters.pi

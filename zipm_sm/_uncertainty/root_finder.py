@@ -160,24 +160,24 @@ def solve(profile: Profile, objective: Reparametrised, finders: list[RootFinder]
 
 
 def restart_where_higher(
-    profile: Profile, objective: Reparametrised, finders: list[RootFinder], starts: Array
+    profile: Profile, objective: Reparametrised, races: list[tuple[RootFinder, Array]]
 ) -> list[RootFinder]:
-    """Search from more starts at each root, and restart the finders that one of them beats.
-
-    The starts are the same for all, or have axes (finder, start).
-    """
-    if not (finders and starts.size):
+    """Race some starts against each finder's own point at its root, and restart those beaten."""
+    if not (races := [race for race in races if len(race[1])]):
         return []
+    finders, most = [finder for finder, _ in races], max(len(more) for _, more in races)
     goal, (layer, values) = finders[0].goal, _where(finders, [finder.root for finder in finders])
-    own = np.array([[finder.inside.point] for finder in finders])
-    starts = np.hstack([own, np.broadcast_to(starts, (len(finders), *starts.shape[-2:]))])
-    found, beaten = profile.search(objective, layer, values, starts, goal.tol**2), []
-    margin = max(goal.tol * goal.z, profile.rough_error, profile.noise)
-    for finder, trial in zip(finders, found, strict=True):
-        if trial.loglike > goal.cutoff + margin:
-            finder.restart(trial)
-            beaten.append(finder)
-    return beaten
+    # The own point fills each row, as the search leaves out repeats.
+    starts = np.array([[finder.inside.point] * (most + 1) for finder in finders])
+    for row, (_, more) in zip(starts, races, strict=True):
+        row[: len(more)] = more
+    found = profile.search(objective, layer, values, starts, goal.tol**2)
+    margin = max(goal.tol * goal.z / 2, profile.rough_error, profile.noise)
+    ranked = sorted(zip(finders, found, strict=True), key=lambda pair: pair[1].loglike)
+    beaten = {finder: trial for finder, trial in ranked if trial.loglike > goal.cutoff + margin}
+    for finder, trial in beaten.items():
+        finder.restart(trial)
+    return list(beaten)
 
 
 def _where(finders: list[RootFinder], positions: Any) -> tuple[Array, Array]:
