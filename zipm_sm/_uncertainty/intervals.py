@@ -7,9 +7,9 @@ Where the region has several pieces, an interval is therefore their hull.
 1. From the best maximum, find both limits of every quantity, as one batch (`root_finder`).
 2. Any point of the region that has been met, for whatever quantity, proves that its own values
    are inside. Go on from each that lies beyond a limit.
-3. If the profile is rugged, search at each limit from the other maxima and from the points at the
-   other limits. Go on from any point that is above the cut-off. With few other limits, with slopes
-   by class, or where one class fewer is within the region, use all of the search's starts too.
+3. If the profile is rugged, search at each limit from the points at the nearest other limits.
+   Where a rival maximum is close to the region, search from the rest too, and from the rivals. Go
+   on from any point that is above the cut-off.
 4. Repeat for the limits that have moved, and try their new points at the others.
 """
 
@@ -61,8 +61,6 @@ def _limits(profile: Profile, quantities: Sequence[Quantity], goal: Goal) -> Int
     if profile.floor >= goal.cutoff:
         met = np.vstack([met, profile.with_an_idle_class(goal.cutoff)])
     is_rugged = profile.is_rugged or len(met) > 1
-    is_thorough = profile.parameters.has_slopes_by_class or profile.floor >= goal.cutoff
-    is_thorough |= len(quantities) <= _NEAREST
     moved = set(finders)  # since the last search
     for _ in range(_MOST_ROUNDS):
         trials = solve(profile, objective, finders)
@@ -70,10 +68,7 @@ def _limits(profile: Profile, quantities: Sequence[Quantity], goal: Goal) -> Int
         if restarted := _restart_from_beyond(profile, objective, finders, met):
             moved.update(restarted)
             continue
-        if not is_rugged:
-            break
-        rivals = profile.starts if is_thorough else profile.rivals
-        if not (moved := _restart_where_higher(profile, objective, finders, moved, rivals)):
+        if not (is_rugged and (moved := _restart_where_higher(profile, objective, finders, moved))):
             break
     solve(profile, objective, finders)
     if profile.rough_error and not profile.likelihood.is_costly:  # a last step on the exact one
@@ -85,19 +80,27 @@ def _limits(profile: Profile, quantities: Sequence[Quantity], goal: Goal) -> Int
     return Intervals(np.where(limits == practical, ends, limits), points)
 
 
+def _rivals(profile: Profile, goal: Goal, has_few_limits: bool) -> Array:
+    """Return the starts that a limit needs besides the points at the nearest other limits."""
+    if profile.parameters.has_slopes_by_class or profile.floor >= goal.cutoff:
+        return profile.starts
+    # Tuned: other branches begin to set limits once a maximum is within twice the cut-off's drop.
+    if max([profile.floor, *profile.loglikes[1:]]) > goal.top - goal.z**2:
+        return profile.starts if has_few_limits else profile.rivals
+    return profile.rivals if has_few_limits else profile.maxima[:0]
+
+
 def _restart_where_higher(
-    profile: Profile,
-    objective: Reparametrised,
-    finders: list[RootFinder],
-    moved: set[RootFinder],
-    rivals: Array,
+    profile: Profile, objective: Reparametrised, finders: list[RootFinder], moved: set[RootFinder]
 ) -> set[RootFinder]:
     """Search at each limit from the points that it has not tried yet, and return those beaten."""
+    rivals = _rivals(profile, finders[0].goal, has_few_limits=len(finders) <= 2 * _NEAREST)
+    most = _MOST_LIMITS if len(rivals) and not profile.is_large else _NEAREST
     points = np.array([one.inside.point for one in finders])
     is_new, races = np.array([one in moved for one in finders]), []
     for one in (one for one in finders if one.root != one.end):
         order = np.argsort(-one.sign * objective.values(points, np.array([one.layer])))
-        near, far = np.split(order[: _NEAREST if profile.is_large else _MOST_LIMITS], [_NEAREST])
+        near, far = np.split(order[:most], [_NEAREST])
         if one in moved:
             races += [(one, points[near]), (one, np.vstack([points[far], rivals]))]
         else:
