@@ -37,7 +37,7 @@ from . import spare_class
 
 WEAK = 25.0  # tuned: a last class that gains less than this lets a profile have any shape
 _MOST_MAXIMA, _FEW = 10, 3  # tuned: the second where the likelihood is costly
-_LIKELIEST = 4  # tuned: the starts of a race that run, on a large table
+_LIKELIEST = 4  # tuned: the starts of a race that take a first step, however slow steps are
 _ABOVE_FLOOR = 0.01  # tuned: a run that ends lower has merely found one class fewer
 _EMPTY_CLASS = 9.0  # derived: logits below one group's share, where a class costs 1e-4 to keep
 _BEYOND = 22.0  # tuned: a logarithm this far past any that the data suggests acts as infinity
@@ -233,7 +233,7 @@ class Profile:
         starts = constraints.clip(starts, self.parameters)
         tol = tol if objective.likelihood is self.likelihood else max(tol, ROUGH_TOL)
         effort = _EFFORT * (10 if self._may_separate else 1)  # separation takes many steps
-        optimiser = replace(_HELD, tol=tol).within(self.likelihood, effort, least=2)
+        optimiser = replace(_HELD, tol=tol).within(self.likelihood, effort, least=_LIKELIEST)
         runs = optimiser.newton(objective, starts, constraints)
         best = best_of(race, runs.loglike)
         last = runs.last.take(best)

@@ -49,7 +49,9 @@ class Goal(NamedTuple):
 
 def rough_goal(profile: Profile, z: float, finds_gaps: bool) -> Goal:
     """Return a goal for the rough likelihood. Measured from its own top, most error cancels."""
-    tol = _COSTLY_ROUGH_TOL if profile.likelihood.is_costly else _ROUGH_TOL
+    tol = _ROUGH_TOL
+    if profile.likelihood.is_costly:  # along a rugged profile's ridges, runs would stop too soon
+        tol = _COSTLY_ROUGH_TOL / 2 if profile.is_rugged else _COSTLY_ROUGH_TOL
     return Goal(float(profile.loglikes[0]), z, tol, finds_gaps)
 
 
