@@ -75,3 +75,13 @@ def test_limits_among_many_maxima_get_a_note(mu, theta_formula, is_noted):
     results = model.fit()
     assert ("many local maxima" in " ".join(str(results.summary()).split())) == is_noted
     assert "many local maxima" not in " ".join(str(results.summary(profile=False)).split())
+
+
+@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
+@pytest.mark.parametrize(
+    ("visits", "mu", "is_noted"), [(100, 5.5, True), (50, 5.5, False), (100, 40, False)]
+)
+def test_limits_from_few_starts_get_a_note(visits, mu, is_noted):
+    data = simulate(20, visits, 0.3, mu, 5, 0.8, rng=0)
+    results = ZIPM(data["count"], groups=data["group"], by_class=True).fit()
+    assert ("only the likeliest" in " ".join(str(results.summary()).split())) == is_noted

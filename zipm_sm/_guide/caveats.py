@@ -18,6 +18,7 @@ from .._uncertainty.profile import WEAK
 WEAK_STATISTIC = 3.8414588206941254  # chi-square(1) at 95%: below it the profile set is everything
 _FEW_UNITS = 10  # below this a sandwich is noticeably too small
 _SEPARATING = 15.0  # logits for one standard deviation of a covariate: no real effect is so steep
+_MANY_COUNTS = 1800  # from about here a widest model's profile tries only its likeliest starts
 _EXTREME_LOG_RATE = 340  # the square of such a rate, in its variance, is out of range
 
 
@@ -132,8 +133,12 @@ def _undetermined(fit: Fit) -> list[str]:
 def many_maxima(fit: Fit) -> list[str]:
     """Say so where profile limits rest on a search that is known to fail now and then."""
     parameters = fit.spec.parameters
-    is_rugged = parameters.n_classes > 1 and fit.estimate.gain < WEAK
-    return [fit_words.MANY_MAXIMA] if is_rugged and parameters.has_slopes_by_class else []
+    if parameters.n_classes == 1 or fit.estimate.gain >= WEAK:
+        return []
+    if parameters.has_slopes_by_class:
+        return [fit_words.MANY_MAXIMA]
+    is_large = parameters.family.by_class and fit.spec.layout.nobs >= _MANY_COUNTS
+    return [fit_words.FEW_STARTS] if is_large else []
 
 
 def sandwich(fit: Fit) -> list[str]:
