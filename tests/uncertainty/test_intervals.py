@@ -242,3 +242,10 @@ def test_a_limit_may_be_reached_from_another_limit_that_is_far_away():
     point = [0.5, 1, 0.263, 4.79, 2.455, -2.544, 0.456, 0, 0.447, 0.894, 1]
     assert results.model.loglike(point) > results.llf - 1.92
     assert results.conf_int(method="profile").loc["alpha[other]", 0] == 0
+
+
+def test_with_labels_the_other_class_may_hold_all_unlabelled_groups():
+    results = hard_case("either_class_holds_all").model().fit()
+    assert results.params["pi"] < 0.01
+    assert results.model.loglike([0.999, 2.52, 3.5, 1.5, 1]) > results.llf - 1.92
+    assert results.conf_int(method="profile").loc["nu", 1] > 3.5

@@ -84,8 +84,9 @@ def _rivals(profile: Profile, goal: Goal, has_few_limits: bool) -> Array:
     """Return the starts that a limit needs besides the points at the nearest other limits."""
     if profile.parameters.has_slopes_by_class or profile.floor >= goal.cutoff:
         return profile.starts
-    # Tuned: other branches begin to set limits once a maximum is within twice the cut-off's drop.
-    if max([profile.floor, *profile.loglikes[1:]]) > goal.top - goal.z**2:
+    # Tuned: other branches begin to set limits once another maximum, or two classes that are alike,
+    # are within twice the cut-off's drop.
+    if min([profile.best.gain[0], *(goal.top - profile.loglikes[1:])]) < goal.z**2:
         return profile.starts if has_few_limits else profile.rivals
     return profile.rivals if has_few_limits else profile.maxima[:0]
 
