@@ -21,6 +21,7 @@ def resampled(results, executor):
     ]
 
 
+@pytest.mark.long
 def test_pools_give_the_same_numbers(clear_fit):
     expected = resampled(clear_fit, None)
     for pool in (ThreadPoolExecutor(2), ProcessPoolExecutor(2, get_context("spawn"))):

@@ -66,6 +66,7 @@ def test_single_counts_allow_only_some_checks():
     assert frame.index[frame["flagged"]].tolist() == ["two_classes"]
 
 
+@pytest.mark.long
 def test_a_large_table_is_checked_on_a_sample_but_one_class_on_all_of_it(monkeypatch):
     exposure = np.random.default_rng(0).uniform(0.5, 2, 2400)
     data = simulate(600, 4, 0.3, 20, 5, 0.7, exposure, rng=0, alpha=0.2)
@@ -77,6 +78,7 @@ def test_a_large_table_is_checked_on_a_sample_but_one_class_on_all_of_it(monkeyp
     assert 0.15 < sampled["statistic"].iloc[1] / whole["statistic"].iloc[1] < 0.5
 
 
+@pytest.mark.long
 def test_a_second_class_with_its_own_slope_must_gain_more():
     data = datasets.salamanders.load().query("spp == 'DM'")
     data = data.assign(known=(data["mined"] == "no").where(data["site"].isin(data["site"][:23:3])))

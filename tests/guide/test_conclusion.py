@@ -128,6 +128,7 @@ def test_every_check_outlasts_the_data():
     assert small.class_frame().equals(whole.class_frame())
 
 
+@pytest.mark.long
 def test_a_further_class_gains_what_its_own_fit_does():
     rng = np.random.default_rng(0)
     count = rng.poisson(np.resize([7900, 8800, 8800, 9700], 200) + rng.uniform(-350, 350, 200))

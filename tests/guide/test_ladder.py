@@ -74,6 +74,7 @@ def test_widen_is_the_last_row_and_keeps_every_option(ladder):
     assert wide.summary(profile=False).as_text() == alone.summary(profile=False).as_text()
 
 
+@pytest.mark.long
 def test_a_ladder_says_what_it_left_out_and_when_the_focal_class_changes():
     data = simulate(12, 4, 0.3, 30, 10, rng=0).assign(sigma=lambda d: d["visit"] % 2)
     ladder = ZIPM.from_formula("count ~ sigma", data, groups="group")

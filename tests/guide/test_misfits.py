@@ -51,6 +51,7 @@ def test_one_wild_count_is_named_by_its_row():
     assert "row 17" in advice
 
 
+@pytest.mark.long
 def test_poisson_classes_that_stand_in_for_scatter_get_the_doubt_and_no_third_class():
     for seed in range(12):
         data = tables.classes_table(np.random.default_rng(seed), 300, 1, [1], [5], 0.7, 0.3, 0.3)

@@ -86,6 +86,7 @@ def test_each_class_reaches_its_edge_by_itself():
     assert "eps[focal] is 1" in oracles.notes(results.summary(profile=False))
 
 
+@pytest.mark.long
 def test_the_rest_of_the_results_work_by_class(unlike):
     model = build(ZINBM, unlike, by_class=True, focal="high")
     results = model.fit(cov_type="robust")

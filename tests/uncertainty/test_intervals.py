@@ -101,6 +101,7 @@ def test_three_shares_and_their_ratios_against_slsqp():
     assert_near(ratio, extremes(results, data, lambda p: p["rate[3]"] / p["rate[1]"]))
 
 
+@pytest.mark.long
 def test_slopes_and_theta_at_against_slsqp():
     data = tables.survey().query("occupied and site < 30")[["count", "site", "effort", "temp"]]
     data = data.assign(temp=5 + 2 * data["temp"], site=pd.factorize(data["site"])[0])
@@ -236,6 +237,7 @@ def test_in_single_counts_it_can_stand_for_the_lost_ones():
     assert two.conf_int(cols=["eps"], method="profile").iloc[0, 1] == 1
 
 
+@pytest.mark.long
 def test_a_limit_may_be_reached_from_another_limit_that_is_far_away():
     """In the common class, losses can take the place of all its scatter from visit to visit."""
     results = ZIPM.from_formula("count ~ mined", streams("EC-L"), groups="group").fit().widen()
