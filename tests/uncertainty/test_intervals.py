@@ -243,7 +243,7 @@ def test_a_limit_may_be_reached_from_another_limit_that_is_far_away():
     results = ZIPM.from_formula("count ~ mined", streams("EC-L"), groups="group").fit().widen()
     point = [0.5, 1, 0.263, 4.79, 2.455, -2.544, 0.456, 0, 0.447, 0.894, 1]
     assert results.model.loglike(point) > results.llf - 1.92
-    assert results.conf_int(method="profile").loc["alpha[other]", 0] == 0
+    assert results.conf_int(cols=["alpha[other]"], method="profile").iloc[0, 0] == 0
 
 
 def test_with_labels_the_other_class_may_hold_all_unlabelled_groups():

@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._array import Array
-from .._likelihood.quantity import Quantity
+from .._likelihood.quantity import Quantity, of_parameter
 from .._likelihood.reparametrised import Reparametrised
 from .profile import Profile
 from .root_finder import Goal, RootFinder, restart_where_higher, rough_goal, solve
@@ -43,9 +43,15 @@ class Intervals(NamedTuple):
 def profile_intervals(profile: Profile, quantities: Sequence[Quantity], z: float) -> Intervals:
     """Return the lower and the upper limit of each quantity."""
     goal = rough_goal(profile, z, finds_gaps=False)
+    wanted, parameters = len(quantities), profile.parameters
+    if profile.is_rugged and _has_close_rival(profile, goal) and not profile.is_large:
+        # The limits of the parameters lead to other branches, whether they are wanted or not.
+        own = (of_parameter(parameters, i) for i in np.flatnonzero(~parameters.is_slope).tolist())
+        keys = {one.key for one in quantities}
+        quantities = [*quantities, *(one for one in own if one.key not in keys)]
     starts = range(0, len(quantities), _AT_ONCE)
     batches = [_limits(profile, quantities[i : i + _AT_ONCE], goal) for i in starts]
-    return Intervals(*map(np.concatenate, zip(*batches, strict=True)))
+    return Intervals(*(np.concatenate(parts)[:wanted] for parts in zip(*batches, strict=True)))
 
 
 def _limits(profile: Profile, quantities: Sequence[Quantity], goal: Goal) -> Intervals:
@@ -80,13 +86,19 @@ def _limits(profile: Profile, quantities: Sequence[Quantity], goal: Goal) -> Int
     return Intervals(np.where(limits == practical, ends, limits), points)
 
 
+def _has_close_rival(profile: Profile, goal: Goal) -> bool:
+    """Tell whether another maximum, or two classes that are alike, are close to the region.
+
+    Tuned: within twice the cut-off's drop, other branches begin to set limits.
+    """
+    return bool(min([profile.best.gain[0], *(goal.top - profile.loglikes[1:])]) < goal.z**2)
+
+
 def _rivals(profile: Profile, goal: Goal, has_few_limits: bool) -> Array:
     """Return the starts that a limit needs besides the points at the nearest other limits."""
     if profile.parameters.has_slopes_by_class or profile.floor >= goal.cutoff:
         return profile.starts
-    # Tuned: other branches begin to set limits once another maximum, or two classes that are alike,
-    # are within twice the cut-off's drop.
-    if min([profile.best.gain[0], *(goal.top - profile.loglikes[1:])]) < goal.z**2:
+    if _has_close_rival(profile, goal):
         return profile.starts if has_few_limits else profile.rivals
     return profile.rivals if has_few_limits else profile.maxima[:0]
 
