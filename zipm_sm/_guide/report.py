@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._fit.estimate import Fit
 from .._fit.findings import Findings
-from .._likelihood.quantity import of_ratio
+from .._likelihood.quantity import all_but_slopes, of_ratio
 from .._parallel import progress
 from .._predict.limits import Level
 from .._predict.ratios import class_pairs, means_differ
@@ -102,7 +102,7 @@ def _add_profile(content: Content, findings: Findings, alpha: float) -> None:
 def _add_profile_limits(content: Content, findings: Findings, alpha: float) -> None:
     """Find all the profile limits that the summary shows, as one batch."""
     parameters = findings.fit.spec.parameters
-    quantities = tables.profiled_parameters(parameters)
+    quantities = all_but_slopes(parameters)
     for mean in {False, means_differ(findings)}:
         quantities += [of_ratio(parameters, *pair, mean) for pair in class_pairs(parameters)]
     if not findings.can_profile(quantities, alpha):

@@ -6,18 +6,12 @@ import numpy as np
 import pandas as pd
 
 from .._fit.findings import Findings
-from .._likelihood.parameters import Parameters
-from .._likelihood.quantity import Quantity, of_parameter
+from .._likelihood.quantity import all_but_slopes
 from .._predict.limits import Level
 from .._predict.ratios import means_differ, rate_ratios
 from .._present.summary import TextTable, figure, limit_headers
 
 Interval = tuple[float, float]
-
-
-def profiled_parameters(parameters: Parameters) -> list[Quantity]:
-    """Return the parameters that a summary can show profile limits for: all but the slopes."""
-    return [of_parameter(parameters, i) for i in np.flatnonzero(~parameters.is_slope).tolist()]
 
 
 def of_parameters(
@@ -27,7 +21,7 @@ def of_parameters(
     fit, alpha, values = findings.fit, level.alpha, frame.to_numpy().copy()
     parameters, rows, corner = fit.spec.parameters, [], "profile limits" * level.profile
     if level.profile:
-        limits = findings.profile_limits(profiled_parameters(parameters), alpha)
+        limits = findings.profile_limits(all_but_slopes(parameters), alpha)
         values[~parameters.is_slope, -2:] = limits
     for i, name in enumerate(parameters.names if xname is None else xname):
         coef, error, z, p, low, high = values[i]

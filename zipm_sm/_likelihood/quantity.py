@@ -108,3 +108,8 @@ def _linear(
     baseline = np.eye(parameters.n_classes)[parameters.baseline]
     squares = squares * np.ones(parameters.size)
     return Quantity(linear / unit, squares / unit, baseline, direction, link, unit, offset)
+
+
+def all_but_slopes(parameters: Parameters) -> list[Quantity]:
+    """Return the parameters that are no slopes, for which a summary shows profile limits."""
+    return [of_parameter(parameters, i) for i in np.flatnonzero(~parameters.is_slope).tolist()]

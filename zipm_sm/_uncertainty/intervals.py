@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._array import Array
-from .._likelihood.quantity import Quantity, of_parameter
+from .._likelihood.quantity import Quantity, all_but_slopes
 from .._likelihood.reparametrised import Reparametrised
 from .profile import Profile
 from .root_finder import Goal, RootFinder, restart_where_higher, rough_goal, solve
@@ -43,11 +43,10 @@ class Intervals(NamedTuple):
 def profile_intervals(profile: Profile, quantities: Sequence[Quantity], z: float) -> Intervals:
     """Return the lower and the upper limit of each quantity."""
     goal = rough_goal(profile, z, finds_gaps=False)
-    wanted, parameters = len(quantities), profile.parameters
+    wanted = len(quantities)
     if profile.is_rugged and _has_close_rival(profile, goal) and not profile.is_large:
         # The limits of the parameters lead to other branches, whether they are wanted or not.
-        own = (of_parameter(parameters, i) for i in np.flatnonzero(~parameters.is_slope).tolist())
-        keys = {one.key for one in quantities}
+        own, keys = all_but_slopes(profile.parameters), {one.key for one in quantities}
         quantities = [*quantities, *(one for one in own if one.key not in keys)]
     starts = range(0, len(quantities), _AT_ONCE)
     batches = [_limits(profile, quantities[i : i + _AT_ONCE], goal) for i in starts]
