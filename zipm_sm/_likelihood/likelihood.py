@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
@@ -14,6 +14,7 @@ from .._array import Array
 from . import quadrature
 from .blocks import Block, Statistics
 from .e_step import EStep
+from .interpolation import Grid, InterpolatedEStep, grid_of
 from .law import SHAPE, LogProb
 from .parameters import Parameters
 from .sufficient import BLOCK_SIZE
@@ -24,6 +25,9 @@ _ROUGH_ERROR = 0.02  # about the most that all the groups' errors add up to, in 
 _USUAL_NODES = 16  # of the quadrature, for judging the work in advance
 _ROUNDING = 2e-15  # of a sum of many terms, relative to its size
 _COSTLY = 30_000  # cells times nodes, at which one point takes some 20 ms
+_INTERPOLATED_AT_ONCE = 6  # points, whose arrays stay in cache
+
+Sums = Callable[[EStep], tuple[Array, ...]]  # each with a first axis of points
 
 # Called at every evaluation, by whoever wants to show that work is going on.
 WATCHER: ContextVar[Callable[[], object] | None] = ContextVar("watcher", default=None)
@@ -148,7 +152,7 @@ class Likelihood:
     def summed(
         self,
         points: Array,
-        what: Callable[[EStep], tuple[Array, ...]],
+        what: Sums,
         layer: Array | None = None,
         derivatives: bool = False,
     ) -> tuple[Array, ...]:
@@ -157,11 +161,12 @@ class Likelihood:
             watcher()
         sums: tuple[Array, ...] = ()
         with np.errstate(all="ignore"):
-            for block in self.stats.blocks:
-                pieces = list(map(what, self.e_steps(block, points, layer, derivatives)))
-                if len(pieces) > 1:
-                    pieces = [tuple(map(np.concatenate, zip(*pieces, strict=True)))]
-                sums = tuple(map(np.add, sums, pieces[0])) if sums else pieces[0]
+            for block, grid in zip(self.stats.blocks, self._grids, strict=True):
+                if grid:
+                    found = self._interpolated(block, grid, points, what, derivatives)
+                else:
+                    found = _joined(map(what, self.e_steps(block, points, layer, derivatives)))
+                sums = tuple(map(np.add, sums, found)) if sums else found
         return sums
 
     def e_steps(
@@ -178,6 +183,26 @@ class Likelihood:
             span = slice(start, start + step)
             own = block.for_layers(layer[span]) if stacked and layer is not None else block
             yield EStep(own, self.parameters, points[span], self.rule, derivatives)
+
+    @cached_property
+    def _grids(self) -> list[Grid | None]:
+        blocks = self.stats.blocks
+        return [grid_of(block, self.parameters) if self.is_rough else None for block in blocks]
+
+    def _interpolated(
+        self, block: Block, grid: Grid, points: Array, what: Sums, derivatives: bool
+    ) -> tuple[Array, ...]:
+        """Return a block's sums by interpolation, but the plain ones where that is too far off."""
+        _keep_freed_memory()
+        pieces = []
+        for batch in np.array_split(points, -(-len(points) // _INTERPOLATED_AT_ONCE)):
+            e_step = InterpolatedEStep(grid, self.parameters, batch, derivatives)
+            pieces.append(what(e_step))
+            if (is_off := ~(e_step.error() < _ROUGH_ERROR)).any():
+                plain = _joined(map(what, self.e_steps(block, batch[is_off], None, derivatives)))
+                for ours, theirs in zip(pieces[-1], plain, strict=True):
+                    ours[is_off] = theirs
+        return _joined(pieces)
 
     @property
     def _nodes(self) -> int:
@@ -206,6 +231,11 @@ def _keep_freed_memory() -> None:
     doubles the time. Once it has seen a larger array freed, it keeps that much.
     """
     np.empty(3_500_000)
+
+
+def _joined(batches: Iterable[tuple[Array, ...]]) -> tuple[Array, ...]:
+    first, *rest = batches
+    return tuple(map(np.concatenate, zip(first, *rest, strict=True))) if rest else first
 
 
 def _score(e_step: EStep) -> tuple[Array, ...]:

@@ -16,6 +16,7 @@ from .._array import Array
 from .blocks import Block, Cells, Histogram, Statistics, Totals
 from .counts import Counts, runs
 from .family import Family
+from .interpolation import worth_interpolating
 from .poisson import NO_SHAPE, POISSON, saturated
 
 BLOCK_SIZE = 2**14  # cells handled at once: bounds memory, and stays in cache
@@ -37,7 +38,7 @@ def summarise(counts: Counts, family: Family, *, merge: bool = True) -> Statisti
     if merged and levels is not None:
         counts = _merge_counts(counts, levels)
     if levels is None or not _tally_is_compact(counts, family, levels):
-        order, parts = _parts(counts, _is_kept(counts, family), block_size(family))
+        order, parts = _parts(counts, family)
         blocks = [_listed_block(part, family) for part in parts]
     else:
         # With a shape by class, groups that agree in their sums can still differ.
@@ -241,8 +242,9 @@ def _equal_columns(matrix: Array, weight: Array) -> tuple[Array, Array]:
 # Cells that are single counts
 
 
-def _parts(counts: Counts, kept: Array, most: int) -> tuple[Array, Iterator[Counts]]:
+def _parts(counts: Counts, family: Family) -> tuple[Array, Iterator[Counts]]:
     """Cut the table into parts whose groups are alike in size, so that padding wastes little."""
+    kept, most = _is_kept(counts, family), block_size(family)
     if counts.group is None:
         # Like counts need like quadrature. As bytes they sort in linear time.
         order = np.argsort(np.minimum(counts.count, 255).astype(np.uint8), kind="stable")
@@ -250,6 +252,8 @@ def _parts(counts: Counts, kept: Array, most: int) -> tuple[Array, Iterator[Coun
         starts = np.arange(0, len(order), most)
         if len(starts) > 1:  # a part with both zeros and kept counts pads every group
             starts = np.union1d(starts, (~kept).sum() % len(order))
+        if family.group_effect:  # the frequent values stay apart from the rare ones
+            starts = np.union1d(starts, worth_interpolating(counts.count[order]) % len(order))
         pieces = np.split(order, starts[1:])
         return order, (counts.take(rows, rows, None) for rows in pieces)
     sizes = np.bincount(counts.group)

@@ -1,0 +1,75 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from zipm_sm import ZINBM, ZIPM, NegativeBinomialMixture, PoissonMixture
+
+SIZE = 4000
+
+
+@pytest.fixture(scope="module")
+def data():
+    """Return single counts that follow no model here."""
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.normal(size=SIZE), "v": rng.integers(2, size=SIZE)})
+    data["effort"], data["weight"] = rng.uniform(0.5, 2, SIZE), rng.integers(1, 4, SIZE)
+    return data.assign(count=rng.geometric(0.3 + 0.1 * data["v"]) ** 2 // 4)
+
+
+def likelihood_of(model, data, formula="count ~ x + v", **options):
+    return model.from_formula(formula, data, group_effect=True, **options)._spec.problem.likelihood
+
+
+def some_points(likelihood, number):
+    points = np.random.default_rng(1).uniform(0.4, 0.9, (number, likelihood.parameters.size))
+    points[:, likelihood.parameters.slopes] -= 0.65
+    return points
+
+
+def is_interpolated(likelihood):
+    return any(likelihood.rough._grids)
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (PoissonMixture, {"n_classes": 1}),
+        (PoissonMixture, {"formula": "count ~ 1", "exposure": "effort"}),
+        (ZIPM, {"n_classes": 3, "by_class": ["sigma"], "exposure": "effort"}),
+        (NegativeBinomialMixture, {"empty_groups": True, "by_class": ["alpha", "sigma"]}),
+        (ZINBM, {"freq_weights": "weight"}),
+    ],
+)
+def test_value_and_derivatives_are_those_of_the_plain_path(data, model, options):
+    likelihood = likelihood_of(model, data, **options)
+    assert is_interpolated(likelihood)
+    points = some_points(likelihood, 8)  # more than one batch
+    plain, quick = likelihood.derivatives(points), likelihood.rough.derivatives(points)
+    assert_allclose(quick.loglike, plain.loglike, rtol=0, atol=0.03)
+    assert_allclose(likelihood.rough.loglike(points), quick.loglike, rtol=1e-12)
+    assert_allclose(quick.gradient, plain.gradient, rtol=1e-3, atol=0.3)
+    assert_allclose(quick.hessian, plain.hessian, rtol=1e-3, atol=3)
+    assert_allclose(likelihood.rough.score(points).events, likelihood.score(points).events, 1e-3)
+
+
+def test_points_that_a_polynomial_cannot_follow_take_the_plain_path(data):
+    likelihood = likelihood_of(PoissonMixture, data)
+    points, parameters = some_points(likelihood, 5), likelihood.parameters
+    points[:, parameters.slopes] *= np.array([[0], [1], [10], [30], [3000]])
+    points[2:, parameters.sigma], points[2:, parameters.rates] = 0, [2.5, -1]
+    plain, quick = likelihood.derivatives(points), likelihood.rough.derivatives(points)
+    assert_allclose(quick.loglike, plain.loglike, rtol=1e-9, atol=0.03)
+    # At the last point the means overflow, and no path has a gradient worth the name.
+    assert_allclose(quick.gradient[:-1], plain.gradient[:-1], rtol=1e-3, atol=0.3)
+
+
+@pytest.mark.parametrize("option", ["theta_formula", "pi_formula", "eps_formula"])
+def test_covariates_that_act_otherwise_are_not_interpolated(data, option):
+    assert not is_interpolated(likelihood_of(ZIPM, data, **{option: "x"}))
+
+
+def test_nor_are_labelled_counts_or_groups_of_several(data):
+    data = data.assign(known=np.where(data.index < 20, 1, np.nan), pair=data.index // 2)
+    assert not is_interpolated(likelihood_of(ZIPM, data, labels="known"))
+    assert not is_interpolated(likelihood_of(ZIPM, data, groups="pair"))

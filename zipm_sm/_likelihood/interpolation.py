@@ -1,0 +1,161 @@
+"""A shortcut for the rough likelihood of many single counts: interpolation in the linear predictor.
+
+Where covariates and exposure act only on the rate that all classes share, a count y enters the
+log-likelihood as g(y, eta), with ``eta = x'beta + log(exposure)``. A large table has few values of
+y, and g is smooth in eta. So g is only worked out at the Chebyshev points e[m] of eta's range. Over
+the counts i of one value, and with L for the Lagrange polynomials of those points,
+
+    sum of g(y, eta[i])  =  sum of W[m] g(y, e[m]),  where  W[m] = sum of L[m](eta[i])
+
+The right side is the likelihood of a small table with the weights W, which the usual E-step gives.
+The slopes act on it through W alone. The last Chebyshev coefficients of g tell the error, and where
+that is too large, as between two narrow classes, the caller takes the plain path.
+
+Trefethen, L. N. (2013). Approximation Theory and Approximation Practice. SIAM.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from .._array import Array
+from . import quadrature
+from .blocks import CELL, Block, Cells, Histogram
+from .e_step import EStep
+from .parameters import Parameters
+
+_N_POINTS = 14  # tuned: with fewer, the plain path is needed too often
+_LEAST_REACH = 0.1  # tuned: half the shortest range of eta; derivatives magnify errors by it
+# Tuned: the work for one value of y, and for a block, in counts on the plain path.
+_PER_VALUE, _PER_BLOCK = 3 * _N_POINTS, 500
+
+_POINTS = chebyshev.chebpts1(_N_POINTS)
+# From a polynomial's values there to its Chebyshev coefficients, and to those of its derivatives:
+_TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_POINTS, _N_POINTS - 1))
+_TO_FIRST, _TO_SECOND = (chebyshev.chebder(_TO_COEFFICIENTS, order) for order in (1, 2))
+
+
+class Grid(NamedTuple):
+    """The single counts of a block, and the small block that stands for them."""
+
+    design: Array  # with axes (column, count), the first column being ones
+    log_exposure: Array
+    weight: Array
+    runs: list[slice]  # of counts that have one value
+    small: Block  # each value once for each Chebyshev point, with covariates of 0
+
+
+def worth_interpolating(count: Array) -> int:
+    """Return how many counts, from the first on, it pays best to interpolate."""
+    edges = _edges(count)
+    saved = edges - _PER_VALUE * np.arange(len(edges))
+    return int(edges[saved.argmax()]) if saved.max() > _PER_BLOCK else 0
+
+
+def grid_of(block: Block, parameters: Parameters) -> Grid | None:
+    """Return the grid of a block, if it can be interpolated and that pays."""
+    parts, count = [cells for cells in (block.kept, block.zeros) if cells], block.total.ravel()
+    is_single = all(cells.number.shape[CELL] == 1 for cells in parts) and np.all(
+        sum(cells.number for cells in parts) == 1
+    )
+    if not is_single or parameters.has_slopes_by_class or block.known is not None:
+        return None
+    edges = _edges(count)
+    if len(count) - _PER_VALUE * (len(edges) - 1) <= _PER_BLOCK:
+        return None
+
+    # A count is in one of the parts, and has zeros in the other.
+    exposure = np.sum([cells.number * cells.exposure for cells in parts], axis=0).ravel()
+    design = np.ones((1 + parameters.n_slopes, len(count)))
+    design[1:] = sum(cells.rate_design[1:, 0] for cells in parts if cells.rate_design is not None)
+    runs = [slice(*ends) for ends in pairwise(edges)]
+    small = _without_covariates(block, edges[:-1].repeat(_N_POINTS))
+    return Grid(design, np.log(exposure), block.weight.ravel(), runs, small)
+
+
+def _edges(count: Array) -> Array:
+    """Return where each run of equal counts begins, and where the last ends."""
+    return np.flatnonzero(np.diff(count, prepend=-1, append=-1))
+
+
+def _without_covariates(block: Block, groups: Array) -> Block:
+    """Return some groups of a block with covariates of 0. They have no weight or exposure yet."""
+
+    def taken(cells: Cells) -> Cells:
+        count = np.broadcast_to(cells.mean_count, cells.number.shape)
+        design = None if cells.rate_design is None else cells.rate_design[..., groups]
+        if design is not None:
+            design[1:] = 0
+        return Cells(cells.number[..., groups], count[..., groups], cells.exposure, design)
+
+    histogram = block.histogram
+    return block._replace(
+        total=block.total[..., groups],
+        kept=taken(block.kept),
+        zeros=block.zeros and taken(block.zeros),
+        histogram=histogram and Histogram(histogram.counts, histogram.frequency[groups]),
+    )
+
+
+class InterpolatedEStep(EStep):
+    """The E-step of a grid's small block. Its sums over the groups are those of the whole block."""
+
+    def __init__(
+        self, grid: Grid, parameters: Parameters, points: Array, derivatives: bool
+    ) -> None:
+        self._grid, self._slopes = grid, parameters.rate_slopes
+        eta = points[:, self._slopes] @ grid.design[1:] + grid.log_exposure
+        low, high = eta.min(axis=1, keepdims=True), eta.max(axis=1, keepdims=True)
+        middle, self._reach = (low + high) / 2, np.maximum((high - low) / 2, _LEAST_REACH)
+        self._basis = chebyshev.chebvander((eta - middle) / self._reach, _N_POINTS - 1)
+        # Each Chebyshev polynomial summed over the counts, with axes (point, column, value, degree)
+        design = grid.design[: None if derivatives else 1] * grid.weight
+        self._sums = np.stack([design[:, run] @ self._basis[:, run] for run in grid.runs], axis=2)
+
+        small, shape = grid.small, (len(points), 1, 1, 1, -1)
+        exposure = np.tile(np.exp(middle + self._reach * _POINTS), len(grid.runs)).reshape(shape)
+        small = small._replace(
+            weight=(self._sums[:, 0] @ _TO_COEFFICIENTS).reshape(shape),
+            kept=small.kept._replace(exposure=exposure),
+            zeros=small.zeros and small.zeros._replace(exposure=exposure),
+        )
+        # A rough rule would not do: its errors cancel between many groups, but these are few.
+        super().__init__(small, parameters, points, quadrature.EXACT, derivatives)
+        self._g = self.loglike.reshape(len(points), -1, _N_POINTS)
+
+    def error(self) -> Array:
+        """Return what the last two degrees add to `total`, which is more than all further ones."""
+        # Their sums may be small by chance, so none is taken as less than is typical.
+        typical = [[np.linalg.norm(self._grid.weight[run]) / 2] for run in self._grid.runs]
+        sums = np.maximum(np.abs(self._sums[:, 0, :, -2:]), typical)
+        return np.linalg.norm(self._g @ _TO_COEFFICIENTS[-2:].T * sums, axis=(1, 2))
+
+    def gradient(self) -> Array:
+        """Return the gradient of `total`."""
+        gradient = super().gradient()
+        gradient[:, self._slopes] = (self._w_by_slopes * self.loglike[:, 0, 0]).sum(axis=2)
+        return gradient
+
+    def hessian(self) -> Array:
+        """Return the Hessian of `total`."""
+        hessian, slopes, grid = super().hessian(), self._slopes, self._grid
+        hessian[:, slopes] = self._w_by_slopes @ self.group_scores().swapaxes(1, 2)
+        hessian[:, :, slopes] = hessian[:, slopes].swapaxes(1, 2)
+        second = self._g @ _TO_SECOND.T / self._reach[..., None] ** 2
+        by_run = [
+            self._basis[:, run, :-2] @ second[:, y, :, None] for y, run in enumerate(grid.runs)
+        ]
+        curvature = np.hstack(by_run).swapaxes(1, 2) * grid.weight
+        hessian[:, slopes, slopes] = (curvature * grid.design[1:]) @ grid.design[1:].T
+        return hessian
+
+    @cached_property
+    def _w_by_slopes(self) -> Array:
+        """The derivatives of W, with axes (point, slope, group of the small block)."""
+        by_slopes = self._sums[:, 1:, :, :-1] @ _TO_FIRST / self._reach[..., None, None]
+        return by_slopes.reshape(*by_slopes.shape[:2], self.loglike.shape[-1])
