@@ -251,3 +251,20 @@ def test_with_labels_the_other_class_may_hold_all_unlabelled_groups():
     assert results.params["pi"] < 0.01
     assert results.model.loglike([0.999, 2.52, 3.5, 1.5, 1]) > results.llf - 1.92
     assert results.conf_int(method="profile").loc["nu", 1] > 3.5
+
+
+def test_in_single_counts_a_limit_may_lie_where_sigma_has_taken_the_place_of_alpha():
+    case = hard_case("alpha_for_sigma")
+    results = case.model().fit()
+    point = dict(
+        zip(
+            results.params.index,
+            [0.217, 0.81, 30.255, 3.879, -0.041, 0.253, -0.002, 0.0, 0.163, 0.451, 0.0],
+            strict=True,
+        )
+    )
+    data = case.data.assign(site=case.data.index)
+    assert family_oracle.group_loglikes(point, data).sum() > results.llf - 1.92
+    assert results.params["sigma[focal]"] == point["alpha[focal]"] == 0
+    assert results.theta_conf_set()[0][0] < point["mu"] / point["nu"]
+    assert results.conf_int(cols=["mu"], method="profile").iloc[0, 0] < point["mu"]

@@ -4,8 +4,8 @@
 
 1. Every piece holds a local maximum. From the highest one that no piece holds yet, find the
    limit on either side (`root_finder`).
-2. Where another maximum may take over, search from all starts at those limits, and go on from any
-   point that is above the cut-off.
+2. Search at those limits from the other end of any `trade_off`, and where another maximum may take
+   over, from all starts. Go on from any point that is above the cut-off.
 3. Repeat until every maximum above the cut-off is in a piece. The set is their union.
 """
 
@@ -20,7 +20,7 @@ from .._array import Array
 from .._likelihood.quantity import of_ratio
 from .._likelihood.reparametrised import Reparametrised
 from .profile import Profile, Trial, predicted
-from .root_finder import Goal, RootFinder, restart_where_higher, rough_goal, solve
+from .root_finder import Goal, RootFinder, restart_where_higher, rough_goal, solve, traded_races
 
 Pieces = list[tuple[float, float]]
 
@@ -154,12 +154,13 @@ class ThetaProfile:
             batch = going
             for rounds_left in reversed(range(_MOST_ROUNDS)):
                 path += solve(profile, objective, going)
-                doubtful = [one for one in batch if self._is_doubtful(one, origins)]
-                if not (going and doubtful and checked and rounds_left):
+                if not (going and checked and rounds_left):
                     break
-                # A maximum that is found at one limit may move the others too.
-                starts = np.vstack([profile.starts, *(one.inside.point for one in batch)])
-                races = [(one, starts) for one in doubtful]
+                races = traded_races(profile, going)
+                if doubtful := [one for one in batch if self._is_doubtful(one, origins)]:
+                    # A maximum that is found at one limit may move the others too.
+                    starts = np.vstack([profile.starts, *(one.inside.point for one in batch)])
+                    races += [(one, starts) for one in doubtful]
                 going = restart_where_higher(profile, self._rough, races)
         return finders, path
 

@@ -7,9 +7,9 @@ Where the region has several pieces, an interval is therefore their hull.
 1. From the best maximum, find both limits of every quantity, as one batch (`root_finder`).
 2. Any point of the region that has been met, for whatever quantity, proves that its own values
    are inside. Go on from each that lies beyond a limit.
-3. If the profile is rugged, search at each limit from the points at the nearest other limits.
-   Where a rival maximum is close to the region, search from the rest too, and from the rivals. Go
-   on from any point that is above the cut-off.
+3. Search at each limit from the other end of any `trade_off`, and if the profile is rugged, from
+   the points at the nearest other limits. Where a rival maximum is close to the region, search from
+   the rest too, and from the rivals. Go on from any point that is above the cut-off.
 4. Repeat for the limits that have moved, and try their new points at the others.
 """
 
@@ -24,7 +24,7 @@ from .._array import Array
 from .._likelihood.quantity import Quantity, all_but_slopes
 from .._likelihood.reparametrised import Reparametrised
 from .profile import Profile
-from .root_finder import Goal, RootFinder, restart_where_higher, rough_goal, solve
+from .root_finder import Goal, RootFinder, restart_where_higher, rough_goal, solve, traded_races
 
 # Tuned: the limits whose points are tried at one limit, its own among them. The nearest have a race
 # to themselves, and on a large table they must do.
@@ -73,7 +73,9 @@ def _limits(profile: Profile, quantities: Sequence[Quantity], goal: Goal) -> Int
         if restarted := _restart_from_beyond(profile, objective, finders, met):
             moved.update(restarted)
             continue
-        if not (is_rugged and (moved := _restart_where_higher(profile, objective, finders, moved))):
+        races = traded_races(profile, (one for one in finders if one in moved))
+        races += _rugged_races(profile, objective, finders, moved) if is_rugged else []
+        if not (moved := set(restart_where_higher(profile, objective, races))):
             break
     solve(profile, objective, finders)
     if profile.rough_error and not profile.likelihood.is_costly:  # a last step on the exact one
@@ -102,10 +104,10 @@ def _rivals(profile: Profile, goal: Goal, has_few_limits: bool) -> Array:
     return profile.rivals if has_few_limits else profile.maxima[:0]
 
 
-def _restart_where_higher(
+def _rugged_races(
     profile: Profile, objective: Reparametrised, finders: list[RootFinder], moved: set[RootFinder]
-) -> set[RootFinder]:
-    """Search at each limit from the points that it has not tried yet, and return those beaten."""
+) -> list[tuple[RootFinder, Array]]:
+    """Return races at each limit, from the points that it has not tried yet."""
     rivals = _rivals(profile, finders[0].goal, has_few_limits=len(finders) <= 2 * _NEAREST)
     most = _MOST_LIMITS if len(rivals) and not profile.is_large else _NEAREST
     points = np.array([one.inside.point for one in finders])
@@ -117,7 +119,7 @@ def _restart_where_higher(
             races += [(one, points[near]), (one, np.vstack([points[far], rivals]))]
         else:
             races += [(one, points[rows[is_new[rows]]]) for rows in (near, far)]
-    return set(restart_where_higher(profile, objective, races))
+    return races
 
 
 def _restart_from_beyond(

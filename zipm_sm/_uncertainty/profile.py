@@ -44,6 +44,7 @@ _BEYOND = 22.0  # tuned: a logarithm this far past any that the data suggests ac
 _LARGEST_SHAPE = 1e4  # derived: over 99% of a class's counts are then 0, whatever its rate
 _EFFORT = 20_000  # tuned: with a group effect, the work of the first step from all starts
 _ROUGH_ERROR = 0.03  # tuned: what the rough likelihood may be above the exact one
+_ONE_WAY = 0.03  # tuned: a change of a log ratio so small that either rate may make it
 _RIDGE = 1e-2  # tuned: curvature added for a tangent, so that flat directions do not send it far
 # More patient than the search, as a maximum that is missed here makes a set too narrow.
 _LOCATE = Optimiser(em_steps=0, tol=1e-7, race=Race(pace=1e-3))
@@ -174,6 +175,7 @@ class Profile:
         other_rate = np.zeros((len(layer), self.parameters.size))
         other_rate[:, rates] = np.sign(objective.linear[layer, rates])
         change = values[:, None] - objective.values(points, layer[:, None])
+        change *= np.abs(change) > _ONE_WAY
         starts = objective.to_coordinates(points, layer[:, None])
         starts = np.hstack([starts, starts + other_rate[:, None] * change[..., None]])
         starts[rows, :, objective.pivots[layer]] = values[:, None]

@@ -17,6 +17,7 @@ Press, W. H., Teukolsky, S. A., Vetterling, W. T. and Flannery, B. P. (2007). Nu
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ import numpy as np
 from .._array import Array
 from .._likelihood.reparametrised import Reparametrised
 from .profile import Profile, Trial
+from .trade_off import n_ridges, traded
 
 _MOST_STEPS = 200  # a guard: a smooth profile takes under ten
 _ROUGH_TOL, _COSTLY_ROUGH_TOL = 0.03, 0.12  # tuned: limits are right to 0.1% or 0.5% of a width
@@ -50,8 +52,9 @@ class Goal(NamedTuple):
 def rough_goal(profile: Profile, z: float, finds_gaps: bool) -> Goal:
     """Return a goal for the rough likelihood. Measured from its own top, most error cancels."""
     tol = _ROUGH_TOL
-    if profile.likelihood.is_costly:  # along a rugged profile's ridges, runs would stop too soon
-        tol = _COSTLY_ROUGH_TOL / 2 if profile.is_rugged else _COSTLY_ROUGH_TOL
+    if profile.likelihood.is_costly:
+        has_ridges = profile.is_rugged or n_ridges(profile.problem)  # where runs stop too soon
+        tol = _COSTLY_ROUGH_TOL / 2 if has_ridges else _COSTLY_ROUGH_TOL
     return Goal(float(profile.loglikes[0]), z, tol, finds_gaps)
 
 
@@ -159,6 +162,14 @@ def solve(profile: Profile, objective: Reparametrised, finders: list[RootFinder]
     for finder in finders:  # where no root was found, nothing is ruled out
         finder.root = finder.end if finder.root is None else finder.root
     return trials
+
+
+def traded_races(profile: Profile, finders: Iterable[RootFinder]) -> list[tuple[RootFinder, Array]]:
+    """Return races at some limits, from the other end of each trade-off of alpha and sigma."""
+    inner = (finder for finder in finders if finder.root != finder.end)
+    return [
+        (one, start[None]) for one in inner for start in traded(profile.problem, one.inside.point)
+    ]
 
 
 def restart_where_higher(
