@@ -28,7 +28,7 @@ AtEffect = Callable[[Array], tuple[Array, Array, Array]]  # a log-likelihood and
 DEPTH = 17.0  # of the exact rule: a group's error is about exp(-DEPTH)
 # In standard deviations, for that rule and a rough one. The window's ends are checked, so
 # this is near enough.
-_NEAR_MODE, _ROUGHLY_NEAR_MODE = 0.5, 2.0
+_NEAR_MODE, _ROUGHLY_NEAR_MODE = 0.5, 4.0
 _MOST_STEPS = 40
 _FIRST_STEP = 0.5  # in the effect; a longer one could pass from one mode to the other
 _LARGEST_EFFECT = 600.0  # short of overflow, where events pull at a class whose rate is 0
