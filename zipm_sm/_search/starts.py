@@ -54,6 +54,7 @@ N_USUAL = len(_STRETCHES)  # derived
 
 LARGE = 4000  # tuned: the work for one point, from which a table is too large for all its starts
 EFFORT, _MOST_STARTS = 300_000, 128  # tuned: the work of a race's first steps; and its runs
+_SLOPES_DOUBLING = 8  # tuned: so many slopes double the time of a step
 _MANY_SLOPES = 50  # tuned: from here the Hessians set the time, and the first few starts must do
 _STEEPEST = 8.0  # tuned: the spread of the pool's slopes on pi and eps, over that on the rate
 _LEAST_GAP = 0.1  # tuned: between the log rates of the halves, as equal ones would never separate
@@ -93,7 +94,8 @@ def affordable(likelihood: Likelihood) -> int:
     if family.group_effect:  # the nested model has found most of them, at a tenth of the cost
         has_many_maxima = parameters.has_slopes_by_class
     most = _MOST_STARTS if has_many_maxima else N_USUAL + N_USUAL // 2 * bool(family.by_class)
-    return int(np.clip(EFFORT // (2 * likelihood.work), N_USUAL, most))  # by EM and by Newton
+    work = 2 * likelihood.work * (1 + parameters.n_slopes / _SLOPES_DOUBLING)  # by EM and by Newton
+    return int(np.clip(EFFORT // work, N_USUAL, most))
 
 
 def split_starts(likelihood: Likelihood, fewer: Array, number: int) -> Array:
