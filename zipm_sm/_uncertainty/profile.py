@@ -182,7 +182,7 @@ class Profile:
         race = rows.repeat(starts.shape[1])
         starts = unique(np.column_stack([race, np.concatenate(starts)]))
         race, starts = starts[:, 0].astype(np.intp), starts[:, 1:]
-        if self.is_large and len(race) > _LIKELIEST * len(rows):
+        if self.is_large:
             chosen = self._likeliest(objective.to_points(starts, layer[race]), race)
             race, starts = race[chosen], starts[chosen]
         return self._race(objective, layer, values, starts, race, tol)
@@ -270,7 +270,9 @@ class Profile:
 
     def _likeliest(self, points: Array, race: Array) -> Array:
         """Tell which few points of each race begin highest, judged on a subsample."""
-        loglike = (self.problem.sample or self.problem).likelihood.rough.ranking_loglike(points)
+        likelihood, loglike = (self.problem.sample or self.problem).likelihood, np.zeros(len(race))
+        if (is_crowded := np.bincount(race)[race] > _LIKELIEST).any():
+            loglike[is_crowded] = likelihood.rough.ranking_loglike(points[is_crowded])
         order = np.lexsort((-loglike, race))
         return order[np.arange(len(race)) - np.searchsorted(race[order], race[order]) < _LIKELIEST]
 
