@@ -29,10 +29,10 @@ from .blocks import CELL, Block, Cells, Histogram
 from .e_step import EStep
 from .parameters import Parameters
 
-_N_POINTS = 14  # tuned: with fewer, the plain path is needed too often
+_N_POINTS = 20  # tuned: with fewer, the plain path is needed too often
 _LEAST_REACH = 0.1  # tuned: half the shortest range of eta; derivatives magnify errors by it
 # Tuned: the work for one value of y, and for a block, in counts on the plain path.
-_PER_VALUE, _PER_BLOCK = 3 * _N_POINTS, 500
+_PER_VALUE, _PER_BLOCK = 2 * _N_POINTS, 500
 
 _POINTS = chebyshev.chebpts1(_N_POINTS)
 # From a polynomial's values there to its Chebyshev coefficients, and to those of its derivatives:

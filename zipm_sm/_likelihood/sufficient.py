@@ -8,6 +8,7 @@ agree then become one group with a weight.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse, special
@@ -249,12 +250,13 @@ def _parts(counts: Counts, family: Family) -> tuple[Array, Iterator[Counts]]:
         # Like counts need like quadrature. As bytes they sort in linear time.
         order = np.argsort(np.minimum(counts.count, 255).astype(np.uint8), kind="stable")
         most = min(most, BLOCK_SIZE // 2)  # a group takes as much memory as its one cell
-        starts = np.arange(0, len(order), most)
-        if len(starts) > 1:  # a part with both zeros and kept counts pads every group
-            starts = np.union1d(starts, (~kept).sum() % len(order))
-        if family.group_effect:  # the frequent values stay apart from the rare ones
-            starts = np.union1d(starts, worth_interpolating(counts.count[order]) % len(order))
-        pieces = np.split(order, starts[1:])
+        # A part with both zeros and kept counts pads every group. Frequent values are interpolated.
+        cuts = {0, len(order), (~kept).sum() * (len(order) > most)}
+        cuts.add(worth_interpolating(counts.count[order]) if family.group_effect else 0)
+        stretches = (order[start:stop] for start, stop in pairwise(sorted(cuts)))
+        pieces = (
+            rows for one in stretches for rows in np.array_split(one, round(len(one) / most) or 1)
+        )
         return order, (counts.take(rows, rows, None) for rows in pieces)
     sizes = np.bincount(counts.group)
     n_kept = counts.by_group(kept).astype(np.intp)
