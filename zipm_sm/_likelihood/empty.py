@@ -43,9 +43,10 @@ class OccupiedOrEmpty:
         """Return the Hessian of `loglike` for each class, summed over its `members`."""
         psi, scores, occupied = self._psi, self._occupied.scores, members * self.occupied_prob
         hessian = self._occupied.hessians(occupied)
-        hessian += outer(scores, occupied * (1 - self.occupied_prob))
-        cross = add_up(scores * (members * self._if_occupied * self._if_empty), (NODE, GROUP))
-        hessian[:, :, :, psi] += cross[..., None]
-        hessian[:, :, psi] += cross[:, :, None]
         hessian[:, :, psi, psi] -= outer(self.scores[:, :, psi], members)
+        if self._if_empty.any():  # most blocks of a large table have no silent group
+            hessian += outer(scores, occupied * (1 - self.occupied_prob))
+            cross = add_up(scores * (members * self._if_occupied * self._if_empty), (NODE, GROUP))
+            hessian[:, :, :, psi] += cross[..., None]
+            hessian[:, :, psi] += cross[:, :, None]
         return hessian
