@@ -175,6 +175,7 @@ class Likelihood:
         """Take the points in batches that stay in cache."""
         size = self.stats.size if len(self.stats.blocks) == 1 else block.size
         room = 4 * BLOCK_SIZE if self._nodes > 1 else BLOCK_SIZE  # quadrature has more to share
+        room *= 1 + self.is_rough  # which has half the nodes
         step = max(room // (size * self._nodes), 1)
         if size * self._nodes * len(points) > BLOCK_SIZE // 2:
             _keep_freed_memory()

@@ -260,9 +260,10 @@ def _parts(counts: Counts, family: Family) -> tuple[Array, Iterator[Counts]]:
         return order, (counts.take(rows, rows, None) for rows in pieces)
     sizes = np.bincount(counts.group)
     n_kept = counts.by_group(kept).astype(np.intp)
-    order = np.lexsort((n_kept, sizes))
+    order = np.lexsort((counts.by_group(counts.count), n_kept, sizes))
     by_group = np.argsort(counts.group, kind="stable")
     firsts = np.cumsum(sizes) - sizes
+    overhead = most // 16  # tuned: a block of its own costs about as much as so many cells
 
     def parts() -> Iterator[Counts]:
         start = 0
@@ -270,9 +271,11 @@ def _parts(counts: Counts, family: Family) -> tuple[Array, Iterator[Counts]]:
             ahead = order[start : start + most]
             cells = np.maximum.accumulate([n_kept[ahead], (sizes - n_kept)[ahead]], axis=1)
             padded = cells.sum(axis=0) * np.arange(1, len(ahead) + 1)
-            # A block of its own costs about as much as an eighth of a full one in padding.
-            fits = (padded <= most) & (padded - sizes[ahead].cumsum() <= most // 8)
-            groups = order[start : start + max(int(fits.sum()), 1)]
+            real = sizes[ahead].cumsum()
+            number = max(int(((padded <= most) & (padded - real <= 2 * overhead)).sum()), 1)
+            if start + number < len(order):  # end where the work for each count is least
+                number = int(((overhead + padded) / real)[:number].argmin()) + 1
+            groups = order[start : start + number]
             positions, group = runs(firsts[groups], sizes[groups])
             yield counts.take(by_group[positions], groups, group)
             start += len(groups)
