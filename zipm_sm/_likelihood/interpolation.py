@@ -16,6 +16,7 @@ Trefethen, L. N. (2013). Approximation Theory and Approximation Practice. SIAM.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -24,10 +25,11 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from .._array import Array
-from . import quadrature
 from .blocks import CELL, Block, Cells, Histogram
 from .e_step import EStep
-from .parameters import Parameters
+from .parameters import Parameters, parameters_of
+from .quadrature import Rule
+from .scale import NO_COVARIATES
 
 _N_POINTS = 20  # tuned: with fewer, the plain path is needed too often
 _LEAST_REACH = 0.1  # tuned: half the shortest range of eta; derivatives magnify errors by it
@@ -47,7 +49,8 @@ class Grid(NamedTuple):
     log_exposure: Array
     weight: Array
     runs: list[slice]  # of counts that have one value
-    small: Block  # each value once for each Chebyshev point, with covariates of 0
+    small: Block  # each value once for each Chebyshev point
+    parameters: Parameters  # of that block, which has no slopes
 
 
 def worth_interpolating(count: Array) -> int:
@@ -75,7 +78,8 @@ def grid_of(block: Block, parameters: Parameters) -> Grid | None:
     design[1:] = sum(cells.rate_design[1:, 0] for cells in parts if cells.rate_design is not None)
     runs = [slice(*ends) for ends in pairwise(edges)]
     small = _without_covariates(block, edges[:-1].repeat(_N_POINTS))
-    return Grid(design, np.log(exposure), block.weight.ravel(), runs, small)
+    rest = parameters_of(parameters.family, replace(parameters.scale, rate=NO_COVARIATES))
+    return Grid(design, np.log(exposure), block.weight.ravel(), runs, small, rest)
 
 
 def _edges(count: Array) -> Array:
@@ -84,14 +88,11 @@ def _edges(count: Array) -> Array:
 
 
 def _without_covariates(block: Block, groups: Array) -> Block:
-    """Return some groups of a block with covariates of 0. They have no weight or exposure yet."""
+    """Return some groups of a block without covariates. Their weights and exposures come later."""
 
     def taken(cells: Cells) -> Cells:
         count = np.broadcast_to(cells.mean_count, cells.number.shape)
-        design = None if cells.rate_design is None else cells.rate_design[..., groups]
-        if design is not None:
-            design[1:] = 0
-        return Cells(cells.number[..., groups], count[..., groups], cells.exposure, design)
+        return Cells(cells.number[..., groups], count[..., groups], cells.exposure)
 
     histogram = block.histogram
     return block._replace(
@@ -106,9 +107,9 @@ class InterpolatedEStep(EStep):
     """The E-step of a grid's small block. Its sums over the groups are those of the whole block."""
 
     def __init__(
-        self, grid: Grid, parameters: Parameters, points: Array, derivatives: bool
+        self, grid: Grid, parameters: Parameters, points: Array, rule: Rule, derivatives: bool
     ) -> None:
-        self._grid, self._slopes = grid, parameters.rate_slopes
+        self._grid, self._slopes, self._rest = grid, parameters.rate_slopes, ~parameters.is_slope
         eta = points[:, self._slopes] @ grid.design[1:] + grid.log_exposure
         low, high = eta.min(axis=1, keepdims=True), eta.max(axis=1, keepdims=True)
         middle, self._reach = (low + high) / 2, np.maximum((high - low) / 2, _LEAST_REACH)
@@ -124,8 +125,7 @@ class InterpolatedEStep(EStep):
             kept=small.kept._replace(exposure=exposure),
             zeros=small.zeros and small.zeros._replace(exposure=exposure),
         )
-        # A rough rule would not do: its errors cancel between many groups, but these are few.
-        super().__init__(small, parameters, points, quadrature.EXACT, derivatives)
+        super().__init__(small, grid.parameters, points[:, self._rest], rule, derivatives)
         self._g = self.loglike.reshape(len(points), -1, _N_POINTS)
 
     def error(self) -> Array:
@@ -137,15 +137,18 @@ class InterpolatedEStep(EStep):
 
     def gradient(self) -> Array:
         """Return the gradient of `total`."""
-        gradient = super().gradient()
+        gradient = np.empty((len(self._g), len(self._rest)))
+        gradient[:, self._rest] = super().gradient()
         gradient[:, self._slopes] = (self._w_by_slopes * self.loglike[:, 0, 0]).sum(axis=2)
         return gradient
 
     def hessian(self) -> Array:
         """Return the Hessian of `total`."""
-        hessian, slopes, grid = super().hessian(), self._slopes, self._grid
-        hessian[:, slopes] = self._w_by_slopes @ self.group_scores().swapaxes(1, 2)
-        hessian[:, :, slopes] = hessian[:, slopes].swapaxes(1, 2)
+        grid, slopes, rest = self._grid, self._slopes, np.flatnonzero(self._rest)
+        hessian = np.empty((len(self._g), len(self._rest), len(self._rest)))
+        hessian[:, rest[:, None], rest] = super().hessian()
+        hessian[:, slopes, rest] = cross = self._w_by_slopes @ self.group_scores().swapaxes(1, 2)
+        hessian[:, rest, slopes] = cross.swapaxes(1, 2)
         second = self._g @ _TO_SECOND.T / self._reach[..., None] ** 2
         by_run = [
             self._basis[:, run, :-2] @ second[:, y, :, None] for y, run in enumerate(grid.runs)

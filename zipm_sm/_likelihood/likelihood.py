@@ -195,9 +195,10 @@ class Likelihood:
     ) -> tuple[Array, ...]:
         """Return a block's sums by interpolation, but the plain ones where that is too far off."""
         _keep_freed_memory()
-        pieces = []
+        # The errors of a rough rule would not cancel between the few groups of a grid.
+        rule, pieces = quadrature.Rule(*[self.rule.depth + 1] * 2), []
         for batch in np.array_split(points, -(-len(points) // _INTERPOLATED_AT_ONCE)):
-            e_step = InterpolatedEStep(grid, self.parameters, batch, derivatives)
+            e_step = InterpolatedEStep(grid, self.parameters, batch, rule, derivatives)
             pieces.append(what(e_step))
             if (is_off := ~(e_step.error() < _ROUGH_ERROR)).any():
                 plain = _joined(map(what, self.e_steps(block, batch[is_off], None, derivatives)))
