@@ -22,6 +22,7 @@ from .likelihood import Derivatives, Likelihood
 from .quantity import Quantity
 
 _STIFFNESS = 100.0  # of that penalty, over about the most information that a log rate has
+_WORTH_SORTING = 2000  # tuned: the work of a point, from which it pays to look for repeats
 
 
 class Reparametrised:
@@ -79,9 +80,17 @@ class Reparametrised:
     def derivatives(self, coordinates: Array, layer: Array) -> Derivatives:
         """Return the log-likelihood, with its gradient and Hessian by the coordinates."""
         points = self.to_points(coordinates, layer)
-        return self.chain_rule(self.likelihood.derivatives(points), points, layer)
+        return self.derivatives_at(points, layer)
 
-    def chain_rule(self, by_points: Derivatives, points: Array, layer: Array) -> Derivatives:
+    def derivatives_at(self, points: Array, layer: Array) -> Derivatives:
+        """Return the same at points of the model. On a large table, repeats are left out."""
+        if self.likelihood.work < _WORTH_SORTING:
+            return self._chain_rule(self.likelihood.derivatives(points), points, layer)
+        distinct, which = np.unique(points, axis=0, return_inverse=True)
+        found = (one[which.ravel()] for one in self.likelihood.derivatives(distinct))
+        return self._chain_rule(Derivatives(*found), points, layer)
+
+    def _chain_rule(self, by_points: Derivatives, points: Array, layer: Array) -> Derivatives:
         """Turn derivatives by x into those by y, and apply the penalty."""
         loglike, gradient, hessian = by_points
         if (excess := np.minimum(points @ self._gaps.T, 0)).any():

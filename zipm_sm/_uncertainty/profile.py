@@ -149,12 +149,7 @@ class Profile:
 
     def trials_at(self, objective: Reparametrised, points: Array, layer: Array) -> list[Trial]:
         """Return points as they stand, as trials of the quantities `layer`."""
-        points, which = np.unique(points, axis=0, return_inverse=True)
-        found = Derivatives(
-            *(one[which.ravel()] for one in objective.likelihood.derivatives(points))
-        )
-        points = points[which.ravel()]
-        found = objective.chain_rule(found, points, layer)
+        found = objective.derivatives_at(points, layer)
         return self._trials(objective, objective.to_coordinates(points, layer), found, layer)
 
     def follow(
