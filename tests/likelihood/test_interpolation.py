@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from tests import family_oracle
 from zipm_sm import ZINBM, ZIPM, NegativeBinomialMixture, PoissonMixture
 
 SIZE = 4000
@@ -13,12 +14,13 @@ def data():
     """Return single counts that follow no model here."""
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"x": rng.normal(size=SIZE), "v": rng.integers(2, size=SIZE)})
-    data["effort"], data["weight"] = rng.uniform(0.5, 2, SIZE), rng.integers(1, 4, SIZE)
-    return data.assign(count=rng.geometric(0.3 + 0.1 * data["v"]) ** 2 // 4)
+    data["time"], data["weight"] = rng.uniform(0.5, 2, SIZE), rng.integers(1, 4, SIZE)
+    return data.assign(site=data.index, count=rng.geometric(0.3 + 0.1 * data["v"]) ** 2 // 4)
 
 
 def likelihood_of(model, data, formula="count ~ x + v", **options):
-    return model.from_formula(formula, data, group_effect=True, **options)._spec.problem.likelihood
+    options = {"group_effect": True} | options
+    return model.from_formula(formula, data, **options)._spec.problem.likelihood
 
 
 def some_points(likelihood, number):
@@ -35,10 +37,11 @@ def is_interpolated(likelihood):
     ("model", "options"),
     [
         (PoissonMixture, {"n_classes": 1}),
-        (PoissonMixture, {"formula": "count ~ 1", "exposure": "effort"}),
-        (ZIPM, {"n_classes": 3, "by_class": ["sigma"], "exposure": "effort"}),
+        (PoissonMixture, {"formula": "count ~ 1", "exposure": "time"}),
+        (ZIPM, {"n_classes": 3, "by_class": ["sigma"], "exposure": "time"}),
         (NegativeBinomialMixture, {"empty_groups": True, "by_class": ["alpha", "sigma"]}),
         (ZINBM, {"freq_weights": "weight"}),
+        (ZINBM, {"group_effect": False, "groups": "site"}),
     ],
 )
 def test_value_and_derivatives_are_those_of_the_plain_path(data, model, options):
@@ -73,3 +76,20 @@ def test_nor_are_labelled_counts_or_groups_of_several(data):
     data = data.assign(known=np.where(data.index < 20, 1, np.nan), pair=data.index // 2)
     assert not is_interpolated(likelihood_of(ZIPM, data, labels="known"))
     assert not is_interpolated(likelihood_of(ZIPM, data, groups="pair"))
+
+
+def test_the_errors_of_many_blocks_do_not_add_up():
+    rng = np.random.default_rng(0)
+    count, level = rng.integers(12, 14, 200_000), rng.integers(3, size=200_000)
+    likelihood = NegativeBinomialMixture(count, level)._spec.problem.likelihood
+    points = np.array([[0, 3.2, 2, slope, 0.02] for slope in np.linspace(0.1, 1, 10)])
+    assert is_interpolated(likelihood)
+    assert_allclose(likelihood.rough.loglike(points), likelihood.loglike(points), rtol=0, atol=0.03)
+
+
+def test_a_fit_ends_at_the_maximum_of_the_plain_likelihood(data):
+    results = NegativeBinomialMixture.from_formula("count ~ x + v", data).fit()
+    params, score = results.params, results.model.score(results.params)
+    assert is_interpolated(results.model._spec.problem.likelihood)
+    assert_allclose(results.llf, family_oracle.group_loglikes(params.to_dict(), data).sum(), 1e-12)
+    assert score @ results.cov_params() @ score < 1e-8

@@ -27,6 +27,7 @@ from numpy.polynomial import chebyshev
 from .._array import Array
 from .blocks import CELL, Block, Cells, Histogram
 from .e_step import EStep
+from .family import Family
 from .parameters import Parameters, parameters_of
 from .quadrature import Rule
 from .scale import NO_COVARIATES
@@ -53,6 +54,11 @@ class Grid(NamedTuple):
     parameters: Parameters  # of that block, which has no slopes
 
 
+def is_smooth(family: Family) -> bool:
+    """Tell whether classes have scatter. Without it they are too narrow for a polynomial."""
+    return bool(family.group_effect or family.law.shape_name)
+
+
 def worth_interpolating(count: Array) -> int:
     """Return how many counts, from the first on, it pays best to interpolate."""
     edges = _edges(count)
@@ -62,14 +68,14 @@ def worth_interpolating(count: Array) -> int:
 
 def grid_of(block: Block, parameters: Parameters) -> Grid | None:
     """Return the grid of a block, if it can be interpolated and that pays."""
-    parts, count = [cells for cells in (block.kept, block.zeros) if cells], block.total.ravel()
-    is_single = all(cells.number.shape[CELL] == 1 for cells in parts) and np.all(
-        sum(cells.number for cells in parts) == 1
-    )
-    if not is_single or parameters.has_slopes_by_class or block.known is not None:
+    count = block.total.ravel()
+    if len(count) <= _PER_BLOCK or parameters.has_slopes_by_class or block.known is not None:
         return None
-    edges = _edges(count)
-    if len(count) - _PER_VALUE * (len(edges) - 1) <= _PER_BLOCK:
+    parts, edges = [cells for cells in (block.kept, block.zeros) if cells], _edges(count)
+    if any(cells.number.shape[CELL] > 1 for cells in parts):
+        return None
+    is_single = np.all(sum(cells.number for cells in parts) == 1)
+    if not is_single or len(count) - _PER_VALUE * (len(edges) - 1) <= _PER_BLOCK:
         return None
 
     # A count is in one of the parts, and has zeros in the other.

@@ -14,7 +14,7 @@ from .._array import Array
 from . import quadrature
 from .blocks import Block, Statistics
 from .e_step import EStep
-from .interpolation import Grid, InterpolatedEStep, grid_of
+from .interpolation import Grid, InterpolatedEStep, grid_of, is_smooth
 from .law import SHAPE, LogProb
 from .parameters import Parameters
 from .sufficient import BLOCK_SIZE
@@ -79,9 +79,12 @@ class Likelihood:
 
     @cached_property
     def rough(self) -> Likelihood:
-        """The same with fewer nodes, for steps that are not the last. It is right to about 0.02."""
+        """The same to about 0.02, by fewer nodes or interpolation, for all steps but the last."""
+        if not is_smooth(self.parameters.family):
+            return self
         rough = replace(self, is_rough=True)
-        return rough if self.parameters.family.group_effect and rough.rule.is_rough else self
+        has_fewer_nodes = self.parameters.family.group_effect and rough.rule.is_rough
+        return rough if has_fewer_nodes or any(rough._grids) else self
 
     @property
     def is_costly(self) -> bool:
@@ -104,9 +107,9 @@ class Likelihood:
     def _noise_floor(self) -> float:
         family, totals = self.parameters.family, self.stats.totals
         floor = 10 * _ROUNDING + family.law.rounding * totals.events.max()
+        if self.is_rough:  # between points that are near, most of its error cancels
+            return float(floor + _ROUGH_ERROR / 4)
         quadrature_error = 2 * np.exp(-self.rule.depth) * totals.groups.max()
-        if self.rule.is_rough:  # between points that are near, most of it cancels
-            quadrature_error = _ROUGH_ERROR / 4
         return float(floor + family.group_effect * quadrature_error)
 
     def loglike(self, points: Array, layer: Array | None = None) -> Array:
@@ -174,8 +177,9 @@ class Likelihood:
     ) -> Iterator[EStep]:
         """Take the points in batches that stay in cache."""
         size = self.stats.size if len(self.stats.blocks) == 1 else block.size
-        room = 4 * BLOCK_SIZE if self._nodes > 1 else BLOCK_SIZE  # quadrature has more to share
-        room *= 1 + self.is_rough  # which has half the nodes
+        room = BLOCK_SIZE
+        if self._nodes > 1:  # quadrature has more to share, and a rough rule has half the nodes
+            room *= 8 if self.rule.is_rough else 4
         step = max(room // (size * self._nodes), 1)
         if size * self._nodes * len(points) > BLOCK_SIZE // 2:
             _keep_freed_memory()
@@ -197,10 +201,11 @@ class Likelihood:
         _keep_freed_memory()
         # The errors of a rough rule would not cancel between the few groups of a grid.
         rule, pieces = quadrature.Rule(*[self.rule.depth + 1] * 2), []
+        tolerance = _ROUGH_ERROR * block.size / self.stats.size  # the errors of blocks may add up
         for batch in np.array_split(points, -(-len(points) // _INTERPOLATED_AT_ONCE)):
             e_step = InterpolatedEStep(grid, self.parameters, batch, rule, derivatives)
             pieces.append(what(e_step))
-            if (is_off := ~(e_step.error() < _ROUGH_ERROR)).any():
+            if (is_off := ~(e_step.error() < tolerance)).any():
                 plain = _joined(map(what, self.e_steps(block, batch[is_off], None, derivatives)))
                 for ours, theirs in zip(pieces[-1], plain, strict=True):
                     ours[is_off] = theirs

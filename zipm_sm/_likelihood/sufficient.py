@@ -17,7 +17,7 @@ from .._array import Array
 from .blocks import Block, Cells, Histogram, Statistics, Totals
 from .counts import Counts, runs
 from .family import Family
-from .interpolation import worth_interpolating
+from .interpolation import is_smooth, worth_interpolating
 from .poisson import NO_SHAPE, POISSON, saturated
 
 BLOCK_SIZE = 2**14  # cells handled at once: bounds memory, and stays in cache
@@ -252,7 +252,7 @@ def _parts(counts: Counts, family: Family) -> tuple[Array, Iterator[Counts]]:
         most = min(most, BLOCK_SIZE // 2)  # a group takes as much memory as its one cell
         # A part with both zeros and kept counts pads every group. Frequent values are interpolated.
         cuts = {0, len(order), (~kept).sum() * (len(order) > most)}
-        cuts.add(worth_interpolating(counts.count[order]) if family.group_effect else 0)
+        cuts.add(worth_interpolating(counts.count[order]) if is_smooth(family) else 0)
         stretches = (order[start:stop] for start, stop in pairwise(sorted(cuts)))
         pieces = (
             rows for one in stretches for rows in np.array_split(one, round(len(one) / most) or 1)
