@@ -100,6 +100,19 @@ def test_one_clear_cut_reaches_what_the_full_search_does():
 
 
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
+@pytest.mark.parametrize("model", [PoissonMixture, ZIPM])
+@pytest.mark.parametrize("eps", [1, 0.99, 0.7])
+@pytest.mark.parametrize("levels", [[1], [2.5], [1, 2]])
+def test_a_clear_fit_gains_what_it_has_over_a_fit_of_one_class(model, eps, levels):
+    exposure, weights = np.resize(levels, 240), np.arange(30).repeat(8) % 3 + 1
+    data = simulate(30, 8, 0.3, 18, 6, eps if model is ZIPM else 1, exposure, rng=0)
+    given = {"groups": data["group"], "exposure": exposure, "freq_weights": weights}
+    two, one = (model(data["count"], **given, n_classes=n).fit() for n in (2, 1))
+    assert two.mle_retvals["n_starts"] == 1
+    assert_allclose(two._findings.fit.estimate.gain, two.llf - one.llf, rtol=0, atol=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 @pytest.mark.parametrize(
     ("name", "llf"),
     [

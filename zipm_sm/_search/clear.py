@@ -1,7 +1,8 @@
 """A shortcut for the paper's own setting: Poisson counts that fall into two clear clusters.
 
 The best cut of the ranking is then next to the only maximum that can matter, and is the one
-start. Without this, a fit of a small table would take half as long again.
+start. The fit of one class is then needed only for its log-likelihood, and often has a closed form.
+Without this, a fit of a small table would take nearly twice as long.
 """
 
 from __future__ import annotations
@@ -15,6 +16,8 @@ from .._array import Array
 from .._likelihood.family import Family
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters
+from .boundary import INSIDE_SHARE
+from .starts import one_class_start
 
 _SCATTER = 6.0  # tuned: the deviance within clusters may pass its mean by so many root groups
 _LEAD = 10.0  # tuned: and must be this far below half the deviance between them
@@ -54,6 +57,15 @@ def clear_start(likelihood: Likelihood) -> Array | None:
     positive = -np.expm1(-sides.events / sides.n_kept) @ sides.groups / whole.groups
     point[parameters.eps] = whole.n_kept / stats.totals.counts[0] / positive
     return point
+
+
+def one_class_maximum(likelihood: Likelihood) -> Array | None:
+    """Return the fit of one class to a clear table, if the moments give it exactly."""
+    parameters, zeros = likelihood.parameters, likelihood.stats.blocks[0].zeros
+    if parameters.family.inflated and (zeros is None or zeros.exposure.size > 1):
+        return None
+    points = one_class_start(likelihood)
+    return points if (points[:, parameters.eps] < INSIDE_SHARE).all() else None
 
 
 def _best_cut(each: _Sums) -> tuple[_Sums, _Sums]:

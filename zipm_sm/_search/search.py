@@ -27,7 +27,7 @@ from .._likelihood.likelihood import ROUGH_TOL, Likelihood
 from .._likelihood.parameters import width
 from .._likelihood.table import Table
 from . import boundary
-from .clear import clear_start
+from .clear import clear_start, one_class_maximum
 from .local import Optimiser
 from .multistart import N_LEADERS, Search, against_fewer, leaders, multistart, polished
 from .starts import (
@@ -132,11 +132,11 @@ def search(
     rough: bool = False,
 ) -> Search:
     """Find the maximum of a table. Given `n_starts`, that many splits run on all its data."""
-    likelihood, optimiser, fewer = problem.likelihood, optimiser or Optimiser(), problem.fewer
+    likelihood, optimiser, one_class = problem.likelihood, optimiser or Optimiser(), None
     if n_starts is not None:
         starts = all_starts(problem, n_starts)
     elif (start := clear_start(likelihood)) is not None:
-        starts = start[None]
+        starts, one_class = start[None], one_class_maximum(likelihood)
     elif problem.sample:
         starts, optimiser = _after_sample(problem, problem.sample), replace(optimiser, em_steps=0)
     else:
@@ -146,9 +146,13 @@ def search(
         optimiser = optimiser.within(likelihood, EFFORT, least)
     if rough and likelihood.rough is not likelihood:
         likelihood, optimiser = likelihood.rough, replace(optimiser, tol=ROUGH_TOL)
-    if fewer is None:  # one class starts where an EM step would lead
-        return multistart(likelihood, starts[None], replace(optimiser, em_steps=0))
+    if problem.family.n_classes == 1:  # it starts where an EM step would lead
+        optimiser = replace(optimiser, em_steps=0)
     found = multistart(likelihood, starts[None], optimiser)
+    if one_class is not None:
+        return replace(found, fewer_points=one_class, fewer_loglike=likelihood.loglike(one_class))
+    if (fewer := problem.fewer) is None:
+        return found
     return against_fewer(likelihood, found, fewer.roughly if rough else fewer.searched)
 
 
