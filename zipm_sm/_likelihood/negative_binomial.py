@@ -110,7 +110,9 @@ class NegativeBinomial(CountLaw):
         else:
             beta = special.betainc(1 / alpha, above, 1 / (1 + spread))
         # The beta function's argument rounds by 1e-16 / spread, and Poisson's is off by spread.
-        return np.where(spread < 1e-8, POISSON.tail(count, mean, shape, upper), beta)
+        if not np.any(is_poisson := spread < 1e-8):
+            return np.asarray(beta)
+        return np.where(is_poisson, POISSON.tail(count, mean, shape, upper), beta)
 
     def draw(self, rng: np.random.Generator, mean: Array, shape: Array) -> Array:
         """Draw a count for each mean."""
