@@ -268,3 +268,11 @@ def test_in_single_counts_a_limit_may_lie_where_sigma_has_taken_the_place_of_alp
     assert results.params["sigma[focal]"] == point["alpha[focal]"] == 0
     assert results.theta_conf_set()[0][0] < point["mu"] / point["nu"]
     assert results.conf_int(cols=["mu"], method="profile").iloc[0, 0] < point["mu"]
+
+
+def test_limits_that_had_to_be_found_with_another_are_kept():
+    fits = (ZIPM.from_formula("count ~ 1", streams("EC-L"), groups="group") for _ in range(2))
+    alone, at_once = (model.fit().widen() for model in fits)
+    alone.conf_int(cols=["mu"], method="profile")
+    alone.remove_data()
+    assert_allclose(alone.conf_int(method="profile"), at_once.conf_int(method="profile"), 0.01)

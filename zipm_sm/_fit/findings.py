@@ -24,7 +24,7 @@ from .._search.multistart import Search
 from .._search.search import search_from
 from .._uncertainty.confidence_set import Pieces, ThetaProfile
 from .._uncertainty.covariance import Covariance, model_based
-from .._uncertainty.intervals import profile_intervals
+from .._uncertainty.intervals import limits_by_key
 from .._uncertainty.plateau import Plateau, plateau
 from .._uncertainty.profiler import Profiler
 from .estimate import Fit
@@ -191,16 +191,17 @@ class Findings:
         z, wanted = normal_quantile(alpha), {(alpha, *one.key): one for one in quantities}
         # A higher maximum that is met on the way empties the cache.
         while missing := {key: one for key, one in wanted.items() if key not in self.cache.limits}:
-            if theta := [key for key in missing if key[1:] == self._theta_key]:
+            if (theta := self._theta_key) and (alpha, *theta) in missing:
                 pieces = self.confidence_set(alpha)
                 with np.errstate(divide="ignore"):
-                    found, keys = np.log([[pieces[0][0], pieces[-1][1]]]), theta
+                    found = {theta: np.log([pieces[0][0], pieces[-1][1]])}
             else:
-                work = partial(profile_intervals, quantities=list(missing.values()), z=z)
-                found, keys = self.profiled(methodcaller("run", work)).limits, list(missing)
-            self.cache.limits |= dict(zip(keys, map(tuple, found.tolist()), strict=True))
-        limits = (one.to_user(np.array(self.cache.limits[(alpha, *one.key)])) for one in quantities)
-        return np.sort(list(limits))
+                work = partial(limits_by_key, quantities=list(missing.values()), z=z)
+                found = self.profiled(methodcaller("run", work))
+            for key, limits in found.items():  # those that were shown before stay as they are
+                self.cache.limits.setdefault((alpha, *key), tuple(limits.tolist()))
+        cached = self.cache.limits
+        return np.sort([one.to_user(np.array(cached[(alpha, *one.key)])) for one in quantities])
 
     def can_profile(self, quantities: Sequence[Quantity], alpha: float) -> bool:
         """Tell whether those limits are cached, or can still be found."""

@@ -40,17 +40,24 @@ class Intervals(NamedTuple):
     points: Array
 
 
-def profile_intervals(profile: Profile, quantities: Sequence[Quantity], z: float) -> Intervals:
-    """Return the lower and the upper limit of each quantity."""
+def limits_by_key(
+    profile: Profile, quantities: Sequence[Quantity], z: float
+) -> dict[tuple[float, ...], Array]:
+    """Return the limits of some quantities, and of any others that have to be found with them."""
     goal = rough_goal(profile, z, finds_gaps=False)
-    wanted = len(quantities)
     if profile.is_rugged and _has_close_rival(profile, goal) and not profile.is_large:
         # The limits of the parameters lead to other branches, whether they are wanted or not.
         own, keys = all_but_slopes(profile.parameters), {one.key for one in quantities}
         quantities = [*quantities, *(one for one in own if one.key not in keys)]
-    starts = range(0, len(quantities), _AT_ONCE)
+    limits = profile_intervals(profile, quantities, z).limits
+    return {one.key: found for one, found in zip(quantities, limits, strict=True)}
+
+
+def profile_intervals(profile: Profile, quantities: Sequence[Quantity], z: float) -> Intervals:
+    """Return the lower and the upper limit of each quantity."""
+    goal, starts = rough_goal(profile, z, finds_gaps=False), range(0, len(quantities), _AT_ONCE)
     batches = [_limits(profile, quantities[i : i + _AT_ONCE], goal) for i in starts]
-    return Intervals(*(np.concatenate(parts)[:wanted] for parts in zip(*batches, strict=True)))
+    return Intervals(*map(np.concatenate, zip(*batches, strict=True)))
 
 
 def _limits(profile: Profile, quantities: Sequence[Quantity], goal: Goal) -> Intervals:
