@@ -137,7 +137,8 @@ class InterpolatedEStep(EStep):
     def error(self) -> Array:
         """Return what the last two degrees add to `total`, which is more than all further ones."""
         # Their sums may be small by chance, so none is taken as less than is typical.
-        typical = [[np.linalg.norm(self._grid.weight[run]) / 2] for run in self._grid.runs]
+        firsts = [run.start for run in self._grid.runs]
+        typical = np.sqrt(np.add.reduceat(self._grid.weight**2, firsts))[:, None] / 2
         sums = np.maximum(np.abs(self._sums[:, 0, :, -2:]), typical)
         return np.linalg.norm(self._g @ _TO_COEFFICIENTS[-2:].T * sums, axis=(1, 2))
 
