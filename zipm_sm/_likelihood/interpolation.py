@@ -62,8 +62,8 @@ def is_smooth(family: Family) -> bool:
 def worth_interpolating(count: Array) -> int:
     """Return how many counts, from the first on, it pays best to interpolate."""
     edges = _edges(count)
-    saved = edges - _PER_VALUE * np.arange(len(edges))
-    return int(edges[saved.argmax()]) if saved.max() > _PER_BLOCK else 0
+    saved = _work_saved(edges)
+    return int(edges[saved.argmax()]) if saved.max() > 0 else 0
 
 
 def grid_of(block: Block, parameters: Parameters) -> Grid | None:
@@ -75,7 +75,7 @@ def grid_of(block: Block, parameters: Parameters) -> Grid | None:
     if any(cells.number.shape[CELL] > 1 for cells in parts):
         return None
     is_single = np.all(sum(cells.number for cells in parts) == 1)
-    if not is_single or len(count) - _PER_VALUE * (len(edges) - 1) <= _PER_BLOCK:
+    if not is_single or _work_saved(edges)[-1] <= 0:
         return None
 
     # A count is in one of the parts, and has zeros in the other.
@@ -91,6 +91,11 @@ def grid_of(block: Block, parameters: Parameters) -> Grid | None:
 def _edges(count: Array) -> Array:
     """Return where each run of equal counts begins, and where the last ends."""
     return np.flatnonzero(np.diff(count, prepend=-1, append=-1))
+
+
+def _work_saved(edges: Array) -> Array:
+    """Return what interpolating the counts up to each edge saves, in counts on the plain path."""
+    return edges - _PER_VALUE * np.arange(len(edges)) - _PER_BLOCK
 
 
 def _without_covariates(block: Block, groups: Array) -> Block:
