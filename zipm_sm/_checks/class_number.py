@@ -23,8 +23,8 @@ from weakref import WeakKeyDictionary
 from .._likelihood.family import MOST_CLASSES, Family
 from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
 from .._search.search import Problem
-from . import one_peak
-from .one_peak import FreeShapes
+from . import rate_grid
+from .rate_grid import FreeShapes
 
 # Tuned by simulation, so that 1 to 4% of tables pass each by chance.
 _SECOND_CLASS, _FURTHER_CLASS = 7.0, 9.0
@@ -152,8 +152,8 @@ class ClassNumber:
         problem = self._one_class if n_classes == 1 else self.fit_of(n_classes)
         if problem not in _FREE_SHAPES:
             _FREE_SHAPES[problem] = (
-                one_peak.from_one_class(problem)
+                rate_grid.from_one_class(problem)
                 if n_classes == 1
-                else one_peak.from_classes(problem).or_better(self._free(1))
+                else rate_grid.from_classes(problem).or_better(self._free(1))
             )
         return _FREE_SHAPES[problem]

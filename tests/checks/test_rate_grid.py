@@ -6,13 +6,13 @@ from scipy import stats
 from tests import family_oracle, oracles, tables
 from tests.fits import fit_high
 from zipm_sm import ZINBM, ZIPM, PoissonMixture
-from zipm_sm._checks import one_peak
+from zipm_sm._checks import rate_grid
 
 pytestmark = pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 
 
 def unimodal(results):
-    return one_peak.mixing_problem(results._fit.spec.problem, results._fit.estimate.point).unimodal
+    return rate_grid.mixing_problem(results._fit.spec.problem, results._fit.estimate.point).unimodal
 
 
 def test_against_a_written_out_likelihood_with_covariates_exposure_and_weights():
