@@ -10,7 +10,7 @@ from zipm_sm import ZINBM, ZIPM, NegativeBinomialMixture, datasets, simulate
 from zipm_sm._checks import diagnosis
 
 CHECKS = ["two_classes", "dispersion", "group_effect", "empty_groups"]
-CHECKS += ["unlike_classes", "more_classes", "fit", "one_peak"]
+CHECKS += ["unlike_classes", "more_classes", "fit", "one_peak", "outliers", "lognormal"]
 
 
 @pytest.mark.parametrize(
@@ -62,8 +62,9 @@ def test_the_statistics_are_likelihood_ratios():
 
 def test_single_counts_allow_only_some_checks():
     frame = ZIPM(tables.death_notices()).fit().diagnose()
-    assert frame.index[frame["statistic"].isna()].tolist() == ["empty_groups", "unlike_classes"]
-    assert frame.index[frame["flagged"]].tolist() == ["two_classes"]
+    without = ["empty_groups", "unlike_classes", "lognormal"]
+    assert frame.index[frame["statistic"].isna()].tolist() == without
+    assert frame.index[frame["flagged"]].tolist() == ["two_classes", "one_peak"]
 
 
 @pytest.mark.long

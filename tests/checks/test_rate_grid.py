@@ -6,13 +6,13 @@ from scipy import stats
 from tests import family_oracle, oracles, tables
 from tests.fits import fit_high
 from zipm_sm import ZINBM, ZIPM, PoissonMixture
-from zipm_sm._checks import rate_grid
+from zipm_sm._checks.rate_grid import RateGrid
 
 pytestmark = pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 
 
 def unimodal(results):
-    return rate_grid.mixing_problem(results._fit.spec.problem, results._fit.estimate.point).unimodal
+    return RateGrid(results._fit.spec.problem, results._fit.estimate.point).problem.with_peaks(1)
 
 
 def test_against_a_written_out_likelihood_with_covariates_exposure_and_weights():
@@ -64,3 +64,20 @@ def test_a_covariate_that_only_moves_one_rate_makes_no_classes():
     model = ZIPM(data["count"], groups=data["group"], group_effect=True, exog_pi=w[data["group"]])
     checks = model.fit().diagnose()
     assert checks.loc["one_peak", "flagged"] and not checks.loc["two_classes", "flagged"]
+
+
+def test_alpha_and_eps_run_from_one_class_to_the_other():
+    truth = {"eps": (0.95, 0.55), "alpha": (0.02, 0.5), "sigma": 0.2}
+    data = tables.classes_table(np.random.default_rng(0), 60, 6, [0.4, 0.6], [25, 5], **truth)
+    wide = fit_high(data).widen()
+    grid = RateGrid(wide._fit.spec.problem, wide._fit.estimate.point)
+    knots = np.log(wide.params[["nu", "mu"]])
+    eps, alpha = (
+        np.interp(grid.log_rates, knots, wide.params[[f"{name}[other]", f"{name}[focal]"]])
+        for name in ("eps", "alpha")
+    )
+    count = data["count"].to_numpy()
+    each = map(family_oracle.log_f, [count] * 64, np.exp(grid.log_rates), eps, alpha)
+    by_site = np.exp(np.reshape(list(each), (64, 60, 6)).sum(axis=2))
+    expected = oracles.best_with_one_peak(by_site, np.ones(60), np.gradient(grid.log_rates))
+    assert grid.problem.with_peaks(1).loglike == pytest.approx(expected, abs=0.5)

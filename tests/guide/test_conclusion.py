@@ -8,6 +8,7 @@ from tests.advice import follow, n_classes, sentences
 from tests.fits import fit_high, long, streams
 from tests.sweep_tables import draw_case
 from zipm_sm import ZINBM, ZIPM, PoissonMixture, plan_survey
+from zipm_sm._checks.class_number import ClassNumber, Shown
 
 pytestmark = pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 
@@ -46,13 +47,14 @@ def test_one_plateau_is_one_class_everywhere():
         wide.plan_survey(10, 2, nrep=2, rng=0)
 
 
-def test_a_plan_counts_the_check_of_one_peak(monkeypatch):
+def test_a_plan_counts_classes_by_the_same_rule(monkeypatch):
     def share():
         return plan_survey(30, 6, 0.3, 20, 4, nrep=4, rng=0).table["two_classes"].item()
 
     assert share() == 1
-    monkeypatch.setattr("zipm_sm._checks.class_number.ClassNumber.beats_one_peak", lambda *_: False)
-    assert share() == 0
+    for number in (1, 3):
+        monkeypatch.setattr(ClassNumber, "shown", Shown(number))
+        assert share() == 0
 
 
 @pytest.mark.parametrize("number", [3, long(4)])
@@ -62,7 +64,7 @@ def test_evenly_spaced_classes_are_reached_from_one(number):
     assert kinds(fits) == ["widen", "more-classes", "report"] and n_classes(fits[-1]) == number
     short = fits[1].compare_classes(2)
     assert short.chosen == 2 and "raise max_classes" in oracles.notes(short.summary())
-    assert "skewed" in sentences(short.results[2])
+    assert " peaks" in sentences(short.results[2])
 
 
 @pytest.mark.long
@@ -135,3 +137,44 @@ def test_a_further_class_gains_what_its_own_fit_does():
     two, three = (ZINBM(count, n_classes=k, group_effect=True).fit() for k in (2, 3))
     statistic = two.diagnose().loc["more_classes", "statistic"]
     assert statistic >= 2 * (three.llf - two.llf) - 1e-3 > 3
+
+
+def overlapping():
+    rng = np.random.default_rng(0)
+    return fit_high(tables.classes_table(rng, 150, 8, [0.4, 0.6], [9, 4], alpha=0, sigma=0.3))
+
+
+def test_classes_that_are_assumed_are_reported_as_assumed():
+    first = overlapping()
+    assert first.conclusion(assume_classes=True).kind == "widen"
+    wide = first.widen()
+    assert wide.conclusion().kind == "fewer-classes" and "assume_classes=True" in sentences(wide)
+    before = str(wide.conclusion(assume_classes=True))
+    wide.remove_data()
+    assumed = pickle.loads(pickle.dumps(wide)).conclusion(assume_classes=True)
+    text = " ".join(str(assumed).split())
+    assert assumed.kind == "report" and str(assumed) == before
+    assert "assumed to be two; the counts alone do not show more than one" in text
+    assert f"{wide.theta:.3g}" in text
+    with pytest.raises(ValueError, match="assume_classes"):
+        wide.conclusion(assume_classes=2)
+
+
+@pytest.mark.parametrize(
+    ("rates", "kind", "words"),
+    [
+        (np.resize([3, 20], 40), "report", "also the number that the counts show"),
+        (np.resize([3, 20, 20, 30, 400, 500], 90), "report", "although the counts show"),
+        (np.full(40, 5), "undetermined", "holds every theta"),
+        (np.append(np.resize([3, 20], 40), 900), "misfit", "Group 40 is an outlier"),
+    ],
+)
+def test_every_other_check_applies_to_assumed_classes(rates, kind, words):
+    found = fit_high(sites(rates)).widen().conclusion(assume_classes=True)
+    assert found.kind == kind and words in " ".join(str(found).split())
+
+
+def test_an_assumed_class_needs_a_limit_and_more_than_two_groups():
+    data = sites(np.resize([3, 20], 40))
+    three = PoissonMixture(data["count"], groups=data["group"], n_classes=3).fit().widen()
+    assert three.conclusion(assume_classes=True).kind == "undetermined"

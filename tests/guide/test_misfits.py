@@ -29,7 +29,7 @@ def test_unlike_losses_are_named_and_widen_mends_them():
             "more_classes",
             "n_classes=3",
         ),
-        (tables.outlying_table, "more_classes", "only group 0:"),
+        (tables.outlying_table, "outliers", "Group 0 is an outlier"),
         (tables.binomial_table, "fit", "scatter less"),
         (
             lambda r: tables.classes_table(r, 40, 8, [1], [5], sigma=0.4),
@@ -59,9 +59,9 @@ def test_poisson_classes_that_stand_in_for_scatter_get_the_doubt_and_no_third_cl
         assert checks.loc["two_classes", "flagged"] and not checks.loc["more_classes", "flagged"]
 
 
-def test_an_outlying_group_is_named_even_where_one_peak_will_do():
+def test_an_outlying_group_is_named_and_hides_no_class():
     data = tables.outlying_table(np.random.default_rng([8, 16, 8]))
-    for rows, is_named in ((data, True), (data.query("group != 0"), False)):
+    for rows, kind in ((data, "misfit"), (data.query("group != 0"), "report")):
         found = ZIPM(rows["count"], groups=rows["group"], focal="high").fit().widen().conclusion()
-        assert found.kind == "fewer-classes"
-        assert ("only group 0:" in " ".join(str(found).split())) == is_named
+        assert found.kind == kind
+        assert ("Group 0 is an outlier" in " ".join(str(found).split())) == (kind == "misfit")

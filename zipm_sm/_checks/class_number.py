@@ -1,42 +1,51 @@
 """The number of classes that the counts show: one rule, for every fit and comparison.
 
-Going up from one class, a number becomes the *leader* if its best fit
+Counts cannot tell two overlapping classes from one class whose rates are skewed. They can show a
+dip in the distribution of the groups' log rates. So a K-th class is shown if K classes fit better
+than K - 1 peaks of any shape, in either of two ways:
 
-1. beats one class fewer, and the leader so far, by a cut-off for each class that it adds;
-2. beats one class fewer that may differ in their losses and scatter;
-3. beats one class whose rates have a single peak of any shape.
+1. K peaks of any shape gain more than a cut-off, which grows with the logarithm of the number of
+   groups as Schwarz's criterion does.
+2. K lognormal classes beat K - 1 lognormal classes, and fit about as well as K - 1 peaks of any
+   shape, which have far more freedom. Narrow classes of few groups need this parametric power.
 
-The number shown is the last leader. Classes share their scatter in these fits, because unlike
-ones can mimic a single skewed class. Several classes may be clear where one fewer is not, so the
-walk goes on past a number that fails, for as long as a nonparametric fit leaves room for a winner.
-That fit bounds what any number can gain, so most tables need no fit of a further class at all.
+One or two groups that stand apart are `outliers`. They are set aside, and the rest is counted.
 
-Statistics are twice a difference of log-likelihoods. Chi-square does not apply to them.
+Statistics are twice a difference of log-likelihoods. Chi-square does not apply to them, and the
+cut-offs were set by simulation on the designs `TUNED` in tests/shapes.py.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from weakref import WeakKeyDictionary
+from typing import NamedTuple
 
+import numpy as np
+
+from .._array import Array
 from .._likelihood.family import MOST_CLASSES, Family
 from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
+from .._likelihood.parameters import parameters_of
+from .._likelihood.scale import Coding, Scale
 from .._search.search import Problem
-from . import rate_grid
-from .rate_grid import FreeShapes
+from . import outliers
+from .rate_grid import RateGrid
 
-# Tuned by simulation, so that 1 to 4% of tables pass each by chance.
-_SECOND_CLASS, _FURTHER_CLASS = 7.0, 9.0
-_PER_SLOPE = 2.5  # more for each slope that only that class has
-_OVER_UNLIKE = 2.0
-# Two classes need only equal one peak, which has the more freedom. Three must beat it by the
-# first of these, and each further class adds the second.
-_THREE_OVER_ONE_PEAK, _MORE_OVER_ONE_PEAK = 2.0, 3.5
-_HELD_BACK = 1.0  # what classes may gain over a nonparametric fit, in which the rest is held
-_ALWAYS_TRIED = 3  # classes: three evenly spaced ones often look no more like two than like one
+_PER_PEAK = 1.8  # times the logarithm of the number of groups
+_FEW_GROUPS = 40  # below this number, the gain of a spurious peak no longer falls
+_SECOND_CLASS, _FURTHER_CLASS = 7.0, 9.0  # of lognormal classes over one fewer
+_PER_COEFFICIENT = 2.5  # more for each coefficient that only that class has
+_NEAR_MISS = 4.0  # a peak that misses its cut-off by less may be confirmed by lognormal classes
+_SHORTFALL = 4.0  # by which three or more of those may fall short of one peak fewer
 
-_FREE_SHAPES: WeakKeyDictionary[Problem, FreeShapes] = WeakKeyDictionary()  # of each fit, once
+
+class Shown(NamedTuple):
+    """A number of classes, and the positions of the groups that belong to none of them."""
+
+    n_classes: int
+    outliers: tuple[int, ...] = ()
 
 
 def with_all_scatter(family: Family) -> Family:
@@ -45,8 +54,8 @@ def with_all_scatter(family: Family) -> Family:
 
 
 def cutoff(n_classes: int, n_slopes: int) -> float:
-    """Return what the last of so many classes must gain, if it has so many slopes of its own."""
-    return (_SECOND_CLASS if n_classes == 2 else _FURTHER_CLASS) + _PER_SLOPE * n_slopes
+    """Return what the last of so many lognormal classes must gain, given its own coefficients."""
+    return (_SECOND_CLASS if n_classes == 2 else _FURTHER_CLASS) + _PER_COEFFICIENT * n_slopes
 
 
 def llf_of(problem: Problem) -> float:
@@ -55,105 +64,163 @@ def llf_of(problem: Problem) -> float:
 
 
 class ClassNumber:
-    """The fits of one table with each number of classes. Labels play no part in them."""
+    """The fits of one table with each number of peaks, and with each number of lognormal classes.
+
+    The peaks take the coefficients, alpha and eps from the fit of two classes, so the result does
+    not depend on the number of classes in `family`.
+    """
 
     def __init__(self, problem: Problem, family: Family) -> None:
-        self._problem, self._family = problem, replace(family, by_class=(), labels=None)
-
-    def fit_of(self, n_classes: int) -> Problem:
-        """Return the model with so many classes."""
-        return self._problem.under(replace(self._family, n_classes=n_classes))
-
-    def gain(self, n_classes: int, fewer: int) -> float:
-        """Return the statistic of one number of classes against a smaller one."""
-        return 2 * (llf_of(self.fit_of(n_classes)) - llf_of(self.fit_of(fewer)))
-
-    def shown(self, tried: int, enough: int = MOST_CLASSES + 1) -> int:
-        """Return the last leader, or the first that is `enough`. Up to `tried`, all are due.
-
-        It may be one more than a user can fit.
-        """
-        leader, n_groups = 1, int(self._problem.counts.group_weights.sum())
-        for n_classes in range(2, min(MOST_CLASSES + 1, n_groups) + 1):
-            is_due = n_classes <= max(tried, _ALWAYS_TRIED, leader + 1)
-            if leader >= enough or self._is_out_of_reach(n_classes, leader):
-                break
-            if not (is_due or self._has_room(n_classes, leader)):
-                break
-            leader = n_classes if self._leads(n_classes, leader) else leader
-        return leader
-
-    def beats_fewer(self, n_classes: int) -> bool:
-        """Tell whether a number meets the first two conditions."""
-        leader = 1
-        for fewer in range(2, n_classes):
-            leader = fewer if self._leads(fewer, leader) else leader
-        return self._beats_fewer(n_classes, leader)
-
-    def gains_by_one_more(self, n_classes: int) -> bool:
-        """Tell whether a further class passes its cut-off, whatever the other conditions say."""
-        more = n_classes + 1
-        if more > self._problem.counts.n_groups or self._is_out_of_reach(more, n_classes):
-            return False
-        return llf_of(self.fit_of(more)) > self._to_beat(n_classes, more)
-
-    def over_one_peak(self, n_classes: int) -> float:
-        """Return the statistic against one class with a single peak."""
-        return 2 * (llf_of(self.fit_of(n_classes)) - self._free(n_classes).unimodal)
-
-    def beats_one_peak(self, n_classes: int) -> bool:
-        """Tell whether a number meets the third condition."""
-        return self.over_one_peak(n_classes) > self._one_peak_cutoff(n_classes)
-
-    def _leads(self, n_classes: int, leader: int) -> bool:
-        return self._beats_fewer(n_classes, leader) and self.beats_one_peak(n_classes)
-
-    def _beats_fewer(self, n_classes: int, leader: int) -> bool:
-        llf, fewer = llf_of(self.fit_of(n_classes)), n_classes - 1
-        if any(llf < self._to_beat(rival, n_classes) for rival in (fewer, leader)):
-            return False
-        unlike = self._problem.under(self.fit_of(fewer).family.apart_for(self._problem.counts))
-        return 2 * (llf - llf_of(unlike)) > _OVER_UNLIKE
-
-    def _to_beat(self, rival: int, n_classes: int) -> float:
-        """Return the log-likelihood that so many classes need, to beat a smaller number."""
-        scale = self._problem.parameters.scale
-        n_slopes = len(scale.theta.names) + len(scale.pi.names)
-        lead = sum(cutoff(n, n_slopes) for n in range(rival + 1, n_classes + 1))
-        return llf_of(self._one_class if rival == 1 else self.fit_of(rival)) + lead / 2
-
-    def _one_peak_cutoff(self, n_classes: int) -> float:
-        n_slopes = len(self._problem.parameters.scale.theta.names) * (n_classes - 1)
-        lead = _THREE_OVER_ONE_PEAK + _MORE_OVER_ONE_PEAK * (n_classes - 3) if n_classes > 2 else 0
-        return lead + _PER_SLOPE * n_slopes
-
-    def _is_out_of_reach(self, n_classes: int, leader: int) -> bool:
-        """Tell whether not even rates of any distribution gain enough, which spares the fit."""
-        scale = self._problem.parameters.scale
-        if n_classes == 2 or scale.theta.names or scale.pi.names:
-            return False
-        to_beat = max(self._to_beat(rival, n_classes) for rival in (n_classes - 1, leader))
-        return 2 * (to_beat - self._free(n_classes - 1).unrestricted) > _HELD_BACK
-
-    def _has_room(self, n_classes: int, leader: int) -> bool:
-        """Tell whether a number could win, if it fitted as well as rates of any distribution."""
-        if n_classes > MOST_CLASSES:
-            return False
-        free = self._free(n_classes - 1)
-        beats_one_peak = 2 * (free.discounted - free.unimodal) > self._one_peak_cutoff(n_classes)
-        return beats_one_peak and free.discounted > self._to_beat(leader, n_classes)
+        two = replace(family, n_classes=2)
+        if family.is_widest_for(problem.counts):
+            two = two.apart_for(problem.counts)
+        self._two_classes = problem.under(two)
+        self._n_groups = float(problem.counts.group_weights.sum())
 
     @cached_property
-    def _one_class(self) -> Problem:
-        return self._problem.under(replace(with_all_scatter(self._family), n_classes=1))
+    def shown(self) -> Shown:
+        """The number of classes that the counts show. It may be one more than a user can fit."""
+        n_classes = self._n_peaks_needed()
+        groups = outliers.beyond_a_gap(self._grid.observed, self._two_classes.counts, n_classes)
+        fit = self._two_classes if n_classes == 2 else self._lognormal(n_classes)
+        if not groups and n_classes > 1 and not fit.family.labels:
+            groups = outliers.small_class(fit, fit.for_a_check.points[0])
+        return self._without(groups) if groups else Shown(n_classes)
 
-    def _free(self, n_classes: int) -> FreeShapes:
-        """Return the nonparametric fits, with the rest as one class or so many classes have it."""
-        problem = self._one_class if n_classes == 1 else self.fit_of(n_classes)
-        if problem not in _FREE_SHAPES:
-            _FREE_SHAPES[problem] = (
-                rate_grid.from_one_class(problem)
-                if n_classes == 1
-                else rate_grid.from_classes(problem).or_better(self._free(1))
-            )
-        return _FREE_SHAPES[problem]
+    @property
+    def peak_cutoff(self) -> float:
+        """What a further peak must gain to show a class by itself."""
+        return _PER_PEAK * float(np.log(max(self._n_groups, _FEW_GROUPS)))
+
+    def llf_of_peaks(self, n_peaks: int) -> float:
+        """Return the log-likelihood of so many classes that have one peak of any shape each."""
+        llf = self._grid.problem.with_peaks(n_peaks).loglike
+        # Two classes may bend the other parameters to suit themselves, so a single peak also gets
+        # those of one class. Single counts have none but the common coefficients.
+        if n_peaks == 1 and (self._two_classes.counts.has_repeats or self._n_own_slopes):
+            return max(llf, self._one_peak_at_one_class)
+        return llf
+
+    def gain_of_peaks(self, n_peaks: int, fewer: int) -> float:
+        """Return the statistic of a number of peaks against a smaller one."""
+        return 2 * (self.llf_of_peaks(n_peaks) - self.llf_of_peaks(fewer))
+
+    def gain_of_classes(self, n_classes: int, fewer: int) -> float:
+        """Return the statistic of a number of lognormal classes against a smaller one."""
+        return 2 * (llf_of(self._lognormal(n_classes)) - llf_of(self._lognormal(fewer)))
+
+    def _n_peaks_needed(self) -> int:
+        """Go up from one class, and look one number ahead: three may be clear where two are not."""
+        if self._n_groups < 2:
+            return 1
+        shown = 2 if self._two_classes.family.labels or self._needs_a_second_class() else 1
+        for n_classes in range(3, min(MOST_CLASSES + 1, int(self._n_groups)) + 1):
+            if n_classes > shown + 2 or not self._has_room_beyond(shown):
+                break
+            if self._needs_a_further_class(n_classes, shown):
+                shown = n_classes
+        return shown
+
+    def _needs_a_second_class(self) -> bool:
+        excess = self.gain_of_peaks(2, 1) - self.peak_cutoff
+        if excess > 0:
+            return True
+        shared = llf_of(self._lognormal(2))
+        if 2 * (shared - llf_of(self._one_class)) < cutoff(2, self._n_own_slopes):
+            return False
+        if self._is_near_miss(excess) and llf_of(self._two_classes) > self.llf_of_peaks(1):
+            return True
+        # Classes that share their dispersion cannot imitate a skewed class, and need no near miss.
+        margin = _PER_COEFFICIENT * len(self._two_classes.parameters.scale.theta.names)
+        return all(2 * (shared - llf) > margin for llf in self._single_peaks())
+
+    def _needs_a_further_class(self, n_classes: int, shown: int) -> bool:
+        """Tell whether the last of three or more classes is needed, given those that are shown."""
+        fewer = n_classes - 1
+        if fewer > shown and self.gain_of_peaks(n_classes, shown) < self.peak_cutoff:
+            return False
+        excess = self.gain_of_peaks(n_classes, fewer) - self.peak_cutoff
+        if not (excess > 0 or self._is_near_miss(excess)):
+            return False
+        if self.gain_of_classes(n_classes, fewer) < cutoff(n_classes, self._n_own_slopes):
+            return False
+        shortfall = 2 * (self.llf_of_peaks(fewer) - llf_of(self._lognormal(n_classes)))
+        return excess > 0 or shortfall < _SHORTFALL
+
+    def _is_near_miss(self, excess: float) -> bool:
+        """Tell whether lognormal classes may confirm a peak.
+
+        They may not with coefficients by class, which give them an advantage over any peaks.
+        """
+        return excess > -_NEAR_MISS and not self._n_own_slopes
+
+    def _single_peaks(self) -> Iterator[float]:
+        """Yield the log-likelihoods of a single peak that two classes of equal dispersion face."""
+        one_class, two = self._one_class, self._lognormal(2)
+        yield self._one_peak_at_one_class
+        point = two.for_a_check.points[0]
+        largest = int(two.parameters.class_shares(point).argmax())
+        alone = two.with_classes(1)
+        yield _one_peak(alone, alone.parameters.adopt(point, two.parameters, [largest]))
+        if one_class.counts.pi_covariates is not None:
+            moved = _with_pi_covariates_on_the_rate(one_class)
+            yield _one_peak(moved, moved.for_a_check.points[0])
+
+    def _has_room_beyond(self, n_peaks: int) -> bool:
+        """Tell whether rates of any distribution gain enough for further peaks to matter."""
+        most = 2 * (self._grid.problem.unrestricted.loglike - self.llf_of_peaks(n_peaks))
+        return most > self.peak_cutoff - _NEAR_MISS
+
+    def _without(self, groups: tuple[int, ...]) -> Shown:
+        """Return what the counts show once some groups are set aside."""
+        whole = self._two_classes
+        rest = np.delete(np.arange(whole.counts.n_groups), groups)
+        weight = None if whole.counts.weight is None else whole.counts.weight[rest]
+        counts = whole.counts.take_groups(rest, weight)
+        if len(rest) < 3 or not counts.count.any():
+            return Shown(1, groups)
+        n_classes, further = ClassNumber(Problem(counts, whole.parameters), whole.family).shown
+        return Shown(n_classes, tuple(sorted([*groups, *rest[list(further)].tolist()])))
+
+    @property
+    def _n_own_slopes(self) -> int:
+        scale = self._two_classes.parameters.scale
+        return len(scale.theta.names) + len(scale.pi.names)
+
+    def _lognormal(self, n_classes: int) -> Problem:
+        """Return the model without labels whose classes share their dispersion.
+
+        Classes that differ in their dispersion can imitate one that is skewed.
+        """
+        family = replace(self._two_classes.family, n_classes=n_classes, by_class=(), labels=None)
+        return self._two_classes.under(family)
+
+    @property
+    def _one_class(self) -> Problem:
+        family = with_all_scatter(self._two_classes.family)
+        return self._two_classes.under(replace(family, n_classes=1))
+
+    @cached_property
+    def _grid(self) -> RateGrid:
+        return RateGrid(self._two_classes, self._two_classes.for_a_check.points[0])
+
+    @cached_property
+    def _one_peak_at_one_class(self) -> float:
+        """The log-likelihood of a single peak, with the other parameters of one class."""
+        return _one_peak(self._one_class, self._one_class.for_a_check.points[0])
+
+
+def _one_peak(table: Problem, point: Array) -> float:
+    return RateGrid(table, point).problem.with_peaks(1).loglike
+
+
+def _with_pi_covariates_on_the_rate(one_class: Problem) -> Problem:
+    """Return a model for the chance that what seems to sort the classes only moves one rate."""
+    counts, scale = one_class.counts, one_class.parameters.scale
+    assert counts.pi_covariates is not None
+    designs = (counts.covariates, counts.by_count(counts.pi_covariates.T).T)
+    covariates = np.hstack([one for one in designs if one is not None])
+    names = scale.rate.names + scale.pi.names
+    rate = Coding(names, np.zeros(len(names)), np.eye(len(names)))
+    parameters = parameters_of(one_class.family, Scale(scale.log_unit, rate, eps=scale.eps))
+    return Problem(replace(counts, covariates=covariates, pi_covariates=None), parameters)

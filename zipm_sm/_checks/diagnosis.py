@@ -18,19 +18,32 @@ from .._search.constraints import unconstrained
 from .._search.local import Optimiser
 from .._search.multistart import with_coincident_classes
 from .._search.search import Problem
+from . import outliers
 from .class_number import ClassNumber, cutoff, llf_of, with_all_scatter
 from .dispersion import MATTERS
 from .goodness import worst_departure
 
 SCATTER_CHECKS = ("dispersion", "group_effect", "empty_groups")
 CLASS_CHECKS = ("two_classes", "one_peak")  # a fit shows its classes if it passes both
-CHECKS = ("two_classes", *SCATTER_CHECKS, "unlike_classes", "more_classes", "fit", "one_peak")
+# A conclusion needs these. Fits that were saved without their data in format 4 have no others.
+NEEDED_CHECKS = (
+    "two_classes",
+    *SCATTER_CHECKS,
+    "unlike_classes",
+    "more_classes",
+    "fit",
+    "one_peak",
+)
+CHECKS = (*NEEDED_CHECKS, "outliers", "lognormal")
 
 # Cut-offs for twice the gain in log-likelihood.
 _DISPERSION = 9.0  # 3 standard deviations
 _GROUP_EFFECT = 3.84  # passed by at most 2.5% without one; a small sigma already costs coverage
 _EMPTY_GROUPS = 5.41  # passed by at most 1% without any
 _UNLIKE_LEVEL = 0.01
+# Times the logarithm of the number of groups, or of 40 if that is more. Free shapes gained up to
+# two thirds of this over classes that were lognormal.
+_FREE_SHAPES = 5.0
 
 _MOST_CELLS = 10_000  # of a larger table, the scatter of groups of about this size is checked
 _MOST_RESIDUALS = 50_000  # and the distribution of this many counts
@@ -44,8 +57,8 @@ class Check(NamedTuple):
     statistic: float = np.nan
     flagged: bool = False
     size: float = np.nan  # what the counts show: a ratio of variances, sigma, or so many classes
-    way: str = ""  # in which the counts depart from the model
-    culprits: tuple[int, ...] = ()  # the groups of a tiny class, or the row of an outlying count
+    way: str = ""  # in which the counts depart from the model, or show its classes
+    culprits: tuple[int, ...] = ()  # outlying groups, or the row of an outlying count
     names: tuple[str, ...] = ()  # their labels, which are filled in where the data is known
 
 
@@ -69,26 +82,41 @@ class Diagnosis:
         if n_classes == 1:
             return Check()
         lead = 2 * (self._llf(replace(self._family, by_class=())) - self._llf_of_fewer)
-        passes = lead >= self._cutoff and (n_classes == 2 or self._numbers.beats_fewer(n_classes))
-        return Check(lead, not passes)
+        is_in_doubt = bool(self._family.labels) or self._numbers.shown.n_classes < n_classes
+        return Check(lead, is_in_doubt and lead < self._cutoff)
 
     @cached_property
     def one_peak(self) -> Check:
-        """Flagged where one class with a single peak of any shape fits better.
-
-        That rival has all the scatter, so classes that lose without it get a second try with it.
-        """
-        n_classes = self._family.n_classes
+        """Flagged where the groups' rates need fewer peaks than the fit has classes."""
+        n_classes, numbers = self._family.n_classes, self._numbers
         if n_classes == 1 or self._family.labels:
             return Check()
-        problem = self._problem
-        if self._family.is_widest_for(problem.counts):
-            numbers = self._numbers
-        else:
-            numbers = ClassNumber(problem, self._family)
-            if not numbers.beats_one_peak(n_classes):
-                numbers = ClassNumber(problem, self._family.widest_for(problem.counts))
-        return Check(numbers.over_one_peak(n_classes), not numbers.beats_one_peak(n_classes))
+        gain = max(numbers.gain_of_peaks(n_classes, n_classes - 1), 0)
+        way = "distinct peaks" if gain > numbers.peak_cutoff else ""
+        return Check(gain, numbers.shown.n_classes < n_classes, way=way)
+
+    @cached_property
+    def outliers(self) -> Check:
+        """Flagged where one or two groups belong to no class. The statistic is their number."""
+        return outlying_groups(self._numbers, self._problem)
+
+    @cached_property
+    def small_class(self) -> Check:
+        """Flagged where a hidden class of this very fit has only one or two groups."""
+        if self._family.n_classes == 1 or self._family.labels:
+            return Check()
+        groups = outliers.small_class(self._problem, self._point)
+        return Check(flagged=bool(groups), culprits=groups)
+
+    @cached_property
+    def lognormal(self) -> Check:
+        """Flagged where classes with peaks of any shape fit far better than lognormal ones."""
+        family, counts = self._family, self._problem.counts
+        if family.labels or not family.is_widest_for(counts) or self.more_classes.flagged:
+            return Check()
+        gain = 2 * (self._numbers.llf_of_peaks(family.n_classes) - self._llf(family))
+        least = _FREE_SHAPES * np.log(max(counts.group_weights.sum(), 40))
+        return Check(max(gain, 0), bool(gain > least))
 
     @property
     def dispersion(self) -> Check:
@@ -130,11 +158,8 @@ class Diagnosis:
 
     @property
     def gain_of_a_further_class(self) -> float:
-        """The statistic of `more_classes`, where that is not flagged."""
-        n_classes = self._family.n_classes
-        if n_classes >= self._problem.counts.group_weights.sum():  # each group is a class already
-            return 0.0
-        return max(self._numbers.gain(n_classes + 1, n_classes), 0)
+        """The statistic of `more_classes`, which needs a fit that the decision seldom does."""
+        return gain_of_further_classes(self._numbers, self._problem)
 
     @cached_property
     def fit(self) -> Check:
@@ -207,25 +232,25 @@ class Diagnosis:
 
 
 def further_classes(numbers: ClassNumber, n_classes: int) -> Check:
-    """Return the check for more than so many classes. Its size is the number that is shown.
-
-    Unless it is flagged it has no statistic yet, as the fit for one is seldom needed to decide.
-    """
-    shown = numbers.shown(tried=n_classes + 1)
-    if shown <= n_classes:
-        # A single peak with a long tail can hold an outlying group, which is still worth naming.
-        is_suspect = shown < n_classes and numbers.gains_by_one_more(n_classes)
-        culprits = _tiny_class(numbers.fit_of(n_classes + 1)) if is_suspect else ()
-        return Check(size=shown, culprits=culprits)
-    culprits = _tiny_class(numbers.fit_of(shown)) if shown == n_classes + 1 else ()
-    return Check(max(numbers.gain(shown, n_classes), 0), True, shown, culprits=culprits)
+    """Return the check for more classes, without a statistic. Its size is the number shown."""
+    shown = numbers.shown.n_classes
+    return Check(flagged=shown > n_classes, size=shown)
 
 
-def _tiny_class(problem: Problem) -> tuple[int, ...]:
-    """Return the groups of the smallest class, if it has only one or two."""
-    members = problem.class_probs(problem.for_a_check.points[0]) > 0.5
-    sizes = members @ problem.counts.group_weights
-    return tuple(np.flatnonzero(members[sizes.argmin()]).tolist()) if sizes.min() <= 2 else ()
+def gain_of_further_classes(numbers: ClassNumber, problem: Problem) -> float:
+    """Return what the classes that are shown, or else one more, gain over a model's own number."""
+    n_classes = problem.family.n_classes
+    if n_classes >= problem.counts.group_weights.sum():  # each group is a class already
+        return 0.0
+    return max(numbers.gain_of_classes(max(numbers.shown.n_classes, n_classes + 1), n_classes), 0)
+
+
+def outlying_groups(numbers: ClassNumber, problem: Problem) -> Check:
+    """Return the check for outliers. A group whose label makes it a class is none."""
+    groups = set(numbers.shown.outliers)
+    if problem.family.labels:
+        groups -= set(outliers.small_class(problem, problem.for_a_check.points[0]))
+    return Check(float(len(groups)), bool(groups), culprits=tuple(sorted(groups)))
 
 
 def _part_of(table: Problem, cells: int) -> tuple[Problem, Array]:

@@ -4,15 +4,18 @@ Given the likelihood ``L[j, g]`` of group j at grid point g, and its weight ``w[
 
     maximise  sum_j w[j] log(sum_g L[j, g] p[g])  over the distributions p = B v,  v >= 0.
 
-The columns of B are distributions on the grid. With ``B = I`` any distribution is allowed. With
-the uniform distributions that have one end at a given mode, the mixtures of them are exactly the
-distributions with a single peak there (Khintchine's theorem). Either problem is concave, and is
-solved by the constrained Newton method:
+The columns of B are distributions on the grid. With ``B = I`` any distribution is allowed. The
+mixtures of uniform distributions that have one end at a given mode are exactly the distributions
+with a single peak there (Khintchine's theorem). K such sets of columns give the mixtures of K
+classes that have one peak each. For given modes the problem is concave, and it is solved by the
+constrained Newton method:
 
-1. Take a few EM steps from the uniform distribution.
+1. Take some EM steps from equal weights v.
 2. Expand the objective to second order. With ``S = L / (L p)``, the best v under that expansion
    minimises ``|sqrt(w) (S - 2) B v|``, which non-negative least squares finds.
 3. Move towards ``B v`` by the best of a few step lengths, and repeat from 2.
+
+The modes are found greedily: add the best one, and then move the earlier ones.
 
 Wang, Y. (2007). On fast computation of the non-parametric maximum likelihood estimate of a mixing
 distribution. Journal of the Royal Statistical Society B 69, 185-198.
@@ -28,11 +31,12 @@ from scipy import optimize
 
 from .._array import Array
 
-_EM_STEPS = 10  # tuned: they cost less than the Newton steps that they save
+_EM_STEPS = 20  # tuned: enough to rank the modes, and cheaper than the Newton steps that they save
 _MOST_STEPS = 50
 _TOL = 0.01  # of log-likelihood: a hundredth of the cut-offs that it is compared with
 _STEP_LENGTHS = np.array([1, 0.8, 0.4, 0.1, 0.01])[:, None]
-_MODES_REFINED = 3  # tuned: the best of the modes, as judged by one step, that are maximised
+_FINALISTS = 2  # tuned: the sets of modes that go on to Newton steps
+_WORTH_MOVING = 0.05  # of log-likelihood: above the error of a maximum
 _FLOOR = 1e-100  # of a group's likelihood, over that at its best grid point
 
 
@@ -41,6 +45,7 @@ class Solution(NamedTuple):
 
     loglike: float
     mass: Array
+    modes: tuple[int, ...] = ()  # the grid points at which it may have peaks
 
 
 class MixingProblem:
@@ -54,37 +59,68 @@ class MixingProblem:
         top = loglike.max(axis=0)
         self._likelihood = np.exp(np.maximum(loglike - top, np.log(_FLOOR)))
         self._weight, self._widths, self._constant = weight, widths, float(top @ weight)
+        self._by_peaks: list[Solution] = []
 
     @cached_property
     def unrestricted(self) -> Solution:
         """The best distribution of any shape."""
-        size, share = len(self._likelihood), self._weight / self._weight.sum()
-        mass = np.full(size, 1 / size)
-        for _ in range(_EM_STEPS):
-            mass = mass * (self._likelihood @ (share / (mass @ self._likelihood)))
-        return self._maximised(np.eye(size), mass)
+        basis = np.eye(len(self._likelihood))
+        return self._maximised(basis, self._after_em(basis[None])[0])
+
+    def with_peaks(self, n_peaks: int) -> Solution:
+        """Return the best mixture of so many distributions that have a single peak each."""
+        while len(self._by_peaks) < n_peaks:
+            modes = self._by_peaks[-1].modes if self._by_peaks else ()
+            best = self._best_of([(*modes, new) for new in self._possible_modes])
+            self._by_peaks.append(self._with_peaks_moved(best) if modes else best)
+        return self._by_peaks[n_peaks - 1]
+
+    def _with_peaks_moved(self, best: Solution) -> Solution:
+        """Move any peak but the newest to another mode, for as long as that gains."""
+        while True:
+            others = [best.modes[:i] + best.modes[i + 1 :] for i in range(len(best.modes) - 1)]
+            moved = self._best_of([(*rest, new) for rest in others for new in self._possible_modes])
+            if moved.loglike < best.loglike + _WORTH_MOVING:
+                return best
+            best = moved
+
+    def _best_of(self, candidates: list[tuple[int, ...]]) -> Solution:
+        """Return the best distribution with one of these sets of modes. EM steps rank them."""
+        bases = [np.hstack([self._uniforms[mode] for mode in modes]) for modes in candidates]
+        starts = self._after_em(np.array(bases))
+        solutions = (
+            self._maximised(bases[i], starts[i])._replace(modes=candidates[i])
+            for i in np.argsort(-self._loglike(starts))[:_FINALISTS]
+        )
+        return max(solutions, key=lambda solution: solution.loglike)
 
     @cached_property
-    def unimodal(self) -> Solution:
-        """The best distribution with a single peak, which is sought at the atoms of the other."""
-        free, size = self.unrestricted.mass, len(self._widths)
-        expansion = self._expansion(free)
-        modes = np.flatnonzero(free[:size] > 1e-3 * free[:size].max())
-        bases = [self._uniforms(mode) for mode in modes.tolist()]
-        # A little of the uniform distribution leaves no group without mass near it.
-        flat = np.append(self._widths / self._widths.sum(), np.zeros(len(free) - size))
-        starts = 0.99 * np.array([_best_under(expansion, basis) for basis in bases]) + 0.01 * flat
-        best = np.argsort(-self._loglike(starts))[:_MODES_REFINED]
-        return max((self._maximised(bases[i], starts[i]) for i in best), key=lambda s: s.loglike)
+    def _possible_modes(self) -> list[int]:
+        """The grid points at which the unrestricted distribution has an atom."""
+        mass = self.unrestricted.mass[: len(self._widths)]
+        return np.flatnonzero(mass > 1e-6 * mass.max()).tolist()
 
-    def _uniforms(self, mode: int) -> Array:
-        """Return B for one mode: column g is uniform between the mode and cell g."""
-        basis, cell = np.eye(len(self._likelihood)), np.arange(len(self._widths))
-        between = (np.minimum(cell, mode) <= cell[:, None]) & (
-            cell[:, None] <= np.maximum(cell, mode)
-        )
-        basis[: len(cell), : len(cell)] = between * self._widths[:, None]
-        return basis / basis.sum(axis=0)
+    @cached_property
+    def _uniforms(self) -> dict[int, Array]:
+        """B for each possible mode: column g is uniform between the mode and cell g."""
+        cell, bases = np.arange(len(self._widths)), {}
+        for mode in self._possible_modes:
+            first, last = np.minimum(cell, mode), np.maximum(cell, mode)
+            is_between = (first <= cell[:, None]) & (cell[:, None] <= last)
+            basis = np.eye(len(self._likelihood))
+            basis[: len(cell), : len(cell)] = is_between * self._widths[:, None]
+            bases[mode] = basis / basis.sum(axis=0)
+        return bases
+
+    def _after_em(self, bases: Array) -> Array:
+        """Return the distribution after some EM steps from equal v, for each of a stack of B."""
+        share = self._weight / self._weight.sum()
+        v = np.full((len(bases), bases.shape[2], 1), 1 / bases.shape[2])
+        for _ in range(_EM_STEPS):
+            density = (bases @ v)[..., 0] @ self._likelihood
+            gradient = (share / density) @ self._likelihood.T
+            v *= bases.swapaxes(1, 2) @ gradient[..., None]
+        return (bases @ v)[..., 0]
 
     def _maximised(self, basis: Array, mass: Array) -> Solution:
         loglike = float(self._loglike(mass))
@@ -119,5 +155,5 @@ def _best_under(expansion: Array, basis: Array) -> Array:
     size = basis.shape[1]
     design = np.vstack([expansion @ basis, np.ones(size)])
     scale = np.linalg.norm(design, axis=0)
-    v = optimize.nnls(design / scale, np.eye(size + 1)[-1], maxiter=100 * size)[0] / scale
+    v = optimize.nnls(design / scale, np.eye(len(design))[-1], maxiter=100 * size)[0] / scale
     return basis @ (v / v.sum())

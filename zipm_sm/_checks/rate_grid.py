@@ -1,10 +1,8 @@
-"""One class whose groups' rates have any distribution, or any with a single peak.
+"""The likelihood of each group on a grid of log rates, from which `npmle` estimates their density.
 
-A fit of two classes can beat one class with lognormal rates merely because the rates have another
-shape, and the more groups there are, the more surely it does. So classes must also beat one class
-whose log rates have a single peak of any shape. That model adds no parameter to the family: each
-group's likelihood is taken on a grid of log rates, with the slopes, alpha and eps held at those of
-a fit, and `npmle` finds the masses. Empty groups have a mass of their own.
+The coefficients, alpha and eps are held at the values of a parametric fit. Where its classes have
+values of their own, those change linearly with the log rate from one class to the next. Groups
+that are unoccupied have a probability of their own, apart from the grid.
 
 A group with very many events could fall between the points of any grid. Each point then gets a
 small group effect, which spreads its mass over its own cell.
@@ -19,11 +17,9 @@ import numpy as np
 from scipy import special
 
 from .._array import Array
-from .._likelihood.cells import CountsGivenClass
-from .._likelihood.parameters import parameters_of
-from .._likelihood.scale import Coding, Scale
+from .._likelihood.poisson import POISSON
 from .._likelihood.table import Table
-from .._search.search import Problem
+from .._search import boundary
 from .npmle import MixingProblem
 
 _GRID_SIZE = 64
@@ -32,108 +28,101 @@ _MARGIN = 2.5  # standard errors by which the grid reaches past the extreme grou
 # Derived: a sum over points h apart misses a normal integral of standard deviation s by the share
 # 2 exp(-2 pi^2 s^2 / h^2), which is 0.002 at s = 0.6 h.
 _LEAST_WIDTH = 0.6
-_LEAST_ATOM = 1e-4
 
 
-class FreeShapes(NamedTuple):
-    """The log-likelihoods of one class whose rates have no given distribution."""
+class GroupRates(NamedTuple):
+    """A moment estimate of the log rate of each group that has events."""
 
-    unimodal: float
-    unrestricted: float  # which no number of classes can beat, if the rest stays as it is held
-    discounted: float  # the same less a half for each atom, which is what one gains by chance
-
-    def or_better(self, other: FreeShapes) -> FreeShapes:
-        """Return the higher of each."""
-        return FreeShapes(*map(max, self, other))
+    groups: Array  # their positions in the table
+    log_rates: Array
+    errors: Array  # the standard errors
 
 
-def from_classes(classes: Problem) -> FreeShapes:
-    """Return the fits that hold the rest where the largest of some classes has it."""
-    parameters, point = classes.parameters, classes.for_a_check.points[0]
-    one_class, largest = classes.with_classes(1), int(parameters.class_shares(point).argmax())
-    return _free_shapes(one_class, one_class.parameters.adopt(point, parameters, [largest]))
+class RateGrid:
+    """The groups of a table on a grid of log rates, with all else held at a point of its model.
 
-
-def from_one_class(one_class: Problem) -> FreeShapes:
-    """Return the fits that hold the rest where one lognormal class has it."""
-    if one_class.counts.pi_covariates is not None:
-        one_class = _with_pi_covariates_on_the_rate(one_class)
-    parameters, point = one_class.parameters, one_class.for_a_check.points[0]
-    found = _free_shapes(one_class, point)
-    if one_class.counts.has_repeats:
-        return found
-    # In single counts, alpha and eps may only have stood in for the shape of the rates.
-    plain = point.copy()
-    plain[parameters.shape] = 0
-    parameters.set_share(plain, parameters.eps, 1.0)
-    return found.or_better(_free_shapes(one_class, plain))
-
-
-def _with_pi_covariates_on_the_rate(one_class: Problem) -> Problem:
-    """Return a model for the chance that what seems to sort the classes only moves one rate."""
-    counts, scale = one_class.counts, one_class.parameters.scale
-    assert counts.pi_covariates is not None
-    designs = (counts.covariates, counts.by_count(counts.pi_covariates.T).T)
-    covariates = np.hstack([one for one in designs if one is not None])
-    names = scale.rate.names + scale.pi.names
-    rate = Coding(names, np.zeros(len(names)), np.eye(len(names)))
-    parameters = parameters_of(one_class.family, Scale(scale.log_unit, rate, eps=scale.eps))
-    return Problem(replace(counts, covariates=covariates, pi_covariates=None), parameters)
-
-
-def _free_shapes(one_class: Table, point: Array) -> FreeShapes:
-    problem = mixing_problem(one_class, point)
-    llf, mass = problem.unrestricted
-    return FreeShapes(problem.unimodal.loglike, llf, llf - (mass > _LEAST_ATOM).sum() / 2)
-
-
-def mixing_problem(one_class: Table, point: Array) -> MixingProblem:
-    """Return each group's likelihood on a grid of log rates, at the rest of a one-class point."""
-    plain = one_class.under(replace(one_class.family, group_effect=False, empty_groups=False))
-    at_rate_1 = plain.parameters.adopt(point, one_class.parameters)
-    at_rate_1[plain.parameters.rates] = 0
-    log_rates, errors = _own_log_rates(plain, at_rate_1)
-    grid = _grid(log_rates, errors)
-    widths = np.gradient(grid)
-
-    is_too_coarse = (errors < _LEAST_WIDTH * np.interp(log_rates, grid, widths)).any()
-    table = plain.under(replace(plain.family, group_effect=bool(is_too_coarse)))
-    points = np.tile(table.parameters.adopt(at_rate_1, plain.parameters), (len(grid), 1))
-    points[:, table.parameters.rates] = grid[:, None]
-    points[:, table.parameters.sigma] = _LEAST_WIDTH * widths[:, None]
-
-    likelihood, blocks = table.likelihood.rough, table.likelihood.stats.blocks
-    loglike = likelihood.group_terms(points)
-    weight = np.concatenate([block.weight.ravel() for block in blocks])
-    left_out = likelihood.loglike(points[:1])[0] + table.constant - loglike[0] @ weight
-    is_silent = np.concatenate([block.total.ravel() == 0 for block in blocks])
-    if is_silent.any():
-        loglike = np.vstack([loglike, np.where(is_silent, 0, -np.inf)])
-    return MixingProblem(loglike + left_out / weight.sum(), weight, widths)
-
-
-def _own_log_rates(table: Table, at_rate_1: Array) -> tuple[Array, Array]:
-    """Return a rough log rate of each group with events, and its standard error.
-
-    The lowest stands for the groups without any: it is where they would all be expected to be so.
+    Attributes
+    ----------
+    log_rates
+        The grid.
+    observed
+        Where the groups lie on it.
+    problem
+        The estimation of their mixing distribution.
     """
-    values, found = table.parameters.by_class(at_rate_1[None]), []
-    for block in table.likelihood.stats.blocks:
-        total, expected = CountsGivenClass(block, table.parameters, values).as_poisson()
-        found.append([total.ravel(), expected[0, 0, 0, 0], expected[0, 0, 0, -1]])
-    total, of_kept, of_all = np.hstack(found)
-    has_events = total > 0
-    log_rates = np.log(total[has_events] / np.maximum(of_kept[has_events], 1e-100))
-    errors = 1 / np.sqrt(total[has_events] + 1)
-    if has_events.all():
-        return log_rates, errors
-    return np.append(log_rates, -np.log(of_all[~has_events].max() + 1)), np.append(errors, 1)
+
+    def __init__(self, table: Table, point: Array) -> None:
+        point = boundary.restartable(table.parameters, point)
+        if not table.counts.has_repeats:
+            table, point = _for_single_counts(table, point)
+        self.observed, lowest = _group_rates(table, point)
+        self.log_rates = _grid(self.observed, lowest)
+        self.problem = self._mixing_problem(table, point)
+
+    def _mixing_problem(self, fitted: Table, point: Array) -> MixingProblem:
+        grid, (_, log_rates, errors) = self.log_rates, self.observed
+        widths = np.gradient(grid)
+        is_too_coarse = (errors < _LEAST_WIDTH * np.interp(log_rates, grid, widths)).any()
+        table = fitted.under(replace(fitted.family, group_effect=bool(is_too_coarse)))
+        point = table.parameters.adopt(point[None], fitted.parameters)
+
+        columns, of_classes = table.parameters.class_columns, table.parameters.by_class(point)[0]
+        of_classes = of_classes[of_classes[:, columns.rate.start].argsort()]
+        knots = of_classes[:, columns.rate.start]
+        values = np.column_stack([np.interp(grid, knots, column) for column in of_classes.T])
+        values[:, columns.rate.start] = grid
+        values[:, columns.sigma] = _LEAST_WIDTH * widths[:, None]
+
+        likelihood, blocks = table.likelihood.rough, table.likelihood.stats.blocks
+        loglike = likelihood.given_values(values)
+        is_silent = np.concatenate([block.total.ravel() == 0 for block in blocks])
+        if is_silent.any():
+            loglike = np.vstack([loglike, np.where(is_silent, 0, -np.inf)])
+        weight = np.concatenate([block.weight.ravel() for block in blocks])
+        shape_term = likelihood.shared_shape_term(point, None)
+        left_out = table.constant + (shape_term.value[0] if shape_term else 0)
+        return MixingProblem(loglike + left_out / weight.sum(), weight, widths)
 
 
-def _grid(log_rates: Array, errors: Array) -> Array:
+def _for_single_counts(table: Table, point: Array) -> tuple[Table, Array]:
+    """Return the model and the point without alpha, and without eps unless that has covariates.
+
+    In single counts the distribution of the rates takes their place: a gamma factor leaves a single
+    peak single, and a lost count looks like an unoccupied group.
+    """
+    has_eps = bool(table.parameters.scale.eps.names)
+    plain = table.under(replace(table.family, law=POISSON, inflated=has_eps))
+    return plain, plain.parameters.adopt(point, table.parameters)
+
+
+def _group_rates(table: Table, point: Array) -> tuple[GroupRates, float]:
+    """Return the groups' log rates, and the least log rate that the grid has to reach."""
+    counts, parameters = table.counts, table.parameters
+    values = parameters.class_shares(point) @ parameters.by_class(point[None])[0]
+    exposure = counts.exposed()
+    if counts.covariates is not None:
+        effects = counts.covariates @ values[parameters.class_columns.rate][1:]
+        exposure = exposure * np.exp(effects.clip(-100, 100))
+    # Where counts may be lost, a zero says little of the rate.
+    is_kept = counts.count > 0 if table.family.inflated else np.ones(len(exposure), bool)
+    total, kept_exposure, n_kept = map(counts.by_group, (counts.count, exposure * is_kept, is_kept))
+
+    groups = np.flatnonzero(total)
+    log_rates = np.log(total[groups] / kept_exposure[groups])
+    alpha = point[parameters.shape].min() if table.family.law.shape_name else 0
+    errors = np.sqrt(1 / (total[groups] + 1) + alpha / n_kept[groups])
+    if_none_is_lost = np.log(np.maximum(total, 1) / counts.by_group(exposure))
+    lowest = (if_none_is_lost - _MARGIN / np.sqrt(total + 1)).min()
+    return GroupRates(groups, log_rates, errors), float(lowest)
+
+
+def _grid(observed: GroupRates, lowest: float) -> Array:
     """Return log rates, of which half are evenly spaced and half follow where the groups lie."""
-    low, high = (log_rates - _MARGIN * errors).min(), (log_rates + _MARGIN * errors).max()
-    knots = np.unique((log_rates + _SPREAD * errors).round(10))
+    _, log_rates, errors = observed
+    low = min((log_rates - _MARGIN * errors).min(), lowest)
+    high = (log_rates + _MARGIN * errors).max()
+    distinct = np.unique(log_rates + np.pi * errors, return_index=True)[1]
+    knots = np.unique((log_rates[distinct] + _SPREAD * errors[distinct]).round(10))
     knots = np.concatenate([[low], knots, [high]])
     below = (np.linspace(0, 1, len(knots)) + (knots - low) / (high - low)) / 2
     return np.interp(np.linspace(0, 1, _GRID_SIZE), below, knots)

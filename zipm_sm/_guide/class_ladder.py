@@ -14,7 +14,7 @@ from scipy import special
 
 from .._arguments import whole_number
 from .._checks.class_number import ClassNumber
-from .._checks.diagnosis import further_classes
+from .._checks.diagnosis import further_classes, gain_of_further_classes, outlying_groups
 from .._exceptions import NotApplicableError
 from .._fit.estimate import Errors, Fit
 from .._fit.findings import Findings
@@ -72,7 +72,8 @@ class ClassLadder(Printed, Saved, Generic[Results]):
         if self._chosen is not None:
             return self._chosen
         most = max(self.results)
-        return _choice(self.results[most]._fit.spec, most)[0]  # type: ignore[attr-defined]
+        spec = self.results[most]._fit.spec  # type: ignore[attr-defined]
+        return min(_numbers(spec).shown.n_classes, most)
 
     def summary(self) -> Summary:
         """Lay the table out for a report, with a note on which row to use.
@@ -110,23 +111,21 @@ def compare(
     found = {s.family.n_classes: one.findings(s) for s, one in zip(specs, outcomes, strict=True)}
     index = pd.Index(list(found), name="n_classes")
     table = pd.DataFrame([_row(one.fit) for one in found.values()], index)
-    chosen, numbers = _choice(spec, most)
+    numbers = _numbers(spec)
+    chosen = min(numbers.shown.n_classes, most)
     if found[1].is_widest() and found[1].fit.spec.layout.names != spec.layout.names:
         # One class has lost the covariates that tell classes apart, but is judged with them.
-        check = further_classes(numbers, 1)
-        if not check.flagged and spec.layout.n_groups > 1:
-            check = check._replace(statistic=max(numbers.gain(2, 1), 0))
+        one_class = found[1].fit.spec.problem
+        statistic = gain_of_further_classes(numbers, one_class)
+        check = further_classes(numbers, 1)._replace(statistic=statistic)
         found[1].keep_check("more_classes", check)
+        found[1].keep_check("outliers", outlying_groups(numbers, one_class))
     results = {number: wrap(one) for number, one in found.items()}
-    return ClassLadder(table, results, _notes(found, chosen), chosen)
+    return ClassLadder(table, results, _notes(found, chosen, numbers.shown.n_classes), chosen)
 
 
-def _choice(spec: Specification, most: int) -> tuple[int, ClassNumber]:
-    """Return the number of classes that is shown, up to the most, and the fits behind that."""
-    problem, family = spec.problem, spec.family
-    numbers = ClassNumber(problem, family.widest_for(problem.counts))
-    tried = most if family.is_widest_for(problem.counts) else 1  # those fits are at hand
-    return min(numbers.shown(tried, enough=most), most), numbers
+def _numbers(spec: Specification) -> ClassNumber:
+    return ClassNumber(spec.problem, spec.family.widest_for(spec.problem.counts))
 
 
 def _row(fit: Fit) -> dict[str, float]:
@@ -149,9 +148,9 @@ def _row(fit: Fit) -> dict[str, float]:
     }
 
 
-def _notes(found: Mapping[int, Findings], chosen: int) -> list[str]:
+def _notes(found: Mapping[int, Findings], chosen: int, shown: int) -> list[str]:
     fits, is_widest = {n: one.fit for n, one in found.items()}, bool(found[chosen].is_widest())
-    notes = [comparison_words.class_choice(chosen, is_widest, chosen == len(fits) < MOST_CLASSES)]
+    notes = [comparison_words.class_choice(chosen, is_widest, chosen < min(shown, MOST_CLASSES))]
     if not is_widest:
         notes.append(comparison_words.CLASSES_FOR_SCATTER)
     notes.append(comparison_words.CLASS_KEY)

@@ -5,10 +5,12 @@ The first of these that applies is the verdict:
 1. The fit is not at the maximum: "undetermined".
 2. The model is not the widest: "widen". Classes could stand in for the scatter that it lacks.
 3. A check could not run, or there is a single group: "undetermined".
-4. The counts show another number of classes: "more-classes" or "fewer-classes".
-5. The profile set holds every theta: "undetermined".
-6. The counts do not follow the model: "misfit".
-7. Otherwise "report".
+4. The counts show another number of classes: "more-classes" or "fewer-classes". This does not
+   apply if the user assumes the number.
+5. One or two groups are outliers: "misfit".
+6. A profile set holds every ratio, or a class has only one or two groups: "undetermined".
+7. The counts do not follow the model: "misfit".
+8. Otherwise "report".
 """
 
 from __future__ import annotations
@@ -21,7 +23,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._checks.diagnosis import CHECKS
+from .._arguments import normal_quantile
+from .._checks.diagnosis import CHECKS, NEEDED_CHECKS
 from .._fit.estimate import Errors
 from .._fit.findings import Findings
 from .._fit.relatives import fit_and_profile
@@ -29,6 +32,8 @@ from .._fit.specification import Specification
 from .._likelihood.family import MOST_CLASSES
 from .._likelihood.poisson import POISSON
 from .._parallel import progress
+from .._predict.limits import Level
+from .._predict.ratios import rate_ratios
 from .._present import check_words, conclusion_words, fit_words
 from .._present.summary import WIDTH
 from .._saved import Saved
@@ -81,52 +86,80 @@ class Verdict(NamedTuple):
         return " ".join([*self.reasons, self.step])
 
 
-def conclusion(findings: Findings) -> Conclusion:
+def conclusion(findings: Findings, assume_classes: bool = False) -> Conclusion:
     """Return the verdict as the user sees it."""
-    found = verdict(findings)
+    found = verdict(findings, assume_classes)
     if found.kind != "report":
         return Conclusion(found.kind, found.note)
-    return Conclusion(found.kind, statement.for_a_report(findings, LEVEL))
+    return Conclusion(found.kind, statement.for_a_report(findings, LEVEL, assume_classes))
 
 
 @progress("Checking")
-def verdict(findings: Findings) -> Verdict:
-    """Decide what a fit supports."""
+def verdict(findings: Findings, assume_classes: bool = False) -> Verdict:
+    """Decide what a fit supports. With `assume_classes`, its number of classes is taken as true."""
     if not findings.fit.estimate.converged:
         return Verdict("undetermined", [fit_words.NOT_CONVERGED], conclusion_words.DO_NOT_REPORT)
-    found = _at_the_maximum(findings)
+    found = _at_the_maximum(findings, assume_classes)
     if higher := findings.higher_maximum():  # which the checks or the profile may just have met
         return Verdict("undetermined", [higher], conclusion_words.DO_NOT_REPORT)
     return found
 
 
-def _at_the_maximum(findings: Findings) -> Verdict:
+def _at_the_maximum(findings: Findings, assume_classes: bool) -> Verdict:
     family = findings.fit.spec.family
-    doubt, misfit = misfits.class_doubt(findings), misfits.first_misfit(findings)
+    doubt = None if assume_classes else misfits.class_doubt(findings)
+    misfit = misfits.first_misfit(findings, assume_classes)
     flagged = [misfit] if misfit == "more_classes" else [doubt, misfit]
     reasons = [misfits.finding(findings, name) for name in flagged if name]
 
     if findings.is_widest() is False:
         return Verdict("widen", reasons or [check_words.NO_MISFIT], conclusion_words.WIDEN)
-    if not all(map(findings.can_check, CHECKS)):
+    if not all(map(findings.can_check, NEEDED_CHECKS)):
         return Verdict("undetermined", [*reasons, check_words.NOT_RUN], conclusion_words.FIT_AGAIN)
     if findings.fit.spec.layout.n_groups == 1:
         return Verdict("undetermined", reasons, conclusion_words.SINGLE_GROUP)
-    shown = int(findings.check("more_classes").size)
-    if misfit == "more_classes":
-        step = conclusion_words.other_number(shown, MOST_CLASSES, family.n_classes, family.labels)
-        return Verdict("more-classes", reasons, step)
-    if doubt and not family.labels:  # labels make the classes real, even if their rates are equal
-        step = conclusion_words.other_number(shown, MOST_CLASSES, family.n_classes, None)
-        outlying = findings.check("more_classes").names
-        named = [check_words.outlying_groups(outlying)] if outlying else []
-        return Verdict("fewer-classes", reasons[:1] + named, step)
-    if family.n_classes == 2 and holds_every_theta(findings):
-        return _without_a_limit(findings)
+    # Labels make the classes real, even if their rates are equal.
+    if misfit == "more_classes" or (doubt and not family.labels):
+        return _other_number(findings, reasons[0], has_too_few=misfit == "more_classes")
+    if misfit == "outliers":
+        return Verdict("misfit", reasons, conclusion_words.SEE_GROUPS)
+    if undetermined := _without_a_ratio(findings):
+        return undetermined
     if misfit:
         return Verdict("misfit", reasons, conclusion_words.LOOK)
     reasons.append(check_words.all_clear(family.ingredients, family.by_class))
+    if findings.check("lognormal").flagged:
+        reasons.append(check_words.not_lognormal(family.n_classes))
     return Verdict("report", reasons, conclusion_words.what_to_report(family.n_classes))
+
+
+def _other_number(findings: Findings, reason: str, has_too_few: bool) -> Verdict:
+    """Return the verdict on a fit whose number of classes is not the one that is shown."""
+    family, shown, reasons = findings.fit.spec.family, misfits.classes_shown(findings), [reason]
+    if findings.check("outliers").flagged:
+        reasons.append(misfits.finding(findings, "outliers"))
+    step = conclusion_words.other_number(shown, MOST_CLASSES, family.n_classes, family.labels)
+    if has_too_few:
+        return Verdict("more-classes", reasons, step)
+    return Verdict(
+        "fewer-classes", reasons, f"{conclusion_words.if_known(family.n_classes)} {step}"
+    )
+
+
+def _without_a_ratio(findings: Findings) -> Verdict | None:
+    """Return the verdict on a fit of several classes that has no ratio to report."""
+    n_classes = findings.fit.spec.family.n_classes
+    if n_classes == 2 and holds_every_theta(findings):
+        return _without_a_limit(findings)
+    if groups := findings.check("small_class").names:
+        reason = check_words.small_class(groups)
+        return Verdict("undetermined", [reason], conclusion_words.SEE_GROUPS)
+    if n_classes > 2 and misfits.class_doubt(findings):
+        ratios = rate_ratios(findings, Level(LEVEL, normal_quantile(LEVEL), profile=True))
+        if pairs := ratios.index[(ratios["ci_lower"] <= 1) & np.isinf(ratios["ci_upper"])].tolist():
+            reason = conclusion_words.no_ratio_has_a_limit(pairs)
+            return Verdict("undetermined", [reason], conclusion_words.DO_NOT_REPORT)
+    return None
 
 
 def holds_every_theta(findings: Findings) -> bool:
@@ -160,11 +193,13 @@ def _narrower(spec: Specification) -> tuple[tuple[str, ...], Pieces]:
 
 
 def diagnosis_frame(findings: Findings) -> pd.DataFrame:
-    """Return a row for each check. Each that is flagged ends in the verdict's one step."""
+    """Return a row for each check. The advice of one that fails ends in the verdict's step."""
     rows = []
     for name in CHECKS:
         check, advice = findings.measured(name), ""
-        if check.flagged:
+        if check.flagged and name == "lognormal":  # which alone does not stand in a report's way
+            advice = misfits.finding(findings, name)
+        elif check.flagged:
             advice = f"{misfits.finding(findings, name)} {verdict(findings).step}"
         elif not findings.can_check(name):
             advice = f"{check_words.NOT_RUN} {conclusion_words.FIT_AGAIN}"

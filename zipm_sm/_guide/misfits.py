@@ -16,11 +16,21 @@ def class_doubt(findings: Findings) -> str | None:
     return next((name for name in CLASS_CHECKS if findings.check(name).flagged), None)
 
 
-def first_misfit(findings: Findings) -> str | None:
+def classes_shown(findings: Findings) -> int:
+    """Return the number of classes that the counts show."""
+    check = findings.check("more_classes")
+    if check.size > 0:
+        return int(check.size)
+    return findings.fit.spec.family.n_classes + check.flagged  # format 3 did not keep the number
+
+
+def first_misfit(findings: Findings, assume_classes: bool = False) -> str | None:
     """Return the flagged check that comes first. Each could cause those after it to be flagged."""
     if scatter := _missing_scatter(findings):
         return max(scatter, key=lambda name: findings.check(name).statistic)
-    later = ["more_classes", "unlike_classes", "fit"]
+    later = ["more_classes", "outliers", "unlike_classes", "fit"]
+    if assume_classes:
+        later.remove("more_classes")
     if findings.is_widest() or class_doubt(findings):
         later.remove("unlike_classes")
     return next((name for name in later if findings.check(name).flagged), None)
@@ -33,12 +43,15 @@ def finding(findings: Findings, name: str) -> str:
     if name == "two_classes":
         return check_words.fewer_classes(check.statistic, family.n_classes, bool(family.labels))
     if name == "one_peak":
-        return check_words.one_peak(check.statistic, family.n_classes)
+        return check_words.fewer_peaks(family.n_classes)
+    if name == "outliers":
+        return check_words.outlying_groups(check.names)
+    if name == "lognormal":
+        return check_words.not_lognormal(family.n_classes)
     if name == "unlike_classes":
         return check_words.UNLIKE_CLASSES
     if name == "more_classes":
-        shown = int(check.size) if check.size > 0 else family.n_classes + 1  # format 3 has none
-        return check_words.more_classes(check.statistic, family.n_classes, shown, check.names)
+        return check_words.more_classes(family.n_classes, classes_shown(findings), check.names)
     if name == "fit":
         return check_words.misfit(check.way, next(iter(check.names), None), with_losses)
 

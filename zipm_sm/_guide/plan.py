@@ -42,8 +42,7 @@ class Plan(Printed, Saved):
         several were given. Each column has its Monte Carlo error beside it, ending in ``_se``.
 
         ``two_classes``
-            The share of tables that show two classes, as ``conclusion()`` judges that: they pass
-            the checks ``two_classes`` and ``one_peak``.
+            The share of tables that show exactly two classes, by the rule of ``conclusion()``.
         ``one_piece``
             The share whose 95% profile set is one interval, and bounded.
         ``width``

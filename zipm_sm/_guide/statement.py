@@ -10,10 +10,12 @@ from .._fit.findings import Findings
 from .._predict.classes import class_frame
 from .._predict.limits import Level
 from .._predict.ratios import means_differ, rate_ratios
+from .._present import check_words
 from .._present import statement_words as words
+from . import misfits
 
 
-def for_a_report(findings: Findings, alpha: float) -> str:
+def for_a_report(findings: Findings, alpha: float, assume_classes: bool) -> str:
     """Say what was fitted, what it shows, and what was checked."""
     spec = findings.fit.spec
     family, layout = spec.family, spec.layout
@@ -21,12 +23,19 @@ def for_a_report(findings: Findings, alpha: float) -> str:
     sentences = [
         words.model(family.n_classes, ingredients, family.by_class, layout.nobs, layout.n_groups)
     ]
-    if family.n_classes > 1 and not family.labels:
-        statistics = (findings.check(name).statistic for name in CLASS_CHECKS)
-        sentences.append(words.evidence(family.n_classes, *statistics))
+    if assume_classes and not family.labels:
+        sentences.append(words.assumed(family.n_classes, misfits.classes_shown(findings)))
+    elif family.n_classes > 1 and not family.labels:
+        fewer, peaks = (findings.check(name) for name in CLASS_CHECKS)
+        if peaks.way:
+            sentences.append(words.distinct_peaks(family.n_classes, peaks.statistic))
+        else:
+            sentences.append(words.better_than_fewer(family.n_classes, fewer.statistic))
     sentences += _estimates(findings, alpha)
     sentences += [words.MODEL_BASED] * (findings.fit.estimate.cov_type != "nonrobust")
-    return " ".join([*sentences, words.checks(family.n_classes)])
+    if findings.check("lognormal").flagged:
+        sentences.append(check_words.not_lognormal(family.n_classes))
+    return " ".join(sentences)
 
 
 def _estimates(findings: Findings, alpha: float) -> list[str]:

@@ -83,7 +83,8 @@ class Survey:
         spread = pieces[-1][1] - pieces[0][0]
         is_focal = in_mu == (design.known_share > 0 or self._mu_is_focal)
         diagnosis = Diagnosis(problem, point)
-        is_in_doubt = any(getattr(diagnosis, name).flagged for name in CLASS_CHECKS)
+        checks = (*CLASS_CHECKS, "more_classes")
+        is_in_doubt = any(getattr(diagnosis, name).flagged for name in checks)
         return Outcome(
             two_classes=bool(problem.best.converged[0]) and not is_in_doubt,
             one_piece=len(pieces) == 1 and spread < np.inf,

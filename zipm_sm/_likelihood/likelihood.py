@@ -16,6 +16,7 @@ from .blocks import Block, Statistics
 from .e_step import EStep
 from .interpolation import Grid, InterpolatedEStep, grid_of, is_smooth
 from .law import SHAPE, LogProb
+from .occupied import OccupiedGroups
 from .parameters import Parameters
 from .sufficient import BLOCK_SIZE
 
@@ -115,7 +116,7 @@ class Likelihood:
     def loglike(self, points: Array, layer: Array | None = None) -> Array:
         """Return the log-likelihood of each point."""
         (loglike,) = self.summed(points, lambda e: (e.total(),), layer)
-        shape_term = self._shape_term(points, layer)
+        shape_term = self.shared_shape_term(points, layer)
         return loglike if shape_term is None else loglike + shape_term.value
 
     def ranking_loglike(self, points: Array) -> Array:
@@ -125,7 +126,7 @@ class Likelihood:
     def score(self, points: Array, layer: Array | None = None) -> Score:
         """Return the log-likelihood, its gradient, and the events expected in each class."""
         found = Score(*self.summed(points, _score, layer, derivatives=True))
-        if shape_term := self._shape_term(points, layer):
+        if shape_term := self.shared_shape_term(points, layer):
             found.loglike[:] += shape_term.value
             found.gradient[:, self.parameters.shape] += shape_term.first[SHAPE][:, None]
         return found
@@ -133,23 +134,30 @@ class Likelihood:
     def derivatives(self, points: Array, layer: Array | None = None) -> Derivatives:
         """Return the log-likelihood, its gradient and its Hessian."""
         found = Derivatives(*self.summed(points, _derivatives, layer, derivatives=True))
-        if shape_term := self._shape_term(points, layer):
+        if shape_term := self.shared_shape_term(points, layer):
             shape = self.parameters.shape
             found.loglike[:] += shape_term.value
             found.gradient[:, shape] += shape_term.first[SHAPE][:, None]
             found.hessian[:, shape, shape] += shape_term.second[SHAPE, SHAPE][:, None, None]
         return found
 
-    def group_terms(self, points: Array) -> Array:
-        """Return each group's part of `loglike`, with axes (point, group), block by block.
+    def given_values(self, values: Array) -> Array:
+        """Return each occupied group's log-likelihood in classes with any values of their own.
 
+        `values` has the axes (class, value), as one point of `Parameters.by_class` has, and any
+        number of classes. The result has the axes (class, group), with the groups block by block.
         A shape term that the classes share is left out.
         """
-        with np.errstate(all="ignore"):
-            by_block = [
-                np.vstack([e.loglike[:, 0, 0, 0] for e in self.e_steps(block, points, None, False)])
-                for block in self.stats.blocks
-            ]
+        _keep_freed_memory()
+        by_block = []
+        for block in self.stats.blocks:
+            at_once = max(4 * BLOCK_SIZE // (block.size * self._nodes), 1)
+            with np.errstate(all="ignore"):
+                batches = [
+                    OccupiedGroups(block, self.parameters, batch[None], self.rule, False).loglike
+                    for batch in np.split(values, range(at_once, len(values), at_once))
+                ]
+            by_block.append(np.hstack(batches)[0, :, 0, 0])
         return np.hstack(by_block)
 
     def summed(
@@ -215,7 +223,7 @@ class Likelihood:
     def _nodes(self) -> int:
         return _USUAL_NODES if self.parameters.family.group_effect else 1
 
-    def _shape_term(self, points: Array, layer: Array | None) -> LogProb | None:
+    def shared_shape_term(self, points: Array, layer: Array | None) -> LogProb | None:
         """Sum the part that involves no mean, for which a histogram of the counts is enough."""
         if self.stats.histogram is None:
             return None

@@ -51,24 +51,29 @@ def fewer_classes(statistic: float, n_classes: int, labelled: bool) -> str:
         )
     how = "better" if statistic < 0 else "about as well"
     text = f"One class whose rate may vary fits {how} {value}), so this fit does not show"
-    if labelled:
-        return f"{text} that theta differs from 1."
-    return f"{text} two classes. {_on_other_grounds(2)}"
+    return f"{text} that theta differs from 1." if labelled else f"{text} two classes."
 
 
-def one_peak(statistic: float, n_classes: int) -> str:
-    """Say that the classes may only be the shape of one."""
+def fewer_peaks(n_classes: int) -> str:
+    """Say that some of the classes may only be the shape of another."""
     return (
-        "One class whose rates have a single peak accounts for these counts (likelihood ratio "
-        f"statistic {statistic:.1f}). Skewed or flat-topped rates look like several classes, and "
-        "without a clear dip between peaks counts alone cannot tell which it is. So this fit "
-        f"does not show {NUMBERS[n_classes]} classes. {_on_other_grounds(n_classes)}"
+        f"The distribution of the groups' rates does not need {NUMBERS[n_classes]} peaks, so this "
+        f"fit does not show {NUMBERS[n_classes]} classes. Without a clear dip between the peaks, "
+        "counts alone cannot tell classes that overlap from one class whose rates are skewed."
     )
 
 
-def _on_other_grounds(n_classes: int) -> str:
-    what = "theta stands" if n_classes == 2 else "The ratios stand"
-    return f"{what} if you know on other grounds that there are {NUMBERS[n_classes]}."
+def not_lognormal(n_classes: int) -> str:
+    """Say that the rates within the classes have another distribution than the model's."""
+    if n_classes == 1:
+        return (
+            "The groups' rates are not lognormal: they may be one class of another shape, or "
+            "classes that overlap."
+        )
+    return (
+        "The rates within the classes are not lognormal, as the model assumes, so the intervals "
+        "may be somewhat too narrow."
+    )
 
 
 def scatter(ratio: float | None, sigma: float | None, model: str, zeros_model: str | None) -> str:
@@ -93,28 +98,31 @@ def empty_groups(model: str) -> str:
     )
 
 
-def more_classes(statistic: float, n_classes: int, shown: int, groups: Sequence[str]) -> str:
-    """Say that more classes fit better, and name the groups of one that has only one or two."""
-    extra = shown - n_classes
-    text = "One more class fits" if extra == 1 else f"{NUMBERS[extra].title()} more classes fit"
-    text += f" clearly better (likelihood ratio statistic {statistic:.1f})"
+def more_classes(n_classes: int, shown: int, outliers: Sequence[str]) -> str:
+    """Say that the counts show more classes. Saved fits may have counted outliers as one."""
+    text = f"The distribution of the groups' rates needs {NUMBERS[shown]} peaks"
     if n_classes == 2:
         text += ", so theta may not be the ratio of two real classes"
-    if groups:
-        return f"{text}. {_only(groups)}"
-    if n_classes == 1:
-        return f"{text}."
-    return f"{text}. A class whose rates are skewed can also be the cause."
+    return f"{text}. {outlying_groups(outliers)}" if outliers else f"{text}."
 
 
 def outlying_groups(groups: Sequence[str]) -> str:
-    """Name the groups that stand apart in a fit that does not show its classes."""
-    return f"A further class stands apart, however. {_only(groups)}"
+    """Name the groups that belong to no class."""
+    if len(groups) == 1:
+        return f"Group {groups[0]} is an outlier, far from the others: check its counts."
+    return (
+        f"Groups {listed(groups)} are outliers, far from the others and too few to form a class: "
+        "check their counts."
+    )
 
 
-def _only(groups: Sequence[str]) -> str:
+def small_class(groups: Sequence[str]) -> str:
+    """Say that one of the fit's classes is too small to have a rate."""
     names = f"group {groups[0]}" if len(groups) == 1 else f"groups {listed(groups)}"
-    return f"It is only {names}: check those counts first."
+    return (
+        f"One class of this fit is only {names}. One or two groups cannot be told from outliers, "
+        "so there is no ratio to report."
+    )
 
 
 def misfit(way: str, row: str | None, zeros_model: str | None) -> str:

@@ -60,9 +60,9 @@ def not_converged(models: Sequence[str]) -> str:
 
 def class_choice(chosen: int, is_widest: bool, stopped_short: bool) -> str:
     """Say how many classes the counts show, and which call comes next."""
-    text = f"The counts show {chosen} class{'es' * (chosen > 1)}"
+    text = f"The counts show {'more than ' * stopped_short}{chosen} class{'es' * (chosen > 1)}"
     if stopped_short:
-        text += " or more. That is the most that were tried, so raise max_classes, or see"
+        text += ". That is the most that were tried, so raise max_classes, or see"
     else:
         text += ": see"
     text += f" results[{chosen}]{'' if is_widest else '.widen()'}.conclusion()."

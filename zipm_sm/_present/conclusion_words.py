@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from .check_words import NUMBERS, listed
 
 WIDEN = "Use widen()."
+SEE_GROUPS = "See plot_groups()."
 LOOK = "See plot_residuals()."
 DO_NOT_REPORT = "Nothing should be reported from it."
 FIT_AGAIN = "Fit the model again."
@@ -40,6 +41,20 @@ def other_number(shown: int, most: int, n_classes: int, labels: str | None) -> s
     call = f"compare_classes(max_classes={shown}).results[{shown}]"
     call += ".widen()" if n_classes == 1 else ""  # one class has no by_class to pass on
     return f"For n_classes={shown}, use {call}."
+
+
+def if_known(n_classes: int) -> str:
+    """Name the call for a user who knows the number of classes."""
+    return (
+        f"If you know on other grounds that there are {NUMBERS[n_classes]} classes, see "
+        "conclusion(assume_classes=True)."
+    )
+
+
+def no_ratio_has_a_limit(pairs: Sequence[tuple[int, int]]) -> str:
+    """Say that the profile intervals of some ratios among three or more classes exclude nothing."""
+    named = listed([f"class {above} to class {below}" for above, below in pairs])
+    return f"The 95% profile interval holds every ratio of {named}."
 
 
 def every_theta(has_silent_class: bool, by_class: Sequence[str]) -> str:

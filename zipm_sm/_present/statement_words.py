@@ -31,19 +31,33 @@ def model(
     return f"{text} It allows for {', and for '.join(parts)}."
 
 
-def evidence(n_classes: int, over_fewer: float, over_one_peak: float) -> str:
-    """Say what shows the classes."""
-    how = "better than" if over_one_peak > 2 else "about as well as"
+def distinct_peaks(n_classes: int, statistic: float) -> str:
+    """Give the evidence for classes that the peaks of the rates show."""
     return (
-        f"{NUMBERS[n_classes].capitalize()} classes fit better than {NUMBERS[n_classes - 1]} "
-        f"(likelihood ratio statistic {over_fewer:.1f}), and {how} a nonparametric "
-        f"distribution of rates with a single peak ({over_one_peak:.1f})."
+        f"The distribution of the rates has {NUMBERS[n_classes]} distinct peaks (nonparametric "
+        f"likelihood ratio statistic {statistic:.1f} against {NUMBERS[n_classes - 1]})."
     )
 
 
-def checks(n_classes: int) -> str:
-    """Say what was looked for, and not found."""
-    return f"The counts show no {'further' if n_classes > 1 else 'second'} class and no misfit."
+def better_than_fewer(n_classes: int, statistic: float) -> str:
+    """Give the evidence for classes that only the parametric fits show."""
+    text = (
+        f"With dispersion common to the classes, {NUMBERS[n_classes]} classes fit better than "
+        f"{NUMBERS[n_classes - 1]} (likelihood ratio statistic {statistic:.1f})"
+    )
+    if n_classes > 2:
+        return f"{text}."
+    return f"{text}, and no worse than one class whose rates have a single peak of any shape."
+
+
+def assumed(n_classes: int, shown: int) -> str:
+    """Say that the number of classes was assumed, and what the counts say of it."""
+    text = f"The number of classes was assumed to be {NUMBERS[n_classes]}"
+    if shown == n_classes:
+        return f"{text}, which is also the number that the counts show."
+    if shown < n_classes:
+        return f"{text}; the counts alone do not show more than {NUMBERS[shown]}."
+    return f"{text}, although the counts show {NUMBERS[shown]}."
 
 
 def one_rate(rate: float, limits: Sequence[float], sources: Collection[str], at_0: bool) -> str:

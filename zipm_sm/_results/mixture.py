@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._arguments import choice, log_ratios, refuse_keywords, shaped_like
+from .._arguments import choice, flag, log_ratios, refuse_keywords, shaped_like
 from .._array import Array
 from .._bayes.conjugate import expected_classes
 from .._bayes.prior import Prior
@@ -193,15 +193,22 @@ class MixtureResults(RateResults):
             ``unlike_classes``
                 The classes lose counts or scatter differently, and the model says that they do not.
             ``more_classes``
-                More classes fit clearly better.
+                The groups' rates need more peaks than the fit has classes. The statistic is what
+                those classes, or else one more, gain if they are lognormal.
             ``fit``
                 The counts do not follow the fitted distribution. Its statistic is a squared normal
-                one, and the others are likelihood ratios.
+                one.
             ``one_peak``
-                One class whose rates have a single peak, of any shape, fits as well.
+                The groups' rates need fewer peaks than the fit has classes. The statistic is what
+                the last peak gains.
+            ``outliers``
+                One or two groups lie far from all the others. The statistic is their number.
+            ``lognormal``
+                Classes of any shape fit far better than lognormal ones. A report then says so.
 
-            The advice of a flagged check ends in the step that `conclusion` gives. A check that
-            does not apply has no statistic. Nor has one that could not run, whose advice says so.
+            All other statistics are likelihood ratios. The advice of a flagged check ends in the
+            step that `conclusion` gives. A check that does not apply has no statistic. Nor has one
+            that could not run, whose advice says so.
 
         See Also
         --------
@@ -209,9 +216,9 @@ class MixtureResults(RateResults):
 
         Notes
         -----
-        ``one_peak`` fits the distribution of the log rates by nonparametric maximum likelihood
-        [1]_, restricted to a single mode. ``fit`` is a smooth test of the probability integral
-        transform, in a form that is not random [2]_.
+        The distribution of the log rates is fitted by nonparametric maximum likelihood [1]_, as a
+        mixture of densities with one peak each. ``fit`` is a smooth test of the probability
+        integral transform, in a form that is not random [2]_.
 
         References
         ----------
@@ -226,13 +233,20 @@ class MixtureResults(RateResults):
         >>> from zipm_sm import ZIPM, simulate
         >>> data = simulate(40, 10, pi=0.25, mu=10, nu=5, eps=0.7, rng=0)
         >>> results = ZIPM.from_formula("count ~ 1", data, groups="group").fit()
-        >>> results.diagnose()["flagged"].tolist()
-        [False, False, False, False, False, False, False, False]
+        >>> results.diagnose()["flagged"].sum().item()
+        0
         """
         return diagnosis_frame(self._findings)
 
-    def conclusion(self) -> Conclusion:
+    def conclusion(self, *, assume_classes: bool = False) -> Conclusion:
         """Decide what this fit supports.
+
+        Parameters
+        ----------
+        assume_classes : bool, default False
+            Take this fit's number of classes as known on other grounds, as when the classes are
+            two species. Every other check still applies. The report says that the number was
+            assumed, and how many classes the counts show.
 
         Returns
         -------
@@ -241,16 +255,16 @@ class MixtureResults(RateResults):
             Its ``kind`` is one of these:
 
             "report"
-                The model is that of `widen`, and every check has run and passed.
+                The model is that of `widen`, and no check stands in the way.
             "widen"
                 The model lacks scatter that the design can tell.
             "fewer-classes", "more-classes"
                 The counts show another number of classes.
             "misfit"
-                The counts do not follow even this model.
+                The counts do not follow even this model, or one or two groups are outliers.
             "undetermined"
-                The profile set holds every theta, the fit is not at the maximum, or a check
-                could not run.
+                The profile set holds every theta, a class has only one or two groups, the fit is
+                not at the maximum, or a check could not run.
 
         See Also
         --------
@@ -267,7 +281,7 @@ class MixtureResults(RateResults):
         >>> results.widen().conclusion().kind
         'report'
         """
-        return conclusion(self._findings)
+        return conclusion(self._findings, flag("assume_classes", assume_classes))
 
     def widen(self) -> MixtureResults:
         """Return the fit to report: with all the scatter that the design can tell, by class.
@@ -388,6 +402,7 @@ class MixtureResults(RateResults):
         super()._keep_what_needs_rows()
         self.diagnose()
         self.conclusion()
+        self.conclusion(assume_classes=True)
 
     def theta_conf_int(
         self,

@@ -12,10 +12,10 @@ from typing import Any, TypeVar
 
 from statsmodels.iolib.smpickle import load_pickle, save_pickle
 
-from .migrations import from_format_1, from_format_2, from_format_3
+from .migrations import from_format_1, from_format_2, from_format_3, from_format_4
 from .packing import pack, unpack
 
-VERSION = 4
+VERSION = 5
 
 Self = TypeVar("Self", bound="Saved")
 
@@ -36,7 +36,11 @@ def restore(public_class: Any, version: int, packed: Any) -> Any:
     for migrate in (from_format_1, from_format_2)[version - 1 :]:  # those had only models
         ours = next(base for base in public_class.__mro__ if base.__module__ == "zipm_sm")
         state = migrate(ours.__name__, state)
-    return public_class._restore(from_format_3(state) if version <= 3 else state)
+    if version <= 3:
+        state = from_format_3(state)
+    if version <= 4:
+        state = from_format_4(state)
+    return public_class._restore(state)
 
 
 class Saved:

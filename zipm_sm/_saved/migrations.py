@@ -126,7 +126,15 @@ def from_format_3(state: State) -> State:
     findings = dict(state["findings"])
     if findings["top"] and findings["top"][0] < state["estimate"]["llf"] + 1e-4:
         findings["top"] = None  # formats 1 and 2 also kept the fit's own maximum
+    return {**state, "findings": findings}
+
+
+def from_format_4(state: State) -> State:
+    """Return the state of format 5 for one of format 4."""
+    if "findings" not in state:
+        return state
+    findings = dict(state["findings"])
     if state["rows"]:  # the number of classes was judged by another rule, and can be again
-        outdated = ("two_classes", "more_classes")
+        outdated = ("two_classes", "one_peak", "more_classes")
         findings["checks"] = {k: v for k, v in findings["checks"].items() if k not in outdated}
     return {**state, "findings": findings}
