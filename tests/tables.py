@@ -234,11 +234,6 @@ def sites_table(rng, rates, visits, eps=1.0, alpha=0.0):
     return pd.DataFrame({"count": count * (rng.random(len(group)) < eps), "group": group})
 
 
-def one_peak_table(rng, shape, sites, visits):
-    eps, alpha = rng.choice([0.7, 0.85, 1]), rng.choice([0, 0, 0.1])
-    return sites_table(rng, SHAPES[shape](rng, sites), visits, eps, alpha)
-
-
 def broad_truth(rng):
     """Return the arguments of `classes_table` for two classes, the high one first."""
     theta, nu, pi = log_uniform(rng, 1.5, 12), log_uniform(rng, 0.5, 10), rng.uniform(0.15, 0.6)

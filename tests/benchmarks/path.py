@@ -1,8 +1,8 @@
 """Times of the whole path (fit, widen, summary), as ratios in one run.
 
-The baselines are the last release, glmmTMB and flexmix. The tables are simulated in the shape of
+The baselines are commit b4e4795, glmmTMB and flexmix. The tables are simulated in the shape of
 real ones. To time your own, give a CSV file with a column `count` and covariates; a panel also has
-a column `id`.
+a column `id`. A file of hashtags has a column of counts for each.
 """
 
 import argparse
@@ -15,12 +15,15 @@ import matplotlib
 import numpy as np
 import pandas as pd
 
-from zipm_sm import ZINBM, ZIPM, PoissonMixture
+from tests.tables import classes_table
+from zipm_sm import ZINBM, ZIPM, NegativeBinomialMixture, PoissonMixture
 
-from .common import RELEASE, has_r, in_r, quiet, table, verdict, worker
+from .common import has_r, in_r, quiet, table, verdict, worker
 
+RELEASE = "b4e4795"
+NO_SLOWER = 1.1
 REPEATS = 3
-PARTS = ["small", "cells", "large_group", "plots", "panel", "singles"]
+PARTS = ["small", "hashtags", "clear_singles", "cells", "large_group", "plots", "panel", "singles"]
 PLOTS = {"rootogram": (), "groups": (), "residuals": (), "profile": (), "effect": ("x1",)}
 
 GLMMTMB = """
@@ -82,14 +85,14 @@ def whole_path(model, formula, data, groups=None):
 
 
 def against_the_release(name, target, *cases):
-    """Print the median time of the whole path beside the release's, and return it."""
+    """Print the mean time of the whole path beside the release's, and return it."""
     with worker(RELEASE) as release, worker() as checkout:
         pools = (checkout, release)
         for pool in pools:  # so that no import is timed
             pool.submit(whole_path, ZIPM, "count ~ 1", small_table(0), "id").result()
         cases *= -(-REPEATS // len(cases))
         times = [[pool.submit(whole_path, *case).result() for pool in pools] for case in cases]
-    mine, baseline = np.median(times, axis=0)
+    mine, baseline = np.mean(times, axis=0)
     row(f"{name}: fit, widen, summary, against the release", mine, baseline, target)
     return mine
 
@@ -111,7 +114,7 @@ def panel(data, terms):
     one = partial(ZINBM.from_formula, formula, data, groups="id", group_effect=True, n_classes=1)
     build = partial(ZIPM.from_formula, formula, data, groups="id")
     row("panel: one class", seconds(lambda: one().fit().bse), baseline, 0.1)
-    mine = against_the_release("panel", 0.5, (ZIPM, formula, data, "id"))
+    mine = against_the_release("panel", NO_SLOWER, (ZIPM, formula, data, "id"))
     row("panel: fit, widen, summary", mine, baseline, 0.25)
     row("panel: compare_models", seconds(lambda: build().fit().compare_models()), baseline, 1)
     row("panel: compare_classes", seconds(build().fit().widen().compare_classes), baseline, 1)
@@ -120,9 +123,43 @@ def panel(data, terms):
 
 def singles(data, terms):
     (baseline,) = in_r(FLEXMIX.format(terms=terms, k=2, group=""), data)
-    mine = against_the_release("single counts", 0.5, (PoissonMixture, f"count ~ {terms}", data))
+    mine = against_the_release(
+        "single counts", NO_SLOWER, (PoissonMixture, f"count ~ {terms}", data)
+    )
     row("single counts: fit, widen, summary", mine, baseline, 2)
     three_classes("single counts", data, terms)
+
+
+def stained_cells(seed, size=3000, slope=0.0):
+    """Return single counts from a skewed background, and from a skewed class far above it."""
+    rng = np.random.default_rng([12, seed])
+    x, background = rng.normal(size=size), rng.uniform(5, 40)
+    low = background * np.exp(rng.gamma(4, 0.25, size) - 1)
+    high = background * rng.uniform(30, 110) * rng.gamma(2.5, 0.4, size)
+    mean = np.where(rng.random(size) < 0.15, high, low) * np.exp(slope * x)
+    return pd.DataFrame({"x": x, "count": rng.poisson(mean)})
+
+
+def hashtags(file=None):
+    columns = pd.read_csv(file).T.to_numpy() if file else []
+    tables = [pd.DataFrame({"count": one}) for one in columns] or map(stained_cells, range(8))
+    cases = ((NegativeBinomialMixture, "count ~ 1", one) for one in tables)
+    against_the_release("hashtags", 0.35, *cases)
+
+
+def clear_singles():
+    """Time two clear classes with a covariate: skewed ones, and those of the model itself."""
+    skewed = [stained_cells(seed, 2000, 0.4) for seed in range(10, 14)]
+    lognormal = []
+    for seed, size in enumerate([500, 1000, 2000, 4000]):
+        rng = np.random.default_rng([13, seed])
+        x = rng.normal(size=size)
+        slopes = np.tile(0.3 * x, (2, 1))
+        data = classes_table(rng, size, 1, (0.3, 0.7), (80, 6), 1, 0.1, 0.3, slopes=slopes)
+        lognormal.append(data.assign(x=x))
+    for name, tables in {"skewed": skewed, "lognormal": lognormal}.items():
+        cases = ((NegativeBinomialMixture, "count ~ x", one) for one in tables)
+        against_the_release(f"single counts, a covariate, two {name} classes", 0.6, *cases)
 
 
 def cells():
@@ -131,13 +168,15 @@ def cells():
     x = rng.normal(size=20_000)
     mean = 0.03 * np.exp(0.3 * x) * np.where(rng.random(len(x)) < 0.01, 2000, 1)
     data = pd.DataFrame({"x": x, "count": rng.poisson(mean * rng.gamma(2, 0.5, len(x)))})
-    against_the_release("20,000 cells", 0.35, (PoissonMixture, "count ~ x", data))
+    against_the_release("20,000 cells", NO_SLOWER, (PoissonMixture, "count ~ x", data))
 
 
 def small():
     tables = [small_table(seed) for seed in range(21)]
     baseline = [in_r(GLMMTMB.format(formula="count ~ 1", times=3), data) for data in tables[:9]]
-    mine = against_the_release("6 by 40", 1.25, *((ZIPM, "count ~ 1", one, "id") for one in tables))
+    mine = against_the_release(
+        "6 by 40", NO_SLOWER, *((ZIPM, "count ~ 1", one, "id") for one in tables)
+    )
     row("6 by 40: fit, widen, summary", mine, np.median(baseline), 2)
     rng = np.random.default_rng(6)
     count, group = table(
@@ -171,6 +210,7 @@ def plots():
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", default=PARTS)
+    parser.add_argument("--hashtags", metavar="FILE")
     for name in ("panel", "singles"):
         parser.add_argument(f"--{name}", metavar="FILE")
         parser.add_argument(f"--{name}-terms", help="the covariates; by default all columns")
@@ -178,7 +218,9 @@ if __name__ == "__main__":
     quiet()
     if has_r("glmmTMB") and has_r("flexmix"):
         print("| work | ours, s | baseline, s | ratio | target |")
-        for part in (small, cells, large_group, plots):
+        if "hashtags" in chosen["only"]:
+            hashtags(chosen["hashtags"])
+        for part in (small, clear_singles, cells, large_group, plots):
             if part.__name__ in chosen["only"]:
                 part()
         shapes = {panel: (np.arange(6500) % 5 + 1, 4, 0.75), singles: (np.ones(4400, int), 14, 1)}

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tests import tables
+from tests import shapes, tables
 from zipm_sm import ZIPM, PoissonMixture
+from zipm_sm._checks.class_number import ClassNumber
 from zipm_sm._fit.estimate import Errors
 from zipm_sm._fit.relatives import fit_relative
 
@@ -143,22 +144,51 @@ def one_class(runs):
     print(shares.round(1), f"At most 7%: {verdict(shares.max() <= 7)}", sep="\n", flush=True)
 
 
-def shape_run(case):
-    shape, (visits, sites), run = case
-    rng = np.random.default_rng([10, list(tables.SHAPES).index(shape), sites, run])
-    wide = fit(tables.one_peak_table(rng, shape, sites, visits)).widen()
-    kind, checks = wide.conclusion().kind, wide.diagnose()["flagged"]
-    found = {"two": kind == "report", "more": kind == "more-classes"}
-    return {"shape": shape, "sites": sites, **found, "beats lognormal": not checks["two_classes"]}
+def classes_shown(data):
+    """Return what widen().compare_classes().chosen would, without the fits that it tabulates."""
+    problem = ZIPM(data["count"], groups=data["group"])._spec.problem
+    return ClassNumber(problem, problem.family.widest_for(problem.counts)).shown
 
 
-def shapes(runs):
-    sizes = [(6, 40), (6, 100), (6, 300), (1, 600)]
-    found = pd.DataFrame(in_parallel(shape_run, product(tables.SHAPES, sizes, range(runs // 8))))
-    print(f"One class of seven shapes, {len(found)} runs; percent that show two classes or more:")
-    for by, most in (("sites", 5), ("shape", 10)):
-        shares = found.groupby(by)[["two", "more", "beats lognormal"]].mean() * 100
-        print(shares.round(1), f"Two, at most {most}%: {verdict(shares['two'].max() <= most)}")
+def peaks_run(case):
+    name, (sites, visits), run = case
+    rng = np.random.default_rng([10, list(shapes.TRUTHS).index(name), sites, run])
+    shown = classes_shown(shapes.table(rng, name, sites, visits))
+    truth = len(shapes.TRUTHS[name])
+    found = {"right": 100 * (shown.n_classes == truth), "outliers": 100 * bool(shown.outliers)}
+    return {"classes": truth, "truth": name, "sites": sites, **found}
+
+
+def peaks(runs):
+    """Measure the number of classes. The cut-offs were set on other seeds, and without FRESH."""
+    sizes = {
+        1: {(15, 6): 0.5, (40, 6): 1, (100, 6): 0.5, (300, 6): 0.5, (3000, 6): 0.15, (600, 1): 0.5},
+        2: {(40, 6): 2, (100, 6): 0.5, (300, 6): 0.5, (3000, 6): 0.15, (600, 1): 0.5},
+        3: {(60, 6): 2, (300, 6): 0.5, (3000, 6): 0.15},
+    }
+    cases = [
+        (name, size, run)
+        for name, classes in shapes.TRUTHS.items()
+        for size, share in sizes[len(classes)].items()
+        for run in range(max(round(share * runs / 20), 1))
+    ]
+    found = pd.DataFrame(in_parallel(peaks_run, cases))
+    print("Percent of tables with the right number of classes; 600 sites have one count each:")
+    print(found.pivot_table("right", ["classes", "truth"], "sites").round().to_string())
+    by_size = found.groupby(["classes", "sites"])
+    print(by_size[["right", "outliers"]].mean().round(1).assign(runs=by_size.size()))
+    right, one = by_size["right"].mean(), found.query("classes == 1")
+    worst = one.groupby("truth")["right"].mean().min()
+    targets = {
+        "one class": (one["right"].mean(), 95),
+        "its hardest shape": (worst, 88),
+        "two classes at 40 sites": (right[2, 40], 65),
+        "two classes at 300": (right[2, 300], 90),
+        "three classes at 60": (right[3, 60], 80),
+        "three classes at 300": (right[3, 300], 95),
+    }
+    for name, (share, least) in targets.items():
+        print(f"{name}: {share:.1f}, at least {least}: {verdict(share >= least)}", flush=True)
 
 
 def kept_run(case):
@@ -166,15 +196,14 @@ def kept_run(case):
     rng = np.random.default_rng([11, len(name), run])
     wide = fit(tables.classes_table(rng, **(PAPER if name == "paper" else tables.broad_truth(rng))))
     wide = wide.widen()
-    others = wide.diagnose()["flagged"].drop("one_peak")
-    return {"report": wide.conclusion().kind == "report", "without one_peak": not others.any()}
+    kinds = (wide.conclusion(assume_classes=assumed).kind for assumed in (False, True))
+    return dict(zip(["report", "if assumed"], (kind == "report" for kind in kinds), strict=True))
 
 
 def kept(runs):
-    for name in ("paper", "broad"):
+    for name, least in {"paper": 95, "broad": 43.5}.items():
         shares = pd.DataFrame(in_parallel(kept_run, product([name], range(runs)))).mean() * 100
-        least = 95 if name == "paper" else 0.75 * shares["without one_peak"]
-        outcome = f"at least {least:.0f}%: {verdict(shares['report'] >= least)}"
+        outcome = f"at least {least}%: {verdict(shares['report'] >= least)}"
         print(f"Two classes, {name}, {runs} runs:", shares.round(1).to_dict(), outcome, flush=True)
 
 
@@ -189,10 +218,10 @@ def true_model(rng):
 
 # A kind of table, the words that name its trouble, and the least and most share of such notes.
 TROUBLES = {
-    "three classes": (three_classes, ["clearly better"], 90, 100),
+    "three classes": (three_classes, ["needs three peaks"], 90, 100),
     "binomial counts": (tables.binomial_table, ["scatter less"], 90, 100),
-    "an outlying site": (tables.outlying_table, ["only group 0:"], 85, 100),
-    "none": (true_model, ["clearly better", "do not follow", "far larger"], 0, 8),
+    "an outlying site": (tables.outlying_table, ["Group 0 is an outlier"], 85, 100),
+    "none": (true_model, ["rates needs", "outlier", "do not follow", "far larger"], 0, 8),
 }
 
 
@@ -223,7 +252,7 @@ def paper(runs):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (troubles, one_class, shapes, kept, paper, coverage)}
+    parts = {part.__name__: part for part in (troubles, one_class, peaks, kept, paper, coverage)}
     chosen = options(__doc__, list(parts), runs=400)
     for part in chosen.only:
         parts[part](chosen.runs)
