@@ -38,6 +38,7 @@ _FEW_GROUPS = 40  # below this number, the gain of a spurious peak no longer fal
 _SECOND_CLASS, _FURTHER_CLASS = 7.0, 9.0  # of lognormal classes over one fewer
 _PER_COEFFICIENT = 2.5  # more for each coefficient that only that class has
 _NEAR_MISS = 4.0  # a peak that misses its cut-off by less may be confirmed by lognormal classes
+_TIE = 0.25  # a second peak that gains less is not there at all
 _SHORTFALL = 4.0  # by which three or more of those may fall short of one peak fewer
 
 
@@ -122,9 +123,12 @@ class ClassNumber:
         return shown
 
     def _needs_a_second_class(self) -> bool:
-        excess = self.gain_of_peaks(2, 1) - self.peak_cutoff
+        gain = self.gain_of_peaks(2, 1)
+        excess = gain - self.peak_cutoff
         if excess > 0:
             return True
+        if gain < _TIE and not self._n_own_slopes:
+            return False
         shared = llf_of(self._lognormal(2))
         if 2 * (shared - llf_of(self._one_class)) < cutoff(2, self._n_own_slopes):
             return False
