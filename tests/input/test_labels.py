@@ -117,4 +117,4 @@ def test_a_third_value_is_refused_by_name(labels, focal, message):
 def test_names_in_a_wide_table_and_in_the_notes():
     names = ["Lesser", None, "greater", None, None, None]
     results = PoissonMixture.from_wide(WIDE, "rows", labels=names, focal="lesser").fit()
-    assert results.theta > 1 and "class labelled 'lesser'" in oracles.notes(results.summary())
+    assert results.theta > 1 and "class labelled 'Lesser'" in oracles.notes(results.summary())

@@ -47,19 +47,29 @@ def class_names(labels: Column, focal: Any) -> tuple[str, ...]:
             raise ValueError(FOCAL_IS_SET)
         if name in (*_TRUE, *_FALSE):
             return ("true", "false") if name in _TRUE else ("false", "true")
+    written = _as_written(labels)
     if name not in names:
         raise ValueError(
             f"With labels, focal must be the label of the focal class, and {labels.title} has no "
-            f"{plain(focal)!r}. {suggestion(focal, names)}"
+            f"{plain(focal)!r}. {suggestion(focal, [written[one] for one in names])}"
         )
-    others = [one for one in names if one != name and one not in _UNKNOWN]
+    others = [written[one] for one in names if one != name and one not in _UNKNOWN]
     if len(others) > 1:
         raise ValueError(
-            f"{labels.title} has {len(names)} values, and there are two classes: beside {name!r} "
-            f"it has {', '.join(map(repr, others[:6]))}. Correct any that is misspelt, and make "
-            "missing any that stands for a class that is not known."
+            f"{labels.title} has {len(names)} values, and there are two classes: beside "
+            f"{written[name]!r} it has {', '.join(map(repr, others[:6]))}. Correct any that is "
+            "misspelt, and make missing any that stands for a class that is not known."
         )
-    return name, *others
+    return written[name], *others
+
+
+def _as_written(labels: Column) -> dict[str, str]:
+    """Return for each spelling the first label that has it, in the user's own letters."""
+    written: dict[str, str] = {}
+    for cell in pd.factorize(labels.values)[1]:
+        spelling = _spelling(cell)
+        written.setdefault(spelling, cell.strip() if isinstance(cell, str) else spelling)
+    return {spelling: str(label) for spelling, label in written.items()}
 
 
 def class_labels(labels: Column, names: tuple[str, ...] = ()) -> Column:
@@ -70,7 +80,8 @@ def class_labels(labels: Column, names: tuple[str, ...] = ()) -> Column:
         problem = "labels must be true for the focal class and false for the other, or two names"
         advice = "For names, say which class is focal with focal="
     else:  # new rows may also say plainly whether they are focal
-        meaning = {"true": 1.0, "false": 0.0} | dict(zip(names, (1.0, 0.0), strict=False))
+        meaning = {"true": 1.0, "false": 0.0}
+        meaning |= dict(zip(map(_spelling, names), (1.0, 0.0), strict=False))
         problem = f"the classes are {' and '.join(map(repr, names))}"
         advice = "Otherwise correct it"
     spellings = _spellings(labels)
