@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from tests import report_numbers
 from tests.long_search import around_each_limit, by_our_optimiser, by_smaller_models, random_starts
 
 CUTOFF = stats.chi2.isf(0.05, 1) / 2
@@ -124,6 +125,17 @@ def the_errors_come_from_the_hessian(case, results):
         yield "bse", results.bse, np.sqrt(np.diag(np.linalg.inv(information)))
 
 
+def a_report_quotes_the_public_methods(case, results):
+    wide = results.widen()
+    if (conclusion := wide.conclusion(assume_classes=True)).kind != "report":
+        return
+    for subject, printed, expected in report_numbers.quoted(wide, conclusion):
+        agrees = len(printed) == len(expected) and all(
+            map(report_numbers.rounds_to, expected, printed)
+        )
+        yield f"{subject} of the report", agrees, True
+
+
 RULES = [
     is_the_maximum,
     the_set_is_the_profile,
@@ -133,6 +145,7 @@ RULES = [
     two_ways_to_the_same_rows,
     a_saved_fit_is_the_original,
     the_errors_come_from_the_hessian,
+    a_report_quotes_the_public_methods,
 ]
 
 

@@ -42,7 +42,7 @@ def test_two_clear_classes_seldom_get_a_note():
 def test_one_class_with_varying_rates_is_not_passed_off_as_two():
     fits = [fit_high(simulate(40, 10, 0, 0, 5, 0.7, rng=seed, sigma=0.3)) for seed in range(20)]
     said = [oracles.notes(one.summary(profile=False)) for one in fits]
-    assert sum("does not show two classes" in text for text in said) >= 18
+    assert sum("do not show two classes" in text for text in said) >= 18
     assert all(text.count("[") <= 3 for text in said)
 
 

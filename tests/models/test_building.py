@@ -90,7 +90,7 @@ def test_with_all_classes_known_the_tests_are_of_equal_rates(all_known):
     results = ZINBM.from_formula(
         "count ~ 1", even, labels="known", group_effect=True, **COLUMNS
     ).fit()
-    assert "does not show that theta differs from 1" in oracles.notes(results.summary())
+    assert "fits about as well as this model" in oracles.notes(results.summary())
 
 
 def test_labels_set_the_focal_class_and_close_the_second_piece():

@@ -22,6 +22,7 @@ from . import outliers
 from .class_number import ClassNumber, cutoff, llf_of, with_all_scatter
 from .dispersion import MATTERS
 from .goodness import worst_departure
+from .rate_grid import RateGrid
 
 SCATTER_CHECKS = ("dispersion", "group_effect", "empty_groups")
 CLASS_CHECKS = ("two_classes", "one_peak")  # a fit shows its classes if it passes both
@@ -114,7 +115,11 @@ class Diagnosis:
         family, counts = self._family, self._problem.counts
         if family.labels or not family.is_widest_for(counts) or self.more_classes.flagged:
             return Check()
-        gain = 2 * (self._numbers.llf_of_peaks(family.n_classes) - self._llf(family))
+        if family.n_classes == 2:  # whose grid is at hand
+            free = self._numbers.llf_of_peaks(2)
+        else:
+            free = RateGrid(self._problem, self._point).problem.with_peaks(family.n_classes).loglike
+        gain = 2 * (free - self._llf(family))
         least = _FREE_SHAPES * np.log(max(counts.group_weights.sum(), 40))
         return Check(max(gain, 0), bool(gain > least))
 

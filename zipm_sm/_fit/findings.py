@@ -64,7 +64,8 @@ class Cache:
     bootstrap: Array | None = None  # the params of the last one's replicates
     totals: ClassTotals | None = None
     is_widest: bool | None = None
-    members: Array | None = None  # of each class: its groups, and their mean probability
+    all_are_known: bool | None = None
+    members: Array | None = None  # the rows of `Findings.members`
     # Where the set holds every theta: the options to do without for one that does not, and that.
     narrower: tuple[tuple[str, ...], Pieces] | None = None
     # Profile limits on the working scale, by alpha and the quantity's key:
@@ -150,16 +151,28 @@ class Findings:
             self.cache.is_widest = self.fit.spec.family.is_widest_for(self.fit.spec.problem.counts)
         return self.cache.is_widest
 
+    def all_are_known(self) -> bool | None:
+        """Tell whether every group has a label; None if that went with the data."""
+        if self.cache.all_are_known is None and self.has_rows:
+            known = self.fit.spec.problem.counts.known
+            self.cache.all_are_known = known is not None and bool(known.all())
+        return self.cache.all_are_known
+
     def members(self) -> Array:
-        """Return the groups whose likeliest class each is, and their mean probability of it."""
+        """Return three rows, with a column for each class.
+
+        They are the groups that are most probably occupied and in that class, their mean
+        probability of that, and the expected number of occupied groups in the class.
+        """
         if self.cache.members is None:
-            problem = self.fit.spec.problem
-            probs = problem.class_probs(self.fit.estimate.point)
+            problem, point = self.fit.spec.problem, self.fit.estimate.point
+            weights, may_be_empty = problem.counts.group_weights, problem.family.empty_groups
+            probs = problem.occupied_probs(point) if may_be_empty else problem.class_probs(point)
             is_likeliest = probs.argmax(axis=0) == np.arange(len(probs))[:, None]
-            assigned = is_likeliest * problem.counts.group_weights
+            assigned = is_likeliest * (probs.sum(axis=0) > 0.5) * weights
             with np.errstate(invalid="ignore"):
                 mean_prob = (assigned * probs).sum(axis=1) / assigned.sum(axis=1)
-            self.cache.members = np.array([assigned.sum(axis=1), mean_prob])
+            self.cache.members = np.array([assigned.sum(axis=1), mean_prob, probs @ weights])
         return self.cache.members
 
     @cached_property
@@ -180,8 +193,8 @@ class Findings:
 
     def confidence_set(self, alpha: float) -> Pieces:
         """Return the pieces of theta's profile set."""
+        z = normal_quantile(alpha)
         if alpha not in self.cache.sets:
-            z = normal_quantile(alpha)
             pieces = np.exp(self.on_theta(lambda theta: theta.confidence_set(z)).pieces).tolist()
             self.cache.sets[alpha] = [(low, high) for low, high in pieces]
         return list(self.cache.sets[alpha])
@@ -200,8 +213,8 @@ class Findings:
                 found = self.profiled(methodcaller("run", work))
             for key, limits in found.items():  # those that were shown before stay as they are
                 self.cache.limits.setdefault((alpha, *key), tuple(limits.tolist()))
-        cached = self.cache.limits
-        return np.sort([one.to_user(np.array(cached[(alpha, *one.key)])) for one in quantities])
+        kept = [one.to_user(np.array(self.cache.limits[(alpha, *one.key)])) for one in quantities]
+        return np.sort(np.reshape(kept, (-1, 2)))
 
     def can_profile(self, quantities: Sequence[Quantity], alpha: float) -> bool:
         """Tell whether those limits are cached, or can still be found."""

@@ -8,6 +8,7 @@ from itertools import compress
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from .._array import Array
 from .._exceptions import warn
 from .._fit.estimate import Fit
 from .._likelihood.poisson import POISSON
@@ -97,27 +98,41 @@ def theta_is_arbitrary(fit: Fit) -> bool:
     return has_events and bool(covariance.undetermined(parameters.theta_contrast))
 
 
-def _undetermined(fit: Fit) -> list[str]:
+def _flat(fit: Fit) -> tuple[Array, Array]:
+    """Tell which parameters the data do not determine, and which only as two classes coincide."""
     parameters, estimate = fit.spec.parameters, fit.estimate
-    found: list[str] = []
-    if not (parameters.n_slopes or estimate.covariance.flat.size):
-        return found
     contrasts = parameters.contrasts(estimate.point)
     of_coincident = replace(
         estimate.covariance, flat=parting_directions(parameters, estimate.point)
     )
     explained = of_coincident.undetermined(contrasts)
-    flat = estimate.covariance.undetermined(contrasts) & ~explained
-    for part, share, slopes in (
-        ("pi", parameters.pi, parameters.pi_slopes),
-        ("eps", parameters.eps, parameters.eps_slopes),
-    ):
+    return estimate.covariance.undetermined(contrasts) & ~explained, explained
+
+
+def separated_parts(fit: Fit) -> list[str]:
+    """Return those of "pi" and "eps" whose coefficients have run off towards infinity."""
+    flat, explained = _flat(fit)
+    found: list[str] = []
+    for part in ("pi", "eps"):
+        slopes = getattr(fit.spec.parameters, f"{part}_slopes")
         if part not in fit.spec.layout.names or explained[slopes].any():
             continue
-        steepest = np.abs(estimate.point[slopes]).max()
+        steepest = np.abs(fit.estimate.point[slopes]).max()
         if steepest > _SEPARATING or (flat[slopes].any() and steepest > 1):
-            found.append(fit_words.separation(part, parameters.names[slopes]))
-            flat[share] = flat[slopes] = False
+            found.append(part)
+    return found
+
+
+def _undetermined(fit: Fit) -> list[str]:
+    parameters, estimate = fit.spec.parameters, fit.estimate
+    found: list[str] = []
+    if not (parameters.n_slopes or estimate.covariance.flat.size):
+        return found
+    flat, _ = _flat(fit)
+    for part in separated_parts(fit):
+        share, slopes = getattr(parameters, part), getattr(parameters, f"{part}_slopes")
+        found.append(fit_words.separation(part, parameters.names[slopes]))
+        flat[share] = flat[slopes] = False
     if flat.any():
         names = [name for name, one in zip(parameters.names, flat, strict=True) if one]
         found.append(fit_words.undetermined(names, bool(flat[parameters.rate_slopes].any())))

@@ -17,13 +17,14 @@ from __future__ import annotations
 
 import html
 import textwrap
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._arguments import normal_quantile
+from .._array import Array
 from .._checks.diagnosis import CHECKS, NEEDED_CHECKS
 from .._fit.estimate import Errors
 from .._fit.findings import Findings
@@ -35,7 +36,7 @@ from .._parallel import progress
 from .._predict.limits import Level
 from .._predict.ratios import rate_ratios
 from .._present import check_words, conclusion_words, fit_words
-from .._present.summary import WIDTH
+from .._present.summary import WIDTH, TextTable
 from .._saved import Saved
 from .._uncertainty.confidence_set import Pieces
 from . import misfits, statement
@@ -65,12 +66,18 @@ class Conclusion(Saved):
 
     kind: str
     _text: str
+    _table: list[list[str]] = field(default_factory=list, hash=False)  # the first row is its header
 
     def __repr__(self) -> str:
-        return textwrap.fill(self._text, WIDTH, break_long_words=False, break_on_hyphens=False)
+        text = textwrap.fill(self._text, WIDTH, break_long_words=False, break_on_hyphens=False)
+        return f"{text}\n\n{self._as_table().as_text()}" if self._table else text
 
     def _repr_html_(self) -> str:
-        return f"<p>{html.escape(self._text)}</p>"
+        text = f"<p>{html.escape(self._text)}</p>"
+        return f"{text}\n{self._as_table().as_html()}" if self._table else text
+
+    def _as_table(self) -> TextTable:
+        return TextTable(self._table[1:], self._table[0])
 
 
 class Verdict(NamedTuple):
@@ -86,12 +93,13 @@ class Verdict(NamedTuple):
         return " ".join([*self.reasons, self.step])
 
 
-def conclusion(findings: Findings, assume_classes: bool = False) -> Conclusion:
-    """Return the verdict as the user sees it."""
+def conclusion(findings: Findings, assume_classes: bool, wald_limits: Array) -> Conclusion:
+    """Return the verdict as the user sees it. A report quotes the coefficients' `wald_limits`."""
     found = verdict(findings, assume_classes)
     if found.kind != "report":
         return Conclusion(found.kind, found.note)
-    return Conclusion(found.kind, statement.for_a_report(findings, LEVEL, assume_classes))
+    text, table = statement.for_a_report(findings, LEVEL, assume_classes, wald_limits)
+    return Conclusion(found.kind, text, table)
 
 
 @progress("Checking")
@@ -106,7 +114,7 @@ def verdict(findings: Findings, assume_classes: bool = False) -> Verdict:
 
 
 def _at_the_maximum(findings: Findings, assume_classes: bool) -> Verdict:
-    family = findings.fit.spec.family
+    family, layout = findings.fit.spec.family, findings.fit.spec.layout
     doubt = None if assume_classes else misfits.class_doubt(findings)
     misfit = misfits.first_misfit(findings, assume_classes)
     flagged = [misfit] if misfit == "more_classes" else [doubt, misfit]
@@ -116,7 +124,7 @@ def _at_the_maximum(findings: Findings, assume_classes: bool) -> Verdict:
         return Verdict("widen", reasons or [check_words.NO_MISFIT], conclusion_words.WIDEN)
     if not all(map(findings.can_check, NEEDED_CHECKS)):
         return Verdict("undetermined", [*reasons, check_words.NOT_RUN], conclusion_words.FIT_AGAIN)
-    if findings.fit.spec.layout.n_groups == 1:
+    if layout.n_groups == 1:
         return Verdict("undetermined", reasons, conclusion_words.SINGLE_GROUP)
     # Labels make the classes real, even if their rates are equal.
     if misfit == "more_classes" or (doubt and not family.labels):
@@ -130,7 +138,8 @@ def _at_the_maximum(findings: Findings, assume_classes: bool) -> Verdict:
     reasons.append(check_words.all_clear(family.ingredients, family.by_class))
     if findings.check("lognormal").flagged:
         reasons.append(check_words.not_lognormal(family.n_classes))
-    return Verdict("report", reasons, conclusion_words.what_to_report(family.n_classes))
+    step = conclusion_words.what_to_report(family.n_classes, layout.nobs == layout.n_groups)
+    return Verdict("report", reasons, step)
 
 
 def _other_number(findings: Findings, reason: str, has_too_few: bool) -> Verdict:
@@ -152,7 +161,7 @@ def _without_a_ratio(findings: Findings) -> Verdict | None:
     if n_classes == 2 and holds_every_theta(findings):
         return _without_a_limit(findings)
     if groups := findings.check("small_class").names:
-        reason = check_words.small_class(groups)
+        reason = check_words.small_class(groups, misfits.unit(findings))
         return Verdict("undetermined", [reason], conclusion_words.SEE_GROUPS)
     if n_classes > 2 and misfits.class_doubt(findings):
         ratios = rate_ratios(findings, Level(LEVEL, normal_quantile(LEVEL), profile=True))

@@ -24,6 +24,11 @@ def classes_shown(findings: Findings) -> int:
     return findings.fit.spec.family.n_classes + check.flagged  # format 3 did not keep the number
 
 
+def unit(findings: Findings) -> str:
+    """Return what the user calls a group: "group", or "row" if each count is one."""
+    return "row" if findings.fit.spec.layout.group_columns == () else "group"
+
+
 def first_misfit(findings: Findings, assume_classes: bool = False) -> str | None:
     """Return the flagged check that comes first. Each could cause those after it to be flagged."""
     if scatter := _missing_scatter(findings):
@@ -41,17 +46,21 @@ def finding(findings: Findings, name: str) -> str:
     family, check = findings.fit.spec.family, findings.check(name)
     with_losses = None if family.inflated else replace(family, inflated=True).model_name
     if name == "two_classes":
-        return check_words.fewer_classes(check.statistic, family.n_classes, bool(family.labels))
+        return check_words.fewer_classes(
+            check.statistic, family.n_classes, bool(family.labels), bool(family.by_class)
+        )
     if name == "one_peak":
         return check_words.fewer_peaks(family.n_classes)
     if name == "outliers":
-        return check_words.outlying_groups(check.names)
+        return check_words.outliers(check.names, unit(findings))
     if name == "lognormal":
         return check_words.not_lognormal(family.n_classes)
     if name == "unlike_classes":
         return check_words.UNLIKE_CLASSES
     if name == "more_classes":
-        return check_words.more_classes(family.n_classes, classes_shown(findings), check.names)
+        text = check_words.more_classes(family.n_classes, classes_shown(findings))
+        # Fits of format 4 that were saved without their data counted outliers as a class.
+        return check_words.outliers(check.names, unit(findings)) if check.names else text
     if name == "fit":
         return check_words.misfit(check.way, next(iter(check.names), None), with_losses)
 

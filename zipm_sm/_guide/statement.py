@@ -1,60 +1,167 @@
-"""The sentences for a report, from a fit whose verdict allows one."""
+"""The text of a report, from a fit whose verdict allows one.
+
+Every number in it is one that a public method returns. docs/checking.md lists those methods.
+"""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import NamedTuple
+
+import numpy as np
 
 from .._arguments import normal_quantile
+from .._array import Array
+from .._checks.class_number import cutoff
 from .._checks.diagnosis import CLASS_CHECKS
 from .._fit.findings import Findings
-from .._predict.classes import class_frame
+from .._likelihood.quantity import of_rate, of_ratio
+from .._predict.classes import class_frame, overall_shares
 from .._predict.limits import Level
-from .._predict.ratios import means_differ, rate_ratios
+from .._predict.ratios import class_pairs, means_differ, rate_ratios
 from .._present import check_words
 from .._present import statement_words as words
-from . import misfits
+from .._present.statement_words import Design, Effect, Ratio
+from . import caveats, misfits
+
+_MOST_IN_A_SENTENCE = 3  # covariates; more go into a table
 
 
-def for_a_report(findings: Findings, alpha: float, assume_classes: bool) -> str:
-    """Say what was fitted, what it shows, and what was checked."""
+class Statement(NamedTuple):
+    """Sentences, and the rows of a table that follows them. The first row is its header."""
+
+    text: str
+    table: list[list[str]]
+
+
+def for_a_report(
+    findings: Findings, alpha: float, assume_classes: bool, wald_limits: Array
+) -> Statement:
+    """Say what was fitted, what shows its classes, and what it estimates."""
+    spec, design = findings.fit.spec, _design(findings)
+    level, family = Level(alpha, normal_quantile(alpha), profile=True), spec.family
+    sentences = [words.model(design, family.ingredients, family.by_class)]
+    sentences += words.covariates(spec.layout.names, spec.layout.sources)
+    sentences += _evidence(findings, assume_classes)
+    if design.psi < 1:
+        sentences.append(words.occupancy(design))
+    if family.n_classes == 1:
+        sentences += _rate(findings, design, level)
+    else:
+        sentences += _ratios(findings, design, level)
+        if findings.check("lognormal").flagged:
+            sentences.append(check_words.not_lognormal(family.n_classes))
+
+    effects, table = _effects(findings, wald_limits), []
+    if len(effects) > _MOST_IN_A_SENTENCE or any(one.part != "rate" for one in effects):
+        sentences.append(words.SEE_TABLE)
+        table = words.table_of_effects(effects, design)
+    elif effects:
+        sentences.append(words.rate_ratios(effects))
+    if findings.fit.estimate.cov_type != "nonrobust":
+        sentences.append(words.under_a_sandwich(has_wald_intervals=bool(effects)))
+    return Statement(" ".join(sentences), table)
+
+
+def _design(findings: Findings) -> Design:
+    spec, point = findings.fit.spec, findings.fit.estimate.point
+    parameters, layout = spec.parameters, spec.layout
+    known = "none" if not spec.family.labels else "all" if findings.all_are_known() else "some"
+    psi = float(parameters.share(point, parameters.psi)[0])
+    has_lost_counts = bool((parameters.share(point, parameters.eps) < 1).any())
+    return Design(
+        nobs=layout.nobs,
+        n_groups=layout.n_groups,
+        n_classes=parameters.n_classes,
+        known=known,
+        focal=spec.focal,
+        labels=layout.class_names,
+        psi=psi,
+        has_structural_zeros=has_lost_counts or (psi < 1 and layout.nobs == layout.n_groups),
+        has_slopes_by_class="theta" in layout.names,
+    )
+
+
+def _evidence(findings: Findings, assume_classes: bool) -> list[str]:
+    """Say what the counts show of the number of classes."""
+    family = findings.fit.spec.family
+    n_classes, shown = family.n_classes, misfits.classes_shown(findings)
+    if family.labels:
+        return [words.assumed(n_classes, shown)] if shown > n_classes else []
+    said = [words.assumed(n_classes, shown)] if assume_classes else []
+    if n_classes == 1 and shown == 1:
+        statistic = findings.measured("more_classes").statistic
+        if statistic > cutoff(2, 0):
+            return [*said, words.second_class_without_a_peak(statistic)]
+        if findings.check("lognormal").flagged:
+            return [*said, check_words.not_lognormal(1)]
+        return [*said, words.no_gain_from_a_second_class(statistic)]
+    if assume_classes:
+        return said
+    fewer, peaks = (findings.check(name) for name in CLASS_CHECKS)
+    if peaks.way:
+        return [words.distinct_peaks(n_classes, peaks.statistic)]
+    return [words.better_than_fewer(n_classes, fewer.statistic)]
+
+
+def _rate(findings: Findings, design: Design, level: Level) -> list[str]:
+    """Give the rate of one class. With covariates it would be an intercept, and is left out."""
     spec = findings.fit.spec
-    family, layout = spec.family, spec.layout
-    ingredients = family.ingredients
-    sentences = [
-        words.model(family.n_classes, ingredients, family.by_class, layout.nobs, layout.n_groups)
-    ]
-    if assume_classes and not family.labels:
-        sentences.append(words.assumed(family.n_classes, misfits.classes_shown(findings)))
-    elif family.n_classes > 1 and not family.labels:
-        fewer, peaks = (findings.check(name) for name in CLASS_CHECKS)
-        if peaks.way:
-            sentences.append(words.distinct_peaks(family.n_classes, peaks.statistic))
-        else:
-            sentences.append(words.better_than_fewer(family.n_classes, fewer.statistic))
-    sentences += _estimates(findings, alpha)
-    sentences += [words.MODEL_BASED] * (findings.fit.estimate.cov_type != "nonrobust")
-    if findings.check("lognormal").flagged:
-        sentences.append(check_words.not_lognormal(family.n_classes))
-    return " ".join(sentences)
+    if "rate" in spec.layout.names:
+        return []
+    mean = of_rate(spec.parameters, 0, mean=True)
+    of_mean = design.has_single_counts and findings.can_profile([mean], level.alpha)
+    rate = class_frame(findings, level, of_mean)[["rate", "rate_lower", "rate_upper"]].iloc[0]
+    has_exposure = bool({"exposure", "offset"} & set(spec.layout.sources))
+    return [words.one_rate(design, rate.tolist(), of_mean, has_exposure)]
 
 
-def _estimates(findings: Findings, alpha: float) -> list[str]:
-    spec, level = findings.fit.spec, Level(alpha, normal_quantile(alpha), profile=True)
-    if spec.family.n_classes == 1:
-        rate, *limits = class_frame(findings, level)[["rate", "rate_lower", "rate_upper"]].iloc[0]
-        return [words.one_rate(rate, limits, spec.layout.sources, "rate" in spec.layout.names)]
+def _ratios(findings: Findings, design: Design, level: Level) -> list[str]:
+    """Give the classes' shares, and the ratios of their medians or, in single counts, means."""
+    parameters = findings.fit.spec.parameters
+    means = [of_ratio(parameters, *pair, mean=True) for pair in class_pairs(parameters)]
+    # In single counts alpha and sigma trade, so a median is poorly known where the mean is not.
+    means_first = design.has_single_counts and findings.can_profile(means, level.alpha)
+    kinds = [means_first, not means_first] if means_differ(findings) else [means_first]
+    ratios = [_neighbouring_ratios(findings, level, of_means) for of_means in kinds]
+    # Groups that were picked for their class say nothing of how common it is.
+    shares = overall_shares(findings)
+    has_shares = findings.fit.spec.family.labels != "reference" and not np.isnan(shares).any()
 
-    def ratios(mean: bool) -> list[Any]:
-        rows = rate_ratios(findings, level, mean).drop(columns="std err").iterrows()
-        return [(*pair, *row) for pair, row in rows]
+    said = [words.shares(design, shares.tolist())] if has_shares else []
+    said += [words.ratios(design, one, is_first=one is ratios[0]) for one in ratios]
+    if parameters.n_classes == 2 and design.known == "none":
+        pieces = findings.confidence_set(level.alpha)
+        if pieces[0][0] < 1 < pieces[-1][1] and not any(low <= 1 <= high for low, high in pieces):
+            return [*said, words.EITHER_IS_HIGHER]
+    return said + words.caveats(design, ratios[0])
 
-    shares = spec.parameters.class_shares(findings.fit.estimate.point).tolist()
-    at_average, has_means = "theta" in spec.layout.names, means_differ(findings)
-    if spec.family.n_classes > 2:
-        said = [words.shares(shares), words.ratios(ratios(False), "median rates", at_average)]
-        return [*said, words.ratios(ratios(True), "mean rates", at_average)] if has_means else said
-    focal = words.focal_class(spec.focal, spec.layout.class_names, shares[0])
-    said = [words.theta(focal, ratios(False)[0][2], findings.confidence_set(alpha), at_average)]
-    if flat := findings.plateau():
-        said.append(words.plateau(flat.low, flat.high))
-    return [*said, words.ratio_of_means(*ratios(True)[0][2:])] if has_means else said
+
+def _neighbouring_ratios(findings: Findings, level: Level, of_means: bool) -> list[Ratio]:
+    """Return the ratio of two classes, or that of each class to the next lower one."""
+    frame = rate_ratios(findings, level, of_means).drop(columns="std err")
+    if findings.fit.spec.family.n_classes > 2:
+        return [
+            Ratio(f"class {above} to class {below}", of_means, ratio, [(low, high)])
+            for (above, below), (ratio, low, high) in frame.iterrows()
+            if above == below + 1
+        ]
+    ratio, low, high = frame.iloc[0]
+    pieces = [(low, high)] if of_means else findings.confidence_set(level.alpha)
+    is_arbitrary = caveats.theta_is_arbitrary(findings.fit)
+    return [Ratio("", of_means, np.nan if is_arbitrary else ratio, pieces)]
+
+
+def _effects(findings: Findings, wald_limits: Array) -> list[Effect]:
+    """Return the exponential of each coefficient with its limits, or NaN if it has none."""
+    fit = findings.fit
+    parameters, effects = fit.spec.parameters, []
+    params, separated = parameters.to_params(fit.estimate.point), caveats.separated_parts(fit)
+    for part in ("rate", "theta", "pi", "eps"):
+        for i in range(parameters.size)[getattr(parameters, f"{part}_slopes")]:
+            with np.errstate(over="ignore"):
+                values = np.exp([params[i], *wald_limits[i]])
+            if part in separated or np.isnan(values).any():
+                values[:] = np.nan
+            name = parameters.names[i] if part == "rate" else parameters.names[i][len(part) + 1 :]
+            effects.append(Effect(part, name, *values.tolist()))
+    return effects

@@ -84,8 +84,8 @@ class Family:
     def confounded_without_repeats(self) -> tuple[str, str] | None:
         """Two parameters that only a group with several counts can tell apart, if it has such.
 
-        alpha and sigma are no such pair: single counts tell them apart poorly, but theta does not
-        suffer, and only together do they hold both a gamma and a lognormal class.
+        alpha and sigma are no such pair: single counts tell them apart poorly, but still give
+        a class's mean, and only together do they hold both a gamma and a lognormal class.
         """
         if self.empty_groups and self.inflated:
             return "psi", "eps"

@@ -21,6 +21,14 @@ def class_labels(parameters: Parameters) -> pd.Index:
     return pd.Index(np.arange(1, parameters.n_classes + 1), name="class")
 
 
+def product_index(rows: pd.Index, classes: pd.Index) -> pd.MultiIndex:
+    """Return an index with each row once for each class. Either may have several levels."""
+    outer = rows.repeat(len(classes))
+    inner = classes[np.tile(np.arange(len(classes)), len(rows))]
+    levels = [one.get_level_values(i) for one in (outer, inner) for i in range(one.nlevels)]
+    return pd.MultiIndex.from_arrays(levels)
+
+
 def class_titles(parameters: Parameters) -> list[str]:
     """Return the classes as a legend names them."""
     if parameters.n_classes == 1:
@@ -32,7 +40,7 @@ def class_titles(parameters: Parameters) -> list[str]:
 
 def class_frame(findings: Findings, level: Level, mean: bool = False) -> pd.DataFrame:
     """Return each class's share and rate with their intervals, and the groups assigned to it."""
-    parameters, (n_groups, mean_prob) = findings.fit.spec.parameters, findings.members()
+    parameters, (n_groups, mean_prob, _) = findings.fit.spec.parameters, findings.members()
     classes = range(parameters.n_classes)
     rates = [of_rate(parameters, k, mean) for k in classes]
     if not parameters.has_shares:  # there is one class, or all are known
@@ -50,8 +58,18 @@ def class_frame(findings: Findings, level: Level, mean: bool = False) -> pd.Data
         "rate_upper": rate.upper,
         "groups": n_groups.astype(np.int64),
         "mean_prob": mean_prob,
+        "overall_share": overall_shares(findings),
     }
     return pd.DataFrame(columns, class_labels(parameters))
+
+
+def overall_shares(findings: Findings) -> Array:
+    """Return each class's expected share of the occupied groups of the fit, given their counts."""
+    spec, expected = findings.fit.spec, findings.members()[2]
+    # Where those were not saved: without such complications they equal the mixing proportions.
+    if np.isnan(expected).any() and not (spec.scale.pi.names or spec.family.predicts_with_labels):
+        return spec.parameters.class_shares(findings.fit.estimate.point)
+    return expected / expected.sum()
 
 
 def _shares(fit: Fit, quantile: float) -> Array:

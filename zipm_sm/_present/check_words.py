@@ -41,24 +41,26 @@ def listed(words: Sequence[str]) -> str:
     return " and ".join([", ".join(words[:-1]), words[-1]] if len(words) > 1 else words)
 
 
-def fewer_classes(statistic: float, n_classes: int, labelled: bool) -> str:
+def fewer_classes(statistic: float, n_classes: int, labelled: bool, by_class: bool) -> str:
     """Say that the fit does not show as many classes as it has."""
-    value = f"(likelihood ratio statistic {statistic:.1f}"
-    if n_classes > 2:
-        return (
-            f"Fewer classes, whose rates and scatter may vary, account for these counts {value} "
-            f"against {NUMBERS[n_classes - 1]}), so this fit does not show {NUMBERS[n_classes]}."
-        )
-    how = "better" if statistic < 0 else "about as well"
-    text = f"One class whose rate may vary fits {how} {value}), so this fit does not show"
-    return f"{text} that theta differs from 1." if labelled else f"{text} two classes."
+    fewer = "One class" if n_classes == 2 else f"{NUMBERS[n_classes - 1].capitalize()} classes"
+    verb = "fits" if n_classes == 2 else "fit"
+    how = "better than" if statistic < -0.05 else "about as well as"
+    rival = f"{NUMBERS[n_classes]} classes with common dispersion" if by_class else "this model"
+    text = (
+        f"{fewer} with overdispersion and a random intercept {verb} {how} {rival} (likelihood "
+        f"ratio statistic {round(statistic, 1) + 0.0:.1f})"
+    )
+    if labelled:
+        return f"{text}."
+    return f"{text}, so the counts do not show {NUMBERS[n_classes]} classes."
 
 
 def fewer_peaks(n_classes: int) -> str:
     """Say that some of the classes may only be the shape of another."""
     return (
-        f"The distribution of the groups' rates does not need {NUMBERS[n_classes]} peaks, so this "
-        f"fit does not show {NUMBERS[n_classes]} classes. Without a clear dip between the peaks, "
+        f"The distribution of the rates does not need {NUMBERS[n_classes]} peaks, so the counts "
+        f"do not show {NUMBERS[n_classes]} classes. Without a clear dip between the peaks, "
         "counts alone cannot tell classes that overlap from one class whose rates are skewed."
     )
 
@@ -67,7 +69,7 @@ def not_lognormal(n_classes: int) -> str:
     """Say that the rates within the classes have another distribution than the model's."""
     if n_classes == 1:
         return (
-            "The groups' rates are not lognormal: they may be one class of another shape, or "
+            "The rates are not lognormal: they may come from one class of another shape, or from "
             "classes that overlap."
         )
     return (
@@ -98,30 +100,29 @@ def empty_groups(model: str) -> str:
     )
 
 
-def more_classes(n_classes: int, shown: int, outliers: Sequence[str]) -> str:
-    """Say that the counts show more classes. Saved fits may have counted outliers as one."""
-    text = f"The distribution of the groups' rates needs {NUMBERS[shown]} peaks"
+def more_classes(n_classes: int, shown: int) -> str:
+    """Say that the counts show more classes than the fit has."""
+    text = f"The counts show {NUMBERS[shown]} classes"
     if n_classes == 2:
         text += ", so theta may not be the ratio of two real classes"
-    return f"{text}. {outlying_groups(outliers)}" if outliers else f"{text}."
+    return f"{text}."
 
 
-def outlying_groups(groups: Sequence[str]) -> str:
-    """Name the groups that belong to no class."""
-    if len(groups) == 1:
-        return f"Group {groups[0]} is an outlier, far from the others: check its counts."
+def outliers(names: Sequence[str], unit: str) -> str:
+    """Name the groups, or the rows of single counts, that belong to no class."""
+    if len(names) == 1:
+        return f"{unit.title()} {names[0]} is an outlier, far from the others: check it."
     return (
-        f"Groups {listed(groups)} are outliers, far from the others and too few to form a class: "
-        "check their counts."
+        f"{unit.title()}s {listed(names)} are outliers, far from the others and too few to form a "
+        "class: check them."
     )
 
 
-def small_class(groups: Sequence[str]) -> str:
+def small_class(names: Sequence[str], unit: str) -> str:
     """Say that one of the fit's classes is too small to have a rate."""
-    names = f"group {groups[0]}" if len(groups) == 1 else f"groups {listed(groups)}"
     return (
-        f"One class of this fit is only {names}. One or two groups cannot be told from outliers, "
-        "so there is no ratio to report."
+        f"One class of this fit is only {unit}{'s' * (len(names) > 1)} {listed(names)}. So small a "
+        "class cannot be told from outliers, so there is no ratio to report."
     )
 
 
@@ -143,4 +144,4 @@ def all_clear(ingredients: Sequence[str], by_class: Sequence[str]) -> str:
     text = f"This fit allows for {listed([_ALLOWED[name] for name in ingredients])}"
     if by_class:
         text += f", with each class's own {listed(by_class)}"
-    return f"{text}. No further class and no misfit of the counts was found."
+    return f"{text}. No check in diagnose() stands in the way of a report."

@@ -24,11 +24,17 @@ _ASSUMPTIONS = {
 }
 
 
-def what_to_report(n_classes: int) -> str:
+def what_to_report(n_classes: int, has_single_counts: bool) -> str:
     """Name what a fit that has passed its checks may report."""
+    method = "class_frame" if n_classes == 1 else "rate_ratios"
+    if has_single_counts:
+        return (
+            f'Report {method}(method="profile", of="mean"): single counts determine a mean better '
+            "than a median."
+        )
     if n_classes == 2:
         return "Report theta with its profile set."
-    return f'Report {"class_frame" if n_classes == 1 else "rate_ratios"}(method="profile").'
+    return f'Report {method}(method="profile").'
 
 
 def other_number(shown: int, most: int, n_classes: int, labels: str | None) -> str:

@@ -16,7 +16,7 @@ _MEANINGS = {
     "eps": "eps is the share of counts kept; the rest were lost and recorded as zero.",
     "alpha": "alpha is the scatter from visit to visit: a mean m has variance m + alpha m^2.",
     "sigma": "sigma is the standard deviation of log rates within a class; rates are medians.",
-    "psi": "psi is the share of groups that are occupied.",
+    "psi": "psi is the share of groups that are occupied; the rest describes those.",
 }
 _RATES_UNDER_THETA_FORMULA = (
     "But mu is nu times theta at average covariates, which is not the focal class's rate at 0; "
@@ -78,7 +78,7 @@ NOT_AT_MAXIMA = (
 NEGATIVE_LIMIT = "The delta interval reaches below 0, where theta cannot be. Do not use it."
 INCLUDES_ONE = (
     "The profile set includes 1: the classes may differ in their scatter or their losses alone, "
-    "and the data do not show that their rates differ."
+    "and the data do not show that their median rates differ."
 )
 BOTH_SIDES = (
     "The profile set lies on both sides of 1: the data cannot tell which class is rarer, so "
@@ -119,12 +119,12 @@ def meaning_of_classes(n_classes: int, focal: str, labels: Sequence[str]) -> str
         return "All groups are in one class."
     if n_classes > 2:
         return (
-            "The classes are numbered by rising rate. Class k holds the share pi[k] of the "
-            "groups, and class 1 the rest."
+            "The classes are numbered by rising rate. Class k has the mixing proportion pi[k], "
+            "and class 1 the rest."
         )
     return (
         f"The focal class is the {_FOCAL.get(focal) or _labelled(labels)}. It has rate mu and "
-        "holds the share pi of the groups; the other class has rate nu."
+        "mixing proportion pi; the other class has rate nu."
     )
 
 

@@ -137,4 +137,8 @@ def from_format_4(state: State) -> State:
     if state["rows"]:  # the number of classes was judged by another rule, and can be again
         outdated = ("two_classes", "one_peak", "more_classes")
         findings["checks"] = {k: v for k, v in findings["checks"].items() if k not in outdated}
+        findings["members"] = None  # unoccupied groups were counted among them
+    elif findings.get("members") is not None:  # the expected numbers were not kept
+        members = findings["members"]
+        findings["members"] = np.vstack([members, np.full(members.shape[1], np.nan)])
     return {**state, "findings": findings}

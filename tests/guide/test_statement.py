@@ -1,0 +1,135 @@
+"""Reports on large tables quote the public methods, and the truth that the tables came from."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special
+
+from tests import report_numbers, tables
+from tests.advice import sentences
+from tests.fits import fit_high, long, streams
+from zipm_sm import ZIPM, NegativeBinomialMixture, PoissonMixture
+
+pytestmark = pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
+
+
+def table(rng, medians, visits, slope=0.0, **of_groups):
+    group = np.arange(len(medians)).repeat(visits)
+    x = rng.normal(1, 1, len(group))
+    count = rng.poisson(medians[group] * np.exp(slope * x))
+    columns = {name: values[group] for name, values in of_groups.items()}
+    return pd.DataFrame({"count": count, "group": group, "x": x, **columns})
+
+
+def shares_follow_a_covariate(rng):
+    w, is_occupied = rng.normal(size=800), rng.random(800) < 0.6
+    is_high = rng.random(800) < special.expit(3 * w - 3)
+    medians = np.where(is_high, 24, 4) * rng.lognormal(0, 0.15, 800) * is_occupied
+    options = {"groups": "group", "pi_formula": "w", "focal": "high"}
+    model = PoissonMixture.from_formula("count ~ 1", table(rng, medians, 4, w=w), **options)
+    truth = {"occupied": [100 * is_occupied.mean()], "shares": [100 * is_high[is_occupied].mean()]}
+    return model, truth | {"ratios": [6], "covariate": [np.exp(3)]}
+
+
+def one_class_with_empty_groups(rng):
+    is_occupied = rng.random(1000) < 0.3
+    data = table(rng, 8 * rng.lognormal(0, 0.3, 1000) * is_occupied, 4)
+    model = PoissonMixture(data["count"], groups=data["group"], n_classes=1)
+    return model, {"occupied": [100 * is_occupied.mean()], "rate": [8]}
+
+
+def regression_of_one_class(rng):
+    data = table(rng, 5 * rng.lognormal(0, 0.3, 400), 4, slope=0.4)
+    model = PoissonMixture.from_formula("count ~ x", data, groups="group", n_classes=1)
+    return model, {"covariate": [np.exp(0.4)]}
+
+
+def single_counts_of_unlike_spread(rng):
+    is_high = rng.random(2000) < 0.2
+    rates = np.where(is_high, 400 * rng.lognormal(0, 0.6, 2000), 10 * rng.lognormal(0, 0.1, 2000))
+    means = 40 * np.exp((0.6**2 - 0.1**2) / 2)
+    model = NegativeBinomialMixture(pd.Series(rng.poisson(rates)), focal="high")
+    return model, {"shares": [100 * is_high.mean()], "ratios of means": [means]}
+
+
+def three_classes(rng):
+    member = rng.choice(3, 600, p=[0.5, 0.3, 0.2])
+    data = table(rng, np.array([3, 15, 60])[member] * rng.lognormal(0, 0.1, 600), 4)
+    model = PoissonMixture(data["count"], groups=data["group"], n_classes=3)
+    return model, {"shares": 100 * np.bincount(member) / 600, "ratios": [5, 4]}
+
+
+def reference_groups(rng):
+    is_high = np.arange(400) < 60
+    data = table(rng, np.where(is_high, 20, 4) * rng.lognormal(0, 0.2, 400), 4, known=is_high)
+    options = {"groups": data["group"], "labels": data["known"], "labelled": "reference"}
+    return ZIPM(data["count"], **options), {"ratios": [5]}
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        shares_follow_a_covariate,
+        one_class_with_empty_groups,
+        regression_of_one_class,
+        reference_groups,
+        *map(long, [single_counts_of_unlike_spread, three_classes]),
+    ],
+)
+def test_a_report_quotes_the_public_methods_and_the_truth(design):
+    model, truth = design(np.random.default_rng(0))
+    results = model.fit().widen()
+    assert results.conclusion().kind == "report"
+    estimates = {}
+    for subject, printed, expected in report_numbers.quoted(results, results.conclusion()):
+        assert all(map(report_numbers.rounds_to, expected, printed))
+        assert len(printed) == len(expected)
+        estimates[subject] = np.array([report_numbers.value(one) for one in printed])
+    assert ("shares" in estimates) == ("shares" in truth)
+    for subject, values in truth.items():
+        if subject in ("shares", "occupied"):
+            assert estimates[subject] == pytest.approx(values, abs=1)
+        else:  # within four standard errors, which is the width of the interval
+            estimate, low, high = np.log(estimates[subject].reshape(-1, 3).T)
+            assert (np.abs(estimate - np.log(values)) < high - low).all()
+
+
+def test_the_statistic_is_that_of_the_models_that_its_sentence_names():
+    data = streams("DM")
+    wide = fit_high(data).widen()
+    shared = {"groups": data["group"], "group_effect": True, "empty_groups": True}
+    one, two = (type(wide.model)(data["count"], n_classes=k, **shared).fit().llf for k in (1, 2))
+    text = "common dispersion fit better than one (likelihood ratio statistic "
+    assert f"{text}{2 * (two - one):.1f})" in sentences(wide)
+    assert "The size of the ratio is poorly determined." in sentences(wide)
+
+
+def test_known_arms_keep_their_names_and_lead_with_their_means():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"arm": ["ACE", "Placebo"] * 75, "age": rng.normal(size=150)})
+    mean = np.where(data["arm"] == "ACE", 20, 10) * np.exp(0.3 * data["age"])
+    data["count"] = rng.negative_binomial(1.5, 1.5 / (1.5 + mean))
+    wide = PoissonMixture.from_formula("count ~ age", data, labels="arm", focal="ace").fit().widen()
+    text, means = sentences(wide), wide.rate_ratios(of="mean")["ratio"].item()
+    assert f"mean rate of the class 'ACE' is {means:#.3g} times that of the class 'Placebo'" in text
+    assert "known classes" in text and "adjusted for age" in text
+    assert "latent" not in text and "do not show" not in text and "poorly" not in text
+
+
+def test_one_class_does_not_deny_a_second_that_it_cannot_rule_out():
+    def report(rates):
+        data = tables.sites_table(np.random.default_rng(0), rates, 5, 1.0)
+        first = PoissonMixture(data["count"], groups=data["group"], n_classes=1).fit()
+        return sentences(first.widen())
+
+    rng = np.random.default_rng(0)
+    assert "or from classes that overlap" in report(rng.uniform(5, 40, 300))
+    reports = [report(rng.lognormal(2, 0.4, 100)) for _ in range(6)]
+    assert sum("adds little to the fit" in text for text in reports) >= 4
+
+
+def test_a_small_share_is_not_rounded_to_zero():
+    count = np.random.default_rng(3).poisson(3, 2000)
+    count[:6] = [140, 155, 180, 123, 120, 161]
+    wide = NegativeBinomialMixture(count, focal="high").fit().widen()
+    assert "an estimated 0.3% of the counts" in sentences(wide)
