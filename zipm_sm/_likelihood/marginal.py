@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -21,6 +22,18 @@ _LARGEST_MEAN = 1e18  # NumPy draws no Poisson count beyond it
 _TAIL_REACH = 6.0  # in u: the normal density holds 2e-9 beyond it
 _MOST_TAIL_NODES = 1000  # a tail that is sharper than their step is off by under 0.25%
 _AT_ONCE = 2**14  # probabilities integrated together: bounds memory
+
+
+class Hidden(NamedTuple):
+    """What is not observed of each group, or of the group of each count."""
+
+    member: Array  # the class
+    u: Array  # the random intercept, in standard deviations
+    is_occupied: Array
+
+    def take(self, positions: Array) -> Hidden:
+        """Return the states at some positions, which may recur."""
+        return Hidden(*(values[positions] for values in self))
 
 
 @dataclass(frozen=True)
@@ -183,19 +196,31 @@ class CountDistribution:
         n_groups = frame.n_groups
         luck = frame.by_count(rng.random(n_groups))
         drawn = (luck >= self.stacked("share").cumsum(axis=0)[:-1]).sum(axis=0)
-
-        def of_drawn(name: str) -> Array:
-            values = self.stacked(name)
-            return values[:, 0][drawn] if values.shape[1] == 1 else np.choose(drawn, values)
-
-        recorded, mean = rng.random(len(drawn)) < of_drawn("eps"), of_drawn("median")
+        is_recorded = rng.random(len(drawn)) < self._of_class("eps", drawn)
+        u = np.zeros(len(drawn))
         if self.stacked("sigma").any():
-            mean = mean * np.exp(of_drawn("sigma") * frame.by_count(rng.standard_normal(n_groups)))
+            u = frame.by_count(rng.standard_normal(n_groups))
         if self.psi < 1:
-            recorded &= frame.by_count(rng.random(n_groups) < self.psi)
+            is_recorded &= frame.by_count(rng.random(n_groups) < self.psi)
+        return self._draw_before_losses(rng, drawn, u) * is_recorded, drawn
+
+    def draw_given(self, rng: np.random.Generator, hidden: Hidden) -> Array:
+        """Draw counts, given what is hidden about the group of each."""
+        is_kept = rng.random(len(hidden.member)) < self._of_class("eps", hidden.member)
+        return self._draw_before_losses(rng, hidden.member, hidden.u) * is_kept * hidden.is_occupied
+
+    def _draw_before_losses(self, rng: np.random.Generator, member: Array, u: Array) -> Array:
+        mean = self._of_class("median", member)
+        if self.stacked("sigma").any():
+            mean = mean * np.exp(self._of_class("sigma", member) * u)
         if mean.max() > _LARGEST_MEAN:
             raise ValueError(f"Counts cannot be drawn: a class has a mean of {mean.max():.3g}.")
-        return self.law.draw(rng, mean, of_drawn("shape")) * recorded, drawn
+        return self.law.draw(rng, mean, self._of_class("shape", member))
+
+    def _of_class(self, name: str, member: Array) -> Array:
+        """Return for each count the value of a field in its class."""
+        values = self.stacked(name)
+        return values[:, 0][member] if values.shape[1] == 1 else np.choose(member, values)
 
 
 def _total(terms: Iterable[Array]) -> Array:
