@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ._exceptions import UnknownKeywordError
+from ._exceptions import UnknownKeywordError, warn
 
 FOCAL = ("rare", "high", "low")
 
@@ -88,6 +88,19 @@ def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
+
+
+def switch(name: str, value: Any) -> bool:
+    """Return an option that is on or off, for which statsmodels also takes 0, 1 and None."""
+    if value is None or isinstance(value, numbers.Real):
+        return bool(value)
+    return flag(name, value)
+
+
+def warn_if_unused(condition: str, **is_given: bool) -> None:
+    """Warn of the arguments that were given although they have no effect."""
+    if names := [name for name, given in is_given.items() if given]:
+        warn(f"{', '.join(names)} {'has' if len(names) == 1 else 'have'} no effect {condition}.")
 
 
 def whole_number(name: str, value: Any, least: int, most: float = np.inf) -> int:

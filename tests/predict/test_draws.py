@@ -41,3 +41,25 @@ def test_new_rows_share_a_class_within_their_groups_only(wet_fit):
 def test_bad_input_is_named(wet_fit, wet_table, change, options, cause):
     with pytest.raises(ValueError, match=cause):
         wet_fit.simulate(newdata=change(wet_table[:2]), **options)
+
+
+def test_labels_of_new_rows_are_used_though_the_fit_had_none(wet_fit):
+    new = pd.DataFrame({"group": [0, 1], "x": 2.0, "wet": 0, "hours": 1.0, "count": 5})
+    means = [wet_fit.predict(new, f"mean-{name}")[0] for name in ("focal", "other")]
+    labels = {"labels": [True, False]}
+    assert_allclose(wet_fit.predict(new, **labels), means)
+    assert_allclose(wet_fit.get_distribution(new, **labels).mean(), means)
+    draws = wet_fit.simulate(0, nsim=5000, newdata=new, **labels)
+    assert_allclose(draws.mean(axis=1), means, rtol=0.04)
+    assert wet_fit.predict_groups(new, **labels)["focal_prob"].tolist() == [1, 0]
+    with pytest.raises(ValueError, match="vary within group 0"):
+        wet_fit.simulate(newdata=new.assign(group=0), **labels)
+
+
+def test_a_covariate_of_pi_may_not_vary_within_a_new_group(wet_table):
+    data = wet_table.assign(w=np.sin(wet_table["group"]))
+    results = ZIPM.from_formula("count ~ 1", data, groups="group", pi_formula="w").fit()
+    new = pd.DataFrame({"group": list("abb"), "w": [0, 1, 2]})
+    with pytest.raises(ValueError, match="varies within group 'b'"):
+        results.simulate(newdata=new)
+    assert len(results.simulate(newdata=new, groups=[1, 2, 3])) == 3

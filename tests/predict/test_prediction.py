@@ -100,8 +100,8 @@ def test_new_data_brings_its_own_exposure(data):
         results.predict(new.assign(temp=[np.nan, *new["temp"][1:]])), [np.nan, *expected[1:]]
     )
     for spoiled, message in [
-        (new.drop(columns="effort"), "exposure .* no column 'effort'"),
-        (new.drop(columns="shift"), "offset .* no column 'shift'"),
+        (new.drop(columns="effort"), "exposure: .* no column 'effort'"),
+        (new.drop(columns="shift"), "offset: .* no column 'shift'"),
         (new.drop(columns="temp"), "no column 'temp'"),
         (new.assign(crew="di"), "'di' in row 200"),
         (new.assign(effort=-1), "negative"),
@@ -188,5 +188,49 @@ def test_the_shares_of_the_classes_before_any_count_is_seen():
     assert_allclose(shares, logit.predict(sm.add_constant(new)), atol=0.01)
     average = results.get_prediction(new, "prob-class", average=True).summary_frame()
     assert_allclose(average["predicted"], shares.mean())
-    with pytest.raises(ValueError, match="average=True"):
-        results.get_prediction(new, "prob-class")
+
+
+@pytest.fixture(scope="module")
+def three_curves():
+    rng, member = np.random.default_rng(0), np.arange(45).repeat(5) % 3
+    x = rng.normal(1, 1, 225)
+    count = rng.poisson(3 * 4.0**member * np.exp(0.1 * member * x))
+    data = pd.DataFrame({"count": count, "x": x, "group": np.arange(45).repeat(5)})
+    options = {"groups": "group", "theta_formula": "x", "n_classes": 3}
+    return PoissonMixture.from_formula("count ~ x", data, **options).fit()
+
+
+def test_each_of_three_classes_has_a_curve_with_limits(three_curves):
+    results, new = three_curves, pd.DataFrame({"x": [0.0, 2.0]}, list("ab"))
+    params, cov = results.params, results.cov_params()
+    frame = results.get_prediction(newdata=new, which="mean-class").summary_frame()
+    assert frame.index.tolist() == [(row, k) for row in "ab" for k in (1, 2, 3)]
+    assert_allclose(frame["predicted"], results.predict(new, "mean-class").to_numpy().ravel())
+    names = ["rate[3]", "x", "theta_x[3]"]
+    design = np.array([2, 2 - results.exog.mean()])  # the covariates of theta are centred
+    mean = params["rate[3]"] * np.exp(design @ params[names[1:]])
+    gradient = mean * np.array([1 / params["rate[3]"], *design])
+    error = np.sqrt(gradient @ cov.loc[names, names] @ gradient)
+    assert_allclose(frame.loc[("b", 3), ["predicted", "se"]], [mean, error], rtol=1e-5)
+    shares = results.get_prediction(new, "prob-class", row_labels=["p", "q"]).summary_frame()
+    limits = results.class_frame()[["share", "share_lower", "share_upper"]]
+    assert_allclose(shares.loc["q"].drop(columns="se"), limits, rtol=1e-5)
+
+
+def test_theta_at_gives_each_pair_of_three_classes(three_curves):
+    new = pd.DataFrame({"x": [2.0, np.nan]})
+    means = three_curves.predict(new, "mean-class").iloc[0]
+    wald, profile = (three_curves.theta_at(new, method=one) for one in ("wald", "profile"))
+    assert_allclose(wald.loc[0, "theta"], [means[a] / means[b] for a, b in wald.loc[0].index])
+    assert len(wald) == 6 and wald.loc[1].isna().all(axis=None)
+    assert_allclose(profile, wald, rtol=0.01)
+
+
+def test_no_rows_give_no_predictions(wet_fit, wet_table):
+    none = wet_table[:0]
+    assert wet_fit.predict(none).empty and wet_fit.predict(none, "mean-class").shape == (0, 2)
+    assert wet_fit.get_prediction(none).summary_frame().empty and wet_fit.theta_at(none).empty
+    assert wet_fit.simulate(newdata=none, nsim=3).shape == (0, 3)
+    for call in (wet_fit.get_distribution, wet_fit.predict_groups):
+        with pytest.raises(ValueError, match="at least one row"):
+            call(none)

@@ -126,9 +126,7 @@ def response(formula: str, data: Any, terms: Terms) -> col.Column:
     left, frame = split(formula)[0], col.as_frame(data, "The new data for a formula")
     left = with_dotted_names(left, frame.columns, terms.engine)
     names = [name for name in names_in(left)[0] if name not in terms.namespace]
-    rows = {
-        name: col.named_column(frame, name, "predict_groups needs the counts") for name in names
-    }
+    rows = {name: col.named_column(frame, name, "New groups need their counts") for name in names}
     return _response(left, pd.DataFrame(rows), terms.engine, terms.namespace)
 
 

@@ -101,6 +101,8 @@ def new_groups(
         data, given = None, {"endog": counts, **extras}
     data = _table(data, layout, terms, given)
     index, _ = _index(data, *given.values())
+    if not len(index):
+        raise ValueError("New groups need at least one row, and the new data has none.")
     if "endog" in given or not formula:
         counts = _column("endog", given.get("endog", layout.endog_name), data, index)
     else:
@@ -123,14 +125,35 @@ def new_groups(
 
 def groups_of_new_rows(
     layout: Layout, terms: Mapping[str, Terms], data: Any, groups: Any, index: pd.Index
-) -> Array | None:
-    """Return a number for each new row's group: from `groups`, or from the fit's own columns."""
+) -> tuple[Array | None, pd.Index]:
+    """Return a number for each new row's group, and the groups in the order of their first rows.
+
+    They come from `groups`, or from the fit's own columns. Without any, each row is a group.
+    """
     given = {} if groups is None else {"groups": groups}
     keys = _group_keys(layout, _table(data, layout, terms, given), given, index)
     for key in keys:
         if (missing := absent(key)).any():
             key.refuse(missing, "every row needs its group")
-    return by_group.numbers_of(keys)
+    if not keys:
+        return None, index
+    group, names = encode(keys)
+    group, in_order = pd.factorize(group)
+    return group, names[in_order]
+
+
+def check_one_class_per_group(rows: Dataset, group: Array, names: pd.Index) -> None:
+    """Refuse new rows whose labels, or whose covariates of pi, vary within a group."""
+    for i, name in enumerate(rows.layout.names.get("pi", ())):
+        source = col.Column(rows.designs["pi"][:, i], "A covariate of pi", name, rows.index)
+        by_group.check_constant(source, group, names)
+    if rows.labels is not None:
+        labels = col.Column(np.nan_to_num(rows.labels, nan=-1), "labels", None, rows.index)
+        if (differs := by_group.disagrees(labels, group)).any():
+            raise ValueError(
+                f"labels vary within group {col.plain(names[group[differs.argmax()]])!r}. All "
+                "counts of a group share one class."
+            )
 
 
 def _group_keys(
@@ -229,11 +252,11 @@ def _column(
     """Return a column that is given by its values or by its name."""
     by_name = by_name or isinstance(values, str)
     if by_name and isinstance(data, pd.DataFrame):
-        values = col.named_column(data, values, f"predict needs the {role} of each new row")
+        values = col.named_column(data, values, f"Each new row needs its {role}")
     elif values is None or by_name:
         raise ValueError(
-            f"The fit had {role}, so predict needs {role} for the new rows too. Pass {role}=, "
-            "as one value or as one for each row."
+            f"The fit had {role}, so the new rows need {role} too. Pass {role}=, as one value "
+            "or as one for each row."
         )
     return col.column(values, role, index)
 
@@ -256,9 +279,9 @@ def _covariates(
         matrix = matrix.rename(columns=str)
         unnamed = all(name[0] == "x" and name[1:].isdigit() for name in names)
         if part in terms or not (unnamed and is_own and names[0] not in matrix):
-            matrix = pd.concat([col.named_column(matrix, n, "predict") for n in names], axis=1)
+            matrix = pd.concat([col.named_column(matrix, n, "New rows") for n in names], axis=1)
     elif matrix is None or not is_own:
-        raise ValueError(f"The fit had {role}, so predict needs it for the new rows too.")
+        raise ValueError(f"The fit had {role}, so the new rows need it too.")
     columns, absorbed = covariate_columns(matrix, index, role), layout.absorbed[part]
     if absorbed is None and columns and (columns[0].values == 1).all():
         absorbed = 0  # a formula's intercept
@@ -267,7 +290,7 @@ def _covariates(
     if len(columns) != len(names):
         raise ValueError(
             f"The new data has {len(columns)} columns, but the fit has {len(names)} covariates: "
-            f"{', '.join(names)}. Pass one row for each prediction."
+            f"{', '.join(names)}. Pass a matrix with a column for each."
         )
     for source in columns:
         col.check_finite(source)

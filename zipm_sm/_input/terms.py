@@ -116,7 +116,7 @@ class Terms:
 
     def apply(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Return the design matrix of new rows; NaN where one of their values is missing."""
-        used = {name: named_column(frame, name, "predict").array for name in self.template}
+        used = {name: named_column(frame, name, "New rows").array for name in self.template}
         rows = pd.DataFrame(used, index=pd.RangeIndex(len(frame)))
         complete = rows.notna().all(axis=1).to_numpy()
         rows = tidy(rows[complete])

@@ -84,7 +84,8 @@ def of_ratio(
     rates = parameters.identity[parameters.rates]
     linear = rates[above] - rates[below]
     if at is not None:
-        linear[parameters.theta_slopes] = at
+        slopes = parameters.against_baseline(parameters.identity, parameters.theta_slopes)
+        linear = linear + (slopes[:, above] - slopes[:, below]) @ at
     squares = (_variance(parameters, above) - _variance(parameters, below)) * mean
     return _linear(parameters, linear, "log", squares=squares)
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arguments import FOCAL, choice, flag, whole_number
+from .._arguments import FOCAL, choice, flag, warn_if_unused, whole_number
 from .._likelihood.family import MOST_CLASSES, Family, Labels
 from .._likelihood.law import CountLaw
 
@@ -39,7 +39,11 @@ class Options(NamedTuple):
                 f"{n_classes}. Leave them out, and compare the classes with rate_ratios()."
             )
         family = Family(law, inflated, effect, empty, self._labels())
-        return replace(family, by_class=self._by_class(family), n_classes=n_classes)
+        family = replace(family, by_class=self._by_class(family), n_classes=n_classes)
+        if not family.by_class:
+            reason = "in a model with one class, or with none of eps, alpha and sigma"
+            warn_if_unused(reason, by_class=bool(self.by_class))
+        return family
 
     def _labels(self) -> Labels | None:
         sampled = choice("labelled", self.labelled, ("sample", "reference")) == "sample"

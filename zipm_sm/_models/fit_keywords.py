@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from .._arguments import choice, refuse_keywords
+from .._arguments import choice, refuse_keywords, switch
 from .._fit.estimate import Errors
 from .._fit.specification import Specification
 from .._input.clusters import read_clusters
@@ -31,12 +31,14 @@ def errors(
 ) -> Errors:
     """Return the options of the covariance, once they are known to be valid."""
     cov_type = choice("cov_type", cov_type, ("nonrobust", "robust", "HC0", "cluster"))
+    use_t = switch("use_t", use_t)
     if cov_type == "cluster":
         refuse_keywords("cov_kwds", cov_kwds or {}, ("groups", "use_correction"))
         if not cov_kwds or "groups" not in cov_kwds:
             raise ValueError("cov_type='cluster' needs cov_kwds={'groups': the clusters}.")
         clusters = tuple(read_clusters(spec.dataset, cov_kwds["groups"]))
-        return Errors(cov_type, bool(use_t), clusters, bool(cov_kwds.get("use_correction", True)))
+        use_correction = switch("use_correction", cov_kwds.get("use_correction", True))
+        return Errors(cov_type, use_t, clusters, use_correction)
     if cov_kwds:
         raise ValueError(f"cov_kwds applies to cov_type='cluster' only, not to {cov_type!r}.")
-    return Errors(cov_type, bool(use_t))
+    return Errors(cov_type, use_t)

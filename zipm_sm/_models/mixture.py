@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from .._arguments import choice, log_ratios, number, shaped_like, whole_number
+from .._arguments import choice, log_ratios, number, shaped_like, warn_if_unused, whole_number
 from .._array import Array
 from .._bayes.integrated import IntegratedLikelihood
 from .._bayes.mile import maximise
@@ -121,6 +121,8 @@ class Mixture(MixtureData):
             most = min(_MOST_STARTS, _MOST_HESSIAN_ENTRIES // self._spec.parameters.size**2)
             n_starts = whole_number("n_starts", n_starts, 1, most)
         start = None if start_params is None else self._checked_params(start_params, "start_params")
+        if start is not None:
+            warn_if_unused("with start_params, the only start", n_starts=n_starts not in (None, 1))
         with unless_silenced(kwargs.get("disp", True)):
             fits = self._search(start, n_starts, methods.optimiser(method, maxiter, tol))
         settings = Settings(method, start, maxiter, tol)

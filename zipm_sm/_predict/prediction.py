@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import special
 from statsmodels.base._prediction_inference import PredictionResultsMonotonic
 
-from .._arguments import choice, refuse_keywords
+from .._arguments import choice, refuse_keywords, switch, warn_if_unused
 from .._array import Array
 from .._exceptions import warn
 from .._fit.specification import Specification
@@ -21,8 +21,8 @@ from .._likelihood.marginal import distribution_of
 from .._likelihood.parameters import Parameters
 from .._present import fit_words
 from .._uncertainty.covariance import Covariance
-from .classes import class_labels
-from .rows import keywords, rows_for
+from .classes import class_labels, product_index
+from .rows import keywords, parameters_for, rows_for
 
 KINDS = (
     "mean",
@@ -35,10 +35,12 @@ KINDS = (
     "prob-focal",
     "prob-lost",
     "prob-class",
+    "mean-class",
 )
 _UNUSED: dict[str, tuple[str, ...]] = {  # the columns that new rows can do without
     "mean-focal": ("pi", "labels"),
     "mean-other": ("pi", "labels"),
+    "mean-class": ("pi", "labels"),
     "prob-focal": ("rate", "eps", "exposure", "offset"),
     "prob-class": ("rate", "eps", "exposure", "offset"),
     "prob-lost": ("rate", "exposure", "offset"),
@@ -55,10 +57,12 @@ class Predictor:
     index: pd.Index | None  # None when the answer is an array
     parameters: Parameters
     which: str
-    columns: Any  # the counts for "prob", and the classes for "prob-class"
+    columns: Any  # the counts for "prob", and the classes for "prob-class" and "mean-class"
 
     def values(self, point: Array) -> Array:
         """Return one value per row, or a column for each count or class."""
+        if not self.counts.n_groups:
+            return np.empty(0 if self.columns is None else (0, len(self.columns)))
         distribution = distribution_of(self.counts, self.parameters, point)
         with np.errstate(over="ignore", invalid="ignore"):
             if self.which == "prob-lost":
@@ -67,6 +71,10 @@ class Predictor:
                 return np.full(self.counts.count.shape, distribution.classes[0].share)
             if self.which == "prob-class":
                 return distribution.stacked("share").T + np.zeros((self.counts.n_groups, 1))
+            if self.which == "mean-class":
+                return np.transpose(
+                    [distribution.given(k).mean() for k in range(len(self.columns))]
+                )
             if self.which in ("mean-focal", "mean-other"):
                 return distribution.given(int(self.which == "mean-other")).mean()
             if self.which == "mean":
@@ -89,6 +97,14 @@ class Predictor:
         if values.ndim == 1:
             return pd.Series(values, index=self.index)
         return pd.DataFrame(values, index=self.index, columns=self.columns)
+
+    def row_labels(self, given: Any) -> Any:
+        """Return the labels of the flattened `values`, which have a row for each class if any."""
+        labels = self.index if given is None else given
+        if not self.which.endswith("-class"):
+            return labels
+        rows = pd.RangeIndex(self.counts.n_groups) if labels is None else pd.Index(labels)
+        return product_index(rows, self.columns)
 
     def with_errors(
         self, point: Array, covariance: Covariance, weights: Array | None, **options: Any
@@ -122,10 +138,19 @@ def delta_gradient(
     return np.transpose([function(point + h) - function(point - h) for h in steps]) / (2 * _STEP)
 
 
-def predictor(spec: Specification, exog: Any, which: str, options: Mapping[str, Any]) -> Predictor:
-    """Read the arguments of ``predict``."""
-    refuse_keywords("predict", options, (*keywords(spec), "y_values", "transform"))
+def predictor(
+    spec: Specification, exog: Any, which: str, options: Mapping[str, Any], caller: str = "predict"
+) -> Predictor:
+    """Read the arguments of ``predict``, or of another method that has the same."""
+    refuse_keywords(caller, options, (*keywords(spec), "newdata", "y_values", "transform"))
+    if options.get("newdata") is not None:
+        if exog is not None:
+            raise ValueError("exog and newdata are two names for one argument. Pass only one.")
+        exog = options["newdata"]
+    switch("transform", options.get("transform"))
     which = choice("which", which, KINDS)
+    if which != "prob":
+        warn_if_unused("unless which='prob'", y_values=options.get("y_values") is not None)
     if which.endswith(("focal", "other")):
         spec.need_two_classes(f"which={which!r}")
     unused = _UNUSED.get(which, ())
@@ -136,7 +161,7 @@ def predictor(spec: Specification, exog: Any, which: str, options: Mapping[str, 
     columns: Any = None
     if which == "prob":
         columns = read_y_values(options.get("y_values"), spec.layout, len(rows.count))
-    elif which == "prob-class":
+    elif which.endswith("-class"):
         columns = class_labels(spec.parameters)
     index = rows.index if rows.layout.from_pandas else None
-    return Predictor(counts, index, spec.parameters, which, columns)
+    return Predictor(counts, index, parameters_for(spec, options), which, columns)

@@ -14,36 +14,44 @@ from .._input.newdata import covariates_of_theta
 from .._likelihood.parameters import Parameters
 from .._likelihood.quantity import of_ratio
 from .._present import fit_words
-from .classes import class_labels
+from .classes import class_labels, product_index
 from .limits import Estimates, Level, estimates
 
 _DIFFERS = 0.03  # in the logarithm, from where a ratio of means is shown beside that of medians
 
 
 def theta_at(findings: Findings, newdata: Any, level: Level) -> pd.DataFrame:
-    """Return theta at some covariates, with its standard error and its interval."""
+    """Return theta, or the ratio of each pair of classes, at some covariates."""
     spec, covariance = findings.fit.spec, findings.fit.estimate.covariance
-    spec.need_two_classes("theta_at")
     design, index = covariates_of_theta(spec.layout, spec.terms, newdata)
     working = (design - spec.scale.theta.centre) @ spec.scale.theta.basis
-    is_known = ~np.isnan(working).any(axis=1)
+    is_known, pairs = ~np.isnan(working).any(axis=1), class_pairs(spec.parameters)
     distinct, which = np.unique(working[is_known], axis=0, return_inverse=True)
-    quantities = [of_ratio(spec.parameters, 0, 1, at=row) for row in distinct]
+    quantities = [of_ratio(spec.parameters, *pair, at=row) for row in distinct for pair in pairs]
     if any(covariance.undetermined(one.linear) for one in quantities):
         warn(fit_words.rests_on_undetermined("a theta"))
-    found = np.full((len(Estimates._fields), len(working)), np.nan)
-    found[:, is_known] = np.array(estimates(findings, quantities, level))[:, which.ravel()]
-    return _frame("theta", Estimates(*found), index)
+    n_fields = len(Estimates._fields)
+    of_distinct = np.reshape(
+        estimates(findings, quantities, level), (n_fields, len(distinct), len(pairs))
+    )
+    found = np.full((n_fields, len(working), len(pairs)), np.nan)
+    found[:, is_known] = of_distinct[:, which.ravel()]
+    if spec.parameters.n_classes != 2:
+        index = product_index(index, _pair_labels(spec.parameters))
+    return _frame("theta", Estimates(*found.reshape(n_fields, -1)), index)
 
 
 def rate_ratios(findings: Findings, level: Level, mean: bool = False) -> pd.DataFrame:
     """Return a row for each pair of classes: theta for two, else the higher rate over the lower."""
     parameters = findings.fit.spec.parameters
+    quantities = [of_ratio(parameters, *pair, mean) for pair in class_pairs(parameters)]
+    return _frame("ratio", estimates(findings, quantities, level), _pair_labels(parameters))
+
+
+def _pair_labels(parameters: Parameters) -> pd.MultiIndex:
     pairs = class_pairs(parameters)
-    quantities = [of_ratio(parameters, *pair, mean) for pair in pairs]
     labels = [class_labels(parameters)[[pair[side] for pair in pairs]] for side in (0, 1)]
-    index = pd.MultiIndex.from_arrays(labels, names=["class", "against"])
-    return _frame("ratio", estimates(findings, quantities, level), index)
+    return pd.MultiIndex.from_arrays(labels, names=["class", "against"])
 
 
 def class_pairs(parameters: Parameters) -> list[tuple[int, int]]:

@@ -17,6 +17,7 @@ from .._fit.specification import Specification
 from .._input.covariates import PARTS
 from .._input.dataset import Dataset
 from .._input.newdata import fitted_rows, new_rows
+from .._likelihood.parameters import Parameters, parameters_of
 
 
 def rows_for(
@@ -38,6 +39,14 @@ def rows_for(
         given.setdefault("labels", sources["labels"])
     terms = spec.terms if options.get("transform", True) else {}
     return new_rows(replace(layout, sources=sources), terms, exog, given, parts)
+
+
+def parameters_for(spec: Specification, options: Mapping[str, Any]) -> Parameters:
+    """Return the fit's parameters, in a model that reads any ``labels`` among the options."""
+    if options.get("labels") is None or spec.family.labels:
+        return spec.parameters
+    spec.need_two_classes("labels=")
+    return parameters_of(replace(spec.family, labels="sample"), spec.scale)
 
 
 def _are_rows_by_themselves(

@@ -12,7 +12,7 @@ from statsmodels.base.model import GenericLikelihoodModel
 from statsmodels.base.wrapper import ResultsWrapper
 
 from .. import _saved
-from .._arguments import choice
+from .._arguments import choice, switch, warn_if_unused
 from .._array import Array
 from .._exceptions import NotApplicableError
 from .._fit.estimate import Fit
@@ -84,7 +84,8 @@ class RateResults(Printed, Likelihoods, Residuals):
             rows of the fit, in which the keywords replace columns.
         which : str, default "mean"
             "mean", "var", "prob" (of each count in `y_values`) or "prob-zero"; "mean-focal" or
-            "mean-other", the mean in that class; "mean-nonzero", that of a count above 0;
+            "mean-other", the mean in that class; "mean-class", a column with the mean in each
+            class, for any number of classes; "mean-nonzero", the mean of a count above 0;
             "prob-focal", the chance of the focal class; "prob-class", a column with each class's
             share at the row's covariates; or "prob-lost", the chance that a count is lost, which
             is ``1 - eps`` for that row.
@@ -94,7 +95,8 @@ class RateResults(Printed, Likelihoods, Residuals):
             ``exposure`` and ``offset`` for the new rows: a number, values or a column name. They
             default to the columns that the fit named, and are required if the fit had them in
             another form, as are ``exog_pi`` and ``exog_eps``. ``labels`` give classes that are
-            known. ``y_values`` are the counts for "prob", by default 0 to the largest one fitted.
+            known: true for the focal class, or as the fit's labels were written.
+            ``y_values`` are the counts for "prob", by default 0 to the largest one fitted.
             ``transform=False`` says that `exog` is already a design matrix.
 
         Returns
@@ -116,9 +118,7 @@ class RateResults(Printed, Likelihoods, Residuals):
         class  focal  other
         0       0.21   0.79
         """
-        if exog is not None and newdata is not None:
-            raise ValueError("exog and newdata are two names for one argument. Pass only one.")
-        asked = predictor(self._fit.spec, exog if newdata is None else newdata, which, kwargs)
+        asked = predictor(self._fit.spec, exog, which, {**kwargs, "newdata": newdata})
         return asked.as_given(self._fit.estimate.point)
 
     def get_prediction(
@@ -136,8 +136,9 @@ class RateResults(Printed, Likelihoods, Residuals):
         Parameters
         ----------
         exog, which, transform, **kwargs
-            As for `predict`. "prob-class" needs ``average=True``, and so does "prob" unless
-            ``y_values`` has a single value.
+            As for `predict`, including ``newdata``. "mean-class" and "prob-class" give a result
+            for each row and class. "prob" needs ``average=True``, unless ``y_values`` has a single
+            value.
         row_labels : array_like, optional
             Labels for the rows of the result.
         average : bool, default False
@@ -151,24 +152,27 @@ class RateResults(Printed, Likelihoods, Residuals):
         statsmodels prediction results
             With ``predicted``, ``se``, ``conf_int()`` and ``summary_frame()``.
         """
-        asked = predictor(self._fit.spec, exog, which, {**kwargs, "transform": transform})
-        labels, weights = asked.index, None
-        if average:
-            rows = pd.RangeIndex(asked.counts.n_groups) if labels is None else labels
+        options = {**kwargs, "transform": transform}
+        asked = predictor(self._fit.spec, exog, which, options, "get_prediction")
+        if switch("average", average):
+            if not asked.counts.n_groups:
+                raise ValueError("average=True needs at least one row, and the new data has none.")
+            rows = pd.RangeIndex(asked.counts.n_groups) if asked.index is None else asked.index
             given = 1.0 if agg_weights is None else agg_weights
             weights = (
                 numbers(column(given, "agg_weights", rows)).values * asked.counts.group_weights
             )
-            labels = asked.columns
-        elif asked.which == "prob-class":
-            raise ValueError("which='prob-class' needs average=True. See also 'prob-focal'.")
+            labels = asked.columns if row_labels is None else row_labels
         elif asked.which == "prob" and len(asked.columns) > 1:
             raise ValueError("which='prob' needs average=True, or one count in y_values.")
+        else:
+            warn_if_unused("without average=True", agg_weights=agg_weights is not None)
+            labels, weights = asked.row_labels(row_labels), None
         return asked.with_errors(
             self._fit.estimate.point,
             self._fit.estimate.covariance,
             weights,
-            row_labels=labels if row_labels is None else row_labels,
+            row_labels=labels,
             dist="t" if self.use_t else "norm",
             df=getattr(self, "df_resid_inference", self.df_resid),
         )
@@ -186,8 +190,11 @@ class RateResults(Printed, Likelihoods, Residuals):
         frozen scipy.stats distribution
             Its draws are independent, though the counts of one group are not.
         """
-        asked = predictor(self._fit.spec, exog, "mean", {**kwargs, "transform": transform})
-        return frozen(distribution_of(asked.counts, self._parameters, self._fit.estimate.point))
+        options = {**kwargs, "transform": transform}
+        asked = predictor(self._fit.spec, exog, "mean", options, "get_distribution")
+        if not asked.counts.n_groups:
+            raise ValueError("get_distribution needs at least one row, and the new data has none.")
+        return frozen(distribution_of(asked.counts, asked.parameters, self._fit.estimate.point))
 
     def get_margeff(
         self,
@@ -219,7 +226,9 @@ class RateResults(Printed, Likelihoods, Residuals):
         Margins
             With ``margeff``, ``margeff_se``, ``conf_int()``, ``summary()`` and ``summary_frame()``.
         """
-        return Margins(self._fit, at, method, atexog, dummy, count)
+        return Margins(
+            self._fit, at, method, atexog, switch("dummy", dummy), switch("count", count)
+        )
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the parameters and theta as a table.
@@ -260,10 +269,17 @@ class RateResults(Printed, Likelihoods, Residuals):
         Returns
         -------
         pandas.DataFrame
-            Its ``share`` of the groups and its ``rate``, each with limits ending in ``_lower``
-            and ``_upper``; the number of ``groups`` for which it is the likeliest class, and
-            their ``mean_prob`` of being in it. The rate is the class's own with all covariates
-            at 0, which under a ``theta_formula`` is not what ``mu`` is.
+            ``share``
+                The mixing proportion among occupied groups, at average covariates.
+            ``rate``
+                The class's own rate with all covariates at 0, which under a ``theta_formula`` is
+                not what ``mu`` is. Both have limits, which end in ``_lower`` and ``_upper``.
+            ``groups``, ``mean_prob``
+                The number of groups whose likeliest class it is, and their mean probability of
+                being in it. Groups that are probably unoccupied are in no class.
+            ``overall_share``
+                Its expected share of the occupied groups in the data. That differs from ``share``
+                with a ``pi_formula`` or with reference groups.
 
         See Also
         --------
@@ -357,6 +373,7 @@ class RateResults(Printed, Likelihoods, Residuals):
         self._findings.model_based()
         self._findings.null_loglike()
         self._findings.members()
+        self._findings.all_are_known()
 
     def initialize(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Not applicable: results are made by ``fit`` and do not change."""

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 from statsmodels.regression import linear_model
 
-from .._arguments import choice
+from .._arguments import choice, switch, warn_if_unused
 from .._fit.estimate import Fit
 from .._inference.nested import compare_nested
 from .uncertainty import Inference
@@ -94,7 +94,7 @@ class Likelihoods(Inference):
             raise TypeError(
                 f"restricted must be a fit by zipm_sm, not {type(restricted).__name__}."
             )
-        found = compare_nested(self._fit, smaller, bool(large_sample))
+        found = compare_nested(self._fit, smaller, switch("large_sample", large_sample))
         named = getattr(linear_model, "CompareLRTestResult", None)  # from statsmodels 0.15
         return named(*found) if named else found
 
@@ -118,6 +118,7 @@ class Likelihoods(Inference):
             return self._fit.aic + 2 * dk_params
         if crit == "bic":
             return self._fit.bic + float(np.log(self.nobs)) * dk_params
+        warn_if_unused(f"on {crit!r}", dk_params=dk_params != 0)
         # The ratios of the sandwich to the model's own covariance, along their common axes.
         variances, axes = np.linalg.eigh(self._findings.model_based().matrix)
         free = variances > 1e-14 * variances[-1]

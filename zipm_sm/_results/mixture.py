@@ -10,7 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._arguments import choice, flag, log_ratios, refuse_keywords, shaped_like
+from .._arguments import (
+    choice,
+    flag,
+    log_ratios,
+    refuse_keywords,
+    shaped_like,
+    switch,
+    tail,
+    warn_if_unused,
+)
 from .._array import Array
 from .._bayes.conjugate import expected_classes
 from .._bayes.prior import Prior
@@ -19,7 +28,7 @@ from .._fit.estimate import Errors
 from .._fit.relatives import fit_and_profile
 from .._guide import caveats, class_ladder, ladder, report
 from .._guide.class_ladder import ClassLadder
-from .._guide.conclusion import Conclusion, conclusion, diagnosis_frame
+from .._guide.conclusion import LEVEL, Conclusion, conclusion, diagnosis_frame
 from .._guide.ladder import Ladder
 from .._guide.plan import Plan, plan_from_pilot
 from .._inference import bootstrap, hypotheses
@@ -32,7 +41,7 @@ from .._predict import effect, plotted
 from .._predict.classes import class_labels
 from .._predict.groups import group_frame
 from .._predict.ratios import theta_at
-from .._predict.rows import keywords
+from .._predict.rows import keywords, parameters_for
 from .._present import bayes_words, fit_words
 from .._present.summary import Summary
 from .base import RateResults
@@ -141,7 +150,7 @@ class MixtureResults(RateResults):
         refuse_keywords("predict_groups", kwargs, ("endog", "groups", *keywords(spec)))
         given = {name: value for name, value in kwargs.items() if value is not None}
         rows = new_groups(spec.layout, spec.terms, spec.formula, newdata, given)
-        table = Table(rows.counts(spec.scale), spec.parameters)
+        table = Table(rows.counts(spec.scale), parameters_for(spec, given))
         return group_frame(table, self._fit.estimate.point, rows.group_labels)
 
     def theta_at(self, newdata: Any, alpha: float = 0.05, *, method: str = "wald") -> pd.DataFrame:
@@ -159,7 +168,9 @@ class MixtureResults(RateResults):
         Returns
         -------
         pandas.DataFrame
-            The columns ``theta``, ``std err``, ``ci_lower`` and ``ci_upper``.
+            The columns ``theta``, ``std err``, ``ci_lower`` and ``ci_upper``. For another number
+            of classes than two, each new row has a ratio for each pair of classes, as in
+            `rate_ratios`.
 
         See Also
         --------
@@ -193,7 +204,7 @@ class MixtureResults(RateResults):
             ``unlike_classes``
                 The classes lose counts or scatter differently, and the model says that they do not.
             ``more_classes``
-                The groups' rates need more peaks than the fit has classes. The statistic is what
+                The counts show more classes than the fit has. The statistic is what
                 those classes, or else one more, gain if they are lognormal.
             ``fit``
                 The counts do not follow the fitted distribution. Its statistic is a squared normal
@@ -281,7 +292,8 @@ class MixtureResults(RateResults):
         >>> results.widen().conclusion().kind
         'report'
         """
-        return conclusion(self._findings, flag("assume_classes", assume_classes))
+        assume_classes = flag("assume_classes", assume_classes)
+        return conclusion(self._findings, assume_classes, np.asarray(self.conf_int(LEVEL)))
 
     def widen(self) -> MixtureResults:
         """Return the fit to report: with all the scatter that the design can tell, by class.
@@ -457,6 +469,9 @@ class MixtureResults(RateResults):
         """
         self._fit.spec.need_two_classes("theta_conf_int")
         method = choice("method", method, ("delta", "log", "profile", "bootstrap"))
+        if method != "bootstrap":
+            is_given = {"nrep": nrep != 999, "kind": kind != "parametric", "rng": rng is not None}
+            warn_if_unused("unless method='bootstrap'", **is_given, executor=executor is not None)
         if method == "profile":
             pieces = self.theta_conf_set(alpha)
             return pieces[0][0], pieces[-1][1]
@@ -565,7 +580,7 @@ class MixtureResults(RateResults):
             draws = bootstrap.Draws(nrep, kind, rng, executor)
             points = bootstrap.replicates(self._findings, draws)
         params = self._parameters.to_params(points)
-        if kwargs.get("store", True):
+        if switch("store", kwargs.get("store", True)):
             self._findings.cache.bootstrap = params
         with np.errstate(over="ignore", invalid="ignore"):
             return np.nanmean(params, axis=0), np.nanstd(params, axis=0), params
@@ -828,6 +843,8 @@ class MixtureResults(RateResults):
         profile,,,1.8014,2.2445
         <BLANKLINE>
         """
+        tail(alpha)
+        profile = switch("profile", profile)
         methods = ("delta", "log") if self._parameters.n_classes == 2 else ()
         normal = {method: self.theta_conf_int(alpha, method) for method in methods}
         content = report.mixture_content(self._findings, normal, alpha, profile)

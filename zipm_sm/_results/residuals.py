@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._arguments import flag
 from .._predict import draws, residuals
 from .uncertainty import Inference
 
@@ -77,11 +78,15 @@ class Residuals(Inference):
         return residuals.quantile_residuals(self._fit, rng)
 
     def simulate(
-        self, rng: Any = None, *, nsim: int | None = None, newdata: Any = None, **kwargs: Any
+        self,
+        rng: Any = None,
+        *,
+        nsim: int | None = None,
+        newdata: Any = None,
+        conditional: bool = False,
+        **kwargs: Any,
     ) -> Any:
         """Draw new counts from the fit, for its own rows or for new ones.
-
-        Each group gets a new class, effect and emptiness. A reference group keeps its class.
 
         Parameters
         ----------
@@ -91,6 +96,11 @@ class Residuals(Inference):
             Draw this many tables, and return a column for each.
         newdata : DataFrame or array_like, optional
             New rows, as for `predict`. They also need the fit's columns of groups.
+        conditional : bool, default False
+            By default each group gets a new class, random intercept and occupancy, and only a
+            reference group keeps its class. If true, these are drawn from their posterior given
+            the group's own counts in the fit. New rows must then belong to groups of the fit; if
+            that had no groups, they are matched by their index.
         **kwargs
             For new rows, ``groups`` and those of `predict` that give columns.
 
@@ -111,7 +121,9 @@ class Residuals(Inference):
         >>> results.simulate(rng=0, nsim=100).shape
         (400, 100)
         """
-        return draws.simulate(self._fit, rng, nsim, newdata, kwargs)
+        return draws.simulate(
+            self._fit, rng, nsim, newdata, flag("conditional", conditional), kwargs
+        )
 
     def plot_residuals(
         self, ax: Axes | None = None, against: Any = None, rng: Any = None

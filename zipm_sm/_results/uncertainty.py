@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,16 @@ import pandas as pd
 from scipy import stats
 from statsmodels.base.model import GenericLikelihoodModel, GenericLikelihoodModelResults
 
-from .._arguments import choice, in_order, normal_interval, normal_quantile, suggestion, tail
+from .._arguments import (
+    choice,
+    in_order,
+    normal_interval,
+    normal_quantile,
+    suggestion,
+    switch,
+    tail,
+    warn_if_unused,
+)
 from .._array import Array
 from .._exceptions import NotApplicableError, warn
 from .._fit.estimate import Fit
@@ -140,7 +150,7 @@ class Inference(GenericLikelihoodModelResults):
         r_matrix, other = self._by_name(r_matrix), self._by_name(other)
         cov *= 1 if scale is None else scale
         if column is not None:
-            column = self._positions(column).reshape(np.shape(column))
+            column = self._positions("column", column).reshape(np.shape(column))
         chosen = super().cov_params(r_matrix, column, cov_p=np.nan_to_num(cov), other=other)
         if r_matrix is not None:  # a NaN must not spread to combinations that leave it out
             left = np.abs(np.asarray(r_matrix, float))
@@ -210,7 +220,7 @@ class Inference(GenericLikelihoodModelResults):
         method = choice("method", method, ("link", "wald", "profile"))
         quantile, estimate = self._quantile(alpha), self._fit.estimate
         rows = np.arange(len(self.params))
-        rows = rows if cols is None else rows[self._positions(cols)]
+        rows = rows if cols is None else rows[self._positions("cols", cols)]
         if self._level(alpha, method == "profile").profile:
             quantities = [of_parameter(self._parameters, row) for row in rows.tolist()]
             return self._as_given(self._findings.profile_limits(quantities, alpha), rows)
@@ -256,6 +266,8 @@ class Inference(GenericLikelihoodModelResults):
         -------
         statsmodels.stats.contrast.WaldTestResults
         """
+        warn_if_unused("here, as the statistics are always scalars", scalar=scalar is False)
+        skip_single = switch("skip_single", skip_single)
         extra, combine = list(extra_constraints or []), list(combine_terms or [])
         return wald.term_tests(self, self._fit.spec, skip_single, extra, combine)
 
@@ -343,13 +355,22 @@ class Inference(GenericLikelihoodModelResults):
             return in_order("r_matrix", matrix, self._parameters.names).to_numpy()
         return matrix
 
-    def _positions(self, wanted: Any) -> Array:
+    def _positions(self, argument: str, wanted: Any) -> Array:
+        """Return the positions of parameters that are given by name, by position or by a mask."""
         names = self._parameters.names
-        wanted = wanted if np.ndim(wanted) else [wanted]
-        for name in wanted:
-            if isinstance(name, str) and name not in names:
-                raise ValueError(f"There is no parameter {str(name)!r}. {suggestion(name, names)}")
-        return np.array([names.index(one) if isinstance(one, str) else one for one in wanted])
+        wanted = list(wanted) if np.ndim(wanted) else [wanted]
+        if len(wanted) == len(names) and np.asarray(wanted).dtype == bool:
+            return np.flatnonzero(wanted)
+        for one in wanted:
+            if isinstance(one, str) and one not in names:
+                raise ValueError(f"There is no parameter {str(one)!r}. {suggestion(one, names)}")
+            is_whole = isinstance(one, Integral) and not isinstance(one, bool)
+            if not (isinstance(one, str) or (is_whole and -len(names) <= one < len(names))):
+                raise ValueError(
+                    f"{argument} must hold names of parameters, or positions from 0 to "
+                    f"{len(names) - 1}, not {one!r}."
+                )
+        return np.array([names.index(one) if isinstance(one, str) else one for one in wanted], int)
 
     def _as_given(self, values: Array, rows: Array, square: bool = False) -> Any:
         if not self._fit.spec.layout.from_pandas:
