@@ -37,9 +37,9 @@ _PER_PEAK = 1.8  # times the logarithm of the number of groups
 _FEW_GROUPS = 40  # below this number, the gain of a spurious peak no longer falls
 _SECOND_CLASS, _FURTHER_CLASS = 7.0, 9.0  # of lognormal classes over one fewer
 _PER_COEFFICIENT = 2.5  # more for each coefficient that only that class has
-_NEAR_MISS = 4.0  # a peak that misses its cut-off by less may be confirmed by lognormal classes
+_NEAR_MISS = 5.0  # a further peak that misses its cut-off by less may be shown by lognormal classes
 _TIE = 0.25  # a second peak that gains less is not there at all
-_SHORTFALL = 4.0  # by which three or more of those may fall short of one peak fewer
+_SHORTFALL = 6.0  # by which three or more lognormal classes may fall short of one peak fewer
 
 
 class Shown(NamedTuple):
@@ -124,17 +124,13 @@ class ClassNumber:
 
     def _needs_a_second_class(self) -> bool:
         gain = self.gain_of_peaks(2, 1)
-        excess = gain - self.peak_cutoff
-        if excess > 0:
+        if gain > self.peak_cutoff:
             return True
         if gain < _TIE and not self._n_own_slopes:
             return False
         shared = llf_of(self._lognormal(2))
         if 2 * (shared - llf_of(self._one_class)) < cutoff(2, self._n_own_slopes):
             return False
-        if self._is_near_miss(excess) and llf_of(self._two_classes) > self.llf_of_peaks(1):
-            return True
-        # Classes that share their dispersion cannot imitate a skewed class, and need no near miss.
         margin = _PER_COEFFICIENT * len(self._two_classes.parameters.scale.theta.names)
         return all(2 * (shared - llf) > margin for llf in self._single_peaks())
 
@@ -144,19 +140,13 @@ class ClassNumber:
         if fewer > shown and self.gain_of_peaks(n_classes, shown) < self.peak_cutoff:
             return False
         excess = self.gain_of_peaks(n_classes, fewer) - self.peak_cutoff
-        if not (excess > 0 or self._is_near_miss(excess)):
+        # Coefficients by class would give lognormal classes an advantage over any peaks.
+        if excess <= (0 if self._n_own_slopes else -_NEAR_MISS):
             return False
         if self.gain_of_classes(n_classes, fewer) < cutoff(n_classes, self._n_own_slopes):
             return False
         shortfall = 2 * (self.llf_of_peaks(fewer) - llf_of(self._lognormal(n_classes)))
         return excess > 0 or shortfall < _SHORTFALL
-
-    def _is_near_miss(self, excess: float) -> bool:
-        """Tell whether lognormal classes may confirm a peak.
-
-        They may not with coefficients by class, which give them an advantage over any peaks.
-        """
-        return excess > -_NEAR_MISS and not self._n_own_slopes
 
     def _single_peaks(self) -> Iterator[float]:
         """Yield the log-likelihoods of a single peak that two classes of equal dispersion face."""
