@@ -7,6 +7,7 @@ import numpy as np
 from zipm_sm._likelihood.poisson import POISSON
 from zipm_sm._likelihood.quantity import of_parameter
 from zipm_sm._search.constraints import unconstrained
+from zipm_sm._search.em import EM
 from zipm_sm._search.local import Optimiser
 from zipm_sm._search.racing import Race
 from zipm_sm._uncertainty.intervals import profile_intervals
@@ -36,7 +37,7 @@ def by_our_optimiser(problem, starts, patient=True):
     """Return the best log-likelihood. If `patient`, no start gives way to another."""
     race = None if patient else np.zeros(len(starts), np.intp)
     constraints = unconstrained(problem.parameters, len(starts), race)
-    optimiser = Optimiser(em_steps=5, maxiter=100, tol=1e-7, race=Race(pace=1e-4))
+    optimiser = Optimiser(EM(5), maxiter=100, tol=1e-7, race=Race(pace=1e-4))
     return optimiser(problem.likelihood, starts, constraints).loglike.max() + problem.constant
 
 

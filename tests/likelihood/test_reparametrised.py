@@ -8,7 +8,7 @@ from zipm_sm import ZINBM, simulate
 from zipm_sm._likelihood import quantity
 from zipm_sm._likelihood.reparametrised import Reparametrised
 from zipm_sm._search.constraints import unconstrained
-from zipm_sm._search.local import Optimiser
+from zipm_sm._search.local import NO_EM, Optimiser
 
 
 @pytest.mark.parametrize("layer", range(5))
@@ -58,7 +58,7 @@ def test_a_run_that_meets_the_order_of_the_classes_slides_along_it_to_the_maximu
     starts[:, parameters.pi] = 8 * starts[:, parameters.pi] - 4
     constraints = unconstrained(parameters, len(starts))
     constraints.hold(slice(None), parameters.pi, starts[:, parameters.pi])
-    runs = Optimiser(em_steps=0, maxiter=40).newton(objective, starts, constraints)
+    runs = Optimiser(NO_EM, maxiter=40).newton(objective, starts, constraints)
     at_equal_rates = runs.points[np.ptp(runs.points[:, parameters.rates], axis=1) < 0.01]
     assert runs.converged.all() and len(at_equal_rates) > 5
     # There the likelihood pushes the rates past each other, and neither up nor down together.

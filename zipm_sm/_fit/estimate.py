@@ -19,6 +19,7 @@ class Settings(NamedTuple):
     start_params: Array | None = None
     maxiter: int | None = None
     tol: float | None = None
+    em_iter: int | str | None = "auto"
 
 
 class Errors(NamedTuple):
@@ -46,6 +47,8 @@ class Estimate:
     support: Support | None = None  # for a sandwich
     clusters: tuple[Array, ...] = ()
     use_correction: bool = True
+    # The iterations of EM and of Newton's method. Formats 1 to 4 did not keep them.
+    iterations: tuple[int, int] | None = None
 
     @property
     def errors(self) -> Errors:

@@ -88,9 +88,9 @@ class Findings:
     def search_report(self) -> dict[str, Any]:
         """Return ``mle_retvals``."""
         if self.cache.search_report is None and self._search:
-            spec, llf = self.fit.spec, self.fit.estimate.llf
-            self.cache.search_report = search_report(spec, self._search, llf)
-        return self.cache.search_report or {"converged": True, "iterations": 0}
+            self.cache.search_report = search_report(self.fit.spec, self._search, self.fit.estimate)
+        closed_form = dict.fromkeys(("iterations", "em_iterations", "newton_iterations"), 0)
+        return self.cache.search_report or {"converged": True, **closed_form}
 
     def model_based(self) -> Covariance:
         """Return the inverse of the observed information, whatever covariance the fit has."""

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from .._array import Array
 from .._search.multistart import Search, local_maxima
 from .._uncertainty import covariance as cov
 from .estimate import Errors, Estimate, Settings
@@ -34,16 +36,32 @@ def searched_estimate(
     bread = cov.model_based(spec.problem.likelihood, point, hessian)
     llf, gain, converged = loglike + spec.problem.constant, fits.gain[0], fits.converged[0]
     estimate = Estimate(point, float(llf), float(gain), bool(converged), bread, settings)
+    estimate = replace(estimate, iterations=_iterations(fits, settings))
     return with_errors(spec, estimate, errors)
 
 
-def search_report(spec: Specification, fits: Search, llf: float) -> dict[str, Any]:
+def _trace(fits: Search) -> Array:
+    """Return the log-likelihood of the best start, and of each of its iterates."""
+    runs, winner = fits.runs, fits.winner[0]
+    trace = runs.trace[~np.isnan(runs.trace[:, winner]), winner]
+    has_a_last_step = (runs.points[winner] != runs.last.points[winner]).any()
+    return np.append(trace, runs.loglike[winner]) if has_a_last_step else trace
+
+
+def _iterations(fits: Search, settings: Settings) -> tuple[int, int]:
+    """Return how many iterations of EM and of Newton's method the best start took."""
+    total = len(_trace(fits)) - 1
+    before_newton = min(int(fits.runs.n_before_newton[fits.winner[0]]), total)
+    return before_newton if settings.optimizer == "em" else 0, total - before_newton
+
+
+def search_report(spec: Specification, fits: Search, estimate: Estimate) -> dict[str, Any]:
     """Return ``mle_retvals``: the path of the best start, and the distinct maxima."""
-    parameters, constant = spec.parameters, spec.problem.constant
-    trace = fits.runs.trace[:, fits.winner[0]]
-    trace = trace[~np.isnan(trace)] + constant
+    parameters, constant, llf = spec.parameters, spec.problem.constant, estimate.llf
+    trace = _trace(fits) + constant
     if fits.runs.loglike[fits.winner[0]] >= fits.loglike[0]:
-        trace[-1] = llf  # after the last short step
+        trace[-1] = llf  # which differs by rounding, or by the move onto a boundary
+    em_iterations, newton_iterations = _iterations(fits, estimate.settings)
     points, loglike = local_maxima(spec.problem.likelihood, fits)
     points, llfs = parameters.orient(points, spec.focal), [llf, *(loglike[1:] + constant)]
     thetas = np.full(len(points), np.nan)
@@ -53,6 +71,8 @@ def search_report(spec: Specification, fits: Search, llf: float) -> dict[str, An
     return {
         "converged": bool(fits.converged[0]),
         "iterations": len(trace) - 1,
+        "em_iterations": em_iterations,
+        "newton_iterations": newton_iterations,
         "llf_trace": trace,
         "n_starts": len(fits.runs.points),
         "maxima": [{"llf": float(h), "theta": float(t), "params": p} for h, t, p in found],

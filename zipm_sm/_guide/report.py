@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._fit.estimate import Fit
+from .._fit.estimate import Estimate, Fit
 from .._fit.findings import Findings
 from .._likelihood.quantity import all_but_slopes, of_ratio
 from .._parallel import progress
@@ -48,9 +48,9 @@ def mixture_content(
     """Return a mixture's facts, theta's intervals after the `normal` ones, and the notes."""
     fit = findings.fit
     spec, estimate = fit.spec, fit.estimate
-    layout, family, method = spec.layout, spec.family, estimate.settings.optimizer
+    layout, family = spec.layout, spec.family
     facts: list[tuple[str, object]] = [
-        ("Method", "EM" if method == "em" else method),
+        ("Method", _method(estimate)),
         ("Converged", estimate.converged),
         ("Focal Class", spec.focal) if family.n_classes == 2 else ("No. Classes", family.n_classes),
         ("No. Groups", layout.n_groups),
@@ -78,6 +78,16 @@ def mixture_content(
         content.notes.append(fit_words.overdispersed(scatter.ratio, advice))
     content.notes += caveats.sandwich(fit)
     return content
+
+
+def _method(estimate: Estimate) -> str:
+    """Name the algorithms that led from the best start to the estimate."""
+    optimizer = estimate.settings.optimizer
+    # Releases that did not count them took one EM step, and then Newton steps.
+    n_em, n_newton = estimate.iterations or (optimizer == "em", True)
+    names = [] if optimizer in ("em", "newton") else [optimizer]
+    names += ["EM"] * bool(n_em) + ["Newton"] * bool(n_newton)
+    return ", ".join(names) or "start values"
 
 
 def _add_profile(content: Content, findings: Findings, alpha: float) -> None:

@@ -105,11 +105,16 @@ class CountsGivenClass:
         kept = over_cells(self.kept.cells, self.kept.mean)
         if not self.zeros:
             return kept, np.zeros_like(kept), np.zeros_like(kept)
-        cells, mean, losses = self.zeros
-        assert losses is not None
-        real = losses.eps * np.exp(self.law.log_zero(mean, self.shape, ()).value)
-        believed = mean * real / (real + losses.lost)
+        cells, mean, _ = self.zeros
+        believed = mean * self.prob_that_a_zero_was_kept()
         return kept, over_cells(cells, mean), over_cells(cells, believed)
+
+    def prob_that_a_zero_was_kept(self) -> Array:
+        """Return the probability that a zero is a true count of 0, and not a structural zero."""
+        assert self.zeros and self.zeros.losses
+        mean, (eps, lost, _) = self.zeros.mean, self.zeros.losses
+        real = eps * np.exp(self.law.log_zero(mean, self.shape, ()).value)
+        return real / (real + lost)
 
 
 def over_cells(cells: Cells, values: Array) -> Array:

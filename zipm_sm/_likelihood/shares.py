@@ -20,12 +20,14 @@ class ClassShares:
     ----------
     log_prob
         Of each class; minus infinity for one that a label denies.
+    sampled
+        Whether each group bears on pi, as one that was picked for its class does not.
     """
 
     def __init__(self, block: Block, parameters: Parameters, values: Array) -> None:
         self._block, self._parameters = block, parameters
         self.log_prob: Array | float = 0.0
-        self._sampled: Array | float = 1.0  # a group picked for its class does not bear on pi
+        self.sampled: Array | float = 1.0
         if parameters.has_shares:
             coefficients = values[:, :, parameters.class_columns.prior]
             log_odds = linear_predictor(coefficients, block.pi_design)
@@ -36,10 +38,10 @@ class ClassShares:
 
     def _use_labels(self, known: Array) -> None:
         if self._parameters.family.labels != "sample":
-            self._sampled = known == 0
+            self.sampled = known == 0
         classes = np.arange(1, self._parameters.n_classes + 1)[:, None, None, None]
         is_possible = (known == 0) | (known == classes)
-        self.log_prob = np.where(is_possible, self.log_prob * self._sampled, -np.inf)
+        self.log_prob = np.where(is_possible, self.log_prob * self.sampled, -np.inf)
 
     @property
     def design(self) -> Array | float:
@@ -52,13 +54,13 @@ class ClassShares:
         # Written so that no digits go where both are near 1.
         excess = posterior * self._of_the_rest(self._prob)
         excess -= self._prob * self._of_the_rest(posterior)
-        return excess * (self._sampled * self.design)
+        return excess * (self.sampled * self.design)
 
     def information(self) -> Array:
         """Return minus the Hessian of the log shares, which no group's class changes."""
         parameters, prob, design = self._parameters, self._prob, self._block.pi_design
         to_odds = parameters.to_classes[:, parameters.class_columns.prior]
-        trials, total = self._block.weight * self._sampled, np.zeros(())
+        trials, total = self._block.weight * self.sampled, np.zeros(())
         for j, k in combinations(range(parameters.n_classes), 2):
             weights, gap = prob[:, j, None] * prob[:, k, None] * trials, to_odds[j] - to_odds[k]
             total = total + gap.T @ cross_product(design, weights, design)[:, 0] @ gap

@@ -26,8 +26,8 @@ _NOTES = r"""
 
     References
     ----------
-    .. [1] Perlman, M. D. Estimating the ratio of means in a zero-inflated Poisson mixture model.
-       Preprint.
+    .. [1] Pearce, M. and Perlman, M. D. (2025). Estimating the ratio of means in a zero-inflated
+       Poisson mixture model. Stats 8(3), 55. doi:10.3390/stats8030055
 
     Examples
     --------"""

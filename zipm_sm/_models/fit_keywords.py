@@ -17,7 +17,7 @@ _HABITS = ("full_output", "retall", "skip_hessian", "gtol", "pgtol", "xtol", "ft
 
 def check_keywords(given: Mapping[str, Any]) -> None:
     """Refuse a keyword that ``fit`` does not know, and a callback."""
-    known = (*_SIGNATURE, "use_t", "disp", "warn_convergence", "callback", *_HABITS)
+    known = (*_SIGNATURE, "use_t", "em_iter", "disp", "warn_convergence", "callback", *_HABITS)
     refuse_keywords("fit", given, known)
     if given.get("callback") is not None:
         raise ValueError(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 from .._arguments import choice, log_ratios, number, shaped_like, warn_if_unused, whole_number
 from .._array import Array
@@ -21,6 +21,7 @@ from .._posterior.sampled import SampledPosterior, sample, target_notes
 from .._results.base import RateResultsWrapper
 from .._results.mixture import MixtureResults
 from .._search import local, methods
+from .._search.em import EM, without_a_closed_m_step
 from .._search.multistart import Search
 from .._search.search import search, search_from
 from . import fit_keywords
@@ -40,15 +41,17 @@ class Mixture(MixtureData):
         self,
         start_params: Any = None,
         method: str = "em",
-        maxiter: int = local.MAXITER,
+        maxiter: int | None = None,
         tol: float = local.TOL,
         n_starts: int | None = None,
         cov_type: str = "nonrobust",
         cov_kwds: Mapping[str, Any] | None = None,
         use_t: bool | None = None,
+        *,
+        em_iter: int | Literal["auto"] | None = "auto",
         **kwargs: Any,
     ) -> MixtureResults:
-        """Find the maximum of the likelihood, from several deterministic starts.
+        """Fit the model by maximum likelihood, with the EM algorithm and Newton's method.
 
         Parameters
         ----------
@@ -56,10 +59,11 @@ class Mixture(MixtureData):
             Start here alone, and return the maximum that it leads to.
         method : str, default "em"
             "em" takes EM steps and finishes with safeguarded Newton steps; "newton" takes only
-            the latter. "bfgs", "lbfgs", "cg", "ncg", "nm" and "powell" run that SciPy optimiser
+            Newton steps. "bfgs", "lbfgs", "cg", "ncg", "nm" and "powell" run that SciPy optimiser
             from each start in place of EM. All keep the parameters in their ranges.
-        maxiter : int, default 500
-            The most iterations for each start.
+        maxiter : int, optional
+            The most iterations for each start, of both kinds together. The default is 500, or
+            20,000 with ``em_iter=None``.
         tol : float, default 1e-10
             Stop when less than this is left to gain in log-likelihood.
         n_starts : int, optional
@@ -72,6 +76,14 @@ class Mixture(MixtureData):
             For "cluster": ``groups``, a label per count or per group, and ``use_correction``.
         use_t : bool, optional
             Use Student's t in place of the normal distribution.
+        em_iter : int, None or "auto", default "auto"
+            The most EM steps from each start, before the Newton steps. None runs EM alone until it
+            converges, which is the paper's algorithm: from `start_params`, ``maxiter=k`` then gives
+            its k-th iterate. "auto" runs EM until it slows down.
+
+            Coefficients, ``alpha`` and ``sigma`` have no closed M-step. In a model with any of
+            them an EM step moves only the other parameters, "auto" takes at most one such step,
+            and None is an error.
         **kwargs
             ``disp=True`` prints a line on the outcome, and ``disp=0`` hides the progress bar of a
             long fit. ``warn_convergence=False`` silences that warning. statsmodels' other
@@ -95,15 +107,21 @@ class Mixture(MixtureData):
 
         Notes
         -----
-        Each start splits one class of the best fit with a class fewer, or is a maximum of a nested
-        model. The starts race by EM [1]_ and trust-region Newton steps, and none of those lowers
+        The EM algorithm [1]_ is that of Pearce and Perlman [2]_. Its convergence is judged by
+        Aitken's estimate of the gain that is left. It slows down near the maximum, so by default
+        trust-region Newton steps on the observed information finish. No step of either kind lowers
         the likelihood.
+
+        The likelihood has several local maxima, so there are several deterministic starts. Each
+        splits one class of the best fit with one class fewer, or is a maximum of a nested model.
 
         References
         ----------
         .. [1] Dempster, A. P., Laird, N. M. and Rubin, D. B. (1977). Maximum likelihood from
            incomplete data via the EM algorithm. Journal of the Royal Statistical Society B 39,
            1-38.
+        .. [2] Pearce, M. and Perlman, M. D. (2025). Estimating the ratio of means in a
+           zero-inflated Poisson mixture model. Stats 8(3), 55. doi:10.3390/stats8030055
 
         Examples
         --------
@@ -116,6 +134,9 @@ class Mixture(MixtureData):
         fit_keywords.check_keywords(kwargs)
         errors = fit_keywords.errors(self._spec, cov_type, cov_kwds, use_t)
         method = choice("method", method, methods.METHODS)
+        em = EM(self._read_em_iter(em_iter, method))
+        if maxiter is None:
+            maxiter = local.MAXITER_OF_EM if em.n_steps is None else local.MAXITER
         maxiter, tol = whole_number("maxiter", maxiter, 0), number("tol", tol)
         if n_starts is not None:
             most = min(_MOST_STARTS, _MOST_HESSIAN_ENTRIES // self._spec.parameters.size**2)
@@ -124,8 +145,8 @@ class Mixture(MixtureData):
         if start is not None:
             warn_if_unused("with start_params, the only start", n_starts=n_starts not in (None, 1))
         with unless_silenced(kwargs.get("disp", True)):
-            fits = self._search(start, n_starts, methods.optimiser(method, maxiter, tol))
-        settings = Settings(method, start, maxiter, tol)
+            fits = self._search(start, n_starts, methods.optimiser(method, em, maxiter, tol))
+        settings = Settings(method, start, maxiter, tol, em.n_steps)
         fit = Fit(self._spec, searched_estimate(self._spec, fits, errors, settings))
         results = self._new_results(Findings(fit, search=fits))
         if kwargs.get("disp"):
@@ -222,6 +243,22 @@ class Mixture(MixtureData):
         )
         self._spec.need_two_classes("fit_bayes")
         return sample(self._spec, prior, draws, chains, rng)
+
+    def _read_em_iter(self, em_iter: Any, method: str) -> int | Literal["auto"] | None:
+        if isinstance(em_iter, str):
+            choice("em_iter, unless it is a number or None,", em_iter, ["auto"])
+            return "auto"
+        if method != "em" and em_iter != 0:
+            raise ValueError(f"em_iter applies to method='em' only, not to {method!r}.")
+        if em_iter is not None:
+            return whole_number("em_iter", em_iter, 0)
+        if names := without_a_closed_m_step(self._spec.parameters):
+            raise ValueError(
+                "em_iter=None runs EM alone, and there is no closed M-step for "
+                f"{', '.join(names)}. Leave em_iter out, or give a number of steps, after which "
+                "Newton's method finishes."
+            )
+        return None
 
     @progress("Fitting")
     def _search(

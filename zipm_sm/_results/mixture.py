@@ -66,9 +66,11 @@ class MixtureResults(RateResults):
     converged : bool
         Whether the best start converged.
     mle_retvals : dict
-        ``converged``, ``iterations``, ``llf_trace`` (the log-likelihood after each iteration of
-        the best start), ``n_starts``, and ``maxima``: the distinct maxima found, best first,
-        each a dict of ``llf``, ``theta`` and ``params``. Low ones may be absent.
+        For the best start: ``converged``, ``iterations``, of which ``em_iterations`` are EM steps
+        and ``newton_iterations`` are Newton steps, and ``llf_trace``, the log-likelihood at the
+        start and after each iteration. For the search: ``n_starts``, and ``maxima``, the distinct
+        maxima found, best first, each a dict of ``llf``, ``theta`` and ``params``. Low maxima may
+        be absent.
     """
 
     __module__ = "zipm_sm.results"

@@ -29,6 +29,18 @@ def settle(likelihood: Likelihood, points: Array, layer: Array | None = None) ->
     return np.where(near, parameters.boundary, points)
 
 
+def reached_by_em(likelihood: Likelihood, points: Array, layer: Array) -> Array:
+    """Set eps and psi to 1 where that is the maximum, which EM approaches but never reaches."""
+    parameters, points = likelihood.parameters, points.copy()
+    for column in np.flatnonzero(parameters.boundary == 1) if len(points) else ():
+        moved = points.copy()
+        moved[:, column] = parameters.upper[column]
+        loglike = likelihood.loglike(points, layer)
+        is_no_lower = likelihood.loglike(moved, layer) >= loglike - likelihood.noise(loglike)
+        points[is_no_lower] = moved[is_no_lower]
+    return points
+
+
 def _without_events(likelihood: Likelihood, points: Array, layer: Array | None) -> Array | bool:
     """Tell which classes give only zeros. One with its own scatter can do so at any rate."""
     parameters = likelihood.parameters

@@ -6,9 +6,7 @@
 2. Take trust-region Newton steps (`newton`), which converge fast and can land on a boundary.
 3. Stop a run when its next step would gain less than `tol`, or when it loses its race (`racing`).
 
-No step lowers the likelihood. On such hybrids see Aitkin, M. and Aitkin, I. (1996). A hybrid
-EM/Gauss-Newton algorithm for maximum likelihood in mixture distributions. Statistics and
-Computing 6, 127-130.
+No step lowers the likelihood. If EM is to run to convergence, there are no Newton steps.
 """
 
 from __future__ import annotations
@@ -20,14 +18,16 @@ import numpy as np
 
 from .._array import Array
 from .._likelihood.likelihood import SAME_LOGLIKE, Likelihood
-from . import newton
+from . import boundary, newton
 from .constraints import Constraints
-from .em import em_step
+from .em import EM, Iterates
 from .newton import Objective, State, Step
 from .racing import Race, best_of
 from .starts import LARGE
 
 MAXITER, TOL = 500, 1e-10  # the defaults of fit()
+MAXITER_OF_EM = 20_000  # alone, it takes thousands of steps where the classes overlap
+NO_EM = EM(0)
 
 _SHORT_STEP = 1e-4  # derived: it leaves an error of about its square, so it needs no check
 _SMALL_RADIUS, _NO_RADIUS = 0.1, 1e-12  # tuned; and derived from the rounding of a parameter
@@ -43,15 +43,16 @@ class Runs(NamedTuple):
     loglike: Array
     converged: Array
     followed: Array  # whether it stopped because it was only following a better one
-    trace: Array  # the log-likelihood, with axes (iteration, start); NaN once a run has stopped
+    trace: Array  # the log-likelihood, with axes (iteration, start); NaN where a run took no step
     last: State  # each run's final evaluation, at most a short step from its end
+    n_before_newton: Array  # its iterations of EM, or 1 for a run of one of SciPy's optimisers
 
 
 @dataclass(frozen=True)
 class Optimiser:
     """The settings of the local optimiser."""
 
-    em_steps: int = 1
+    em: EM = field(default_factory=EM)
     maxiter: int = MAXITER
     tol: float = TOL
     race: Race = field(default_factory=Race)
@@ -60,8 +61,10 @@ class Optimiser:
         """Run from each start to a local maximum."""
         with np.errstate(all="ignore"):
             starts = constraints.clip(starts, likelihood.parameters)
-            points, trace = self._approach(likelihood, starts, constraints)
-        return self.newton(likelihood, points, constraints, *trace)
+            iterates = self._approach(likelihood, starts, constraints)
+            if self.em.n_steps is None:
+                return _without_newton_steps(likelihood, iterates, constraints.layer)
+        return self.newton(likelihood, iterates.points, constraints, iterates.trace)
 
     def within(self, likelihood: Likelihood, effort: float, least: int) -> Optimiser:
         """Return an optimiser that halves its field from about so much work, if steps are slow."""
@@ -72,20 +75,24 @@ class Optimiser:
         return replace(self, race=self.race._replace(field=size))
 
     def _approach(
-        self, likelihood: Likelihood, points: Array, constraints: Constraints
-    ) -> tuple[Array, Array]:
-        """Take the EM steps. Return the points, and the log-likelihood before each step."""
-        trace = np.empty((min(self.em_steps, self.maxiter), len(points)))
-        for row in trace:
-            row[:], points = em_step(likelihood, points, constraints)
-        return points, trace
+        self, likelihood: Likelihood, starts: Array, constraints: Constraints
+    ) -> Iterates:
+        """Take the steps that come before Newton's."""
+        return self.em.run(likelihood, starts, constraints, self.maxiter, self.tol)
 
     @np.errstate(all="ignore")
     def newton(
-        self, objective: Objective, points: Array, constraints: Constraints, *before: Array
+        self,
+        objective: Objective,
+        points: Array,
+        constraints: Constraints,
+        before: Array | None = None,
     ) -> Runs:
-        """Take Newton steps, after any that left a trace `before`. A run that stops leaves."""
-        size, races, trace = len(points), constraints.race, list(before)
+        """Take Newton steps, after any that left the trace `before`. A run that stops leaves."""
+        size, races = len(points), constraints.race
+        before = np.empty((0, size)) if before is None else before
+        n_before = (~np.isnan(before)).sum(axis=0)
+        trace: list[Array] = []
         ends, loglike = points.copy(), np.empty(size)
         converged, followed = np.zeros((2, size), bool)
         rows: Array = np.arange(size)  # of the runs that go on
@@ -97,12 +104,12 @@ class Optimiser:
             ends[rows] = step.target
             long_ago = trace[-_PATIENCE][rows] if len(trace) > _PATIENCE else None
             done, stuck = self._standstill(objective, state, step, long_ago)
-            stops = done | stuck | (len(trace) > self.maxiter)
+            stops = done | stuck | (n_before[rows] + len(trace) > self.maxiter)
             if (size > 1 or self.race.bar > -np.inf) and not stops.all():
                 standing = np.where(converged, loglike, -np.inf)  # none leads that gave way
                 standing[rows] = state.loglike
                 leaders = best_of(races, standing)[constraints.race]
-                iteration, leader = len(trace) - len(before) - 1, (loglike[leaders], ends[leaders])
+                iteration, leader = len(trace) - 1, (loglike[leaders], ends[leaders])
                 loses, followed[rows] = self.race.losers(
                     iteration, constraints.race, state, step, leader
                 )
@@ -113,7 +120,8 @@ class Optimiser:
                 for of_all, of_rows in zip(last, state, strict=True):
                     of_all[rows] = of_rows
                 if stops.all():
-                    return Runs(ends, loglike, converged, followed, np.array(trace), last)
+                    whole = np.vstack([before, *trace])
+                    return Runs(ends, loglike, converged, followed, whole, last, n_before)
                 going = (~stops).nonzero()[0]
                 rows, constraints = rows[going], constraints.take(going)
                 state, step = state.take(going), step.take(going)
@@ -144,3 +152,13 @@ class Optimiser:
         last = (step.length < longest) & (step.gain < self._lenient_tol)
         points = np.where(last[:, None], step.target, state.points)
         return points, state.loglike + np.where(last, step.gain, 0)
+
+
+def _without_newton_steps(likelihood: Likelihood, iterates: Iterates, layer: Array) -> Runs:
+    """Return the runs as EM has left them, with the information there."""
+    points, trace, converged = iterates
+    points[converged] = boundary.reached_by_em(likelihood, points[converged], layer[converged])
+    last = newton.state_at(likelihood, points.copy(), layer, np.ones(len(points)))
+    followed, n_steps = np.zeros(len(points), bool), (~np.isnan(trace)).sum(axis=0)
+    trace = np.vstack([trace, last.loglike])
+    return Runs(points, last.loglike.copy(), converged, followed, trace, last, n_steps)

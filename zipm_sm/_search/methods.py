@@ -11,7 +11,8 @@ from scipy import optimize, special
 from .._array import Array
 from .._likelihood.likelihood import Likelihood
 from .constraints import Constraints
-from .local import Optimiser
+from .em import EM, Iterates
+from .local import NO_EM, Optimiser
 
 _SCIPY_NAMES = {
     "bfgs": "BFGS",
@@ -24,13 +25,13 @@ _SCIPY_NAMES = {
 METHODS = ("em", "newton", *_SCIPY_NAMES)
 
 
-def optimiser(method: str, maxiter: int, tol: float) -> Optimiser:
+def optimiser(method: str, em: EM, maxiter: int, tol: float) -> Optimiser:
     """Return the optimiser for one of `METHODS`."""
     if method == "em":
-        return Optimiser(maxiter=maxiter, tol=tol)
+        return Optimiser(em, maxiter, tol)
     if method == "newton":
-        return Optimiser(0, maxiter, tol)
-    return _ScipyOptimiser(0, maxiter, tol, method=_SCIPY_NAMES[method])
+        return Optimiser(NO_EM, maxiter, tol)
+    return _ScipyOptimiser(NO_EM, maxiter, tol, method=_SCIPY_NAMES[method])
 
 
 @dataclass(frozen=True)
@@ -40,12 +41,11 @@ class _ScipyOptimiser(Optimiser):
     method: str = "BFGS"
 
     def _approach(
-        self, likelihood: Likelihood, points: Array, constraints: Constraints
-    ) -> tuple[Array, Array]:
-        before = likelihood.loglike(points)
-        for row in range(len(points)):
-            points[row] = self._optimise(likelihood, points[row])
-        return constraints.clip(points, likelihood.parameters), before[None]
+        self, likelihood: Likelihood, starts: Array, constraints: Constraints
+    ) -> Iterates:
+        ends = np.array([self._optimise(likelihood, start) for start in starts])
+        ends = constraints.clip(ends, likelihood.parameters)
+        return Iterates(ends, likelihood.loglike(starts)[None], np.zeros(len(ends), bool))
 
     def _optimise(self, likelihood: Likelihood, start: Array) -> Array:
         """Optimise with every parameter that has a limit mapped to the whole line."""

@@ -11,7 +11,7 @@ from .._array import Array
 from .._likelihood.likelihood import Likelihood
 from . import boundary
 from .constraints import unconstrained
-from .local import Optimiser, Runs
+from .local import NO_EM, Optimiser, Runs
 from .racing import Race, best_of
 from .starts import N_USUAL
 
@@ -60,7 +60,7 @@ def multistart(likelihood: Likelihood, starts: Array, optimiser: Optimiser) -> S
 def polished(likelihood: Likelihood, rough: Search) -> Search:
     """Finish the best few runs of a single table's race on the rough likelihood."""
     finalists = leaders(likelihood, rough, N_LEADERS, *likelihood.rough.margin(rough.loglike))
-    found = multistart(likelihood, finalists[None], Optimiser(em_steps=0))
+    found = multistart(likelihood, finalists[None], Optimiser(NO_EM))
     # The winner takes the place of the rough one, and continues its trace.
     (row,), (winner,), runs = rough.winner, found.winner, deepcopy(rough.runs)
     for ours, theirs in zip(
@@ -110,7 +110,7 @@ def with_coincident_classes(likelihood: Likelihood, fewer: Search) -> tuple[Arra
         np.delete(range(parameters.size), shares),
     )
     held.hold(slice(None), rest, starts[:, rest])
-    points[:, shares] = Optimiser(em_steps=0)(likelihood, starts, held).points[:, shares]
+    points[:, shares] = Optimiser(NO_EM)(likelihood, starts, held).points[:, shares]
     return points, likelihood.loglike(points, held.layer)
 
 
@@ -140,9 +140,7 @@ def local_maxima(likelihood: Likelihood, found: Search) -> tuple[Array, Array]:
     rows = rows[rows != found.winner[0]][: N_USUAL if parameters.family.group_effect else None]
     if not len(rows):
         return found.points, found.loglike
-    ends = Optimiser(em_steps=0)(
-        likelihood, runs.points[rows], unconstrained(parameters, len(rows))
-    )
+    ends = Optimiser(NO_EM)(likelihood, runs.points[rows], unconstrained(parameters, len(rows)))
     has_all_classes = np.abs(ends.loglike - found.fewer_loglike) > likelihood.margin(ends.loglike)
     is_new = ends.converged & has_all_classes & likelihood.is_higher(found.loglike, ends.loglike)
     points = np.vstack([found.points, boundary.settle(likelihood, ends.points)[is_new]])

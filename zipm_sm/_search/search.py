@@ -9,7 +9,7 @@
 On a large table these steps run on a `subsample`. Its maxima are then raced on all the data,
 together with the best split of all the data. Two `clear` clusters need only one start.
 
-Steps 1 and 2 are greedy mixture learning: Verbeek, J. J., Vlassis, N. and Krose, B. (2003).
+Steps 1 and 2 are greedy mixture learning: Verbeek, J. J., Vlassis, N. and Kröse, B. (2003).
 Efficient greedy learning of Gaussian mixture models. Neural Computation 15, 469-485.
 """
 
@@ -28,7 +28,8 @@ from .._likelihood.parameters import width
 from .._likelihood.table import Table
 from . import boundary
 from .clear import clear_start, one_class_maximum
-from .local import Optimiser
+from .em import EM, without_a_closed_m_step
+from .local import NO_EM, Optimiser
 from .multistart import N_LEADERS, Search, against_fewer, leaders, multistart, polished
 from .starts import (
     EFFORT,
@@ -138,7 +139,12 @@ def search(
     elif (start := clear_start(likelihood)) is not None:
         starts, one_class = start[None], one_class_maximum(likelihood)
     elif problem.sample:
-        starts, optimiser = _after_sample(problem, problem.sample), replace(optimiser, em_steps=0)
+        starts = _after_sample(problem, problem.sample)
+        if (
+            optimiser.em == EM() and problem.family.n_classes > 1
+        ):  # it has slowed down on the subsample already
+            is_closed = not without_a_closed_m_step(problem.parameters)
+            optimiser = replace(optimiser, em=EM(1) if is_closed else NO_EM)
     else:
         starts = unique(all_starts(problem, affordable(likelihood)))
     if n_starts is None:
@@ -146,8 +152,8 @@ def search(
         optimiser = optimiser.within(likelihood, EFFORT, least)
     if rough and likelihood.rough is not likelihood:
         likelihood, optimiser = likelihood.rough, replace(optimiser, tol=ROUGH_TOL)
-    if problem.family.n_classes == 1:  # it starts where an EM step would lead
-        optimiser = replace(optimiser, em_steps=0)
+    if problem.family.n_classes == 1 and optimiser.em == EM():
+        optimiser = replace(optimiser, em=NO_EM)  # it starts where an EM step would lead
     found = multistart(likelihood, starts[None], optimiser)
     if one_class is not None:
         return replace(found, fewer_points=one_class, fewer_loglike=likelihood.loglike(one_class))
@@ -194,7 +200,7 @@ def search_stack(likelihood: Likelihood) -> Search:
     """Find the maximum of each table of a stack, for up to two classes that share their scatter."""
     parameters = likelihood.parameters
     if parameters.n_classes == 1:
-        return multistart(likelihood, one_class_start(likelihood)[:, None], Optimiser(em_steps=0))
+        return multistart(likelihood, one_class_start(likelihood)[:, None], Optimiser(NO_EM))
     fewer = search_stack(Likelihood(parameters.fewer, likelihood.stats))
     found = multistart(likelihood, split_starts(likelihood, fewer.points, N_USUAL), Optimiser())
     return against_fewer(likelihood, found, fewer)

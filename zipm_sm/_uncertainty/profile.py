@@ -28,7 +28,7 @@ from .._likelihood.quantity import Quantity
 from .._likelihood.reparametrised import Reparametrised
 from .._search import boundary
 from .._search.constraints import AT_LIMIT, Constraints, unconstrained
-from .._search.local import Optimiser
+from .._search.local import NO_EM, Optimiser
 from .._search.multistart import distinct, leaders
 from .._search.racing import Race, best_of
 from .._search.search import Problem, all_starts
@@ -47,8 +47,8 @@ _ROUGH_ERROR = 0.03  # tuned: what the rough likelihood may be above the exact o
 _ONE_WAY = 0.03  # tuned: a change of a log ratio so small that either rate may make it
 _RIDGE = 1e-2  # tuned: curvature added for a tangent, so that flat directions do not send it far
 # More patient than the search, as a maximum that is missed here makes a set too narrow.
-_LOCATE = Optimiser(em_steps=0, tol=1e-7, race=Race(pace=1e-3))
-_HELD = Optimiser(em_steps=0, maxiter=100, race=Race(pace=0.01))
+_LOCATE = Optimiser(NO_EM, tol=1e-7, race=Race(pace=1e-3))
+_HELD = Optimiser(NO_EM, maxiter=100, race=Race(pace=0.01))
 
 
 class Trial(NamedTuple):
