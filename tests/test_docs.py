@@ -42,7 +42,7 @@ def test_code_blocks_and_links(page, capsys):
             assert_same_output(block, printed)
         else:  # a command that installs, which only CI can run
             assert language == "sh" and block.strip() in (ROOT / ".ci/run").read_text()
-    for target in re.findall(r"\]\(([^)#]+)[^)]*\)", text):
+    for target in re.findall(r"\]\((?!https:)([^)#]+)[^)]*\)", text):
         assert (page.parent / target).exists(), target
 
 
