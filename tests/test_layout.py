@@ -64,7 +64,7 @@ def test_each_layer_imports_only_those_below():
         if layer in NUMERICAL:
             libraries = {target.split(".")[0] for target in targets} - sys.stdlib_module_names
             assert libraries <= {"numpy", "scipy", "zipm_sm"}, name
-            assert layers <= {*NUMERICAL, "_array"}, name
+            assert layers <= {*NUMERICAL, "_array", "_caching"}, name
 
 
 def test_results_take_nothing_private_from_the_model():

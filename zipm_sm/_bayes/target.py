@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 from scipy import special, stats
 
 from .._array import Array
+from .._caching import cached_property
 from .._exceptions import NotApplicableError
 from .._likelihood.parameters import Parameters
 from .._search.boundary import restartable

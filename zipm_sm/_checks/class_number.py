@@ -19,12 +19,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .._array import Array
+from .._caching import cached_property
 from .._likelihood.family import MOST_CLASSES, Family
 from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
 from .._likelihood.parameters import parameters_of

@@ -23,13 +23,13 @@ distribution. Journal of the Royal Statistical Society B 69, 185-198.
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
 from .._array import Array
+from .._caching import cached_property
 
 _EM_STEPS = 20  # tuned: enough to rank the modes, and cheaper than the Newton steps that they save
 _MOST_STEPS = 50

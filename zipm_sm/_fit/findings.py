@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import partial
 from operator import methodcaller
 from typing import Any, NamedTuple, TypeVar
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from .._arguments import normal_quantile
 from .._array import Array
+from .._caching import cached_property
 from .._checks.diagnosis import Check, Diagnosis
 from .._checks.dispersion import Dispersion, dispersion
 from .._exceptions import warn

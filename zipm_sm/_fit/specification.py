@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TypeVar
 
+from .._caching import cached_property
 from .._exceptions import NeedsTwoClassesError
 from .._input.dataset import Dataset, Layout
 from .._input.terms import Terms

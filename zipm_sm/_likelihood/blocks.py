@@ -12,12 +12,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._array import Array
+from .._caching import cached_property
 
 CLASS, CELL, NODE, GROUP = 1, 2, 3, 4  # the axes after the first
 

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from .._array import Array
+from .._caching import cached_property
 
 
 @dataclass(frozen=True)

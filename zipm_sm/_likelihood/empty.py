@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
 from .._array import Array
+from .._caching import cached_property
 from .blocks import GROUP, NODE
 from .law import TINY
 from .occupied import OccupiedGroups

@@ -17,7 +17,6 @@ Trefethen, L. N. (2013). Approximation Theory and Approximation Practice. SIAM.
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -25,6 +24,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from .._array import Array
+from .._caching import cached_property
 from .blocks import CELL, Block, Cells, Histogram
 from .e_step import EStep
 from .family import Family

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from .._array import Array
+from .._caching import cached_property
 from . import quadrature
 from .blocks import NODE
 from .counts import Counts

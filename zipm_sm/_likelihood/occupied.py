@@ -9,12 +9,12 @@ E_p[H] + Cov_p[s]. The effect enters as ``sigma * u``, so sigma is a coefficient
 
 from __future__ import annotations
 
-from functools import cached_property
 from itertools import combinations_with_replacement
 
 import numpy as np
 
 from .._array import Array
+from .._caching import cached_property
 from . import quadrature
 from .blocks import NODE, Block, Cells
 from .cells import CountsGivenClass, over_cells

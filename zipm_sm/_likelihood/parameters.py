@@ -12,7 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import accumulate, combinations
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ import numpy as np
 from scipy import special
 
 from .._array import Array
+from .._caching import cached_property
 from . import kinds
 from .box_cox import BoxCox
 from .family import Family

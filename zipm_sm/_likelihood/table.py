@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
 from .._array import Array
+from .._caching import cached_property
 from .blocks import NODE, Statistics
 from .counts import Counts
 from .e_step import EStep

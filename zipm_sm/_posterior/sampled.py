@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from .._bayes import chains, sampler
 from .._bayes.prior import Prior
 from .._bayes.states import States
 from .._bayes.target import Target
+from .._caching import cached_property
 from .._checks.dispersion import dispersion
 from .._exceptions import warn
 from .._fit.specification import Specification

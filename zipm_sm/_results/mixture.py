@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from concurrent.futures import Executor
 from dataclasses import replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,6 +23,7 @@ from .._array import Array
 from .._bayes.conjugate import expected_classes
 from .._bayes.prior import Prior
 from .._bayes.target import refuse_wider_models
+from .._caching import cached_property
 from .._fit.estimate import Errors
 from .._fit.relatives import fit_and_profile
 from .._guide import caveats, class_ladder, ladder, report

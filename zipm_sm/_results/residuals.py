@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._arguments import flag
+from .._caching import cached_property
 from .._predict import draws, residuals
 from .uncertainty import Inference
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from numbers import Integral
 from typing import Any
 
@@ -22,6 +21,7 @@ from .._arguments import (
     warn_if_unused,
 )
 from .._array import Array
+from .._caching import cached_property
 from .._exceptions import NotApplicableError, warn
 from .._fit.estimate import Fit
 from .._fit.findings import Findings

@@ -16,12 +16,12 @@ Efficient greedy learning of Gaussian mixture models. Neural Computation 15, 469
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._array import Array
+from .._caching import cached_property
 from .._likelihood.family import Family
 from .._likelihood.likelihood import ROUGH_TOL, Likelihood
 from .._likelihood.parameters import width

@@ -17,12 +17,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .._array import Array
+from .._caching import cached_property
 from .._likelihood.likelihood import ROUGH_TOL, Derivatives
 from .._likelihood.quantity import Quantity
 from .._likelihood.reparametrised import Reparametrised
