@@ -37,7 +37,9 @@ _PER_PEAK = 1.8  # times the logarithm of the number of groups
 _FEW_GROUPS = 40  # below this number, the gain of a spurious peak no longer falls
 _SECOND_CLASS, _FURTHER_CLASS = 7.0, 9.0  # of lognormal classes over one fewer
 _PER_COEFFICIENT = 2.5  # more for each coefficient that only that class has
-_NEAR_MISS = 5.0  # a further peak that misses its cut-off by less may be shown by lognormal classes
+# A second peak, or a further one, that misses its cut-off by less may be confirmed by lognormal
+# classes.
+_SECOND_NEAR_MISS, _NEAR_MISS = 4.0, 5.0
 _TIE = 0.25  # a second peak that gains less is not there at all
 _SHORTFALL = 6.0  # by which three or more lognormal classes may fall short of one peak fewer
 
@@ -131,6 +133,10 @@ class ClassNumber:
         shared = llf_of(self._lognormal(2))
         if 2 * (shared - llf_of(self._one_class)) < cutoff(2, self._n_own_slopes):
             return False
+        is_near_miss = gain > self.peak_cutoff - _SECOND_NEAR_MISS and not self._n_own_slopes
+        if is_near_miss and llf_of(self._two_classes) > self.llf_of_peaks(1):
+            return True
+        # Classes that share their dispersion cannot imitate a skewed class, and need no near miss.
         margin = _PER_COEFFICIENT * len(self._two_classes.parameters.scale.theta.names)
         return all(2 * (shared - llf) > margin for llf in self._single_peaks())
 
