@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from zipm_sm._fit.profiles import usual_profile
 from zipm_sm._likelihood.poisson import POISSON
 from zipm_sm._likelihood.quantity import of_parameter
 from zipm_sm._search.constraints import unconstrained
@@ -54,34 +55,28 @@ def smaller_models(problem):
 
 
 def by_smaller_models(problem):
-    llfs = (one.best.loglike[0] + one.constant for one in smaller_models(problem))
-    return max(llfs, default=-np.inf)
+    return max((one.llf for one in smaller_models(problem)), default=-np.inf)
 
 
-def around_each_limit(results, step=0.01, n_random=0):
-    """Return the profile less its top, a little inside and outside each limit that is no end.
+def just_inside_each_limit(results, step=0.01):
+    """Return the profile less its top, a little inside each limit that is not an end of its range.
 
-    It starts from the point next to the limit, from the best maxima, from every split, and from
-    so many random points.
+    It starts from the three points nearest to the limit, of those that were met on the way there.
     """
-    profile = results._findings.profiled(lambda profiler: profiler.run(lambda profile: profile))
+    profile, _ = usual_profile(results._findings)
     quantities = [of_parameter(profile.parameters, i) for i in range(profile.parameters.size)]
-    limits, points = profile_intervals(profile, quantities, 1.959964)
+    limits, trials = profile_intervals(profile, quantities, 1.959964)
     ends, practical = np.array([profile.ends(one) for one in quantities]).swapaxes(0, 1)
     layer, side = np.nonzero(limits != ends)
     if not len(layer):
-        return np.empty((2, 0))
+        return np.empty(0)
     objective, roots = profile.of(quantities, rough=True), limits[layer, side]
     origin = objective.values(profile.maxima[:1], layer)
-    anywhere = random_starts(profile.problem, n_random, np.random.default_rng(0))
-    others = np.vstack([profile.with_an_idle_class(-np.inf), profile.starts[:60], anywhere])
-    others = np.broadcast_to(others, (len(layer), *others.shape))
-    found = []
     # Under separation the estimate is hundreds of logits away, and 1% of that is no small step.
     steps = (step * (roots - origin)).clip(-_LONGEST_STEP, _LONGEST_STEP)
-    for sign, starts in ((-1, others[:, :0]), (1, others)):
-        values = (roots + sign * steps).clip(*practical[layer].T)
-        starts = np.hstack([points[layer, side, None], starts])
-        trials = profile.search(objective, layer, values, starts, 1e-3)
-        found.append([trial.loglike - profile.loglikes[0] for trial in trials])
-    return np.array(found)
+    values = (roots - steps).clip(*practical[layer].T)
+    met = np.array([one.point for one in trials if one.loglike > profile.loglikes[0] - 2.5])
+    distances = np.abs(objective.values(met[:, None], layer) - values)
+    starts = [met[rows] for rows in distances.argsort(axis=0)[:3].T]
+    found = profile.search(objective, layer, values, starts, 1e-3)
+    return np.array([one.loglike for one in found]) - profile.loglikes[0]

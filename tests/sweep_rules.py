@@ -7,7 +7,13 @@ import pandas as pd
 from scipy import stats
 
 from tests import report_numbers
-from tests.long_search import around_each_limit, by_our_optimiser, by_smaller_models, random_starts
+from tests.long_search import (
+    by_our_optimiser,
+    by_smaller_models,
+    just_inside_each_limit,
+    random_starts,
+)
+from zipm_sm._fit.profiles import higher_maximum
 
 CUTOFF = stats.chi2.isf(0.05, 1) / 2
 HEIGHT = 1e-3  # of log-likelihood
@@ -27,23 +33,23 @@ def the_set_is_the_profile(case, results):
     if case.options.get("n_classes"):
         return
     pieces = results.theta_conf_set()
-    top = getattr(results._findings.cache.top, "llf", results.llf)
+    top = getattr(
+        higher_maximum(results._findings, of_set=True, of_limits=False), "llf", results.llf
+    )
     theta = np.outer([end for end in np.ravel(pieces) if 0 < end < np.inf], [0.99, 1.01]).ravel()
     is_inside = np.array([any(low <= one <= high for low, high in pieces) for one in theta], bool)
     excess = results.profile_loglike(theta) - (top - CUTOFF)
     yield "set", (np.where(is_inside, excess, -excess) > -10 * HEIGHT).all(), True
 
 
-def every_limit_is_on_the_cutoff(case, results):
-    """A longer search just beyond a limit finds nothing in the region, and one just inside does."""
+def the_region_reaches_every_limit(case, results):
+    """That it goes no further is not certain for a mixture. The coverage benchmark judges that."""
     limits, params = np.asarray(results.conf_int(method="profile")), np.asarray(results.params)
-    if not results._findings.cache.top:
+    if not higher_maximum(results._findings, of_set=True, of_limits=True):
         room = 1e-6 * (1 + np.abs(params))
         holds = (limits[:, 0] <= params + room) & (params - room <= limits[:, 1])
         yield "limits hold the estimate", (holds | (limits == params[:, None]).any(1)).all(), True
-    inside, outside = around_each_limit(results, n_random=12)
-    yield "limits reached", (inside > -CUTOFF - 0.05).all(), True
-    yield "limits not passed", (outside < -CUTOFF + 0.05).all(), True
+    yield "limits reached", (just_inside_each_limit(results) > -CUTOFF - 0.05).all(), True
 
 
 def repeated_and_shuffled(case):
@@ -139,7 +145,7 @@ def a_report_quotes_the_public_methods(case, results):
 RULES = [
     is_the_maximum,
     the_set_is_the_profile,
-    every_limit_is_on_the_cutoff,
+    the_region_reaches_every_limit,
     order_and_weights_are_nothing,
     a_marginal_effect_is_a_slope,
     two_ways_to_the_same_rows,

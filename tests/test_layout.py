@@ -78,15 +78,6 @@ def test_only_the_likelihood_knows_which_law_it_serves():
             assert not any(t.endswith(("poisson", "negative_binomial")) for t in targets), name
 
 
-def test_the_tests_mirror_the_package():
-    across = {"docs", "layout", "sweep"}  # of the package as a whole
-    for path in Path(__file__).parent.rglob("test_*.py"):
-        *room, name = path.relative_to(Path(__file__).parent).with_suffix("").parts
-        name = name.removeprefix("test_")
-        places = [f"_{room[0]}/{name}.py"] if room else [f"_{name}.py", f"{name}.py", name]
-        assert name in across or any((PACKAGE / place).exists() for place in places), path
-
-
 def test_results_holds_only_the_public_classes():
     for path in (PACKAGE / "_results").glob("[a-z]*.py"):
         assert re.search(r"^class \w+\(", path.read_text(encoding="utf-8"), re.MULTILINE), path

@@ -24,6 +24,10 @@ class UnknownKeywordError(TypeError, ValueError):
     """An unknown keyword: Python raises TypeError for one, and statsmodels ValueError."""
 
 
+class RemovedDataError(ValueError):
+    """Something that needs the data, asked after ``remove_data``."""
+
+
 class NotApplicableError(NotImplementedError, ValueError):
     """A method that does not apply to this model."""
 

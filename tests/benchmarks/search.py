@@ -45,7 +45,7 @@ def is_below_a_smaller_model(case):
     from tests.long_search import by_smaller_models  # it needs names that the release lacks
 
     problem = model_of(*case)._spec.problem
-    return by_smaller_models(problem) > problem.best_llf + 1e-3
+    return by_smaller_models(problem) > problem.llf + 1e-3
 
 
 if __name__ == "__main__":

@@ -73,15 +73,15 @@ def test_limits_among_many_maxima_get_a_note(mu, theta_formula, is_noted):
     data = simulate(20, 4, 0.3, mu, 5, 0.8, rng=0).assign(x=np.resize([-1.0, 0, 1], 80))
     model = ZIPM.from_formula("count ~ x", data, groups="group", theta_formula=theta_formula)
     results = model.fit()
-    assert ("many local maxima" in " ".join(str(results.summary()).split())) == is_noted
-    assert "many local maxima" not in " ".join(str(results.summary(profile=False)).split())
+    assert ("several local maxima" in " ".join(str(results.summary()).split())) == is_noted
+    assert "several local maxima" not in " ".join(str(results.summary(profile=False)).split())
 
 
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 @pytest.mark.parametrize(
-    ("visits", "mu", "is_noted"), [(100, 5.5, True), (50, 5.5, False), (100, 40, False)]
+    ("visits", "mu", "is_noted"), [(250, 5.3, True), (50, 5.3, False), (250, 40, False)]
 )
 def test_limits_from_few_starts_get_a_note(visits, mu, is_noted):
     data = simulate(20, visits, 0.3, mu, 5, 0.8, rng=0)
-    results = ZIPM(data["count"], groups=data["group"], by_class=True).fit()
-    assert ("only the likeliest" in " ".join(str(results.summary()).split())) == is_noted
+    results = ZIPM(data["count"], np.cos(data.index.to_numpy()), data["group"]).fit()
+    assert ("several local maxima" in " ".join(str(results.summary()).split())) == is_noted

@@ -112,7 +112,7 @@ def test_draws_follow_the_probabilities(n_classes, copies):
 @pytest.mark.parametrize("n_classes", [1, 3])
 def test_the_climb_ends_where_the_oracle_is_flat(n_classes):
     data, problem = problem_of(n_classes, ("eps",), sites=40)
-    parameters, point = problem.parameters, problem.best.points[0]
+    parameters, point = problem.parameters, problem.searched.points[0]
     params, free = parameters.to_params(point), point != parameters.boundary
 
     def loglike(values):
@@ -122,5 +122,5 @@ def test_the_climb_ends_where_the_oracle_is_flat(n_classes):
             dict(zip(parameters.names, full, strict=True)), data
         ).sum()
 
-    assert_allclose(loglike(params[free]), problem.best.loglike[0] + problem.constant, 0, 1e-5)
+    assert_allclose(loglike(params[free]), problem.llf, 0, 1e-5)
     assert_allclose(approx_fprime(params[free], loglike, centered=True), 0, atol=1e-3)

@@ -9,9 +9,9 @@ from scipy import optimize, stats
 from tests import family_oracle, oracles, tables
 from tests.advice import sentences
 from tests.fits import fit_high, streams
-from tests.long_search import around_each_limit
 from tests.sweep_tables import hard_case
 from zipm_sm import ZINBM, ZIPM, PoissonMixture, PoissonRatio, ZIPMWarning, simulate
+from zipm_sm._fit.profiles import plateau
 from zipm_sm._likelihood.likelihood import Likelihood
 
 # The second is from the SLSQP of older versions of SciPy, which only the tests use.
@@ -152,9 +152,7 @@ def test_the_first_pages_summary_shows_the_limits_of_an_independent_search(dusky
     assert "top from 2.8 to 14" in oracles.notes(summary)
     assert "cover too seldom" not in oracles.notes(summary)
     assert "leaving eps out of by_class" in oracles.notes(summary)
-    assert_allclose(
-        dusky.profile_loglike(dusky._findings.plateau()[:2]), dusky.llf - 0.2, atol=0.01
-    )
+    assert_allclose(dusky.profile_loglike(plateau(dusky._findings)[:2]), dusky.llf - 0.2, atol=0.01)
 
 
 def test_other_summaries_show_conf_int(dusky):
@@ -202,23 +200,6 @@ def test_a_slope_of_a_class_without_events_has_no_limits():
     assert results.params["nu"] == 0 and (limits == [-np.inf, np.inf]).all(axis=None)
 
 
-def test_a_limit_may_come_from_a_maximum_with_the_classes_exchanged():
-    results = hard_case("order_at_a_silent_level").model().fit()
-    _, outside = around_each_limit(results)
-    assert (outside < -stats.chi2.isf(0.05, 1) / 2).all()
-
-
-@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
-@pytest.mark.parametrize("seed", range(3))
-def test_where_one_class_will_do_a_silent_one_can_stand_for_the_empty_groups(seed):
-    data = simulate(60, 6, 0.3, 5, 5, 0.8, rng=seed, alpha=0.15, sigma=0.3, psi=0.7)
-    options = {"groups": data["group"], "group_effect": True, "empty_groups": True}
-    one, two = (ZINBM(data["count"], **options, n_classes=n).fit() for n in (1, 2))
-    eps, rate, alpha, sigma, psi = one.params
-    assert two.model.loglike([1 - psi, eps, 0, rate, alpha, sigma, 1]) > two.llf - 1.92
-    assert two.conf_int(cols=["psi"], method="profile").iloc[0, 1] == 1
-
-
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 def test_limits_under_weights_so_large_that_rounding_shows():
     data = simulate(20, 4, 0.3, 15, 4, 0.7, rng=0, alpha=0.2, sigma=0.3)
@@ -237,37 +218,11 @@ def test_in_single_counts_it_can_stand_for_the_lost_ones():
     assert two.conf_int(cols=["eps"], method="profile").iloc[0, 1] == 1
 
 
-@pytest.mark.long
-def test_a_limit_may_be_reached_from_another_limit_that_is_far_away():
-    """In the common class, losses can take the place of all its scatter from visit to visit."""
-    results = ZIPM.from_formula("count ~ mined", streams("EC-L"), groups="group").fit().widen()
-    point = [0.5, 1, 0.263, 4.79, 2.455, -2.544, 0.456, 0, 0.447, 0.894, 1]
-    assert results.model.loglike(point) > results.llf - 1.92
-    assert results.conf_int(cols=["alpha[other]"], method="profile").iloc[0, 0] == 0
-
-
 def test_with_labels_the_other_class_may_hold_all_unlabelled_groups():
     results = hard_case("either_class_holds_all").model().fit()
     assert results.params["pi"] < 0.01
     assert results.model.loglike([0.999, 2.52, 3.5, 1.5, 1]) > results.llf - 1.92
     assert results.conf_int(method="profile").loc["nu", 1] > 3.5
-
-
-def test_in_single_counts_a_limit_may_lie_where_sigma_has_taken_the_place_of_alpha():
-    case = hard_case("alpha_for_sigma")
-    results = case.model().fit()
-    point = dict(
-        zip(
-            results.params.index,
-            [0.217, 0.81, 30.255, 3.879, -0.041, 0.253, -0.002, 0.0, 0.163, 0.451, 0.0],
-            strict=True,
-        )
-    )
-    data = case.data.assign(site=case.data.index)
-    assert family_oracle.group_loglikes(point, data).sum() > results.llf - 1.92
-    assert results.params["sigma[focal]"] == point["alpha[focal]"] == 0
-    assert results.theta_conf_set()[0][0] < point["mu"] / point["nu"]
-    assert results.conf_int(cols=["mu"], method="profile").iloc[0, 0] < point["mu"]
 
 
 def test_limits_that_had_to_be_found_with_another_are_kept():

@@ -287,9 +287,11 @@ def _scatter_gains(table: Problem, start: Array) -> tuple[float, float, list[flo
     return alpha, sigma, gains.round(4).tolist()
 
 
-def boundary_statistic(problem: Problem, option: str) -> float:
-    """Return twice what one option of the family adds to the best log-likelihood."""
-    family = problem.family
-    wider, smaller = (problem.under(replace(family, **{option: on})) for on in (True, False))  # type: ignore[arg-type]
-    is_higher = wider.likelihood.is_higher(wider.best_llf, smaller.best_llf)
-    return 2 * (wider.best_llf - smaller.best_llf) if is_higher else 0.0
+def boundary_statistic(problem: Problem, option: str, llf: float = -np.inf) -> float:
+    """Return twice what one option of the family adds to the log-likelihood.
+
+    `llf` is that of a fit of `problem`, which may be above its default search.
+    """
+    models = [problem.under(replace(problem.family, **{option: on})) for on in (True, False)]  # type: ignore[arg-type]
+    wider, smaller = (max(one.llf, llf) if one is problem else one.llf for one in models)
+    return 2 * (wider - smaller) if models[0].likelihood.is_higher(wider, smaller) else 0.0

@@ -5,55 +5,60 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
 
-from .._arguments import normal_quantile
 from .._parallel import progress, run
 from .._search.local import MAXITER, TOL
 from .._search.multistart import Search
+from .._search.search import search_from
+from . import profiles
 from .estimate import Errors, Estimate, Fit, Settings
 from .findings import Cache, Findings
 from .maximum import searched_estimate
 from .specification import Specification
 
 
-class Outcome(NamedTuple):
-    """What a worker sends back of one fit."""
-
-    estimate: Estimate
-    cache: Cache
-    search: Search
-
-    def findings(self, spec: Specification) -> Findings:
-        """Return the findings of that fit."""
-        return Findings(Fit(spec, self.estimate), self.cache, self.search)
-
-
 @progress("Fitting")
-def fit_relative(spec: Specification, errors: Errors) -> Outcome:
-    """Return the fit at the best maximum that is known of a model."""
-    found = spec.problem.best
+def fit_relative(spec: Specification, errors: Errors, found: Search | None = None) -> Findings:
+    """Return the fit at the maximum of a search, by default the model's own."""
+    found = found or spec.problem.searched
     estimate = searched_estimate(spec, found, errors, Settings("em", None, MAXITER, TOL))
-    return Outcome(estimate, Cache(), found)
+    return Findings(Fit(spec, estimate), search=found)
 
 
 @progress("Fitting")
-def fit_and_profile(spec: Specification, errors: Errors) -> Outcome:
-    """Return that fit with theta's 95% profile set, which may itself lead to a higher maximum."""
+def fit_and_profile(spec: Specification, errors: Errors, found: Search | None = None) -> Findings:
+    """Return that fit with theta's 95% profile set, or the fit at a higher maximum that it met."""
+    findings = fit_relative(spec, errors, found)
     if spec.family.n_classes != 2:
-        return fit_relative(spec, errors)
-    spec.profiler.run_on_theta(lambda theta: theta.confidence_set(normal_quantile(0.05)))
-    outcome = fit_relative(spec, errors)
-    outcome.findings(spec).confidence_set(0.05)
-    return outcome
+        return findings
+    profile, _ = profiles.usual_profile(findings)
+    if profiles.is_above_the_fit(findings, profile.best):
+        findings = fit_relative(spec, errors, search_from(spec.problem, profile.best[None]))
+    profiles.confidence_set(findings, profiles.USUAL_ALPHA)
+    return findings
 
 
 def fit_each(
-    job: Callable[[Specification], Outcome],
+    job: Callable[[Specification], Findings],
     specs: Sequence[Specification],
     executor: Executor | None,
-) -> list[Outcome]:
+) -> list[Findings]:
     """Run a job on each model. Without an executor they share their searches."""
-    if executor is not None:  # a formula's objects need not survive pickling, and no fit needs them
-        specs = [replace(spec, terms={}) for spec in specs]
-    return run(job, [specs], executor, "Fitting", "model")
+    if executor is None:
+        return run(job, [specs], None, "Fitting", "model")
+    # A formula's objects need not survive pickling, and no fit needs them.
+    portable = [replace(spec, terms={}, shared=None) for spec in specs]
+    outcomes = run(partial(_in_a_worker, job), [portable], executor, "Fitting", "model")
+    return [
+        Findings(Fit(spec, estimate), cache, search)
+        for spec, (estimate, cache, search) in zip(specs, outcomes, strict=True)
+    ]
+
+
+def _in_a_worker(
+    job: Callable[[Specification], Findings], spec: Specification
+) -> tuple[Estimate, Cache, Search | None]:
+    """Return what a fit has found, without its data."""
+    findings = job(spec)
+    return findings.fit.estimate, findings.cache, findings.search

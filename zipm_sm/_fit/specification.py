@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from .._caching import cached_property
-from .._exceptions import NeedsTwoClassesError
+from .._exceptions import NeedsTwoClassesError, RemovedDataError
 from .._input.dataset import Dataset, Layout
 from .._input.terms import Terms
 from .._likelihood.family import Family
@@ -15,7 +15,6 @@ from .._likelihood.parameters import Parameters, parameters_of
 from .._likelihood.scale import Scale
 from .._present import fit_words
 from .._search.search import Problem
-from .._uncertainty.profiler import Profiler
 
 Value = TypeVar("Value")
 
@@ -31,12 +30,15 @@ class Specification:
     scale: Scale
     rows: Dataset | None  # None once the data is removed
     terms: Mapping[str, Terms]  # the formula of each part of the model that has one
+    shared: Problem | None = None  # its `problem`, if another model of the same rows has made that
 
     @property
     def dataset(self) -> Dataset:
         """The rows, for what cannot do without them."""
         if self.rows is None:
-            raise ValueError("This needs the data, which remove_data() has removed. Fit again.")
+            raise RemovedDataError(
+                "This needs the data, which remove_data() has removed. Fit again."
+            )
         return self.rows
 
     @property
@@ -52,12 +54,7 @@ class Specification:
     @cached_property
     def problem(self) -> Problem:
         """The likelihood of the data."""
-        return Problem(self.dataset.counts(self.scale), self.parameters)
-
-    @cached_property
-    def profiler(self) -> Profiler:
-        """Its profile likelihood."""
-        return Profiler(self.problem, self.focal)
+        return self.shared or Problem(self.dataset.counts(self.scale), self.parameters)
 
     def need_two_classes(self, what: str) -> None:
         """Refuse what has no meaning for another number of classes."""
@@ -77,12 +74,11 @@ class Specification:
         )
         rows = replace(self.dataset, layout=layout, designs=left(self.dataset.designs))
         scale, terms = problem.parameters.scale, left(self.terms)
-        spec = Specification(family, self.focal, self.formula, layout, scale, rows, terms)
-        spec.__dict__["problem"] = problem
-        return spec
+        return Specification(family, self.focal, self.formula, layout, scale, rows, terms, problem)
 
     def without_rows(self) -> Specification:
         """Return what is left when the data is removed."""
         if self.rows is None:
             return self
-        return replace(self, rows=None, terms={p: t.shrunk() for p, t in self.terms.items()})
+        terms = {part: one.shrunk() for part, one in self.terms.items()}
+        return replace(self, rows=None, terms=terms, shared=None)

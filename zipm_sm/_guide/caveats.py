@@ -14,12 +14,11 @@ from .._fit.estimate import Fit
 from .._likelihood.poisson import POISSON
 from .._present import fit_words
 from .._uncertainty.covariance import parting_directions
-from .._uncertainty.profile import WEAK
+from .._uncertainty.effort import Effort
 
 WEAK_STATISTIC = 3.8414588206941254  # chi-square(1) at 95%: below it the profile set is everything
 _FEW_UNITS = 10  # below this a sandwich is noticeably too small
 _SEPARATING = 15.0  # logits for one standard deviation of a covariate: no real effect is so steep
-_MANY_COUNTS = 1800  # from about here a widest model's profile tries only its likeliest starts
 _EXTREME_LOG_RATE = 340  # the square of such a rate, in its variance, is out of range
 
 
@@ -145,15 +144,12 @@ def _undetermined(fit: Fit) -> list[str]:
     return found
 
 
-def many_maxima(fit: Fit) -> list[str]:
+def many_maxima(fit: Fit, effort: Effort | None, has_profile_limits: bool) -> list[str]:
     """Say so where profile limits rest on a search that is known to fail now and then."""
-    parameters = fit.spec.parameters
-    if parameters.n_classes == 1 or fit.estimate.gain >= WEAK:
+    if effort is None or not effort.is_multimodal:
         return []
-    if parameters.has_slopes_by_class:
-        return [fit_words.MANY_MAXIMA]
-    is_large = parameters.family.by_class and fit.spec.layout.nobs >= _MANY_COUNTS
-    return [fit_words.FEW_STARTS] if is_large else []
+    is_at_risk = has_profile_limits or effort.is_large or fit.spec.parameters.has_slopes_by_class
+    return [fit_words.MANY_MAXIMA] if is_at_risk else []
 
 
 def sandwich(fit: Fit) -> list[str]:

@@ -108,7 +108,7 @@ def compare(
     for one in specs:
         check_parameter_names(one.parameters.names)
     outcomes = fit_each(partial(fit_relative, errors=errors), specs, executor)
-    found = {s.family.n_classes: one.findings(s) for s, one in zip(specs, outcomes, strict=True)}
+    found = dict(enumerate(outcomes, 1))
     index = pd.Index(list(found), name="n_classes")
     table = pd.DataFrame([_row(one.fit) for one in found.values()], index)
     numbers = _numbers(spec)

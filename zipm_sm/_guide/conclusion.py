@@ -26,8 +26,9 @@ import pandas as pd
 from .._arguments import normal_quantile
 from .._array import Array
 from .._checks.diagnosis import CHECKS, NEEDED_CHECKS
+from .._fit import profiles
 from .._fit.estimate import Errors
-from .._fit.findings import Findings
+from .._fit.findings import Findings, Top
 from .._fit.relatives import fit_and_profile
 from .._fit.specification import Specification
 from .._likelihood.family import MOST_CLASSES
@@ -41,7 +42,9 @@ from .._saved import Saved
 from .._uncertainty.confidence_set import Pieces
 from . import misfits, statement
 
-LEVEL = 0.05  # one minus that of the intervals that a conclusion rests on and quotes
+LEVEL = (
+    profiles.USUAL_ALPHA
+)  # one minus that of the intervals that a conclusion rests on and quotes
 
 # The options that a smaller model may do without, in the order in which they are given up.
 _OPTIONS: dict[str, dict[str, Any]] = {
@@ -96,6 +99,9 @@ class Verdict(NamedTuple):
 def conclusion(findings: Findings, assume_classes: bool, wald_limits: Array) -> Conclusion:
     """Return the verdict as the user sees it. A report quotes the coefficients' `wald_limits`."""
     found = verdict(findings, assume_classes)
+    # A report is checked against all that a summary would profile, so the two cannot disagree.
+    top = profiles.higher_maximum(findings, of_set=True, of_limits=found.kind == "report")
+    found = verdict(findings, assume_classes, top) if top else found
     if found.kind != "report":
         return Conclusion(found.kind, found.note)
     text, table = statement.for_a_report(findings, LEVEL, assume_classes, wald_limits)
@@ -103,14 +109,21 @@ def conclusion(findings: Findings, assume_classes: bool, wald_limits: Array) -> 
 
 
 @progress("Checking")
-def verdict(findings: Findings, assume_classes: bool = False) -> Verdict:
-    """Decide what a fit supports. With `assume_classes`, its number of classes is taken as true."""
+def verdict(findings: Findings, assume_classes: bool = False, top: Top | None = None) -> Verdict:
+    """Decide what a fit supports.
+
+    With `assume_classes`, its number of classes is taken as true. `top` is a higher maximum that
+    the caller has met.
+    """
     if not findings.fit.estimate.converged:
         return Verdict("undetermined", [fit_words.NOT_CONVERGED], conclusion_words.DO_NOT_REPORT)
-    found = _at_the_maximum(findings, assume_classes)
-    if higher := findings.higher_maximum():  # which the checks or the profile may just have met
-        return Verdict("undetermined", [higher], conclusion_words.DO_NOT_REPORT)
-    return found
+    top = top or profiles.higher_maximum(
+        findings, of_set=bool(findings.is_widest()), of_limits=False
+    )
+    if top:
+        reason = fit_words.higher_maximum(*top)
+        return Verdict("undetermined", [reason], conclusion_words.DO_NOT_REPORT)
+    return _at_the_maximum(findings, assume_classes)
 
 
 def _at_the_maximum(findings: Findings, assume_classes: bool) -> Verdict:
@@ -174,7 +187,7 @@ def _without_a_ratio(findings: Findings) -> Verdict | None:
 def holds_every_theta(findings: Findings) -> bool:
     """Tell whether the profile set is all that the focal class allows."""
     whole = {"high": (1, np.inf), "low": (0, 1)}.get(findings.fit.spec.focal, (0, np.inf))
-    return findings.confidence_set(LEVEL) == [whole]
+    return profiles.confidence_set(findings, LEVEL) == [whole]
 
 
 def _without_a_limit(findings: Findings) -> Verdict:
@@ -195,9 +208,9 @@ def _narrower(spec: Specification) -> tuple[tuple[str, ...], Pieces]:
         family = replace(family, **change)
         given_up.append(option)
         smaller = spec.relative(family)
-        findings = fit_and_profile(smaller, Errors()).findings(smaller)
+        findings = fit_and_profile(smaller, Errors())
         if not holds_every_theta(findings):
-            return tuple(given_up), findings.confidence_set(LEVEL)
+            return tuple(given_up), profiles.confidence_set(findings, LEVEL)
     return (), []
 
 

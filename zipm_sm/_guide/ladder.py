@@ -14,7 +14,8 @@ import pandas as pd
 
 from .._fit.estimate import Errors
 from .._fit.findings import Findings
-from .._fit.relatives import Outcome, fit_and_profile, fit_each
+from .._fit.profiles import confidence_set
+from .._fit.relatives import fit_and_profile, fit_each
 from .._fit.specification import Specification
 from .._input.covariates import check_parameter_names
 from .._likelihood.family import Family
@@ -23,6 +24,7 @@ from .._likelihood.poisson import POISSON
 from .._present import comparison_plots, comparison_words
 from .._present.summary import WIDTH, Printed, Summary, TextTable
 from .._saved import Saved
+from .._search.search import search_from
 from . import caveats
 from .conclusion import verdict
 
@@ -118,7 +120,7 @@ def compare(
     specs = [one for one in every if len(set(one.parameters.names)) == one.parameters.size]
     rungs = fit_each(partial(fit_and_profile, errors=errors), specs, executor)
     rungs = _in_order(specs, rungs, errors)
-    found = {_label(s.family): rung.findings(s) for s, rung in zip(specs, rungs, strict=True)}
+    found = {_label(rung.fit.spec.family): rung for rung in rungs}
     table = pd.DataFrame(map(_row, found.values()), pd.Index(list(found), name="model"))
     left_out = [_label(one.family) for one in every if _label(one.family) not in found]
     notes = _notes(spec, found, table, left_out)
@@ -149,16 +151,15 @@ def _added(family: Family) -> str:
     return "all, by class" if family.by_class else ", ".join(family.option_names) or "none"
 
 
-def _in_order(specs: list[Specification], rungs: list[Outcome], errors: Errors) -> list[Outcome]:
+def _in_order(specs: list[Specification], rungs: list[Findings], errors: Errors) -> list[Findings]:
     """Fit again wherever a smaller model's fit is above a wider one's."""
     for i, wider in enumerate(specs):
         inside = [j for j in range(i) if wider.family.contains(specs[j].family)]
-        best = max(inside, key=lambda j: rungs[j].estimate.llf, default=i)
-        problem, smaller = wider.problem, rungs[best].estimate
-        if problem.likelihood.is_higher(smaller.llf, rungs[i].estimate.llf):
+        best = max(inside, key=lambda j: rungs[j].fit.estimate.llf, default=i)
+        problem, smaller = wider.problem, rungs[best].fit.estimate
+        if problem.likelihood.is_higher(smaller.llf, rungs[i].fit.estimate.llf):
             point = wider.parameters.adopt(smaller.point[None], specs[best].parameters)
-            problem.offer(point, problem.likelihood.loglike(point))
-            rungs[i] = fit_and_profile(wider, errors)
+            rungs[i] = fit_and_profile(wider, errors, search_from(problem, point))
     return rungs
 
 
@@ -170,7 +171,7 @@ def _row(findings: Findings) -> dict[str, Any]:
         "aic": fit.aic,
         "bic": fit.bic,
         "theta": float(np.exp(fit.spec.parameters.log_theta(fit.estimate.point))),
-        "theta_conf_set": findings.confidence_set(_LEVEL),
+        "theta_conf_set": confidence_set(findings, _LEVEL),
         "gain": fit.estimate.gain,
     }
 

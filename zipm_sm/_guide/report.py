@@ -8,15 +8,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._fit import profiles
 from .._fit.estimate import Estimate, Fit
 from .._fit.findings import Findings
-from .._likelihood.quantity import all_but_slopes, of_ratio
 from .._parallel import progress
 from .._predict.limits import Level
-from .._predict.ratios import class_pairs, means_differ
 from .._present import fit_words
 from .._present.summary import Summary, TextTable, figure, header_table
-from .._uncertainty.plateau import DROP
+from .._uncertainty.curve import PLATEAU_DROP
 from . import caveats, tables
 from .conclusion import verdict
 from .tables import Interval
@@ -67,10 +66,14 @@ def mixture_content(
     if profile and findings.is_widest() and estimate.cov_type == "nonrobust":
         _add_profile_limits(content, findings, alpha)
     if content.has_profile_limits or len(content.intervals) > len(normal):
-        content.notes += caveats.many_maxima(fit)
+        effort = profiles.effort(findings)
+        content.notes += caveats.many_maxima(fit, effort, content.has_profile_limits)
     if findings.is_widest() and not content.has_profile_limits:
         content.notes.append(fit_words.WALD_LIMITS)
-    content.closing_note = verdict(findings).note
+    top = profiles.higher_maximum(
+        findings, alpha, of_set=profile, of_limits=content.has_profile_limits
+    )
+    content.closing_note = verdict(findings, top=top).note
     scatter = findings.cache.dispersion
     if not findings.can_check("dispersion") and scatter and scatter.is_clear:
         # Format 1 kept no more than this of a fit without its data.
@@ -94,7 +97,10 @@ def _add_profile(content: Content, findings: Findings, alpha: float) -> None:
     if not (findings.has_rows or alpha in findings.cache.sets):
         content.notes.append(fit_words.NO_PROFILE)
         return
-    pieces, robust = findings.confidence_set(alpha), findings.fit.estimate.cov_type != "nonrobust"
+    pieces, robust = (
+        profiles.confidence_set(findings, alpha),
+        findings.fit.estimate.cov_type != "nonrobust",
+    )
     label = "profile (model-based)" if robust else "profile"
     content.intervals += [("and" if i else label, piece) for i, piece in enumerate(pieces)]
     has_classes = not caveats.classes_are_weak(findings.fit) and pieces != [(0, np.inf)]
@@ -103,22 +109,19 @@ def _add_profile(content: Content, findings: Findings, alpha: float) -> None:
         content.notes.append(fit_words.INCLUDES_ONE)
     elif has_classes and spec.focal == "rare" and pieces[0][0] < 1 < pieces[-1][1]:
         content.notes.append(fit_words.BOTH_SIDES)
-    if has_classes and (flat := findings.plateau()):
-        content.notes.append(fit_words.plateau(DROP, *flat))
+    if has_classes and (flat := profiles.plateau(findings)):
+        content.notes.append(fit_words.plateau(PLATEAU_DROP, *flat))
     if robust:
         content.notes.append(fit_words.MODEL_BASED_PROFILE)
 
 
 def _add_profile_limits(content: Content, findings: Findings, alpha: float) -> None:
-    """Find all the profile limits that the summary shows, as one batch."""
+    """Have the summary show profile limits, if they can be had."""
     parameters = findings.fit.spec.parameters
-    quantities = all_but_slopes(parameters)
-    for mean in {False, means_differ(findings)}:
-        quantities += [of_ratio(parameters, *pair, mean) for pair in class_pairs(parameters)]
-    if not findings.can_profile(quantities, alpha):
+    quantities = profiles.of_a_summary(findings)
+    if not profiles.can_profile(findings, quantities, alpha):
         content.notes += [fit_words.NO_PROFILE] * (fit_words.NO_PROFILE not in content.notes)
         return
-    findings.profile_limits(quantities, alpha)
     content.has_profile_limits = True
     content.facts.append(("Limits", "profile likelihood"))
     content.notes.append(fit_words.profile_limits(bool(parameters.n_slopes), parameters.n_classes))
@@ -153,7 +156,7 @@ def summary(
         ],
     )
     said = list(content.notes)
-    if means_differ(findings):
+    if profiles.means_differ(findings):
         said.append(fit_words.MEANS)
     if dict(content.intervals).get("delta", (0, 0))[0] < 0:
         said.append(fit_words.NEGATIVE_LIMIT)

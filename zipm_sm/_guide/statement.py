@@ -13,11 +13,12 @@ from .._arguments import normal_quantile
 from .._array import Array
 from .._checks.class_number import cutoff
 from .._checks.diagnosis import CLASS_CHECKS
+from .._fit import profiles
 from .._fit.findings import Findings
 from .._likelihood.quantity import of_rate, of_ratio
 from .._predict.classes import class_frame, overall_shares
 from .._predict.limits import Level
-from .._predict.ratios import class_pairs, means_differ, rate_ratios
+from .._predict.ratios import rate_ratios
 from .._present import check_words
 from .._present import statement_words as words
 from .._present.statement_words import Design, Effect, Ratio
@@ -109,7 +110,7 @@ def _rate(findings: Findings, design: Design, level: Level) -> list[str]:
     if "rate" in spec.layout.names:
         return []
     mean = of_rate(spec.parameters, 0, mean=True)
-    of_mean = design.has_single_counts and findings.can_profile([mean], level.alpha)
+    of_mean = design.has_single_counts and profiles.can_profile(findings, [mean], level.alpha)
     rate = class_frame(findings, level, of_mean)[["rate", "rate_lower", "rate_upper"]].iloc[0]
     has_exposure = bool({"exposure", "offset"} & set(spec.layout.sources))
     return [words.one_rate(design, rate.tolist(), of_mean, has_exposure)]
@@ -118,10 +119,10 @@ def _rate(findings: Findings, design: Design, level: Level) -> list[str]:
 def _ratios(findings: Findings, design: Design, level: Level) -> list[str]:
     """Give the classes' shares, and the ratios of their medians or, in single counts, means."""
     parameters = findings.fit.spec.parameters
-    means = [of_ratio(parameters, *pair, mean=True) for pair in class_pairs(parameters)]
+    means = [of_ratio(parameters, *pair, mean=True) for pair in profiles.class_pairs(parameters)]
     # In single counts alpha and sigma trade, so a median is poorly known where the mean is not.
-    means_first = design.has_single_counts and findings.can_profile(means, level.alpha)
-    kinds = [means_first, not means_first] if means_differ(findings) else [means_first]
+    means_first = design.has_single_counts and profiles.can_profile(findings, means, level.alpha)
+    kinds = [means_first, not means_first] if profiles.means_differ(findings) else [means_first]
     ratios = [_neighbouring_ratios(findings, level, of_means) for of_means in kinds]
     # Groups that were picked for their class say nothing of how common it is.
     shares = overall_shares(findings)
@@ -130,7 +131,7 @@ def _ratios(findings: Findings, design: Design, level: Level) -> list[str]:
     said = [words.shares(design, shares.tolist())] if has_shares else []
     said += [words.ratios(design, one, is_first=one is ratios[0]) for one in ratios]
     if parameters.n_classes == 2 and design.known == "none":
-        pieces = findings.confidence_set(level.alpha)
+        pieces = profiles.confidence_set(findings, level.alpha)
         if pieces[0][0] < 1 < pieces[-1][1] and not any(low <= 1 <= high for low, high in pieces):
             return [*said, words.EITHER_IS_HIGHER]
     return said + words.caveats(design, ratios[0])
@@ -146,7 +147,7 @@ def _neighbouring_ratios(findings: Findings, level: Level, of_means: bool) -> li
             if above == below + 1
         ]
     ratio, low, high = frame.iloc[0]
-    pieces = [(low, high)] if of_means else findings.confidence_set(level.alpha)
+    pieces = [(low, high)] if of_means else profiles.confidence_set(findings, level.alpha)
     is_arbitrary = caveats.theta_is_arbitrary(findings.fit)
     return [Ratio("", of_means, np.nan if is_arbitrary else ratio, pieces)]
 

@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from .._fit import profiles
 from .._fit.findings import Findings
 from .._likelihood.quantity import all_but_slopes
 from .._predict.limits import Level
-from .._predict.ratios import means_differ, rate_ratios
+from .._predict.ratios import rate_ratios
 from .._present.summary import TextTable, figure, limit_headers
 
 Interval = tuple[float, float]
@@ -21,7 +22,7 @@ def of_parameters(
     fit, alpha, values = findings.fit, level.alpha, frame.to_numpy().copy()
     parameters, rows, corner = fit.spec.parameters, [], "profile limits" * level.profile
     if level.profile:
-        limits = findings.profile_limits(all_but_slopes(parameters), alpha)
+        limits = profiles.profile_limits(findings, all_but_slopes(parameters), alpha)
         values[~parameters.is_slope, -2:] = limits
     for i, name in enumerate(parameters.names if xname is None else xname):
         coef, error, z, p, low, high = values[i]
@@ -63,7 +64,7 @@ def of_ratios(
         ratios = rate_ratios(findings, level).iterrows()
         rows = [[f"rate[{a}] / rate[{b}]", *map(figure, row)] for (a, b), row in ratios]
         found.append(TextTable(rows, [f"ratio, {method} limits", *headers]))
-    if means_differ(findings):
+    if profiles.means_differ(findings):
         ratios = rate_ratios(findings, level, mean=True).iterrows()
         rows = [[f"{a} / {b}", *map(figure, row)] for (a, b), row in ratios]
         found.append(TextTable(rows, [f"ratio of means, {method}", *headers]))

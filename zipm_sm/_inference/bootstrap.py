@@ -11,6 +11,7 @@ from .._arguments import choice, tail
 from .._array import Array
 from .._exceptions import warn
 from .._fit.findings import Findings
+from .._fit.profiles import try_as_starts
 from .._parallel import replicate
 from .._present import fit_words
 from .._uncertainty.resample import Resampler
@@ -38,7 +39,7 @@ def replicates(findings: Findings, draws: Draws) -> Array:
     if fewer > 0.01 * nrep and spec.parameters.can_reorder and n_classes > 1:
         warn(fit_words.fewer_class_replicates(fewer, nrep, n_classes))
     points = spec.parameters.orient(found.points, spec.focal)
-    findings.try_as_starts(points)
+    try_as_starts(findings, points)
     return points
 
 

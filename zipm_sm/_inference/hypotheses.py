@@ -12,6 +12,7 @@ from scipy import stats
 from .._array import Array
 from .._checks.diagnosis import boundary_statistic
 from .._exceptions import NotApplicableError, warn
+from .._fit.estimate import Fit
 from .._likelihood.likelihood import SAME_LOGLIKE
 from .._parallel import progress, replicate
 from .._present import fit_words
@@ -73,9 +74,12 @@ def mixture(problem: Problem, nrep: int, rng: Any, executor: Executor | None) ->
 
 
 @progress("Fitting")
-def on_boundary(problem: Problem, option: str, null: str, n_slopes: int = 0) -> ModelTest:
+def on_boundary(fit: Fit, option: str, null: str, n_slopes: int = 0) -> ModelTest:
     """Test that an option of the family is not needed. `n_slopes` parameters go with it."""
-    statistic, family = boundary_statistic(problem, option), problem.family
+    statistic, family = (
+        boundary_statistic(fit.spec.problem, option, fit.estimate.llf),
+        fit.spec.family,
+    )
     name = {"inflated": "eps", "group_effect": "sigma"}.get(option)
     n_on_boundary = family.n_classes if name in family.by_class else 1
     if n_slopes:  # they have no meaning under the null hypothesis, so this is approximate

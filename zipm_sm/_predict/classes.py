@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import special
 
 from .._array import Array
+from .._fit import profiles
 from .._fit.estimate import Fit
 from .._fit.findings import Findings
 from .._likelihood.parameters import Parameters
@@ -49,7 +50,9 @@ def class_frame(findings: Findings, level: Level, mean: bool = False) -> pd.Data
         shares = _shares(findings.fit, level.quantile)
         if level.profile:  # with the rates, as one batch
             quantities = [*(of_share(parameters, k) for k in classes), *rates]
-            shares[1:] = findings.profile_limits(quantities, level.alpha)[: len(classes)].T
+            shares[1:] = profiles.profile_limits(findings, quantities, level.alpha)[
+                : len(classes)
+            ].T
     rate = estimates(findings, rates, level)
     columns = {
         **dict(zip(("share", "share_lower", "share_upper"), shares, strict=True)),

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._array import Array
+from .._fit import profiles
 from .._fit.findings import Findings
 from .._likelihood.quantity import Quantity
 
@@ -44,5 +45,5 @@ def estimates(findings: Findings, quantities: Sequence[Quantity], level: Level) 
         row[[0, 2, 3]] = one.to_user(value + level.quantile * np.array([0, -error, error]))
         row[1] = error * one.unit
     if level.profile and len(quantities):
-        found[:, 2:] = findings.profile_limits(quantities, level.alpha)
+        found[:, 2:] = profiles.profile_limits(findings, quantities, level.alpha)
     return Estimates(*found.T)

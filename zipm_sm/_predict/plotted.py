@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,11 +11,15 @@ from .._arguments import normal_quantile
 from .._array import Array
 from .._fit.estimate import Fit
 from .._fit.findings import Findings
+from .._fit.profiles import set_of_log_theta
 from .._likelihood.marginal import ClassCounts
+from .._likelihood.quantity import of_ratio
 from .._present import count_plots, theta_plots
 from .._search.boundary import restartable
 from .._search.starts import LARGE
-from .._uncertainty.confidence_set import ThetaProfile
+from .._uncertainty import curve
+from .._uncertainty.confidence_set import ThetaSet, theta_set
+from .._uncertainty.profile import Profile
 from .classes import class_titles
 
 if TYPE_CHECKING:
@@ -96,31 +99,33 @@ def _bin_edges(count: Array) -> Array:
 def profile(findings: Findings, ax: Axes | None, alpha: float) -> Figure:
     """Plot the profile over the range where it is within sight of its maximum."""
     z = normal_quantile(alpha)
-    values, drop, pieces = findings.on_theta(partial(_curve, findings.fit.estimate.point, z))
+    values, drop, pieces = _curve(
+        findings.fit.estimate.point, z, *set_of_log_theta(findings, alpha)
+    )
     level = f"{100 * (1 - alpha):g}%"
     return theta_plots.profile(ax, np.exp(values), drop, -z * z / 2, np.exp(pieces).tolist(), level)
 
 
-def _curve(point: Array, z: float, theta: ThetaProfile) -> tuple[Array, Array, Array]:
+def _curve(point: Array, z: float, profile: Profile, found: ThetaSet) -> tuple[Array, Array, Array]:
     """Return values of log theta, the profile there less its top, and the pieces of the set."""
-    likelihood = theta.profile.likelihood
+    likelihood = profile.likelihood
     is_slow = likelihood.parameters.family.group_effect or likelihood.work > LARGE
-    sets = theta.confidence_set(z), (theta.rough_set if is_slow else theta.confidence_set)(2 * z)
+    sets = found, theta_set(profile, 2 * z, exact=not is_slow)[0]
     pieces, wider = (np.array(one.pieces) for one in sets)
     marks = np.append(pieces, wider)
     marks = marks[np.isfinite(marks)]
-    estimate = theta.profile.parameters.log_theta(point)
+    estimate = profile.parameters.log_theta(point)
     centre = estimate if np.isfinite(estimate) else 0.0
     low, high = (marks.min(), marks.max()) if len(marks) else (centre, centre)
     margin = 0.05 * (high - low)
     low -= _OPEN_END if np.isinf(wider[0, 0]) else margin
     high += _OPEN_END if np.isinf(wider[-1, 1]) else margin
-    low, high = np.clip([low, high], *theta.range)
+    low, high = np.clip([low, high], *profile.ends(of_ratio(profile.parameters, 0, 1))[0])
     spans = np.clip([(low, high), *pieces, *wider], low, high)
     values = np.unique([np.linspace(start, stop, _POINTS_PER_SPAN) for start, stop in spans])
     path = sets[0].path + sets[1].path
     if is_slow:
-        values, loglike = theta.sketch(values, path)
+        values, loglike = curve.sketch(profile, values, path)
     else:
-        loglike = theta.loglike(values, path, thorough=False)
-    return values, loglike - theta.profile.top, pieces
+        loglike, _ = curve.curve(profile, values, path)
+    return values, loglike - profile.top, pieces

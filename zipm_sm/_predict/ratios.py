@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -10,14 +9,13 @@ import pandas as pd
 
 from .._exceptions import warn
 from .._fit.findings import Findings
+from .._fit.profiles import class_pairs
 from .._input.newdata import covariates_of_theta
 from .._likelihood.parameters import Parameters
 from .._likelihood.quantity import of_ratio
 from .._present import fit_words
 from .classes import class_labels, product_index
 from .limits import Estimates, Level, estimates
-
-_DIFFERS = 0.03  # in the logarithm, from where a ratio of means is shown beside that of medians
 
 
 def theta_at(findings: Findings, newdata: Any, level: Level) -> pd.DataFrame:
@@ -52,20 +50,6 @@ def _pair_labels(parameters: Parameters) -> pd.MultiIndex:
     pairs = class_pairs(parameters)
     labels = [class_labels(parameters)[[pair[side] for pair in pairs]] for side in (0, 1)]
     return pd.MultiIndex.from_arrays(labels, names=["class", "against"])
-
-
-def class_pairs(parameters: Parameters) -> list[tuple[int, int]]:
-    """Return the numerator and the denominator of each ratio."""
-    pairs = combinations(range(parameters.n_classes), 2)
-    return [(a, b) if parameters.n_classes == 2 else (b, a) for a, b in pairs]
-
-
-def means_differ(findings: Findings) -> bool:
-    """Tell whether some ratio of mean rates is noticeably not that of the median groups."""
-    parameters, point = findings.fit.spec.parameters, findings.fit.estimate.point
-    variances = point[parameters.sigma] ** 2
-    has_events = np.isfinite(point[parameters.rates]).all()
-    return bool(has_events and len(variances) > 1 and np.ptp(variances) / 2 > _DIFFERS)
 
 
 def _frame(name: str, found: Estimates, index: pd.Index) -> pd.DataFrame:

@@ -262,12 +262,8 @@ def zero_rate(is_focal: bool, remedy: str | None) -> str:
 
 
 MANY_MAXIMA = (
-    "With covariates on more than the rate, and classes that overlap, the likelihood has many "
-    "local maxima. A profile limit is too narrow if the search has missed one."
-)
-FEW_STARTS = (
-    "With classes that overlap, the likelihood has several local maxima, and on a table this large "
-    "only the likeliest are tried. A profile limit is too narrow if one has been missed."
+    "The classes overlap, so the likelihood can have several local maxima. A profile limit is too "
+    "narrow if the search has missed one."
 )
 WALD_LIMITS = (
     "The parameters' limits are Wald's. In a model as wide as this they cover too seldom, above "

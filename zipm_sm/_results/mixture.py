@@ -24,6 +24,7 @@ from .._bayes.conjugate import expected_classes
 from .._bayes.prior import Prior
 from .._bayes.target import refuse_wider_models
 from .._caching import cached_property
+from .._fit import profiles
 from .._fit.estimate import Errors
 from .._fit.relatives import fit_and_profile
 from .._guide import caveats, class_ladder, ladder, report
@@ -329,7 +330,7 @@ class MixtureResults(RateResults):
         (12.7, 3.8)
         """
         spec = ladder.widest(self._fit.spec)
-        findings = fit_and_profile(spec, self._errors).findings(spec)
+        findings = fit_and_profile(spec, self._errors)
         caveats.warn_of(findings.fit, of_scatter=False)
         return self._host.results_of_relative(findings)
 
@@ -527,7 +528,7 @@ class MixtureResults(RateResults):
         [(7.0, 40)]
         """
         self._fit.spec.need_two_classes("theta_conf_set")
-        return self._findings.confidence_set(alpha)
+        return profiles.confidence_set(self._findings, alpha)
 
     def profile_loglike(self, theta: Any) -> Any:
         """Return the largest log-likelihood that a value of theta allows.
@@ -543,7 +544,7 @@ class MixtureResults(RateResults):
             For ``focal="rare"`` the maximum is over ``pi <= 1/2``. For "high" and "low" it is
             minus infinity on the wrong side of 1.
         """
-        return shaped_like(theta, self._findings.profile_loglike(log_ratios(theta)))
+        return shaped_like(theta, profiles.profile_loglike(self._findings, log_ratios(theta)))
 
     def bootstrap(
         self,
@@ -639,7 +640,7 @@ class MixtureResults(RateResults):
         """
         spec, null = self._fit.spec, "no counts were lost (eps = 1)"
         check_design(replace(spec.family, inflated=True), spec.layout)
-        return hypotheses.on_boundary(spec.problem, "inflated", null, len(spec.scale.eps.names))
+        return hypotheses.on_boundary(self._fit, "inflated", null, len(spec.scale.eps.names))
 
     def test_group_effect(self) -> hypotheses.ModelTest:
         """Test ``sigma = 0``, whether or not the fit has a group effect.
@@ -653,7 +654,7 @@ class MixtureResults(RateResults):
         spec = self._fit.spec
         check_design(replace(spec.family, group_effect=True), spec.layout)
         null = "rates do not vary within a class (sigma = 0)"
-        return hypotheses.on_boundary(spec.problem, "group_effect", null)
+        return hypotheses.on_boundary(self._fit, "group_effect", null)
 
     def test_empty_groups(self) -> hypotheses.ModelTest:
         """Test ``psi = 1``, whether or not the fit has empty groups.
@@ -666,7 +667,7 @@ class MixtureResults(RateResults):
         spec = self._fit.spec
         check_design(replace(spec.family, empty_groups=True), spec.layout)
         return hypotheses.on_boundary(
-            spec.problem, "empty_groups", "every group is occupied (psi = 1)"
+            self._fit, "empty_groups", "every group is occupied (psi = 1)"
         )
 
     def test_dispersion(

@@ -23,6 +23,7 @@ from .._arguments import (
 from .._array import Array
 from .._caching import cached_property
 from .._exceptions import NotApplicableError, warn
+from .._fit import profiles
 from .._fit.estimate import Fit
 from .._fit.findings import Findings
 from .._inference import wald
@@ -223,7 +224,7 @@ class Inference(GenericLikelihoodModelResults):
         rows = rows if cols is None else rows[self._positions("cols", cols)]
         if self._level(alpha, method == "profile").profile:
             quantities = [of_parameter(self._parameters, row) for row in rows.tolist()]
-            return self._as_given(self._findings.profile_limits(quantities, alpha), rows)
+            return self._as_given(profiles.profile_limits(self._findings, quantities, alpha), rows)
         if method == "wald":
             limits = self.params[:, None] + self.bse[:, None] * [-quantile, quantile]
         else:

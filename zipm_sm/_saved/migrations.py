@@ -138,7 +138,14 @@ def from_format_4(state: State) -> State:
         outdated = ("two_classes", "one_peak", "more_classes")
         findings["checks"] = {k: v for k, v in findings["checks"].items() if k not in outdated}
         findings["members"] = None  # unoccupied groups were counted among them
-    elif findings.get("members") is not None:  # the expected numbers were not kept
+        return {**state, "findings": findings}
+    # The effort of the profile was not kept, and its notes went by these two thresholds.
+    has_classes = state["family"].get("n_classes", 2) > 1
+    findings["effort"] = (
+        has_classes and state["estimate"]["gain"] < 25,
+        bool(state["family"].get("by_class")) and state["layout"]["nobs"] >= 1800,
+    )
+    if findings.get("members") is not None:  # nor were the expected numbers
         members = findings["members"]
         findings["members"] = np.vstack([members, np.full(members.shape[1], np.nan)])
     return {**state, "findings": findings}

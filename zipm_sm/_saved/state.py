@@ -18,6 +18,7 @@ from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
 from .._likelihood.poisson import POISSON
 from .._likelihood.scale import Coding, Scale
 from .._uncertainty.covariance import Covariance
+from .._uncertainty.effort import Effort
 from .._uncertainty.influence import Support
 from .packing import pack_namespace, unpack_namespace
 
@@ -96,6 +97,8 @@ def to_findings(state: State) -> Cache:
     cache.dispersion = state["dispersion"] and Dispersion(*state["dispersion"])
     cache.checks = {name: Check(*check) for name, check in state["checks"].items()}
     cache.top = state["top"] and Top(*state["top"])
+    cache.tops = {key: Top(*top) for key, top in cache.tops.items()}
+    cache.effort = cache.effort and Effort(*cache.effort)
     cache.totals = state["totals"] and ClassTotals(*state["totals"])
     return cache
 

@@ -45,13 +45,11 @@ from .subsample import subsample
 
 
 class Problem(Table):
-    """A table under a model, with the highest maximum that is known of its likelihood."""
-
-    _improved: Search | None = None
+    """A table under a model, with the maxima of its likelihood. They depend on the data alone."""
 
     @cached_property
     def searched(self) -> Search:
-        """The default search. It depends on the data alone."""
+        """The default search."""
         if self.likelihood.rough is self.likelihood:
             return self.roughly
         found = polished(self.likelihood, self.roughly)
@@ -67,26 +65,14 @@ class Problem(Table):
         return search(self, rough=True)
 
     @property
-    def best(self) -> Search:
-        """The default search, or a higher maximum that has been offered since."""
-        return self._improved or self.searched
-
-    @property
-    def best_llf(self) -> float:
-        """The log-likelihood there, with its constants."""
-        return float(self.best.loglike[0]) + self.constant
+    def llf(self) -> float:
+        """The log-likelihood of the default search, with its constants."""
+        return float(self.searched.loglike[0]) + self.constant
 
     @property
     def for_a_check(self) -> Search:
-        """The best maximum, or where that is costly the rough one, which is within about 0.01."""
-        return self.roughly if self.likelihood.is_costly else self.best
-
-    def offer(self, points: Array, loglike: Array) -> None:
-        """Take up the highest of some points, and maximise from it, if it is above the best."""
-        if self.likelihood.is_higher(loglike.max(), self.best.loglike[0]):
-            found = search_from(self, points[[loglike.argmax()]])
-            if self.likelihood.is_higher(found.loglike[0], self.best.loglike[0]):
-                self._improved = found
+        """The default search, or where that is costly the rough one, which is within about 0.01."""
+        return self.roughly if self.likelihood.is_costly else self.searched
 
     @property
     def sample(self) -> Problem | None:

@@ -1,145 +1,157 @@
-"""Profile likelihood intervals: the extremes of quantities over the likelihood region.
+"""Profile likelihood limits: the extremes of quantities over the likelihood region.
 
     minimise and maximise  q(x)  over the points with  loglike(x) >= top - z**2 / 2
 
-Where the region has several pieces, an interval is therefore their hull.
+The likelihood of a mixture has several local maxima, so a profile has several branches. One driver,
+`find_limits`, finds every limit:
 
-1. From the best maximum, find both limits of every quantity, as one batch (`root_finder`).
-2. Any point of the region that has been met, for whatever quantity, proves that its own values
-   are inside. Go on from each that lies beyond a limit.
-3. Search at each limit from the other end of any `trade_off`, and if the profile is rugged, from
-   the points at the nearest other limits. Where a rival maximum is close to the region, search from
-   the rest too, and from the rivals. Go on from any point that is above the cut-off.
-4. Repeat for the limits that have moved, and try their new points at the others.
+1. Solve. Follow the present branch of each profile to the cut-off (`root_finder`).
+2. Challenge. Look for a point of the region beyond each limit: among all the points met so far, for
+   whatever quantity, and then by a race at the limit from the profile's list of starts.
+3. Restart each limit that was beaten from the point that beat it, and go back to 1.
+4. Refine. If those steps used an approximate likelihood, take the last ones on the exact one.
+
+An interval is the hull of the region. For theta the gaps are wanted too (`confidence_set`).
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from .._array import Array
-from .._likelihood.quantity import Quantity, all_but_slopes
+from .._likelihood.quantity import Quantity
 from .._likelihood.reparametrised import Reparametrised
-from .profile import Profile
-from .root_finder import Goal, RootFinder, restart_where_higher, rough_goal, solve, traded_races
+from .profile import Profile, Trial
+from .root_finder import Goal, RootFinder
 
-# Tuned: the limits whose points are tried at one limit, its own among them. The nearest have a race
-# to themselves, and on a large table they must do.
-_NEAREST, _MOST_LIMITS = 4, 24
-_MOST_ROUNDS = 12
+_MOST_STEPS, _MOST_ROUNDS = 200, 12  # guards: a smooth profile takes under ten steps, in one round
+_NEAREST = 3  # tuned: the other limits whose points join the race at a limit
 _AT_ONCE = 50  # quantities: bounds the memory of the points that they share
 
 
-class Intervals(NamedTuple):
-    """Limits on the working scale with axes (quantity, side), and a point next to each."""
-
-    limits: Array
-    points: Array
-
-
-def limits_by_key(
+def profile_intervals(
     profile: Profile, quantities: Sequence[Quantity], z: float
-) -> dict[tuple[float, ...], Array]:
-    """Return the limits of some quantities, and of any others that have to be found with them."""
-    goal = rough_goal(profile, z, finds_gaps=False)
-    if profile.is_rugged and _has_close_rival(profile, goal) and not profile.is_large:
-        # The limits of the parameters lead to other branches, whether they are wanted or not.
-        own, keys = all_but_slopes(profile.parameters), {one.key for one in quantities}
-        quantities = [*quantities, *(one for one in own if one.key not in keys)]
-    limits = profile_intervals(profile, quantities, z).limits
-    return {one.key: found for one, found in zip(quantities, limits, strict=True)}
+) -> tuple[Array, list[Trial]]:
+    """Return limits on the working scale with axes (quantity, side), and the trials made."""
+    goal, limits, trials = rough_goal(profile, z), [], []
+    exact_tol = goal.tol if profile.rough_error and not profile.likelihood.is_costly else None
+    for first in range(0, len(quantities), _AT_ONCE):
+        batch = quantities[first : first + _AT_ONCE]
+        ends, practical = np.swapaxes([profile.ends(one) for one in batch], 0, 1)
+        layers = np.arange(len(batch))
+        origins = profile.trials_at(profile.of(batch, True), profile.maxima[0 * layers], layers)
+        finders = [
+            RootFinder(goal, k, sign, origin, practical[k, side] * sign, stops_at_gaps=False)
+            for k, origin in enumerate(origins)
+            for side, sign in enumerate((-1, 1))
+        ]
+        trials += find_limits(profile, batch, finders, exact_tol)
+        found = np.reshape([one.root * one.sign for one in finders], (-1, 2))
+        limits.append(np.where(found == practical, ends, found))
+    return np.vstack(limits), trials
 
 
-def profile_intervals(profile: Profile, quantities: Sequence[Quantity], z: float) -> Intervals:
-    """Return the lower and the upper limit of each quantity."""
-    goal, starts = rough_goal(profile, z, finds_gaps=False), range(0, len(quantities), _AT_ONCE)
-    batches = [_limits(profile, quantities[i : i + _AT_ONCE], goal) for i in starts]
-    return Intervals(*map(np.concatenate, zip(*batches, strict=True)))
+def rough_goal(profile: Profile, z: float) -> Goal:
+    """Return a goal for the approximate likelihood. From its own top, most of its error cancels."""
+    return Goal(float(profile.loglikes[0]), z, profile.effort.tol)
 
 
-def _limits(profile: Profile, quantities: Sequence[Quantity], goal: Goal) -> Intervals:
-    objective, layers = profile.of(quantities, rough=True), np.arange(len(quantities))
-    ends, practical = np.array([profile.ends(one) for one in quantities]).swapaxes(0, 1)
-    origins = profile.trials_at(objective, profile.maxima[[0] * len(layers)], layers)
-    finders = [
-        RootFinder(goal, layer, sign, origin, practical[layer, side] * sign)
-        for layer, origin in enumerate(origins)
-        for side, sign in enumerate((-1, 1))
-    ]
-    met = profile.maxima[profile.loglikes >= goal.cutoff]
-    if profile.floor >= goal.cutoff:
-        met = np.vstack([met, profile.with_an_idle_class(goal.cutoff)])
-    is_rugged = profile.is_rugged or len(met) > 1
-    moved = set(finders)  # since the last search
-    for _ in range(_MOST_ROUNDS):
-        trials = solve(profile, objective, finders)
-        met = np.vstack([met, *(one.point for one in trials if one.loglike >= goal.cutoff)])
-        if restarted := _restart_from_beyond(profile, objective, finders, met):
-            moved.update(restarted)
-            continue
-        races = traded_races(profile, (one for one in finders if one in moved))
-        races += _rugged_races(profile, objective, finders, moved) if is_rugged else []
-        if not (moved := set(restart_where_higher(profile, objective, races))):
-            break
-    solve(profile, objective, finders)
-    if profile.rough_error and not profile.likelihood.is_costly:  # a last step on the exact one
-        for finder in finders:
-            finder.refine(goal._replace(top=profile.top))
-        solve(profile, profile.of(quantities), finders)
-    limits = np.reshape([(one.root or 0.0) * one.sign for one in finders], (-1, 2))
-    points = np.reshape([one.near.point for one in finders], (*limits.shape, -1))
-    return Intervals(np.where(limits == practical, ends, limits), points)
+def find_limits(
+    profile: Profile,
+    quantities: Sequence[Quantity],
+    finders: list[RootFinder],
+    exact_tol: float | None,
+) -> list[Trial]:
+    """Take some root-finders to their limits, as one batch, and return every trial that was made.
 
-
-def _has_close_rival(profile: Profile, goal: Goal) -> bool:
-    """Tell whether another maximum, or two classes that are alike, are close to the region.
-
-    Tuned: within twice the cut-off's drop, other branches begin to set limits.
+    With an `exact_tol`, the limits are refined to that tolerance on the exact likelihood.
     """
-    return bool(min([profile.best.gain[0], *(goal.top - profile.loglikes[1:])]) < goal.z**2)
+    objective, goal = profile.of(quantities, rough=True), finders[0].goal
+    in_region = profile.maxima[profile.loglikes >= goal.cutoff]
+    is_multimodal = profile.effort.is_multimodal or len(in_region) > 1
+    trials: list[Trial] = []
+    unchallenged = set(finders)
+    for _ in range(_MOST_ROUNDS):
+        trials += _solve(profile, objective, finders)
+
+        met = np.vstack([in_region, *(one.point for one in trials if one.loglike >= goal.cutoff)])
+        beaten = _points_beyond(profile, objective, finders, met)
+        if not beaten and is_multimodal:
+            beaten = _race_at_the_limits(profile, objective, finders, unchallenged)
+            unchallenged = set()
+        if not beaten:
+            break
+
+        for finder, trial in beaten.items():
+            finder.restart(trial)
+        trials += beaten.values()
+        unchallenged |= set(beaten)
+    trials += _solve(profile, objective, finders)
+
+    if exact_tol is not None:
+        for finder in finders:
+            finder.refine(Goal(profile.top, goal.z, exact_tol))
+        trials += _solve(profile, profile.of(quantities), finders)
+    return trials
 
 
-def _rivals(profile: Profile, goal: Goal, has_few_limits: bool) -> Array:
-    """Return the starts that a limit needs besides the points at the nearest other limits."""
-    if profile.parameters.has_slopes_by_class or profile.floor >= goal.cutoff:
-        return profile.starts
-    if _has_close_rival(profile, goal):
-        return profile.starts if has_few_limits else profile.rivals
-    return profile.rivals if has_few_limits else profile.maxima[:0]
+def _solve(profile: Profile, objective: Reparametrised, finders: list[RootFinder]) -> list[Trial]:
+    """Follow the branch that each finder is on to its root, and return the trials."""
+    trials: list[Trial] = []
+    for _ in range(_MOST_STEPS):
+        if not (going := [one for one in finders if math.isnan(one.root)]):
+            return trials
+        layer = np.array([one.layer for one in going])
+        values = np.array([one.guess * one.sign for one in going])
+        tol = (2 * going[0].goal.tol) ** 2
+        found = profile.follow(objective, layer, values, [one.near for one in going], tol)
+        for finder, trial in zip(going, found, strict=True):
+            finder.update(trial)
+        trials += found
+    for finder in finders:  # where no root was found, nothing is ruled out
+        finder.root = finder.end if math.isnan(finder.root) else finder.root
+    return trials
 
 
-def _rugged_races(
-    profile: Profile, objective: Reparametrised, finders: list[RootFinder], moved: set[RootFinder]
-) -> list[tuple[RootFinder, Array]]:
-    """Return races at each limit, from the points that it has not tried yet."""
-    rivals = _rivals(profile, finders[0].goal, has_few_limits=len(finders) <= 2 * _NEAREST)
-    most = _MOST_LIMITS if len(rivals) and not profile.is_large else _NEAREST
-    points = np.array([one.inside.point for one in finders])
-    is_new, races = np.array([one in moved for one in finders]), []
-    for one in (one for one in finders if one.root != one.end):
-        order = np.argsort(-one.sign * objective.values(points, np.array([one.layer])))
-        near, far = np.split(order[:most], [_NEAREST])
-        if one in moved:
-            races += [(one, points[near]), (one, np.vstack([points[far], rivals]))]
-        else:
-            races += [(one, points[rows[is_new[rows]]]) for rows in (near, far)]
-    return races
-
-
-def _restart_from_beyond(
+def _points_beyond(
     profile: Profile, objective: Reparametrised, finders: list[RootFinder], met: Array
-) -> list[RootFinder]:
-    """Restart each finder from the furthest point of the region, if that is beyond its root."""
-    layer, sign, origin, root = np.array([(f.layer, f.sign, f.origin, f.root) for f in finders]).T
-    layer = layer.astype(np.intp)
-    positions = objective.values(met[:, None], layer) * sign
-    is_beaten = positions.max(axis=0) > root + finders[0].goal.tol * (root - origin) / 3 + 1e-9
-    rows = np.flatnonzero(is_beaten & (root < [finder.end for finder in finders]))
-    if len(rows):
-        furthest = profile.trials_at(objective, met[positions.argmax(axis=0)[rows]], layer[rows])
-        for row, trial in zip(rows, furthest, strict=True):
-            finders[row].restart(trial)
-    return [finders[row] for row in rows]
+) -> dict[RootFinder, Trial]:
+    """Return the furthest point of the region that was met beyond each limit, if there is one."""
+    beaten = {}
+    for finder in (one for one in finders if one.root < one.end and not one.stops_at_gaps):
+        positions = objective.values(met, np.array([finder.layer])) * finder.sign
+        margin = finder.goal.tol * (finder.root - finder.origin) / 3 + 1e-9
+        if positions.max() > finder.root + margin:
+            beaten[finder] = met[positions.argmax()]
+    if not beaten:
+        return {}
+    layer = np.array([finder.layer for finder in beaten])
+    trials = profile.trials_at(objective, np.array(list(beaten.values())), layer)
+    return dict(zip(beaten, trials, strict=True))
+
+
+def _race_at_the_limits(
+    profile: Profile, objective: Reparametrised, finders: list[RootFinder], chosen: set[RootFinder]
+) -> dict[RootFinder, Trial]:
+    """Return a point above the cut-off at each chosen limit, if a race there finds one.
+
+    The race starts from the limit's own point, from those of the other limits that come nearest to
+    it, and from the profile's list of starts.
+    """
+    if not (racing := [one for one in finders if one in chosen and one.root < one.end]):
+        return {}
+    at_limits, starts = np.array([one.inside.point for one in finders]), []
+    for finder in racing:
+        positions = objective.values(at_limits, np.array([finder.layer])) * finder.sign
+        starts.append(
+            np.vstack([at_limits[np.argsort(-positions)[: 1 + _NEAREST]], profile.starts])
+        )
+    goal, layer = racing[0].goal, np.array([one.layer for one in racing])
+    values = np.array([one.root * one.sign for one in racing])
+    found = profile.search(objective, layer, values, starts, goal.tol**2)
+    noise = float(profile.likelihood.noise(np.array(profile.top)))
+    least = goal.cutoff + max(goal.tol * goal.z / 2, profile.rough_error, noise)
+    return {one: trial for one, trial in zip(racing, found, strict=True) if trial.loglike > least}

@@ -76,7 +76,7 @@ class Resampler:
         is_small = all(one.stackable and one.size <= _MOST_STACKED for one in stats)
         if len(stats) > 1 and is_small and family.n_classes <= 2 and not family.by_class:
             return [(list(tables), search_stack(Likelihood(self.parameters, stack(stats))))]
-        return [([i], table.best) for i, table in tables.items()]
+        return [([i], table.searched) for i, table in tables.items()]
 
 
 def _can_fit(counts: Counts) -> bool:
