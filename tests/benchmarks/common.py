@@ -18,7 +18,6 @@ import pandas as pd
 
 from zipm_sm import simulate
 
-RELEASE = "28fab6b"  # the commit that the search is compared with
 TRUTH = {"pi": 0.25, "mu": 10, "nu": 5, "eps": 0.7}
 
 

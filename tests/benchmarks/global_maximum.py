@@ -79,6 +79,7 @@ def outcome(case, seed):
         "kind": kind,
         "tables": 1,
         "missed": best > reached,
+        "by over 0.1": best > reached + 0.1,
         "by over 1": best > reached + 1,
         "SciPy higher": theirs > reached,
         "SciPy as high": theirs > results.llf - 0.01,

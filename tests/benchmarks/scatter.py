@@ -95,7 +95,7 @@ def coverage_run(case):
     if run < BESIDE:
         spec = wide._fit.spec
         spec = spec.relative(replace(spec.family, by_class=()))  # widen() has searched it already
-        shared = wide._host.results_of_relative(fit_relative(spec, Errors()).findings(spec))
+        shared = wide._host.results_of_relative(fit_relative(spec, Errors()))
         fits |= {"first": first, "shared": shared}
     for name, results in fits.items():
         pieces = results.theta_conf_set()
