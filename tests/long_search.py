@@ -11,14 +11,15 @@ from zipm_sm._search.constraints import unconstrained
 from zipm_sm._search.em import EM
 from zipm_sm._search.local import Optimiser
 from zipm_sm._search.racing import Race
+from zipm_sm._search.search import maximum_llf
 from zipm_sm._uncertainty.intervals import profile_intervals
 
 _LONGEST_STEP = 0.05
 
 
-def random_starts(problem, number, rng):
+def random_starts(working, number, rng):
     """Take the rates from the data or from anywhere in its range, and the rest at random."""
-    counts, parameters = problem.counts, problem.parameters
+    counts, parameters = working.counts, working.parameters
     total, exposure = counts.by_group(counts.count), counts.by_group(counts.exposed())
     rates, shape = np.log((total + 0.3) / exposure), (number, parameters.n_classes)
     log_rates = rng.uniform(rates.min() - 1, rates.max(), shape)
@@ -34,28 +35,28 @@ def random_starts(problem, number, rng):
     return starts
 
 
-def by_our_optimiser(problem, starts, patient=True):
+def by_our_optimiser(working, starts, patient=True):
     """Return the best log-likelihood. If `patient`, no start gives way to another."""
     race = None if patient else np.zeros(len(starts), np.intp)
-    constraints = unconstrained(problem.parameters, len(starts), race)
+    constraints = unconstrained(working.parameters, len(starts), race)
     optimiser = Optimiser(EM(5), maxiter=100, tol=1e-7, race=Race(pace=1e-4))
-    return optimiser(problem.likelihood, starts, constraints).loglike.max() + problem.constant
+    return optimiser(working.likelihood, starts, constraints).loglike.max() + working.constant
 
 
-def smaller_models(problem):
+def smaller_models(working):
     """Return the models with one ingredient less."""
-    family, scale = problem.family, problem.parameters.scale
+    family, scale = working.family, working.parameters.scale
     changes = [{"law": POISSON}, {"inflated": False}, {"group_effect": False}]
     changes += [{"empty_groups": False}, {"by_class": ()}]
     changes += [{"n_classes": family.n_classes - 1}] * (family.n_classes > 1 and not family.labels)
-    smaller = [problem.under(replace(family, **change)) for change in changes]
+    smaller = [working.under(replace(family, **change)) for change in changes]
     parts = [part for part in ("theta", "pi", "eps") if getattr(scale, part).names]
-    smaller += [problem.under(family, without=[part]) for part in parts]
-    return [one for one in smaller if one is not problem]
+    smaller += [working.under(family, without=[part]) for part in parts]
+    return [one for one in smaller if one is not working]
 
 
-def by_smaller_models(problem):
-    return max((one.llf for one in smaller_models(problem)), default=-np.inf)
+def by_smaller_models(working):
+    return max(map(maximum_llf, smaller_models(working)), default=-np.inf)
 
 
 def just_inside_each_limit(results, step=0.01):

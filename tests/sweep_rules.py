@@ -21,12 +21,12 @@ AGREEMENT = {"rtol": 2e-3, "atol": 2e-4, "equal_nan": True}
 
 
 def is_the_maximum(case, results):
-    problem = results.model._spec.problem
-    number = 20 if problem.family.group_effect else 100
-    starts = random_starts(problem, number, np.random.default_rng(0))
+    working = results.model._spec.working
+    number = 20 if working.family.group_effect else 100
+    starts = random_starts(working, number, np.random.default_rng(0))
     yield "converged", results.converged, True
-    yield "long search", by_our_optimiser(problem, starts, False) < results.llf + HEIGHT, True
-    yield "smaller models", by_smaller_models(problem) < results.llf + HEIGHT, True
+    yield "long search", by_our_optimiser(working, starts, False) < results.llf + HEIGHT, True
+    yield "smaller models", by_smaller_models(working) < results.llf + HEIGHT, True
 
 
 def the_set_is_the_profile(case, results):

@@ -1,5 +1,7 @@
 """The type of an array, for annotations."""
 
+from __future__ import annotations
+
 from typing import Any, TypeAlias
 
 from numpy.typing import NDArray

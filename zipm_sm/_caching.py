@@ -1,9 +1,13 @@
-"""A cached property that takes no lock."""
+"""Caches that belong to one object, and take no lock."""
 
 from __future__ import annotations
 
 import functools
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeVar
+
+Owner = TypeVar("Owner")
+Value = TypeVar("Value")
 
 if TYPE_CHECKING:
     from functools import cached_property
@@ -23,4 +27,20 @@ else:
             return vars(instance).setdefault(self.attrname, self.func(instance))
 
 
-__all__ = ["cached_property"]
+def cached(function: Callable[[Owner], Value]) -> Callable[[Owner], Value]:
+    """Cache the result of a function, or of a method, on its only argument.
+
+    Use this in place of a property for work that can take seconds, such as a search.
+    """
+    key = f"_result_of_{function.__name__}"
+
+    @functools.wraps(function)
+    def with_cache(owner: Owner) -> Value:
+        if key not in vars(owner):
+            vars(owner).setdefault(key, function(owner))
+        return vars(owner)[key]
+
+    return with_cache
+
+
+__all__ = ["cached", "cached_property"]

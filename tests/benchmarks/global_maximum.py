@@ -67,12 +67,12 @@ def by_scipy(loglike, parameters, starts):
 
 def outcome(case, seed):
     kind, model, loglike = case(seed)
-    results, problem = model.fit(), model._spec.problem
-    is_slow = problem.likelihood.work > 500 or problem.family.group_effect
-    starts = random_starts(problem, 40 if is_slow else 200, np.random.default_rng(seed))
-    theirs = by_scipy(loglike, problem.parameters, starts[: 1 if is_slow else 3])
-    smaller = by_smaller_models(problem)
-    best = max(by_our_optimiser(problem, starts), theirs, smaller)
+    results, working = model.fit(), model._spec.working
+    is_slow = working.likelihood.work > 500 or working.family.group_effect
+    starts = random_starts(working, 40 if is_slow else 200, np.random.default_rng(seed))
+    theirs = by_scipy(loglike, working.parameters, starts[: 1 if is_slow else 3])
+    smaller = by_smaller_models(working)
+    best = max(by_our_optimiser(working, starts), theirs, smaller)
     # The oracle adds up terms of count * log(count), and SciPy climbs on their rounding errors.
     reached = results.llf + 1e-4 + 1e-13 * model.endog.sum()
     return {

@@ -146,8 +146,8 @@ def one_class(runs):
 
 def classes_shown(data):
     """Return what widen().compare_classes().chosen would, without the fits that it tabulates."""
-    problem = ZIPM(data["count"], groups=data["group"])._spec.problem
-    return ClassNumber(problem, problem.family.widest_for(problem.counts)).shown
+    working = ZIPM(data["count"], groups=data["group"])._spec.working
+    return ClassNumber(working, working.family.widest_for(working.counts)).shown()
 
 
 def peaks_run(case):

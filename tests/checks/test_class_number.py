@@ -13,8 +13,8 @@ UNLIKE = "25 and 5, sigma 0.5 and 0.15"
 
 
 def shown(data, formula="count ~ 1", **options):
-    problem = ZIPM.from_formula(formula, data, groups="group", **options)._spec.problem
-    return ClassNumber(problem, problem.family.widest_for(problem.counts)).shown
+    working = ZIPM.from_formula(formula, data, groups="group", **options)._spec.working
+    return ClassNumber(working, working.family.widest_for(working.counts)).shown()
 
 
 @pytest.mark.parametrize("sites", [300, long(1500)])
@@ -55,7 +55,7 @@ def test_clear_classes_of_single_counts_need_no_fit_of_a_third():
     count = rng.poisson(np.append(rng.gamma(2.5, 400, 150), 10 * np.exp(rng.gamma(4, 0.25, 850))))
     wide = NegativeBinomialMixture(count, focal="high").fit().widen()
     assert not wide.conclusion().kind.endswith("classes")
-    relatives = wide._fit.spec.problem._first._relatives
+    relatives = wide._fit.spec.working._first._relatives
     assert max(family.n_classes for family, _ in relatives) == 2
 
 

@@ -104,8 +104,8 @@ def test_a_further_class_is_fitted_only_for_its_statistic_where_none_could_win(s
     data = simulate(40, 6, 0.3, 20, 4, 0.7, rng=seed, alpha=0.1, sigma=0.2)
     options = {"groups": data["group"], "group_effect": True}
     results = ZINBM(data["count"], **options, by_class=True).fit()
-    problem = results.model._spec.problem
-    three = problem.under(replace(problem.family, n_classes=3, by_class=()))
+    working = results.model._spec.working
+    three = working.under(replace(working.family, n_classes=3, by_class=()))
     results.summary(profile=False)
     assert "roughly" not in vars(three)
     fits = [ZINBM(data["count"], **options, n_classes=n).fit() for n in (2, 3)]

@@ -22,8 +22,8 @@ def test_against_plain_em_at_every_mode(seed):
     assert (np.diff(np.sign(steps[np.abs(steps) > 1e-9])) <= 0).all()  # it rises, and then falls
 
     # At the unrestricted maximum, no further atom would gain (Lindsay's gradient condition).
-    density = problem.unrestricted.mass @ np.exp(loglike)
-    assert problem.unrestricted.loglike == pytest.approx(weight @ np.log(density))
+    density = problem.unrestricted().mass @ np.exp(loglike)
+    assert problem.unrestricted().loglike == pytest.approx(weight @ np.log(density))
     assert (np.exp(loglike) @ (weight / density)).max() < weight.sum() + 0.1
 
 
@@ -43,4 +43,4 @@ def test_two_peaks_against_plain_em_at_every_pair_of_modes(seed):
         expected = max(expected, np.log(mass @ given).sum())
     problem = MixingProblem(np.log(likelihood), np.ones(90), np.ones(15))
     assert problem.with_peaks(2).loglike == pytest.approx(expected, abs=0.1)
-    assert problem.with_peaks(1).loglike + 2 < expected < problem.unrestricted.loglike + 0.01
+    assert problem.with_peaks(1).loglike + 2 < expected < problem.unrestricted().loglike + 0.01

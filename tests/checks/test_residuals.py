@@ -20,7 +20,7 @@ def test_a_count_is_judged_given_the_rest_of_its_group():
     model = ZINBM(data["count"], groups=data["group"], **options)
     values = [0.4, 0.8, 0.6, 12, 2, 0.3, 0.1, 0.5, 0.2, 0.8]
     params, spec = dict(zip(model.exog_names, values, strict=True)), model._spec
-    found = pit(spec.problem, spec.parameters.to_point(np.array(values)))
+    found = pit(spec.working, spec.parameters.to_point(np.array(values)))
     for row in range(0, 75, 4):
         count, first = data["count"].to_numpy(), row - row % 3
         rest = np.delete(count[first : first + 3], row % 3)
@@ -41,8 +41,8 @@ def test_residuals_of_the_models_own_draws_are_normal_under_every_option():
         results = case.model(labels=None, labelled=None).fit()
         for run in range(4):
             data = case.data.assign(count=results.simulate(run))
-            problem = case.model(data, labels=None, labelled=None)._spec.problem
-            found = pit(problem, results._fit.estimate.point)
+            working = case.model(data, labels=None, labelled=None)._spec.working
+            found = pit(working, results._fit.estimate.point)
             pooled.append(
                 found.above + found.at * np.random.default_rng([seed, run]).random(len(data))
             )

@@ -9,7 +9,7 @@ from zipm_sm import ZINBM
 def test_steps_are_undone_and_their_hessian_is_the_numerical_one():
     data = tables.survey().query("site < 12")
     options = {"groups": "site", "group_effect": True, "empty_groups": True}
-    likelihood = ZINBM.from_formula("count ~ temp", data, **options)._spec.problem.likelihood
+    likelihood = ZINBM.from_formula("count ~ temp", data, **options)._spec.working.likelihood
     box_cox, rng = likelihood.parameters.box_cox, np.random.default_rng(0)
     point = rng.uniform(0.3, 0.8, (1, likelihood.parameters.size))
     change = rng.uniform(-0.2, 0.2, point.shape)

@@ -28,7 +28,7 @@ def test_the_hidden_states_follow_bayes_rule(data):
     joint = law.prod(axis=1) * stats.norm.pdf(u) * 0.02 * psi * np.array([[pi], [1 - pi]])
     joint /= joint.sum(axis=(1, 2), keepdims=True) + (1 - psi) * (count.sum(axis=1) == 0)
 
-    posterior = GroupPosterior(model._spec.problem, model._spec.parameters.to_point(params))
+    posterior = GroupPosterior(model._spec.working, model._spec.parameters.to_point(params))
     rng = np.random.default_rng(1)
     member, drawn, is_occupied = np.swapaxes([posterior.draw(rng) for _ in range(N_DRAWS)], 0, 1)
     for k, power in np.ndindex(2, 3):

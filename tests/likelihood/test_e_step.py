@@ -54,7 +54,7 @@ def test_the_shortcut_for_single_counts_equals_the_plain_path(size):
     formulas = {"theta_formula": "x", "eps_formula": "v", "pi_formula": "w"}
     own = ["alpha", "sigma"]
     model = ZINBM.from_formula("count ~ x + w", data, group_effect=True, by_class=own, **formulas)
-    quick = model._spec.problem.likelihood
+    quick = model._spec.working.likelihood
     assert all(block.has_single_counts for block in quick.stats.blocks)
     blocks = tuple(block._replace(has_single_counts=False) for block in quick.stats.blocks)
     plain = replace(quick, stats=replace(quick.stats, blocks=blocks))

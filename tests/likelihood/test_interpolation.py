@@ -20,7 +20,7 @@ def data():
 
 def likelihood_of(model, data, formula="count ~ x + v", **options):
     options = {"group_effect": True} | options
-    return model.from_formula(formula, data, **options)._spec.problem.likelihood
+    return model.from_formula(formula, data, **options)._spec.working.likelihood
 
 
 def some_points(likelihood, number):
@@ -81,7 +81,7 @@ def test_nor_are_labelled_counts_or_groups_of_several(data):
 def test_the_errors_of_many_blocks_do_not_add_up():
     rng = np.random.default_rng(0)
     count, level = rng.integers(12, 14, 200_000), rng.integers(3, size=200_000)
-    likelihood = NegativeBinomialMixture(count, level)._spec.problem.likelihood
+    likelihood = NegativeBinomialMixture(count, level)._spec.working.likelihood
     points = np.array([[0, 3.2, 2, slope, 0.02] for slope in np.linspace(0.1, 1, 10)])
     assert is_interpolated(likelihood)
     assert_allclose(likelihood.rough.loglike(points), likelihood.loglike(points), rtol=0, atol=0.03)
@@ -90,6 +90,6 @@ def test_the_errors_of_many_blocks_do_not_add_up():
 def test_a_fit_ends_at_the_maximum_of_the_plain_likelihood(data):
     results = NegativeBinomialMixture.from_formula("count ~ x + v", data).fit()
     params, score = results.params, results.model.score(results.params)
-    assert is_interpolated(results.model._spec.problem.likelihood)
+    assert is_interpolated(results.model._spec.working.likelihood)
     assert_allclose(results.llf, family_oracle.group_loglikes(params.to_dict(), data).sum(), 1e-12)
     assert score @ results.cov_params() @ score < 1e-8

@@ -14,6 +14,7 @@ from tests import family_oracle, tables
 from zipm_sm import ZINBM, ZIPM
 from zipm_sm._likelihood import natural
 from zipm_sm._likelihood.simulation import draw_tables
+from zipm_sm._search.search import default_search, maximum_llf
 
 OWN = ("eps", "alpha", "sigma")
 LAYOUTS = {
@@ -29,8 +30,8 @@ def problem_of(n_classes, by_class, layout="pooled", sites=60):
     data = data if "freq_weights" in options else data.drop(columns="copies")
     options = {"group_effect": True, "empty_groups": True, **options}
     model = ZINBM.from_formula(formula, data, groups="site", exposure="effort", **options)
-    problem = model._spec.problem
-    return data, problem.under(replace(problem.family, n_classes=n_classes, by_class=by_class))
+    working = model._spec.working
+    return data, working.under(replace(working.family, n_classes=n_classes, by_class=by_class))
 
 
 def random_params(parameters, seed=0):
@@ -47,16 +48,16 @@ def random_params(parameters, seed=0):
     [(1, ()), (2, OWN), (2, ("alpha",)), (3, ()), (3, OWN), (4, ("eps",))],
 )
 def test_value_and_derivatives(n_classes, by_class, layout):
-    data, problem = problem_of(n_classes, by_class, layout)
-    named = random_params(problem.parameters)
+    data, working = problem_of(n_classes, by_class, layout)
+    named = random_params(working.parameters)
     params, expected = named.to_numpy(), family_oracle.group_loglikes(named.to_dict(), data)
-    assert_allclose(natural.group_loglikes(problem, params), expected, rtol=0, atol=1e-5)
-    assert_allclose(natural.loglike(problem, params), expected.sum(), rtol=0, atol=1e-4)
-    score, hessian = natural.derivatives(problem, params)
+    assert_allclose(natural.group_loglikes(working, params), expected, rtol=0, atol=1e-5)
+    assert_allclose(natural.loglike(working, params), expected.sum(), rtol=0, atol=1e-4)
+    score, hessian = natural.derivatives(working, params)
     for closed, function in (
-        (score, lambda p: natural.loglike(problem, p)),
-        (natural.group_scores(problem, params), lambda p: natural.group_loglikes(problem, p)),
-        (hessian, lambda p: natural.derivatives(problem, p)[0]),
+        (score, lambda p: natural.loglike(working, p)),
+        (natural.group_scores(working, params), lambda p: natural.group_loglikes(working, p)),
+        (hessian, lambda p: natural.derivatives(working, p)[0]),
     ):
         numerical = approx_fprime(params, function, centered=True).squeeze()
         assert_allclose(closed, numerical, rtol=1e-5, atol=1e-4)
@@ -64,14 +65,14 @@ def test_value_and_derivatives(n_classes, by_class, layout):
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_another_order_of_the_classes_or_a_twin_changes_no_likelihood(layout):
-    _, problem = problem_of(3, OWN, layout, sites=15)
-    parameters, wider = problem.parameters, problem.with_classes(4)
+    _, working = problem_of(3, OWN, layout, sites=15)
+    parameters, wider = working.parameters, working.with_classes(4)
     point = parameters.to_point(random_params(parameters).to_numpy())
-    expected = problem.likelihood.loglike(point[None])[0]
+    expected = working.likelihood.loglike(point[None])[0]
     orders = np.array(list(permutations(range(3))))
     reordered = parameters.reorder(np.tile(point, (6, 1)), orders)
     assert len(np.unique(reordered, axis=0)) == 6
-    assert_allclose(problem.likelihood.loglike(reordered), expected)
+    assert_allclose(working.likelihood.loglike(reordered), expected)
     assert_allclose(parameters.orient(reordered, "rare"), [parameters.orient(point, "rare")] * 6)
     twinned = wider.parameters.adopt(point, parameters, [2, 0, 1, 2])
     assert_allclose(wider.likelihood.loglike(twinned[None]), expected)
@@ -94,12 +95,12 @@ def test_a_smaller_model_keeps_its_likelihood_in_a_wider_one():
 @pytest.mark.parametrize("n_classes", [1, 2, 3])
 def test_draws_follow_the_probabilities(n_classes, copies):
     options = {"group_effect": True, "freq_weights": copies // 4}
-    problem = ZINBM([1, 2, 3, 4], groups=[0, 0, 1, 1], **options)._spec.problem
-    problem = problem.under(replace(problem.family, n_classes=n_classes, by_class=OWN))
-    named = random_params(problem.parameters)
-    named.iloc[problem.parameters.rates] /= 5
+    working = ZINBM([1, 2, 3, 4], groups=[0, 0, 1, 1], **options)._spec.working
+    working = working.under(replace(working.family, n_classes=n_classes, by_class=OWN))
+    named = random_params(working.parameters)
+    named.iloc[working.parameters.rates] /= 5
     (drawn,) = draw_tables(
-        np.random.default_rng(0), problem, problem.parameters.to_point(named.to_numpy()), 1
+        np.random.default_rng(0), working, working.parameters.to_point(named.to_numpy()), 1
     )
     pairs, which = np.unique(drawn.count.reshape(-1, 2), axis=0, return_inverse=True)
     rows = {"count": pairs.ravel(), "site": np.arange(pairs.size) // 2}
@@ -111,8 +112,8 @@ def test_draws_follow_the_probabilities(n_classes, copies):
 
 @pytest.mark.parametrize("n_classes", [1, 3])
 def test_the_climb_ends_where_the_oracle_is_flat(n_classes):
-    data, problem = problem_of(n_classes, ("eps",), sites=40)
-    parameters, point = problem.parameters, problem.searched.points[0]
+    data, working = problem_of(n_classes, ("eps",), sites=40)
+    parameters, point = working.parameters, default_search(working).points[0]
     params, free = parameters.to_params(point), point != parameters.boundary
 
     def loglike(values):
@@ -122,5 +123,5 @@ def test_the_climb_ends_where_the_oracle_is_flat(n_classes):
             dict(zip(parameters.names, full, strict=True)), data
         ).sum()
 
-    assert_allclose(loglike(params[free]), problem.llf, 0, 1e-5)
+    assert_allclose(loglike(params[free]), maximum_llf(working), 0, 1e-5)
     assert_allclose(approx_fprime(params[free], loglike, centered=True), 0, atol=1e-3)

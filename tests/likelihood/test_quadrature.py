@@ -87,7 +87,7 @@ def test_the_rough_rule_errs_little_in_all_groups_together_even_far_from_the_tru
     x = np.random.default_rng(0).normal(size=len(data))
     weights = np.where(data["group"] == 0, weight, 1)
     model = ZINBM(data["count"], x, data["group"], group_effect=True, freq_weights=weights)
-    likelihood, parameters = model._spec.problem.likelihood, model._spec.parameters
+    likelihood, parameters = model._spec.working.likelihood, model._spec.parameters
     params = [[0.3, 0.7, truth["mu"], truth["nu"], 0.01, 0.2, sigma] for sigma in (0.05, 0.5, 2)]
     points = np.array([parameters.to_point(np.array(one)) for one in params])
     rough = np.concatenate([likelihood.rough.loglike(point[None]) for point in points])

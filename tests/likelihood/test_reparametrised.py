@@ -15,8 +15,8 @@ from zipm_sm._search.local import NO_EM, Optimiser
 def test_the_pivot_is_the_quantity_and_the_derivatives_are_numerical_ones(layer):
     options = {"n_classes": 3, "group_effect": True, "by_class": ["sigma"], "theta_formula": "temp"}
     data = tables.survey().query("site < 12")
-    problem = ZINBM.from_formula("count ~ temp", data, groups="site", **options)._spec.problem
-    parameters, layer = problem.parameters, np.array([layer])
+    working = ZINBM.from_formula("count ~ temp", data, groups="site", **options)._spec.working
+    parameters, layer = working.parameters, np.array([layer])
     quantities = [
         quantity.of_share(parameters, 0),
         quantity.of_share(parameters, 2),
@@ -25,7 +25,7 @@ def test_the_pivot_is_the_quantity_and_the_derivatives_are_numerical_ones(layer)
         quantity.of_parameter(parameters, parameters.names.index("theta_temp[3]")),
     ]
     gaps = np.diff(parameters.identity[parameters.rates], axis=0)
-    objective = Reparametrised(problem.likelihood, quantities, gaps)
+    objective = Reparametrised(working.likelihood, quantities, gaps)
     point = np.random.default_rng(0).uniform(0.2, 0.8, (1, parameters.size))
     coordinates, one = objective.to_coordinates(point, layer), quantities[layer[0]]
     assert_allclose(objective.to_points(coordinates, layer), point)
@@ -49,10 +49,10 @@ def test_the_pivot_is_the_quantity_and_the_derivatives_are_numerical_ones(layer)
 
 def test_a_run_that_meets_the_order_of_the_classes_slides_along_it_to_the_maximum():
     data = simulate(40, 6, 0.3, 15, 5, 0.7, rng=0, alpha=0.2, sigma=0.25)
-    problem = ZINBM(data["count"], groups=data["group"], by_class=True)._spec.problem
-    parameters = problem.parameters
+    working = ZINBM(data["count"], groups=data["group"], by_class=True)._spec.working
+    parameters = working.parameters
     gaps = -np.diff(parameters.identity[parameters.rates], axis=0)
-    objective = Reparametrised(problem.likelihood, [quantity.of_parameter(parameters, 0)], gaps)
+    objective = Reparametrised(working.likelihood, [quantity.of_parameter(parameters, 0)], gaps)
     starts = np.random.default_rng(0).uniform(0.1, 0.9, (100, parameters.size))
     starts[:, parameters.rates] = 2 + np.sort(starts[:, parameters.rates])[:, ::-1]
     starts[:, parameters.pi] = 8 * starts[:, parameters.pi] - 4
@@ -62,6 +62,6 @@ def test_a_run_that_meets_the_order_of_the_classes_slides_along_it_to_the_maximu
     at_equal_rates = runs.points[np.ptp(runs.points[:, parameters.rates], axis=1) < 0.01]
     assert runs.converged.all() and len(at_equal_rates) > 5
     # There the likelihood pushes the rates past each other, and neither up nor down together.
-    gradient = problem.likelihood.derivatives(at_equal_rates).gradient[:, parameters.rates]
+    gradient = working.likelihood.derivatives(at_equal_rates).gradient[:, parameters.rates]
     assert (gradient[:, 0] < 0).all()
     assert_allclose(gradient.sum(axis=1), 0, atol=1e-3)

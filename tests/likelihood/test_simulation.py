@@ -27,10 +27,10 @@ def test_visit_histories_are_drawn_with_their_probabilities():
     data = pd.DataFrame({"count": [0, 1, 3, 2, 4, 1, 0], "site": [0, 0, 1, 1, 2, 3, 3]})
     effort, weights = [1, 0.5, 1, 0.5, 1, 1, 0.5], np.array([3, 4, 2, 1])[data["site"]] * 10**7
     options = {"freq_weights": weights, "group_effect": True, "empty_groups": True}
-    problem = ZINBM(data["count"], None, data["site"], effort, **options)._spec.problem
+    working = ZINBM(data["count"], None, data["site"], effort, **options)._spec.working
     params = {"pi": 0.3, "eps": 0.8, "mu": 3, "nu": 0.5, "alpha": 0.2, "sigma": 0.4, "psi": 0.9}
-    point = problem.parameters.to_point(np.array(list(params.values())))
-    (drawn,) = draw_tables(np.random.default_rng(0), problem, point, 1)
+    point = working.parameters.to_point(np.array(list(params.values())))
+    (drawn,) = draw_tables(np.random.default_rng(0), working, point, 1)
     sizes = np.bincount(drawn.group)
     assert np.bincount(sizes, drawn.weight).tolist() == [0, 2e7, 8e7]
     rows = {"count": drawn.count, "site": drawn.group, "effort": drawn.exposure}

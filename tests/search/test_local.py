@@ -16,12 +16,12 @@ def test_no_start_ends_at_an_impossible_likelihood(log_rate):
     rng = np.random.default_rng([13, 108])
     data = tables.varied_table(rng)
     model = PoissonMixture.from_formula("count ~ x", data, groups="site", theta_formula="x")
-    problem = model._spec.problem
+    working = model._spec.working
     starts = np.array([[-1.6, log_rate, 3.8, 0.05, slope] for slope in (-240, -150, 150, 240)])
-    ends = Optimiser()(problem.likelihood, starts, unconstrained(problem.parameters, 4))
-    assert_allclose(ends.loglike, problem.likelihood.loglike(ends.points), rtol=0, atol=1e-6)
-    assert (ends.loglike + problem.constant <= model.fit().llf + 1e-6).all()
-    assert (np.abs(problem.likelihood.score(ends.points).gradient[ends.converged]) < 0.1).all()
+    ends = Optimiser()(working.likelihood, starts, unconstrained(working.parameters, 4))
+    assert_allclose(ends.loglike, working.likelihood.loglike(ends.points), rtol=0, atol=1e-6)
+    assert (ends.loglike + working.constant <= model.fit().llf + 1e-6).all()
+    assert (np.abs(working.likelihood.score(ends.points).gradient[ends.converged]) < 0.1).all()
 
 
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")

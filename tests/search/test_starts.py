@@ -22,8 +22,8 @@ def test_opposite_trends_with_equal_means_are_found(seed):
 def test_one_class_with_lost_counts_starts_at_its_maximum(rate):
     rng = np.random.default_rng(0)
     count = rng.poisson(rate, 2000) * (rng.random(2000) < 0.6)
-    problem = ZIPM(count, n_classes=1)._spec.problem
-    (start,) = problem.parameters.to_params(one_class_start(problem.likelihood))
+    working = ZIPM(count, n_classes=1)._spec.working
+    (start,) = working.parameters.to_params(one_class_start(working.likelihood))
     theirs = sm.ZeroInflatedPoisson(count, np.ones(2000)).fit(disp=0, maxiter=500, gtol=1e-8)
     lost, log_rate = theirs.params
     np.testing.assert_allclose(start, [special.expit(-lost), np.exp(log_rate)], rtol=1e-5)

@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 
 from zipm_sm import ZIPM, PoissonMixture, simulate
 from zipm_sm._search import search as searching
+from zipm_sm._search.search import on_a_subsample
 
 
 def large_tables():
@@ -33,7 +34,7 @@ def test_the_sample_stands_for_the_whole_table():
     exposure = np.random.default_rng(0).uniform(0.5, 2, 20_000)
     data = simulate(5000, 4, 0.1, 9, 3, 0.8, exposure, rng=2)
     model = ZIPM(data["count"], groups=data["group"], exposure=exposure)
-    sample = model._spec.problem.sample
+    sample = on_a_subsample(model._spec.working)
     assert sample.counts.n_groups < 1100 and sample.counts.weight.sum() == 5000
     sampled = sample.parameters.to_params(searching.search(sample).points[0])
     assert_allclose(sampled, model.fit().params, rtol=0.03)

@@ -42,7 +42,7 @@ def test_resampled_groups_stay_whole():
 @pytest.mark.parametrize("model_class", [ZIPM, PoissonMixture])
 def test_tables_fitted_together_equal_tables_fitted_alone(model_class):
     drawn = [tables.hard_table(np.random.default_rng([8, seed])) for seed in range(25)]
-    each = [model_class(**data)._spec.problem.likelihood for data in drawn]
+    each = [model_class(**data)._spec.working.likelihood for data in drawn]
     assert all(one.stats.stackable for one in each)
     together = Likelihood(each[0].parameters, stack([one.stats for one in each]))
     alone = [search_stack(one).loglike[0] for one in each]

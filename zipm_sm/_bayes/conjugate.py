@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from .._array import Array
-from .._likelihood.table import Table
+from .._likelihood.working_model import WorkingModel
 from .._search.boundary import restartable
 from .prior import Prior, checked, gamma_parameters
 
@@ -31,19 +31,19 @@ class KnownClasses(NamedTuple):
         return constant + special.xlogy(weights, parts / parts.sum(axis=1)[:, None]).sum(axis=1)
 
 
-def known_classes(table: Table) -> KnownClasses:
+def known_classes(working: WorkingModel) -> KnownClasses:
     """Return the totals of a table whose classes are all known."""
-    counts, unit = table.counts, np.exp(table.parameters.scale.log_unit)
+    counts, unit = working.counts, np.exp(working.parameters.scale.log_unit)
     member = counts.known_classes(2) * counts.group_weights
     events, exposure = (member @ counts.by_group(v) for v in (counts.count, counts.exposed()))
-    return KnownClasses(events, exposure * unit, table.mean_rate)
+    return KnownClasses(events, exposure * unit, working.mean_rate)
 
 
-def expected_classes(table: Table, point: Array) -> KnownClasses:
+def expected_classes(working: WorkingModel, point: Array) -> KnownClasses:
     """Return the totals that the E-step at a point expects, of counts that were not lost."""
-    parameters, inside = table.parameters, restartable(table.parameters, point)
-    members = table.class_probs(point) * table.counts.group_weights
+    parameters, inside = working.parameters, restartable(working.parameters, point)
+    members = working.class_probs(point) * working.counts.group_weights
     rates = np.exp(inside[parameters.rates] - parameters.scale.log_unit)
-    exposure = (members * table.believed_totals(inside)).sum(axis=1) / rates
-    events = members @ table.counts.by_group(table.counts.count)
-    return KnownClasses(events * np.isfinite(point[parameters.rates]), exposure, table.mean_rate)
+    exposure = (members * working.believed_totals(inside)).sum(axis=1) / rates
+    events = members @ working.counts.by_group(working.counts.count)
+    return KnownClasses(events * np.isfinite(point[parameters.rates]), exposure, working.mean_rate)

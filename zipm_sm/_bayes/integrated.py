@@ -11,6 +11,7 @@ from .._likelihood.quantity import of_ratio
 from .._likelihood.reparametrised import Reparametrised
 from .._search.constraints import unconstrained
 from .._search.local import Optimiser
+from .._search.search import default_search
 from .gauss_rule import gauss_rule
 from .prior import Cut
 from .target import Target
@@ -57,7 +58,7 @@ class IntegratedLikelihood:
             values[i] = self._integrate(
                 ratios[i], points[i, log_values[i] > log_values[i].max() - 40]
             )
-        return values + self.target.problem.constant
+        return values + self.target.working.constant
 
     def _integrate(self, ratio: float, seeds: Array) -> float:
         parameters = self.target.parameters
@@ -144,9 +145,9 @@ class IntegratedLikelihood:
         target = self.target
         parameters, totals = target.parameters, target.totals
         pi, eps, mu, nu = parameters.pi, parameters.eps, parameters.mu, parameters.nu
-        one_class = np.repeat(target.problem.searched.fewer_points, 7, 0)
-        bases = np.vstack([target.maxima, target.maxima, one_class])
-        keep_mu = np.append(np.repeat([0, 1], len(target.maxima)), np.linspace(0, 1, 7))
+        one_class = np.repeat(default_search(target.working).fewer_points, 7, 0)
+        bases = np.vstack([target.maxima(), target.maxima(), one_class])
+        keep_mu = np.append(np.repeat([0, 1], len(target.maxima())), np.linspace(0, 1, 7))
         points = np.repeat(bases[None], len(ratios), axis=0)
         points[..., nu] += (keep_mu * (parameters.log_theta(bases) - ratios[:, None]))[..., None]
         points[..., mu] = points[..., nu] + ratios[:, None, None]

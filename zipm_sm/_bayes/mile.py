@@ -39,7 +39,7 @@ def maximise(integrated: IntegratedLikelihood) -> Peak:
     """Scan log theta, refine every peak that could be the highest, and measure its curvature."""
     target = integrated.target
     low, high = np.log(np.clip(target.theta_range, np.exp(-FAR), np.exp(FAR)))
-    near = target.parameters.log_theta(target.maxima)[:, None]
+    near = target.parameters.log_theta(target.maxima())[:, None]
     near = near + integrated.step * np.array([-12, -4, 0, 4, 12])
     ratios = np.concatenate([near.ravel(), np.sinh(np.linspace(-3.2, 3.2, 29)), [low, high]])
     ratios = np.unique(np.clip(ratios, low, high).round(12))

@@ -7,6 +7,7 @@ from scipy import special
 
 from .._array import Array
 from .._search.boundary import loosened
+from .._search.search import default_search
 from .proposal import Proposal
 from .states import States
 
@@ -44,9 +45,11 @@ def _starts(space: States) -> tuple[Array, Array]:
     at values of theta across its prior: that is where the mass goes if the classes are weak.
     """
     target, parameters = space.target, space.parameters
-    maxima = loosened(parameters, target.maxima)
+    maxima = loosened(parameters, target.maxima())
     ratios = np.log(target.theta.quantiles(_ALONG_THE_PRIOR))
-    held = np.repeat(loosened(parameters, target.problem.searched.fewer_points), 2 * len(ratios), 0)
+    held = np.repeat(
+        loosened(parameters, default_search(target.working).fewer_points), 2 * len(ratios), 0
+    )
     states = space.of_points(np.vstack([maxima, held]))
     ridge = states[len(maxima) :]
     ridge[:, parameters.mu.start] = ratios.repeat(2)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special, stats
 
 from .._array import Array
+from .._search.search import default_search
 from .prior import Cut
 from .target import Target
 
@@ -25,7 +26,7 @@ class States:
     def __init__(self, target: Target) -> None:
         self.target, self.parameters = target, target.parameters
         parameters, prior = target.parameters, target.prior
-        best = target.problem.searched
+        best = default_search(target.working)
         self._averages = best.loglike[0] - best.fewer_loglike < _CLEAR
         self._shares = [(parameters.eps, prior.eps), (parameters.psi, prior.psi)]
         scatter = (

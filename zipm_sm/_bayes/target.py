@@ -6,12 +6,13 @@ import numpy as np
 from scipy import special, stats
 
 from .._array import Array
-from .._caching import cached_property
+from .._caching import cached, cached_property
 from .._exceptions import NotApplicableError
 from .._likelihood.parameters import Parameters
+from .._likelihood.working_model import WorkingModel
 from .._search.boundary import restartable
 from .._search.multistart import local_maxima
-from .._search.search import Problem
+from .._search.search import default_search
 from .prior import Cut, Prior, checked, describe_gamma, gamma_parameters
 
 _RANGES = {"rare": (0, np.inf), "high": (1, np.inf), "low": (0, 1), "labels": (0, np.inf)}
@@ -39,15 +40,15 @@ def refuse_wider_models(method: str, parameters: Parameters) -> None:
 class Target:
     """The likelihood of a table and the priors, in the working scale."""
 
-    def __init__(self, problem: Problem, prior: Prior | None, focal: str) -> None:
-        self.problem, self.likelihood, self.focal = problem, problem.likelihood, focal
-        self.parameters, self.totals = problem.parameters, problem.likelihood.stats.totals
-        self.inflated = problem.family.inflated
+    def __init__(self, working: WorkingModel, prior: Prior | None, focal: str) -> None:
+        self.working, self.likelihood, self.focal = working, working.likelihood, focal
+        self.parameters, self.totals = working.parameters, working.likelihood.stats.totals
+        self.inflated = working.family.inflated
         self.prior = prior = checked(prior)
         self.theta_range = _RANGES[focal]
         most = 0.5 if focal == "rare" else 1
         self.pi = Cut("pi", prior.pi or stats.uniform(0, most), 0, most)
-        self.shape, self.user_rate = gamma_parameters(prior, problem.mean_rate)
+        self.shape, self.user_rate = gamma_parameters(prior, working.mean_rate)
         self.rate = self.user_rate / np.exp(self.parameters.scale.log_unit)
 
     @cached_property
@@ -55,11 +56,11 @@ class Target:
         """The prior on theta."""
         return Cut("theta", self.prior.theta or stats.lognorm(2), *self.theta_range)
 
-    @cached_property
+    @cached
     def maxima(self) -> Array:
         """The likelihood's best maxima, each with its classes in both orders."""
         points = restartable(
-            self.parameters, local_maxima(self.likelihood, self.problem.searched)[0][:3]
+            self.parameters, local_maxima(self.likelihood, default_search(self.working))[0][:3]
         )
         return np.vstack([points, self.parameters.swap(points)])
 

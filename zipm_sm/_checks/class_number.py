@@ -24,12 +24,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._array import Array
-from .._caching import cached_property
+from .._caching import cached
 from .._likelihood.family import MOST_CLASSES, Family
 from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
 from .._likelihood.parameters import parameters_of
 from .._likelihood.scale import Coding, Scale
-from .._search.search import Problem
+from .._likelihood.working_model import WorkingModel
+from .._search.search import search_for_a_check
 from . import outliers
 from .rate_grid import RateGrid
 
@@ -61,9 +62,9 @@ def cutoff(n_classes: int, n_slopes: int) -> float:
     return (_SECOND_CLASS if n_classes == 2 else _FURTHER_CLASS) + _PER_COEFFICIENT * n_slopes
 
 
-def llf_of(problem: Problem) -> float:
+def llf_of(working: WorkingModel) -> float:
     """Return the log-likelihood of a model's best fit, as nearly as a check needs it."""
-    return float(problem.for_a_check.loglike[0]) + problem.constant
+    return float(search_for_a_check(working).loglike[0]) + working.constant
 
 
 class ClassNumber:
@@ -73,21 +74,21 @@ class ClassNumber:
     not depend on the number of classes in `family`.
     """
 
-    def __init__(self, problem: Problem, family: Family) -> None:
+    def __init__(self, working: WorkingModel, family: Family) -> None:
         two = replace(family, n_classes=2)
-        if family.is_widest_for(problem.counts):
-            two = two.apart_for(problem.counts)
-        self._two_classes = problem.under(two)
-        self._n_groups = float(problem.counts.group_weights.sum())
+        if family.is_widest_for(working.counts):
+            two = two.apart_for(working.counts)
+        self._two_classes = working.under(two)
+        self._n_groups = float(working.counts.group_weights.sum())
 
-    @cached_property
+    @cached
     def shown(self) -> Shown:
         """The number of classes that the counts show. It may be one more than a user can fit."""
         n_classes = self._n_peaks_needed()
-        groups = outliers.beyond_a_gap(self._grid.observed, self._two_classes.counts, n_classes)
+        groups = outliers.beyond_a_gap(self._grid().observed, self._two_classes.counts, n_classes)
         fit = self._two_classes if n_classes == 2 else self._lognormal(n_classes)
         if not groups and n_classes > 1 and not fit.family.labels:
-            groups = outliers.small_class(fit, fit.for_a_check.points[0])
+            groups = outliers.small_class(fit, search_for_a_check(fit).points[0])
         return self._without(groups) if groups else Shown(n_classes)
 
     @property
@@ -97,11 +98,11 @@ class ClassNumber:
 
     def llf_of_peaks(self, n_peaks: int) -> float:
         """Return the log-likelihood of so many classes that have one peak of any shape each."""
-        llf = self._grid.problem.with_peaks(n_peaks).loglike
+        llf = self._grid().mixing.with_peaks(n_peaks).loglike
         # Two classes may bend the other parameters to suit themselves, so a single peak also gets
         # those of one class. Single counts have none but the common coefficients.
         if n_peaks == 1 and (self._two_classes.counts.has_repeats or self._n_own_slopes):
-            return max(llf, self._one_peak_at_one_class)
+            return max(llf, self._one_peak_at_one_class())
         return llf
 
     def gain_of_peaks(self, n_peaks: int, fewer: int) -> float:
@@ -157,18 +158,18 @@ class ClassNumber:
     def _single_peaks(self) -> Iterator[float]:
         """Yield the log-likelihoods of a single peak that two classes of equal dispersion face."""
         one_class, two = self._one_class, self._lognormal(2)
-        yield self._one_peak_at_one_class
-        point = two.for_a_check.points[0]
+        yield self._one_peak_at_one_class()
+        point = search_for_a_check(two).points[0]
         largest = int(two.parameters.class_shares(point).argmax())
         alone = two.with_classes(1)
         yield _one_peak(alone, alone.parameters.adopt(point, two.parameters, [largest]))
         if one_class.counts.pi_covariates is not None:
             moved = _with_pi_covariates_on_the_rate(one_class)
-            yield _one_peak(moved, moved.for_a_check.points[0])
+            yield _one_peak(moved, search_for_a_check(moved).points[0])
 
     def _has_room_beyond(self, n_peaks: int) -> bool:
         """Tell whether rates of any distribution gain enough for further peaks to matter."""
-        most = 2 * (self._grid.problem.unrestricted.loglike - self.llf_of_peaks(n_peaks))
+        most = 2 * (self._grid().mixing.unrestricted().loglike - self.llf_of_peaks(n_peaks))
         return most > self.peak_cutoff - _NEAR_MISS
 
     def _without(self, groups: tuple[int, ...]) -> Shown:
@@ -179,7 +180,9 @@ class ClassNumber:
         counts = whole.counts.take_groups(rest, weight)
         if len(rest) < 3 or not counts.count.any():
             return Shown(1, groups)
-        n_classes, further = ClassNumber(Problem(counts, whole.parameters), whole.family).shown
+        n_classes, further = ClassNumber(
+            WorkingModel(counts, whole.parameters), whole.family
+        ).shown()
         return Shown(n_classes, tuple(sorted([*groups, *rest[list(further)].tolist()])))
 
     @property
@@ -187,7 +190,7 @@ class ClassNumber:
         scale = self._two_classes.parameters.scale
         return len(scale.theta.names) + len(scale.pi.names)
 
-    def _lognormal(self, n_classes: int) -> Problem:
+    def _lognormal(self, n_classes: int) -> WorkingModel:
         """Return the model without labels whose classes share their dispersion.
 
         Classes that differ in their dispersion can imitate one that is skewed.
@@ -196,25 +199,25 @@ class ClassNumber:
         return self._two_classes.under(family)
 
     @property
-    def _one_class(self) -> Problem:
+    def _one_class(self) -> WorkingModel:
         family = with_all_scatter(self._two_classes.family)
         return self._two_classes.under(replace(family, n_classes=1))
 
-    @cached_property
+    @cached
     def _grid(self) -> RateGrid:
-        return RateGrid(self._two_classes, self._two_classes.for_a_check.points[0])
+        return RateGrid(self._two_classes, search_for_a_check(self._two_classes).points[0])
 
-    @cached_property
+    @cached
     def _one_peak_at_one_class(self) -> float:
         """The log-likelihood of a single peak, with the other parameters of one class."""
-        return _one_peak(self._one_class, self._one_class.for_a_check.points[0])
+        return _one_peak(self._one_class, search_for_a_check(self._one_class).points[0])
 
 
-def _one_peak(table: Problem, point: Array) -> float:
-    return RateGrid(table, point).problem.with_peaks(1).loglike
+def _one_peak(working: WorkingModel, point: Array) -> float:
+    return RateGrid(working, point).mixing.with_peaks(1).loglike
 
 
-def _with_pi_covariates_on_the_rate(one_class: Problem) -> Problem:
+def _with_pi_covariates_on_the_rate(one_class: WorkingModel) -> WorkingModel:
     """Return a model for the chance that what seems to sort the classes only moves one rate."""
     counts, scale = one_class.counts, one_class.parameters.scale
     assert counts.pi_covariates is not None
@@ -223,4 +226,4 @@ def _with_pi_covariates_on_the_rate(one_class: Problem) -> Problem:
     names = scale.rate.names + scale.pi.names
     rate = Coding(names, np.zeros(len(names)), np.eye(len(names)))
     parameters = parameters_of(one_class.family, Scale(scale.log_unit, rate, eps=scale.eps))
-    return Problem(replace(counts, covariates=covariates, pi_covariates=None), parameters)
+    return WorkingModel(replace(counts, covariates=covariates, pi_covariates=None), parameters)

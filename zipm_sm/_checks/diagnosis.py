@@ -9,15 +9,16 @@ import numpy as np
 from scipy import stats
 
 from .._array import Array
-from .._caching import cached_property
+from .._caching import cached
 from .._likelihood.counts import fair_sample
 from .._likelihood.family import Family
 from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
+from .._likelihood.working_model import WorkingModel
 from .._search import boundary
 from .._search.constraints import unconstrained
 from .._search.local import Optimiser
 from .._search.multistart import with_coincident_classes
-from .._search.search import Problem
+from .._search.search import maximum_llf, search_for_a_check
 from . import outliers
 from .class_number import ClassNumber, cutoff, llf_of, with_all_scatter
 from .dispersion import MATTERS
@@ -69,11 +70,11 @@ class Diagnosis:
     An ingredient that the fit's model has is measured, and never flagged.
     """
 
-    def __init__(self, problem: Problem, point: Array) -> None:
-        self._problem, self._point, self._family = problem, point, problem.family
-        self._all_scatter = with_all_scatter(problem.family)
+    def __init__(self, working: WorkingModel, point: Array) -> None:
+        self._problem, self._point, self._family = working, point, working.family
+        self._all_scatter = with_all_scatter(working.family)
 
-    @cached_property
+    @cached
     def two_classes(self) -> Check:
         """Flagged where one class fewer, with all the scatter, fits as well.
 
@@ -82,26 +83,26 @@ class Diagnosis:
         n_classes = self._family.n_classes
         if n_classes == 1:
             return Check()
-        lead = 2 * (self._llf(replace(self._family, by_class=())) - self._llf_of_fewer)
-        is_in_doubt = bool(self._family.labels) or self._numbers.shown.n_classes < n_classes
+        lead = 2 * (self._llf(replace(self._family, by_class=())) - self._llf_of_fewer())
+        is_in_doubt = bool(self._family.labels) or self._numbers().shown().n_classes < n_classes
         return Check(lead, is_in_doubt and lead < self._cutoff)
 
-    @cached_property
+    @cached
     def one_peak(self) -> Check:
         """Flagged where the groups' rates need fewer peaks than the fit has classes."""
-        n_classes, numbers = self._family.n_classes, self._numbers
+        n_classes, numbers = self._family.n_classes, self._numbers()
         if n_classes == 1 or self._family.labels:
             return Check()
         gain = max(numbers.gain_of_peaks(n_classes, n_classes - 1), 0)
         way = "distinct peaks" if gain > numbers.peak_cutoff else ""
-        return Check(gain, numbers.shown.n_classes < n_classes, way=way)
+        return Check(gain, numbers.shown().n_classes < n_classes, way=way)
 
-    @cached_property
+    @cached
     def outliers(self) -> Check:
         """Flagged where one or two groups belong to no class. The statistic is their number."""
-        return outlying_groups(self._numbers, self._problem)
+        return outlying_groups(self._numbers(), self._problem)
 
-    @cached_property
+    @cached
     def small_class(self) -> Check:
         """Flagged where a hidden class of this very fit has only one or two groups."""
         if self._family.n_classes == 1 or self._family.labels:
@@ -109,85 +110,83 @@ class Diagnosis:
         groups = outliers.small_class(self._problem, self._point)
         return Check(flagged=bool(groups), culprits=groups)
 
-    @cached_property
+    @cached
     def lognormal(self) -> Check:
         """Flagged where classes with peaks of any shape fit far better than lognormal ones."""
         family, counts = self._family, self._problem.counts
-        if family.labels or not family.is_widest_for(counts) or self.more_classes.flagged:
+        if family.labels or not family.is_widest_for(counts) or self.more_classes().flagged:
             return Check()
         if family.n_classes == 2:  # whose grid is at hand
-            free = self._numbers.llf_of_peaks(2)
+            free = self._numbers().llf_of_peaks(2)
         else:
-            free = RateGrid(self._problem, self._point).problem.with_peaks(family.n_classes).loglike
+            free = RateGrid(self._problem, self._point).mixing.with_peaks(family.n_classes).loglike
         gain = 2 * (free - self._llf(family))
         least = _FREE_SHAPES * np.log(max(counts.group_weights.sum(), 40))
         return Check(max(gain, 0), bool(gain > least))
 
-    @property
     def dispersion(self) -> Check:
         """Flagged where the counts need alpha."""
-        return self._scatter[0]
+        return self._scatter()[0]
 
-    @property
     def group_effect(self) -> Check:
         """Flagged where they need sigma."""
-        return self._scatter[1]
+        return self._scatter()[1]
 
-    @cached_property
+    @cached
     def empty_groups(self) -> Check:
         """Flagged where they need psi."""
-        problem, shared = self._problem, replace(self._family, by_class=())
-        if not replace(shared, empty_groups=True).can_be_told_from(problem.counts):
+        working, shared = self._problem, replace(self._family, by_class=())
+        if not replace(shared, empty_groups=True).can_be_told_from(working.counts):
             return Check()
-        if not problem.counts.has_silent_groups:
+        if not working.counts.has_silent_groups:
             return Check(0.0)
-        statistic = boundary_statistic(problem.under(shared), "empty_groups")
+        statistic = boundary_statistic(working.under(shared), "empty_groups")
         return Check(statistic, statistic > _EMPTY_GROUPS and not shared.empty_groups)
 
-    @cached_property
+    @cached
     def unlike_classes(self) -> Check:
         """Flagged where the classes lose counts or scatter differently, and the model says not."""
-        apart = self._mended.apart_for(self._problem.counts)
+        apart = self._mended().apart_for(self._problem.counts)
         if not apart.by_class:
             return Check()
         has_all = set(apart.by_class) <= set(self._family.by_class)
-        given = replace(self._mended, by_class=()) if has_all else self._mended
+        given = replace(self._mended(), by_class=()) if has_all else self._mended()
         statistic = max(2 * (self._llf(apart) - self._llf(given)), 0)
         freedom = (len(apart.by_class) - len(given.by_class)) * (apart.n_classes - 1)
         return Check(statistic, not has_all and statistic > stats.chi2.isf(_UNLIKE_LEVEL, freedom))
 
-    @cached_property
+    @cached
     def more_classes(self) -> Check:
         """Flagged where the counts show more classes than the fit has."""
-        return further_classes(self._numbers, self._family.n_classes)
+        return further_classes(self._numbers(), self._family.n_classes)
 
-    @property
     def gain_of_a_further_class(self) -> float:
         """The statistic of `more_classes`, which needs a fit that the decision seldom does."""
-        return gain_of_further_classes(self._numbers, self._problem)
+        return gain_of_further_classes(self._numbers(), self._problem)
 
-    @cached_property
+    @cached
     def fit(self) -> Check:
         """Flagged where the counts do not follow the fitted distribution."""
-        table, rows = _part_of(self._problem, _MOST_RESIDUALS)
-        found = worst_departure(table, self._point)
+        working, rows = _part_of(self._problem, _MOST_RESIDUALS)
+        found = worst_departure(working, self._point)
         culprits = () if found.row is None else (int(rows[found.row]),)
         return Check(found.statistic, bool(found.is_clear), way=found.way, culprits=culprits)
 
     def _llf(self, family: Family) -> float:
         """Return the log-likelihood of this fit, or the best under another model."""
-        problem = self._problem.under(family)
-        if problem is self._problem:
-            return float(problem.likelihood.loglike(self._point[None])[0]) + problem.constant
-        return llf_of(problem)
+        working = self._problem.under(family)
+        if working is self._problem:
+            return float(working.likelihood.loglike(self._point[None])[0]) + working.constant
+        return llf_of(working)
 
-    @cached_property
+    @cached
     def _llf_of_fewer(self) -> float:
         """The best log-likelihood of one class fewer, with all the scatter."""
         wide = self._problem.under(self._all_scatter)
         assert wide.fewer is not None
         return float(
-            with_coincident_classes(wide.likelihood, wide.fewer.for_a_check)[1][0] + wide.constant
+            with_coincident_classes(wide.likelihood, search_for_a_check(wide.fewer))[1][0]
+            + wide.constant
         )
 
     @property
@@ -199,23 +198,23 @@ class Diagnosis:
         n_slopes = len(scale.theta.names) + (len(scale.pi.names) if known is None else 0)
         return cutoff(self._family.n_classes, n_slopes)
 
-    @cached_property
+    @cached
     def _numbers(self) -> ClassNumber:
-        return ClassNumber(self._problem, self._mended)
+        return ClassNumber(self._problem, self._mended())
 
-    @cached_property
+    @cached
     def _mended(self) -> Family:
         """The fit's model with any scatter that it lacks, for which classes would stand in."""
         family = self._family
-        if not family.law.shape_name and self.dispersion.flagged:
+        if not family.law.shape_name and self.dispersion().flagged:
             family = replace(family, law=NEGATIVE_BINOMIAL)
-        if not family.group_effect and self.group_effect.flagged:
+        if not family.group_effect and self.group_effect().flagged:
             family = replace(family, group_effect=True)
-        if not family.empty_groups and self.empty_groups.flagged:
+        if not family.empty_groups and self.empty_groups().flagged:
             family = replace(family, empty_groups=True)
         return family
 
-    @cached_property
+    @cached
     def _scatter(self) -> tuple[Check, Check]:
         """Judge each kind of scatter given the other, as either can pass for the other alone."""
         wide, counts = self._problem.under(self._all_scatter), self._problem.counts
@@ -238,60 +237,63 @@ class Diagnosis:
 
 def further_classes(numbers: ClassNumber, n_classes: int) -> Check:
     """Return the check for more classes, without a statistic. Its size is the number shown."""
-    shown = numbers.shown.n_classes
+    shown = numbers.shown().n_classes
     return Check(flagged=shown > n_classes, size=shown)
 
 
-def gain_of_further_classes(numbers: ClassNumber, problem: Problem) -> float:
+def gain_of_further_classes(numbers: ClassNumber, working: WorkingModel) -> float:
     """Return what the classes that are shown, or else one more, gain over a model's own number."""
-    n_classes = problem.family.n_classes
-    if n_classes >= problem.counts.group_weights.sum():  # each group is a class already
+    n_classes = working.family.n_classes
+    if n_classes >= working.counts.group_weights.sum():  # each group is a class already
         return 0.0
-    return max(numbers.gain_of_classes(max(numbers.shown.n_classes, n_classes + 1), n_classes), 0)
+    return max(numbers.gain_of_classes(max(numbers.shown().n_classes, n_classes + 1), n_classes), 0)
 
 
-def outlying_groups(numbers: ClassNumber, problem: Problem) -> Check:
+def outlying_groups(numbers: ClassNumber, working: WorkingModel) -> Check:
     """Return the check for outliers. A group whose label makes it a class is none."""
-    groups = set(numbers.shown.outliers)
-    if problem.family.labels:
-        groups -= set(outliers.small_class(problem, problem.for_a_check.points[0]))
+    groups = set(numbers.shown().outliers)
+    if working.family.labels:
+        groups -= set(outliers.small_class(working, search_for_a_check(working).points[0]))
     return Check(float(len(groups)), bool(groups), culprits=tuple(sorted(groups)))
 
 
-def _part_of(table: Problem, cells: int) -> tuple[Problem, Array]:
+def _part_of(working: WorkingModel, cells: int) -> tuple[WorkingModel, Array]:
     """Return a table, or a fair part of a large one, and which of its rows those are."""
-    counts, share = table.counts, cells / table.likelihood.stats.size
+    counts, share = working.counts, cells / working.likelihood.stats.size
     chosen = fair_sample(counts.n_groups, int(share * counts.n_groups))
     if share > 0.5 or len(chosen) < 100 or not counts.by_group(counts.count)[chosen].any():
-        return table, np.arange(len(counts.count))
+        return working, np.arange(len(counts.count))
     weight = None if counts.weight is None else counts.weight[chosen]
     rows = replace(counts, count=np.arange(len(counts.count))).take_groups(chosen).count
-    return Problem(counts.take_groups(chosen, weight), table.parameters), rows
+    return WorkingModel(counts.take_groups(chosen, weight), working.parameters), rows
 
 
-def _scatter_gains(table: Problem, start: Array) -> tuple[float, float, list[float]]:
+def _scatter_gains(working: WorkingModel, start: Array) -> tuple[float, float, list[float]]:
     """Return alpha and sigma, and twice what is lost without the first, the second and both."""
-    parameters = table.parameters
+    parameters = working.parameters
     starts = np.tile(boundary.restartable(parameters, start), (4, 1))
     starts[:, parameters.shape] = np.maximum(starts[:, parameters.shape], _FIRST_ALPHA)
     starts[:, parameters.sigma] = np.maximum(starts[:, parameters.sigma], _FIRST_SIGMA)
     constraints = unconstrained(parameters, len(starts))
     constraints.hold(np.array([1, 3]), parameters.shape, 0)
     constraints.hold(np.array([2, 3]), parameters.sigma, 0)
-    ends = _OPTIMISER(table.likelihood, starts, constraints)
+    ends = _OPTIMISER(working.likelihood, starts, constraints)
     best = ends.loglike[0]
-    if table.fewer:  # the classes may be no more than that scatter
-        best = max(best, with_coincident_classes(table.likelihood, table.fewer.for_a_check)[1][0])
+    if working.fewer:  # the classes may be no more than that scatter
+        best = max(
+            best,
+            with_coincident_classes(working.likelihood, search_for_a_check(working.fewer))[1][0],
+        )
     gains = 2 * np.maximum(best - ends.loglike[1:], 0)
     alpha, sigma = ends.points[0, [parameters.shape.start, parameters.sigma.start]].tolist()
     return alpha, sigma, gains.round(4).tolist()
 
 
-def boundary_statistic(problem: Problem, option: str, llf: float = -np.inf) -> float:
+def boundary_statistic(working: WorkingModel, option: str, llf: float = -np.inf) -> float:
     """Return twice what one option of the family adds to the log-likelihood.
 
-    `llf` is that of a fit of `problem`, which may be above its default search.
+    `llf` is that of a fit of `working`, which may be above its default search.
     """
-    models = [problem.under(replace(problem.family, **{option: on})) for on in (True, False)]  # type: ignore[arg-type]
-    wider, smaller = (max(one.llf, llf) if one is problem else one.llf for one in models)
+    models = [working.under(replace(working.family, **{option: on})) for on in (True, False)]  # type: ignore[arg-type]
+    wider, smaller = (max(maximum_llf(one), llf if one is working else -np.inf) for one in models)
     return 2 * (wider - smaller) if models[0].likelihood.is_higher(wider, smaller) else 0.0

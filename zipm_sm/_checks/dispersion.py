@@ -8,7 +8,7 @@ import numpy as np
 
 from .._array import Array
 from .._likelihood.law import CountLaw
-from .._likelihood.table import Table
+from .._likelihood.working_model import WorkingModel
 
 _BEYOND_CHANCE = 3.0  # standard deviations: passed by one table in 700
 MATTERS = 1.1  # a ratio of variances below this widens an interval by under 5%
@@ -27,22 +27,22 @@ class Dispersion(NamedTuple):
         return self.statistic > _BEYOND_CHANCE and self.ratio > MATTERS
 
 
-def dispersion(table: Table, point: Array) -> Dispersion:
+def dispersion(working: WorkingModel, point: Array) -> Dispersion:
     """Sum each count's excess of squared residual over the classes, by class probability.
 
     For Poisson counts this is the score against negative binomial noise, with a weight that
     keeps tiny means from dominating. Under zero inflation only the positive counts enter,
     centred and scaled by their moments given that, so lost counts do not pass for scatter.
     """
-    counts, law, fitted = table.counts, table.family.law, table.distribution(point)
-    used = counts.count > 0 if table.family.inflated else slice(None)
+    counts, law, fitted = working.counts, working.family.law, working.distribution(point)
+    used = counts.count > 0 if working.family.inflated else slice(None)
     means, shape = fitted.stacked("median"), fitted.stacked("shape")
-    if table.family.group_effect:
-        means = means * counts.by_count(table.effect_factors(point))
+    if working.family.group_effect:
+        means = means * counts.by_count(working.effect_factors(point))
     count, mean = counts.count[used], np.maximum(means[:, used], _LEAST_MEAN)
     variance = law.variance(mean, shape)
-    excess, spread = _excess(law, count, mean, shape, table.family.inflated)
-    members = table.occupied_probs(point) * counts.group_weights
+    excess, spread = _excess(law, count, mean, shape, working.family.inflated)
+    members = working.occupied_probs(point) * counts.group_weights
     weight = counts.by_count(members)[:, used] / (1 + variance)
     total = (weight * excess).sum()
     statistic = total / np.sqrt((weight * spread / (1 + variance)).sum())

@@ -14,7 +14,7 @@ from numpy.polynomial import legendre
 from scipy import stats
 
 from .._array import Array
-from .._likelihood.table import Table
+from .._likelihood.working_model import WorkingModel
 from .residuals import Pit, pit
 
 _BEYOND_CHANCE = 3.3  # standard deviations: passed by one table in 1,000
@@ -40,14 +40,14 @@ class Departure(NamedTuple):
         return self.statistic > _BEYOND_CHANCE**2 and self.matters
 
 
-def worst_departure(table: Table, point: Array) -> Departure:
+def worst_departure(working: WorkingModel, point: Array) -> Departure:
     """Return the largest departure that is clear, or else the largest."""
-    counts, found = table.counts, pit(table, point)
+    counts, found = working.counts, pit(working, point)
     weights = counts.by_count(counts.group_weights)
     departures = [_of_zeros(found, counts.count == 0, weights), _outlier(found, weights)]
     # Where counts may be lost, the zeros say little of the shape.
-    used = counts.count > 0 if table.family.inflated else np.ones(len(weights), bool)
-    mass = np.maximum(1 - found.zero[used], 1e-12) if table.family.inflated else 1
+    used = counts.count > 0 if working.family.inflated else np.ones(len(weights), bool)
+    mass = np.maximum(1 - found.zero[used], 1e-12) if working.family.inflated else 1
     high = (1 - found.above[used] / mass).clip(0, 1)
     low = (high - found.at[used] / mass).clip(0, 1)
     for degree, ways in _WAYS.items():

@@ -29,7 +29,7 @@ import numpy as np
 from scipy import optimize
 
 from .._array import Array
-from .._caching import cached_property
+from .._caching import cached, cached_property
 
 _EM_STEPS = 20  # tuned: enough to rank the modes, and cheaper than the Newton steps that they save
 _MOST_STEPS = 50
@@ -61,7 +61,7 @@ class MixingProblem:
         self._weight, self._widths, self._constant = weight, widths, float(top @ weight)
         self._by_peaks: list[Solution] = []
 
-    @cached_property
+    @cached
     def unrestricted(self) -> Solution:
         """The best distribution of any shape."""
         basis = np.eye(len(self._likelihood))
@@ -97,7 +97,7 @@ class MixingProblem:
     @cached_property
     def _possible_modes(self) -> list[int]:
         """The grid points at which the unrestricted distribution has an atom."""
-        mass = self.unrestricted.mass[: len(self._widths)]
+        mass = self.unrestricted().mass[: len(self._widths)]
         return np.flatnonzero(mass > 1e-6 * mass.max()).tolist()
 
     @cached_property

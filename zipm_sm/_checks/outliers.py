@@ -7,7 +7,7 @@ from scipy import stats
 
 from .._array import Array
 from .._likelihood.counts import Counts
-from .._likelihood.table import Table
+from .._likelihood.working_model import WorkingModel
 from .rate_grid import GroupRates
 
 _MOST_GROUPS = 2
@@ -16,14 +16,16 @@ _MOST_GROUPS = 2
 _LEAST_GAP, _LEVEL = 4.0, 0.001
 
 
-def small_class(table: Table, point: Array) -> tuple[int, ...]:
+def small_class(working: WorkingModel, point: Array) -> tuple[int, ...]:
     """Return the groups of the smallest class, if it is expected to have only one or two."""
-    members = table.occupied_probs(point) * table.counts.group_weights
+    members = working.occupied_probs(point) * working.counts.group_weights
     smallest = members[members.sum(axis=1).argmin()]
     if round(smallest.sum()) > _MOST_GROUPS:
         return ()
     groups = np.argsort(-smallest, kind="stable")
-    number = np.searchsorted(table.counts.group_weights[groups].cumsum(), round(smallest.sum())) + 1
+    number = (
+        np.searchsorted(working.counts.group_weights[groups].cumsum(), round(smallest.sum())) + 1
+    )
     return tuple(sorted(groups[:number].tolist()))
 
 

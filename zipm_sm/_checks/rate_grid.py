@@ -18,7 +18,7 @@ from scipy import special
 
 from .._array import Array
 from .._likelihood.poisson import POISSON
-from .._likelihood.table import Table
+from .._likelihood.working_model import WorkingModel
 from .._search import boundary
 from .npmle import MixingProblem
 
@@ -47,69 +47,72 @@ class RateGrid:
         The grid.
     observed
         Where the groups lie on it.
-    problem
+    mixing
         The estimation of their mixing distribution.
     """
 
-    def __init__(self, table: Table, point: Array) -> None:
-        point = boundary.restartable(table.parameters, point)
-        if not table.counts.has_repeats:
-            table, point = _for_single_counts(table, point)
-        self.observed, lowest = _group_rates(table, point)
+    def __init__(self, working: WorkingModel, point: Array) -> None:
+        point = boundary.restartable(working.parameters, point)
+        if not working.counts.has_repeats:
+            working, point = _for_single_counts(working, point)
+        self.observed, lowest = _group_rates(working, point)
         self.log_rates = _grid(self.observed, lowest)
-        self.problem = self._mixing_problem(table, point)
+        self.mixing = self._mixing_problem(working, point)
 
-    def _mixing_problem(self, fitted: Table, point: Array) -> MixingProblem:
+    def _mixing_problem(self, fitted: WorkingModel, point: Array) -> MixingProblem:
         grid, (_, log_rates, errors) = self.log_rates, self.observed
         widths = np.gradient(grid)
         is_too_coarse = (errors < _LEAST_WIDTH * np.interp(log_rates, grid, widths)).any()
-        table = fitted.under(replace(fitted.family, group_effect=bool(is_too_coarse)))
-        point = table.parameters.adopt(point[None], fitted.parameters)
+        working = fitted.under(replace(fitted.family, group_effect=bool(is_too_coarse)))
+        point = working.parameters.adopt(point[None], fitted.parameters)
 
-        columns, of_classes = table.parameters.class_columns, table.parameters.by_class(point)[0]
+        columns, of_classes = (
+            working.parameters.class_columns,
+            working.parameters.by_class(point)[0],
+        )
         of_classes = of_classes[of_classes[:, columns.rate.start].argsort()]
         knots = of_classes[:, columns.rate.start]
         values = np.column_stack([np.interp(grid, knots, column) for column in of_classes.T])
         values[:, columns.rate.start] = grid
         values[:, columns.sigma] = _LEAST_WIDTH * widths[:, None]
 
-        likelihood, blocks = table.likelihood.rough, table.likelihood.stats.blocks
+        likelihood, blocks = working.likelihood.rough, working.likelihood.stats.blocks
         loglike = likelihood.given_values(values)
         is_silent = np.concatenate([block.total.ravel() == 0 for block in blocks])
         if is_silent.any():
             loglike = np.vstack([loglike, np.where(is_silent, 0, -np.inf)])
         weight = np.concatenate([block.weight.ravel() for block in blocks])
         shape_term = likelihood.shared_shape_term(point, None)
-        left_out = table.constant + (shape_term.value[0] if shape_term else 0)
+        left_out = working.constant + (shape_term.value[0] if shape_term else 0)
         return MixingProblem(loglike + left_out / weight.sum(), weight, widths)
 
 
-def _for_single_counts(table: Table, point: Array) -> tuple[Table, Array]:
+def _for_single_counts(working: WorkingModel, point: Array) -> tuple[WorkingModel, Array]:
     """Return the model and the point without alpha, and without eps unless that has covariates.
 
     In single counts the distribution of the rates takes their place: a gamma factor leaves a single
     peak single, and a lost count looks like an unoccupied group.
     """
-    has_eps = bool(table.parameters.scale.eps.names)
-    plain = table.under(replace(table.family, law=POISSON, inflated=has_eps))
-    return plain, plain.parameters.adopt(point, table.parameters)
+    has_eps = bool(working.parameters.scale.eps.names)
+    plain = working.under(replace(working.family, law=POISSON, inflated=has_eps))
+    return plain, plain.parameters.adopt(point, working.parameters)
 
 
-def _group_rates(table: Table, point: Array) -> tuple[GroupRates, float]:
+def _group_rates(working: WorkingModel, point: Array) -> tuple[GroupRates, float]:
     """Return the groups' log rates, and the least log rate that the grid has to reach."""
-    counts, parameters = table.counts, table.parameters
+    counts, parameters = working.counts, working.parameters
     values = parameters.class_shares(point) @ parameters.by_class(point[None])[0]
     exposure = counts.exposed()
     if counts.covariates is not None:
         effects = counts.covariates @ values[parameters.class_columns.rate][1:]
         exposure = exposure * np.exp(effects.clip(-100, 100))
     # Where counts may be lost, a zero says little of the rate.
-    is_kept = counts.count > 0 if table.family.inflated else np.ones(len(exposure), bool)
+    is_kept = counts.count > 0 if working.family.inflated else np.ones(len(exposure), bool)
     total, kept_exposure, n_kept = map(counts.by_group, (counts.count, exposure * is_kept, is_kept))
 
     groups = np.flatnonzero(total)
     log_rates = np.log(total[groups] / kept_exposure[groups])
-    alpha = point[parameters.shape].min() if table.family.law.shape_name else 0
+    alpha = point[parameters.shape].min() if working.family.law.shape_name else 0
     errors = np.sqrt(1 / (total[groups] + 1) + alpha / n_kept[groups])
     if_none_is_lost = np.log(np.maximum(total, 1) / counts.by_group(exposure))
     lowest = (if_none_is_lost - _MARGIN / np.sqrt(total + 1)).min()

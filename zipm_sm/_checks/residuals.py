@@ -21,7 +21,7 @@ from .._array import Array
 from .._likelihood.blocks import NODE
 from .._likelihood.e_step import EStep
 from .._likelihood.marginal import ClassCounts, distribution_of
-from .._likelihood.table import Table
+from .._likelihood.working_model import WorkingModel
 from .._search import boundary
 
 _REACH = 6.0  # in u, beyond the mode and beyond 0
@@ -50,21 +50,21 @@ class Pit(NamedTuple):
         return -special.ndtri(upper.clip(1e-300, 1 - _LEAST_TAIL))
 
 
-def pit(table: Table, point: Array) -> Pit:
+def pit(working: WorkingModel, point: Array) -> Pit:
     """Return the PIT value of each count."""
-    sums = np.zeros((3, len(table.counts.count)))
-    total = np.full(len(table.counts.count), _IMPOSSIBLE * 1e20)
+    sums = np.zeros((3, len(working.counts.count)))
+    total = np.full(len(working.counts.count), _IMPOSSIBLE * 1e20)
     with np.errstate(all="ignore"):
-        for log_weight, given_state in _states(table, point):
+        for log_weight, given_state in _states(working, point):
             before, total = total, np.logaddexp(total, log_weight)
             share = np.exp(log_weight - total)
             sums = sums * np.exp(before - total) + share * np.array(given_state)
     return Pit(*sums)
 
 
-def _states(table: Table, point: Array) -> Iterator[tuple[Array, Pit]]:
+def _states(working: WorkingModel, point: Array) -> Iterator[tuple[Array, Pit]]:
     """Yield each hidden state's log weight for each count given the rest, and the PIT in it."""
-    counts, fitted = table.counts, distribution_of(table.counts, table.parameters, point)
+    counts, fitted = working.counts, distribution_of(working.counts, working.parameters, point)
     is_zero = counts.count == 0
 
     def of_the_rest(values: Array) -> Array:
@@ -73,7 +73,7 @@ def _states(table: Table, point: Array) -> Iterator[tuple[Array, Pit]]:
     if fitted.psi < 1:
         log_weight = np.log((1 - fitted.psi) * (of_the_rest(counts.count) == 0))
         yield log_weight, Pit(is_zero * 1.0, np.zeros(len(is_zero)), np.ones(len(is_zero)))
-    for one, nodes in zip(fitted.classes, _nodes(table, point), strict=True):
+    for one, nodes in zip(fitted.classes, _nodes(working, point), strict=True):
         for u, log_weight in nodes if one.sigma else [(np.zeros(counts.n_groups),) * 2]:
             median = one.median * np.exp(one.sigma * counts.by_count(u))
             own, given_state = _given_state(replace(one, median=median, sigma=0.0), counts.count)
@@ -90,12 +90,12 @@ def _given_state(one: ClassCounts, count: Array) -> tuple[Array, Pit]:
     return own, Pit(np.exp(own), one.eps * one.tail(count, upper=True), zero)
 
 
-def _nodes(table: Table, point: Array) -> list[list[tuple[Array, Array]]]:
+def _nodes(working: WorkingModel, point: Array) -> list[list[tuple[Array, Array]]]:
     """Return for each class the nodes of every group's u, with their log weights."""
-    if not table.family.group_effect:
-        return [[]] * table.parameters.n_classes
+    if not working.family.group_effect:
+        return [[]] * working.parameters.n_classes
     found = []
-    for mean, spread in table.by_group(boundary.restartable(table.parameters, point), _moments):
+    for mean, spread in working.by_group(boundary.restartable(working.parameters, point), _moments):
         scale = 1.5 * np.clip(spread, 1e-6, 1)
         low, high = np.minimum(mean, 0) - _REACH, np.maximum(mean, 0) + _REACH
         first, last = np.arcsinh((np.array([low, high]) - mean) / scale)

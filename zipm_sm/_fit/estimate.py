@@ -9,7 +9,7 @@ from typing import NamedTuple
 from .._array import Array
 from .._uncertainty.covariance import Covariance
 from .._uncertainty.influence import Support
-from .specification import Specification
+from .specification import ModelSpec
 
 
 class Settings(NamedTuple):
@@ -60,7 +60,7 @@ class Estimate:
 class Fit:
     """A model, its data and its estimate."""
 
-    spec: Specification
+    spec: ModelSpec
     estimate: Estimate
 
     @property

@@ -14,6 +14,7 @@ from .._checks.dispersion import Dispersion, dispersion
 from .._input.columns import plain
 from .._parallel import progress
 from .._search.multistart import Search
+from .._search.search import maximum_llf
 from .._uncertainty.confidence_set import Pieces
 from .._uncertainty.covariance import Covariance, model_based
 from .._uncertainty.effort import Effort
@@ -87,7 +88,7 @@ class Findings:
         if estimate.cov_type == "nonrobust":
             return estimate.covariance
         if self.cache.model_based is None:
-            self.cache.model_based = model_based(spec.problem.likelihood, estimate.point)
+            self.cache.model_based = model_based(spec.working.likelihood, estimate.point)
         return self.cache.model_based
 
     @progress("Fitting")
@@ -97,21 +98,21 @@ class Findings:
         if not spec.parameters.n_slopes:
             return self.fit.estimate.llf
         if self.cache.null_loglike is None:
-            null = spec.problem.under(spec.family, without=spec.layout.names)
-            self.cache.null_loglike = null.llf
+            null = spec.working.under(spec.family, without=spec.layout.names)
+            self.cache.null_loglike = maximum_llf(null)
         return self.cache.null_loglike
 
     def dispersion(self) -> Dispersion:
         """Return the excess of scatter."""
         if self.cache.dispersion is None:
-            self.cache.dispersion = dispersion(self.fit.spec.problem, self.fit.estimate.point)
+            self.cache.dispersion = dispersion(self.fit.spec.working, self.fit.estimate.point)
         return self.cache.dispersion
 
     @progress("Checking")
     def check(self, name: str) -> Check:
         """Return one of the checks. One that cannot run any more has no statistic."""
         if name not in self.cache.checks and self.has_rows:
-            self.keep_check(name, getattr(self._diagnosis, name))
+            self.keep_check(name, getattr(self._diagnosis, name)())
         return self.cache.checks.get(name, Check())
 
     @progress("Checking")
@@ -119,7 +120,7 @@ class Findings:
         """Return a check with its statistic, even if it could be decided without one."""
         check = self.check(name)
         if name == "more_classes" and np.isnan(check.statistic) and self.has_rows:
-            statistic = self._diagnosis.gain_of_a_further_class
+            statistic = self._diagnosis.gain_of_a_further_class()
             check = self.cache.checks[name] = check._replace(statistic=statistic)
         return check
 
@@ -137,13 +138,13 @@ class Findings:
     def is_widest(self) -> bool | None:
         """Tell whether ``widen`` would add nothing; None if that went with the data."""
         if self.cache.is_widest is None and self.has_rows:
-            self.cache.is_widest = self.fit.spec.family.is_widest_for(self.fit.spec.problem.counts)
+            self.cache.is_widest = self.fit.spec.family.is_widest_for(self.fit.spec.working.counts)
         return self.cache.is_widest
 
     def all_are_known(self) -> bool | None:
         """Tell whether every group has a label; None if that went with the data."""
         if self.cache.all_are_known is None and self.has_rows:
-            known = self.fit.spec.problem.counts.known
+            known = self.fit.spec.working.counts.known
             self.cache.all_are_known = known is not None and bool(known.all())
         return self.cache.all_are_known
 
@@ -154,9 +155,9 @@ class Findings:
         probability of that, and the expected number of occupied groups in the class.
         """
         if self.cache.members is None:
-            problem, point = self.fit.spec.problem, self.fit.estimate.point
-            weights, may_be_empty = problem.counts.group_weights, problem.family.empty_groups
-            probs = problem.occupied_probs(point) if may_be_empty else problem.class_probs(point)
+            working, point = self.fit.spec.working, self.fit.estimate.point
+            weights, may_be_empty = working.counts.group_weights, working.family.empty_groups
+            probs = working.occupied_probs(point) if may_be_empty else working.class_probs(point)
             is_likeliest = probs.argmax(axis=0) == np.arange(len(probs))[:, None]
             assigned = is_likeliest * (probs.sum(axis=0) > 0.5) * weights
             with np.errstate(invalid="ignore"):
@@ -166,4 +167,4 @@ class Findings:
 
     @cached_property
     def _diagnosis(self) -> Diagnosis:
-        return Diagnosis(self.fit.spec.problem, self.fit.estimate.point)
+        return Diagnosis(self.fit.spec.working, self.fit.estimate.point)

@@ -11,14 +11,14 @@ from .._array import Array
 from .._search.multistart import Search, local_maxima
 from .._uncertainty import covariance as cov
 from .estimate import Errors, Estimate, Settings
-from .specification import Specification
+from .specification import ModelSpec
 from .standard_errors import with_errors
 
 _SAME_POINT = 1e-7  # a Hessian from this near the estimate is as good as its own
 
 
 def searched_estimate(
-    spec: Specification, fits: Search, errors: Errors, settings: Settings
+    spec: ModelSpec, fits: Search, errors: Errors, settings: Settings
 ) -> Estimate:
     """Return the estimate at the best point of a search."""
     parameters, last = spec.parameters, fits.runs.last.take(fits.winner)
@@ -32,9 +32,9 @@ def searched_estimate(
             back = parameters.reorder(parameters.identity, order.argsort())
             hessian = back @ hessian @ back.T
     else:
-        (loglike,), _, (hessian,) = spec.problem.likelihood.derivatives(point[None])
-    bread = cov.model_based(spec.problem.likelihood, point, hessian)
-    llf, gain, converged = loglike + spec.problem.constant, fits.gain[0], fits.converged[0]
+        (loglike,), _, (hessian,) = spec.working.likelihood.derivatives(point[None])
+    bread = cov.model_based(spec.working.likelihood, point, hessian)
+    llf, gain, converged = loglike + spec.working.constant, fits.gain[0], fits.converged[0]
     estimate = Estimate(point, float(llf), float(gain), bool(converged), bread, settings)
     estimate = replace(estimate, iterations=_iterations(fits, settings))
     return with_errors(spec, estimate, errors)
@@ -55,14 +55,14 @@ def _iterations(fits: Search, settings: Settings) -> tuple[int, int]:
     return before_newton if settings.optimizer == "em" else 0, total - before_newton
 
 
-def search_report(spec: Specification, fits: Search, estimate: Estimate) -> dict[str, Any]:
+def search_report(spec: ModelSpec, fits: Search, estimate: Estimate) -> dict[str, Any]:
     """Return ``mle_retvals``: the path of the best start, and the distinct maxima."""
-    parameters, constant, llf = spec.parameters, spec.problem.constant, estimate.llf
+    parameters, constant, llf = spec.parameters, spec.working.constant, estimate.llf
     trace = _trace(fits) + constant
     if fits.runs.loglike[fits.winner[0]] >= fits.loglike[0]:
         trace[-1] = llf  # which differs by rounding, or by the move onto a boundary
     em_iterations, newton_iterations = _iterations(fits, estimate.settings)
-    points, loglike = local_maxima(spec.problem.likelihood, fits)
+    points, loglike = local_maxima(spec.working.likelihood, fits)
     points, llfs = parameters.orient(points, spec.focal), [llf, *(loglike[1:] + constant)]
     thetas = np.full(len(points), np.nan)
     if parameters.n_classes == 2:

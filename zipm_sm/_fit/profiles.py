@@ -25,7 +25,7 @@ from .._likelihood.quantity import Quantity, all_but_slopes, of_parameter, of_ra
 from .._parallel import progress
 from .._present import fit_words
 from .._search import boundary
-from .._search.search import search_from
+from .._search.search import default_search, search_from
 from .._uncertainty import curve
 from .._uncertainty.confidence_set import Pieces, ThetaSet, theta_set
 from .._uncertainty.effort import Effort
@@ -43,7 +43,7 @@ def usual_profile(findings: Findings) -> tuple[Profile, ThetaSet | None]:
     """Return the profile that all others start from, and with two classes theta's 95% set."""
     if "profile" not in findings.unsaved:
         spec = findings.fit.spec
-        profile = Profile(spec.problem, spec.focal, [findings.fit.estimate.point])
+        profile = Profile(spec.working, spec.focal, [findings.fit.estimate.point])
         found: tuple[Profile, ThetaSet | None]
         if spec.family.n_classes == 2:
             found = from_the_top(profile, partial(theta_set, z=normal_quantile(USUAL_ALPHA)))
@@ -91,7 +91,7 @@ def profile_loglike(findings: Findings, log_theta: Array) -> Array:
     loglike, trials = curve.curve(profile, log_theta, usual.path)
     higher = profile.higher_maximum(trials)
     _warn_of(findings, _as_top(findings, profile.best if higher is None else higher))
-    return loglike + profile.problem.constant
+    return loglike + profile.working.constant
 
 
 @progress("Profiling")
@@ -199,7 +199,7 @@ def higher_maximum(
     """
     cache, spec = findings.cache, findings.fit.spec
     if findings.has_rows and cache.top is None:
-        cache.top = _as_top(findings, spec.problem.searched.points[0])
+        cache.top = _as_top(findings, default_search(spec.working).points[0])
     tops = [cache.top]
     if of_set and spec.family.n_classes == 2 and (findings.has_rows or alpha in cache.sets):
         confidence_set(findings, alpha)
@@ -212,18 +212,18 @@ def higher_maximum(
 
 def try_as_starts(findings: Findings, points: Array) -> None:
     """Warn if the maxima of resampled tables lead to a higher one on the real table."""
-    problem = findings.fit.spec.problem
-    points = boundary.restartable(problem.parameters, points[~np.isnan(points).any(axis=1)])
-    order = np.argsort(np.ptp(points[:, problem.parameters.rates], axis=1))
+    working = findings.fit.spec.working
+    points = boundary.restartable(working.parameters, points[~np.isnan(points).any(axis=1)])
+    order = np.argsort(np.ptp(points[:, working.parameters.rates], axis=1))
     # One from each stretch of the rates' ratio: the best overall would all be next to the fit.
     stretches = np.array_split(points[order], min(_REPLICATES_TRIED, len(points)))
-    starts = [part[problem.likelihood.ranking_loglike(part).argmax()] for part in stretches]
-    _warn_of(findings, _as_top(findings, search_from(problem, np.array(starts)).points[0]))
+    starts = [part[working.likelihood.ranking_loglike(part).argmax()] for part in stretches]
+    _warn_of(findings, _as_top(findings, search_from(working, np.array(starts)).points[0]))
 
 
 def is_above_the_fit(findings: Findings, point: Array) -> bool:
     """Tell whether a point has a higher likelihood than the fit."""
-    likelihood = findings.fit.spec.problem.likelihood
+    likelihood = findings.fit.spec.working.likelihood
     if np.array_equal(point, findings.fit.estimate.point):
         return False
     return bool(
@@ -235,7 +235,7 @@ def _as_top(findings: Findings, point: Array) -> Top | None:
     if not is_above_the_fit(findings, point):
         return None
     spec = findings.fit.spec
-    llf = spec.problem.likelihood.loglike(point[None])[0] + spec.problem.constant
+    llf = spec.working.likelihood.loglike(point[None])[0] + spec.working.constant
     params = spec.parameters.to_params(spec.parameters.orient(point, spec.focal))
     return Top(float(llf), params.tolist())
 

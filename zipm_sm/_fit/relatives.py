@@ -10,38 +10,38 @@ from functools import partial
 from .._parallel import progress, run
 from .._search.local import MAXITER, TOL
 from .._search.multistart import Search
-from .._search.search import search_from
+from .._search.search import default_search, search_from
 from . import profiles
 from .estimate import Errors, Estimate, Fit, Settings
 from .findings import Cache, Findings
 from .maximum import searched_estimate
-from .specification import Specification
+from .specification import ModelSpec
 
 
 @progress("Fitting")
-def fit_relative(spec: Specification, errors: Errors, found: Search | None = None) -> Findings:
+def fit_relative(spec: ModelSpec, errors: Errors, found: Search | None = None) -> Findings:
     """Return the fit at the maximum of a search, by default the model's own."""
-    found = found or spec.problem.searched
+    found = found or default_search(spec.working)
     estimate = searched_estimate(spec, found, errors, Settings("em", None, MAXITER, TOL))
     return Findings(Fit(spec, estimate), search=found)
 
 
 @progress("Fitting")
-def fit_and_profile(spec: Specification, errors: Errors, found: Search | None = None) -> Findings:
+def fit_and_profile(spec: ModelSpec, errors: Errors, found: Search | None = None) -> Findings:
     """Return that fit with theta's 95% profile set, or the fit at a higher maximum that it met."""
     findings = fit_relative(spec, errors, found)
     if spec.family.n_classes != 2:
         return findings
     profile, _ = profiles.usual_profile(findings)
     if profiles.is_above_the_fit(findings, profile.best):
-        findings = fit_relative(spec, errors, search_from(spec.problem, profile.best[None]))
+        findings = fit_relative(spec, errors, search_from(spec.working, profile.best[None]))
     profiles.confidence_set(findings, profiles.USUAL_ALPHA)
     return findings
 
 
 def fit_each(
-    job: Callable[[Specification], Findings],
-    specs: Sequence[Specification],
+    job: Callable[[ModelSpec], Findings],
+    specs: Sequence[ModelSpec],
     executor: Executor | None,
 ) -> list[Findings]:
     """Run a job on each model. Without an executor they share their searches."""
@@ -57,7 +57,7 @@ def fit_each(
 
 
 def _in_a_worker(
-    job: Callable[[Specification], Findings], spec: Specification
+    job: Callable[[ModelSpec], Findings], spec: ModelSpec
 ) -> tuple[Estimate, Cache, Search | None]:
     """Return what a fit has found, without its data."""
     findings = job(spec)

@@ -13,14 +13,14 @@ from .._input.terms import Terms
 from .._likelihood.family import Family
 from .._likelihood.parameters import Parameters, parameters_of
 from .._likelihood.scale import Scale
+from .._likelihood.working_model import WorkingModel
 from .._present import fit_words
-from .._search.search import Problem
 
 Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
-class Specification:
+class ModelSpec:
     """A model and its data."""
 
     family: Family
@@ -30,7 +30,9 @@ class Specification:
     scale: Scale
     rows: Dataset | None  # None once the data is removed
     terms: Mapping[str, Terms]  # the formula of each part of the model that has one
-    shared: Problem | None = None  # its `problem`, if another model of the same rows has made that
+    shared: WorkingModel | None = (
+        None  # its `working`, if another model of the same rows has made that
+    )
 
     @property
     def dataset(self) -> Dataset:
@@ -52,19 +54,19 @@ class Specification:
         return parameters_of(self.family, self.scale)
 
     @cached_property
-    def problem(self) -> Problem:
+    def working(self) -> WorkingModel:
         """The likelihood of the data."""
-        return self.shared or Problem(self.dataset.counts(self.scale), self.parameters)
+        return self.shared or WorkingModel(self.dataset.counts(self.scale), self.parameters)
 
     def need_two_classes(self, what: str) -> None:
         """Refuse what has no meaning for another number of classes."""
         if self.family.n_classes != 2:
             raise NeedsTwoClassesError(fit_words.needs_two_classes(what, self.family.n_classes))
 
-    def relative(self, family: Family) -> Specification:
+    def relative(self, family: Family) -> ModelSpec:
         """Return another model of the same rows. The two share whatever either has worked out."""
         gone = {"theta", "pi"} & set(self.layout.names) if family.n_classes == 1 else set()
-        problem = self.problem.under(family, without=gone)
+        working = self.working.under(family, without=gone)
 
         def left(parts: Mapping[str, Value]) -> dict[str, Value]:
             return {part: value for part, value in parts.items() if part not in gone}
@@ -73,10 +75,10 @@ class Specification:
             self.layout, names=left(self.layout.names), absorbed=left(self.layout.absorbed)
         )
         rows = replace(self.dataset, layout=layout, designs=left(self.dataset.designs))
-        scale, terms = problem.parameters.scale, left(self.terms)
-        return Specification(family, self.focal, self.formula, layout, scale, rows, terms, problem)
+        scale, terms = working.parameters.scale, left(self.terms)
+        return ModelSpec(family, self.focal, self.formula, layout, scale, rows, terms, working)
 
-    def without_rows(self) -> Specification:
+    def without_rows(self) -> ModelSpec:
         """Return what is left when the data is removed."""
         if self.rows is None:
             return self

@@ -19,7 +19,7 @@ from .._exceptions import NotApplicableError
 from .._fit.estimate import Errors, Fit
 from .._fit.findings import Findings
 from .._fit.relatives import fit_each, fit_relative
-from .._fit.specification import Specification
+from .._fit.specification import ModelSpec
 from .._input.covariates import check_parameter_names
 from .._likelihood.family import MOST_CLASSES
 from .._present import comparison_words
@@ -73,7 +73,7 @@ class ClassLadder(Printed, Saved, Generic[Results]):
             return self._chosen
         most = max(self.results)
         spec = self.results[most]._fit.spec  # type: ignore[attr-defined]
-        return min(_numbers(spec).shown.n_classes, most)
+        return min(_numbers(spec).shown().n_classes, most)
 
     def summary(self) -> Summary:
         """Lay the table out for a report, with a note on which row to use.
@@ -92,7 +92,7 @@ class ClassLadder(Printed, Saved, Generic[Results]):
 
 
 def compare(
-    spec: Specification,
+    spec: ModelSpec,
     errors: Errors,
     most: int,
     executor: Executor | None,
@@ -112,25 +112,25 @@ def compare(
     index = pd.Index(list(found), name="n_classes")
     table = pd.DataFrame([_row(one.fit) for one in found.values()], index)
     numbers = _numbers(spec)
-    chosen = min(numbers.shown.n_classes, most)
+    chosen = min(numbers.shown().n_classes, most)
     if found[1].is_widest() and found[1].fit.spec.layout.names != spec.layout.names:
         # One class has lost the covariates that tell classes apart, but is judged with them.
-        one_class = found[1].fit.spec.problem
+        one_class = found[1].fit.spec.working
         statistic = gain_of_further_classes(numbers, one_class)
         check = further_classes(numbers, 1)._replace(statistic=statistic)
         found[1].keep_check("more_classes", check)
         found[1].keep_check("outliers", outlying_groups(numbers, one_class))
     results = {number: wrap(one) for number, one in found.items()}
-    return ClassLadder(table, results, _notes(found, chosen, numbers.shown.n_classes), chosen)
+    return ClassLadder(table, results, _notes(found, chosen, numbers.shown().n_classes), chosen)
 
 
-def _numbers(spec: Specification) -> ClassNumber:
-    return ClassNumber(spec.problem, spec.family.widest_for(spec.problem.counts))
+def _numbers(spec: ModelSpec) -> ClassNumber:
+    return ClassNumber(spec.working, spec.family.widest_for(spec.working.counts))
 
 
 def _row(fit: Fit) -> dict[str, float]:
-    problem = fit.spec.problem
-    probs, weights = problem.class_probs(fit.estimate.point), problem.counts.group_weights
+    working = fit.spec.working
+    probs, weights = working.class_probs(fit.estimate.point), working.counts.group_weights
     members, doubt, size = (
         probs @ weights,
         special.entr(probs).sum(axis=0) @ weights,

@@ -30,7 +30,7 @@ from .._fit import profiles
 from .._fit.estimate import Errors
 from .._fit.findings import Findings, Top
 from .._fit.relatives import fit_and_profile
-from .._fit.specification import Specification
+from .._fit.specification import ModelSpec
 from .._likelihood.family import MOST_CLASSES
 from .._likelihood.poisson import POISSON
 from .._parallel import progress
@@ -199,7 +199,7 @@ def _without_a_limit(findings: Findings) -> Verdict:
     return Verdict("undetermined", [reason], conclusion_words.narrower(*cache.narrower))
 
 
-def _narrower(spec: Specification) -> tuple[tuple[str, ...], Pieces]:
+def _narrower(spec: ModelSpec) -> tuple[tuple[str, ...], Pieces]:
     """Return the options to give up for a set with a limit, and that set; or nothing."""
     family, given_up = spec.family, []
     for option, change in _OPTIONS.items():

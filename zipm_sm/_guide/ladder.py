@@ -16,7 +16,7 @@ from .._fit.estimate import Errors
 from .._fit.findings import Findings
 from .._fit.profiles import confidence_set
 from .._fit.relatives import fit_and_profile, fit_each
-from .._fit.specification import Specification
+from .._fit.specification import ModelSpec
 from .._input.covariates import check_parameter_names
 from .._likelihood.family import Family
 from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
@@ -31,6 +31,7 @@ from .conclusion import verdict
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
 
 Results = TypeVar("Results")
 
@@ -101,15 +102,15 @@ def _short(value: float) -> str:
     return f"{value:.1f}" if abs(value) < 1e7 else f"{value:.4e}"
 
 
-def widest(spec: Specification) -> Specification:
+def widest(spec: ModelSpec) -> ModelSpec:
     """Return the model with all the scatter that the design can tell, by class."""
-    wide = spec.relative(spec.family.widest_for(spec.problem.counts))
+    wide = spec.relative(spec.family.widest_for(spec.working.counts))
     check_parameter_names(wide.parameters.names)
     return wide
 
 
 def compare(
-    spec: Specification,
+    spec: ModelSpec,
     errors: Errors,
     executor: Executor | None,
     wrap: Callable[[Findings], Results],
@@ -128,9 +129,9 @@ def compare(
     return Ladder(table, results, [_added(one.family) for one in specs], notes)
 
 
-def _families(spec: Specification) -> list[Family]:
+def _families(spec: ModelSpec) -> list[Family]:
     """Return the members that the data can tell apart, each after those that it contains."""
-    top = spec.family.widest_for(spec.problem.counts)
+    top = spec.family.widest_for(spec.working.counts)
     options = product(
         sorted({False, top.empty_groups}), (POISSON, NEGATIVE_BINOMIAL), (False, True)
     )
@@ -151,15 +152,15 @@ def _added(family: Family) -> str:
     return "all, by class" if family.by_class else ", ".join(family.option_names) or "none"
 
 
-def _in_order(specs: list[Specification], rungs: list[Findings], errors: Errors) -> list[Findings]:
+def _in_order(specs: list[ModelSpec], rungs: list[Findings], errors: Errors) -> list[Findings]:
     """Fit again wherever a smaller model's fit is above a wider one's."""
     for i, wider in enumerate(specs):
         inside = [j for j in range(i) if wider.family.contains(specs[j].family)]
         best = max(inside, key=lambda j: rungs[j].fit.estimate.llf, default=i)
-        problem, smaller = wider.problem, rungs[best].fit.estimate
-        if problem.likelihood.is_higher(smaller.llf, rungs[i].fit.estimate.llf):
+        working, smaller = wider.working, rungs[best].fit.estimate
+        if working.likelihood.is_higher(smaller.llf, rungs[i].fit.estimate.llf):
             point = wider.parameters.adopt(smaller.point[None], specs[best].parameters)
-            rungs[i] = fit_and_profile(wider, errors, search_from(problem, point))
+            rungs[i] = fit_and_profile(wider, errors, search_from(working, point))
     return rungs
 
 
@@ -177,7 +178,7 @@ def _row(findings: Findings) -> dict[str, Any]:
 
 
 def _notes(
-    spec: Specification, found: Mapping[str, Findings], table: pd.DataFrame, left_out: list[str]
+    spec: ModelSpec, found: Mapping[str, Findings], table: pd.DataFrame, left_out: list[str]
 ) -> list[str]:
     last = found[table.index[-1]]
     name, is_widest = table.index[-1], bool(last.is_widest())
@@ -188,8 +189,8 @@ def _notes(
     if left_out:
         clashing = sorted({"alpha", "sigma", "psi"} & set(spec.layout.covariate_names))
         notes.append(comparison_words.left_out(len(left_out), clashing))
-    widest_family = spec.family.widest_for(spec.problem.counts)
-    if spec.problem.counts.has_silent_groups and not widest_family.empty_groups:
+    widest_family = spec.family.widest_for(spec.working.counts)
+    if spec.working.counts.has_silent_groups and not widest_family.empty_groups:
         notes.append(comparison_words.NO_EMPTY_GROUPS)
     if arbitrary := [name for name, one in found.items() if caveats.theta_is_arbitrary(one.fit)]:
         notes.append(comparison_words.arbitrary(arbitrary))

@@ -41,7 +41,7 @@ def undetermined(fit: Fit) -> list[str]:
 
 
 def _averages(fit: Fit, point: Array) -> dict[str, Any]:
-    counts = fit.spec.problem.counts
+    counts = fit.spec.working.counts
     fitted = distribution_of(replace(counts, known=None), fit.spec.parameters, point)
     of_rows = counts.by_count(counts.group_weights)
     of_sites = of_rows / counts.by_count(counts.by_group(np.ones(len(of_rows))))
@@ -65,7 +65,7 @@ def _averages(fit: Fit, point: Array) -> dict[str, Any]:
 
 def exposures(fit: Fit) -> Counts | None:
     """Return the pilot's design with exposures whose mean is 1, or None if they are all alike."""
-    counts = fit.spec.problem.counts
+    counts = fit.spec.working.counts
     if counts.exposure is None or not np.ptp(counts.exposure):
         return None
     relative = counts.exposure / np.average(counts.exposure, weights=counts.count_weights)

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+
 _BATCH = 20  # tables in one job
 _MOST_COUNTS = 10**6  # in one table of a plan
 

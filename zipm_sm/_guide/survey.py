@@ -16,7 +16,8 @@ from .._likelihood.marginal import CountDistribution
 from .._likelihood.parameters import parameters_of
 from .._likelihood.poisson import POISSON
 from .._likelihood.scale import Scale
-from .._search.search import Problem
+from .._likelihood.working_model import WorkingModel
+from .._search.search import default_search
 from .._uncertainty.confidence_set import theta_set
 from .._uncertainty.profile import Profile, from_the_top
 
@@ -78,19 +79,19 @@ class Survey:
         if not count.any():
             return _NOTHING
 
-        problem = Problem(counts, parameters_of(family, Scale()))
-        profile, (pieces, _) = from_the_top(Profile(problem, focal), lambda one: theta_set(one, _Z))
-        point = problem.parameters.orient(profile.best, focal)
+        working = WorkingModel(counts, parameters_of(family, Scale()))
+        profile, (pieces, _) = from_the_top(Profile(working, focal), lambda one: theta_set(one, _Z))
+        point = working.parameters.orient(profile.best, focal)
         spread = pieces[-1][1] - pieces[0][0]
         is_focal = in_mu == (design.known_share > 0 or self._mu_is_focal)
-        diagnosis = Diagnosis(problem, point)
+        diagnosis = Diagnosis(working, point)
         checks = (*CLASS_CHECKS, "more_classes")
-        is_in_doubt = any(getattr(diagnosis, name).flagged for name in checks)
+        is_in_doubt = any(getattr(diagnosis, name)().flagged for name in checks)
         return Outcome(
-            two_classes=bool(problem.searched.converged[0]) and not is_in_doubt,
+            two_classes=bool(default_search(working).converged[0]) and not is_in_doubt,
             one_piece=len(pieces) == 1 and spread < np.inf,
             width=float(np.exp(spread)),
-            classified=float(((problem.class_probs(point)[0] > 0.5) == is_focal).mean()),
+            classified=float(((working.class_probs(point)[0] > 0.5) == is_focal).mean()),
         )
 
     def _exposures(self, design: Design, rng: np.random.Generator) -> Array | None:

@@ -32,7 +32,7 @@ def replicates(findings: Findings, draws: Draws) -> Array:
     spec, nrep = findings.fit.spec, draws.nrep
     is_parametric = choice("kind", draws.kind, ("parametric", "groups")) == "parametric"
     point = findings.fit.estimate.point if is_parametric else None
-    job = Resampler(spec.problem.counts, spec.parameters, point)
+    job = Resampler(spec.working.counts, spec.parameters, point)
     found = replicate(job, nrep, draws.rng, draws.executor)
     count_failures(found.gain)
     fewer, n_classes = int((found.gain == 0).sum()), spec.family.n_classes

@@ -14,10 +14,11 @@ from .._checks.diagnosis import boundary_statistic
 from .._exceptions import NotApplicableError, warn
 from .._fit.estimate import Fit
 from .._likelihood.likelihood import SAME_LOGLIKE
+from .._likelihood.working_model import WorkingModel
 from .._parallel import progress, replicate
 from .._present import fit_words
 from .._saved import Saved
-from .._search.search import Problem
+from .._search.search import default_search
 from .._uncertainty.resample import Resampler
 from .nested import boundary_pvalue
 
@@ -55,21 +56,21 @@ class ModelTest(Saved):
         )
 
 
-def mixture(problem: Problem, nrep: int, rng: Any, executor: Executor | None) -> ModelTest:
+def mixture(working: WorkingModel, nrep: int, rng: Any, executor: Executor | None) -> ModelTest:
     """Test one class fewer against the model's own number."""
-    n_classes = problem.family.n_classes
+    n_classes = working.family.n_classes
     if n_classes == 1:
         raise NotApplicableError(
             "test_mixture tests a fit against one class fewer, and this has one. Call it on a "
             "fit of two, such as compare_classes().results[2]."
         )
     # The replicates get the default search, so the data must too, however it was fitted.
-    fits = problem.searched
-    job = Resampler(problem.counts, problem.parameters, fits.fewer_points[0])
+    fits = default_search(working)
+    job = Resampler(working.counts, working.parameters, fits.fewer_points[0])
     simulated = 2 * replicate(job, nrep, rng, executor).gain
     method = "Likelihood ratio, by parametric bootstrap"
     null = "all groups are in one class" if n_classes == 2 else f"there are {n_classes - 1} classes"
-    null = null if problem.parameters.can_reorder else "theta = 1"
+    null = null if working.parameters.can_reorder else "theta = 1"
     return _simulated(2 * float(fits.gain[0]), simulated, null, method)
 
 
@@ -77,7 +78,7 @@ def mixture(problem: Problem, nrep: int, rng: Any, executor: Executor | None) ->
 def on_boundary(fit: Fit, option: str, null: str, n_slopes: int = 0) -> ModelTest:
     """Test that an option of the family is not needed. `n_slopes` parameters go with it."""
     statistic, family = (
-        boundary_statistic(fit.spec.problem, option, fit.estimate.llf),
+        boundary_statistic(fit.spec.working, option, fit.estimate.llf),
         fit.spec.family,
     )
     name = {"inflated": "eps", "group_effect": "sigma"}.get(option)
@@ -94,7 +95,7 @@ def on_boundary(fit: Fit, option: str, null: str, n_slopes: int = 0) -> ModelTes
 
 
 def overdispersion(
-    problem: Problem,
+    working: WorkingModel,
     point: Array,
     statistic: float,
     nrep: int,
@@ -102,7 +103,7 @@ def overdispersion(
     executor: Executor | None,
 ) -> ModelTest:
     """Compare the scatter with that of tables simulated from the fit."""
-    job = Resampler(problem.counts, problem.parameters, point, with_dispersion=True)
+    job = Resampler(working.counts, working.parameters, point, with_dispersion=True)
     simulated = replicate(job, nrep, rng, executor).dispersion
     method = "Excess scatter, by parametric bootstrap"
     return _simulated(statistic, simulated, "counts scatter as the model says", method)

@@ -10,7 +10,7 @@ from statsmodels.tools.sm_exceptions import InvalidTestWarning
 from .._array import Array
 from .._exceptions import NotApplicableError, warn
 from .._fit.estimate import Fit
-from .._fit.specification import Specification
+from .._fit.specification import ModelSpec
 from .._input.covariates import PARTS
 from .._input.dataset import Dataset, log_exposure
 from .._likelihood.likelihood import SAME_LOGLIKE
@@ -57,27 +57,27 @@ def boundary_pvalue(statistic: float, freedom: int) -> float:
 
 def _robust_score_statistic(wider: Fit, smaller: Fit) -> float:
     """Return ``s' S^-1 s``, with the score s at the smaller fit and its covariance at ours."""
-    problem, parameters, point = wider.spec.problem, wider.spec.parameters, wider.estimate.point
+    working, parameters, point = wider.spec.working, wider.spec.parameters, wider.estimate.point
     theirs = smaller.spec.parameters
     given = dict(zip(theirs.names, theirs.to_params(smaller.estimate.point), strict=True))
     restricted = parameters.to_point(np.array([given.get(name, 0.0) for name in parameters.names]))
-    llf = problem.likelihood.loglike(restricted[None])[0] + problem.constant
+    llf = working.likelihood.loglike(restricted[None])[0] + working.constant
     if wider.spec.family != smaller.spec.family or not abs(llf - smaller.estimate.llf) < 1e-3:
         raise NotApplicableError(
             "large_sample=True needs a smaller fit that only leaves out some of this one's "
             "covariates, and has the others by the same names."
         )
-    scores, weights = unit_scores(problem, point), problem.counts.group_weights
+    scores, weights = unit_scores(working, point), working.counts.group_weights
     if wider.estimate.clusters:
         scores = np.array(
             [np.bincount(wider.estimate.clusters[0], row) for row in scores * np.sqrt(weights)]
         )
     is_free = (point != parameters.boundary) & (restricted != parameters.boundary)
-    score = (problem.group_scores(restricted) @ weights)[is_free]
+    score = (working.group_scores(restricted) @ weights)[is_free]
     return float(score @ np.linalg.pinv(scores[is_free] @ scores[is_free].T) @ score)
 
 
-def _check_rows_and_models(wider: Specification, smaller: Specification) -> None:
+def _check_rows_and_models(wider: ModelSpec, smaller: ModelSpec) -> None:
     """Match the rows by their index or else by their position, and refuse fits that differ."""
     ours, theirs = wider.dataset, smaller.dataset
     if len(ours.count) != len(theirs.count):
@@ -96,7 +96,7 @@ def _check_rows_and_models(wider: Specification, smaller: Specification) -> None
     _check_nested(wider, smaller, orders[differences.index([])])
 
 
-def _differences(wider: Specification, smaller: Specification, order: Array) -> list[str]:
+def _differences(wider: ModelSpec, smaller: ModelSpec, order: Array) -> list[str]:
     """Return the columns that differ, if our rows stand in this order among theirs."""
     ours, theirs = _columns(wider.dataset, np.arange(len(order))), _columns(smaller.dataset, order)
     family = smaller.family
@@ -118,7 +118,7 @@ def _columns(rows: Dataset, order: Array) -> dict[str, Array]:
     }
 
 
-def _check_nested(wider: Specification, smaller: Specification, order: Array) -> None:
+def _check_nested(wider: ModelSpec, smaller: ModelSpec, order: Array) -> None:
     ours, theirs = wider.family, smaller.family
     if ours.n_classes != theirs.n_classes:
         raise ValueError(
@@ -144,7 +144,7 @@ def _check_nested(wider: Specification, smaller: Specification, order: Array) ->
         )
 
 
-def _design(spec: Specification, part: str) -> Array:
+def _design(spec: ModelSpec, part: str) -> Array:
     rows = spec.dataset
     if part not in spec.layout.names:
         return np.empty((len(rows.count), 0))

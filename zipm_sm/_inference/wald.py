@@ -15,7 +15,7 @@ from .. import _compat
 from .._arguments import suggestion
 from .._array import Array
 from .._exceptions import NotApplicableError
-from .._fit.specification import Specification
+from .._fit.specification import ModelSpec
 from .._likelihood.family import MOST_CLASSES
 
 _AT_ONCE = 500
@@ -23,7 +23,7 @@ _AT_ONCE = 500
 
 def term_tests(
     results: LikelihoodModelResults,
-    spec: Specification,
+    spec: ModelSpec,
     skip_single: bool,
     extra_constraints: list[tuple[str, Any]],
     combine_terms: list[str],
@@ -68,7 +68,7 @@ def _with_joint(rows: dict[str, Array]) -> dict[str, Array]:
 
 def pairwise_tests(
     results: LikelihoodModelResults,
-    spec: Specification,
+    spec: ModelSpec,
     name: str,
     method: Any,
     alpha: float,
@@ -118,7 +118,7 @@ class _Term(NamedTuple):
     parameters: list[str]
 
 
-def _terms(spec: Specification) -> dict[str, _Term]:
+def _terms(spec: ModelSpec) -> dict[str, _Term]:
     """Return the terms by their names, which carry the prefix of their parameters."""
     found = {}
     for part, names in spec.layout.names.items():
@@ -132,6 +132,6 @@ def _terms(spec: Specification) -> dict[str, _Term]:
     return found
 
 
-def _selector(spec: Specification, names: list[str]) -> np.ndarray:
+def _selector(spec: ModelSpec, names: list[str]) -> np.ndarray:
     every = spec.parameters.names
     return np.eye(len(every))[[every.index(name) for name in names]]

@@ -11,7 +11,7 @@ from .blocks import NODE
 from .counts import Counts
 from .e_step import EStep
 from .marginal import ClassCounts, Hidden, distribution_of
-from .table import Table
+from .working_model import WorkingModel
 
 _CELLS = 100  # over the window of the quadrature, which is about 12 standard deviations wide
 
@@ -22,16 +22,16 @@ class GroupPosterior:
     The random intercept is drawn by inverting its distribution function on a grid.
     """
 
-    def __init__(self, table: Table, point: Array) -> None:
-        self._cumulative = table.occupied_probs(point).cumsum(axis=0)
-        if not table.family.empty_groups:
+    def __init__(self, working: WorkingModel, point: Array) -> None:
+        self._cumulative = working.occupied_probs(point).cumsum(axis=0)
+        if not working.family.empty_groups:
             self._cumulative[-1] = 1
         self._effects: dict[int, tuple[Array, Array]] = {}
-        if point[table.parameters.sigma].any():
-            classes = distribution_of(table.counts, table.parameters, point).classes
-            for k, (low, high) in enumerate(table.by_group(point, _window)):
+        if point[working.parameters.sigma].any():
+            classes = distribution_of(working.counts, working.parameters, point).classes
+            for k, (low, high) in enumerate(working.by_group(point, _window)):
                 if classes[k].sigma and classes[k].median.any():
-                    self._effects[k] = _on_a_grid(table.counts, classes[k], low, high)
+                    self._effects[k] = _on_a_grid(working.counts, classes[k], low, high)
 
     def draw(self, rng: np.random.Generator) -> Hidden:
         """Draw one state for each group."""

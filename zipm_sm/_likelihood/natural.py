@@ -9,7 +9,7 @@ import numpy as np
 
 from .._array import Array
 from .parameters import Parameters
-from .table import Table
+from .working_model import WorkingModel
 
 _NUDGE = 1e-9  # derivatives where a link is infinite are taken this far inside the range
 _EPS_NUDGE = 1e-10
@@ -25,30 +25,30 @@ class _Chain(NamedTuple):
     derivative: Array  # of those values by the params, as a matrix
 
 
-def loglike(table: Table, params: Array) -> float:
+def loglike(working: WorkingModel, params: Array) -> float:
     """Return the log-likelihood."""
-    if not _allows_events(table.parameters, params):
+    if not _allows_events(working.parameters, params):
         return -np.inf
-    exact, point = _without_idle_inflation(table, params)
+    exact, point = _without_idle_inflation(working, params)
     return float(exact.likelihood.loglike(point[None])[0]) + exact.constant
 
 
-def group_loglikes(table: Table, params: Array) -> Array:
+def group_loglikes(working: WorkingModel, params: Array) -> Array:
     """Return each group's part of the log-likelihood."""
-    counts = table.counts
-    if not table.parameters.in_range(params).all():
+    counts = working.counts
+    if not working.parameters.in_range(params).all():
         return np.full(counts.n_groups, -np.inf)
-    if not _allows_events(table.parameters, params):
+    if not _allows_events(working.parameters, params):
         return np.where(counts.by_group(counts.count) > 0, -np.inf, 0.0)
-    exact, point = _without_idle_inflation(table, params)
+    exact, point = _without_idle_inflation(working, params)
     return exact.group_loglikes(point[None])[0] * counts.group_weights
 
 
-def derivatives(table: Table, params: Array) -> tuple[Array, Array]:
+def derivatives(working: WorkingModel, params: Array) -> tuple[Array, Array]:
     """Return the score and the Hessian."""
-    parameters, eps = table.parameters, table.parameters.eps
+    parameters, eps = working.parameters, working.parameters.eps
     params, point, to_user, derivative = _chain(parameters, params)
-    found = table.likelihood.derivatives(point[None])
+    found = working.likelihood.derivatives(point[None])
     on_boundary = (point[eps] == parameters.boundary[eps]) & (
         np.abs(found.gradient[0, eps]) < _STEEP
     )
@@ -56,7 +56,7 @@ def derivatives(table: Table, params: Array) -> tuple[Array, Array]:
         point[eps] -= (
             _EPS_NUDGE * on_boundary
         )  # on the boundary itself, terms of size exp(mean) cancel
-        found = table.likelihood.derivatives(point[None])
+        found = working.likelihood.derivatives(point[None])
     with np.errstate(all="ignore"):
         linked, curvature = found.gradient[0] @ to_user, to_user.T @ found.hessian[0] @ to_user
         return linked @ derivative, derivative.T @ curvature @ derivative + _bend(
@@ -64,20 +64,20 @@ def derivatives(table: Table, params: Array) -> tuple[Array, Array]:
         )
 
 
-def group_scores(table: Table, params: Array) -> Array:
+def group_scores(working: WorkingModel, params: Array) -> Array:
     """Return each group's part of the score, one row per group."""
-    chain = _chain(table.parameters, params)
-    scores = table.group_scores(chain.point) * table.counts.group_weights
+    chain = _chain(working.parameters, params)
+    scores = working.group_scores(chain.point) * working.counts.group_weights
     return scores.T @ chain.to_user @ chain.derivative
 
 
-def _without_idle_inflation(table: Table, params: Array) -> tuple[Table, Array]:
+def _without_idle_inflation(working: WorkingModel, params: Array) -> tuple[WorkingModel, Array]:
     """At eps = 1 the chance of a zero can underflow; without inflation it stays a logarithm."""
-    parameters = table.parameters
+    parameters = working.parameters
     point = parameters.to_point(params)
-    if not table.family.inflated or (params[parameters.eps] < 1).any():
-        return table, point
-    smaller = table.under(replace(table.family, inflated=False))
+    if not working.family.inflated or (params[parameters.eps] < 1).any():
+        return working, point
+    smaller = working.under(replace(working.family, inflated=False))
     return smaller, smaller.parameters.adopt(point, parameters)
 
 

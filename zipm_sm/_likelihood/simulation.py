@@ -12,7 +12,7 @@ from .._array import Array
 from .counts import Counts
 from .law import CountLaw
 from .marginal import CountDistribution
-from .table import Table
+from .working_model import WorkingModel
 
 MOST_WRITTEN_OUT = 20_000  # counts up to which groups that recur are simply repeated
 _MOST_HISTORIES = 3_000_000
@@ -33,14 +33,16 @@ class _Lots(NamedTuple):
         return _Lots(*(field[parent] for field in self))._replace(weight=weight)
 
 
-def draw_tables(rng: np.random.Generator, table: Table, point: Array, number: int) -> list[Counts]:
+def draw_tables(
+    rng: np.random.Generator, working: WorkingModel, point: Array, number: int
+) -> list[Counts]:
     """Draw tables at a point. A label that was sampled becomes that of the class drawn."""
-    design = table.counts
+    design = working.counts
     if design.weight is not None:
         if design.total(np.ones(len(design.count))) > MOST_WRITTEN_OUT:
-            return [_draw_histories(rng, table, point) for _ in range(number)]
+            return [_draw_histories(rng, working, point) for _ in range(number)]
         design = design.take_groups(np.arange(design.n_groups).repeat(design.weight.astype(int)))
-    fitted = Table(design, table.parameters).distribution(point)
+    fitted = WorkingModel(design, working.parameters).distribution(point)
     return [_as_table(design, *fitted.draw(rng, design)) for _ in range(number)]
 
 
@@ -56,10 +58,10 @@ def _relabelled(counts: Counts, member: Array) -> Counts:
     return replace(counts, known=(counts.known > 0) * (member + 1.0))
 
 
-def _draw_histories(rng: np.random.Generator, table: Table, point: Array) -> Counts:
+def _draw_histories(rng: np.random.Generator, working: WorkingModel, point: Array) -> Counts:
     """Split each group's weight by class, effect and then one count after the other."""
-    design = _distinct_designs(table.counts)
-    fitted = Table(design, table.parameters).distribution(point)
+    design = _distinct_designs(working.counts)
+    fitted = WorkingModel(design, working.parameters).distribution(point)
     sizes = design.by_group(np.ones(len(design.count))).astype(np.intp)
     firsts = np.cumsum(sizes) - sizes
     shares, kept, medians = np.broadcast_arrays(*map(fitted.stacked, ("share", "eps", "median")))

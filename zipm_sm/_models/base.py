@@ -15,7 +15,7 @@ from .._array import Array
 from .._exceptions import NotApplicableError, warn
 from .._fit.estimate import Fit
 from .._fit.findings import Findings
-from .._fit.specification import Specification
+from .._fit.specification import ModelSpec
 from .._input.covariates import check_parameter_names
 from .._input.dataset import Dataset, check_design, check_groups
 from .._input.terms import Terms
@@ -83,12 +83,12 @@ class RateModel(GenericLikelihoodModel):
         check_groups(family, dataset)
         layout, scale = dataset.layout, dataset.scale()
         check_design(family, layout)
-        spec = Specification(family, focal, formula, layout, scale, dataset, terms or {})
+        spec = ModelSpec(family, focal, formula, layout, scale, dataset, terms or {})
         if spec.parameters.n_slopes:
             check_parameter_names(spec.parameters.names)
         self._set_up(spec)
 
-    def _set_up(self, spec: Specification) -> None:
+    def _set_up(self, spec: ModelSpec) -> None:
         self._spec, rows = spec, spec.rows
         endog = np.zeros(2) if rows is None else rows.count
         if spec.layout.from_pandas:
@@ -135,7 +135,7 @@ class RateModel(GenericLikelihoodModel):
         float
             With all constants; minus infinity outside the parameters' ranges.
         """
-        return natural.loglike(self._spec.problem, self._vector(params))
+        return natural.loglike(self._spec.working, self._vector(params))
 
     def loglikeobs(self, params: Any) -> Array:
         """Return each group's log-likelihood, in the order of ``group_probs``.
@@ -151,7 +151,7 @@ class RateModel(GenericLikelihoodModel):
         -------
         numpy.ndarray
         """
-        return natural.group_loglikes(self._spec.problem, self._vector(params))
+        return natural.group_loglikes(self._spec.working, self._vector(params))
 
     def score(self, params: Any) -> Array:
         """Return the gradient of the log-likelihood, in closed form.
@@ -165,7 +165,7 @@ class RateModel(GenericLikelihoodModel):
         -------
         numpy.ndarray
         """
-        return natural.derivatives(self._spec.problem, self._vector(params))[0]
+        return natural.derivatives(self._spec.working, self._vector(params))[0]
 
     def score_obs(self, params: Any) -> Array:
         """Return each group's score, one row per group.
@@ -179,7 +179,7 @@ class RateModel(GenericLikelihoodModel):
         -------
         numpy.ndarray
         """
-        return natural.group_scores(self._spec.problem, self._vector(params))
+        return natural.group_scores(self._spec.working, self._vector(params))
 
     def hessian(self, params: Any) -> Array:
         r"""Return the Hessian of the log-likelihood, in closed form.
@@ -225,7 +225,7 @@ class RateModel(GenericLikelihoodModel):
         >>> np.allclose(np.sqrt(np.diag(covariance)), results.bse)
         True
         """
-        return natural.derivatives(self._spec.problem, self._vector(params))[1]
+        return natural.derivatives(self._spec.working, self._vector(params))[1]
 
     def nloglikeobs(self, params: Any) -> Array:
         """Return minus `loglikeobs`."""

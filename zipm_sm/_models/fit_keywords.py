@@ -7,7 +7,7 @@ from typing import Any
 
 from .._arguments import choice, refuse_keywords, switch
 from .._fit.estimate import Errors
-from .._fit.specification import Specification
+from .._fit.specification import ModelSpec
 from .._input.clusters import read_clusters
 
 _SIGNATURE = ("start_params", "method", "maxiter", "tol", "n_starts", "cov_type", "cov_kwds")
@@ -27,7 +27,7 @@ def check_keywords(given: Mapping[str, Any]) -> None:
 
 
 def errors(
-    spec: Specification, cov_type: Any, cov_kwds: Mapping[str, Any] | None, use_t: bool | None
+    spec: ModelSpec, cov_type: Any, cov_kwds: Mapping[str, Any] | None, use_t: bool | None
 ) -> Errors:
     """Return the options of the covariance, once they are known to be valid."""
     cov_type = choice("cov_type", cov_type, ("nonrobust", "robust", "HC0", "cluster"))

@@ -23,7 +23,7 @@ from .._results.mixture import MixtureResults
 from .._search import local, methods
 from .._search.em import EM, without_a_closed_m_step
 from .._search.multistart import Search
-from .._search.search import search, search_from
+from .._search.search import default_search, search, search_from
 from . import fit_keywords
 from .building import MixtureData
 
@@ -264,19 +264,19 @@ class Mixture(MixtureData):
     def _search(
         self, start: Array | None, n_starts: int | None, optimiser: local.Optimiser
     ) -> Search:
-        problem, parameters = self._spec.problem, self._spec.parameters
+        working, parameters = self._spec.working, self._spec.parameters
         if start is None:
             is_default = n_starts is None and optimiser == local.Optimiser()
-            return problem.searched if is_default else search(problem, n_starts, optimiser)
+            return default_search(working) if is_default else search(working, n_starts, optimiser)
         pi, shares = start[parameters.pi], [*start[parameters.eps], *start[parameters.psi]]
         if not (pi.all() and pi.sum() < 1 and all(shares) and start[parameters.rates].any()):
             raise ValueError(
                 "start_params must have pi strictly between 0 and 1, any other share above 0, and "
                 "at least one rate above 0."
             )
-        return search_from(problem, parameters.to_point(start)[None], optimiser)
+        return search_from(working, parameters.to_point(start)[None], optimiser)
 
     def _target(self, method: str, prior: Prior | None) -> Target:
         self._spec.need_two_classes(method)
         refuse_wider_models(method, self._spec.parameters)
-        return Target(self._spec.problem, prior, self._spec.focal)
+        return Target(self._spec.working, prior, self._spec.focal)

@@ -175,13 +175,13 @@ class PoissonRatio(RateModel):
         fit_keywords.check_keywords(kwargs)
         choice("method", method, methods.METHODS)
         spec, errors = self._spec, fit_keywords.errors(self._spec, cov_type, cov_kwds, use_t)
-        events, exposure, _ = known_classes(spec.problem)
+        events, exposure, _ = known_classes(spec.working)
         point = spec.parameters.to_point(events / exposure)
-        bread = model_based(spec.problem.likelihood, point)
+        bread = model_based(spec.working.likelihood, point)
         llf = self.loglike(events / exposure)
         estimate = Estimate(point, llf, np.nan, True, bread, Settings("closed form"))
         fit = Fit(spec, with_errors(spec, estimate, errors))
-        sizes = spec.problem.class_probs(point) @ spec.problem.counts.group_weights
+        sizes = spec.working.class_probs(point) @ spec.working.counts.group_weights
         cache = Cache(totals=ClassTotals(events, exposure, sizes))
         if boundaries := caveats.boundaries(fit):
             warn(" ".join(boundaries))
@@ -202,7 +202,7 @@ class PoissonRatio(RateModel):
         float or numpy.ndarray
             The log probability of the two classes' totals, a bivariate negative binomial.
         """
-        classes = known_classes(self._spec.problem)
+        classes = known_classes(self._spec.working)
         return shaped_like(theta, classes.integrated_loglike(log_ratios(theta), prior))
 
     def fit_mile(self, prior: Prior | None = None) -> MileResults:
@@ -218,7 +218,7 @@ class PoissonRatio(RateModel):
         MileResults
             With ``theta``, ``theta_se``, ``theta_conf_int()`` and ``summary()``.
         """
-        classes = known_classes(self._spec.problem)
+        classes = known_classes(self._spec.working)
         on_nu = describe_gamma(*gamma_parameters(checked(prior), classes.mean_rate))
         doubts = [] if classes.events[1] else [bayes_words.PRIOR_BOUNDS_THETA]
         peak = known_classes_peak(classes, prior)

@@ -17,13 +17,14 @@ from .._bayes.target import Target
 from .._caching import cached_property
 from .._checks.dispersion import dispersion
 from .._exceptions import warn
-from .._fit.specification import Specification
+from .._fit.specification import ModelSpec
 from .._input.columns import plain
 from .._likelihood.counts import fair_sample
 from .._parallel import progress
 from .._present import bayes_words, fit_words
 from .._present.summary import TextTable, figure, header_table, limit_headers
 from .._saved import state
+from .._search.search import default_search
 from .posterior import Posterior, plotted_ratios
 
 _WORST_RHAT = 1.02
@@ -49,7 +50,7 @@ class SampledPosterior(Posterior):
     __module__ = "zipm_sm.results"
 
     def __init__(
-        self, spec: Specification, points: Array, prior: Array, has_mean: bool, notes: list[str]
+        self, spec: ModelSpec, points: Array, prior: Array, has_mean: bool, notes: list[str]
     ) -> None:
         """Take points by (chain, draw), and the prior density of log theta where it is plotted."""
         parameters, shape = spec.parameters, points.shape[:2]
@@ -80,9 +81,9 @@ class SampledPosterior(Posterior):
     @cached_property
     def group_probs(self) -> pd.Series:
         """The posterior probability that each group is in the focal class."""
-        most = max(_MOST_WORK // self._spec.problem.unmerged.work, 1)
+        most = max(_MOST_WORK // self._spec.working.unmerged.work, 1)
         points = self._points[fair_sample(len(self._points), most)]
-        probs = self._spec.problem.at_points(points, lambda e_step: e_step.class_prob[:, 0, 0, 0])
+        probs = self._spec.working.at_points(points, lambda e_step: e_step.class_prob[:, 0, 0, 0])
         return pd.Series(probs.mean(axis=0), self._spec.dataset.group_labels, name="focal_prob")
 
     def to_arviz(self) -> Any:
@@ -103,11 +104,11 @@ class SampledPosterior(Posterior):
             raise ImportError(
                 "to_arviz needs ArviZ. Install it, or install zipm_sm with its extra 'arviz'."
             ) from error
-        weights, shape = self._spec.problem.counts.group_weights, self.draws.index.levshape
+        weights, shape = self._spec.working.counts.group_weights, self.draws.index.levshape
         whole_number("draws times groups", len(self._points) * weights.sum(), 1, _MOST_LOGLIKES)
         points, which = np.unique(self._points, axis=0, return_inverse=True)
         copies = np.arange(len(weights)).repeat(weights.astype(int))
-        loglike = self._spec.problem.group_loglikes(points)[np.ix_(which.ravel(), copies)]
+        loglike = self._spec.working.group_loglikes(points)[np.ix_(which.ravel(), copies)]
         names = _arviz_names(self.draws.columns.tolist())
         groups: Any = {
             "posterior": {names[n]: x.to_numpy().reshape(shape) for n, x in self.draws.items()},
@@ -153,7 +154,7 @@ class SampledPosterior(Posterior):
         n_chains, draws = self.draws.index.levshape
         facts = [
             ("Focal Class", self._spec.focal),
-            ("No. Groups", int(self._spec.problem.counts.group_weights.sum())),
+            ("No. Groups", int(self._spec.working.counts.group_weights.sum())),
         ]
         facts += [("Chains", n_chains), ("Draws per Chain", draws)]
         shares = [0.5, tail(alpha), 1 - tail(alpha)]
@@ -178,7 +179,7 @@ class SampledPosterior(Posterior):
 def target_notes(target: Target, priors: dict[str, str]) -> list[str]:
     """Describe the priors, and say if the counts scatter too much."""
     said = [bayes_words.priors(priors)]
-    scatter = dispersion(target.problem, target.problem.searched.points[0])
+    scatter = dispersion(target.working, default_search(target.working).points[0])
     if scatter.is_clear and not target.parameters.family.law.shape_name:
         said.append(fit_words.overdispersed(scatter.ratio, bayes_words.AGAINST_SCATTER))
     return said
@@ -196,10 +197,10 @@ def _arviz_names(names: list[str]) -> dict[str, str]:
 
 @progress("Sampling")
 def sample(
-    spec: Specification, prior: Prior | None, draws: int, n_chains: int, rng: Any
+    spec: ModelSpec, prior: Prior | None, draws: int, n_chains: int, rng: Any
 ) -> SampledPosterior:
     """Run the sampler, and warn if its chains are poor."""
-    target = Target(spec.problem, prior, spec.focal)
+    target = Target(spec.working, prior, spec.focal)
     space = States(target)
     points = sampler.run(space, draws, n_chains, generator(rng))
     theta = np.exp(spec.parameters.log_theta(points))
@@ -207,8 +208,8 @@ def sample(
     density = np.exp(target.theta.logpdf(np.exp(ratios)) + ratios)
     notes = target_notes(target, space.prior_texts())
     posterior = SampledPosterior(spec, points, density, _has_mean(target), notes)
-    for problem in posterior._poor_chains():
-        warn(problem)
+    for message in posterior._poor_chains():
+        warn(message)
     return posterior
 
 

@@ -59,7 +59,7 @@ def _of_new_groups(
     """Yield tables in which each group has a new class, random intercept and occupancy."""
     spec = fit.spec
     if newdata is None:
-        design, fitted = spec.problem.counts, spec.problem.distribution(fit.estimate.point)
+        design, fitted = spec.working.counts, spec.working.distribution(fit.estimate.point)
     else:
         design, fitted = rows.counts(spec.scale), _distribution(fit, rows, options)
         group, names = groups_of_new_rows(
@@ -78,8 +78,8 @@ def _given_their_counts(
     """Yield tables in which those are drawn from the posterior of each group of the fit."""
     spec, point = fit.spec, fit.estimate.point
     if newdata is None:
-        fitted = spec.problem.distribution(point)
-        positions = spec.problem.counts.by_count(np.arange(spec.problem.counts.n_groups))
+        fitted = spec.working.distribution(point)
+        positions = spec.working.counts.by_count(np.arange(spec.working.counts.n_groups))
     else:
         fitted = _distribution(fit, rows, options)
         group, names = groups_of_new_rows(
@@ -98,7 +98,7 @@ def _given_their_counts(
                 "counts to condition on. Draw new groups with conditional=False."
             )
         positions = positions if group is None else positions[group]
-    posterior = GroupPosterior(spec.problem, point)
+    posterior = GroupPosterior(spec.working, point)
     while True:
         yield fitted.draw_given(rng, posterior.draw(rng).take(positions))
 

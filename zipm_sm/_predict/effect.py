@@ -11,7 +11,7 @@ import pandas as pd
 from .._arguments import suggestion
 from .._array import Array
 from .._fit.estimate import Fit
-from .._fit.specification import Specification
+from .._fit.specification import ModelSpec
 from .._likelihood.counts import fair_sample
 from .._present import count_plots
 from .classes import class_titles
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+
 _GRID = 60
 _MOST_ROWS = 50_000  # at all places together, over which the other covariates are averaged
 MOST_DOTS = 5000
@@ -27,7 +28,7 @@ MOST_DOTS = 5000
 
 def plot(fit: Fit, name: str, ax: Axes | None, quantile: float) -> Figure:
     """Plot the classes' rates with their bands, over counts adjusted for the other covariates."""
-    spec, point, counts = fit.spec, fit.estimate.point, fit.spec.problem.counts
+    spec, point, counts = fit.spec, fit.estimate.point, fit.spec.working.counts
     observed = covariate(spec, name, ["rate"], "no covariate of the rate.")
     is_numeric = observed.dtype.kind in "if" and observed.nunique() > 2
     if is_numeric and not ("rate" in spec.terms and spec.terms["rate"].is_wrapped(name)):
@@ -42,9 +43,9 @@ def plot(fit: Fit, name: str, ax: Axes | None, quantile: float) -> Figure:
     curves = count_plots.Curves(class_titles(spec.parameters), levels, places, rates, bands)
 
     # Each count is scaled from its own fitted mean to the curve of its likeliest class.
-    probs = counts.by_count(spec.problem.class_probs(point))
+    probs = counts.by_count(spec.working.class_probs(point))
     likeliest = probs.argmax(axis=0)
-    means = spec.problem.distribution(point).stacked("median")
+    means = spec.working.distribution(point).stacked("median")
     on_curve = np.choose(likeliest, [np.interp(own, places, rate) for rate in rates])
     adjusted = counts.count * on_curve / np.maximum(np.choose(likeliest, means), 1e-300)
     shown = fair_sample(len(own), MOST_DOTS, counts.count_weights)
@@ -64,7 +65,7 @@ def _rates(fit: Fit, designs: Array, quantile: float) -> tuple[Array, Array]:
         return rates, rates * np.exp(quantile * np.multiply.outer([-1, 1], errors))
 
 
-def covariate(spec: Specification, name: str, parts: Iterable[str], refusal: str) -> pd.Series:
+def covariate(spec: ModelSpec, name: str, parts: Iterable[str], refusal: str) -> pd.Series:
     """Return a column of the data that some parts' formulas use, or a column of their matrices."""
     columns: dict[str, pd.Series] = {}
     for part in parts:
@@ -81,7 +82,7 @@ def covariate(spec: Specification, name: str, parts: Iterable[str], refusal: str
     return columns[name]
 
 
-def _average_designs(spec: Specification, name: str, grid: list[object]) -> Array:
+def _average_designs(spec: ModelSpec, name: str, grid: list[object]) -> Array:
     """Return the mean row of the design, with one covariate set to each value of a grid."""
     dataset, names = spec.dataset, list(spec.layout.covariate_names)
     weights = dataset.by_count(dataset.weights)

@@ -6,23 +6,23 @@ import numpy as np
 import pandas as pd
 
 from .._array import Array
-from .._likelihood.table import Table
+from .._likelihood.working_model import WorkingModel
 
 
-def group_frame(table: Table, point: Array, labels: pd.Index) -> pd.DataFrame:
+def group_frame(working: WorkingModel, point: Array, labels: pd.Index) -> pd.DataFrame:
     """Return a row for each group of a table, given its counts."""
-    counts, parameters = table.counts, table.parameters
-    occupied = table.occupied_probs(point)
+    counts, parameters = working.counts, working.parameters
+    occupied = working.occupied_probs(point)
     with np.errstate(over="ignore", invalid="ignore"):  # a rate may be out of floating-point range
         rates = np.exp(parameters.log_rates_at_zero(point))
-        expected = rates @ (occupied * table.effect_factors(point))
+        expected = rates @ (occupied * working.effect_factors(point))
     total = counts.by_group(counts.count)
     columns = {
         "counts": counts.by_group(np.ones(len(counts.count))).astype(np.int64),
         "total": total.astype(np.int64),
-        **_membership(table.class_probs(point)),
+        **_membership(working.class_probs(point)),
         "occupied_prob": np.where(
-            (total == 0) & table.family.empty_groups, occupied.sum(axis=0), 1
+            (total == 0) & working.family.empty_groups, occupied.sum(axis=0), 1
         ),
         "rate": expected,
     }

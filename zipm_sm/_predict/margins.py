@@ -11,7 +11,7 @@ from statsmodels.discrete.discrete_margins import DiscreteMargins
 from .._arguments import choice
 from .._array import Array
 from .._fit.estimate import Fit
-from .._fit.specification import Specification
+from .._fit.specification import ModelSpec
 from .._input.dataset import Dataset
 from .._present import fit_words
 from .._present.summary import Printed, Summary, TextTable, figure, header_table, limit_headers
@@ -124,7 +124,7 @@ def _effects(
 
 
 def _evaluated_at(
-    spec: Specification, rows: Dataset, variables: Variables, at: str, atexog: Any
+    spec: ModelSpec, rows: Dataset, variables: Variables, at: str, atexog: Any
 ) -> tuple[Array, Array, Array | None]:
     """Return the values of the variables in some rows, with their weights and known classes."""
     counts, values = rows.counts(spec.scale), variables.values.copy()

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+
 _MOST_BARS = 40
 _GRID_SIZE, _SIGMAS = 1000, 6.0  # of log means, and how far they reach into the group effect
 _OPEN_END = 3.0  # of log theta, shown beyond the last crossing where the set has no end
@@ -34,12 +35,12 @@ _POINTS_PER_SPAN = 31
 
 def groups(fit: Fit, ax: Axes | None) -> Figure:
     """Plot each group's events per unit of exposure that was not lost."""
-    problem, parameters = fit.spec.problem, fit.spec.parameters
+    working, parameters = fit.spec.working, fit.spec.parameters
     point = restartable(parameters, fit.estimate.point)
-    prob, unit = problem.class_probs(point), np.exp(parameters.scale.log_unit)
-    by_class = problem.believed_totals(point) / np.exp(point[parameters.rates, None])
+    prob, unit = working.class_probs(point), np.exp(parameters.scale.log_unit)
+    by_class = working.believed_totals(point) / np.exp(point[parameters.rates, None])
     exposure = np.maximum((prob * by_class).sum(axis=0), 1e-300) * unit
-    rate = problem.counts.by_group(problem.counts.count) / exposure
+    rate = working.counts.by_group(working.counts.count) / exposure
     label = "rate, allowing for lost counts" if parameters.family.inflated else "rate"
     if parameters.scale.rate.names:
         label += ",\nat the mean of the covariates"
@@ -53,7 +54,7 @@ def groups(fit: Fit, ax: Axes | None) -> Figure:
 
 def rootogram(fit: Fit, ax: Axes | None) -> Figure:
     """Plot observed against expected frequencies. Zero always has a bin of its own."""
-    counts, fitted = fit.spec.problem.counts, fit.spec.problem.distribution(fit.estimate.point)
+    counts, fitted = fit.spec.working.counts, fit.spec.working.distribution(fit.estimate.point)
     edges = _bin_edges(counts.count)
     bins = np.searchsorted(edges, counts.count, "right") - 1
     observed = np.bincount(bins, counts.count_weights, len(edges) - 1)

@@ -14,7 +14,7 @@ from statsmodels.base._prediction_inference import PredictionResultsMonotonic
 from .._arguments import choice, refuse_keywords, switch, warn_if_unused
 from .._array import Array
 from .._exceptions import warn
-from .._fit.specification import Specification
+from .._fit.specification import ModelSpec
 from .._input.newdata import read_y_values
 from .._likelihood.counts import Counts
 from .._likelihood.marginal import distribution_of
@@ -139,7 +139,7 @@ def delta_gradient(
 
 
 def predictor(
-    spec: Specification, exog: Any, which: str, options: Mapping[str, Any], caller: str = "predict"
+    spec: ModelSpec, exog: Any, which: str, options: Mapping[str, Any], caller: str = "predict"
 ) -> Predictor:
     """Read the arguments of ``predict``, or of another method that has the same."""
     refuse_keywords(caller, options, (*keywords(spec), "newdata", "y_values", "transform"))

@@ -26,17 +26,17 @@ if TYPE_CHECKING:
 
 def quantile_residuals(fit: Fit, rng: Any) -> Any:
     """Return a residual for each row, at a random place within its count's jump."""
-    found = pit(fit.spec.problem, fit.estimate.point)
+    found = pit(fit.spec.working, fit.estimate.point)
     values = found.normal_scores(generator(rng).random(len(found.at)))
     return pd.Series(values, fit.spec.dataset.index) if fit.spec.layout.from_pandas else values
 
 
 def plot(fit: Fit, ax: Axes | None, against: Any, rng: Any) -> Figure:
     """Plot the residuals against normal quantiles, or against a column."""
-    rng, problem = generator(rng), fit.spec.problem
+    rng, working = generator(rng), fit.spec.working
     across = None if against is None else _column(fit, against)
-    rows = _occurrences(problem.counts.count_weights, len(problem.counts.count))
-    found = pit(problem, fit.estimate.point).take(rows)
+    rows = _occurrences(working.counts.count_weights, len(working.counts.count))
+    found = pit(working, fit.estimate.point).take(rows)
     residuals = found.normal_scores(rng.random(len(rows)))
     if across is None:
         return _normal_plot(ax, np.sort(residuals))
@@ -73,7 +73,7 @@ def _column(fit: Fit, against: Any) -> pd.Series:
         values = pd.Series(given.values, name=given.name or "value")
     elif against == "fitted":
         values = pd.Series(
-            spec.problem.distribution(fit.estimate.point).mean(), name="fitted value"
+            spec.working.distribution(fit.estimate.point).mean(), name="fitted value"
         )
     elif against in (others := _other_columns(spec.dataset)):
         values = pd.Series(others[against], name=against)

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._fit.specification import Specification
+from .._fit.specification import ModelSpec
 from .._input.covariates import PARTS
 from .._input.dataset import Dataset
 from .._input.newdata import fitted_rows, new_rows
@@ -21,7 +21,7 @@ from .._likelihood.parameters import Parameters, parameters_of
 
 
 def rows_for(
-    spec: Specification,
+    spec: ModelSpec,
     exog: Any = None,
     options: Mapping[str, Any] | None = None,
     unused: Collection[str] = (),
@@ -41,7 +41,7 @@ def rows_for(
     return new_rows(replace(layout, sources=sources), terms, exog, given, parts)
 
 
-def parameters_for(spec: Specification, options: Mapping[str, Any]) -> Parameters:
+def parameters_for(spec: ModelSpec, options: Mapping[str, Any]) -> Parameters:
     """Return the fit's parameters, in a model that reads any ``labels`` among the options."""
     if options.get("labels") is None or spec.family.labels:
         return spec.parameters
@@ -50,7 +50,7 @@ def parameters_for(spec: Specification, options: Mapping[str, Any]) -> Parameter
 
 
 def _are_rows_by_themselves(
-    spec: Specification, given: Mapping[str, Any], parts: list[str], sources: Collection[str]
+    spec: ModelSpec, given: Mapping[str, Any], parts: list[str], sources: Collection[str]
 ) -> bool:
     """Tell whether keywords make up new rows, as ``exposure=[1, 2]`` does without covariates."""
     if not given or any(PARTS[part].array not in given for part in parts):
@@ -69,7 +69,7 @@ def _lines_up(values: Any, dataset: Dataset) -> bool:
     return not by_index or bool(dataset.index.isin(values.index).all())
 
 
-def is_design_matrix(exog: Any, spec: Specification) -> bool:
+def is_design_matrix(exog: Any, spec: ModelSpec) -> bool:
     """Tell whether new rows are a matrix of numbers, rather than data with named columns."""
     if isinstance(exog, pd.DataFrame):
         return "Intercept" in exog or (
@@ -79,7 +79,7 @@ def is_design_matrix(exog: Any, spec: Specification) -> bool:
     return isinstance(exog, np.ndarray | list) and np.ndim(exog) == 2
 
 
-def keywords(spec: Specification) -> list[str]:
+def keywords(spec: ModelSpec) -> list[str]:
     """Return the keywords that give the columns of new rows."""
     sides = [PARTS[part].array for part in ("pi", "eps") if part in spec.layout.names]
     return ["exposure", "offset", "labels", *sides]

@@ -16,7 +16,7 @@ import pandas as pd
 from .._arguments import suggestion
 from .._array import Array
 from .._exceptions import NotApplicableError
-from .._fit.specification import Specification
+from .._fit.specification import ModelSpec
 from .._input.dataset import Dataset
 from .._input.syntax import names_in
 
@@ -31,7 +31,7 @@ class Variables(NamedTuple):
     to_design: dict[str, Array]
 
 
-def variables_of(spec: Specification, rows: Dataset) -> Variables:
+def variables_of(spec: ModelSpec, rows: Dataset) -> Variables:
     """Return each variable once. One that acts on several parts has one effect, through all."""
     names: list[str] = []
     columns: list[Array] = []
@@ -57,7 +57,7 @@ def variables_of(spec: Specification, rows: Dataset) -> Variables:
     return Variables(names, np.column_stack(columns), to_design)
 
 
-def _data_columns(spec: Specification, part: str, name: str) -> set[str]:
+def _data_columns(spec: ModelSpec, part: str, name: str) -> set[str]:
     """Return the columns of the data that a formula makes a column of the design from."""
     if part not in spec.terms:
         return set()
@@ -87,7 +87,7 @@ def _recipe(
     return recipe
 
 
-def read_atexog(spec: Specification, names: list[str], atexog: Any) -> dict[int, Any] | Array:
+def read_atexog(spec: ModelSpec, names: list[str], atexog: Any) -> dict[int, Any] | Array:
     """Return new values for some variables by their position, or else whole new rows.
 
     Names are followed. Positions count a constant column, where the fit's design had one.

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
 
+
 Array = NDArray[Any]
 
 ORANGE, BLUE, GREY = "#c2410c", "#1d4ed8", "#6b7280"

@@ -7,19 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .axes import (
-    BLUE,
-    ORANGE,
-    Array,
-    axes_of,
-    legend_above,
-    pyplot,
-    theta_axis,
-)
+from .axes import BLUE, ORANGE, Array, axes_of, legend_above, pyplot, theta_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
 
 _PLAN_LABELS = {
     "two_classes": "share that show two classes",

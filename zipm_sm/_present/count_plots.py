@@ -8,16 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .axes import (
-    GREY,
-    ORANGE,
-    Array,
-    axes_of,
-    class_colours,
-    label_of,
-    legend_above,
-    rate_axis,
-)
+from .axes import GREY, ORANGE, Array, axes_of, class_colours, label_of, legend_above, rate_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

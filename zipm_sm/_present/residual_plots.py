@@ -7,15 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .axes import (
-    BLUE,
-    GREY,
-    ORANGE,
-    Array,
-    axes_of,
-    label_of,
-    legend_above,
-)
+from .axes import BLUE, GREY, ORANGE, Array, axes_of, label_of, legend_above
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

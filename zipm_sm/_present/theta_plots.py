@@ -7,15 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .axes import (
-    BLUE,
-    GREY,
-    ORANGE,
-    Array,
-    axes_of,
-    legend_above,
-    theta_axis,
-)
+from .axes import BLUE, GREY, ORANGE, Array, axes_of, legend_above, theta_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

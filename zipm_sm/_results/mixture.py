@@ -35,7 +35,7 @@ from .._guide.plan import Plan, plan_from_pilot
 from .._inference import bootstrap, hypotheses
 from .._input.dataset import check_design
 from .._input.newdata import new_groups
-from .._likelihood.table import Table
+from .._likelihood.working_model import WorkingModel
 from .._parallel import unless_silenced
 from .._posterior.conjugate import ConjugatePosterior
 from .._predict import effect, plotted
@@ -87,7 +87,7 @@ class MixtureResults(RateResults):
 
         It is a Series. For another number of classes than two it is a frame with a column for each.
         """
-        probs = self._fit.spec.problem.class_probs(self._fit.estimate.point)
+        probs = self._fit.spec.working.class_probs(self._fit.estimate.point)
         index = self._fit.spec.dataset.group_labels
         if len(probs) == 2:
             return pd.Series(probs[0], index, name="focal_prob")
@@ -130,7 +130,7 @@ class MixtureResults(RateResults):
         2          10     86         1.0            1.0  9.78
         """
         spec = self._fit.spec
-        return group_frame(spec.problem, self._fit.estimate.point, spec.dataset.group_labels)
+        return group_frame(spec.working, self._fit.estimate.point, spec.dataset.group_labels)
 
     def predict_groups(self, newdata: Any = None, **kwargs: Any) -> pd.DataFrame:
         """Classify groups that were not in the fit, from their counts.
@@ -153,8 +153,8 @@ class MixtureResults(RateResults):
         refuse_keywords("predict_groups", kwargs, ("endog", "groups", *keywords(spec)))
         given = {name: value for name, value in kwargs.items() if value is not None}
         rows = new_groups(spec.layout, spec.terms, spec.formula, newdata, given)
-        table = Table(rows.counts(spec.scale), parameters_for(spec, given))
-        return group_frame(table, self._fit.estimate.point, rows.group_labels)
+        working = WorkingModel(rows.counts(spec.scale), parameters_for(spec, given))
+        return group_frame(working, self._fit.estimate.point, rows.group_labels)
 
     def theta_at(self, newdata: Any, alpha: float = 0.05, *, method: str = "wald") -> pd.DataFrame:
         """Return theta at other values of the covariates in ``theta_formula``.
@@ -627,7 +627,7 @@ class MixtureResults(RateResults):
         >>> results.test_mixture(nrep=99, rng=0).pvalue
         0.01
         """
-        return hypotheses.mixture(self._fit.spec.problem, nrep, rng, executor)
+        return hypotheses.mixture(self._fit.spec.working, nrep, rng, executor)
 
     def test_zero_inflation(self) -> hypotheses.ModelTest:
         """Test ``eps = 1``: the model without lost counts against that with, whichever was fitted.
@@ -685,9 +685,9 @@ class MixtureResults(RateResults):
         ModelTest
             With ``statistic``, a standardised excess of squared residuals, and ``pvalue``.
         """
-        problem, point = self._fit.spec.problem, self._fit.estimate.point
+        working, point = self._fit.spec.working, self._fit.estimate.point
         statistic = self._findings.dispersion().statistic
-        return hypotheses.overdispersion(problem, point, statistic, nrep, rng, executor)
+        return hypotheses.overdispersion(working, point, statistic, nrep, rng, executor)
 
     def empirical_bayes(
         self, a: float = 0, b: float = 0, prior: Prior | None = None
@@ -719,7 +719,7 @@ class MixtureResults(RateResults):
         doubts = [bayes_words.empirical_bayes(caveats.classes_are_weak(self._fit))]
         if not self.converged:
             doubts.append(fit_words.NOT_CONVERGED)
-        classes = expected_classes(self._fit.spec.problem, point)
+        classes = expected_classes(self._fit.spec.working, point)
         return ConjugatePosterior(classes, a, b, prior, doubts)
 
     def plan_survey(self, n_groups: Any, n_per_group: Any, **kwargs: Any) -> Plan:

@@ -104,7 +104,7 @@ class RatioResults(RateResults):
         -------
         ConjugatePosterior
         """
-        return ConjugatePosterior(known_classes(self._fit.spec.problem), a, b, prior)
+        return ConjugatePosterior(known_classes(self._fit.spec.working), a, b, prior)
 
     def bootstrap(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Not applicable: with known classes there is an exact interval."""
@@ -160,7 +160,7 @@ class RatioResults(RateResults):
         degrees = float((self._totals.counts - 1)[self._totals.events > 0].sum())
         if not degrees:
             return 0.0, 1.0
-        pearson = self._fit.spec.problem.counts.total(np.asarray(self.resid_pearson) ** 2)
+        pearson = self._fit.spec.working.counts.total(np.asarray(self.resid_pearson) ** 2)
         return float(-special.ndtri(stats.chi2.sf(pearson, degrees))), pearson / degrees
 
 

@@ -314,12 +314,12 @@ class Inference(GenericLikelihoodModelResults):
 
     @cached_property
     def _sandwich(self) -> Covariance:
-        scores = cov.unit_scores(self._fit.spec.problem, self._fit.estimate.point)
+        scores = cov.unit_scores(self._fit.spec.working, self._fit.estimate.point)
         return cov.sandwich(self._findings.model_based(), scores)
 
     @cached_property
     def _outer_product(self) -> Covariance:
-        scores = cov.unit_scores(self._fit.spec.problem, self._fit.estimate.point)
+        scores = cov.unit_scores(self._fit.spec.working, self._fit.estimate.point)
         covariance = cov.invert(scores @ scores.T, self._parameters, self._fit.estimate.point)
         if covariance.flat.shape[1] > self._findings.model_based().flat.shape[1]:
             raise NotApplicableError(

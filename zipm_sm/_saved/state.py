@@ -9,7 +9,7 @@ from .._checks.diagnosis import Check
 from .._checks.dispersion import Dispersion
 from .._fit.estimate import Estimate, Fit, Settings
 from .._fit.findings import Cache, ClassTotals, Top
-from .._fit.specification import Specification
+from .._fit.specification import ModelSpec
 from .._input.covariates import PARTS
 from .._input.dataset import Dataset, Layout
 from .._input.terms import Terms
@@ -27,7 +27,7 @@ State = dict[str, Any]
 _LAWS = {law.model_names[0]: law for law in (POISSON, NEGATIVE_BINOMIAL)}
 
 
-def of_specification(spec: Specification) -> State:
+def of_specification(spec: ModelSpec) -> State:
     """Return the state of a model."""
     family, rows = spec.family, spec.rows
     return {
@@ -44,11 +44,11 @@ def of_specification(spec: Specification) -> State:
     }
 
 
-def to_specification(state: State) -> Specification:
+def to_specification(state: State) -> ModelSpec:
     """Invert `of_specification`."""
     layout = Layout(**_renamed(state["layout"], "labelled", "from_pandas"))
     codings = {part: Coding(**coding) for part, coding in state["codings"].items()}
-    return Specification(
+    return ModelSpec(
         family=Family(**{**state["family"], "law": _LAWS[state["family"]["law"]]}),
         layout=layout,
         scale=Scale(state["log_unit"], theta_columns=layout.theta_columns, **codings),

@@ -1,4 +1,4 @@
-"""The search for the global maximum, whose owner is `Problem`.
+"""The search for the global maximum.
 
     maximise  loglike(x)  over all the local maxima of a mixture
 
@@ -21,11 +21,11 @@ from typing import Any
 import numpy as np
 
 from .._array import Array
-from .._caching import cached_property
+from .._caching import cached
 from .._likelihood.family import Family
 from .._likelihood.likelihood import ROUGH_TOL, Likelihood
 from .._likelihood.parameters import width
-from .._likelihood.table import Table
+from .._likelihood.working_model import WorkingModel
 from . import boundary
 from .clear import clear_start, one_class_maximum
 from .em import EM, without_a_closed_m_step
@@ -44,141 +44,136 @@ from .starts import (
 from .subsample import subsample
 
 
-class Problem(Table):
-    """A table under a model, with the maxima of its likelihood. They depend on the data alone."""
+@cached
+def default_search(working: WorkingModel) -> Search:
+    """Return the search that ``fit()`` makes by default. It depends on the data alone."""
+    likelihood = working.likelihood
+    if likelihood.rough is likelihood:
+        return rough_search(working)
+    found = polished(likelihood, rough_search(working))
+    if working.fewer is None:
+        return found
+    found = against_fewer(likelihood, found, default_search(working.fewer))
+    # A gain that is smaller than the rough likelihood's error only shows in the exact one.
+    return found if found.gain[0] or likelihood.is_costly else search(working)
 
-    @cached_property
-    def searched(self) -> Search:
-        """The default search."""
-        if self.likelihood.rough is self.likelihood:
-            return self.roughly
-        found = polished(self.likelihood, self.roughly)
-        if self.fewer is None:
-            return found
-        found = against_fewer(self.likelihood, found, self.fewer.searched)
-        # A gain that is smaller than the rough likelihood's error only shows in the exact one.
-        return found if found.gain[0] or self.likelihood.is_costly else search(self)
 
-    @cached_property
-    def roughly(self) -> Search:
-        """The default search on the rough likelihood, which is enough for starts and for signs."""
-        return search(self, rough=True)
+@cached
+def rough_search(working: WorkingModel) -> Search:
+    """Return the default search on the rough likelihood, which is enough to supply starts."""
+    return search(working, rough=True)
 
-    @property
-    def llf(self) -> float:
-        """The log-likelihood of the default search, with its constants."""
-        return float(self.searched.loglike[0]) + self.constant
 
-    @property
-    def for_a_check(self) -> Search:
-        """The default search, or where that is costly the rough one, which is within about 0.01."""
-        return self.roughly if self.likelihood.is_costly else self.searched
+def search_for_a_check(working: WorkingModel) -> Search:
+    """Return the default search, or if that is costly the rough one, which is within about 0.01."""
+    return rough_search(working) if working.likelihood.is_costly else default_search(working)
 
-    @property
-    def sample(self) -> Problem | None:
-        """The same model on a subsample of the groups, if the table is large enough to need one."""
-        assert isinstance(self._first, Problem)
-        whole = self._first._sample if self.likelihood.work > LARGE else None
-        return whole and whole.under(self.family, self._lacks)
 
-    @cached_property
-    def _sample(self) -> Problem | None:
-        counts = subsample(self)
-        return None if counts is None else Problem(counts, self.parameters)
+def maximum_llf(working: WorkingModel) -> float:
+    """Return the log-likelihood of the default search, with its constants."""
+    return float(default_search(working).loglike[0]) + working.constant
 
-    @cached_property
-    def fewer(self) -> Problem | None:
-        """The same model with one class fewer, if it has more than one."""
-        return self.with_classes(self.family.n_classes - 1) if self.family.n_classes > 1 else None
 
-    @property
-    def nested(self) -> list[Problem]:
-        """The smaller models that a search builds on: each lacks one ingredient of this."""
-        family, parameters = self.family, self.parameters
-        changes: list[dict[str, Any]] = [{"by_class": ()}] if family.by_class else []
-        if family.group_effect:
-            changes.append({"group_effect": False})
-        elif family.empty_groups:
-            changes.append({"empty_groups": False})
-        # On fewer groups than parameters, sigma can stand in for alpha, so both ways are needed.
-        is_sparse = parameters.n_slopes and self.counts.n_groups <= parameters.size
-        if family.law.shape_name and (
-            is_sparse or not (family.group_effect or family.empty_groups)
-        ):
-            changes.append({"law": Family.law})
-        if changes:
-            return [self.under(replace(family, **change)) for change in changes]
-        sides = {"theta": parameters.theta_slopes, "pi": parameters.pi_slopes}
-        return [self.under(family, without=[part]) for part, span in sides.items() if width(span)]
+def on_a_subsample(working: WorkingModel) -> WorkingModel | None:
+    """Return the same model on a subsample of the groups, if the table is large enough for one."""
+    sample = _subsample_of(working.original) if working.likelihood.work > LARGE else None
+    return sample and sample.under(working.family, working.omitted)
+
+
+@cached
+def _subsample_of(working: WorkingModel) -> WorkingModel | None:
+    counts = subsample(working)
+    return None if counts is None else WorkingModel(counts, working.parameters)
+
+
+def nested_models(working: WorkingModel) -> list[WorkingModel]:
+    """Return the smaller models that a search builds on. Each lacks one term of this one."""
+    family, parameters = working.family, working.parameters
+    changes: list[dict[str, Any]] = [{"by_class": ()}] if family.by_class else []
+    if family.group_effect:
+        changes.append({"group_effect": False})
+    elif family.empty_groups:
+        changes.append({"empty_groups": False})
+    # On fewer groups than parameters, sigma can stand in for alpha, so both ways are needed.
+    is_sparse = parameters.n_slopes and working.counts.n_groups <= parameters.size
+    if family.law.shape_name and (is_sparse or not (family.group_effect or family.empty_groups)):
+        changes.append({"law": Family.law})
+    if changes:
+        return [working.under(replace(family, **change)) for change in changes]
+    sides = {"theta": parameters.theta_slopes, "pi": parameters.pi_slopes}
+    return [working.under(family, without=[part]) for part, span in sides.items() if width(span)]
 
 
 def search(
-    problem: Problem,
+    working: WorkingModel,
     n_starts: int | None = None,
     optimiser: Optimiser | None = None,
     rough: bool = False,
 ) -> Search:
     """Find the maximum of a table. Given `n_starts`, that many splits run on all its data."""
-    likelihood, optimiser, one_class = problem.likelihood, optimiser or Optimiser(), None
+    likelihood, optimiser, one_class = working.likelihood, optimiser or Optimiser(), None
     if n_starts is not None:
-        starts = all_starts(problem, n_starts)
+        starts = all_starts(working, n_starts)
     elif (start := clear_start(likelihood)) is not None:
         starts, one_class = start[None], one_class_maximum(likelihood)
-    elif problem.sample:
-        starts = _after_sample(problem, problem.sample)
-        if (
-            optimiser.em == EM() and problem.family.n_classes > 1
-        ):  # it has slowed down on the subsample already
-            is_closed = not without_a_closed_m_step(problem.parameters)
+    elif sample := on_a_subsample(working):
+        starts = _after_sample(working, sample)
+        # EM has slowed down on the subsample already.
+        if optimiser.em == EM() and working.family.n_classes > 1:
+            is_closed = not without_a_closed_m_step(working.parameters)
             optimiser = replace(optimiser, em=EM(1) if is_closed else NO_EM)
     else:
-        starts = unique(all_starts(problem, affordable(likelihood)))
+        starts = unique(all_starts(working, affordable(likelihood)))
     if n_starts is None:
-        least = N_LEADERS * (1 if problem.sample and problem.family.n_classes <= 2 else 2)
+        least = N_LEADERS * (1 if on_a_subsample(working) and working.family.n_classes <= 2 else 2)
         optimiser = optimiser.within(likelihood, EFFORT, least)
     if rough and likelihood.rough is not likelihood:
         likelihood, optimiser = likelihood.rough, replace(optimiser, tol=ROUGH_TOL)
-    if problem.family.n_classes == 1 and optimiser.em == EM():
+    if working.family.n_classes == 1 and optimiser.em == EM():
         optimiser = replace(optimiser, em=NO_EM)  # it starts where an EM step would lead
     found = multistart(likelihood, starts[None], optimiser)
     if one_class is not None:
         return replace(found, fewer_points=one_class, fewer_loglike=likelihood.loglike(one_class))
-    if (fewer := problem.fewer) is None:
+    if (fewer := working.fewer) is None:
         return found
-    return against_fewer(likelihood, found, fewer.roughly if rough else fewer.searched)
+    return against_fewer(likelihood, found, rough_search(fewer) if rough else default_search(fewer))
 
 
-def all_starts(problem: Problem, n_splits: int) -> Array:
+def all_starts(working: WorkingModel, n_splits: int) -> Array:
     """Return splits of the best fits with one class fewer, and the maxima of nested models."""
-    likelihood, parameters, fewer = problem.likelihood, problem.parameters, problem.fewer
+    likelihood, parameters, fewer = working.likelihood, working.parameters, working.fewer
     if fewer is None or not parameters.has_shares:  # with every class known, nothing is split
         starts = [one_class_start(likelihood)]
     else:
-        parents = leaders(fewer.likelihood, fewer.roughly, N_LEADERS if n_splits > N_USUAL else 1)
+        parents = leaders(
+            fewer.likelihood, rough_search(fewer), N_LEADERS if n_splits > N_USUAL else 1
+        )
         starts = [*split_starts(likelihood, parents, n_splits)]
-    for nested in problem.nested:
-        points = leaders(nested.likelihood, nested.roughly, N_LEADERS)
+    for nested in nested_models(working):
+        points = leaders(nested.likelihood, rough_search(nested), N_LEADERS)
         points = parameters.adopt(points, nested.parameters)
         # Its best point is a start as it stands, so the winner cannot be below the nested model.
         starts += [points[:1], boundary.loosened(parameters, points)]
     return np.vstack(starts)
 
 
-def _after_sample(problem: Problem, sample: Problem) -> Array:
+def _after_sample(working: WorkingModel, sample: WorkingModel) -> Array:
     """Return the starts for a large table: the maxima of its subsample, and its own best split."""
-    likelihood, parameters = problem.likelihood, problem.parameters
-    found = leaders(sample.likelihood, sample.roughly, 2 * N_LEADERS)
+    likelihood, parameters = working.likelihood, working.parameters
+    found = leaders(sample.likelihood, rough_search(sample), 2 * N_LEADERS)
     if parameters.n_classes == 1:
         return found[:1]
     # The subsample may lack a rare class. So each class in turn is left out, and the rest split.
     classes = np.arange(parameters.n_classes)
     rest = [parameters.fewer.adopt(found[0], parameters, np.delete(classes, k)) for k in classes]
-    number = 1 if problem.family.group_effect else N_BEST_CUTS
+    number = 1 if working.family.group_effect else N_BEST_CUTS
     splits = unique(np.concatenate(split_starts(likelihood, np.array(rest), number)))
     starts = np.vstack([found, splits[likelihood.rough.ranking_loglike(splits).argmax()]])
-    if problem.family.by_class:
-        shared = problem.nested[0]
-        starts = np.vstack([starts, parameters.adopt(shared.roughly.points, shared.parameters)])
+    if working.family.by_class:
+        shared = nested_models(working)[0]
+        starts = np.vstack(
+            [starts, parameters.adopt(rough_search(shared).points, shared.parameters)]
+        )
     return boundary.restartable(parameters, starts)
 
 
@@ -192,10 +187,10 @@ def search_stack(likelihood: Likelihood) -> Search:
     return against_fewer(likelihood, found, fewer)
 
 
-def search_from(problem: Problem, starts: Array, optimiser: Optimiser | None = None) -> Search:
+def search_from(working: WorkingModel, starts: Array, optimiser: Optimiser | None = None) -> Search:
     """Find the best of the maxima that some starts lead to, even if a class fewer is better."""
-    starts = boundary.restartable(problem.parameters, starts)
-    found = multistart(problem.likelihood, starts[None], optimiser or Optimiser())
-    if problem.fewer is None:
+    starts = boundary.restartable(working.parameters, starts)
+    found = multistart(working.likelihood, starts[None], optimiser or Optimiser())
+    if working.fewer is None:
         return found
-    return against_fewer(problem.likelihood, found, problem.fewer.searched, local=True)
+    return against_fewer(working.likelihood, found, default_search(working.fewer), local=True)

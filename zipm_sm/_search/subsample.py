@@ -6,7 +6,7 @@ import numpy as np
 
 from .._array import Array
 from .._likelihood.counts import Counts
-from .._likelihood.table import Table
+from .._likelihood.working_model import WorkingModel
 from .cuts import signed_deviance
 
 _GROUPS = 250  # tuned: enough to show the shape of two classes
@@ -15,13 +15,13 @@ _EXTREMES = 10  # tuned: at each end, taken one by one, as they may be a class b
 _WORTH_IT = 3  # tuned: times the sample that a table must be
 
 
-def subsample(table: Table) -> Counts | None:
+def subsample(working: WorkingModel) -> Counts | None:
     """Return the extreme groups and an even selection of the rest, or None for a small table."""
-    counts = table.counts
+    counts = working.counts
     wanted = max(_GROUPS, _COUNTS * counts.n_groups // len(counts.count))
     if counts.n_groups < _WORTH_IT * wanted:
         return None
-    order = np.argsort(_deviances(counts, table.family.inflated))
+    order = np.argsort(_deviances(counts, working.family.inflated))
     ends = np.arange(_EXTREMES)
     inner = np.linspace(_EXTREMES, counts.n_groups - _EXTREMES, wanted + 1).astype(int)
     edges = np.concatenate([ends, inner, counts.n_groups - ends[::-1]])

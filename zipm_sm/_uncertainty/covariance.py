@@ -10,7 +10,7 @@ from scipy import linalg
 from .._array import Array
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters
-from .._likelihood.table import Table
+from .._likelihood.working_model import WorkingModel
 
 _LEAST_INFORMATION = 1e-6  # a direction with less is flat: its standard error would be 1,000
 _LEFT_PER_COUNT = 1e-9  # the curvature at which a slope that runs off to infinity stops
@@ -84,11 +84,11 @@ def parting_directions(parameters: Parameters, point: Array) -> Array:
     return linalg.orth(directions.T)
 
 
-def unit_scores(table: Table, point: Array) -> Array:
+def unit_scores(working: WorkingModel, point: Array) -> Array:
     """Return scores whose outer product is that of all occurrences of the groups."""
-    held = point == table.parameters.boundary
-    scores = np.where(held[:, None], 0, table.group_scores(point))
-    return scores * np.sqrt(table.counts.group_weights)
+    held = point == working.parameters.boundary
+    scores = np.where(held[:, None], 0, working.group_scores(point))
+    return scores * np.sqrt(working.counts.group_weights)
 
 
 def sandwich(bread: Covariance, scores: Array) -> Covariance:

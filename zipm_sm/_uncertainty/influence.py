@@ -9,7 +9,7 @@ import numpy as np
 from .._array import Array
 from .._likelihood.cells import LARGEST_MEAN
 from .._likelihood.parameters import width
-from .._likelihood.table import Table
+from .._likelihood.working_model import WorkingModel
 
 _MOST_LEVERAGE = 0.75  # a unit that fixes an estimate by itself has leverage 1, and a score of 0
 
@@ -34,34 +34,34 @@ class _Regression(NamedTuple):
         return np.linalg.pinv((weighted.swapaxes(1, 2) @ self.design).sum(axis=0), hermitian=True)
 
 
-def leverage(table: Table, point: Array) -> Array:
+def leverage(working: WorkingModel, point: Array) -> Array:
     """Return each group's weight in fixing its own mean rate: the hat value of its total.
 
     Fitting shrinks a group's score by about one minus this, so dividing by that undoes it, as
     HC3 does in regression.
     """
-    rates, prob = _of_rates(table, point), table.class_probs(point)
-    inverse = rates.inverse_information(table.counts.group_weights)
-    hat = np.zeros(table.counts.n_groups)
+    rates, prob = _of_rates(working, point), working.class_probs(point)
+    inverse = rates.inverse_information(working.counts.group_weights)
+    hat = np.zeros(working.counts.n_groups)
     for design, weight, share in zip(rates.design, rates.weight, prob, strict=True):
-        sums = np.array([table.counts.by_group(column * weight) for column in design.T])
+        sums = np.array([working.counts.by_group(column * weight) for column in design.T])
         hat += (
-            share * (inverse @ sums * sums).sum(axis=0) / (table.counts.by_group(weight) + 1e-300)
+            share * (inverse @ sums * sums).sum(axis=0) / (working.counts.by_group(weight) + 1e-300)
         )
     return np.minimum(hat, _MOST_LEVERAGE)
 
 
-def least_support(table: Table, point: Array, cluster: Array | None) -> Support:
+def least_support(working: WorkingModel, point: Array, cluster: Array | None) -> Support:
     """Find the estimate whose variance comes from the fewest groups, or clusters of them.
 
     The effective number is Satterthwaite's: the square of the sum of the units' parts of the
     variance, over the sum of their squares. It is the degrees of freedom that a sandwich has.
     """
-    parameters, counts, found = table.parameters, table.counts, []
+    parameters, counts, found = working.parameters, working.counts, []
     contrasts = parameters.jacobian.copy()
     contrasts[parameters.rates] = parameters.identity[parameters.rates]  # at average covariates
     occurrences, names = counts.group_weights, np.array(parameters.names)
-    for columns, part in _parts(table, point):
+    for columns, part in _parts(working, point):
         effects = contrasts[np.ix_(columns, columns)] @ part.inverse_information(occurrences)
         by_row = ((part.design @ effects.T) ** 2 * part.weight[..., None]).sum(axis=0)
         for name, variance in zip(names[columns], by_row.T, strict=True):
@@ -75,10 +75,10 @@ def least_support(table: Table, point: Array, cluster: Array | None) -> Support:
     return min(found, key=lambda support: support.units)
 
 
-def _parts(table: Table, point: Array) -> list[tuple[Array, _Regression]]:
+def _parts(working: WorkingModel, point: Array) -> list[tuple[Array, _Regression]]:
     """Return each part that has rates or slopes, with the columns of its parameters."""
-    parameters, counts, rates = table.parameters, table.counts, _of_rates(table, point)
-    parts, every = [(_rate_columns(table), rates)], np.arange(parameters.size)
+    parameters, counts, rates = working.parameters, working.counts, _of_rates(working, point)
+    parts, every = [(_rate_columns(working), rates)], np.arange(parameters.size)
     for share, slopes, covariates, group in (
         (parameters.pi, parameters.pi_slopes, counts.pi_covariates, np.arange(counts.n_groups)),
         (parameters.eps, parameters.eps_slopes, counts.eps_covariates, rates.group),
@@ -90,15 +90,15 @@ def _parts(table: Table, point: Array) -> list[tuple[Array, _Regression]]:
     return parts
 
 
-def _rate_columns(table: Table) -> Array:
-    return np.arange(table.parameters.rates.start, table.parameters.theta_slopes.stop)
+def _rate_columns(working: WorkingModel) -> Array:
+    return np.arange(working.parameters.rates.start, working.parameters.theta_slopes.stop)
 
 
-def _of_rates(table: Table, point: Array) -> _Regression:
-    parameters, counts, level = table.parameters, table.counts, point.copy()
+def _of_rates(working: WorkingModel, point: Array) -> _Regression:
+    parameters, counts, level = working.parameters, working.counts, point.copy()
     # A class with no events still has its groups.
     level[parameters.rates] = np.nan_to_num(point[parameters.rates], posinf=0, neginf=0)
-    fitted = table.distribution(level)
+    fitted = working.distribution(level)
     group = counts.by_count(np.arange(counts.n_groups))
     mean, shape, sigma = map(fitted.stacked, ("median", "shape", "sigma"))
     mean = np.minimum(mean, LARGEST_MEAN)  # as in the likelihood: a steep trend can give any mean
@@ -106,8 +106,8 @@ def _of_rates(table: Table, point: Array) -> _Regression:
     if sigma.any():  # a group's own effect caps what its counts can say of the rate
         by_group = np.array([counts.by_group(one) for one in weight])
         weight = weight / (1 + sigma**2 * by_group[:, group])
-    weight = weight * table.occupied_probs(point)[:, group]
+    weight = weight * working.occupied_probs(point)[:, group]
     to_rates = parameters.to_classes[:, parameters.class_columns.rate]
     own = np.ones((len(group), 1))
     own = own if counts.covariates is None else np.hstack([own, counts.covariates])
-    return _Regression(own @ to_rates[..., _rate_columns(table)], weight, group)
+    return _Regression(own @ to_rates[..., _rate_columns(working)], weight, group)

@@ -28,12 +28,13 @@ from .._caching import cached_property
 from .._likelihood.likelihood import ROUGH_TOL, Derivatives
 from .._likelihood.quantity import Quantity
 from .._likelihood.reparametrised import Reparametrised
+from .._likelihood.working_model import WorkingModel
 from .._search import boundary
 from .._search.constraints import AT_LIMIT, Constraints, unconstrained
 from .._search.local import NO_EM, Optimiser
 from .._search.multistart import distinct, leaders
 from .._search.racing import Race, best_of
-from .._search.search import Problem, search_from
+from .._search.search import default_search, on_a_subsample, rough_search, search_from
 from .effort import WEAK_GAIN, effort_for
 
 _MOST_MAXIMA = 10
@@ -71,7 +72,7 @@ def from_the_top(
         higher = profile.higher_maximum(trials)
         if higher is None:
             return profile, result
-        profile = Profile(profile.problem, profile.focal, [profile.best, higher])
+        profile = Profile(profile.working, profile.focal, [profile.best, higher])
 
 
 class Profile:
@@ -91,15 +92,15 @@ class Profile:
         those of the approximate likelihood, if the model has one.
     """
 
-    def __init__(self, problem: Problem, focal: str, known: Sequence[Array] = ()) -> None:
-        self.problem, self.focal = problem, focal
-        self.likelihood = likelihood = problem.likelihood
-        self.parameters = parameters = problem.parameters
+    def __init__(self, working: WorkingModel, focal: str, known: Sequence[Array] = ()) -> None:
+        self.working, self.focal = working, focal
+        self.likelihood = likelihood = working.likelihood
+        self.parameters = parameters = working.parameters
         self._may_empty = parameters.can_reorder and parameters.n_classes > 1
         self._is_rare = self._may_empty and parameters.n_classes == 2 and focal == "rare"
         self.rough_error = _ROUGH_ERROR * (likelihood.rough is not likelihood)
 
-        searched = problem.searched
+        searched = default_search(working)
         self.best, self.top = searched.points[0], float(searched.loglike[0])
         for point in known:
             if likelihood.is_higher(loglike := likelihood.loglike(point[None])[0], self.top):
@@ -122,7 +123,7 @@ class Profile:
         """
         starts = [self.maxima[1:][self.loglikes[1:] > self.top - WEAK_GAIN / 2]]
         if self.parameters.n_classes > 1:
-            starts.append(self._oriented(_with_a_small_class(self.problem)))
+            starts.append(self._oriented(_with_a_small_class(self.working)))
         if self.parameters.n_classes == 2 and self.parameters.can_reorder:
             starts.append(self.parameters.swap(self.maxima[:1]))
         return np.vstack(starts)
@@ -191,7 +192,7 @@ class Profile:
         loglike = np.append(self.loglikes, [trial.loglike for trial in trials])
         if not self.likelihood.is_higher(loglike.max() - self.rough_error, self.top):
             return None
-        found = search_from(self.problem, points[[loglike.argmax()]])
+        found = search_from(self.working, points[[loglike.argmax()]])
         (old_top,) = self.likelihood.loglike(self.best[None])
         return found.points[0] if self.likelihood.is_higher(found.loglike[0], old_top) else None
 
@@ -240,7 +241,10 @@ class Profile:
 
     def _likeliest(self, points: Array, race: Array) -> Array:
         """Return the rows of the few points of each race that begin highest on a subsample."""
-        likelihood, loglike = (self.problem.sample or self.problem).likelihood, np.zeros(len(race))
+        likelihood, loglike = (
+            (on_a_subsample(self.working) or self.working).likelihood,
+            np.zeros(len(race)),
+        )
         if (is_crowded := np.bincount(race)[race] > _LIKELIEST).any():
             loglike[is_crowded] = likelihood.rough.ranking_loglike(points[is_crowded])
         order = np.lexsort((-loglike, race))
@@ -262,7 +266,7 @@ class Profile:
 
     @cached_property
     def _largest_log_ratio(self) -> float:
-        exposure = self.problem.counts.exposure
+        exposure = self.working.counts.exposure
         least = 1.0 if exposure is None else exposure.min()
         return float(np.log(self.likelihood.stats.totals.events[0] / least))
 
@@ -313,11 +317,14 @@ def predicted(objective: Reparametrised, layer: Array, values: Array, near: list
     return starts + box_cox.changes(starts, moves / np.maximum(longest, 1))
 
 
-def _with_a_small_class(problem: Problem) -> Array:
+def _with_a_small_class(working: WorkingModel) -> Array:
     """Return the fit with one class fewer, and a class of one group just beside each of its own."""
-    parameters, points = problem.parameters, []
-    assert problem.fewer is not None
-    fewer, n_groups = problem.fewer.roughly.points[0], problem.likelihood.stats.totals.groups[0]
+    parameters, points = working.parameters, []
+    assert working.fewer is not None
+    fewer, n_groups = (
+        rough_search(working.fewer).points[0],
+        working.likelihood.stats.totals.groups[0],
+    )
     for k in range(parameters.n_classes - 1):
         point = parameters.adopt(fewer, parameters.fewer, [k, *range(parameters.n_classes - 1)])
         log_odds = parameters.against_baseline(point, parameters.pi)

@@ -14,9 +14,9 @@ from .._likelihood.counts import Counts
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters
 from .._likelihood.simulation import draw_tables
-from .._likelihood.table import Table
+from .._likelihood.working_model import WorkingModel
 from .._search.multistart import Search
-from .._search.search import Problem, search_stack
+from .._search.search import default_search, search_stack
 
 _BATCH_COUNTS = 200_000  # in one batch: enough to outweigh the cost of sending it to a worker
 _MOST_IN_BATCH = 100
@@ -52,7 +52,9 @@ class Resampler:
     def __call__(self, seed: np.random.SeedSequence, number: int) -> Replicates:
         """Draw and refit this many tables."""
         drawn = self._draw(np.random.default_rng(seed), number)
-        tables = {i: Problem(one, self.parameters) for i, one in enumerate(drawn) if _can_fit(one)}
+        tables = {
+            i: WorkingModel(one, self.parameters) for i, one in enumerate(drawn) if _can_fit(one)
+        }
         found = Replicates(
             np.full((number, self.parameters.size), np.nan), *np.full((2, number), np.nan)
         )
@@ -68,15 +70,15 @@ class Resampler:
     def _draw(self, rng: np.random.Generator, number: int) -> list[Counts]:
         if self.point is None:
             return [self.counts.resample(rng) for _ in range(number)]
-        return draw_tables(rng, Table(self.counts, self.parameters), self.point, number)
+        return draw_tables(rng, WorkingModel(self.counts, self.parameters), self.point, number)
 
-    def _fit(self, tables: dict[int, Problem]) -> list[tuple[list[int], Search]]:
+    def _fit(self, tables: dict[int, WorkingModel]) -> list[tuple[list[int], Search]]:
         stats = [table.likelihood.stats for table in tables.values()]
         family = self.parameters.family
         is_small = all(one.stackable and one.size <= _MOST_STACKED for one in stats)
         if len(stats) > 1 and is_small and family.n_classes <= 2 and not family.by_class:
             return [(list(tables), search_stack(Likelihood(self.parameters, stack(stats))))]
-        return [([i], table.searched) for i, table in tables.items()]
+        return [([i], default_search(table)) for i, table in tables.items()]
 
 
 def _can_fit(counts: Counts) -> bool:

@@ -1,5 +1,7 @@
 """Salamanders counted in streams with and without coal mining upstream."""
 
+from __future__ import annotations
+
 from importlib import resources
 
 import pandas as pd

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -21,57 +21,58 @@ from .parameters import Parameters, parameters_of
 from .scale import NO_COVARIATES
 from .sufficient import group_constants, summarise, total_constant
 
-Self = TypeVar("Self", bound="Table")
-
 _COVARIATES = {"rate": "covariates", "pi": "pi_covariates", "eps": "eps_covariates"}
 
 
-class Table:
+class WorkingModel:
     """The counts of one table under one model. Statistics are computed when first needed."""
 
     def __init__(self, counts: Counts, parameters: Parameters) -> None:
         self.counts, self.parameters, self.family = counts, parameters, parameters.family
-        self._lacks: frozenset[str] = frozenset()  # the parts whose covariates were taken away
-        self._first = self
-        self._relatives = {(self.family, self._lacks): self}
+        self.omitted: frozenset[str] = frozenset()  # the parts whose covariates were taken away
+        self.original = self  # the model from which `under` has made this one
+        self._relatives = {(self.family, self.omitted): self}
         self._statistics: dict[tuple[Family, frozenset[str]], Statistics] = {}
 
-    def under(self: Self, family: Family, without: Iterable[str] = ()) -> Self:
+    def under(self, family: Family, without: Iterable[str] = ()) -> WorkingModel:
         """Return the same counts under another model, which may lack some parts' covariates.
 
         Each relative is made once, whichever of them asks for it, and keeps what it works out.
         """
-        first, lacks = self._first, self._lacks | set(without)
+        first, lacks = self.original, self.omitted | set(without)
         if (family, lacks) not in first._relatives:
             gone = lacks if family.inflated else lacks | {"eps"}
             columns: dict[str, Any] = {_COVARIATES[part]: None for part in gone - {"theta"}}
             codings: dict[str, Any] = dict.fromkeys(gone, NO_COVARIATES)
             counts = replace(first.counts, **columns)
             scale = replace(first.parameters.scale, **codings)
-            made = type(self)(counts, parameters_of(family, scale))
-            made._first, made._lacks = first, lacks
+            made = WorkingModel(counts, parameters_of(family, scale))
+            made.original, made.omitted = first, lacks
             first._relatives[family, lacks] = made
-        relative = first._relatives[family, lacks]
-        assert isinstance(relative, type(self))
-        return relative
+        return first._relatives[family, lacks]
 
-    def with_classes(self: Self, n_classes: int) -> Self:
+    def with_classes(self, n_classes: int) -> WorkingModel:
         """Return the same model with another number of classes."""
         return self.under(replace(self.family, n_classes=n_classes))
 
     @cached_property
+    def fewer(self) -> WorkingModel | None:
+        """The same model with one class fewer, if it has more than one."""
+        return self.with_classes(self.family.n_classes - 1) if self.family.n_classes > 1 else None
+
+    @cached_property
     def likelihood(self) -> Likelihood:
         """The likelihood, with equal groups merged."""
-        first, family = self._first, self.family
+        first, family = self.original, self.family
         # The statistics do not depend on the classes, but for whether they share the shape.
         apart = family.by_class if family.has_shape_by_class else ()
         labels = first.family.labels
         key = Family(
             family.law, family.inflated, family.group_effect, labels=labels, by_class=apart
         )
-        if (key, self._lacks) not in first._statistics:
-            first._statistics[key, self._lacks] = summarise(self.counts, key)
-        return Likelihood(self.parameters, first._statistics[key, self._lacks])
+        if (key, self.omitted) not in first._statistics:
+            first._statistics[key, self.omitted] = summarise(self.counts, key)
+        return Likelihood(self.parameters, first._statistics[key, self.omitted])
 
     @cached_property
     def constant(self) -> float:
