@@ -64,7 +64,7 @@ def just_inside_each_limit(results, step=0.01):
 
     It starts from the three points nearest to the limit, of those that were met on the way there.
     """
-    profile, _ = usual_profile(results._findings)
+    profile, _ = usual_profile(results._fit)
     quantities = [of_parameter(profile.parameters, i) for i in range(profile.parameters.size)]
     limits, trials = profile_intervals(profile, quantities, 1.959964)
     ends, practical = np.array([profile.ends(one) for one in quantities]).swapaxes(0, 1)

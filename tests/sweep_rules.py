@@ -33,9 +33,7 @@ def the_set_is_the_profile(case, results):
     if case.options.get("n_classes"):
         return
     pieces = results.theta_conf_set()
-    top = getattr(
-        higher_maximum(results._findings, of_set=True, of_limits=False), "llf", results.llf
-    )
+    top = getattr(higher_maximum(results._fit, of_set=True, of_limits=False), "llf", results.llf)
     theta = np.outer([end for end in np.ravel(pieces) if 0 < end < np.inf], [0.99, 1.01]).ravel()
     is_inside = np.array([any(low <= one <= high for low, high in pieces) for one in theta], bool)
     excess = results.profile_loglike(theta) - (top - CUTOFF)
@@ -45,7 +43,7 @@ def the_set_is_the_profile(case, results):
 def the_region_reaches_every_limit(case, results):
     """That it goes no further is not certain for a mixture. The coverage benchmark judges that."""
     limits, params = np.asarray(results.conf_int(method="profile")), np.asarray(results.params)
-    if not higher_maximum(results._findings, of_set=True, of_limits=True):
+    if not higher_maximum(results._fit, of_set=True, of_limits=True):
         room = 1e-6 * (1 + np.abs(params))
         holds = (limits[:, 0] <= params + room) & (params - room <= limits[:, 1])
         yield "limits hold the estimate", (holds | (limits == params[:, None]).any(1)).all(), True
@@ -68,7 +66,7 @@ def written_out(case):
 
 def has_errors(results):
     """Tell whether the data determine every parameter, so that two fits must agree in them."""
-    estimate = results._fit.estimate
+    estimate = results._fit
     return not estimate.covariance.flat.any() and np.nanmax(results.bse) < 30 and estimate.gain != 0
 
 

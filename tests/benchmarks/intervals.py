@@ -73,7 +73,7 @@ def run(case):
     wide, widened = first.widen(), time.process_time()
     if wide.conclusion().kind != "report":
         return []
-    wide._findings.cache.limits.clear()  # those that the conclusion has found are timed too
+    wide._fit.store["limits"].clear()  # those that the conclusion has found are timed too
     (params, rates), found, checked = true_values(truth), [], time.process_time()
     wide.summary()
     wide.conf_int(method="profile")

@@ -6,6 +6,7 @@ from tests.advice import sentences
 from tests.fits import fit_high, long
 from zipm_sm import ZIPM, NegativeBinomialMixture, PoissonMixture
 from zipm_sm._checks.class_number import ClassNumber
+from zipm_sm._guide.misfits import run_check
 
 pytestmark = pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 
@@ -47,7 +48,7 @@ def test_skewed_classes_are_two_and_the_report_says_that_they_are_not_lognormal(
         wide = fit_high(shapes.table(np.random.default_rng(0), name, 400, 8)).widen()
         assert wide.conclusion().kind == "report" and "two distinct peaks" in sentences(wide)
         assert ("not lognormal" in sentences(wide)) == is_skewed
-        assert wide._findings.check("lognormal").flagged == is_skewed
+        assert run_check(wide._fit, "lognormal").flagged == is_skewed
 
 
 def test_clear_classes_of_single_counts_need_no_fit_of_a_third():

@@ -12,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 
 
 def unimodal(results):
-    return RateGrid(results._fit.spec.working, results._fit.estimate.point).mixing.with_peaks(1)
+    return RateGrid(results._fit.spec.working, results._fit.point).mixing.with_peaks(1)
 
 
 def test_against_a_written_out_likelihood_with_covariates_exposure_and_weights():
@@ -70,7 +70,7 @@ def test_alpha_and_eps_run_from_one_class_to_the_other():
     truth = {"eps": (0.95, 0.55), "alpha": (0.02, 0.5), "sigma": 0.2}
     data = tables.classes_table(np.random.default_rng(0), 60, 6, [0.4, 0.6], [25, 5], **truth)
     wide = fit_high(data).widen()
-    grid = RateGrid(wide._fit.spec.working, wide._fit.estimate.point)
+    grid = RateGrid(wide._fit.spec.working, wide._fit.point)
     knots = np.log(wide.params[["nu", "mu"]])
     eps, alpha = (
         np.interp(grid.log_rates, knots, wide.params[[f"{name}[other]", f"{name}[focal]"]])

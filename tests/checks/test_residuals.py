@@ -42,7 +42,7 @@ def test_residuals_of_the_models_own_draws_are_normal_under_every_option():
         for run in range(4):
             data = case.data.assign(count=results.simulate(run))
             working = case.model(data, labels=None, labelled=None)._spec.working
-            found = pit(working, results._fit.estimate.point)
+            found = pit(working, results._fit.point)
             pooled.append(
                 found.above + found.at * np.random.default_rng([seed, run]).random(len(data))
             )

@@ -109,7 +109,7 @@ def test_a_clear_fit_gains_what_it_has_over_a_fit_of_one_class(model, eps, level
     given = {"groups": data["group"], "exposure": exposure, "freq_weights": weights}
     two, one = (model(data["count"], **given, n_classes=n).fit() for n in (2, 1))
     assert two.mle_retvals["n_starts"] == 1
-    assert_allclose(two._findings.fit.estimate.gain, two.llf - one.llf, rtol=0, atol=1e-8)
+    assert_allclose(two._fit.gain, two.llf - one.llf, rtol=0, atol=1e-8)
 
 
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")

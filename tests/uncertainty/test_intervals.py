@@ -152,7 +152,7 @@ def test_the_first_pages_summary_shows_the_limits_of_an_independent_search(dusky
     assert "top from 2.8 to 14" in oracles.notes(summary)
     assert "cover too seldom" not in oracles.notes(summary)
     assert "leaving eps out of by_class" in oracles.notes(summary)
-    assert_allclose(dusky.profile_loglike(plateau(dusky._findings)[:2]), dusky.llf - 0.2, atol=0.01)
+    assert_allclose(dusky.profile_loglike(plateau(dusky._fit)[:2]), dusky.llf - 0.2, atol=0.01)
 
 
 def test_other_summaries_show_conf_int(dusky):

@@ -1,4 +1,4 @@
-"""From a search to the estimate at its maximum, and to the report of how it went."""
+"""From a search to the fit at its maximum, and to the report of how the search went."""
 
 from __future__ import annotations
 
@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 
 from .._array import Array
+from .._parallel import progress
 from .._search.multistart import Search, local_maxima
+from .._search.search import maximum_llf
 from .._uncertainty import covariance as cov
-from .estimate import Errors, Estimate, Settings
+from .fit import Errors, Fit, Settings
 from .specification import ModelSpec
 from .standard_errors import with_errors
 
 _SAME_POINT = 1e-7  # a Hessian from this near the estimate is as good as its own
 
 
-def searched_estimate(
-    spec: ModelSpec, fits: Search, errors: Errors, settings: Settings
-) -> Estimate:
-    """Return the estimate at the best point of a search."""
+def fit_at_maximum(spec: ModelSpec, fits: Search, errors: Errors, settings: Settings) -> Fit:
+    """Return the fit at the best point of a search."""
     parameters, last = spec.parameters, fits.runs.last.take(fits.winner)
     point = parameters.orient(fits.points[0], spec.focal)
     # The optimiser's last Hessian usually serves, which spares a small fit a seventh of its time.
@@ -35,9 +35,17 @@ def searched_estimate(
         (loglike,), _, (hessian,) = spec.working.likelihood.derivatives(point[None])
     bread = cov.model_based(spec.working.likelihood, point, hessian)
     llf, gain, converged = loglike + spec.working.constant, fits.gain[0], fits.converged[0]
-    estimate = Estimate(point, float(llf), float(gain), bool(converged), bread, settings)
-    estimate = replace(estimate, iterations=_iterations(fits, settings))
-    return with_errors(spec, estimate, errors)
+    fit = Fit(spec, point, float(llf), float(gain), bool(converged), bread, settings, search=fits)
+    return with_errors(replace(fit, iterations=_iterations(fits, settings)), errors)
+
+
+@progress("Fitting")
+def null_loglike(fit: Fit) -> float:
+    """Return the log-likelihood of the same model without covariates."""
+    if not fit.parameters.n_slopes:
+        return fit.llf
+    family, names = fit.spec.family, fit.spec.layout.names
+    return fit.stored("null_loglike", lambda: maximum_llf(fit.working.under(family, names)))
 
 
 def _trace(fits: Search) -> Array:
@@ -55,13 +63,21 @@ def _iterations(fits: Search, settings: Settings) -> tuple[int, int]:
     return before_newton if settings.optimizer == "em" else 0, total - before_newton
 
 
-def search_report(spec: ModelSpec, fits: Search, estimate: Estimate) -> dict[str, Any]:
+@progress("Fitting")
+def search_report(fit: Fit) -> dict[str, Any]:
     """Return ``mle_retvals``: the path of the best start, and the distinct maxima."""
-    parameters, constant, llf = spec.parameters, spec.working.constant, estimate.llf
+    if "search_report" not in fit.store and fit.search:
+        fit.store["search_report"] = _report_of(fit, fit.search)
+    closed_form = dict.fromkeys(("iterations", "em_iterations", "newton_iterations"), 0)
+    return fit.store.get("search_report") or {"converged": True, **closed_form}
+
+
+def _report_of(fit: Fit, fits: Search) -> dict[str, Any]:
+    spec, parameters, constant, llf = fit.spec, fit.parameters, fit.working.constant, fit.llf
     trace = _trace(fits) + constant
     if fits.runs.loglike[fits.winner[0]] >= fits.loglike[0]:
         trace[-1] = llf  # which differs by rounding, or by the move onto a boundary
-    em_iterations, newton_iterations = _iterations(fits, estimate.settings)
+    em_iterations, newton_iterations = _iterations(fits, fit.settings)
     points, loglike = local_maxima(spec.working.likelihood, fits)
     points, llfs = parameters.orient(points, spec.focal), [llf, *(loglike[1:] + constant)]
     thetas = np.full(len(points), np.nan)

@@ -7,47 +7,55 @@ from dataclasses import replace
 import numpy as np
 
 from .._uncertainty import covariance as cov
+from .._uncertainty.covariance import Covariance, model_based
 from .._uncertainty.influence import least_support, leverage
-from .estimate import Errors, Estimate
-from .specification import ModelSpec
+from .fit import Errors, Fit
 
 
-def with_errors(spec: ModelSpec, estimate: Estimate, errors: Errors) -> Estimate:
-    """Give a model-based estimate the covariance that was asked for."""
-    working, point = spec.working, estimate.point
-    estimate = replace(estimate, n_clusters=spec.layout.n_groups, **errors._asdict())
+def with_errors(fit: Fit, errors: Errors) -> Fit:
+    """Give a model-based fit the covariance that was asked for."""
+    working, point = fit.working, fit.point
+    fit = replace(fit, n_clusters=fit.spec.layout.n_groups, **errors._asdict())
     if errors.cov_type == "nonrobust":
-        return estimate
+        return fit
     if errors.cov_type == "cluster":
-        return _clustered(spec, estimate)
+        return _clustered(fit)
     scores = cov.unit_scores(working, point)
     if errors.cov_type == "robust":
         scores = scores / (1 - leverage(working, point))
-    covariance = cov.sandwich(estimate.covariance, scores)
-    return replace(estimate, covariance=covariance, support=least_support(working, point, None))
+    covariance = cov.sandwich(fit.covariance, scores)
+    return replace(fit, covariance=covariance, support=least_support(working, point, None))
 
 
-def _clustered(spec: ModelSpec, estimate: Estimate) -> Estimate:
-    working, parameters = spec.working, spec.parameters
-    point, clusters = estimate.point, estimate.clusters
+def _clustered(fit: Fit) -> Fit:
+    working, parameters = fit.working, fit.parameters
+    point, clusters = fit.point, fit.clusters
     if not clusters:
         raise ValueError(
             "This fit was saved without its clusters. Call fit(cov_type='cluster', cov_kwds=...) "
             "on its model again."
         )
-    nobs = spec.layout.nobs
-    factor = (nobs - 1) / max(nobs - parameters.size, 1) if estimate.use_correction else None
+    nobs = fit.spec.layout.nobs
+    factor = (nobs - 1) / max(nobs - parameters.size, 1) if fit.use_correction else None
     # The copies of a group share its cluster.
     scores = cov.unit_scores(working, point) * np.sqrt(working.counts.group_weights)
-    covariance = cov.clustered(estimate.covariance, scores, list(clusters), factor)
+    covariance = cov.clustered(fit.covariance, scores, list(clusters), factor)
     if len(clusters) == 2:
         rates = parameters.identity[parameters.rates]
         contrasts = np.vstack([parameters.contrasts(point), rates[1:] - rates[0]])
         covariance = cov.without_negative_variances(covariance, contrasts)
     supports = (least_support(working, point, cluster) for cluster in clusters)
     return replace(
-        estimate,
+        fit,
         covariance=covariance,
         n_clusters=min(int(cluster.max()) + 1 for cluster in clusters),
         support=min(supports, key=lambda support: support.units),
     )
+
+
+def model_based_covariance(fit: Fit) -> Covariance:
+    """Return the inverse of the observed information, whatever covariance the fit has."""
+    if fit.cov_type == "nonrobust":
+        return fit.covariance
+    found = fit.stored("model_based", lambda: vars(model_based(fit.working.likelihood, fit.point)))
+    return Covariance(**found)

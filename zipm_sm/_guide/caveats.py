@@ -10,7 +10,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._array import Array
 from .._exceptions import warn
-from .._fit.estimate import Fit
+from .._fit.fit import Fit
 from .._likelihood.poisson import POISSON
 from .._present import fit_words
 from .._uncertainty.covariance import parting_directions
@@ -24,17 +24,13 @@ _EXTREME_LOG_RATE = 340  # the square of such a rate, in its variance, is out of
 
 def classes_are_weak(fit: Fit) -> bool:
     """Tell whether one class fewer fits so well that no ratio of rates is excluded."""
-    parameters = fit.spec.parameters
-    return (
-        parameters.can_reorder
-        and parameters.n_classes > 1
-        and 2 * fit.estimate.gain < WEAK_STATISTIC
-    )
+    parameters = fit.parameters
+    return parameters.can_reorder and parameters.n_classes > 1 and 2 * fit.gain < WEAK_STATISTIC
 
 
 def warn_of(fit: Fit, of_scatter: bool = True) -> None:
     """Give a new fit's one warning, if it needs any. Boundaries of the scatter may be left out."""
-    if not fit.estimate.converged:
+    if not fit.converged:
         warn(fit_words.NOT_CONVERGED, ConvergenceWarning)
     elif found := boundaries(fit, of_scatter):
         warn(" ".join(found + [fit_words.SEE_CONCLUSION] * classes_are_weak(fit)))
@@ -49,26 +45,26 @@ def boundaries(fit: Fit, of_scatter: bool = True) -> list[str]:
 def _weak_classes(fit: Fit) -> list[str]:
     if not classes_are_weak(fit):
         return []
-    parameters, statistic = fit.spec.parameters, 2 * fit.estimate.gain
-    pairs, names = parameters.coincident(fit.estimate.point), parameters.class_names
+    parameters, statistic = fit.parameters, 2 * fit.gain
+    pairs, names = parameters.coincident(fit.point), parameters.class_names
     if parameters.n_classes == 2:
         text = fit_words.ONE_CLASS if pairs else fit_words.weak_classes(statistic)
     elif pairs:
         text = fit_words.coincident_classes([(names[a], names[b]) for a, b in pairs], len(names))
     else:
         text = fit_words.weak_last_class(statistic, len(names))
-    is_local = fit.estimate.settings.start_params is not None
+    is_local = fit.settings.start_params is not None
     return [f"{text} {fit_words.NEAREST_MAXIMUM}" if is_local else text]
 
 
 def _scatter_boundaries(fit: Fit) -> list[str]:
-    parameters = fit.spec.parameters
+    parameters = fit.parameters
     family = fit.spec.family
-    held = fit.estimate.covariance.held.copy()
+    held = fit.covariance.held.copy()
     held[parameters.rates] = False
     names = [parameters.names[i] for i in np.flatnonzero(held)]
     if names and family.by_class:
-        values = parameters.to_params(fit.estimate.point)[held]
+        values = parameters.to_params(fit.point)[held]
         return [fit_words.classes_on_boundary(dict(zip(names, values, strict=True)))]
     if not names:
         return []
@@ -77,8 +73,8 @@ def _scatter_boundaries(fit: Fit) -> list[str]:
 
 
 def _zero_rates(fit: Fit) -> list[str]:
-    parameters = fit.spec.parameters
-    is_zero = fit.estimate.covariance.held[parameters.rates]
+    parameters = fit.parameters
+    is_zero = fit.covariance.held[parameters.rates]
     if not is_zero.any():
         return []
     if parameters.n_classes > 2:
@@ -90,8 +86,8 @@ def _zero_rates(fit: Fit) -> list[str]:
 
 def theta_is_arbitrary(fit: Fit) -> bool:
     """Tell whether the likelihood is flat in theta, although the classes differ and have events."""
-    parameters, covariance = fit.spec.parameters, fit.estimate.covariance
-    if parameters.n_classes != 2 or parameters.coincident(fit.estimate.point):
+    parameters, covariance = fit.parameters, fit.covariance
+    if parameters.n_classes != 2 or parameters.coincident(fit.point):
         return False
     has_events = not covariance.held[parameters.rates].any()
     return has_events and bool(covariance.undetermined(parameters.theta_contrast))
@@ -99,13 +95,11 @@ def theta_is_arbitrary(fit: Fit) -> bool:
 
 def _flat(fit: Fit) -> tuple[Array, Array]:
     """Tell which parameters the data do not determine, and which only as two classes coincide."""
-    parameters, estimate = fit.spec.parameters, fit.estimate
-    contrasts = parameters.contrasts(estimate.point)
-    of_coincident = replace(
-        estimate.covariance, flat=parting_directions(parameters, estimate.point)
-    )
+    parameters = fit.parameters
+    contrasts = parameters.contrasts(fit.point)
+    of_coincident = replace(fit.covariance, flat=parting_directions(parameters, fit.point))
     explained = of_coincident.undetermined(contrasts)
-    return estimate.covariance.undetermined(contrasts) & ~explained, explained
+    return fit.covariance.undetermined(contrasts) & ~explained, explained
 
 
 def separated_parts(fit: Fit) -> list[str]:
@@ -113,19 +107,19 @@ def separated_parts(fit: Fit) -> list[str]:
     flat, explained = _flat(fit)
     found: list[str] = []
     for part in ("pi", "eps"):
-        slopes = getattr(fit.spec.parameters, f"{part}_slopes")
+        slopes = getattr(fit.parameters, f"{part}_slopes")
         if part not in fit.spec.layout.names or explained[slopes].any():
             continue
-        steepest = np.abs(fit.estimate.point[slopes]).max()
+        steepest = np.abs(fit.point[slopes]).max()
         if steepest > _SEPARATING or (flat[slopes].any() and steepest > 1):
             found.append(part)
     return found
 
 
 def _undetermined(fit: Fit) -> list[str]:
-    parameters, estimate = fit.spec.parameters, fit.estimate
+    parameters = fit.parameters
     found: list[str] = []
-    if not (parameters.n_slopes or estimate.covariance.flat.size):
+    if not (parameters.n_slopes or fit.covariance.flat.size):
         return found
     flat, _ = _flat(fit)
     for part in separated_parts(fit):
@@ -138,7 +132,7 @@ def _undetermined(fit: Fit) -> list[str]:
     if theta_is_arbitrary(fit):
         found.append(fit_words.arbitrary_theta(bool(parameters.scale.theta.names)))
     if parameters.scale.rate.names:
-        log_rates = np.abs(parameters.to_user(estimate.point)[parameters.rates])
+        log_rates = np.abs(parameters.to_user(fit.point)[parameters.rates])
         if ((log_rates > _EXTREME_LOG_RATE) & (log_rates < np.inf)).any():
             found.append(fit_words.EXTREME_RATES)
     return found
@@ -148,18 +142,18 @@ def many_maxima(fit: Fit, effort: Effort | None, has_profile_limits: bool) -> li
     """Say so where profile limits rest on a search that is known to fail now and then."""
     if effort is None or not effort.is_multimodal:
         return []
-    is_at_risk = has_profile_limits or effort.is_large or fit.spec.parameters.has_slopes_by_class
+    is_at_risk = has_profile_limits or effort.is_large or fit.parameters.has_slopes_by_class
     return [fit_words.MANY_MAXIMA] if is_at_risk else []
 
 
 def sandwich(fit: Fit) -> list[str]:
     """Describe a sandwich covariance, and say when it rests on too little."""
-    estimate, unit = fit.estimate, fit.spec.unit
-    if estimate.support is None:
+    unit = fit.spec.unit
+    if fit.support is None:
         return []
-    text, (name, units) = fit_words.covariance(estimate.cov_type, unit), estimate.support
+    text, (name, units) = fit_words.covariance(fit.cov_type, unit), fit.support
     if round(units) < _FEW_UNITS:
-        unit = "clusters" if estimate.cov_type == "cluster" else unit
+        unit = "clusters" if fit.cov_type == "cluster" else unit
         text += f" {fit_words.few_units(name, units, unit)}"
     return [text]
 

@@ -16,8 +16,7 @@ from .._arguments import whole_number
 from .._checks.class_number import ClassNumber
 from .._checks.diagnosis import further_classes, gain_of_further_classes, outlying_groups
 from .._exceptions import NotApplicableError
-from .._fit.estimate import Errors, Fit
-from .._fit.findings import Findings
+from .._fit.fit import Errors, Fit
 from .._fit.relatives import fit_each, fit_relative
 from .._fit.specification import ModelSpec
 from .._input.covariates import check_parameter_names
@@ -25,6 +24,7 @@ from .._likelihood.family import MOST_CLASSES
 from .._present import comparison_words
 from .._present.summary import Printed, Summary, TextTable
 from .._saved import Saved
+from .misfits import store_check
 
 Results = TypeVar("Results")
 
@@ -96,7 +96,7 @@ def compare(
     errors: Errors,
     most: int,
     executor: Executor | None,
-    wrap: Callable[[Findings], Results],
+    wrap: Callable[[Fit], Results],
 ) -> ClassLadder[Results]:
     """Fit each number of classes up to `most`. `wrap` makes results of a fit."""
     if spec.family.labels:
@@ -110,16 +110,16 @@ def compare(
     outcomes = fit_each(partial(fit_relative, errors=errors), specs, executor)
     found = dict(enumerate(outcomes, 1))
     index = pd.Index(list(found), name="n_classes")
-    table = pd.DataFrame([_row(one.fit) for one in found.values()], index)
+    table = pd.DataFrame([_row(one) for one in found.values()], index)
     numbers = _numbers(spec)
     chosen = min(numbers.shown().n_classes, most)
-    if found[1].is_widest() and found[1].fit.spec.layout.names != spec.layout.names:
+    if found[1].is_widest() and found[1].spec.layout.names != spec.layout.names:
         # One class has lost the covariates that tell classes apart, but is judged with them.
-        one_class = found[1].fit.spec.working
+        one_class = found[1].spec.working
         statistic = gain_of_further_classes(numbers, one_class)
         check = further_classes(numbers, 1)._replace(statistic=statistic)
-        found[1].keep_check("more_classes", check)
-        found[1].keep_check("outliers", outlying_groups(numbers, one_class))
+        store_check(found[1], "more_classes", check)
+        store_check(found[1], "outliers", outlying_groups(numbers, one_class))
     results = {number: wrap(one) for number, one in found.items()}
     return ClassLadder(table, results, _notes(found, chosen, numbers.shown().n_classes), chosen)
 
@@ -129,33 +129,33 @@ def _numbers(spec: ModelSpec) -> ClassNumber:
 
 
 def _row(fit: Fit) -> dict[str, float]:
-    working = fit.spec.working
-    probs, weights = working.class_probs(fit.estimate.point), working.counts.group_weights
+    working = fit.working
+    probs, weights = working.class_probs(fit.point), working.counts.group_weights
     members, doubt, size = (
         probs @ weights,
         special.entr(probs).sum(axis=0) @ weights,
-        fit.spec.parameters.size,
+        fit.parameters.size,
     )
     return {
         "n_params": size,
-        "llf": fit.estimate.llf,
+        "llf": fit.llf,
         "aic": fit.aic,
         "bic": fit.bic,
         "entropy": 1 - doubt / weights.sum() / np.log(len(probs)) if len(probs) > 1 else np.nan,
         "smallest_share": members.min() / members.sum(),
         "icl": fit.bic + 2 * doubt,
-        "bic_groups": np.log(weights.sum()) * size - 2 * fit.estimate.llf,
+        "bic_groups": np.log(weights.sum()) * size - 2 * fit.llf,
     }
 
 
-def _notes(found: Mapping[int, Findings], chosen: int, shown: int) -> list[str]:
-    fits, is_widest = {n: one.fit for n, one in found.items()}, bool(found[chosen].is_widest())
+def _notes(found: Mapping[int, Fit], chosen: int, shown: int) -> list[str]:
+    fits, is_widest = {n: one for n, one in found.items()}, bool(found[chosen].is_widest())
     notes = [comparison_words.class_choice(chosen, is_widest, chosen < min(shown, MOST_CLASSES))]
     if not is_widest:
         notes.append(comparison_words.CLASSES_FOR_SCATTER)
     notes.append(comparison_words.CLASS_KEY)
-    if idle := [n for n, fit in fits.items() if fit.spec.parameters.coincident(fit.estimate.point)]:
+    if idle := [n for n, fit in fits.items() if fit.parameters.coincident(fit.point)]:
         notes.append(comparison_words.idle_classes(idle))
-    if failed := [f"{n} classes" for n, fit in fits.items() if not fit.estimate.converged]:
+    if failed := [f"{n} classes" for n, fit in fits.items() if not fit.converged]:
         notes.append(comparison_words.not_converged(failed))
     return notes

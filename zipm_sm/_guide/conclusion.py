@@ -27,8 +27,8 @@ from .._arguments import normal_quantile
 from .._array import Array
 from .._checks.diagnosis import CHECKS, NEEDED_CHECKS
 from .._fit import profiles
-from .._fit.estimate import Errors
-from .._fit.findings import Findings, Top
+from .._fit.fit import Errors, Fit
+from .._fit.profiles import Top
 from .._fit.relatives import fit_and_profile
 from .._fit.specification import ModelSpec
 from .._likelihood.family import MOST_CLASSES
@@ -41,6 +41,7 @@ from .._present.summary import WIDTH, TextTable
 from .._saved import Saved
 from .._uncertainty.confidence_set import Pieces
 from . import misfits, statement
+from .misfits import can_check, measured_check, run_check
 
 LEVEL = (
     profiles.USUAL_ALPHA
@@ -96,70 +97,68 @@ class Verdict(NamedTuple):
         return " ".join([*self.reasons, self.step])
 
 
-def conclusion(findings: Findings, assume_classes: bool, wald_limits: Array) -> Conclusion:
+def conclusion(fit: Fit, assume_classes: bool, wald_limits: Array) -> Conclusion:
     """Return the verdict as the user sees it. A report quotes the coefficients' `wald_limits`."""
-    found = verdict(findings, assume_classes)
+    found = verdict(fit, assume_classes)
     # A report is checked against all that a summary would profile, so the two cannot disagree.
-    top = profiles.higher_maximum(findings, of_set=True, of_limits=found.kind == "report")
-    found = verdict(findings, assume_classes, top) if top else found
+    top = profiles.higher_maximum(fit, of_set=True, of_limits=found.kind == "report")
+    found = verdict(fit, assume_classes, top) if top else found
     if found.kind != "report":
         return Conclusion(found.kind, found.note)
-    text, table = statement.for_a_report(findings, LEVEL, assume_classes, wald_limits)
+    text, table = statement.for_a_report(fit, LEVEL, assume_classes, wald_limits)
     return Conclusion(found.kind, text, table)
 
 
 @progress("Checking")
-def verdict(findings: Findings, assume_classes: bool = False, top: Top | None = None) -> Verdict:
+def verdict(fit: Fit, assume_classes: bool = False, top: Top | None = None) -> Verdict:
     """Decide what a fit supports.
 
     With `assume_classes`, its number of classes is taken as true. `top` is a higher maximum that
     the caller has met.
     """
-    if not findings.fit.estimate.converged:
+    if not fit.converged:
         return Verdict("undetermined", [fit_words.NOT_CONVERGED], conclusion_words.DO_NOT_REPORT)
-    top = top or profiles.higher_maximum(
-        findings, of_set=bool(findings.is_widest()), of_limits=False
-    )
+    top = top or profiles.higher_maximum(fit, of_set=bool(fit.is_widest()), of_limits=False)
     if top:
         reason = fit_words.higher_maximum(*top)
         return Verdict("undetermined", [reason], conclusion_words.DO_NOT_REPORT)
-    return _at_the_maximum(findings, assume_classes)
+    return _at_the_maximum(fit, assume_classes)
 
 
-def _at_the_maximum(findings: Findings, assume_classes: bool) -> Verdict:
-    family, layout = findings.fit.spec.family, findings.fit.spec.layout
-    doubt = None if assume_classes else misfits.class_doubt(findings)
-    misfit = misfits.first_misfit(findings, assume_classes)
+def _at_the_maximum(fit: Fit, assume_classes: bool) -> Verdict:
+    family, layout = fit.spec.family, fit.spec.layout
+    doubt = None if assume_classes else misfits.class_doubt(fit)
+    misfit = misfits.first_misfit(fit, assume_classes)
     flagged = [misfit] if misfit == "more_classes" else [doubt, misfit]
-    reasons = [misfits.finding(findings, name) for name in flagged if name]
+    reasons = [misfits.finding(fit, name) for name in flagged if name]
 
-    if findings.is_widest() is False:
+    if fit.is_widest() is False:
         return Verdict("widen", reasons or [check_words.NO_MISFIT], conclusion_words.WIDEN)
-    if not all(map(findings.can_check, NEEDED_CHECKS)):
+    if not all(can_check(fit, name) for name in NEEDED_CHECKS):
         return Verdict("undetermined", [*reasons, check_words.NOT_RUN], conclusion_words.FIT_AGAIN)
     if layout.n_groups == 1:
         return Verdict("undetermined", reasons, conclusion_words.SINGLE_GROUP)
     # Labels make the classes real, even if their rates are equal.
     if misfit == "more_classes" or (doubt and not family.labels):
-        return _other_number(findings, reasons[0], has_too_few=misfit == "more_classes")
+        return _other_number(fit, reasons[0], has_too_few=misfit == "more_classes")
     if misfit == "outliers":
         return Verdict("misfit", reasons, conclusion_words.SEE_GROUPS)
-    if undetermined := _without_a_ratio(findings):
+    if undetermined := _without_a_ratio(fit):
         return undetermined
     if misfit:
         return Verdict("misfit", reasons, conclusion_words.LOOK)
     reasons.append(check_words.all_clear(family.ingredients, family.by_class))
-    if findings.check("lognormal").flagged:
+    if run_check(fit, "lognormal").flagged:
         reasons.append(check_words.not_lognormal(family.n_classes))
     step = conclusion_words.what_to_report(family.n_classes, layout.nobs == layout.n_groups)
     return Verdict("report", reasons, step)
 
 
-def _other_number(findings: Findings, reason: str, has_too_few: bool) -> Verdict:
+def _other_number(fit: Fit, reason: str, has_too_few: bool) -> Verdict:
     """Return the verdict on a fit whose number of classes is not the one that is shown."""
-    family, shown, reasons = findings.fit.spec.family, misfits.classes_shown(findings), [reason]
-    if findings.check("outliers").flagged:
-        reasons.append(misfits.finding(findings, "outliers"))
+    family, shown, reasons = fit.spec.family, misfits.classes_shown(fit), [reason]
+    if run_check(fit, "outliers").flagged:
+        reasons.append(misfits.finding(fit, "outliers"))
     step = conclusion_words.other_number(shown, MOST_CLASSES, family.n_classes, family.labels)
     if has_too_few:
         return Verdict("more-classes", reasons, step)
@@ -168,35 +167,33 @@ def _other_number(findings: Findings, reason: str, has_too_few: bool) -> Verdict
     )
 
 
-def _without_a_ratio(findings: Findings) -> Verdict | None:
+def _without_a_ratio(fit: Fit) -> Verdict | None:
     """Return the verdict on a fit of several classes that has no ratio to report."""
-    n_classes = findings.fit.spec.family.n_classes
-    if n_classes == 2 and holds_every_theta(findings):
-        return _without_a_limit(findings)
-    if groups := findings.check("small_class").names:
-        reason = check_words.small_class(groups, misfits.unit(findings))
+    n_classes = fit.spec.family.n_classes
+    if n_classes == 2 and holds_every_theta(fit):
+        return _without_a_limit(fit)
+    if groups := run_check(fit, "small_class").names:
+        reason = check_words.small_class(groups, misfits.unit(fit))
         return Verdict("undetermined", [reason], conclusion_words.SEE_GROUPS)
-    if n_classes > 2 and misfits.class_doubt(findings):
-        ratios = rate_ratios(findings, Level(LEVEL, normal_quantile(LEVEL), profile=True))
+    if n_classes > 2 and misfits.class_doubt(fit):
+        ratios = rate_ratios(fit, Level(LEVEL, normal_quantile(LEVEL), profile=True))
         if pairs := ratios.index[(ratios["ci_lower"] <= 1) & np.isinf(ratios["ci_upper"])].tolist():
             reason = conclusion_words.no_ratio_has_a_limit(pairs)
             return Verdict("undetermined", [reason], conclusion_words.DO_NOT_REPORT)
     return None
 
 
-def holds_every_theta(findings: Findings) -> bool:
+def holds_every_theta(fit: Fit) -> bool:
     """Tell whether the profile set is all that the focal class allows."""
-    whole = {"high": (1, np.inf), "low": (0, 1)}.get(findings.fit.spec.focal, (0, np.inf))
-    return profiles.confidence_set(findings, LEVEL) == [whole]
+    whole = {"high": (1, np.inf), "low": (0, 1)}.get(fit.spec.focal, (0, np.inf))
+    return profiles.confidence_set(fit, LEVEL) == [whole]
 
 
-def _without_a_limit(findings: Findings) -> Verdict:
-    spec, cache = findings.fit.spec, findings.cache
-    if cache.narrower is None:
-        cache.narrower = _narrower(spec)
-    has_silent_class = bool(findings.fit.estimate.covariance.held[spec.parameters.rates].any())
+def _without_a_limit(fit: Fit) -> Verdict:
+    spec, narrower = fit.spec, fit.stored("narrower", lambda: _narrower(fit.spec))
+    has_silent_class = bool(fit.covariance.held[spec.parameters.rates].any())
     reason = conclusion_words.every_theta(has_silent_class, spec.family.by_class)
-    return Verdict("undetermined", [reason], conclusion_words.narrower(*cache.narrower))
+    return Verdict("undetermined", [reason], conclusion_words.narrower(*narrower))
 
 
 def _narrower(spec: ModelSpec) -> tuple[tuple[str, ...], Pieces]:
@@ -208,22 +205,22 @@ def _narrower(spec: ModelSpec) -> tuple[tuple[str, ...], Pieces]:
         family = replace(family, **change)
         given_up.append(option)
         smaller = spec.relative(family)
-        findings = fit_and_profile(smaller, Errors())
-        if not holds_every_theta(findings):
-            return tuple(given_up), profiles.confidence_set(findings, LEVEL)
+        fit = fit_and_profile(smaller, Errors())
+        if not holds_every_theta(fit):
+            return tuple(given_up), profiles.confidence_set(fit, LEVEL)
     return (), []
 
 
-def diagnosis_frame(findings: Findings) -> pd.DataFrame:
+def diagnosis_frame(fit: Fit) -> pd.DataFrame:
     """Return a row for each check. The advice of one that fails ends in the verdict's step."""
     rows = []
     for name in CHECKS:
-        check, advice = findings.measured(name), ""
+        check, advice = measured_check(fit, name), ""
         if check.flagged and name == "lognormal":  # which alone does not stand in a report's way
-            advice = misfits.finding(findings, name)
+            advice = misfits.finding(fit, name)
         elif check.flagged:
-            advice = f"{misfits.finding(findings, name)} {verdict(findings).step}"
-        elif not findings.can_check(name):
+            advice = f"{misfits.finding(fit, name)} {verdict(fit).step}"
+        elif not can_check(fit, name):
             advice = f"{check_words.NOT_RUN} {conclusion_words.FIT_AGAIN}"
         rows.append((check.statistic, check.flagged, advice))
     return pd.DataFrame(rows, list(CHECKS), ["statistic", "flagged", "advice"])

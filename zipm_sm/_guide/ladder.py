@@ -12,8 +12,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 import numpy as np
 import pandas as pd
 
-from .._fit.estimate import Errors
-from .._fit.findings import Findings
+from .._fit.fit import Errors, Fit
 from .._fit.profiles import confidence_set
 from .._fit.relatives import fit_and_profile, fit_each
 from .._fit.specification import ModelSpec
@@ -113,7 +112,7 @@ def compare(
     spec: ModelSpec,
     errors: Errors,
     executor: Executor | None,
-    wrap: Callable[[Findings], Results],
+    wrap: Callable[[Fit], Results],
 ) -> Ladder[Results]:
     """Fit every model of the ladder. `wrap` makes results of a fit."""
     spec.need_two_classes("compare_models, which shows how theta depends on the model,")
@@ -121,7 +120,7 @@ def compare(
     specs = [one for one in every if len(set(one.parameters.names)) == one.parameters.size]
     rungs = fit_each(partial(fit_and_profile, errors=errors), specs, executor)
     rungs = _in_order(specs, rungs, errors)
-    found = {_label(rung.fit.spec.family): rung for rung in rungs}
+    found = {_label(rung.spec.family): rung for rung in rungs}
     table = pd.DataFrame(map(_row, found.values()), pd.Index(list(found), name="model"))
     left_out = [_label(one.family) for one in every if _label(one.family) not in found]
     notes = _notes(spec, found, table, left_out)
@@ -152,33 +151,32 @@ def _added(family: Family) -> str:
     return "all, by class" if family.by_class else ", ".join(family.option_names) or "none"
 
 
-def _in_order(specs: list[ModelSpec], rungs: list[Findings], errors: Errors) -> list[Findings]:
+def _in_order(specs: list[ModelSpec], rungs: list[Fit], errors: Errors) -> list[Fit]:
     """Fit again wherever a smaller model's fit is above a wider one's."""
     for i, wider in enumerate(specs):
         inside = [j for j in range(i) if wider.family.contains(specs[j].family)]
-        best = max(inside, key=lambda j: rungs[j].fit.estimate.llf, default=i)
-        working, smaller = wider.working, rungs[best].fit.estimate
-        if working.likelihood.is_higher(smaller.llf, rungs[i].fit.estimate.llf):
+        best = max(inside, key=lambda j: rungs[j].llf, default=i)
+        working, smaller = wider.working, rungs[best]
+        if working.likelihood.is_higher(smaller.llf, rungs[i].llf):
             point = wider.parameters.adopt(smaller.point[None], specs[best].parameters)
             rungs[i] = fit_and_profile(wider, errors, search_from(working, point))
     return rungs
 
 
-def _row(findings: Findings) -> dict[str, Any]:
-    fit = findings.fit
+def _row(fit: Fit) -> dict[str, Any]:
     return {
-        "n_params": fit.spec.parameters.size,
-        "llf": fit.estimate.llf,
+        "n_params": fit.parameters.size,
+        "llf": fit.llf,
         "aic": fit.aic,
         "bic": fit.bic,
-        "theta": float(np.exp(fit.spec.parameters.log_theta(fit.estimate.point))),
-        "theta_conf_set": confidence_set(findings, _LEVEL),
-        "gain": fit.estimate.gain,
+        "theta": float(np.exp(fit.parameters.log_theta(fit.point))),
+        "theta_conf_set": confidence_set(fit, _LEVEL),
+        "gain": fit.gain,
     }
 
 
 def _notes(
-    spec: ModelSpec, found: Mapping[str, Findings], table: pd.DataFrame, left_out: list[str]
+    spec: ModelSpec, found: Mapping[str, Fit], table: pd.DataFrame, left_out: list[str]
 ) -> list[str]:
     last = found[table.index[-1]]
     name, is_widest = table.index[-1], bool(last.is_widest())
@@ -192,8 +190,8 @@ def _notes(
     widest_family = spec.family.widest_for(spec.working.counts)
     if spec.working.counts.has_silent_groups and not widest_family.empty_groups:
         notes.append(comparison_words.NO_EMPTY_GROUPS)
-    if arbitrary := [name for name, one in found.items() if caveats.theta_is_arbitrary(one.fit)]:
+    if arbitrary := [name for name, one in found.items() if caveats.theta_is_arbitrary(one)]:
         notes.append(comparison_words.arbitrary(arbitrary))
-    if failed := [name for name, one in found.items() if not one.fit.estimate.converged]:
+    if failed := [name for name, one in found.items() if not one.converged]:
         notes.append(comparison_words.not_converged(failed))
     return notes

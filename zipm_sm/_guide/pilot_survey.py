@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from .._array import Array
-from .._fit.estimate import Fit
+from .._fit.fit import Fit
 from .._likelihood.counts import Counts
 from .._likelihood.marginal import distribution_of
 
 
 def truth_of(fit: Fit) -> dict[str, Any]:
     """Return the arguments of ``plan_survey``: averages over the pilot's sites and visits."""
-    spec, point = fit.spec, fit.estimate.point
+    spec, point = fit.spec, fit.point
     spec.need_two_classes("plan_survey")
     if spec.parameters.coincident(point):
         raise ValueError(
@@ -29,10 +29,8 @@ def truth_of(fit: Fit) -> dict[str, Any]:
 
 def undetermined(fit: Fit) -> list[str]:
     """Return the parts of that truth which move where the pilot's likelihood is flat."""
-    point, truth = fit.estimate.point, _averages(fit, fit.estimate.point)
-    nudged = [
-        _averages(fit, point + 1e-3 * direction) for direction in fit.estimate.covariance.flat.T
-    ]
+    point, truth = fit.point, _averages(fit, fit.point)
+    nudged = [_averages(fit, point + 1e-3 * direction) for direction in fit.covariance.flat.T]
     return [
         name
         for name in truth
@@ -41,8 +39,8 @@ def undetermined(fit: Fit) -> list[str]:
 
 
 def _averages(fit: Fit, point: Array) -> dict[str, Any]:
-    counts = fit.spec.working.counts
-    fitted = distribution_of(replace(counts, known=None), fit.spec.parameters, point)
+    counts = fit.working.counts
+    fitted = distribution_of(replace(counts, known=None), fit.parameters, point)
     of_rows = counts.by_count(counts.group_weights)
     of_sites = of_rows / counts.by_count(counts.by_group(np.ones(len(of_rows))))
 
@@ -65,7 +63,7 @@ def _averages(fit: Fit, point: Array) -> dict[str, Any]:
 
 def exposures(fit: Fit) -> Counts | None:
     """Return the pilot's design with exposures whose mean is 1, or None if they are all alike."""
-    counts = fit.spec.working.counts
+    counts = fit.working.counts
     if counts.exposure is None or not np.ptp(counts.exposure):
         return None
     relative = counts.exposure / np.average(counts.exposure, weights=counts.count_weights)

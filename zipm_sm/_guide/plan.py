@@ -13,7 +13,7 @@ import pandas as pd
 from .._arguments import FOCAL, choice, number, refuse_keywords, whole_number
 from .._array import Array
 from .._exceptions import warn
-from .._fit.findings import Findings
+from .._fit.fit import Fit
 from .._likelihood.family import Labels
 from .._parallel import MOST_REPLICATES, run, seeds
 from .._present import comparison_plots, comparison_words
@@ -195,15 +195,13 @@ def _assumptions(survey: Survey) -> str:
     )
 
 
-def plan_from_pilot(
-    findings: Findings, n_groups: Any, n_per_group: Any, given: dict[str, Any]
-) -> Plan:
+def plan_from_pilot(fit: Fit, n_groups: Any, n_per_group: Any, given: dict[str, Any]) -> Plan:
     """Plan for sites and visits like a pilot's. What is `given` replaces its estimates."""
-    fit, options = findings.fit, ("known_share", "nrep", "rng", "executor")
+    options = ("known_share", "nrep", "rng", "executor")
     truth = pilot_survey.truth_of(fit)
     refuse_keywords("plan_survey", given, (*truth, *options))
     doubts = []
-    if misfits.class_doubt(findings) and not {"mu", "nu"} & set(given):
+    if misfits.class_doubt(fit) and not {"mu", "nu"} & set(given):
         doubts.append(comparison_words.DOUBTFUL_PILOT)
     if arbitrary := [name for name in pilot_survey.undetermined(fit) if name not in given]:
         doubts.append(comparison_words.undetermined_pilot(arbitrary))

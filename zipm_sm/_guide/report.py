@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._checks.dispersion import Dispersion
 from .._fit import profiles
-from .._fit.estimate import Estimate, Fit
-from .._fit.findings import Findings
+from .._fit.fit import Fit
 from .._parallel import progress
 from .._predict.limits import Level
 from .._present import fit_words
@@ -18,6 +18,7 @@ from .._present.summary import Summary, TextTable, figure, header_table
 from .._uncertainty.curve import PLATEAU_DROP
 from . import caveats, tables
 from .conclusion import verdict
+from .misfits import can_check
 from .tables import Interval
 
 
@@ -41,16 +42,13 @@ class Content:
 
 
 @progress("Checking")
-def mixture_content(
-    findings: Findings, normal: dict[str, Interval], alpha: float, profile: bool
-) -> Content:
+def mixture_content(fit: Fit, normal: dict[str, Interval], alpha: float, profile: bool) -> Content:
     """Return a mixture's facts, theta's intervals after the `normal` ones, and the notes."""
-    fit = findings.fit
-    spec, estimate = fit.spec, fit.estimate
+    spec = fit.spec
     layout, family = spec.layout, spec.family
     facts: list[tuple[str, object]] = [
-        ("Method", _method(estimate)),
-        ("Converged", estimate.converged),
+        ("Method", _method(fit)),
+        ("Converged", fit.converged),
         ("Focal Class", spec.focal) if family.n_classes == 2 else ("No. Classes", family.n_classes),
         ("No. Groups", layout.n_groups),
     ]
@@ -62,64 +60,62 @@ def mixture_content(
     content = Content(facts, list(normal.items()), said + caveats.boundaries(fit))
 
     if profile and family.n_classes == 2:
-        _add_profile(content, findings, alpha)
-    if profile and findings.is_widest() and estimate.cov_type == "nonrobust":
-        _add_profile_limits(content, findings, alpha)
+        _add_profile(content, fit, alpha)
+    if profile and fit.is_widest() and fit.cov_type == "nonrobust":
+        _add_profile_limits(content, fit, alpha)
     if content.has_profile_limits or len(content.intervals) > len(normal):
-        effort = profiles.effort(findings)
+        effort = profiles.effort(fit)
         content.notes += caveats.many_maxima(fit, effort, content.has_profile_limits)
-    if findings.is_widest() and not content.has_profile_limits:
+    if fit.is_widest() and not content.has_profile_limits:
         content.notes.append(fit_words.WALD_LIMITS)
-    top = profiles.higher_maximum(
-        findings, alpha, of_set=profile, of_limits=content.has_profile_limits
-    )
-    content.closing_note = verdict(findings, top=top).note
-    scatter = findings.cache.dispersion
-    if not findings.can_check("dispersion") and scatter and scatter.is_clear:
+    top = profiles.higher_maximum(fit, alpha, of_set=profile, of_limits=content.has_profile_limits)
+    content.closing_note = verdict(fit, top=top).note
+    scatter = Dispersion(*fit.store["dispersion"]) if "dispersion" in fit.store else None
+    if not can_check(fit, "dispersion") and scatter and scatter.is_clear:
         # Format 1 kept no more than this of a fit without its data.
-        advice = fit_words.against_scatter(estimate.cov_type)
+        advice = fit_words.against_scatter(fit.cov_type)
         content.notes.append(fit_words.overdispersed(scatter.ratio, advice))
     content.notes += caveats.sandwich(fit)
     return content
 
 
-def _method(estimate: Estimate) -> str:
+def _method(fit: Fit) -> str:
     """Name the algorithms that led from the best start to the estimate."""
-    optimizer = estimate.settings.optimizer
+    optimizer = fit.settings.optimizer
     # Releases that did not count them took one EM step, and then Newton steps.
-    n_em, n_newton = estimate.iterations or (optimizer == "em", True)
+    n_em, n_newton = fit.iterations or (optimizer == "em", True)
     names = [] if optimizer in ("em", "newton") else [optimizer]
     names += ["EM"] * bool(n_em) + ["Newton"] * bool(n_newton)
     return ", ".join(names) or "start values"
 
 
-def _add_profile(content: Content, findings: Findings, alpha: float) -> None:
-    if not (findings.has_rows or alpha in findings.cache.sets):
+def _add_profile(content: Content, fit: Fit, alpha: float) -> None:
+    if not (fit.has_rows or alpha in fit.stored("sets", dict)):
         content.notes.append(fit_words.NO_PROFILE)
         return
     pieces, robust = (
-        profiles.confidence_set(findings, alpha),
-        findings.fit.estimate.cov_type != "nonrobust",
+        profiles.confidence_set(fit, alpha),
+        fit.cov_type != "nonrobust",
     )
     label = "profile (model-based)" if robust else "profile"
     content.intervals += [("and" if i else label, piece) for i, piece in enumerate(pieces)]
-    has_classes = not caveats.classes_are_weak(findings.fit) and pieces != [(0, np.inf)]
-    spec = findings.fit.spec
+    has_classes = not caveats.classes_are_weak(fit) and pieces != [(0, np.inf)]
+    spec = fit.spec
     if has_classes and spec.family.by_class and any(low <= 1 <= high for low, high in pieces):
         content.notes.append(fit_words.INCLUDES_ONE)
     elif has_classes and spec.focal == "rare" and pieces[0][0] < 1 < pieces[-1][1]:
         content.notes.append(fit_words.BOTH_SIDES)
-    if has_classes and (flat := profiles.plateau(findings)):
+    if has_classes and (flat := profiles.plateau(fit)):
         content.notes.append(fit_words.plateau(PLATEAU_DROP, *flat))
     if robust:
         content.notes.append(fit_words.MODEL_BASED_PROFILE)
 
 
-def _add_profile_limits(content: Content, findings: Findings, alpha: float) -> None:
+def _add_profile_limits(content: Content, fit: Fit, alpha: float) -> None:
     """Have the summary show profile limits, if they can be had."""
-    parameters = findings.fit.spec.parameters
-    quantities = profiles.of_a_summary(findings)
-    if not profiles.can_profile(findings, quantities, alpha):
+    parameters = fit.parameters
+    quantities = profiles.of_a_summary(fit)
+    if not profiles.can_profile(fit, quantities, alpha):
         content.notes += [fit_words.NO_PROFILE] * (fit_words.NO_PROFILE not in content.notes)
         return
     content.has_profile_limits = True
@@ -128,7 +124,7 @@ def _add_profile_limits(content: Content, findings: Findings, alpha: float) -> N
 
 
 def summary(
-    findings: Findings,
+    fit: Fit,
     model_name: str,
     frame: pd.DataFrame,
     content: Content,
@@ -136,8 +132,8 @@ def summary(
     level: Level,
 ) -> Summary:
     """Assemble the tables and notes. `frame` has the parameters' rows of ``summary_frame``."""
-    fit, level = findings.fit, level._replace(profile=content.has_profile_limits)
-    layout, estimate, size = fit.spec.layout, fit.estimate, fit.spec.parameters.size
+    level = level._replace(profile=content.has_profile_limits)
+    layout, size = fit.spec.layout, fit.parameters.size
     if names.xname is not None and len(names.xname) != size:
         raise ValueError(f"xname has {len(names.xname)} names for {size} parameters.")
     header = header_table(
@@ -146,33 +142,31 @@ def summary(
             ("Dep. Variable", layout.endog_name if names.yname is None else names.yname),
             ("Model", model_name),
             *content.facts,
-            ("Covariance Type", estimate.cov_type),
+            ("Covariance Type", fit.cov_type),
             ("No. Observations", layout.nobs),
             ("Df Residuals", layout.nobs - size),
             ("Df Model", size - 1),
-            ("Log-Likelihood", f"{estimate.llf:.3f}"),
+            ("Log-Likelihood", f"{fit.llf:.3f}"),
             ("AIC", f"{fit.aic:.3f}"),
             ("BIC", f"{fit.bic:.3f}"),
         ],
     )
     said = list(content.notes)
-    if profiles.means_differ(findings):
+    if profiles.means_differ(fit):
         said.append(fit_words.MEANS)
     if dict(content.intervals).get("delta", (0, 0))[0] < 0:
         said.append(fit_words.NEGATIVE_LIMIT)
     said += caveats.data(fit)
     if content.closing_note:
         said.append(content.closing_note)
-    parameters = tables.of_parameters(findings, frame, names.xname, level)
-    return Summary(
-        [header, *parameters, *tables.of_ratios(findings, content.intervals, level)], said
-    )
+    parameters = tables.of_parameters(fit, frame, names.xname, level)
+    return Summary([header, *parameters, *tables.of_ratios(fit, content.intervals, level)], said)
 
 
 def brief(fit: Fit, model_name: str, estimates: dict[str, tuple[float, float]]) -> Summary:
     """Return what a result shows of itself: only what the fit has already worked out."""
     rows = [[name, figure(value), figure(error)] for name, (value, error) in estimates.items()]
-    said = [] if fit.estimate.converged else [fit_words.NOT_CONVERGED]
+    said = [] if fit.converged else [fit_words.NOT_CONVERGED]
     said += [*caveats.boundaries(fit), fit_words.SEE_SUMMARY]
-    title = f"{model_name} Results, log-likelihood {fit.estimate.llf:.3f}"
+    title = f"{model_name} Results, log-likelihood {fit.llf:.3f}"
     return Summary([TextTable(rows, ["", "coef", "std err"], title)], said)

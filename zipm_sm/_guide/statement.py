@@ -14,7 +14,7 @@ from .._array import Array
 from .._checks.class_number import cutoff
 from .._checks.diagnosis import CLASS_CHECKS
 from .._fit import profiles
-from .._fit.findings import Findings
+from .._fit.fit import Fit
 from .._likelihood.quantity import of_rate, of_ratio
 from .._predict.classes import class_frame, overall_shares
 from .._predict.limits import Level
@@ -23,6 +23,7 @@ from .._present import check_words
 from .._present import statement_words as words
 from .._present.statement_words import Design, Effect, Ratio
 from . import caveats, misfits
+from .misfits import measured_check, run_check
 
 _MOST_IN_A_SENTENCE = 3  # covariates; more go into a table
 
@@ -34,39 +35,37 @@ class Statement(NamedTuple):
     table: list[list[str]]
 
 
-def for_a_report(
-    findings: Findings, alpha: float, assume_classes: bool, wald_limits: Array
-) -> Statement:
+def for_a_report(fit: Fit, alpha: float, assume_classes: bool, wald_limits: Array) -> Statement:
     """Say what was fitted, what shows its classes, and what it estimates."""
-    spec, design = findings.fit.spec, _design(findings)
+    spec, design = fit.spec, _design(fit)
     level, family = Level(alpha, normal_quantile(alpha), profile=True), spec.family
     sentences = [words.model(design, family.ingredients, family.by_class)]
     sentences += words.covariates(spec.layout.names, spec.layout.sources)
-    sentences += _evidence(findings, assume_classes)
+    sentences += _evidence(fit, assume_classes)
     if design.psi < 1:
         sentences.append(words.occupancy(design))
     if family.n_classes == 1:
-        sentences += _rate(findings, design, level)
+        sentences += _rate(fit, design, level)
     else:
-        sentences += _ratios(findings, design, level)
-        if findings.check("lognormal").flagged:
+        sentences += _ratios(fit, design, level)
+        if run_check(fit, "lognormal").flagged:
             sentences.append(check_words.not_lognormal(family.n_classes))
 
-    effects, table = _effects(findings, wald_limits), []
+    effects, table = _effects(fit, wald_limits), []
     if len(effects) > _MOST_IN_A_SENTENCE or any(one.part != "rate" for one in effects):
         sentences.append(words.SEE_TABLE)
         table = words.table_of_effects(effects, design)
     elif effects:
         sentences.append(words.rate_ratios(effects))
-    if findings.fit.estimate.cov_type != "nonrobust":
+    if fit.cov_type != "nonrobust":
         sentences.append(words.under_a_sandwich(has_wald_intervals=bool(effects)))
     return Statement(" ".join(sentences), table)
 
 
-def _design(findings: Findings) -> Design:
-    spec, point = findings.fit.spec, findings.fit.estimate.point
+def _design(fit: Fit) -> Design:
+    spec, point = fit.spec, fit.point
     parameters, layout = spec.parameters, spec.layout
-    known = "none" if not spec.family.labels else "all" if findings.all_are_known() else "some"
+    known = "none" if not spec.family.labels else "all" if all_are_known(fit) else "some"
     psi = float(parameters.share(point, parameters.psi)[0])
     has_lost_counts = bool((parameters.share(point, parameters.eps) < 1).any())
     return Design(
@@ -82,81 +81,80 @@ def _design(findings: Findings) -> Design:
     )
 
 
-def _evidence(findings: Findings, assume_classes: bool) -> list[str]:
+def _evidence(fit: Fit, assume_classes: bool) -> list[str]:
     """Say what the counts show of the number of classes."""
-    family = findings.fit.spec.family
-    n_classes, shown = family.n_classes, misfits.classes_shown(findings)
+    family = fit.spec.family
+    n_classes, shown = family.n_classes, misfits.classes_shown(fit)
     if family.labels:
         return [words.assumed(n_classes, shown)] if shown > n_classes else []
     said = [words.assumed(n_classes, shown)] if assume_classes else []
     if n_classes == 1 and shown == 1:
-        statistic = findings.measured("more_classes").statistic
+        statistic = measured_check(fit, "more_classes").statistic
         if statistic > cutoff(2, 0):
             return [*said, words.second_class_without_a_peak(statistic)]
-        if findings.check("lognormal").flagged:
+        if run_check(fit, "lognormal").flagged:
             return [*said, check_words.not_lognormal(1)]
         return [*said, words.no_gain_from_a_second_class(statistic)]
     if assume_classes:
         return said
-    fewer, peaks = (findings.check(name) for name in CLASS_CHECKS)
+    fewer, peaks = (run_check(fit, name) for name in CLASS_CHECKS)
     if peaks.way:
         return [words.distinct_peaks(n_classes, peaks.statistic)]
     return [words.better_than_fewer(n_classes, fewer.statistic)]
 
 
-def _rate(findings: Findings, design: Design, level: Level) -> list[str]:
+def _rate(fit: Fit, design: Design, level: Level) -> list[str]:
     """Give the rate of one class. With covariates it would be an intercept, and is left out."""
-    spec = findings.fit.spec
+    spec = fit.spec
     if "rate" in spec.layout.names:
         return []
     mean = of_rate(spec.parameters, 0, mean=True)
-    of_mean = design.has_single_counts and profiles.can_profile(findings, [mean], level.alpha)
-    rate = class_frame(findings, level, of_mean)[["rate", "rate_lower", "rate_upper"]].iloc[0]
+    of_mean = design.has_single_counts and profiles.can_profile(fit, [mean], level.alpha)
+    rate = class_frame(fit, level, of_mean)[["rate", "rate_lower", "rate_upper"]].iloc[0]
     has_exposure = bool({"exposure", "offset"} & set(spec.layout.sources))
     return [words.one_rate(design, rate.tolist(), of_mean, has_exposure)]
 
 
-def _ratios(findings: Findings, design: Design, level: Level) -> list[str]:
+def _ratios(fit: Fit, design: Design, level: Level) -> list[str]:
     """Give the classes' shares, and the ratios of their medians or, in single counts, means."""
-    parameters = findings.fit.spec.parameters
+    parameters = fit.parameters
     means = [of_ratio(parameters, *pair, mean=True) for pair in profiles.class_pairs(parameters)]
     # In single counts alpha and sigma trade, so a median is poorly known where the mean is not.
-    means_first = design.has_single_counts and profiles.can_profile(findings, means, level.alpha)
-    kinds = [means_first, not means_first] if profiles.means_differ(findings) else [means_first]
-    ratios = [_neighbouring_ratios(findings, level, of_means) for of_means in kinds]
+    means_first = design.has_single_counts and profiles.can_profile(fit, means, level.alpha)
+    kinds = [means_first, not means_first] if profiles.means_differ(fit) else [means_first]
+    ratios = [_neighbouring_ratios(fit, level, of_means) for of_means in kinds]
     # Groups that were picked for their class say nothing of how common it is.
-    shares = overall_shares(findings)
-    has_shares = findings.fit.spec.family.labels != "reference" and not np.isnan(shares).any()
+    shares = overall_shares(fit)
+    has_shares = fit.spec.family.labels != "reference" and not np.isnan(shares).any()
 
     said = [words.shares(design, shares.tolist())] if has_shares else []
     said += [words.ratios(design, one, is_first=one is ratios[0]) for one in ratios]
     if parameters.n_classes == 2 and design.known == "none":
-        pieces = profiles.confidence_set(findings, level.alpha)
+        pieces = profiles.confidence_set(fit, level.alpha)
         if pieces[0][0] < 1 < pieces[-1][1] and not any(low <= 1 <= high for low, high in pieces):
             return [*said, words.EITHER_IS_HIGHER]
     return said + words.caveats(design, ratios[0])
 
 
-def _neighbouring_ratios(findings: Findings, level: Level, of_means: bool) -> list[Ratio]:
+def _neighbouring_ratios(fit: Fit, level: Level, of_means: bool) -> list[Ratio]:
     """Return the ratio of two classes, or that of each class to the next lower one."""
-    frame = rate_ratios(findings, level, of_means).drop(columns="std err")
-    if findings.fit.spec.family.n_classes > 2:
+    frame = rate_ratios(fit, level, of_means).drop(columns="std err")
+    if fit.spec.family.n_classes > 2:
         return [
             Ratio(f"class {above} to class {below}", of_means, ratio, [(low, high)])
             for (above, below), (ratio, low, high) in frame.iterrows()
             if above == below + 1
         ]
     ratio, low, high = frame.iloc[0]
-    pieces = [(low, high)] if of_means else profiles.confidence_set(findings, level.alpha)
-    is_arbitrary = caveats.theta_is_arbitrary(findings.fit)
+    pieces = [(low, high)] if of_means else profiles.confidence_set(fit, level.alpha)
+    is_arbitrary = caveats.theta_is_arbitrary(fit)
     return [Ratio("", of_means, np.nan if is_arbitrary else ratio, pieces)]
 
 
-def _effects(findings: Findings, wald_limits: Array) -> list[Effect]:
+def _effects(fit: Fit, wald_limits: Array) -> list[Effect]:
     """Return the exponential of each coefficient with its limits, or NaN if it has none."""
-    fit = findings.fit
-    parameters, effects = fit.spec.parameters, []
-    params, separated = parameters.to_params(fit.estimate.point), caveats.separated_parts(fit)
+    parameters, effects = fit.parameters, []
+    params, separated = parameters.to_params(fit.point), caveats.separated_parts(fit)
     for part in ("rate", "theta", "pi", "eps"):
         for i in range(parameters.size)[getattr(parameters, f"{part}_slopes")]:
             with np.errstate(over="ignore"):
@@ -166,3 +164,10 @@ def _effects(findings: Findings, wald_limits: Array) -> list[Effect]:
             name = parameters.names[i] if part == "rate" else parameters.names[i][len(part) + 1 :]
             effects.append(Effect(part, name, *values.tolist()))
     return effects
+
+
+def all_are_known(fit: Fit) -> bool | None:
+    """Tell whether every group has a label. It is None if that was lost with the data."""
+    return fit.stored_or_none(
+        "all_are_known", lambda: bool(fit.working.counts.known_classes(2).any(axis=0).all())
+    )

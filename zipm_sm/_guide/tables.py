@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._fit import profiles
-from .._fit.findings import Findings
+from .._fit.fit import Fit
 from .._likelihood.quantity import all_but_slopes
 from .._predict.limits import Level
 from .._predict.ratios import rate_ratios
@@ -16,13 +16,13 @@ Interval = tuple[float, float]
 
 
 def of_parameters(
-    findings: Findings, frame: pd.DataFrame, xname: list[str] | None, level: Level
+    fit: Fit, frame: pd.DataFrame, xname: list[str] | None, level: Level
 ) -> list[TextTable]:
     """Return one table, or one for each part where more than the rate has covariates."""
-    fit, alpha, values = findings.fit, level.alpha, frame.to_numpy().copy()
-    parameters, rows, corner = fit.spec.parameters, [], "profile limits" * level.profile
+    alpha, values = level.alpha, frame.to_numpy().copy()
+    parameters, rows, corner = fit.parameters, [], "profile limits" * level.profile
     if level.profile:
-        limits = profiles.profile_limits(findings, all_but_slopes(parameters), alpha)
+        limits = profiles.profile_limits(fit, all_but_slopes(parameters), alpha)
         values[~parameters.is_slope, -2:] = limits
     for i, name in enumerate(parameters.names if xname is None else xname):
         coef, error, z, p, low, high = values[i]
@@ -49,23 +49,21 @@ def of_parameters(
     ]
 
 
-def of_ratios(
-    findings: Findings, intervals: list[tuple[str, Interval]], level: Level
-) -> list[TextTable]:
+def of_ratios(fit: Fit, intervals: list[tuple[str, Interval]], level: Level) -> list[TextTable]:
     """Return theta with its `intervals`, or each pair's ratio; and those of means that differ."""
-    n_classes, method = findings.fit.spec.family.n_classes, "profile" if level.profile else "log"
+    n_classes, method = fit.spec.family.n_classes, "profile" if level.profile else "log"
     headers, found = ["estimate", "std err", *limit_headers(level.alpha)], []
     if n_classes == 2:
-        ratio, error, *_ = rate_ratios(findings, level._replace(profile=False)).iloc[0]
+        ratio, error, *_ = rate_ratios(fit, level._replace(profile=False)).iloc[0]
         rows = [[label, "", "", *map(figure, limits)] for label, limits in intervals]
         rows[0][1:3] = figure(ratio), figure(error)
         found.append(TextTable(rows, ["theta = mu / nu", *headers]))
     elif n_classes > 2:
-        ratios = rate_ratios(findings, level).iterrows()
+        ratios = rate_ratios(fit, level).iterrows()
         rows = [[f"rate[{a}] / rate[{b}]", *map(figure, row)] for (a, b), row in ratios]
         found.append(TextTable(rows, [f"ratio, {method} limits", *headers]))
-    if profiles.means_differ(findings):
-        ratios = rate_ratios(findings, level, mean=True).iterrows()
+    if profiles.means_differ(fit):
+        ratios = rate_ratios(fit, level, mean=True).iterrows()
         rows = [[f"{a} / {b}", *map(figure, row)] for (a, b), row in ratios]
         found.append(TextTable(rows, [f"ratio of means, {method}", *headers]))
     return found

@@ -10,7 +10,7 @@ import numpy as np
 from .._arguments import choice, tail
 from .._array import Array
 from .._exceptions import warn
-from .._fit.findings import Findings
+from .._fit.fit import Fit
 from .._fit.profiles import try_as_starts
 from .._parallel import replicate
 from .._present import fit_words
@@ -27,11 +27,11 @@ class Draws(NamedTuple):
     executor: Executor | None
 
 
-def replicates(findings: Findings, draws: Draws) -> Array:
+def replicates(fit: Fit, draws: Draws) -> Array:
     """Return the fitted point of each resampled table, with its classes in order."""
-    spec, nrep = findings.fit.spec, draws.nrep
+    spec, nrep = fit.spec, draws.nrep
     is_parametric = choice("kind", draws.kind, ("parametric", "groups")) == "parametric"
-    point = findings.fit.estimate.point if is_parametric else None
+    point = fit.point if is_parametric else None
     job = Resampler(spec.working.counts, spec.parameters, point)
     found = replicate(job, nrep, draws.rng, draws.executor)
     count_failures(found.gain)
@@ -39,17 +39,17 @@ def replicates(findings: Findings, draws: Draws) -> Array:
     if fewer > 0.01 * nrep and spec.parameters.can_reorder and n_classes > 1:
         warn(fit_words.fewer_class_replicates(fewer, nrep, n_classes))
     points = spec.parameters.orient(found.points, spec.focal)
-    try_as_starts(findings, points)
+    try_as_starts(fit, points)
     return points
 
 
-def theta_interval(findings: Findings, alpha: float, draws: Draws) -> tuple[float, float]:
+def theta_interval(fit: Fit, alpha: float, draws: Draws) -> tuple[float, float]:
     """Return the percentile interval. A replicate with one class lies beyond both ends."""
-    spec, share = findings.fit.spec, tail(alpha)
-    if findings.fit.estimate.covariance.held[spec.parameters.rates].any():
+    spec, share = fit.spec, tail(alpha)
+    if fit.covariance.held[spec.parameters.rates].any():
         warn(fit_words.NO_BOOTSTRAP)
         return np.nan, np.nan
-    ratios = spec.parameters.log_theta(replicates(findings, draws))
+    ratios = spec.parameters.log_theta(replicates(fit, draws))
     ratios = ratios[~np.isnan(ratios)]
     if not (rank := int(share * (len(ratios) + 1) + 1e-9)):
         warn(fit_words.few_replicates(len(ratios), alpha))

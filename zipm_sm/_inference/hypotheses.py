@@ -12,7 +12,7 @@ from scipy import stats
 from .._array import Array
 from .._checks.diagnosis import boundary_statistic
 from .._exceptions import NotApplicableError, warn
-from .._fit.estimate import Fit
+from .._fit.fit import Fit
 from .._likelihood.likelihood import SAME_LOGLIKE
 from .._likelihood.working_model import WorkingModel
 from .._parallel import progress, replicate
@@ -78,7 +78,7 @@ def mixture(working: WorkingModel, nrep: int, rng: Any, executor: Executor | Non
 def on_boundary(fit: Fit, option: str, null: str, n_slopes: int = 0) -> ModelTest:
     """Test that an option of the family is not needed. `n_slopes` parameters go with it."""
     statistic, family = (
-        boundary_statistic(fit.spec.working, option, fit.estimate.llf),
+        boundary_statistic(fit.working, option, fit.llf),
         fit.spec.family,
     )
     name = {"inflated": "eps", "group_effect": "sigma"}.get(option)

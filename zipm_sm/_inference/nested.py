@@ -9,7 +9,7 @@ from statsmodels.tools.sm_exceptions import InvalidTestWarning
 
 from .._array import Array
 from .._exceptions import NotApplicableError, warn
-from .._fit.estimate import Fit
+from .._fit.fit import Fit
 from .._fit.specification import ModelSpec
 from .._input.covariates import PARTS
 from .._input.dataset import Dataset, log_exposure
@@ -28,12 +28,10 @@ def compare_nested(wider: Fit, smaller: Fit, large_sample: bool) -> tuple[float,
     if large_sample:
         statistic = _robust_score_statistic(wider, smaller)
         return statistic, float(stats.chi2.sf(statistic, freedom)), freedom
-    statistic = 2 * (wider.estimate.llf - smaller.estimate.llf)
-    if statistic < -2 * SAME_LOGLIKE or not (
-        wider.estimate.converged and smaller.estimate.converged
-    ):
+    statistic = 2 * (wider.llf - smaller.llf)
+    if statistic < -2 * SAME_LOGLIKE or not (wider.converged and smaller.converged):
         warn(fit_words.NOT_AT_MAXIMA)
-    if {wider.estimate.cov_type, smaller.estimate.cov_type} != {"nonrobust"}:
+    if {wider.cov_type, smaller.cov_type} != {"nonrobust"}:
         warn(fit_words.RATIO_UNDER_A_SANDWICH, InvalidTestWarning)
     statistic = statistic if statistic > 2 * SAME_LOGLIKE else 0.0
     has_boundary = ours.inflated != theirs.inflated or ours.option_names != theirs.option_names
@@ -57,20 +55,20 @@ def boundary_pvalue(statistic: float, freedom: int) -> float:
 
 def _robust_score_statistic(wider: Fit, smaller: Fit) -> float:
     """Return ``s' S^-1 s``, with the score s at the smaller fit and its covariance at ours."""
-    working, parameters, point = wider.spec.working, wider.spec.parameters, wider.estimate.point
+    working, parameters, point = wider.spec.working, wider.spec.parameters, wider.point
     theirs = smaller.spec.parameters
-    given = dict(zip(theirs.names, theirs.to_params(smaller.estimate.point), strict=True))
+    given = dict(zip(theirs.names, theirs.to_params(smaller.point), strict=True))
     restricted = parameters.to_point(np.array([given.get(name, 0.0) for name in parameters.names]))
     llf = working.likelihood.loglike(restricted[None])[0] + working.constant
-    if wider.spec.family != smaller.spec.family or not abs(llf - smaller.estimate.llf) < 1e-3:
+    if wider.spec.family != smaller.spec.family or not abs(llf - smaller.llf) < 1e-3:
         raise NotApplicableError(
             "large_sample=True needs a smaller fit that only leaves out some of this one's "
             "covariates, and has the others by the same names."
         )
     scores, weights = unit_scores(working, point), working.counts.group_weights
-    if wider.estimate.clusters:
+    if wider.clusters:
         scores = np.array(
-            [np.bincount(wider.estimate.clusters[0], row) for row in scores * np.sqrt(weights)]
+            [np.bincount(wider.clusters[0], row) for row in scores * np.sqrt(weights)]
         )
     is_free = (point != parameters.boundary) & (restricted != parameters.boundary)
     score = (working.group_scores(restricted) @ weights)[is_free]

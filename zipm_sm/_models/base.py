@@ -13,8 +13,7 @@ from .. import _saved
 from .._arguments import in_order
 from .._array import Array
 from .._exceptions import NotApplicableError, warn
-from .._fit.estimate import Fit
-from .._fit.findings import Findings
+from .._fit.fit import Fit
 from .._fit.specification import ModelSpec
 from .._input.covariates import check_parameter_names
 from .._input.dataset import Dataset, check_design, check_groups
@@ -303,18 +302,16 @@ class RateModel(GenericLikelihoodModel):
             )
         return given
 
-    def _new_results(self, findings: Findings) -> RateResults:
-        return self.results_class(
-            Host(self, self._remove_data, self._results_of_relative), findings
-        )
+    def _new_results(self, fit: Fit) -> RateResults:
+        return self.results_class(Host(self, self._remove_data, self._results_of_relative), fit)
 
     @staticmethod
-    def _results_of_relative(findings: Findings) -> RateResultsWrapper:
+    def _results_of_relative(fit: Fit) -> RateResultsWrapper:
         """Return the results of another member of the family, with a model of their own."""
-        spec = findings.fit.spec
+        spec = fit.spec
         model = RateModel._public_classes[spec.family.model_name]._blank()
         model._set_up(spec)
-        return RateResultsWrapper(model._new_results(findings))
+        return RateResultsWrapper(model._new_results(fit))
 
     def _remove_data(self) -> None:
         self._spec = self._spec.without_rows()
@@ -337,6 +334,5 @@ class RateModel(GenericLikelihoodModel):
         model._set_up(state.to_specification(saved))
         if "estimate" not in saved:
             return model
-        fit = Fit(model._spec, state.to_estimate(saved["estimate"]))
-        results = model._new_results(Findings(fit, state.to_findings(saved["findings"])))
+        results = model._new_results(state.to_fit(model._spec, saved))
         return RateResultsWrapper(results) if saved["wrapped"] else results

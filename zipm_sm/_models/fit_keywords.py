@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._arguments import choice, refuse_keywords, switch
-from .._fit.estimate import Errors
+from .._fit.fit import Errors
 from .._fit.specification import ModelSpec
 from .._input.clusters import read_clusters
 

@@ -11,9 +11,8 @@ from .._bayes.integrated import IntegratedLikelihood
 from .._bayes.mile import maximise
 from .._bayes.prior import Prior
 from .._bayes.target import Target, refuse_wider_models
-from .._fit.estimate import Fit, Settings
-from .._fit.findings import Findings
-from .._fit.maximum import searched_estimate
+from .._fit.fit import Settings
+from .._fit.maximum import fit_at_maximum
 from .._guide import caveats
 from .._parallel import progress, unless_silenced
 from .._posterior.mile import MileResults, mile_results
@@ -147,8 +146,8 @@ class Mixture(MixtureData):
         with unless_silenced(kwargs.get("disp", True)):
             fits = self._search(start, n_starts, methods.optimiser(method, em, maxiter, tol))
         settings = Settings(method, start, maxiter, tol, em.n_steps)
-        fit = Fit(self._spec, searched_estimate(self._spec, fits, errors, settings))
-        results = self._new_results(Findings(fit, search=fits))
+        fit = fit_at_maximum(self._spec, fits, errors, settings)
+        results = self._new_results(fit)
         if kwargs.get("disp"):
             outcome = "Converged" if results.converged else "Did not converge"
             iterations = results.mle_retvals["iterations"]

@@ -12,8 +12,7 @@ from .._bayes.conjugate import known_classes
 from .._bayes.mile import known_classes_peak
 from .._bayes.prior import Prior, checked, describe_gamma, gamma_parameters
 from .._exceptions import NotApplicableError, warn
-from .._fit.estimate import Estimate, Fit, Settings
-from .._fit.findings import Cache, ClassTotals, Findings
+from .._fit.fit import Fit, Settings
 from .._fit.standard_errors import with_errors
 from .._guide import caveats
 from .._input.arrays import read
@@ -22,7 +21,7 @@ from .._likelihood.family import Family
 from .._posterior.mile import MileResults, mile_results
 from .._present import bayes_words
 from .._results.base import RateResultsWrapper
-from .._results.ratio import RatioResults
+from .._results.ratio import ClassTotals, RatioResults
 from .._search import methods
 from .._uncertainty.covariance import model_based
 from . import fit_keywords
@@ -154,7 +153,7 @@ class PoissonRatio(RateModel):
         use_t: bool | None = None,
         **kwargs: Any,
     ) -> RatioResults:
-        """Estimate each rate as its class's events over its exposure.
+        """Fit each rate as its class's events over its exposure.
 
         Parameters
         ----------
@@ -179,13 +178,14 @@ class PoissonRatio(RateModel):
         point = spec.parameters.to_point(events / exposure)
         bread = model_based(spec.working.likelihood, point)
         llf = self.loglike(events / exposure)
-        estimate = Estimate(point, llf, np.nan, True, bread, Settings("closed form"))
-        fit = Fit(spec, with_errors(spec, estimate, errors))
+        fit = with_errors(
+            Fit(spec, point, llf, np.nan, True, bread, Settings("closed form")), errors
+        )
         sizes = spec.working.class_probs(point) @ spec.working.counts.group_weights
-        cache = Cache(totals=ClassTotals(events, exposure, sizes))
+        fit.store["totals"] = ClassTotals(events, exposure, sizes)
         if boundaries := caveats.boundaries(fit):
             warn(" ".join(boundaries))
-        return RateResultsWrapper(self._new_results(Findings(fit, cache)))
+        return RateResultsWrapper(self._new_results(fit))
 
     def integrated_loglike(self, theta: Any, prior: Prior | None = None) -> Any:
         """Return the log-likelihood of theta with ``nu`` integrated out.

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._arguments import generator, refuse_keywords, whole_number
 from .._array import Array
-from .._fit.estimate import Fit
+from .._fit.fit import Fit
 from .._input.columns import plain
 from .._input.dataset import Dataset
 from .._input.newdata import check_one_class_per_group, groups_of_new_rows
@@ -59,7 +59,7 @@ def _of_new_groups(
     """Yield tables in which each group has a new class, random intercept and occupancy."""
     spec = fit.spec
     if newdata is None:
-        design, fitted = spec.working.counts, spec.working.distribution(fit.estimate.point)
+        design, fitted = spec.working.counts, spec.working.distribution(fit.point)
     else:
         design, fitted = rows.counts(spec.scale), _distribution(fit, rows, options)
         group, names = groups_of_new_rows(
@@ -76,7 +76,7 @@ def _given_their_counts(
     fit: Fit, rng: np.random.Generator, rows: Dataset, newdata: Any, options: Mapping[str, Any]
 ) -> Iterator[Array]:
     """Yield tables in which those are drawn from the posterior of each group of the fit."""
-    spec, point = fit.spec, fit.estimate.point
+    spec, point = fit.spec, fit.point
     if newdata is None:
         fitted = spec.working.distribution(point)
         positions = spec.working.counts.by_count(np.arange(spec.working.counts.n_groups))
@@ -106,7 +106,7 @@ def _given_their_counts(
 def _distribution(fit: Fit, rows: Dataset, options: Mapping[str, Any]) -> CountDistribution:
     """Return the distribution of the counts of new rows, none of which may lack a value."""
     design, parameters = rows.counts(fit.spec.scale), parameters_for(fit.spec, options)
-    fitted = distribution_of(design, parameters, fit.estimate.point)
+    fitted = distribution_of(design, parameters, fit.point)
     # Known classes have no shares, so without labels only a class's own mean exists.
     has_shares = parameters.has_shares or rows.labels is not None
     if (unknown := np.isnan((fitted if has_shares else fitted.given(0)).mean())).any():

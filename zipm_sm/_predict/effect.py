@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._arguments import suggestion
 from .._array import Array
-from .._fit.estimate import Fit
+from .._fit.fit import Fit
 from .._fit.specification import ModelSpec
 from .._likelihood.counts import fair_sample
 from .._present import count_plots
@@ -28,7 +28,7 @@ MOST_DOTS = 5000
 
 def plot(fit: Fit, name: str, ax: Axes | None, quantile: float) -> Figure:
     """Plot the classes' rates with their bands, over counts adjusted for the other covariates."""
-    spec, point, counts = fit.spec, fit.estimate.point, fit.spec.working.counts
+    spec, point, counts = fit.spec, fit.point, fit.working.counts
     observed = covariate(spec, name, ["rate"], "no covariate of the rate.")
     is_numeric = observed.dtype.kind in "if" and observed.nunique() > 2
     if is_numeric and not ("rate" in spec.terms and spec.terms["rate"].is_wrapped(name)):
@@ -54,13 +54,13 @@ def plot(fit: Fit, name: str, ax: Axes | None, quantile: float) -> Figure:
 
 def _rates(fit: Fit, designs: Array, quantile: float) -> tuple[Array, Array]:
     """Return each class's rate at some rows of the design, and the limits of its band."""
-    parameters, working = fit.spec.parameters, fit.spec.scale.rate.working(designs)
+    parameters, working = fit.parameters, fit.spec.scale.rate.working(designs)
     assert working is not None
     design, rate = np.column_stack([np.ones(len(working)), working]), parameters.class_columns.rate
-    log_rates = parameters.by_class(fit.estimate.point[None])[0, :, rate] @ design.T
+    log_rates = parameters.by_class(fit.point[None])[0, :, rate] @ design.T
     rates = np.exp(log_rates - parameters.scale.log_unit)
-    rates[np.isneginf(fit.estimate.point[parameters.rates])] = 0
-    errors = np.sqrt(fit.estimate.covariance.variance(design @ parameters.to_classes[:, rate]))
+    rates[np.isneginf(fit.point[parameters.rates])] = 0
+    errors = np.sqrt(fit.covariance.variance(design @ parameters.to_classes[:, rate]))
     with np.errstate(over="ignore", invalid="ignore"):
         return rates, rates * np.exp(quantile * np.multiply.outer([-1, 1], errors))
 

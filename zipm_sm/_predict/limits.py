@@ -9,7 +9,7 @@ import numpy as np
 
 from .._array import Array
 from .._fit import profiles
-from .._fit.findings import Findings
+from .._fit.fit import Fit
 from .._likelihood.quantity import Quantity
 
 
@@ -30,20 +30,19 @@ class Estimates(NamedTuple):
     upper: Array
 
 
-def estimates(findings: Findings, quantities: Sequence[Quantity], level: Level) -> Estimates:
+def estimates(fit: Fit, quantities: Sequence[Quantity], level: Level) -> Estimates:
     """Return rates or ratios. Wald's limits are symmetric in the logarithm."""
-    estimate = findings.fit.estimate
-    point, found = estimate.point, np.empty((len(quantities), 4))
+    point, found = fit.point, np.empty((len(quantities), 4))
     finite = np.where(np.isfinite(point), point, 0)
     for row, one in zip(found, quantities, strict=True):
         with np.errstate(invalid="ignore"):  # both rates of a ratio may be 0
             value = (
                 one.linear[one.linear != 0] @ point[one.linear != 0] + one.squares @ finite**2 / 2
             )
-        variance = estimate.covariance.variance(one.linear + one.squares * finite)
+        variance = fit.covariance.variance(one.linear + one.squares * finite)
         error = float(np.sqrt(variance)) if np.isfinite(value) else np.nan
         row[[0, 2, 3]] = one.to_user(value + level.quantile * np.array([0, -error, error]))
         row[1] = error * one.unit
     if level.profile and len(quantities):
-        found[:, 2:] = profiles.profile_limits(findings, quantities, level.alpha)
+        found[:, 2:] = profiles.profile_limits(fit, quantities, level.alpha)
     return Estimates(*found.T)

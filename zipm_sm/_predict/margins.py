@@ -10,7 +10,7 @@ from statsmodels.discrete.discrete_margins import DiscreteMargins
 
 from .._arguments import choice
 from .._array import Array
-from .._fit.estimate import Fit
+from .._fit.fit import Fit
 from .._fit.specification import ModelSpec
 from .._input.dataset import Dataset
 from .._present import fit_words
@@ -57,7 +57,7 @@ class Margins(Printed, Saved, DiscreteMargins):
         self.margeff_options = {"method": method, "at": at}
         self._names, self.margeff, gradient = _effects(self._fit, at, method, atexog, dummy, count)
         if at != "all":
-            covariance = self._fit.estimate.covariance
+            covariance = self._fit.covariance
             self.margeff_se = np.sqrt(covariance.variance(gradient))
             self.margeff_cov = gradient @ covariance.matrix @ gradient.T
             self.margeff_cov[np.isnan(self.margeff_se + self.margeff_se[:, None])] = np.nan
@@ -97,7 +97,7 @@ class Margins(Printed, Saved, DiscreteMargins):
     @classmethod
     def _restore(cls, saved: dict[str, Any]) -> Margins:
         margins = cls.__new__(cls)
-        margins._fit = state.to_fit(saved["fit"])
+        margins._fit = state.to_fit(state.to_specification(saved["fit"]), saved["fit"])
         margins._names = saved["names"]
         margins._cache = {}
         margins.__dict__.update(saved["attributes"])

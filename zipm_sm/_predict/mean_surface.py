@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._array import Array
-from .._fit.estimate import Fit
+from .._fit.fit import Fit
 from .._likelihood.marginal import CountDistribution, Predictors, distribution_at
 from .variables import Variables
 
@@ -18,7 +18,7 @@ class MeanSurface:
     """The mean of some rows, or its logarithm. `known` is as `Counts` has it."""
 
     def __init__(self, fit: Fit, variables: Variables, known: Array | None, logged: bool) -> None:
-        self._parameters, self._point = parameters, point = fit.spec.parameters, fit.estimate.point
+        self._parameters, self._point = parameters, point = fit.parameters, fit.point
         self._known, self._logged = known, logged
         self._rows = np.column_stack([np.ones(len(variables.values)), variables.values])
         columns, values = parameters.class_columns, parameters.by_class(point[None])[0]

@@ -9,8 +9,7 @@ from scipy import ndimage
 
 from .._arguments import normal_quantile
 from .._array import Array
-from .._fit.estimate import Fit
-from .._fit.findings import Findings
+from .._fit.fit import Fit
 from .._fit.profiles import set_of_log_theta
 from .._likelihood.marginal import ClassCounts
 from .._likelihood.quantity import of_ratio
@@ -35,8 +34,8 @@ _POINTS_PER_SPAN = 31
 
 def groups(fit: Fit, ax: Axes | None) -> Figure:
     """Plot each group's events per unit of exposure that was not lost."""
-    working, parameters = fit.spec.working, fit.spec.parameters
-    point = restartable(parameters, fit.estimate.point)
+    working, parameters = fit.working, fit.parameters
+    point = restartable(parameters, fit.point)
     prob, unit = working.class_probs(point), np.exp(parameters.scale.log_unit)
     by_class = working.believed_totals(point) / np.exp(point[parameters.rates, None])
     exposure = np.maximum((prob * by_class).sum(axis=0), 1e-300) * unit
@@ -44,7 +43,7 @@ def groups(fit: Fit, ax: Axes | None) -> Figure:
     label = "rate, allowing for lost counts" if parameters.family.inflated else "rate"
     if parameters.scale.rate.names:
         label += ",\nat the mean of the covariates"
-    fitted = np.exp(fit.estimate.point[parameters.rates]) / unit
+    fitted = np.exp(fit.point[parameters.rates]) / unit
     sigmas = np.broadcast_to(
         point[parameters.sigma] if parameters.family.group_effect else 0, len(prob)
     )
@@ -54,7 +53,7 @@ def groups(fit: Fit, ax: Axes | None) -> Figure:
 
 def rootogram(fit: Fit, ax: Axes | None) -> Figure:
     """Plot observed against expected frequencies. Zero always has a bin of its own."""
-    counts, fitted = fit.spec.working.counts, fit.spec.working.distribution(fit.estimate.point)
+    counts, fitted = fit.working.counts, fit.working.distribution(fit.point)
     edges = _bin_edges(counts.count)
     bins = np.searchsorted(edges, counts.count, "right") - 1
     observed = np.bincount(bins, counts.count_weights, len(edges) - 1)
@@ -97,12 +96,10 @@ def _bin_edges(count: Array) -> Array:
     return np.unique([0, 1, *widening[:-1], np.inf])
 
 
-def profile(findings: Findings, ax: Axes | None, alpha: float) -> Figure:
+def profile(fit: Fit, ax: Axes | None, alpha: float) -> Figure:
     """Plot the profile over the range where it is within sight of its maximum."""
     z = normal_quantile(alpha)
-    values, drop, pieces = _curve(
-        findings.fit.estimate.point, z, *set_of_log_theta(findings, alpha)
-    )
+    values, drop, pieces = _curve(fit.point, z, *set_of_log_theta(fit, alpha))
     level = f"{100 * (1 - alpha):g}%"
     return theta_plots.profile(ax, np.exp(values), drop, -z * z / 2, np.exp(pieces).tolist(), level)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._exceptions import warn
-from .._fit.findings import Findings
+from .._fit.fit import Fit
 from .._fit.profiles import class_pairs
 from .._input.newdata import covariates_of_theta
 from .._likelihood.parameters import Parameters
@@ -18,9 +18,9 @@ from .classes import class_labels, product_index
 from .limits import Estimates, Level, estimates
 
 
-def theta_at(findings: Findings, newdata: Any, level: Level) -> pd.DataFrame:
+def theta_at(fit: Fit, newdata: Any, level: Level) -> pd.DataFrame:
     """Return theta, or the ratio of each pair of classes, at some covariates."""
-    spec, covariance = findings.fit.spec, findings.fit.estimate.covariance
+    spec, covariance = fit.spec, fit.covariance
     design, index = covariates_of_theta(spec.layout, spec.terms, newdata)
     working = (design - spec.scale.theta.centre) @ spec.scale.theta.basis
     is_known, pairs = ~np.isnan(working).any(axis=1), class_pairs(spec.parameters)
@@ -30,7 +30,7 @@ def theta_at(findings: Findings, newdata: Any, level: Level) -> pd.DataFrame:
         warn(fit_words.rests_on_undetermined("a theta"))
     n_fields = len(Estimates._fields)
     of_distinct = np.reshape(
-        estimates(findings, quantities, level), (n_fields, len(distinct), len(pairs))
+        estimates(fit, quantities, level), (n_fields, len(distinct), len(pairs))
     )
     found = np.full((n_fields, len(working), len(pairs)), np.nan)
     found[:, is_known] = of_distinct[:, which.ravel()]
@@ -39,11 +39,11 @@ def theta_at(findings: Findings, newdata: Any, level: Level) -> pd.DataFrame:
     return _frame("theta", Estimates(*found.reshape(n_fields, -1)), index)
 
 
-def rate_ratios(findings: Findings, level: Level, mean: bool = False) -> pd.DataFrame:
+def rate_ratios(fit: Fit, level: Level, mean: bool = False) -> pd.DataFrame:
     """Return a row for each pair of classes: theta for two, else the higher rate over the lower."""
-    parameters = findings.fit.spec.parameters
+    parameters = fit.parameters
     quantities = [of_ratio(parameters, *pair, mean) for pair in class_pairs(parameters)]
-    return _frame("ratio", estimates(findings, quantities, level), _pair_labels(parameters))
+    return _frame("ratio", estimates(fit, quantities, level), _pair_labels(parameters))
 
 
 def _pair_labels(parameters: Parameters) -> pd.MultiIndex:

@@ -12,7 +12,7 @@ from scipy import special, stats
 from .._arguments import generator
 from .._array import Array
 from .._checks.residuals import pit
-from .._fit.estimate import Fit
+from .._fit.fit import Fit
 from .._input.columns import column
 from .._input.dataset import Dataset
 from .._likelihood.counts import fair_sample
@@ -26,17 +26,17 @@ if TYPE_CHECKING:
 
 def quantile_residuals(fit: Fit, rng: Any) -> Any:
     """Return a residual for each row, at a random place within its count's jump."""
-    found = pit(fit.spec.working, fit.estimate.point)
+    found = pit(fit.working, fit.point)
     values = found.normal_scores(generator(rng).random(len(found.at)))
     return pd.Series(values, fit.spec.dataset.index) if fit.spec.layout.from_pandas else values
 
 
 def plot(fit: Fit, ax: Axes | None, against: Any, rng: Any) -> Figure:
     """Plot the residuals against normal quantiles, or against a column."""
-    rng, working = generator(rng), fit.spec.working
+    rng, working = generator(rng), fit.working
     across = None if against is None else _column(fit, against)
     rows = _occurrences(working.counts.count_weights, len(working.counts.count))
-    found = pit(working, fit.estimate.point).take(rows)
+    found = pit(working, fit.point).take(rows)
     residuals = found.normal_scores(rng.random(len(rows)))
     if across is None:
         return _normal_plot(ax, np.sort(residuals))
@@ -72,9 +72,7 @@ def _column(fit: Fit, against: Any) -> pd.Series:
         given = column(against, "against", spec.dataset.index)
         values = pd.Series(given.values, name=given.name or "value")
     elif against == "fitted":
-        values = pd.Series(
-            spec.working.distribution(fit.estimate.point).mean(), name="fitted value"
-        )
+        values = pd.Series(spec.working.distribution(fit.point).mean(), name="fitted value")
     elif against in (others := _other_columns(spec.dataset)):
         values = pd.Series(others[against], name=against)
     else:

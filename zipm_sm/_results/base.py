@@ -15,12 +15,14 @@ from .. import _saved
 from .._arguments import choice, switch, warn_if_unused
 from .._array import Array
 from .._exceptions import NotApplicableError
-from .._fit.estimate import Fit
-from .._fit.findings import Findings
+from .._fit.fit import Fit
+from .._fit.maximum import null_loglike, search_report
+from .._fit.standard_errors import model_based_covariance
 from .._guide import report
+from .._guide.statement import all_are_known
 from .._input.columns import column, numbers
 from .._likelihood.marginal import distribution_of
-from .._predict.classes import class_frame
+from .._predict.classes import class_frame, class_members
 from .._predict.margins import Margins
 from .._predict.prediction import predictor
 from .._predict.ratios import rate_ratios
@@ -37,25 +39,23 @@ class Host(NamedTuple):
 
     model: GenericLikelihoodModel
     remove_data: Callable[[], None]
-    results_of_relative: Callable[[Findings], Any]
+    results_of_relative: Callable[[Fit], Any]
 
 
 class RateResults(Printed, Likelihoods, Residuals):
     """The results of any model here."""
 
-    def __init__(self, host: Host, findings: Findings) -> None:
-        super().__init__(host.model, findings)
-        self._host, estimate = host, findings.fit.estimate
-        self.converged = estimate.converged
-        self.mle_settings = estimate.settings._asdict()
-        self.cov_kwds = {
-            "description": fit_words.covariance(estimate.cov_type, self._fit.spec.unit)
-        }
+    def __init__(self, host: Host, fit: Fit) -> None:
+        super().__init__(host.model, fit)
+        self._host = host
+        self.converged = fit.converged
+        self.mle_settings = fit.settings._asdict()
+        self.cov_kwds = {"description": fit_words.covariance(fit.cov_type, self._fit.spec.unit)}
 
     @property
     def mle_retvals(self) -> dict[str, Any]:
         """How the search went."""
-        return self._findings.search_report()
+        return search_report(self._fit)
 
     @property
     def endog(self) -> Array | None:
@@ -119,7 +119,7 @@ class RateResults(Printed, Likelihoods, Residuals):
         0       0.21   0.79
         """
         asked = predictor(self._fit.spec, exog, which, {**kwargs, "newdata": newdata})
-        return asked.as_given(self._fit.estimate.point)
+        return asked.as_given(self._fit.point)
 
     def get_prediction(
         self,
@@ -169,8 +169,8 @@ class RateResults(Printed, Likelihoods, Residuals):
             warn_if_unused("without average=True", agg_weights=agg_weights is not None)
             labels, weights = asked.row_labels(row_labels), None
         return asked.with_errors(
-            self._fit.estimate.point,
-            self._fit.estimate.covariance,
+            self._fit.point,
+            self._fit.covariance,
             weights,
             row_labels=labels,
             dist="t" if self.use_t else "norm",
@@ -194,7 +194,7 @@ class RateResults(Printed, Likelihoods, Residuals):
         asked = predictor(self._fit.spec, exog, "mean", options, "get_distribution")
         if not asked.counts.n_groups:
             raise ValueError("get_distribution needs at least one row, and the new data has none.")
-        return frozen(distribution_of(asked.counts, asked.parameters, self._fit.estimate.point))
+        return frozen(distribution_of(asked.counts, asked.parameters, self._fit.point))
 
     def get_margeff(
         self,
@@ -296,7 +296,7 @@ class RateResults(Printed, Likelihoods, Residuals):
         focal   0.21  9.78       8
         other   0.79  4.86      32
         """
-        return class_frame(self._findings, self._read_level(alpha, method), _is_mean(of))
+        return class_frame(self._fit, self._read_level(alpha, method), _is_mean(of))
 
     def rate_ratios(
         self, alpha: float = 0.05, *, method: str = "wald", of: str = "median"
@@ -339,7 +339,7 @@ class RateResults(Printed, Likelihoods, Residuals):
         class against
         focal other     2.01     0.11       1.8      2.24
         """
-        return rate_ratios(self._findings, self._read_level(alpha, method), _is_mean(of))
+        return rate_ratios(self._fit, self._read_level(alpha, method), _is_mean(of))
 
     def _parameter_frame(self, alpha: float) -> pd.DataFrame:
         table = [
@@ -359,21 +359,23 @@ class RateResults(Printed, Likelihoods, Residuals):
         Estimates, `summary`, `class_frame`, the checks and predictions for new data remain. What
         needs the rows then raises an error that says so.
         """
-        if self._findings.has_rows:
+        if self._fit.has_rows:
             self._keep_what_needs_rows()
         self._host.remove_data()
-        fit = Fit(self._fit.spec.without_rows(), replace(self._fit.estimate, clusters=()))
-        self._findings, self._cache = Findings(fit, self._findings.cache), {}
+        self._fit, self._cache = (
+            replace(self._fit, spec=self._fit.spec.without_rows(), clusters=(), search=None),
+            {},
+        )
         for name in ("fittedvalues", "resid", "resid_pearson", "group_probs"):
             self.__dict__.pop(name, None)
 
     def _keep_what_needs_rows(self) -> None:
         self.summary()
-        self._findings.search_report()
-        self._findings.model_based()
-        self._findings.null_loglike()
-        self._findings.members()
-        self._findings.all_are_known()
+        search_report(self._fit)
+        model_based_covariance(self._fit)
+        null_loglike(self._fit)
+        class_members(self._fit)
+        all_are_known(self._fit)
 
     def initialize(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Not applicable: results are made by ``fit`` and do not change."""
@@ -398,17 +400,14 @@ class RateResults(Printed, Likelihoods, Residuals):
         return self._reduce(wrapped=False)
 
     def _reduce(self, wrapped: bool) -> tuple[Any, ...]:
-        self._findings.search_report()  # the search itself is not saved
-        saved = state.of_specification(self._fit.spec)
-        saved["estimate"] = {**state.of_estimate(self._fit.estimate), "use_t": self.use_t}
-        saved |= {"findings": state.of_findings(self._findings.cache), "wrapped": wrapped}
+        search_report(self._fit)  # the search itself is not saved
+        saved = state.of_fit(replace(self._fit, use_t=self.use_t))
+        saved |= {"findings": self._fit.store, "wrapped": wrapped}
         return _saved.reduce(type(self.model), saved)
 
     def _summary(self, content: report.Content, names: report.Names, alpha: float) -> Summary:
         frame, level = self._parameter_frame(alpha), self._level(alpha, profile=False)
-        return report.summary(
-            self._findings, type(self.model).__name__, frame, content, names, level
-        )
+        return report.summary(self._fit, type(self.model).__name__, frame, content, names, level)
 
 
 def _is_mean(of: str) -> bool:

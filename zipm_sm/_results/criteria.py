@@ -9,7 +9,9 @@ from scipy import stats
 from statsmodels.regression import linear_model
 
 from .._arguments import choice, switch, warn_if_unused
-from .._fit.estimate import Fit
+from .._fit.fit import Fit
+from .._fit.maximum import null_loglike
+from .._fit.standard_errors import model_based_covariance
 from .._inference.nested import compare_nested
 from .uncertainty import Inference
 
@@ -20,7 +22,7 @@ class Likelihoods(Inference):
     @property
     def llnull(self) -> float:
         """The log-likelihood of the same model without any covariates. It keeps the classes."""
-        return self._findings.null_loglike()
+        return null_loglike(self._fit)
 
     @property
     def llr(self) -> float:
@@ -120,7 +122,7 @@ class Likelihoods(Inference):
             return self._fit.bic + float(np.log(self.nobs)) * dk_params
         warn_if_unused(f"on {crit!r}", dk_params=dk_params != 0)
         # The ratios of the sandwich to the model's own covariance, along their common axes.
-        variances, axes = np.linalg.eigh(self._findings.model_based().matrix)
+        variances, axes = np.linalg.eigh(model_based_covariance(self._fit).matrix)
         free = variances > 1e-14 * variances[-1]
         axes = axes[:, free] / np.sqrt(variances[free])
         ratios = np.linalg.eigvalsh(axes.T @ self._sandwich.matrix @ axes)

@@ -24,8 +24,9 @@ from .._bayes.conjugate import expected_classes
 from .._bayes.prior import Prior
 from .._bayes.target import refuse_wider_models
 from .._caching import cached_property
+from .._checks.dispersion import dispersion
 from .._fit import profiles
-from .._fit.estimate import Errors
+from .._fit.fit import Errors
 from .._fit.relatives import fit_and_profile
 from .._guide import caveats, class_ladder, ladder, report
 from .._guide.class_ladder import ClassLadder
@@ -87,7 +88,7 @@ class MixtureResults(RateResults):
 
         It is a Series. For another number of classes than two it is a frame with a column for each.
         """
-        probs = self._fit.spec.working.class_probs(self._fit.estimate.point)
+        probs = self._fit.working.class_probs(self._fit.point)
         index = self._fit.spec.dataset.group_labels
         if len(probs) == 2:
             return pd.Series(probs[0], index, name="focal_prob")
@@ -96,9 +97,9 @@ class MixtureResults(RateResults):
     @property
     def bootstrap_results(self) -> Array:
         """The parameters of each replicate of the last `bootstrap`."""
-        if self._findings.cache.bootstrap is None:
+        if "bootstrap" not in self._fit.store:
             raise AttributeError("bootstrap_results exists once bootstrap() has run.")
-        return self._findings.cache.bootstrap
+        return self._fit.store["bootstrap"]
 
     def group_frame(self) -> pd.DataFrame:
         """Return what the fit says of each group, given its counts.
@@ -130,7 +131,7 @@ class MixtureResults(RateResults):
         2          10     86         1.0            1.0  9.78
         """
         spec = self._fit.spec
-        return group_frame(spec.working, self._fit.estimate.point, spec.dataset.group_labels)
+        return group_frame(spec.working, self._fit.point, spec.dataset.group_labels)
 
     def predict_groups(self, newdata: Any = None, **kwargs: Any) -> pd.DataFrame:
         """Classify groups that were not in the fit, from their counts.
@@ -154,7 +155,7 @@ class MixtureResults(RateResults):
         given = {name: value for name, value in kwargs.items() if value is not None}
         rows = new_groups(spec.layout, spec.terms, spec.formula, newdata, given)
         working = WorkingModel(rows.counts(spec.scale), parameters_for(spec, given))
-        return group_frame(working, self._fit.estimate.point, rows.group_labels)
+        return group_frame(working, self._fit.point, rows.group_labels)
 
     def theta_at(self, newdata: Any, alpha: float = 0.05, *, method: str = "wald") -> pd.DataFrame:
         """Return theta at other values of the covariates in ``theta_formula``.
@@ -190,7 +191,7 @@ class MixtureResults(RateResults):
         0   1.99     0.20      1.63      2.42
         1   2.05     0.23      1.65      2.55
         """
-        return theta_at(self._findings, newdata, self._read_level(alpha, method))
+        return theta_at(self._fit, newdata, self._read_level(alpha, method))
 
     def diagnose(self) -> pd.DataFrame:
         """Check the fit. The notes of `summary` come from this.
@@ -250,7 +251,7 @@ class MixtureResults(RateResults):
         >>> results.diagnose()["flagged"].sum().item()
         0
         """
-        return diagnosis_frame(self._findings)
+        return diagnosis_frame(self._fit)
 
     def conclusion(self, *, assume_classes: bool = False) -> Conclusion:
         """Decide what this fit supports.
@@ -296,7 +297,7 @@ class MixtureResults(RateResults):
         'report'
         """
         assume_classes = flag("assume_classes", assume_classes)
-        return conclusion(self._findings, assume_classes, np.asarray(self.conf_int(LEVEL)))
+        return conclusion(self._fit, assume_classes, np.asarray(self.conf_int(LEVEL)))
 
     def widen(self) -> MixtureResults:
         """Return the fit to report: with all the scatter that the design can tell, by class.
@@ -330,9 +331,9 @@ class MixtureResults(RateResults):
         (12.7, 3.8)
         """
         spec = ladder.widest(self._fit.spec)
-        findings = fit_and_profile(spec, self._errors)
-        caveats.warn_of(findings.fit, of_scatter=False)
-        return self._host.results_of_relative(findings)
+        fit = fit_and_profile(spec, self._errors)
+        caveats.warn_of(fit, of_scatter=False)
+        return self._host.results_of_relative(fit)
 
     def compare_classes(
         self, max_classes: int = 4, executor: Executor | None = None
@@ -411,7 +412,7 @@ class MixtureResults(RateResults):
     @property
     def _errors(self) -> Errors:
         """The options of the covariance, which every related fit keeps."""
-        return self._fit.estimate.errors._replace(use_t=self.use_t)
+        return self._fit.errors._replace(use_t=self.use_t)
 
     def _keep_what_needs_rows(self) -> None:
         super()._keep_what_needs_rows()
@@ -481,7 +482,7 @@ class MixtureResults(RateResults):
         if method != "bootstrap":
             return self._normal_interval(alpha, method)
         return bootstrap.theta_interval(
-            self._findings, alpha, bootstrap.Draws(nrep, kind, rng, executor)
+            self._fit, alpha, bootstrap.Draws(nrep, kind, rng, executor)
         )
 
     def theta_conf_set(self, alpha: float = 0.05) -> list[tuple[float, float]]:
@@ -528,7 +529,7 @@ class MixtureResults(RateResults):
         [(7.0, 40)]
         """
         self._fit.spec.need_two_classes("theta_conf_set")
-        return profiles.confidence_set(self._findings, alpha)
+        return profiles.confidence_set(self._fit, alpha)
 
     def profile_loglike(self, theta: Any) -> Any:
         """Return the largest log-likelihood that a value of theta allows.
@@ -544,7 +545,7 @@ class MixtureResults(RateResults):
             For ``focal="rare"`` the maximum is over ``pi <= 1/2``. For "high" and "low" it is
             minus infinity on the wrong side of 1.
         """
-        return shaped_like(theta, profiles.profile_loglike(self._findings, log_ratios(theta)))
+        return shaped_like(theta, profiles.profile_loglike(self._fit, log_ratios(theta)))
 
     def bootstrap(
         self,
@@ -581,10 +582,10 @@ class MixtureResults(RateResults):
         refuse_keywords("bootstrap", kwargs, ("nrep", "kind", "rng", "store", "method", "disp"))
         with unless_silenced(kwargs.get("disp", True)):
             draws = bootstrap.Draws(nrep, kind, rng, executor)
-            points = bootstrap.replicates(self._findings, draws)
+            points = bootstrap.replicates(self._fit, draws)
         params = self._parameters.to_params(points)
         if switch("store", kwargs.get("store", True)):
-            self._findings.cache.bootstrap = params
+            self._fit.store["bootstrap"] = params
         with np.errstate(over="ignore", invalid="ignore"):
             return np.nanmean(params, axis=0), np.nanstd(params, axis=0), params
 
@@ -627,7 +628,7 @@ class MixtureResults(RateResults):
         >>> results.test_mixture(nrep=99, rng=0).pvalue
         0.01
         """
-        return hypotheses.mixture(self._fit.spec.working, nrep, rng, executor)
+        return hypotheses.mixture(self._fit.working, nrep, rng, executor)
 
     def test_zero_inflation(self) -> hypotheses.ModelTest:
         """Test ``eps = 1``: the model without lost counts against that with, whichever was fitted.
@@ -685,8 +686,8 @@ class MixtureResults(RateResults):
         ModelTest
             With ``statistic``, a standardised excess of squared residuals, and ``pvalue``.
         """
-        working, point = self._fit.spec.working, self._fit.estimate.point
-        statistic = self._findings.dispersion().statistic
+        working, point = self._fit.working, self._fit.point
+        statistic = dispersion(working, point).statistic
         return hypotheses.overdispersion(working, point, statistic, nrep, rng, executor)
 
     def empirical_bayes(
@@ -710,7 +711,7 @@ class MixtureResults(RateResults):
         """
         self._fit.spec.need_two_classes("empirical_bayes")
         refuse_wider_models("empirical_bayes", self._parameters)
-        point = self._fit.estimate.point
+        point = self._fit.point
         if self._parameters.coincident(point):
             raise ValueError(
                 "One class fits as well as two, so theta is not identified and there are no "
@@ -719,7 +720,7 @@ class MixtureResults(RateResults):
         doubts = [bayes_words.empirical_bayes(caveats.classes_are_weak(self._fit))]
         if not self.converged:
             doubts.append(fit_words.NOT_CONVERGED)
-        classes = expected_classes(self._fit.spec.working, point)
+        classes = expected_classes(self._fit.working, point)
         return ConjugatePosterior(classes, a, b, prior, doubts)
 
     def plan_survey(self, n_groups: Any, n_per_group: Any, **kwargs: Any) -> Plan:
@@ -736,7 +737,7 @@ class MixtureResults(RateResults):
         -------
         Plan
         """
-        return plan_from_pilot(self._findings, n_groups, n_per_group, kwargs)
+        return plan_from_pilot(self._fit, n_groups, n_per_group, kwargs)
 
     def plot_effect(self, name: str, ax: Axes | None = None, alpha: float = 0.05) -> Figure:
         """Plot each class's rate against a covariate, with the others at their averages.
@@ -802,7 +803,7 @@ class MixtureResults(RateResults):
         -------
         matplotlib.figure.Figure
         """
-        return plotted.profile(self._findings, ax, alpha)
+        return plotted.profile(self._fit, ax, alpha)
 
     def summary(
         self,
@@ -850,5 +851,5 @@ class MixtureResults(RateResults):
         profile = switch("profile", profile)
         methods = ("delta", "log") if self._parameters.n_classes == 2 else ()
         normal = {method: self.theta_conf_int(alpha, method) for method in methods}
-        content = report.mixture_content(self._findings, normal, alpha, profile)
+        content = report.mixture_content(self._fit, normal, alpha, profile)
         return self._summary(content, report.Names(yname, xname, title), alpha)

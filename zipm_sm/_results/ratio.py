@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from scipy import optimize, special, stats
@@ -14,7 +14,6 @@ from .._bayes.conjugate import known_classes
 from .._bayes.prior import Prior
 from .._checks.dispersion import Dispersion
 from .._exceptions import NotApplicableError, warn
-from .._fit.findings import ClassTotals
 from .._guide import caveats, report
 from .._posterior.conjugate import ConjugatePosterior
 from .._present import fit_words
@@ -23,6 +22,14 @@ from .base import RateResults
 
 _FEW_EVENTS = 5  # in a class: the arcsine interval misses far too often below this
 _METHODS = ("delta", "log", "arcsine", "exact", "profile")
+
+
+class ClassTotals(NamedTuple):
+    """The size of each class, where all are known."""
+
+    events: Array
+    exposure: Array
+    counts: Array
 
 
 class RatioResults(RateResults):
@@ -72,8 +79,7 @@ class RatioResults(RateResults):
 
     @property
     def _totals(self) -> ClassTotals:
-        assert self._findings.cache.totals is not None
-        return self._findings.cache.totals
+        return ClassTotals(*self._fit.store["totals"])
 
     def _few_events(self) -> list[str]:
         least = int(self._totals.events.min())
@@ -104,7 +110,7 @@ class RatioResults(RateResults):
         -------
         ConjugatePosterior
         """
-        return ConjugatePosterior(known_classes(self._fit.spec.working), a, b, prior)
+        return ConjugatePosterior(known_classes(self._fit.working), a, b, prior)
 
     def bootstrap(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Not applicable: with known classes there is an exact interval."""
@@ -134,16 +140,14 @@ class RatioResults(RateResults):
         statsmodels.iolib.summary.Summary
             Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        cache = self._findings.cache
         said = [
             fit_words.known_classes(self._fit.spec.layout.class_names),
             *caveats.boundaries(self._fit),
         ]
-        if cache.dispersion is None and self._findings.has_rows:
-            cache.dispersion = Dispersion(*self._pearson())
-        if cache.dispersion and cache.dispersion.is_clear:
+        excess = self._fit.stored_or_none("dispersion", self._pearson)
+        if excess and Dispersion(*excess).is_clear:
             advice = fit_words.against_scatter(self.cov_type)
-            said.append(fit_words.overdispersed(cache.dispersion.ratio, advice))
+            said.append(fit_words.overdispersed(Dispersion(*excess).ratio, advice))
         said += self._few_events() + caveats.sandwich(self._fit)
         mark = "" if self.cov_type == "nonrobust" else " (model-based)"
         intervals = [
@@ -160,7 +164,7 @@ class RatioResults(RateResults):
         degrees = float((self._totals.counts - 1)[self._totals.events > 0].sum())
         if not degrees:
             return 0.0, 1.0
-        pearson = self._fit.spec.working.counts.total(np.asarray(self.resid_pearson) ** 2)
+        pearson = self._fit.working.counts.total(np.asarray(self.resid_pearson) ** 2)
         return float(-special.ndtri(stats.chi2.sf(pearson, degrees))), pearson / degrees
 
 

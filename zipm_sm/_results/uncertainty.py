@@ -24,8 +24,8 @@ from .._array import Array
 from .._caching import cached_property
 from .._exceptions import NotApplicableError, warn
 from .._fit import profiles
-from .._fit.estimate import Fit
-from .._fit.findings import Findings
+from .._fit.fit import Fit
+from .._fit.standard_errors import model_based_covariance
 from .._inference import wald
 from .._likelihood.quantity import of_parameter
 from .._predict.limits import Level
@@ -41,39 +41,35 @@ class Inference(GenericLikelihoodModelResults):
     push a rate or its variance out of floating-point range.
     """
 
-    def __init__(self, model: GenericLikelihoodModel, findings: Findings) -> None:
+    def __init__(self, model: GenericLikelihoodModel, fit: Fit) -> None:
         # The inherited constructor needs the data, which a saved result may not have.
-        self.model, self._findings, fit = model, findings, findings.fit
-        self._parameters = fit.spec.parameters
+        self.model, self._fit = model, fit
+        self._parameters = fit.parameters
         self._cache: dict[str, Any] = {}
-        estimate, size = fit.estimate, fit.spec.parameters.size
-        self.params = self._parameters.to_params(estimate.point)
+        size = fit.parameters.size
+        self.params = self._parameters.to_params(fit.point)
         self.nobs, self.k_constant = fit.spec.layout.nobs, 1
         self.df_model, self.df_resid = float(size - 1), float(self.nobs - size)
-        self.scale, self.use_t, self.cov_type = 1.0, estimate.use_t, estimate.cov_type
-        if estimate.cov_type != "nonrobust":
-            self.df_resid_inference = estimate.n_clusters - 1
-
-    @property
-    def _fit(self) -> Fit:
-        return self._findings.fit
+        self.scale, self.use_t, self.cov_type = 1.0, fit.use_t, fit.cov_type
+        if fit.cov_type != "nonrobust":
+            self.df_resid_inference = fit.n_clusters - 1
 
     @property
     def llf(self) -> float:
         """The log-likelihood, with all its constants."""
-        return self._fit.estimate.llf
+        return self._fit.llf
 
     @property
     def theta(self) -> float:
         """The ratio ``mu / nu`` of the focal class's rate to the other's."""
         self._fit.spec.need_two_classes("theta")
-        return float(np.exp(self._parameters.log_theta(self._fit.estimate.point)))
+        return float(np.exp(self._parameters.log_theta(self._fit.point)))
 
     @cached_property
     def theta_se(self) -> float:
         """The delta-method standard error of theta; NaN where `summary` says it has none."""
         self._fit.spec.need_two_classes("theta_se")
-        covariance = self._fit.estimate.covariance
+        covariance = self._fit.covariance
         if covariance.held[self._parameters.rates].any():
             return np.nan
         return self.theta * float(np.sqrt(covariance.variance(self._parameters.theta_contrast)))
@@ -81,7 +77,7 @@ class Inference(GenericLikelihoodModelResults):
     @cached_property
     def bse(self) -> Array:
         """The standard errors; NaN for a parameter on its boundary, or not identified."""
-        return self._standard_errors(self._fit.estimate.covariance)
+        return self._standard_errors(self._fit.covariance)
 
     @cached_property
     def tvalues(self) -> Array:
@@ -92,14 +88,15 @@ class Inference(GenericLikelihoodModelResults):
     @cached_property
     def cov_params_default(self) -> Array:
         """The covariance of the parameters, of the type that the fit asked for."""
-        return self._natural(self._fit.estimate.covariance)
+        return self._natural(self._fit.covariance)
 
     @cached_property
     def normalized_cov_params(self) -> Array | None:
         """The inverse of the observed information; None if it went with the data."""
-        findings = self._findings
-        is_there = self.cov_type == "nonrobust" or findings.has_rows or findings.cache.model_based
-        return self._natural(findings.model_based()) if is_there else None
+        is_there = (
+            self.cov_type == "nonrobust" or self._fit.has_rows or "model_based" in self._fit.store
+        )
+        return self._natural(model_based_covariance(self._fit)) if is_there else None
 
     @cached_property
     def covjac(self) -> Array:
@@ -219,17 +216,17 @@ class Inference(GenericLikelihoodModelResults):
         nu   4.54   5.19
         """
         method = choice("method", method, ("link", "wald", "profile"))
-        quantile, estimate = self._quantile(alpha), self._fit.estimate
+        quantile, fit = self._quantile(alpha), self._fit
         rows = np.arange(len(self.params))
         rows = rows if cols is None else rows[self._positions("cols", cols)]
         if self._level(alpha, method == "profile").profile:
             quantities = [of_parameter(self._parameters, row) for row in rows.tolist()]
-            return self._as_given(profiles.profile_limits(self._findings, quantities, alpha), rows)
+            return self._as_given(profiles.profile_limits(self._fit, quantities, alpha), rows)
         if method == "wald":
             limits = self.params[:, None] + self.bse[:, None] * [-quantile, quantile]
         else:
-            reach = quantile * self._linked_errors(estimate.covariance)
-            limits = self._parameters.intervals(estimate.point, reach)
+            reach = quantile * self._linked_errors(fit.covariance)
+            limits = self._parameters.intervals(fit.point, reach)
         return self._as_given(limits[rows], rows)
 
     def t_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> Any:
@@ -314,14 +311,14 @@ class Inference(GenericLikelihoodModelResults):
 
     @cached_property
     def _sandwich(self) -> Covariance:
-        scores = cov.unit_scores(self._fit.spec.working, self._fit.estimate.point)
-        return cov.sandwich(self._findings.model_based(), scores)
+        scores = cov.unit_scores(self._fit.working, self._fit.point)
+        return cov.sandwich(model_based_covariance(self._fit), scores)
 
     @cached_property
     def _outer_product(self) -> Covariance:
-        scores = cov.unit_scores(self._fit.spec.working, self._fit.estimate.point)
-        covariance = cov.invert(scores @ scores.T, self._parameters, self._fit.estimate.point)
-        if covariance.flat.shape[1] > self._findings.model_based().flat.shape[1]:
+        scores = cov.unit_scores(self._fit.working, self._fit.point)
+        covariance = cov.invert(scores @ scores.T, self._parameters, self._fit.point)
+        if covariance.flat.shape[1] > model_based_covariance(self._fit).flat.shape[1]:
             raise NotApplicableError(
                 "covjac does not exist here: the groups' scores are too few or too alike for "
                 "their outer product to be inverted. Use cov_params()."
@@ -329,7 +326,7 @@ class Inference(GenericLikelihoodModelResults):
         return covariance
 
     def _linked_errors(self, covariance: Covariance) -> Array:
-        variance = covariance.variance(self._parameters.contrasts(self._fit.estimate.point))
+        variance = covariance.variance(self._parameters.contrasts(self._fit.point))
         return np.where(covariance.held, np.nan, np.sqrt(variance))
 
     def _link_derivatives(self) -> Array:
@@ -342,7 +339,7 @@ class Inference(GenericLikelihoodModelResults):
             return self._linked_errors(covariance) * self._link_derivatives()
 
     def _natural(self, covariance: Covariance) -> Array:
-        jacobian = self._parameters.contrasts(self._fit.estimate.point)
+        jacobian = self._parameters.contrasts(self._fit.point)
         derivatives = np.where(
             np.isnan(self._linked_errors(covariance)), np.nan, self._link_derivatives()
         )

@@ -5,10 +5,7 @@ from __future__ import annotations
 from dataclasses import fields
 from typing import Any
 
-from .._checks.diagnosis import Check
-from .._checks.dispersion import Dispersion
-from .._fit.estimate import Estimate, Fit, Settings
-from .._fit.findings import Cache, ClassTotals, Top
+from .._fit.fit import Fit, Settings
 from .._fit.specification import ModelSpec
 from .._input.covariates import PARTS
 from .._input.dataset import Dataset, Layout
@@ -18,7 +15,6 @@ from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
 from .._likelihood.poisson import POISSON
 from .._likelihood.scale import Coding, Scale
 from .._uncertainty.covariance import Covariance
-from .._uncertainty.effort import Effort
 from .._uncertainty.influence import Support
 from .packing import pack_namespace, unpack_namespace
 
@@ -61,46 +57,20 @@ def to_specification(state: State) -> ModelSpec:
     )
 
 
-def of_estimate(estimate: Estimate) -> State:
-    """Return the state of an estimate."""
-    parts = {"covariance": _fields(estimate.covariance), "settings": estimate.settings._asdict()}
-    return {**_fields(estimate), **parts}
-
-
-def to_estimate(state: State) -> Estimate:
-    """Invert `of_estimate`."""
-    covariance = Covariance(**state["covariance"])
-    settings = Settings(**state["settings"])
-    support = state["support"] and Support(*state["support"])
-    return Estimate(**{**state, "covariance": covariance, "settings": settings, "support": support})
-
-
 def of_fit(fit: Fit) -> State:
-    """Return the state of a model with its estimate."""
-    return {**of_specification(fit.spec), "estimate": of_estimate(fit.estimate)}
+    """Return the state of a model with its estimate, but without its store."""
+    nested = {"covariance": _fields(fit.covariance), "settings": fit.settings._asdict()}
+    return {**of_specification(fit.spec), "estimate": fit.estimate() | nested}
 
 
-def to_fit(state: State) -> Fit:
-    """Invert `of_fit`."""
-    return Fit(to_specification(state), to_estimate(state["estimate"]))
-
-
-def of_findings(cache: Cache) -> State:
-    """Return the state of what was worked out after a fit."""
-    return {**_fields(cache), "model_based": cache.model_based and _fields(cache.model_based)}
-
-
-def to_findings(state: State) -> Cache:
-    """Invert `of_findings`."""
-    cache = Cache(**state)
-    cache.model_based = state["model_based"] and Covariance(**state["model_based"])
-    cache.dispersion = state["dispersion"] and Dispersion(*state["dispersion"])
-    cache.checks = {name: Check(*check) for name, check in state["checks"].items()}
-    cache.top = state["top"] and Top(*state["top"])
-    cache.tops = {key: Top(*top) for key, top in cache.tops.items()}
-    cache.effort = cache.effort and Effort(*cache.effort)
-    cache.totals = state["totals"] and ClassTotals(*state["totals"])
-    return cache
+def to_fit(spec: ModelSpec, state: State) -> Fit:
+    """Invert `of_fit`, given the model. Earlier formats store None for a result that is missing."""
+    fields = dict(state["estimate"])
+    fields["covariance"] = Covariance(**fields["covariance"])
+    fields["settings"] = Settings(**fields["settings"])
+    fields["support"] = fields["support"] and Support(*fields["support"])
+    store = {name: value for name, value in state.get("findings", {}).items() if value is not None}
+    return Fit(spec, **fields, store=store)
 
 
 def _renamed(state: State, old: str, new: str) -> State:

@@ -1,0 +1,116 @@
+"""A fitted model: its specification, its estimate, and a store for what is computed later."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+from .._array import Array
+from .._likelihood.parameters import Parameters
+from .._likelihood.working_model import WorkingModel
+from .._search.multistart import Search
+from .._uncertainty.covariance import Covariance
+from .._uncertainty.influence import Support
+from .specification import ModelSpec
+
+
+class Settings(NamedTuple):
+    """The options of a fit."""
+
+    optimizer: str
+    start_params: Array | None = None
+    maxiter: int | None = None
+    tol: float | None = None
+    em_iter: int | str | None = "auto"
+
+
+class Errors(NamedTuple):
+    """How standard errors are to be found."""
+
+    cov_type: str = "nonrobust"
+    use_t: bool = False
+    clusters: tuple[Array, ...] = ()  # that of each group, in one way or two
+    use_correction: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A model with its data and its estimate. `point` and `covariance` are on the working scale.
+
+    Attributes
+    ----------
+    store
+        Results that need the data, such as checks and profile limits, each under a name that its
+        own module chooses. They are saved with the fit and outlast ``remove_data``. Saving turns a
+        named tuple into a plain one, so whoever reads an entry gives it its type again.
+    """
+
+    spec: ModelSpec
+    point: Array
+    llf: float
+    gain: float  # log-likelihood above one class fewer; NaN for `PoissonRatio`
+    converged: bool
+    covariance: Covariance
+    settings: Settings
+    cov_type: str = "nonrobust"
+    n_clusters: int = 0  # independent units behind the covariance
+    use_t: bool = False
+    support: Support | None = None  # for a sandwich
+    clusters: tuple[Array, ...] = ()
+    use_correction: bool = True
+    # The iterations of EM and of Newton's method. Formats 1 to 4 did not keep them.
+    iterations: tuple[int, int] | None = None
+    search: Search | None = None  # it is not saved
+    store: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def parameters(self) -> Parameters:
+        """The model's parameters."""
+        return self.spec.parameters
+
+    @property
+    def working(self) -> WorkingModel:
+        """The model on the working scale, which needs the data."""
+        return self.spec.working
+
+    @property
+    def has_rows(self) -> bool:
+        """Whether the data are still there, so that what is not stored can be computed."""
+        return self.spec.rows is not None
+
+    @property
+    def errors(self) -> Errors:
+        """How the standard errors were computed."""
+        return Errors(self.cov_type, self.use_t, self.clusters, self.use_correction)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion, which counts every parameter."""
+        return 2 * (self.parameters.size - self.llf)
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion, with the number of counts as the sample size."""
+        return math.log(self.spec.layout.nobs) * self.parameters.size - 2 * self.llf
+
+    def stored(self, name: str, compute: Callable[[], Any]) -> Any:
+        """Return an entry of the store, and compute it first if it is not there."""
+        if name not in self.store:
+            self.store[name] = compute()
+        return self.store[name]
+
+    def stored_or_none(self, name: str, compute: Callable[[], Any]) -> Any:
+        """Return `stored`, or None if the entry is not there and the data have been removed."""
+        return self.stored(name, compute) if self.has_rows else self.store.get(name)
+
+    def is_widest(self) -> bool | None:
+        """Tell whether ``widen`` would add nothing. It is None if that was lost with the data."""
+        family = self.spec.family
+        return self.stored_or_none("is_widest", lambda: family.is_widest_for(self.working.counts))
+
+    def estimate(self) -> dict[str, Any]:
+        """Return the fields that describe the estimate, without the data and the later results."""
+        others = ("spec", "search", "store")
+        return {one.name: getattr(self, one.name) for one in fields(self) if one.name not in others}
