@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from zipm_sm._fit.profiles import usual_profile
-from zipm_sm._likelihood.poisson import POISSON
+from zipm_sm._likelihood.law import POISSON
 from zipm_sm._likelihood.quantity import of_parameter
 from zipm_sm._search.constraints import unconstrained
 from zipm_sm._search.em import EM

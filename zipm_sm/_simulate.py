@@ -10,8 +10,8 @@ import pandas as pd
 from ._arguments import generator, number, whole_number
 from ._input.columns import check_exposure, column, numbers
 from ._likelihood.counts import Counts
+from ._likelihood.law import NEGATIVE_BINOMIAL
 from ._likelihood.marginal import ClassCounts, CountDistribution
-from ._likelihood.negative_binomial import NEGATIVE_BINOMIAL
 
 MOST_SIMULATED = 5 * 10**7
 

@@ -6,7 +6,7 @@ from statsmodels.tools.numdiff import approx_fprime
 from tests import tables
 from zipm_sm import ZINBM, simulate
 from zipm_sm._likelihood import quantity
-from zipm_sm._likelihood.reparametrised import Reparametrised
+from zipm_sm._likelihood.quantity import Reparametrised
 from zipm_sm._search.constraints import unconstrained
 from zipm_sm._search.local import NO_EM, Optimiser
 

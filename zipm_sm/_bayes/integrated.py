@@ -7,8 +7,7 @@ from scipy import special, stats
 
 from .._array import Array
 from .._likelihood.e_step import EStep
-from .._likelihood.quantity import of_ratio
-from .._likelihood.reparametrised import Reparametrised
+from .._likelihood.quantity import Reparametrised, of_ratio
 from .._search.constraints import unconstrained
 from .._search.local import Optimiser
 from .._search.search import default_search

@@ -25,10 +25,10 @@ import numpy as np
 
 from .._array import Array
 from .._caching import cached
+from .._likelihood.counts import Coding, Scale
 from .._likelihood.family import MOST_CLASSES, Family
-from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
+from .._likelihood.law import NEGATIVE_BINOMIAL
 from .._likelihood.parameters import parameters_of
-from .._likelihood.scale import Coding, Scale
 from .._likelihood.working_model import WorkingModel
 from .._search.search import search_for_a_check
 from . import outliers

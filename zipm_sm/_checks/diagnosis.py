@@ -12,7 +12,7 @@ from .._array import Array
 from .._caching import cached
 from .._likelihood.counts import fair_sample
 from .._likelihood.family import Family
-from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
+from .._likelihood.law import NEGATIVE_BINOMIAL
 from .._likelihood.working_model import WorkingModel
 from .._search import boundary
 from .._search.constraints import unconstrained

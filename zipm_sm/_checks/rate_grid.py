@@ -17,7 +17,7 @@ import numpy as np
 from scipy import special
 
 from .._array import Array
-from .._likelihood.poisson import POISSON
+from .._likelihood.law import POISSON
 from .._likelihood.working_model import WorkingModel
 from .._search import boundary
 from .npmle import MixingProblem

@@ -10,9 +10,9 @@ from .._caching import cached_property
 from .._exceptions import NeedsTwoClassesError, RemovedDataError
 from .._input.dataset import Dataset, Layout
 from .._input.terms import Terms
+from .._likelihood.counts import Scale
 from .._likelihood.family import Family
 from .._likelihood.parameters import Parameters, parameters_of
-from .._likelihood.scale import Scale
 from .._likelihood.working_model import WorkingModel
 from .._present import fit_words
 

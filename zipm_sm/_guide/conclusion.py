@@ -32,7 +32,7 @@ from .._fit.profiles import Top
 from .._fit.relatives import fit_and_profile
 from .._fit.specification import ModelSpec
 from .._likelihood.family import MOST_CLASSES
-from .._likelihood.poisson import POISSON
+from .._likelihood.law import POISSON
 from .._parallel import progress
 from .._predict.limits import Level
 from .._predict.ratios import rate_ratios

@@ -18,8 +18,7 @@ from .._fit.relatives import fit_and_profile, fit_each
 from .._fit.specification import ModelSpec
 from .._input.covariates import check_parameter_names
 from .._likelihood.family import Family
-from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
-from .._likelihood.poisson import POISSON
+from .._likelihood.law import NEGATIVE_BINOMIAL, POISSON
 from .._present import comparison_plots, comparison_words
 from .._present.summary import WIDTH, Printed, Summary, TextTable
 from .._saved import Saved

@@ -11,7 +11,7 @@ from .._checks.diagnosis import CLASS_CHECKS, SCATTER_CHECKS, Check, Diagnosis
 from .._fit.fit import Fit
 from .._input.columns import plain
 from .._likelihood.family import Family
-from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
+from .._likelihood.law import NEGATIVE_BINOMIAL
 from .._parallel import progress
 from .._present import check_words
 

@@ -10,12 +10,11 @@ from scipy import special
 
 from .._array import Array
 from .._checks.diagnosis import CLASS_CHECKS, Diagnosis
-from .._likelihood.counts import Counts
+from .._likelihood.counts import Counts, Scale
 from .._likelihood.family import Family
+from .._likelihood.law import POISSON
 from .._likelihood.marginal import CountDistribution
 from .._likelihood.parameters import parameters_of
-from .._likelihood.poisson import POISSON
-from .._likelihood.scale import Scale
 from .._likelihood.working_model import WorkingModel
 from .._search.search import default_search
 from .._uncertainty.confidence_set import theta_set

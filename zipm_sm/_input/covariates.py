@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._array import Array
-from .._likelihood.scale import Coding
+from .._likelihood.counts import Coding
 from .columns import Column, align, numbers
 from .foreign import to_pandas
 

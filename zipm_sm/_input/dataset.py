@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from .._array import Array
-from .._likelihood.counts import Counts
+from .._likelihood.counts import Counts, Scale
 from .._likelihood.family import Family
-from .._likelihood.scale import Scale
 from .by_group import one_per_group
 from .columns import plain
 from .covariates import PARTS, whiten

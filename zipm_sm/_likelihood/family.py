@@ -6,9 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from .counts import Counts
-from .law import CountLaw
-from .negative_binomial import NEGATIVE_BINOMIAL
-from .poisson import POISSON
+from .law import NEGATIVE_BINOMIAL, POISSON, CountLaw
 
 # "sample": some classes are known, and those groups were drawn like the rest. "reference": they
 # were picked for their class, and say nothing of pi. "fixed": all are known, and there is no pi.

@@ -26,11 +26,11 @@ from numpy.polynomial import chebyshev
 from .._array import Array
 from .._caching import cached_property
 from .blocks import CELL, Block, Cells, Histogram
+from .counts import NO_COVARIATES
 from .e_step import EStep
 from .family import Family
 from .parameters import Parameters, parameters_of
 from .quadrature import Rule
-from .scale import NO_COVARIATES
 
 _N_POINTS = 20  # tuned: with fewer, the plain path is needed too often
 _LEAST_REACH = 0.1  # tuned: half the shortest range of eta; derivatives magnify errors by it

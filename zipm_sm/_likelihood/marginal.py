@@ -14,9 +14,8 @@ from .._caching import cached_property
 from . import quadrature
 from .blocks import NODE
 from .counts import Counts
-from .law import MEAN, TINY, CountLaw
+from .law import MEAN, TINY, CountLaw, saturated
 from .parameters import Parameters
-from .poisson import saturated
 
 _LARGEST_MEAN = 1e18  # NumPy draws no Poisson count beyond it
 _TAIL_REACH = 6.0  # in u: the normal density holds 2e-9 beyond it

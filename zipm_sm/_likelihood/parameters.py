@@ -21,12 +21,11 @@ from scipy import special
 
 from .._array import Array
 from .._caching import cached_property
-from . import kinds
-from .box_cox import BoxCox
+from . import links
+from .counts import Coding, Scale
 from .family import Family
-from .kinds import Kind, Links
 from .law import EPS, MEAN, SHAPE
-from .scale import Coding, Scale
+from .links import SLOPE, BoxCox, Kind, Links
 
 _INFINITE = 700.0  # stands for an infinite logarithm or logit; exp still gives a number there
 _EVEN_SHARES = 1e-4  # pi this near 1/2 makes neither class the rarer
@@ -86,7 +85,7 @@ class Parameters:
         self.low, self.high = np.transpose([kind.range for kind in every])
         self.lower, self.upper = np.transpose([kind.limits for kind in every])
         self.boundary = np.array([kind.boundary for kind in every])
-        self.is_slope = np.array([kind is kinds.SLOPE for kind in every])
+        self.is_slope = np.array([kind is SLOPE for kind in every])
         self.box_cox = BoxCox(every if family.option_names else [])  # the paper's have no ridges
         self.n_slopes = int(self.is_slope.sum())
         links, for_intervals = np.transpose([(kind.link, kind.interval_link) for kind in every])
@@ -108,21 +107,21 @@ class Parameters:
             return [name + tag for tag in tags] if name in family.by_class else [name]
 
         def slopes(part: str, coding: Coding, tags: list[str]) -> tuple[Kind, list[str]]:
-            return kinds.SLOPE, [f"{part}{name}{tag}" for tag in tags for name in coding.names]
+            return SLOPE, [f"{part}{name}{tag}" for tag in tags for name in coding.names]
 
         shares = [f"pi{tag}" for tag in against_baseline if family.labels != "fixed"]
         kept = named("eps", family.inflated)
         return [
-            (kinds.PI_WITH_SLOPES if scale.pi.names else kinds.PI, shares),
-            (kinds.SHARE_WITH_SLOPES if scale.eps.names else kinds.SHARE, kept),
-            (kinds.RATE, rates),
+            (links.PI_WITH_SLOPES if scale.pi.names else links.PI, shares),
+            (links.SHARE_WITH_SLOPES if scale.eps.names else links.SHARE, kept),
+            (links.RATE, rates),
             slopes("", scale.rate, [""]),
             slopes("theta_", scale.theta, against_baseline),
             slopes("pi_", scale.pi, against_baseline),
             slopes("eps_", scale.eps, [""]),
-            (kinds.SCATTER, named(family.law.shape_name)),
-            (kinds.SIGMA, named("sigma", family.group_effect)),
-            (kinds.SHARE, named("psi", family.empty_groups)),
+            (links.SCATTER, named(family.law.shape_name)),
+            (links.SIGMA, named("sigma", family.group_effect)),
+            (links.SHARE, named("psi", family.empty_groups)),
         ]
 
     @property

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from .._array import Array
+from .likelihood import Derivatives, Likelihood
 from .parameters import Parameters
 
 _INVERSE_LINKS = {"identity": np.asarray, "log": np.exp, "logit": special.expit}
+
+_STIFFNESS = 100.0  # of that penalty, over about the most information that a log rate has
+_WORTH_SORTING = 2000  # tuned: the work of a point, from which it pays to look for repeats
 
 
 class Quantity(NamedTuple):
@@ -114,3 +119,135 @@ def _linear(
 def all_but_slopes(parameters: Parameters) -> list[Quantity]:
     """Return the parameters that are no slopes, for which a summary shows profile limits."""
     return [of_parameter(parameters, i) for i in np.flatnonzero(~parameters.is_slope).tolist()]
+
+
+# The likelihood in coordinates of which one is a quantity, so that the optimiser can hold it.
+#
+# A quantity q rises at the rate 1 along its direction d. Let y be a point whose pivot column p
+# holds q, and y0 the same with that column at 0. Then
+#
+#     x(y) = y0 + (y[p] - q(y0)) d
+#
+# has ``q(x) = y[p]`` exactly, and the chain rule gives the derivatives by y. A profile is then an
+# ordinary maximum with one column fixed, and the gradient in that column is the profile's own.
+#
+# Classes keep the order of their rates by a quadratic penalty on any gap that is below 0.
+
+
+class Reparametrised:
+    """A likelihood under each of some quantities. `layer` says which one each point is for.
+
+    `gaps` has a row for each difference of log rates that may not be negative.
+    """
+
+    def __init__(
+        self, likelihood: Likelihood, quantities: Sequence[Quantity], gaps: Array | None = None
+    ) -> None:
+        self.likelihood, self.parameters, self.noise = (
+            likelihood,
+            likelihood.parameters,
+            likelihood.noise,
+        )
+        parameters = self.parameters
+        self.pivots = np.array([one.pivot for one in quantities])
+        self.linear, self._squares, self._rivals, self._direction = (
+            np.array([one[field] for one in quantities]) for field in range(4)
+        )
+        self._at_pivot = parameters.identity[self.pivots]
+        self._to_log_odds = parameters.against_baseline(parameters.identity, parameters.pi).sum(-1)
+        self._has_rivals = bool((self._rivals.sum(axis=1) > 1).any())
+        self._gaps = np.empty((0, parameters.size)) if gaps is None else gaps
+
+    def values(self, points: Array, layer: Array) -> Array:
+        """Return the quantity at each point."""
+        terms = (self.linear[layer] + self._squares[layer] * points / 2) * points
+        if not self._has_rivals:
+            return terms.sum(axis=-1)
+        return terms.sum(axis=-1) - np.log(self._odds(points, layer).sum(axis=-1))
+
+    def sign(self, layer: int) -> int:
+        """Return the sign that the order of the classes gives a quantity, or 0 if it gives none."""
+        linear, gaps = self.linear[layer], self._gaps
+        if not len(gaps) or self._squares[layer].any():
+            return 0
+        weights = np.linalg.lstsq(gaps.T, linear, rcond=None)[0]
+        return int(np.sign(weights.sum())) if np.allclose(weights @ gaps, linear) else 0
+
+    def to_points(self, coordinates: Array, layer: Array) -> Array:
+        """Return x(y)."""
+        at_pivot = coordinates * self._at_pivot[layer]
+        rest = coordinates - at_pivot
+        missing = at_pivot.sum(axis=-1) - self.values(rest, layer)
+        return rest + missing[..., None] * self._direction[layer]
+
+    def to_coordinates(self, points: Array, layer: Array) -> Array:
+        """Invert `to_points`."""
+        direction, at_pivot = self._direction[layer], self._at_pivot[layer]
+        rest = points - (points * at_pivot * direction).sum(axis=-1, keepdims=True) * direction
+        return rest + self.values(points, layer)[..., None] * at_pivot
+
+    def derivatives(self, coordinates: Array, layer: Array) -> Derivatives:
+        """Return the log-likelihood, with its gradient and Hessian by the coordinates."""
+        points = self.to_points(coordinates, layer)
+        return self.derivatives_at(points, layer)
+
+    def derivatives_at(self, points: Array, layer: Array) -> Derivatives:
+        """Return the same at points of the model. On a large table, repeats are left out."""
+        if self.likelihood.work < _WORTH_SORTING:
+            return self._chain_rule(self.likelihood.derivatives(points), points, layer)
+        distinct, which = np.unique(points, axis=0, return_inverse=True)
+        found = (one[which.ravel()] for one in self.likelihood.derivatives(distinct))
+        return self._chain_rule(Derivatives(*found), points, layer)
+
+    def _chain_rule(self, by_points: Derivatives, points: Array, layer: Array) -> Derivatives:
+        """Turn derivatives by x into those by y, and apply the penalty."""
+        loglike, gradient, hessian = by_points
+        if (excess := np.minimum(points @ self._gaps.T, 0)).any():
+            penalty = self._penalty(excess, self._gaps * (excess < 0)[..., None])
+            loglike, gradient, hessian = map(np.add, by_points, penalty)
+        jacobian, second = self._derivatives_of_x(points, layer)
+        along = (gradient * self._direction[layer]).sum(axis=1)[:, None, None]
+        hessian = jacobian.swapaxes(1, 2) @ hessian @ jacobian - along * second
+        return Derivatives(loglike, (gradient[:, None] @ jacobian)[:, 0], hessian)
+
+    def penalty_ahead(self, coordinates: Array, targets: Array, layer: Array) -> tuple[Array, ...]:
+        """Return the gradient and Hessian of the penalty on any gaps that steps would close.
+
+        They are those of its parabola, continued back to where the steps begin.
+        """
+        if not len(self._gaps):
+            return ()
+        points = self.to_points(np.array([coordinates, targets]), layer)
+        before, after = points @ self._gaps.T
+        if not (closes := (before >= 0) & (after < 0)).any():
+            return ()
+        jacobian, _ = self._derivatives_of_x(points[0], layer)
+        return self._penalty(before, self._gaps @ jacobian * closes[..., None])[1:]
+
+    def _derivatives_of_x(self, points: Array, layer: Array) -> tuple[Array, Array]:
+        """Return the Jacobian of x(y), and the Hessian of q(y0)."""
+        identity, at_pivot = self.parameters.identity, self._at_pivot[layer]
+        first = self.linear[layer] + self._squares[layer] * points
+        second = self._squares[layer][:, None] * identity
+        if self._has_rivals:
+            odds = self._odds(points, layer)
+            shares = odds / odds.sum(axis=1, keepdims=True) @ self._to_log_odds.T
+            first = first - shares
+            second = second - shares[:, None] * (identity - shares[..., None])
+        rest = 1 - at_pivot
+        along = self._direction[layer][..., None] * (at_pivot - first * rest)[:, None]
+        return identity * rest[:, None] + along, second * rest[:, None] * rest[..., None]
+
+    def _odds(self, points: Array, layer: Array) -> Array:
+        return self._rivals[layer] * np.exp(np.clip(points @ self._to_log_odds, -600, 600))
+
+    def _penalty(self, gaps: Array, normals: Array) -> Derivatives:
+        """Return minus the penalty on some gaps, whose gradients are `normals`."""
+        totals = self.likelihood.stats.totals
+        information = min(totals.events[0], 100 * totals.groups[0])  # the second for sigma = 0.1
+        stiffness = _STIFFNESS * information
+        return Derivatives(
+            -stiffness * (gaps**2).sum(axis=1) / 2,
+            -stiffness * (gaps[:, None] @ normals)[:, 0],
+            -stiffness * normals.swapaxes(1, 2) @ normals,
+        )

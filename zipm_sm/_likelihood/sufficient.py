@@ -18,7 +18,7 @@ from .blocks import Block, Cells, Histogram, Statistics, Totals
 from .counts import Counts, runs
 from .family import Family
 from .interpolation import is_smooth, worth_interpolating
-from .poisson import NO_SHAPE, POISSON, saturated
+from .law import NO_SHAPE, POISSON, saturated
 
 BLOCK_SIZE = 2**14  # cells handled at once: bounds memory, and stays in cache
 _FEW_GROUPS = 50  # merging so few would take longer than it saves

@@ -11,14 +11,13 @@ import numpy as np
 from .._array import Array
 from .._caching import cached_property
 from .blocks import NODE, Statistics
-from .counts import Counts
+from .counts import NO_COVARIATES, Counts
 from .e_step import EStep
 from .family import Family
 from .law import SHAPE
 from .likelihood import Likelihood
 from .marginal import CountDistribution, distribution_of
 from .parameters import Parameters, parameters_of
-from .scale import NO_COVARIATES
 from .sufficient import group_constants, summarise, total_constant
 
 _COVARIATES = {"rate": "covariates", "pi": "pi_covariates", "eps": "eps_covariates"}

@@ -20,8 +20,7 @@ from .._input.dataset import Dataset, check_design, check_groups
 from .._input.terms import Terms
 from .._likelihood import natural
 from .._likelihood.family import Family
-from .._likelihood.law import CountLaw
-from .._likelihood.poisson import POISSON
+from .._likelihood.law import POISSON, CountLaw
 from .._predict.prediction import predictor
 from .._predict.rows import is_design_matrix
 from .._present import fit_words

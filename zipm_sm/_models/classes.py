@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
+from .._likelihood.law import NEGATIVE_BINOMIAL
 from .building import PARAMETERS
 from .mixture import Mixture
 

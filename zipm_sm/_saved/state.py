@@ -10,10 +10,9 @@ from .._fit.specification import ModelSpec
 from .._input.covariates import PARTS
 from .._input.dataset import Dataset, Layout
 from .._input.terms import Terms
+from .._likelihood.counts import Coding, Scale
 from .._likelihood.family import Family
-from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
-from .._likelihood.poisson import POISSON
-from .._likelihood.scale import Coding, Scale
+from .._likelihood.law import NEGATIVE_BINOMIAL, POISSON
 from .._uncertainty.covariance import Covariance
 from .._uncertainty.influence import Support
 from .packing import pack_namespace, unpack_namespace

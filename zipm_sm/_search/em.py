@@ -36,12 +36,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from .._array import Array
-from .._likelihood.blocks import CELL, GROUP, NODE
+from .._likelihood.blocks import CELL, GROUP, NODE, add_up
 from .._likelihood.cells import over_cells
 from .._likelihood.e_step import EStep
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters, width
-from .._likelihood.sums import add_up
 from .constraints import Constraints
 from .partial_em import partial_step
 from .racing import best_of

@@ -24,7 +24,7 @@ import numpy as np
 from .._array import Array
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters
-from .._likelihood.reparametrised import Reparametrised
+from .._likelihood.quantity import Reparametrised
 from .constraints import AT_LIMIT, Constraints
 
 _LONGEST_RADIUS = 2.0  # tuned: a factor of 7 in a rate; longer steps fail more than they help

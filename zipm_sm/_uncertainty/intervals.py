@@ -22,8 +22,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._array import Array
-from .._likelihood.quantity import Quantity
-from .._likelihood.reparametrised import Reparametrised
+from .._likelihood.quantity import Quantity, Reparametrised
 from .profile import Profile, Trial
 from .root_finder import Goal, RootFinder
 

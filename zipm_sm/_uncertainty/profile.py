@@ -26,8 +26,7 @@ import numpy as np
 from .._array import Array
 from .._caching import cached_property
 from .._likelihood.likelihood import ROUGH_TOL, Derivatives
-from .._likelihood.quantity import Quantity
-from .._likelihood.reparametrised import Reparametrised
+from .._likelihood.quantity import Quantity, Reparametrised
 from .._likelihood.working_model import WorkingModel
 from .._search import boundary
 from .._search.constraints import AT_LIMIT, Constraints, unconstrained

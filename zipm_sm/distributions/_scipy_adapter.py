@@ -12,10 +12,8 @@ import numpy as np
 from scipy import special, stats
 
 from .._array import Array
-from .._likelihood.law import CountLaw
+from .._likelihood.law import NEGATIVE_BINOMIAL, POISSON, CountLaw
 from .._likelihood.marginal import ClassCounts, CountDistribution
-from .._likelihood.negative_binomial import NEGATIVE_BINOMIAL
-from .._likelihood.poisson import POISSON
 
 _NEGLIGIBLE = 1e-18
 _MOST_TERMS = 10**7
