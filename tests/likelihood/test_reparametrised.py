@@ -7,8 +7,8 @@ from tests import tables
 from zipm_sm import ZINBM, simulate
 from zipm_sm._likelihood import quantity
 from zipm_sm._likelihood.quantity import Reparametrised
-from zipm_sm._search.constraints import unconstrained
-from zipm_sm._search.local import NO_EM, Optimiser
+from zipm_sm._search.boundary import unconstrained
+from zipm_sm._search.optimiser import NO_EM, Optimiser
 
 
 @pytest.mark.parametrize("layer", range(5))

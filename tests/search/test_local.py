@@ -6,8 +6,8 @@ from tests import tables
 from tests.sweep_rules import AGREEMENT, written_out
 from tests.sweep_tables import hard_case
 from zipm_sm import PoissonMixture
-from zipm_sm._search.constraints import unconstrained
-from zipm_sm._search.local import Optimiser
+from zipm_sm._search.boundary import unconstrained
+from zipm_sm._search.optimiser import Optimiser
 
 
 @pytest.mark.parametrize("log_rate", [-200, -120, 120, 200])

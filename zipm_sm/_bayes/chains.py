@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import signal, special, stats
 
-from .._array import Array
+from .._typing import Array
 
 
 def rhat(draws: Array) -> float:

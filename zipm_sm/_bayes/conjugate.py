@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._array import Array
 from .._likelihood.working_model import WorkingModel
 from .._search.boundary import restartable
+from .._typing import Array
 from .prior import Prior, checked, gamma_parameters
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import linalg
 
-from .._array import Array
+from .._typing import Array
 from .prior import Cut
 
 _MOST_NODES, _NODES_IN_STRETCH = 1200, 100

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 from scipy import special, stats
 
-from .._array import Array
 from .._likelihood.e_step import EStep
 from .._likelihood.quantity import Reparametrised, of_ratio
-from .._search.constraints import unconstrained
-from .._search.local import Optimiser
+from .._search.boundary import unconstrained
+from .._search.optimiser import Optimiser
 from .._search.search import default_search
+from .._typing import Array
 from .gauss_rule import gauss_rule
 from .prior import Cut
 from .target import Target

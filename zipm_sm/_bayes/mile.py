@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize
 
 from .._arguments import normal_quantile
-from .._array import Array
+from .._typing import Array
 from .conjugate import KnownClasses
 from .integrated import IntegratedLikelihood
 from .prior import Prior, checked, gamma_parameters

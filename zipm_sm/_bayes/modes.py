@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from .._array import Array
 from .._search.boundary import loosened
 from .._search.search import default_search
+from .._typing import Array
 from .proposal import Proposal
 from .states import States
 

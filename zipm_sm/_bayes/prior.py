@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 
 from .._arguments import number
-from .._array import Array
+from .._typing import Array
 
 
 @dataclass(frozen=True)

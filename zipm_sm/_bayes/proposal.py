@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .._array import Array
+from .._typing import Array
 
 _DEGREES = 7.0  # heavy enough in the tails for a logit or a logarithm near its boundary
 _EM_STEPS = 3

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._array import Array
+from .._typing import Array
 from .modes import first_proposal
 from .proposal import adapt
 from .states import States

@@ -10,8 +10,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import special, stats
 
-from .._array import Array
 from .._search.search import default_search
+from .._typing import Array
 from .prior import Cut
 from .target import Target
 

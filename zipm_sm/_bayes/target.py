@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 from scipy import special, stats
 
-from .._array import Array
 from .._caching import cached, cached_property
 from .._exceptions import NotApplicableError
 from .._likelihood.parameters import Parameters
@@ -13,6 +12,7 @@ from .._likelihood.working_model import WorkingModel
 from .._search.boundary import restartable
 from .._search.multistart import local_maxima
 from .._search.search import default_search
+from .._typing import Array
 from .prior import Cut, Prior, checked, describe_gamma, gamma_parameters
 
 _RANGES = {"rare": (0, np.inf), "high": (1, np.inf), "low": (0, 1), "labels": (0, np.inf)}

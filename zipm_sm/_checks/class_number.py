@@ -23,7 +23,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._array import Array
 from .._caching import cached
 from .._likelihood.counts import Coding, Scale
 from .._likelihood.family import MOST_CLASSES, Family
@@ -31,6 +30,7 @@ from .._likelihood.law import NEGATIVE_BINOMIAL
 from .._likelihood.parameters import parameters_of
 from .._likelihood.working_model import WorkingModel
 from .._search.search import search_for_a_check
+from .._typing import Array
 from . import outliers
 from .rate_grid import RateGrid
 

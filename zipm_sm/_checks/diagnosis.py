@@ -8,17 +8,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from .._array import Array
 from .._caching import cached
 from .._likelihood.counts import fair_sample
 from .._likelihood.family import Family
 from .._likelihood.law import NEGATIVE_BINOMIAL
 from .._likelihood.working_model import WorkingModel
 from .._search import boundary
-from .._search.constraints import unconstrained
-from .._search.local import Optimiser
+from .._search.boundary import unconstrained
 from .._search.multistart import with_coincident_classes
+from .._search.optimiser import Optimiser
 from .._search.search import maximum_llf, search_for_a_check
+from .._typing import Array
 from . import outliers
 from .class_number import ClassNumber, cutoff, llf_of, with_all_scatter
 from .dispersion import MATTERS

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._array import Array
 from .._likelihood.law import CountLaw
 from .._likelihood.working_model import WorkingModel
+from .._typing import Array
 
 _BEYOND_CHANCE = 3.0  # standard deviations: passed by one table in 700
 MATTERS = 1.1  # a ratio of variances below this widens an interval by under 5%

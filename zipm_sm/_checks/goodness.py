@@ -13,8 +13,8 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import stats
 
-from .._array import Array
 from .._likelihood.working_model import WorkingModel
+from .._typing import Array
 from .residuals import Pit, pit
 
 _BEYOND_CHANCE = 3.3  # standard deviations: passed by one table in 1,000

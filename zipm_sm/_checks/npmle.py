@@ -28,8 +28,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from .._array import Array
 from .._caching import cached, cached_property
+from .._typing import Array
 
 _EM_STEPS = 20  # tuned: enough to rank the modes, and cheaper than the Newton steps that they save
 _MOST_STEPS = 50

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import stats
 
-from .._array import Array
 from .._likelihood.counts import Counts
 from .._likelihood.working_model import WorkingModel
+from .._typing import Array
 from .rate_grid import GroupRates
 
 _MOST_GROUPS = 2

@@ -16,10 +16,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._array import Array
 from .._likelihood.law import POISSON
 from .._likelihood.working_model import WorkingModel
 from .._search import boundary
+from .._typing import Array
 from .npmle import MixingProblem
 
 _GRID_SIZE = 64

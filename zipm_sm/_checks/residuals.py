@@ -17,12 +17,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._array import Array
 from .._likelihood.blocks import NODE
 from .._likelihood.e_step import EStep
 from .._likelihood.marginal import ClassCounts, distribution_of
 from .._likelihood.working_model import WorkingModel
 from .._search import boundary
+from .._typing import Array
 
 _REACH = 6.0  # in u, beyond the mode and beyond 0
 _STEP = 0.25  # between nodes at the mode, as a share of the distance at which they start to thin

@@ -7,10 +7,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
-from .._array import Array
 from .._likelihood.parameters import Parameters
 from .._likelihood.working_model import WorkingModel
 from .._search.multistart import Search
+from .._typing import Array
 from .._uncertainty.covariance import Covariance
 from .._uncertainty.influence import Support
 from .specification import ModelSpec

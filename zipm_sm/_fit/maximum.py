@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._array import Array
 from .._parallel import progress
 from .._search.multistart import Search, local_maxima
 from .._search.search import maximum_llf
+from .._typing import Array
 from .._uncertainty import covariance as cov
 from .fit import Errors, Fit, Settings
 from .specification import ModelSpec

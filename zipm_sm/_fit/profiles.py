@@ -19,7 +19,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arguments import normal_quantile
-from .._array import Array
 from .._caching import cached
 from .._exceptions import RemovedDataError, warn
 from .._likelihood.parameters import Parameters
@@ -28,6 +27,7 @@ from .._parallel import progress
 from .._present import fit_words
 from .._search import boundary
 from .._search.search import default_search, search_from
+from .._typing import Array
 from .._uncertainty import curve
 from .._uncertainty.confidence_set import Pieces, ThetaSet, theta_set
 from .._uncertainty.effort import Effort

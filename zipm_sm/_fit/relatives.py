@@ -9,8 +9,8 @@ from functools import partial
 from typing import Any
 
 from .._parallel import progress, run
-from .._search.local import MAXITER, TOL
 from .._search.multistart import Search
+from .._search.optimiser import MAXITER, TOL
 from .._search.search import default_search, search_from
 from . import profiles
 from .fit import Errors, Fit, Settings

@@ -8,11 +8,11 @@ from itertools import compress
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from .._array import Array
 from .._exceptions import warn
 from .._fit.fit import Fit
 from .._likelihood.law import POISSON
 from .._present import fit_words
+from .._typing import Array
 from .._uncertainty.covariance import parting_directions
 from .._uncertainty.effort import Effort
 

@@ -24,7 +24,6 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import normal_quantile
-from .._array import Array
 from .._checks.diagnosis import CHECKS, NEEDED_CHECKS
 from .._fit import profiles
 from .._fit.fit import Errors, Fit
@@ -39,6 +38,7 @@ from .._predict.ratios import rate_ratios
 from .._present import check_words, conclusion_words, fit_words
 from .._present.summary import WIDTH, TextTable
 from .._saved import Saved
+from .._typing import Array
 from .._uncertainty.confidence_set import Pieces
 from . import misfits, statement
 from .misfits import can_check, measured_check, run_check

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._array import Array
 from .._fit.fit import Fit
 from .._likelihood.counts import Counts
 from .._likelihood.marginal import distribution_of
+from .._typing import Array
 
 
 def truth_of(fit: Fit) -> dict[str, Any]:

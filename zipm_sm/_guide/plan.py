@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import FOCAL, choice, number, refuse_keywords, whole_number
-from .._array import Array
 from .._exceptions import warn
 from .._fit.fit import Fit
 from .._likelihood.family import Labels
@@ -20,6 +19,7 @@ from .._present import comparison_plots, comparison_words
 from .._present.summary import Printed, Summary, TextTable
 from .._saved import Saved
 from .._simulate import truth_of
+from .._typing import Array
 from . import misfits, pilot_survey
 from .survey import Design, Outcome, Survey
 

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arguments import normal_quantile
-from .._array import Array
 from .._checks.class_number import cutoff
 from .._checks.diagnosis import CLASS_CHECKS
 from .._fit import profiles
@@ -22,6 +21,7 @@ from .._predict.ratios import rate_ratios
 from .._present import check_words
 from .._present import statement_words as words
 from .._present.statement_words import Design, Effect, Ratio
+from .._typing import Array
 from . import caveats, misfits
 from .misfits import measured_check, run_check
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._array import Array
 from .._checks.diagnosis import CLASS_CHECKS, Diagnosis
 from .._likelihood.counts import Counts, Scale
 from .._likelihood.family import Family
@@ -17,6 +16,7 @@ from .._likelihood.marginal import CountDistribution
 from .._likelihood.parameters import parameters_of
 from .._likelihood.working_model import WorkingModel
 from .._search.search import default_search
+from .._typing import Array
 from .._uncertainty.confidence_set import theta_set
 from .._uncertainty.profile import Profile, from_the_top
 

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arguments import choice, tail
-from .._array import Array
 from .._exceptions import warn
 from .._fit.fit import Fit
 from .._fit.profiles import try_as_starts
 from .._parallel import replicate
 from .._present import fit_words
+from .._typing import Array
 from .._uncertainty.resample import Resampler
 from .hypotheses import count_failures
 

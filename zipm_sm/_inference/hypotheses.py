@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._array import Array
 from .._checks.diagnosis import boundary_statistic
 from .._exceptions import NotApplicableError, warn
 from .._fit.fit import Fit
@@ -19,6 +18,7 @@ from .._parallel import progress, replicate
 from .._present import fit_words
 from .._saved import Saved
 from .._search.search import default_search
+from .._typing import Array
 from .._uncertainty.resample import Resampler
 from .nested import boundary_pvalue
 

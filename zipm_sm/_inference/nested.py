@@ -7,7 +7,6 @@ import pandas as pd
 from scipy import stats
 from statsmodels.tools.sm_exceptions import InvalidTestWarning
 
-from .._array import Array
 from .._exceptions import NotApplicableError, warn
 from .._fit.fit import Fit
 from .._fit.specification import ModelSpec
@@ -15,6 +14,7 @@ from .._input.covariates import PARTS
 from .._input.dataset import Dataset, log_exposure
 from .._likelihood.likelihood import SAME_LOGLIKE
 from .._present import fit_words
+from .._typing import Array
 from .._uncertainty.covariance import unit_scores
 
 

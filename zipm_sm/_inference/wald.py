@@ -11,12 +11,12 @@ from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats.contrast import MultiCompResult, WaldTestResults
 from statsmodels.stats.multitest import multipletests
 
-from .. import _compat
 from .._arguments import suggestion
-from .._array import Array
 from .._exceptions import NotApplicableError
 from .._fit.specification import ModelSpec
+from .._input import engines
 from .._likelihood.family import MOST_CLASSES
+from .._typing import Array
 
 _AT_ONCE = 500
 
@@ -81,7 +81,7 @@ def pairwise_tests(
     if name not in every:
         raise ValueError(f"The formula has no term {name!r}. {suggestion(name, every)}")
     term = every[name]
-    factor = _compat.factor_coding(
+    factor = engines.factor_coding(
         spec.terms[term.part].engine, spec.terms[term.part].spec, term.name
     )
     if factor is None or factor[1].shape[1] != len(term.parameters):
@@ -124,7 +124,7 @@ def _terms(spec: ModelSpec) -> dict[str, _Term]:
     for part, names in spec.layout.names.items():
         prefix, terms = "" if part == "rate" else f"{part}_", spec.terms.get(part)
         tags = spec.parameters.against_baseline_tags if part in ("theta", "pi") else [""]
-        made = _compat.term_columns(terms.engine, terms.spec) if terms else {n: [n] for n in names}
+        made = engines.term_columns(terms.engine, terms.spec) if terms else {n: [n] for n in names}
         for term, columns in made.items():
             for tag in tags:
                 if used := [prefix + name + tag for name in columns if name in names]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,18 +10,23 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import choice
-from .._array import Array
-from . import by_group, suspicions
+from .._exceptions import MissingValueError
+from .._typing import Array
 from . import columns as col
 from . import covariates as cov
+from . import groups, suspicions
+from .columns import Column, goes_by_position, to_pandas, unmarked
 from .dataset import Dataset, Layout
-from .foreign import goes_by_position, to_pandas, unmarked
-from .groups import encode, key_columns
+from .groups import absent, encode, key_columns, spread_weights
 from .labels import check_labels, class_labels, class_names, spread_labels
-from .rows import MISSING_OPTIONS, usable_rows
-from .weights import spread_weights
 
 Columns = dict[str, col.Column]
+
+MISSING_OPTIONS = ("none", "drop", "raise")
+_MISSING_ADVICE = (
+    "the value is missing. Pass missing='drop' to leave such rows out, and write 0 only for a "
+    "count that was made"
+)
 
 
 def read(
@@ -86,7 +91,7 @@ def read(
 
     weights = None
     if "freq_weights" in values:
-        weights = by_group.one_per_group(values["freq_weights"].values, group)
+        weights = groups.one_per_group(values["freq_weights"].values, group)
     layout = Layout(
         endog_name="y" if counts.name is None else str(counts.name),
         names=names,
@@ -124,8 +129,8 @@ def read_columns(columns: Columns, keys: list[col.Column], names: tuple[str, ...
 
 def spread_columns(columns: list[col.Column], keys: list[col.Column]) -> list[col.Column]:
     """Give every row its group's covariates."""
-    group = by_group.numbers_of(keys)
-    return [by_group.spread(one, group) for one in columns]
+    group = groups.numbers_of(keys)
+    return [groups.spread(one, group) for one in columns]
 
 
 def needed(values: Columns, partial_labels: bool) -> list[col.Column]:
@@ -152,8 +157,8 @@ def assemble(
 ) -> Dataset:
     """Put valid columns together."""
     for one in covariates.get("pi", []):
-        by_group.check_constant(one, group, group_labels)
-    labels = by_group.one_per_group(values["labels"].values, group) if "labels" in values else None
+        groups.check_constant(one, group, group_labels)
+    labels = groups.one_per_group(values["labels"].values, group) if "labels" in values else None
     designs = {
         part: np.column_stack([one.values for one in columns])
         for part, columns in covariates.items()
@@ -210,3 +215,39 @@ def _estimable(
             kept[part], absorbed[part] = columns, place
     cov.check_width(sum(map(len, kept.values())))
     return kept, absorbed
+
+
+def usable_rows(
+    numbers: Sequence[Column], others: Sequence[Column], missing: str
+) -> tuple[Array, dict[str, int]]:
+    """Return a mask of the rows to use, and how many go for each reason.
+
+    `numbers` are columns of floats, the counts first. `others` may be of any type.
+    """
+    count = numbers[0].values
+    lacking = np.zeros(len(count), bool)
+    gaps = [(one, np.isnan(one.values)) for one in numbers] + [(one, absent(one)) for one in others]
+    for one, gap in gaps:
+        if not gap.any():
+            continue
+        if missing != "drop":
+            one.refuse(gap, _MISSING_ADVICE, MissingValueError)
+        if gap.all():
+            one.refuse(gap, "the whole column is missing, so there are no counts to fit")
+        lacking |= gap
+    reasons, gone = {"missing": lacking}, lacking
+    for one in sorted(numbers[1:], key=lambda one: one.role != "freq_weights"):
+        if one.role == "freq_weights":
+            reasons["weightless"] = (one.values == 0) & ~gone
+            gone = gone | reasons["weightless"]
+        elif one.role in ("exposure", "offset"):
+            empty = (one.values == (0 if one.role == "exposure" else -np.inf)) & ~gone
+            if (empty & (count > 0)).any():
+                problem = "the count there is positive, which cannot happen at zero exposure"
+                one.refuse(empty & (count > 0), problem)
+            reasons["unexposed"] = reasons.get("unexposed", False) | (empty & (count == 0))
+            gone = gone | reasons["unexposed"]
+    if gone.all():
+        cause = f"all {len(count)} rows have a missing value, exposure 0 or weight 0"
+        raise ValueError(f"There are no counts to fit: {cause if len(count) else 'no rows'}.")
+    return ~gone, {reason: int(np.count_nonzero(rows)) for reason, rows in reasons.items()}

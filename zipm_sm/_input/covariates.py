@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._array import Array
 from .._likelihood.counts import Coding
-from .columns import Column, align, numbers
-from .foreign import to_pandas
+from .._typing import Array
+from .columns import Column, align, numbers, to_pandas
 
 MOST_COVARIATES = 500
 RESERVED_NAMES = ("pi", "eps", "mu", "nu", "theta")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import FOCAL, suggestion
-from . import by_group
+from . import groups
 from .columns import Column, parse_number, plain
 
 FOCAL_IS_SET = "labels already say which class is focal: the true ones. Leave focal out."
@@ -93,13 +93,13 @@ def class_labels(labels: Column, names: tuple[str, ...] = ()) -> Column:
 
 def spread_labels(labels: Column, keys: list[Column]) -> Column:
     """Give every row its group's label."""
-    group = by_group.numbers_of(keys)
-    if (differs := by_group.disagrees(labels, group)).any():
+    group = groups.numbers_of(keys)
+    if (differs := groups.disagrees(labels, group)).any():
         raise ValueError(
-            f"{labels.title} names both classes in group {by_group.name_of(keys, differs)!r}. "
+            f"{labels.title} names both classes in group {groups.name_of(keys, differs)!r}. "
             "All counts of a group share one class."
         )
-    return by_group.spread(labels, group)
+    return groups.spread(labels, group)
 
 
 def check_labels(labels: Column) -> None:

@@ -9,16 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._array import Array
-from . import by_group
+from .._typing import Array
 from . import columns as col
-from .arrays import Columns, assemble, check_values, needed, read_columns
+from . import groups
+from .arrays import Columns, assemble, check_values, needed, read_columns, usable_rows
+from .columns import Mentioned, to_pandas, unmarked
 from .covariates import PARTS, covariate_columns
 from .dataset import Dataset, Layout
-from .foreign import Mentioned, to_pandas, unmarked
 from .formula import response
 from .groups import absent, encode, group_parts
-from .rows import usable_rows
 from .terms import Terms
 from .wide import long_form
 
@@ -37,7 +36,7 @@ def fitted_rows(dataset: Dataset, given: Mapping[str, Any], with_labels: bool) -
         col.check_exposure(values["exposure"])
     changes = {"labels": dataset.by_count(dataset.labels) if with_labels else None}
     if "labels" in values:
-        values["labels"] = by_group.spread(values["labels"], dataset.group)
+        values["labels"] = groups.spread(values["labels"], dataset.group)
     changes |= {role: one.values for role, one in values.items()}
     designs = dict(dataset.designs)
     for part in (part for part in designs if PARTS[part].array in given):
@@ -65,7 +64,7 @@ def new_rows(
     values = read_columns(_named_columns(layout, data, given, index), [], layout.class_names)
     group = _group_numbers(layout, data)
     if "labels" in values:
-        values["labels"] = by_group.spread(values["labels"], group)
+        values["labels"] = groups.spread(values["labels"], group)
     data = _with_groups_covariates(layout, terms, data, group)
     if "exposure" in values:
         col.check_exposure(values["exposure"])
@@ -109,7 +108,7 @@ def new_groups(
         counts = response(formula, data, terms["rate"])
     keys = _group_keys(layout, data, given, index)
     columns = _named_columns(layout, data, given, index)
-    data = _with_groups_covariates(layout, terms, data, by_group.numbers_of(keys))
+    data = _with_groups_covariates(layout, terms, data, groups.numbers_of(keys))
     values = read_columns({"endog": counts, **columns}, keys, layout.class_names)
     wanted = [part for part in layout.names if part != "theta"]
     covariates = {part: _covariates(part, layout, terms, data, given, index) for part in wanted}
@@ -146,10 +145,10 @@ def check_one_class_per_group(rows: Dataset, group: Array, names: pd.Index) -> N
     """Refuse new rows whose labels, or whose covariates of pi, vary within a group."""
     for i, name in enumerate(rows.layout.names.get("pi", ())):
         source = col.Column(rows.designs["pi"][:, i], "A covariate of pi", name, rows.index)
-        by_group.check_constant(source, group, names)
+        groups.check_constant(source, group, names)
     if rows.labels is not None:
         labels = col.Column(np.nan_to_num(rows.labels, nan=-1), "labels", None, rows.index)
-        if (differs := by_group.disagrees(labels, group)).any():
+        if (differs := groups.disagrees(labels, group)).any():
             raise ValueError(
                 f"labels vary within group {col.plain(names[group[differs.argmax()]])!r}. All "
                 "counts of a group share one class."
@@ -230,7 +229,7 @@ def _group_numbers(layout: Layout, data: Any) -> Array | None:
     names = layout.group_columns or ()
     if not (isinstance(data, pd.DataFrame) and set(names) <= {*data.columns, *data.index.names}):
         return None
-    return by_group.numbers_of([_column("groups", n, data, data.index, True) for n in names])
+    return groups.numbers_of([_column("groups", n, data, data.index, True) for n in names])
 
 
 def _with_groups_covariates(
@@ -242,7 +241,7 @@ def _with_groups_covariates(
     data = data.copy(deep=False)
     for name in terms["pi"].template if "pi" in terms else layout.names["pi"]:
         if name in data.columns:
-            data[name] = by_group.spread(_column("pi", name, data, data.index, True), group).values
+            data[name] = groups.spread(_column("pi", name, data, data.index, True), group).values
     return data
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._array import Array
 from .._exceptions import warn
+from .._typing import Array
 from .columns import Column, plain
 from .dataset import WIDEST_EXPOSURE
 

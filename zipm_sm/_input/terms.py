@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import ast
 import builtins
+import math
 import re
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,13 +12,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import _compat
 from .._exceptions import warn
+from . import engines
 from .columns import Column, column_hint, named_column, parse_number, plain
+from .covariates import check_width
 from .syntax import lone_name, masked, python_spellings
-from .width import check_formula_width
 
 _ENGINE_NAMES = {"Treatment", "Sum", "Poly", "Helmert", "Diff", "contr", "np"}
+
+_BASIS_SIZE = re.compile(r"\b(?:df|degree)\s*=\s*(\d+)|\bpoly\([^,]*,\s*(\d+)")
 
 
 def check_known(name: str, frame: pd.DataFrame) -> None:
@@ -52,7 +56,7 @@ def evaluate(
     """Run the engine. What it raises becomes a ValueError that quotes the formula."""
     try:
         with np.errstate(all="ignore"):
-            return _compat.design_matrix(engine, terms, frame, {"np": np, **namespace})
+            return engines.design_matrix(engine, terms, frame, {"np": np, **namespace})
     except Exception as error:
         cause = str(error).splitlines()[0] if str(error) else type(error).__name__
         advice = python_spellings(text)
@@ -105,12 +109,12 @@ class Terms:
     def missing_levels(self, index: pd.Index) -> list[Column]:
         """Return a column with gaps for each factor that the formula leaves without a level."""
         found = []
-        terms = _compat.term_factors(self.engine, self.text)
+        terms = engines.term_factors(self.engine, self.text)
         for code in dict.fromkeys(code for term in terms for code in term):
             if code in self.template:
                 continue
             matrix, spec = evaluate(self.engine, code, self.template, self.namespace, code)
-            if _compat.is_categorical(self.engine, spec) and matrix.iloc[:, 0].isna().any():
+            if engines.is_categorical(self.engine, spec) and matrix.iloc[:, 0].isna().any():
                 found.append(Column(matrix.iloc[:, 0].to_numpy(), "A covariate", code, index))
         return found
 
@@ -158,3 +162,37 @@ class Terms:
         """Tell whether the formula has C() directly around this column."""
         spelled = rf"""(Q\(\s*["']|`)?{re.escape(str(name))}(["']\s*\)|`)?"""
         return bool(re.search(rf"\bC\(\s*{spelled}\s*[,)]", self.text))
+
+
+def check_formula_width(text: str, engine: str, frame: pd.DataFrame, names: dict[str, Any]) -> None:
+    """Refuse a right side that cannot fit within the limit on columns, whatever its coding."""
+    terms = engines.term_factors(engine, text)
+    widths = {code: _least_width(code, frame, names) for term in terms for code in term}
+    for code, width in widths.items():
+        check_width(width, f"The levels of {_subject(code)!r} would make")
+    total = sum(math.prod(widths[code] for code in term) for term in terms if term)
+    check_width(total, f"The terms of {text.strip()!r} would make at least")
+
+
+def _subject(code: str) -> str:
+    """Return what C() is wrapped around, or else the factor itself."""
+    try:
+        call = ast.parse(code, mode="eval").body
+    except SyntaxError:
+        return re.sub(r"^C\(\s*(`[^`]*`).*", r"\1", code)
+    is_wrapped = isinstance(call, ast.Call) and getattr(call.func, "id", "") == "C" and call.args
+    return ast.unparse(call.args[0]) if isinstance(call, ast.Call) and is_wrapped else code
+
+
+def _least_width(code: str, frame: pd.DataFrame, names: dict[str, Any]) -> int:
+    if basis := _BASIS_SIZE.search(code):
+        return int(basis[1] or basis[2])
+    subject = _subject(code)
+    name = subject if subject in frame else lone_name(subject)
+    try:
+        scope = {"np": np, "Q": frame.get, "I": lambda x: x, **names, **dict(frame.items())}
+        with np.errstate(all="ignore"):
+            values = pd.Series(frame[name] if name in frame else eval(subject, scope))
+    except Exception:  # it needs the engine, which will say what is wrong if anything is
+        return 1
+    return values.nunique() - 1 if subject != code or values.dtype.kind == "O" else 1

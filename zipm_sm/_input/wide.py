@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import choice
-from .._array import Array
+from .._typing import Array
 from . import columns as col
 from . import suspicions
 from .arrays import read
+from .columns import goes_by_position, to_pandas, unmarked
 from .dataset import Dataset
-from .foreign import goes_by_position, to_pandas, unmarked
 
 
 def read_wide(table: Any, groups: Any, extras: Mapping[str, Any], focal: Any) -> Dataset:

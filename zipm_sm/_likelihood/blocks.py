@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._array import Array
 from .._caching import cached_property
+from .._typing import Array
 
 CLASS, CELL, NODE, GROUP = 1, 2, 3, 4  # the axes after the first
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._array import Array
+from .._typing import Array
 from .blocks import CELL, NODE, Block, Cells
 from .law import EPS, MEAN, SHAPE, TINY, LogProb, with_effect
 from .parameters import Parameters

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._array import Array
+from .._typing import Array
 from .blocks import NODE
 from .counts import Counts
 from .e_step import EStep

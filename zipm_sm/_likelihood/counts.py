@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._array import Array
 from .._caching import cached_property
+from .._typing import Array
 
 
 @dataclass(frozen=True)

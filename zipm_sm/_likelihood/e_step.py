@@ -25,7 +25,7 @@ from itertools import combinations
 
 import numpy as np
 
-from .._array import Array
+from .._typing import Array
 from .blocks import CELL, CLASS, GROUP, NODE, Block, add_up, covariance, cross_product, mix
 from .cells import linear_predictor
 from .occupied import OccupiedGroups, OccupiedOrEmpty, SingleCounts

@@ -23,8 +23,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .._array import Array
 from .._caching import cached_property
+from .._typing import Array
 from .blocks import CELL, Block, Cells, Histogram
 from .counts import NO_COVARIATES
 from .e_step import EStep

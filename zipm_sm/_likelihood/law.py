@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy import special
 
-from .._array import Array
+from .._typing import Array
 
 # What a count's log-probability depends on: its log mean, the law's shape, and eps.
 MEAN, SHAPE, EPS = PREDICTORS = ("mean", "shape", "eps")

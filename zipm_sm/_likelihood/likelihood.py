@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._array import Array
 from .._caching import cached_property
+from .._typing import Array
 from . import quadrature
 from .blocks import Block, Statistics
 from .e_step import EStep

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._array import Array
+from .._typing import Array
 
 # The optimiser uses this in place of a probability of 1, where derivatives would overflow.
 NEARLY_ONE = 1 - 1e-12

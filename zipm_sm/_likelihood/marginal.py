@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._array import Array
 from .._caching import cached_property
+from .._typing import Array
 from . import quadrature
 from .blocks import NODE
 from .counts import Counts

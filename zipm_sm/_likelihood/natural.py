@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._array import Array
+from .._typing import Array
 from .parameters import Parameters
 from .working_model import WorkingModel
 

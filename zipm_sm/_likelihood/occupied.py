@@ -13,8 +13,8 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from .._array import Array
 from .._caching import cached_property
+from .._typing import Array
 from . import quadrature
 from .blocks import (
     GROUP,

@@ -19,8 +19,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._array import Array
 from .._caching import cached_property
+from .._typing import Array
 from . import links
 from .counts import Coding, Scale
 from .family import Family

@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._array import Array
+from .._typing import Array
 from .blocks import NODE
 
 AtEffect = Callable[[Array], tuple[Array, Array, Array]]  # a log-likelihood and two derivatives

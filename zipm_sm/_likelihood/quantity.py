@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._array import Array
+from .._typing import Array
 from .likelihood import Derivatives, Likelihood
 from .parameters import Parameters
 

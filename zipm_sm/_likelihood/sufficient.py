@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse, special
 
-from .._array import Array
+from .._typing import Array
 from .blocks import Block, Cells, Histogram, Statistics, Totals
 from .counts import Counts, runs
 from .family import Family

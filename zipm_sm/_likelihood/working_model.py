@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._array import Array
 from .._caching import cached_property
+from .._typing import Array
 from .blocks import NODE, Statistics
 from .counts import NO_COVARIATES, Counts
 from .e_step import EStep

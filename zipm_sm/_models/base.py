@@ -11,7 +11,6 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from .. import _saved
 from .._arguments import in_order
-from .._array import Array
 from .._exceptions import NotApplicableError, warn
 from .._fit.fit import Fit
 from .._fit.specification import ModelSpec
@@ -26,6 +25,7 @@ from .._predict.rows import is_design_matrix
 from .._present import fit_words
 from .._results.base import Host, RateResults, RateResultsWrapper
 from .._saved import state
+from .._typing import Array
 
 Model = TypeVar("Model", bound="RateModel")
 

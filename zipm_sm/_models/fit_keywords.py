@@ -8,7 +8,7 @@ from typing import Any
 from .._arguments import choice, refuse_keywords, switch
 from .._fit.fit import Errors
 from .._fit.specification import ModelSpec
-from .._input.clusters import read_clusters
+from .._input.dataset import read_clusters
 
 _SIGNATURE = ("start_params", "method", "maxiter", "tol", "n_starts", "cov_type", "cov_kwds")
 # These steer statsmodels' own optimisers and their output; here they change nothing.

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from typing import Any, Literal
 
 from .._arguments import choice, log_ratios, number, shaped_like, warn_if_unused, whole_number
-from .._array import Array
 from .._bayes.integrated import IntegratedLikelihood
 from .._bayes.mile import maximise
 from .._bayes.prior import Prior
@@ -19,10 +18,12 @@ from .._posterior.mile import MileResults, mile_results
 from .._posterior.sampled import SampledPosterior, sample, target_notes
 from .._results.base import RateResultsWrapper
 from .._results.mixture import MixtureResults
-from .._search import local, methods
+from .._search import optimiser
 from .._search.em import EM, without_a_closed_m_step
 from .._search.multistart import Search
+from .._search.optimiser import Optimiser
 from .._search.search import default_search, search, search_from
+from .._typing import Array
 from . import fit_keywords
 from .building import MixtureData
 
@@ -41,7 +42,7 @@ class Mixture(MixtureData):
         start_params: Any = None,
         method: str = "em",
         maxiter: int | None = None,
-        tol: float = local.TOL,
+        tol: float = optimiser.TOL,
         n_starts: int | None = None,
         cov_type: str = "nonrobust",
         cov_kwds: Mapping[str, Any] | None = None,
@@ -132,10 +133,10 @@ class Mixture(MixtureData):
         """
         fit_keywords.check_keywords(kwargs)
         errors = fit_keywords.errors(self._spec, cov_type, cov_kwds, use_t)
-        method = choice("method", method, methods.METHODS)
+        method = choice("method", method, optimiser.METHODS)
         em = EM(self._read_em_iter(em_iter, method))
         if maxiter is None:
-            maxiter = local.MAXITER_OF_EM if em.n_steps is None else local.MAXITER
+            maxiter = optimiser.MAXITER_OF_EM if em.n_steps is None else optimiser.MAXITER
         maxiter, tol = whole_number("maxiter", maxiter, 0), number("tol", tol)
         if n_starts is not None:
             most = min(_MOST_STARTS, _MOST_HESSIAN_ENTRIES // self._spec.parameters.size**2)
@@ -144,7 +145,7 @@ class Mixture(MixtureData):
         if start is not None:
             warn_if_unused("with start_params, the only start", n_starts=n_starts not in (None, 1))
         with unless_silenced(kwargs.get("disp", True)):
-            fits = self._search(start, n_starts, methods.optimiser(method, em, maxiter, tol))
+            fits = self._search(start, n_starts, optimiser.optimiser(method, em, maxiter, tol))
         settings = Settings(method, start, maxiter, tol, em.n_steps)
         fit = fit_at_maximum(self._spec, fits, errors, settings)
         results = self._new_results(fit)
@@ -261,11 +262,11 @@ class Mixture(MixtureData):
 
     @progress("Fitting")
     def _search(
-        self, start: Array | None, n_starts: int | None, optimiser: local.Optimiser
+        self, start: Array | None, n_starts: int | None, optimiser: optimiser.Optimiser
     ) -> Search:
         working, parameters = self._spec.working, self._spec.parameters
         if start is None:
-            is_default = n_starts is None and optimiser == local.Optimiser()
+            is_default = n_starts is None and optimiser == Optimiser()
             return default_search(working) if is_default else search(working, n_starts, optimiser)
         pi, shares = start[parameters.pi], [*start[parameters.eps], *start[parameters.psi]]
         if not (pi.all() and pi.sum() < 1 and all(shares) and start[parameters.rates].any()):

@@ -22,7 +22,7 @@ from .._posterior.mile import MileResults, mile_results
 from .._present import bayes_words
 from .._results.base import RateResultsWrapper
 from .._results.ratio import ClassTotals, RatioResults
-from .._search import methods
+from .._search import optimiser
 from .._uncertainty.covariance import model_based
 from . import fit_keywords
 from .base import RateModel
@@ -172,7 +172,7 @@ class PoissonRatio(RateModel):
             If a class has no events.
         """
         fit_keywords.check_keywords(kwargs)
-        choice("method", method, methods.METHODS)
+        choice("method", method, optimiser.METHODS)
         spec, errors = self._spec, fit_keywords.errors(self._spec, cov_type, cov_kwds, use_t)
         events, exposure, _ = known_classes(spec.working)
         point = spec.parameters.to_point(events / exposure)

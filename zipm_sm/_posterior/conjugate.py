@@ -9,12 +9,12 @@ import numpy as np
 from scipy import special
 
 from .._arguments import number
-from .._array import Array
 from .._bayes.conjugate import KnownClasses
 from .._bayes.prior import Prior, checked, describe_gamma, gamma_parameters
 from .._exceptions import warn
 from .._present import bayes_words
 from .._present.summary import TextTable, figure, header_table
+from .._typing import Array
 from .posterior import Posterior
 
 

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._arguments import log_ratios, shaped_like, tail
-from .._array import Array
 from .._present import theta_plots
 from .._present.summary import Printed, Summary, TextTable, figure, limit_headers
 from .._saved import Saved
+from .._typing import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,7 +9,6 @@ import pandas as pd
 from scipy import ndimage
 
 from .._arguments import generator, tail, whole_number
-from .._array import Array
 from .._bayes import chains, sampler
 from .._bayes.prior import Prior
 from .._bayes.states import States
@@ -25,6 +24,7 @@ from .._present import bayes_words, fit_words
 from .._present.summary import TextTable, figure, header_table, limit_headers
 from .._saved import state
 from .._search.search import default_search
+from .._typing import Array
 from .posterior import Posterior, plotted_ratios
 
 _WORST_RHAT = 1.02

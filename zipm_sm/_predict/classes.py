@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._array import Array
 from .._fit import profiles
 from .._fit.fit import Fit
 from .._likelihood.parameters import Parameters
 from .._likelihood.quantity import of_rate, of_share
+from .._typing import Array
 from .limits import Level, estimates
 
 

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import generator, refuse_keywords, whole_number
-from .._array import Array
 from .._fit.fit import Fit
 from .._input.columns import plain
 from .._input.dataset import Dataset
 from .._input.newdata import check_one_class_per_group, groups_of_new_rows
 from .._likelihood.conditional import GroupPosterior
 from .._likelihood.marginal import CountDistribution, distribution_of
+from .._typing import Array
 from .rows import keywords, parameters_for, rows_for
 
 _MOST_COUNTS = 5 * 10**7

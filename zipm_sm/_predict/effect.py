@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import suggestion
-from .._array import Array
 from .._fit.fit import Fit
 from .._fit.specification import ModelSpec
 from .._likelihood.counts import fair_sample
 from .._present import count_plots
+from .._typing import Array
 from .classes import class_titles
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from .._array import Array
 from .._likelihood.working_model import WorkingModel
+from .._typing import Array
 
 
 def group_frame(working: WorkingModel, point: Array, labels: pd.Index) -> pd.DataFrame:

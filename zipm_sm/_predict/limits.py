@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._array import Array
 from .._fit import profiles
 from .._fit.fit import Fit
 from .._likelihood.quantity import Quantity
+from .._typing import Array
 
 
 class Level(NamedTuple):

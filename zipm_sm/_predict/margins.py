@@ -9,13 +9,13 @@ import pandas as pd
 from statsmodels.discrete.discrete_margins import DiscreteMargins
 
 from .._arguments import choice
-from .._array import Array
 from .._fit.fit import Fit
 from .._fit.specification import ModelSpec
 from .._input.dataset import Dataset
 from .._present import fit_words
 from .._present.summary import Printed, Summary, TextTable, figure, header_table, limit_headers
 from .._saved import Saved, state
+from .._typing import Array
 from .mean_surface import MeanSurface
 from .rows import rows_for
 from .variables import Variables, read_atexog, typical, variables_of

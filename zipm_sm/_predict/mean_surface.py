@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._array import Array
 from .._fit.fit import Fit
 from .._likelihood.marginal import CountDistribution, Predictors, distribution_at
+from .._typing import Array
 from .variables import Variables
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from scipy import ndimage
 
 from .._arguments import normal_quantile
-from .._array import Array
 from .._fit.fit import Fit
 from .._fit.profiles import set_of_log_theta
 from .._likelihood.marginal import ClassCounts
@@ -16,6 +15,7 @@ from .._likelihood.quantity import of_ratio
 from .._present import count_plots, theta_plots
 from .._search.boundary import restartable
 from .._search.starts import LARGE
+from .._typing import Array
 from .._uncertainty import curve
 from .._uncertainty.confidence_set import ThetaSet, theta_set
 from .._uncertainty.profile import Profile

@@ -12,7 +12,6 @@ from scipy import special
 from statsmodels.base._prediction_inference import PredictionResultsMonotonic
 
 from .._arguments import choice, refuse_keywords, switch, warn_if_unused
-from .._array import Array
 from .._exceptions import warn
 from .._fit.specification import ModelSpec
 from .._input.newdata import read_y_values
@@ -20,6 +19,7 @@ from .._likelihood.counts import Counts
 from .._likelihood.marginal import distribution_of
 from .._likelihood.parameters import Parameters
 from .._present import fit_words
+from .._typing import Array
 from .._uncertainty.covariance import Covariance
 from .classes import class_labels, product_index
 from .rows import keywords, parameters_for, rows_for

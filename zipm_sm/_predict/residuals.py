@@ -10,13 +10,13 @@ from pandas.api.types import infer_dtype
 from scipy import special, stats
 
 from .._arguments import generator
-from .._array import Array
 from .._checks.residuals import pit
 from .._fit.fit import Fit
 from .._input.columns import column
 from .._input.dataset import Dataset
 from .._likelihood.counts import fair_sample
 from .._present import residual_plots
+from .._typing import Array
 from .effect import MOST_DOTS, covariate
 
 if TYPE_CHECKING:

@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import suggestion
-from .._array import Array
 from .._exceptions import NotApplicableError
 from .._fit.specification import ModelSpec
 from .._input.dataset import Dataset
 from .._input.syntax import names_in
+from .._typing import Array
 
 _CONSTANTS = ("const", "Intercept")
 

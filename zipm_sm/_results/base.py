@@ -13,7 +13,6 @@ from statsmodels.base.wrapper import ResultsWrapper
 
 from .. import _saved
 from .._arguments import choice, switch, warn_if_unused
-from .._array import Array
 from .._exceptions import NotApplicableError
 from .._fit.fit import Fit
 from .._fit.maximum import null_loglike, search_report
@@ -29,6 +28,7 @@ from .._predict.ratios import rate_ratios
 from .._present import fit_words
 from .._present.summary import Printed, Summary
 from .._saved import state
+from .._typing import Array
 from ..distributions._scipy_adapter import frozen
 from .criteria import Likelihoods
 from .residuals import Residuals

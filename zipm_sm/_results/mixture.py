@@ -19,7 +19,6 @@ from .._arguments import (
     tail,
     warn_if_unused,
 )
-from .._array import Array
 from .._bayes.conjugate import expected_classes
 from .._bayes.prior import Prior
 from .._bayes.target import refuse_wider_models
@@ -46,6 +45,7 @@ from .._predict.ratios import theta_at
 from .._predict.rows import keywords, parameters_for
 from .._present import bayes_words, fit_words
 from .._present.summary import Summary
+from .._typing import Array
 from .base import RateResults
 
 if TYPE_CHECKING:

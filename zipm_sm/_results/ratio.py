@@ -9,7 +9,6 @@ from scipy import optimize, special, stats
 from statsmodels.stats.proportion import proportion_confint
 
 from .._arguments import choice, normal_quantile, tail
-from .._array import Array
 from .._bayes.conjugate import known_classes
 from .._bayes.prior import Prior
 from .._checks.dispersion import Dispersion
@@ -18,6 +17,7 @@ from .._guide import caveats, report
 from .._posterior.conjugate import ConjugatePosterior
 from .._present import fit_words
 from .._present.summary import Summary
+from .._typing import Array
 from .base import RateResults
 
 _FEW_EVENTS = 5  # in a class: the arcsine interval misses far too often below this

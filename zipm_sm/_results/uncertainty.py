@@ -20,7 +20,6 @@ from .._arguments import (
     tail,
     warn_if_unused,
 )
-from .._array import Array
 from .._caching import cached_property
 from .._exceptions import NotApplicableError, warn
 from .._fit import profiles
@@ -30,6 +29,7 @@ from .._inference import wald
 from .._likelihood.quantity import of_parameter
 from .._predict.limits import Level
 from .._present import fit_words
+from .._typing import Array
 from .._uncertainty import covariance as cov
 from .._uncertainty.covariance import Covariance
 

@@ -1,19 +1,22 @@
-"""Putting points exactly on the boundaries that they have all but reached, and off them again."""
+"""The limits that a point must keep to, and moving points onto and off the boundaries."""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .._array import Array
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters
-from .constraints import AT_LIMIT
+from .._typing import Array
 
 _NEAR_ZERO = 1e-4  # derived from its tolerance: of sigma and a class's events, which only tend to 0
 _FAR_APART = 7.0  # tuned: between log rates, within which none can be 0
 _INSIDE_LOG = 12.0  # tuned: a log ratio or a logit this large is as good as infinite, but can move
 INSIDE_SHARE = 0.97  # tuned: for a start, as EM cannot leave a share of 1
 INSIDE_SIGMA = 0.05  # tuned: for a start, as the gradient in sigma is 0 at 0
+
+AT_LIMIT = 1e-9  # derived: well above the distance at which a share stands for 1
 
 
 def settle(likelihood: Likelihood, points: Array, layer: Array | None = None) -> Array:
@@ -77,3 +80,37 @@ def loosened(parameters: Parameters, points: Array) -> Array:
         parameters.set_share(points, span, np.minimum(share, INSIDE_SHARE))
     points[..., parameters.sigma] = np.maximum(points[..., parameters.sigma], INSIDE_SIGMA)
     return points
+
+
+class Constraints(NamedTuple):
+    """Limits on a batch of points, and where each belongs. Every array has a row per point."""
+
+    lower: Array
+    upper: Array
+    layer: Array  # its table in a stack
+    race: Array  # of the points with one number here, only the best is wanted
+
+    def take(self, rows: Array) -> Constraints:
+        """Return those of some points."""
+        return Constraints(*(field[rows] for field in self))
+
+    def clip(self, points: Array, parameters: Parameters) -> Array:
+        """Bring points within the limits."""
+        if parameters.family.group_effect:  # the likelihood is even in sigma
+            points = points.copy()
+            points[:, parameters.sigma] = np.abs(points[:, parameters.sigma])
+        return np.minimum(np.maximum(points, self.lower), self.upper)
+
+    def hold(self, rows: Array | slice, columns: Array | slice, value: Array | float) -> None:
+        """Fix some parameters of some points."""
+        self.lower[rows, columns] = self.upper[rows, columns] = value
+
+
+def unconstrained(
+    parameters: Parameters, size: int, race: Array | None = None, layer: Array | None = None
+) -> Constraints:
+    """Return the limits of the parameters alone. By default each point is run to its end."""
+    lower, upper = np.empty((2, size, parameters.size))
+    lower[:], upper[:] = parameters.lower, parameters.upper
+    layer = np.zeros(size, np.intp) if layer is None else layer
+    return Constraints(lower, upper, layer, np.arange(size) if race is None else race)

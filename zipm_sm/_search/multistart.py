@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._array import Array
 from .._likelihood.likelihood import Likelihood
+from .._typing import Array
 from . import boundary
-from .constraints import unconstrained
-from .local import NO_EM, Optimiser, Runs
+from .boundary import unconstrained
+from .optimiser import NO_EM, Optimiser, Runs
 from .racing import Race, best_of
 from .starts import N_USUAL
 

@@ -21,11 +21,11 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._array import Array
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters
 from .._likelihood.quantity import Reparametrised
-from .constraints import AT_LIMIT, Constraints
+from .._typing import Array
+from .boundary import AT_LIMIT, Constraints
 
 _LONGEST_RADIUS = 2.0  # tuned: a factor of 7 in a rate; longer steps fail more than they help
 _SHRINK = 3.0  # tuned: divides the radius after a step that failed

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._array import Array
+from .._typing import Array
 from .newton import State, Step
 
 _LEAST_GAIN = 1e-5  # tuned: a run that trails is not worth finishing for less

@@ -20,17 +20,17 @@ from typing import Any
 
 import numpy as np
 
-from .._array import Array
 from .._caching import cached
 from .._likelihood.family import Family
 from .._likelihood.likelihood import ROUGH_TOL, Likelihood
 from .._likelihood.parameters import width
 from .._likelihood.working_model import WorkingModel
+from .._typing import Array
 from . import boundary
-from .clear import clear_start, one_class_maximum
 from .em import EM, without_a_closed_m_step
-from .local import NO_EM, Optimiser
 from .multistart import N_LEADERS, Search, against_fewer, leaders, multistart, polished
+from .optimiser import NO_EM, Optimiser
+from .shortcuts import clear_start, one_class_maximum, subsample
 from .starts import (
     EFFORT,
     LARGE,
@@ -41,7 +41,6 @@ from .starts import (
     split_starts,
     unique,
 )
-from .subsample import subsample
 
 
 @cached

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from .._array import Array
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters
 from .._likelihood.working_model import WorkingModel
+from .._typing import Array
 
 _LEAST_INFORMATION = 1e-6  # a direction with less is flat: its standard error would be 1,000
 _LEFT_PER_COUNT = 1e-9  # the curvature at which a slope that runs off to infinity stops

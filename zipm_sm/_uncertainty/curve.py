@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
-from .._array import Array
 from .._likelihood.quantity import of_ratio
+from .._typing import Array
 from .confidence_set import ThetaSet, theta_set
 from .profile import Profile, Trial, predicted
 

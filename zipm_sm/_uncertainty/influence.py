@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._array import Array
 from .._likelihood.cells import LARGEST_MEAN
 from .._likelihood.parameters import width
 from .._likelihood.working_model import WorkingModel
+from .._typing import Array
 
 _MOST_LEVERAGE = 0.75  # a unit that fixes an estimate by itself has leverage 1, and a score of 0
 

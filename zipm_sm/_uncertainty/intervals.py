@@ -21,8 +21,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._array import Array
 from .._likelihood.quantity import Quantity, Reparametrised
+from .._typing import Array
 from .profile import Profile, Trial
 from .root_finder import Goal, RootFinder
 

@@ -23,17 +23,17 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .._array import Array
 from .._caching import cached_property
 from .._likelihood.likelihood import ROUGH_TOL, Derivatives
 from .._likelihood.quantity import Quantity, Reparametrised
 from .._likelihood.working_model import WorkingModel
 from .._search import boundary
-from .._search.constraints import AT_LIMIT, Constraints, unconstrained
-from .._search.local import NO_EM, Optimiser
+from .._search.boundary import AT_LIMIT, Constraints, unconstrained
 from .._search.multistart import distinct, leaders
+from .._search.optimiser import NO_EM, Optimiser
 from .._search.racing import Race, best_of
 from .._search.search import default_search, on_a_subsample, rough_search, search_from
+from .._typing import Array
 from .effort import WEAK_GAIN, effort_for
 
 _MOST_MAXIMA = 10

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._array import Array
 from .._checks.dispersion import dispersion
 from .._likelihood.blocks import stack
 from .._likelihood.counts import Counts
@@ -17,6 +16,7 @@ from .._likelihood.simulation import draw_tables
 from .._likelihood.working_model import WorkingModel
 from .._search.multistart import Search
 from .._search.search import default_search, search_stack
+from .._typing import Array
 
 _BATCH_COUNTS = 200_000  # in one batch: enough to outweigh the cost of sending it to a worker
 _MOST_IN_BATCH = 100

@@ -20,8 +20,8 @@ from typing import Any
 
 import numpy as np
 
-from .._array import Array
 from .._likelihood.marginal import CountDistribution
+from .._typing import Array
 from ._scipy_adapter import MixedCounts, NegativeBinomialCounts, two_classes
 
 __all__ = [

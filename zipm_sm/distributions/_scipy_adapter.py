@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from .._array import Array
 from .._likelihood.law import NEGATIVE_BINOMIAL, POISSON, CountLaw
 from .._likelihood.marginal import ClassCounts, CountDistribution
+from .._typing import Array
 
 _NEGLIGIBLE = 1e-18
 _MOST_TERMS = 10**7

@@ -1,4 +1,4 @@
-"""The type of an array, for annotations."""
+"""Type aliases."""
 
 from __future__ import annotations
 

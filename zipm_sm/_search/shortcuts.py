@@ -1,4 +1,4 @@
-"""A shortcut for the paper's own setting: Poisson counts that fall into two clear clusters.
+"""Shortcuts of the search: one start for two clear clusters, and a subsample for a large table.
 
 The best cut of the ranking is then next to the only maximum that can matter, and is the one
 start. The fit of one class is then needed only for its log-likelihood, and often has a closed form.
@@ -12,17 +12,24 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._array import Array
+from .._likelihood.counts import Counts
 from .._likelihood.family import Family
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters
+from .._likelihood.working_model import WorkingModel
+from .._typing import Array
 from .boundary import INSIDE_SHARE
-from .starts import one_class_start
+from .starts import one_class_start, signed_deviance
 
 _SCATTER = 6.0  # tuned: the deviance within clusters may pass its mean by so many root groups
 _LEAD = 10.0  # tuned: and must be this far below half the deviance between them
 _APART = 2.0  # tuned: between root totals, which is four of their standard deviations
 _LEAST_COUNT = 4.0  # derived: above this mean, under 2% of real counts are 0
+
+_GROUPS = 250  # tuned: enough to show the shape of two classes
+_COUNTS = 4000  # tuned: small groups say little each, so take at least this many counts
+_EXTREMES = 10  # tuned: at each end, taken one by one, as they may be a class by themselves
+_WORTH_IT = 3  # tuned: times the sample that a table must be
 
 
 class _Sums(NamedTuple):
@@ -100,3 +107,31 @@ def _loglike(sums: _Sums) -> Array:
 def _is_the_papers(parameters: Parameters) -> bool:
     family = parameters.family
     return family == Family(inflated=family.inflated) and not parameters.n_slopes
+
+
+def subsample(working: WorkingModel) -> Counts | None:
+    """Return the extreme groups and an even selection of the rest, or None for a small table."""
+    counts = working.counts
+    wanted = max(_GROUPS, _COUNTS * counts.n_groups // len(counts.count))
+    if counts.n_groups < _WORTH_IT * wanted:
+        return None
+    order = np.argsort(_deviances(counts, working.family.inflated))
+    ends = np.arange(_EXTREMES)
+    inner = np.linspace(_EXTREMES, counts.n_groups - _EXTREMES, wanted + 1).astype(int)
+    edges = np.concatenate([ends, inner, counts.n_groups - ends[::-1]])
+    chosen, weight = (
+        order[(edges[:-1] + edges[1:]) // 2],
+        np.diff(edges).astype(float),
+    )
+    if counts.weight is not None:
+        weight = np.add.reduceat(counts.weight[order], edges[:-1])
+    return counts.take_groups(chosen, weight)
+
+
+def _deviances(counts: Counts, inflated: bool) -> Array:
+    """Return how far each group lies from one common rate. Lost zeros are not held against it."""
+    total, exposure = counts.by_group(counts.count), counts.by_group(counts.exposed())
+    if inflated and counts.group is not None:
+        kept = counts.by_group(counts.exposed(counts.count > 0))
+        exposure = np.where(total > 0, kept, exposure)
+    return signed_deviance(total, exposure * (total.sum() / exposure.sum()))
