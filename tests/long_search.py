@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from zipm_sm._fit.profiles import usual_profile
 from zipm_sm._likelihood.law import POISSON
 from zipm_sm._likelihood.quantity import of_parameter
+from zipm_sm._profile.intervals import profile_intervals
+from zipm_sm._profile.limits import usual_profile
 from zipm_sm._search.boundary import unconstrained
 from zipm_sm._search.em import EM
 from zipm_sm._search.optimiser import Optimiser
 from zipm_sm._search.racing import Race
 from zipm_sm._search.search import maximum_llf
-from zipm_sm._uncertainty.intervals import profile_intervals
 
 _LONGEST_STEP = 0.05
 

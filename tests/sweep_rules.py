@@ -13,7 +13,7 @@ from tests.long_search import (
     just_inside_each_limit,
     random_starts,
 )
-from zipm_sm._fit.profiles import higher_maximum
+from zipm_sm._profile.limits import higher_maximum
 
 CUTOFF = stats.chi2.isf(0.05, 1) / 2
 HEIGHT = 1e-3  # of log-likelihood

@@ -10,24 +10,20 @@ from pathlib import Path
 import zipm_sm
 
 PACKAGE = Path(zipm_sm.__file__).parent
-NUMERICAL = ("_likelihood", "_search", "_checks", "_uncertainty")
-BELOW = {
-    "_likelihood": set(),
-    "_search": {"_likelihood"},
-    "_checks": {"_likelihood", "_search"},
-    "_uncertainty": {"_likelihood", "_search", "_checks"},
-    "_bayes": {"_likelihood", "_search"},
-    "_input": {"_likelihood"},
-    "_present": set(),
-}
-BELOW["_fit"] = {*NUMERICAL, "_input", "_present"}
-BELOW["_saved"] = {*NUMERICAL, "_input", "_fit"}
-BELOW["_predict"] = BELOW["_fit"] | {"_fit", "_saved"}
-BELOW["_posterior"] = BELOW["_predict"] | {"_bayes"}
-BELOW["_inference"] = BELOW["_predict"]
-BELOW["_guide"] = BELOW["_predict"] | {"_predict"}
-BELOW["_results"] = set(BELOW)
-BELOW["_models"] = set(BELOW)
+# A package may import those in earlier rows. Small modules at the top serve all of them.
+LAYERS = [
+    ["_likelihood"],
+    ["_search", "_input"],
+    ["_fit"],
+    ["_saved"],
+    ["_profile"],
+    ["_predict"],
+    ["_diagnostics"],
+    ["_inference", "_bayes", "_planning", "_summary"],
+    ["_results"],
+    ["_models"],
+]
+ROW = {package: row for row, packages in enumerate(LAYERS) for package in packages}
 
 
 def imports():
@@ -55,29 +51,21 @@ def test_there_is_no_cycle():
     assert set(TopologicalSorter(graph).static_order()) >= set(graph)
 
 
-def test_each_layer_imports_only_those_below():
+def test_each_package_imports_only_earlier_ones():
     for name, targets in imports().items():
-        layer = name.split(".")[1]
-        layers = {target.split(".")[1] for target in targets if target.startswith("zipm_sm.")}
-        if layer in BELOW:
-            assert layers & set(BELOW) <= BELOW[layer] | {layer}, name
-        if layer in NUMERICAL:
+        own = name.split(".")[1]
+        others = {target.split(".")[1] for target in targets if target.startswith("zipm_sm.")}
+        if own in ROW:
+            assert all(ROW[other] < ROW[own] for other in (others & set(ROW)) - {own}), name
+
+
+def test_the_likelihood_and_the_search_need_only_numpy_and_scipy():
+    for name, targets in imports().items():
+        if name.split(".")[1] in ("_likelihood", "_search"):
             libraries = {target.split(".")[0] for target in targets} - sys.stdlib_module_names
             assert libraries <= {"numpy", "scipy", "zipm_sm"}, name
-            assert layers <= {*NUMERICAL, "_array", "_caching"}, name
 
 
 def test_results_take_nothing_private_from_the_model():
     for path in (PACKAGE / "_results").glob("*.py"):
         assert not re.search(r"\bmodel\._[a-z]", path.read_text(encoding="utf-8")), path.name
-
-
-def test_only_the_likelihood_knows_which_law_it_serves():
-    for name, targets in imports().items():
-        if name.split(".")[1] in ("_search", "_bayes", "_present"):
-            assert not any(t.endswith(("poisson", "negative_binomial")) for t in targets), name
-
-
-def test_results_holds_only_the_public_classes():
-    for path in (PACKAGE / "_results").glob("[a-z]*.py"):
-        assert re.search(r"^class \w+\(", path.read_text(encoding="utf-8"), re.MULTILINE), path

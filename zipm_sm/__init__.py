@@ -3,10 +3,10 @@
 from . import datasets, distributions, results
 from ._bayes.prior import Prior
 from ._exceptions import ZIPMWarning
-from ._guide.plan import plan_survey
-from ._models.classes import ZINBM, ZIPM, NegativeBinomialMixture, PoissonMixture
+from ._models.mixture import ZINBM, ZIPM, NegativeBinomialMixture, PoissonMixture
 from ._models.ratio import PoissonRatio
-from ._simulate import simulate
+from ._planning.plan import plan_survey
+from ._predict.synthetic import simulate
 
 __version__ = "0.1.0"
 

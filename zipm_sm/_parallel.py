@@ -11,9 +11,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ._arguments import generator, whole_number
+from ._arguments import generator
 from ._likelihood.likelihood import WATCHER
-from ._uncertainty.resample import Replicates, Resampler
 
 Outcome = TypeVar("Outcome")
 
@@ -24,14 +23,6 @@ _QUIET_SECONDS = 2.0  # before a progress bar appears
 def seeds(rng: Any, number: int) -> list[np.random.SeedSequence]:
     """Return a random stream of its own for each of some jobs."""
     return np.random.SeedSequence(generator(rng).integers(2**63)).spawn(number)
-
-
-def replicate(job: Resampler, nrep: Any, rng: Any, executor: Executor | None) -> Replicates:
-    """Run a job `nrep` times, in batches."""
-    nrep = whole_number("nrep", nrep, 1, MOST_REPLICATES)
-    sizes = np.diff([*range(0, nrep, job.batch_size), nrep]).tolist()
-    batches = run(job, [seeds(rng, len(sizes)), sizes], executor, "Resampling", "batch")
-    return Replicates(*(np.concatenate(part) for part in zip(*batches, strict=True)))
 
 
 def run(

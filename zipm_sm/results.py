@@ -4,20 +4,20 @@ None is meant to be built by hand. As in statsmodels, ``fit`` returns its result
 `RateResultsWrapper`, which labels their arrays and passes everything else through.
 """
 
-from ._guide.class_ladder import ClassLadder
-from ._guide.conclusion import Conclusion
-from ._guide.ladder import Ladder
-from ._guide.plan import Plan
+from ._bayes.conjugate import ConjugatePosterior
+from ._bayes.mile import MileResults
+from ._bayes.posterior import Posterior
+from ._bayes.sampled import SampledPosterior
+from ._diagnostics.class_comparison import ClassLadder
+from ._diagnostics.conclusion import Conclusion
+from ._diagnostics.model_comparison import Ladder
 from ._inference.hypotheses import ModelTest
-from ._posterior.conjugate import ConjugatePosterior
-from ._posterior.mile import MileResults
-from ._posterior.posterior import Posterior
-from ._posterior.sampled import SampledPosterior
+from ._planning.plan import Plan
 from ._predict.margins import Margins
-from ._present.summary import Summary
 from ._results.base import RateResultsWrapper
 from ._results.mixture import MixtureResults
 from ._results.ratio import RatioResults
+from ._text import Summary
 
 __all__ = [
     "ClassLadder",

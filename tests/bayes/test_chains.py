@@ -2,7 +2,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy import signal
 
-from zipm_sm._bayes.chains import effective_size, rhat
+from zipm_sm._bayes.sampled import effective_size, rhat
 
 
 def test_diagnostics_on_known_series():

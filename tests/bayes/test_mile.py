@@ -6,7 +6,7 @@ from scipy import special, stats
 from tests import oracles
 from tests.fits import tiny_arrays, tiny_model, two_modes
 from zipm_sm import ZIPM, PoissonMixture, Prior, ZIPMWarning, simulate
-from zipm_sm._bayes.gauss_rule import gauss_rule
+from zipm_sm._bayes.integrated import gauss_rule
 from zipm_sm._bayes.prior import Cut
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from tests.tables import class_follows_a_covariate
 from zipm_sm import ZIPM, simulate
-from zipm_sm._guide import caveats
+from zipm_sm._fit import notes as caveats
 
 from .common import TRUTH, in_parallel, options, table, verdict
 

@@ -9,9 +9,9 @@ from scipy import special
 
 from tests import shapes, tables
 from zipm_sm import ZIPM, PoissonMixture
-from zipm_sm._checks.class_number import ClassNumber
+from zipm_sm._diagnostics.class_number import ClassNumber
 from zipm_sm._fit.fit import Errors
-from zipm_sm._fit.relatives import fit_relative
+from zipm_sm._fit.maximum import fit_relative
 
 from .common import in_parallel, options, verdict
 

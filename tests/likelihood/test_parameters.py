@@ -12,8 +12,8 @@ from statsmodels.tools.numdiff import approx_fprime
 
 from tests import family_oracle, tables
 from zipm_sm import ZINBM, ZIPM
+from zipm_sm._inference.new_tables import draw_tables
 from zipm_sm._likelihood import natural
-from zipm_sm._likelihood.simulation import draw_tables
 from zipm_sm._search.search import default_search, maximum_llf
 
 OWN = ("eps", "alpha", "sigma")

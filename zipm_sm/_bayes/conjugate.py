@@ -2,15 +2,26 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
+from .._arguments import number
+from .._exceptions import warn
 from .._likelihood.working_model import WorkingModel
 from .._search.boundary import restartable
+from .._text import TextTable, figure, header_table
 from .._typing import Array
-from .prior import Prior, checked, gamma_parameters
+from .posterior import Posterior
+from .prior import Prior, checked, describe_gamma, gamma_parameters
+
+_NO_CONJUGATE_MEAN = (
+    "The posterior mean does not exist (it is infinite), as the second shape is not above 1. "
+    "Report the median."
+)
+_THETA_PRIOR_UNUSED = "prior.theta is not used here: a and b set the conjugate prior on theta."
 
 
 class KnownClasses(NamedTuple):
@@ -47,3 +58,95 @@ def expected_classes(working: WorkingModel, point: Array) -> KnownClasses:
     exposure = (members * working.believed_totals(inside)).sum(axis=1) / rates
     events = members @ working.counts.by_group(working.counts.count)
     return KnownClasses(events * np.isfinite(point[parameters.rates]), exposure, working.mean_rate)
+
+
+class ConjugatePosterior(Posterior):
+    """The posterior under the conjugate prior: theta over a scale is beta prime.
+
+    It offers ``theta_mean``, ``theta_median``, ``theta_conf_int``, ``prob_theta_above``,
+    ``summary`` and ``plot_posterior``.
+    """
+
+    __module__ = "zipm_sm.results"
+
+    def __init__(
+        self,
+        classes: KnownClasses,
+        a: float,
+        b: float,
+        prior: Prior | None,
+        caveats: Sequence[str] = (),
+    ) -> None:
+        prior = checked(prior)
+        self._classes, self._caveats = classes, list(caveats)
+        self._prior_shapes = a, b = number("a", a), number("b", b)
+        self._gamma = shape, rate = gamma_parameters(prior, classes.mean_rate)
+        self._shapes = first, second = classes.events[0] + a, classes.events[1] + b + shape
+        if first == 0:
+            raise ValueError(
+                "The focal class has no events, so with a = 0 the posterior is improper. "
+                "Pass a > 0, for instance a=0.5."
+            )
+        if prior.theta is not None:
+            warn(_THETA_PRIOR_UNUSED)
+        self._scale = float((classes.exposure[1] + rate) / classes.exposure[0])
+        self.theta_mean = float(self._scale * first / (second - 1)) if second > 1 else np.inf
+
+    def _state(self) -> dict[str, Any]:
+        shapes = {"shapes": self._prior_shapes, "gamma": self._gamma}
+        return {"classes": self._classes, "caveats": self._caveats, **shapes}
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> ConjugatePosterior:
+        (a, b), (shape, rate) = state["shapes"], state["gamma"]
+        prior = Prior(nu_shape=shape, nu_rate=rate)
+        return cls(KnownClasses(*state["classes"]), a, b, prior, state["caveats"])
+
+    def _quantiles(self, shares: Array) -> Array:
+        first, second = self._shapes
+        with np.errstate(divide="ignore", over="ignore"):
+            odds = special.betaincinv(first, second, shares)
+            return self._scale * odds / special.betaincinv(second, first, 1 - shares)
+
+    def _above(self, ratios: Array) -> Array:
+        return special.betainc(*self._shapes[::-1], special.expit(np.log(self._scale) - ratios))
+
+    def _densities(self, ratios: Array) -> tuple[Array, Array, str]:
+        odds = ratios - np.log(self._scale)
+        posterior, prior = (
+            a * special.log_expit(odds) + b * special.log_expit(-odds)
+            for a, b in (self._shapes, self._prior_shapes)
+        )
+        density = np.exp(posterior - special.betaln(*self._shapes))
+        if min(self._prior_shapes) > 0:
+            return density, np.exp(prior - special.betaln(*self._prior_shapes)), "prior"
+        height = 0.1 * density.max() * np.exp(prior - prior.max())
+        return density, height, "prior (improper: any height)"
+
+    def _report(self, alpha: float) -> tuple[list[TextTable], list[str]]:
+        events, exposure, _ = self._classes
+        facts = [
+            (f"{name} {what}", figure(values[i]))
+            for i, name in enumerate(("Focal", "Other"))
+            for what, values in (("Events", events), ("Exposure", exposure))
+        ]
+        on_nu = describe_gamma(*self._gamma)
+        about = _say_conjugate(self._prior_shapes, on_nu, self._scale, self._shapes)
+        notes = [*self._caveats, about]
+        if np.isinf(self.theta_mean):
+            notes.append(_NO_CONJUGATE_MEAN)
+        title = "Empirical Bayes Posterior" if self._caveats else "Conjugate Posterior"
+        return [header_table(title, facts)], notes
+
+
+def _say_conjugate(
+    prior_shapes: tuple[float, float], on_nu: str, scale: float, shapes: tuple[float, float]
+) -> str:
+    """Describe a conjugate prior and its posterior."""
+    (a, b), (first, second) = prior_shapes, shapes
+    improper = " (improper)" if min(a, b) == 0 else ""
+    return (
+        f"The prior on theta is conjugate with a = {a:g} and b = {b:g}{improper}; that on nu is "
+        f"{on_nu}. Then theta / {scale:.4g} is beta prime with shapes {first:.6g} and "
+        f"{second:.6g}. Poisson scatter is assumed."
+    )

@@ -135,3 +135,10 @@ class Cut:
         if (below := self.distribution.cdf(self.low)) < 0.5:
             return self.distribution.ppf(below + shares * self.mass)
         return self.distribution.isf(self.distribution.sf(self.low) - shares * self.mass)
+
+
+def priors(texts: dict[str, str]) -> str:
+    """List the priors, given each one's text by the name of its parameter."""
+    (name, text), *rest = texts.items()
+    parts = [f"The prior on {name} is {text}", *(f"that on {n} {t}" for n, t in rest)]
+    return (f"{', '.join(parts[:-1])} and {parts[-1]}" if rest else parts[0]) + "."

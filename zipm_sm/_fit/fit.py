@@ -11,8 +11,8 @@ from .._likelihood.parameters import Parameters
 from .._likelihood.working_model import WorkingModel
 from .._search.multistart import Search
 from .._typing import Array
-from .._uncertainty.covariance import Covariance
-from .._uncertainty.influence import Support
+from .covariance import Covariance
+from .influence import Support
 from .specification import ModelSpec
 
 

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._parallel import progress
+from .._parallel import progress, run
 from .._search.multistart import Search, local_maxima
-from .._search.search import maximum_llf
+from .._search.optimiser import MAXITER, TOL
+from .._search.search import default_search, maximum_llf
 from .._typing import Array
-from .._uncertainty import covariance as cov
+from . import covariance
 from .fit import Errors, Fit, Settings
 from .specification import ModelSpec
 from .standard_errors import with_errors
@@ -33,7 +37,7 @@ def fit_at_maximum(spec: ModelSpec, fits: Search, errors: Errors, settings: Sett
             hessian = back @ hessian @ back.T
     else:
         (loglike,), _, (hessian,) = spec.working.likelihood.derivatives(point[None])
-    bread = cov.model_based(spec.working.likelihood, point, hessian)
+    bread = covariance.model_based(spec.working.likelihood, point, hessian)
     llf, gain, converged = loglike + spec.working.constant, fits.gain[0], fits.converged[0]
     fit = Fit(spec, point, float(llf), float(gain), bool(converged), bread, settings, search=fits)
     return with_errors(replace(fit, iterations=_iterations(fits, settings)), errors)
@@ -93,3 +97,30 @@ def _report_of(fit: Fit, fits: Search) -> dict[str, Any]:
         "n_starts": len(fits.runs.points),
         "maxima": [{"llf": float(h), "theta": float(t), "params": p} for h, t, p in found],
     }
+
+
+@progress("Fitting")
+def fit_relative(spec: ModelSpec, errors: Errors, found: Search | None = None) -> Fit:
+    """Return the fit at the maximum of a search, by default the model's own."""
+    found = found or default_search(spec.working)
+    return fit_at_maximum(spec, found, errors, Settings("em", None, MAXITER, TOL))
+
+
+def fit_each(
+    job: Callable[[ModelSpec], Fit],
+    specs: Sequence[ModelSpec],
+    executor: Executor | None,
+) -> list[Fit]:
+    """Run a job on each model. Without an executor they share their searches."""
+    if executor is None:
+        return run(job, [specs], None, "Fitting", "model")
+    # A formula's objects need not survive pickling, and no fit needs them.
+    portable = [replace(spec, terms={}, shared=None) for spec in specs]
+    outcomes = run(partial(_in_a_worker, job), [portable], executor, "Fitting", "model")
+    return [Fit(spec, **found) for spec, found in zip(specs, outcomes, strict=True)]
+
+
+def _in_a_worker(job: Callable[[ModelSpec], Fit], spec: ModelSpec) -> dict[str, Any]:
+    """Return the fields of a fit other than its data, which the caller has already."""
+    fit = job(spec)
+    return {**fit.estimate(), "search": fit.search, "store": fit.store}

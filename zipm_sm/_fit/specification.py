@@ -14,7 +14,6 @@ from .._likelihood.counts import Scale
 from .._likelihood.family import Family
 from .._likelihood.parameters import Parameters, parameters_of
 from .._likelihood.working_model import WorkingModel
-from .._present import fit_words
 
 Value = TypeVar("Value")
 
@@ -61,7 +60,7 @@ class ModelSpec:
     def need_two_classes(self, what: str) -> None:
         """Refuse what has no meaning for another number of classes."""
         if self.family.n_classes != 2:
-            raise NeedsTwoClassesError(fit_words.needs_two_classes(what, self.family.n_classes))
+            raise NeedsTwoClassesError(_say_needs_two_classes(what, self.family.n_classes))
 
     def relative(self, family: Family) -> ModelSpec:
         """Return another model of the same rows. The two share whatever either has worked out."""
@@ -84,3 +83,13 @@ class ModelSpec:
             return self
         terms = {part: one.shrunk() for part, one in self.terms.items()}
         return replace(self, rows=None, terms=terms, shared=None)
+
+
+def _say_needs_two_classes(what: str, n_classes: int) -> str:
+    """Refuse what rests on theta, and say what to use in its place."""
+    text = f"{what} needs exactly two classes, and this model has {n_classes}"
+    if n_classes == 1:
+        return (
+            f"{text}, so there is no ratio: rate_ratios() is empty, and class_frame() has the rate."
+        )
+    return f"{text}. Use rate_ratios() and class_frame()."

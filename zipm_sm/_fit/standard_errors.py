@@ -6,10 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._uncertainty import covariance as cov
-from .._uncertainty.covariance import Covariance, model_based
-from .._uncertainty.influence import least_support, leverage
+from .covariance import (
+    Covariance,
+    clustered,
+    model_based,
+    sandwich,
+    unit_scores,
+    without_negative_variances,
+)
 from .fit import Errors, Fit
+from .influence import least_support, leverage
 
 
 def with_errors(fit: Fit, errors: Errors) -> Fit:
@@ -20,10 +26,10 @@ def with_errors(fit: Fit, errors: Errors) -> Fit:
         return fit
     if errors.cov_type == "cluster":
         return _clustered(fit)
-    scores = cov.unit_scores(working, point)
+    scores = unit_scores(working, point)
     if errors.cov_type == "robust":
         scores = scores / (1 - leverage(working, point))
-    covariance = cov.sandwich(fit.covariance, scores)
+    covariance = sandwich(fit.covariance, scores)
     return replace(fit, covariance=covariance, support=least_support(working, point, None))
 
 
@@ -38,12 +44,12 @@ def _clustered(fit: Fit) -> Fit:
     nobs = fit.spec.layout.nobs
     factor = (nobs - 1) / max(nobs - parameters.size, 1) if fit.use_correction else None
     # The copies of a group share its cluster.
-    scores = cov.unit_scores(working, point) * np.sqrt(working.counts.group_weights)
-    covariance = cov.clustered(fit.covariance, scores, list(clusters), factor)
+    scores = unit_scores(working, point) * np.sqrt(working.counts.group_weights)
+    covariance = clustered(fit.covariance, scores, list(clusters), factor)
     if len(clusters) == 2:
         rates = parameters.identity[parameters.rates]
         contrasts = np.vstack([parameters.contrasts(point), rates[1:] - rates[0]])
-        covariance = cov.without_negative_variances(covariance, contrasts)
+        covariance = without_negative_variances(covariance, contrasts)
     supports = (least_support(working, point, cluster) for cluster in clusters)
     return replace(
         fit,

@@ -1,21 +1,106 @@
-"""The bootstrap of a fit: its replicates, what to warn of, and theta's percentile interval."""
+"""The bootstrap: drawing and refitting new tables, and theta's percentile interval."""
 
 from __future__ import annotations
 
+import math
 from concurrent.futures import Executor
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arguments import choice, tail
+from .._arguments import choice, tail, whole_number
+from .._diagnostics.goodness_of_fit import dispersion
 from .._exceptions import warn
 from .._fit.fit import Fit
-from .._fit.profiles import try_as_starts
-from .._parallel import replicate
-from .._present import fit_words
+from .._likelihood.blocks import stack
+from .._likelihood.counts import Counts
+from .._likelihood.likelihood import Likelihood
+from .._likelihood.parameters import Parameters
+from .._likelihood.working_model import WorkingModel
+from .._parallel import MOST_REPLICATES, run, seeds
+from .._profile.limits import try_as_starts
+from .._search.multistart import Search
+from .._search.search import default_search, search_stack
 from .._typing import Array
-from .._uncertainty.resample import Resampler
-from .hypotheses import count_failures
+from .new_tables import draw_tables
+
+_BATCH_COUNTS = 200_000  # in one batch: enough to outweigh the cost of sending it to a worker
+_MOST_IN_BATCH = 100
+_SLOWER = 100  # times, that a table with covariates or a group effect is to fit
+_MOST_STACKED = 2000  # cells up to which tables gain from being fitted together
+_COLLINEAR = 1e-10  # least variance of the working covariates, whose variances start at 1
+_NO_BOOTSTRAP = (
+    "One rate is 0, so no replicate has events in that class, and the bootstrap gives no "
+    "interval. If the counts give a one-sided limit, the profile set has it."
+)
+_REPLICATE_FAILURES = "all counts were zero, covariates were collinear, or the fit did not converge"
+
+
+class Replicates(NamedTuple):
+    """What each refit gave; NaN for one that failed."""
+
+    points: Array
+    gain: Array  # over one class fewer
+    dispersion: Array
+
+
+@dataclass(frozen=True)
+class Resampler:
+    """A picklable job: draw from the model at `point`, or whole groups if that is None."""
+
+    counts: Counts
+    parameters: Parameters
+    point: Array | None
+    with_dispersion: bool = False
+
+    @property
+    def batch_size(self) -> int:
+        """Replicates in one call. It depends on the data alone, never on who runs the calls."""
+        slow = self.parameters.n_slopes or self.parameters.family.group_effect
+        work = len(self.counts.count) * (_SLOWER if slow else 1)
+        return int(np.clip(_BATCH_COUNTS // work, 1, _MOST_IN_BATCH))
+
+    def __call__(self, seed: np.random.SeedSequence, number: int) -> Replicates:
+        """Draw and refit this many tables."""
+        drawn = self._draw(np.random.default_rng(seed), number)
+        tables = {
+            i: WorkingModel(one, self.parameters) for i, one in enumerate(drawn) if _can_fit(one)
+        }
+        found = Replicates(
+            np.full((number, self.parameters.size), np.nan), *np.full((2, number), np.nan)
+        )
+        for rows, fits in self._fit(tables):
+            good = np.array(rows)[fits.converged]
+            found.points[good] = fits.points[fits.converged]
+            found.gain[good] = fits.gain[fits.converged]
+        if self.with_dispersion:
+            for i in np.flatnonzero(~np.isnan(found.gain)).tolist():
+                found.dispersion[i] = dispersion(tables[i], found.points[i]).statistic
+        return found
+
+    def _draw(self, rng: np.random.Generator, number: int) -> list[Counts]:
+        if self.point is None:
+            return [self.counts.resample(rng) for _ in range(number)]
+        return draw_tables(rng, WorkingModel(self.counts, self.parameters), self.point, number)
+
+    def _fit(self, tables: dict[int, WorkingModel]) -> list[tuple[list[int], Search]]:
+        stats = [table.likelihood.stats for table in tables.values()]
+        family = self.parameters.family
+        is_small = all(one.stackable and one.size <= _MOST_STACKED for one in stats)
+        if len(stats) > 1 and is_small and family.n_classes <= 2 and not family.by_class:
+            return [(list(tables), search_stack(Likelihood(self.parameters, stack(stats))))]
+        return [([i], default_search(table)) for i, table in tables.items()]
+
+
+def _can_fit(counts: Counts) -> bool:
+    """Tell whether a table has any event, two classes, and covariates that can be told apart."""
+    designs = (counts.covariates, counts.eps_covariates, counts.pi_covariates)
+    spreads = (np.atleast_2d(np.cov(one.T, ddof=0)) for one in designs if one is not None)
+    known = counts.known
+    if known is not None and (not known.any() or known.min() == known.max()):
+        return False  # no label is left to say which class is focal, or no group for one class
+    return bool(counts.count.any()) and all(np.linalg.eigvalsh(s)[0] > _COLLINEAR for s in spreads)
 
 
 class Draws(NamedTuple):
@@ -37,7 +122,7 @@ def replicates(fit: Fit, draws: Draws) -> Array:
     count_failures(found.gain)
     fewer, n_classes = int((found.gain == 0).sum()), spec.family.n_classes
     if fewer > 0.01 * nrep and spec.parameters.can_reorder and n_classes > 1:
-        warn(fit_words.fewer_class_replicates(fewer, nrep, n_classes))
+        warn(_say_fewer_class_replicates(fewer, nrep, n_classes))
     points = spec.parameters.orient(found.points, spec.focal)
     try_as_starts(fit, points)
     return points
@@ -47,12 +132,12 @@ def theta_interval(fit: Fit, alpha: float, draws: Draws) -> tuple[float, float]:
     """Return the percentile interval. A replicate with one class lies beyond both ends."""
     spec, share = fit.spec, tail(alpha)
     if fit.covariance.held[spec.parameters.rates].any():
-        warn(fit_words.NO_BOOTSTRAP)
+        warn(_NO_BOOTSTRAP)
         return np.nan, np.nan
     ratios = spec.parameters.log_theta(replicates(fit, draws))
     ratios = ratios[~np.isnan(ratios)]
     if not (rank := int(share * (len(ratios) + 1) + 1e-9)):
-        warn(fit_words.few_replicates(len(ratios), alpha))
+        warn(_say_few_replicates(len(ratios), alpha))
         rank = 1
     # With labels, theta = 1 is a value like any other.
     is_one_class = (ratios == 0) & spec.parameters.can_reorder
@@ -61,3 +146,47 @@ def theta_interval(fit: Fit, alpha: float, draws: Draws) -> tuple[float, float]:
     low = np.sort(np.where(is_one_class, least, ratios))[rank - 1]
     high = np.sort(np.where(is_one_class, most, ratios))[-rank]
     return float(np.exp(low)), float(np.exp(high))
+
+
+def replicate(job: Resampler, nrep: Any, rng: Any, executor: Executor | None) -> Replicates:
+    """Run a job `nrep` times, in batches."""
+    nrep = whole_number("nrep", nrep, 1, MOST_REPLICATES)
+    sizes = np.diff([*range(0, nrep, job.batch_size), nrep]).tolist()
+    batches = run(job, [seeds(rng, len(sizes)), sizes], executor, "Resampling", "batch")
+    return Replicates(*(np.concatenate(part) for part in zip(*batches, strict=True)))
+
+
+def _say_few_replicates(number: int, alpha: float) -> str:
+    """Say that a bootstrap interval has a lower level than was asked for."""
+    return (
+        f"{number} replicates are too few for alpha = {alpha:g}: this interval runs from the "
+        f"least to the largest, and has the level {1 - 2 / (number + 1):.1%}. Raise nrep to "
+        f"{math.ceil(2 / alpha) - 1} or more."
+    )
+
+
+def _say_fewer_class_replicates(number: int, total: int, n_classes: int) -> str:
+    """Say that some replicates lack a class."""
+    if n_classes > 2:
+        return f"In {number} of {total} replicates fewer classes fit as well, so two are equal."
+    return (
+        f"In {number} of {total} replicates one class fits as well as two, so theta and pi are "
+        "not identified in them."
+    )
+
+
+def _say_failed_replicates(failed: int, total: int) -> str:
+    """Say that some replicates, or all, could not be fitted."""
+    if failed == total:
+        return f"All {failed} replicates failed: {_REPLICATE_FAILURES}."
+    return f"{failed} of {total} replicates failed and are left out: {_REPLICATE_FAILURES}."
+
+
+def count_failures(outcomes: Array) -> int:
+    """Count the replicates that are NaN, and warn if there are any."""
+    failed = int(np.isnan(outcomes).sum())
+    if failed == len(outcomes):
+        raise ValueError(_say_failed_replicates(failed, failed))
+    if failed:
+        warn(_say_failed_replicates(failed, len(outcomes)))
+    return failed

@@ -6,20 +6,18 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from scipy import stats
 
-from .._checks.diagnosis import boundary_statistic
-from .._exceptions import NotApplicableError, warn
+from .._diagnostics.checks import boundary_statistic
+from .._exceptions import NotApplicableError
 from .._fit.fit import Fit
 from .._likelihood.likelihood import SAME_LOGLIKE
 from .._likelihood.working_model import WorkingModel
-from .._parallel import progress, replicate
-from .._present import fit_words
+from .._parallel import progress
 from .._saved import Saved
 from .._search.search import default_search
 from .._typing import Array
-from .._uncertainty.resample import Resampler
+from .bootstrap import Resampler, count_failures, replicate
 from .nested import boundary_pvalue
 
 
@@ -107,16 +105,6 @@ def overdispersion(
     simulated = replicate(job, nrep, rng, executor).dispersion
     method = "Excess scatter, by parametric bootstrap"
     return _simulated(statistic, simulated, "counts scatter as the model says", method)
-
-
-def count_failures(outcomes: Array) -> int:
-    """Count the replicates that are NaN, and warn if there are any."""
-    failed = int(np.isnan(outcomes).sum())
-    if failed == len(outcomes):
-        raise ValueError(fit_words.failed_replicates(failed, failed))
-    if failed:
-        warn(fit_words.failed_replicates(failed, len(outcomes)))
-    return failed
 
 
 def _simulated(statistic: float, simulated: Array, null: str, method: str) -> ModelTest:

@@ -8,14 +8,22 @@ from scipy import stats
 from statsmodels.tools.sm_exceptions import InvalidTestWarning
 
 from .._exceptions import NotApplicableError, warn
+from .._fit.covariance import unit_scores
 from .._fit.fit import Fit
 from .._fit.specification import ModelSpec
 from .._input.covariates import PARTS
 from .._input.dataset import Dataset, log_exposure
 from .._likelihood.likelihood import SAME_LOGLIKE
-from .._present import fit_words
 from .._typing import Array
-from .._uncertainty.covariance import unit_scores
+
+_RATIO_UNDER_A_SANDWICH = (
+    "The likelihood ratio test assumes the model's own scatter, and does not use the sandwich "
+    "covariance. wald_test does."
+)
+_NOT_AT_MAXIMA = (
+    "A fit has not converged, or the wider one is below the smaller, so this test cannot be "
+    "trusted. Refit with more n_starts."
+)
 
 
 def compare_nested(wider: Fit, smaller: Fit, large_sample: bool) -> tuple[float, float, int]:
@@ -30,9 +38,9 @@ def compare_nested(wider: Fit, smaller: Fit, large_sample: bool) -> tuple[float,
         return statistic, float(stats.chi2.sf(statistic, freedom)), freedom
     statistic = 2 * (wider.llf - smaller.llf)
     if statistic < -2 * SAME_LOGLIKE or not (wider.converged and smaller.converged):
-        warn(fit_words.NOT_AT_MAXIMA)
+        warn(_NOT_AT_MAXIMA)
     if {wider.cov_type, smaller.cov_type} != {"nonrobust"}:
-        warn(fit_words.RATIO_UNDER_A_SANDWICH, InvalidTestWarning)
+        warn(_RATIO_UNDER_A_SANDWICH, InvalidTestWarning)
     statistic = statistic if statistic > 2 * SAME_LOGLIKE else 0.0
     has_boundary = ours.inflated != theirs.inflated or ours.option_names != theirs.option_names
     if ours.inflated != theirs.inflated and wider.spec.scale.eps.names:

@@ -10,19 +10,17 @@ import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModel
 
 from .. import _saved
-from .._arguments import in_order
+from .._arguments import choice, in_order, refuse_keywords, switch
 from .._exceptions import NotApplicableError, warn
-from .._fit.fit import Fit
+from .._fit.fit import Errors, Fit
 from .._fit.specification import ModelSpec
 from .._input.covariates import check_parameter_names
-from .._input.dataset import Dataset, check_design, check_groups
+from .._input.dataset import Dataset, check_design, check_groups, read_clusters
 from .._input.terms import Terms
 from .._likelihood import natural
 from .._likelihood.family import Family
 from .._likelihood.law import POISSON, CountLaw
-from .._predict.prediction import predictor
-from .._predict.rows import is_design_matrix
-from .._present import fit_words
+from .._predict.prediction import is_design_matrix, predictor
 from .._results.base import Host, RateResults, RateResultsWrapper
 from .._saved import state
 from .._typing import Array
@@ -55,6 +53,14 @@ _FIXED = frozenset(
     ]
 )
 _DIFFERENCE = 1e-3  # a tool that differentiates predictions may step this far over a boundary
+
+_SIGNATURE = ("start_params", "method", "maxiter", "tol", "n_starts", "cov_type", "cov_kwds")
+# These steer statsmodels' own optimisers and their output; here they change nothing.
+_HABITS = ("full_output", "retall", "skip_hessian", "gtol", "pgtol", "xtol", "ftol", "maxfun")
+_PER_UNIT = (
+    "The design matrix came without an exposure or offset, so these predictions are per unit of "
+    "exposure. Pass exposure= for counts."
+)
 
 
 class RateModel(GenericLikelihoodModel):
@@ -260,7 +266,7 @@ class RateModel(GenericLikelihoodModel):
                 r for r in neutral if r in self._spec.layout.sources and kwargs.get(r) is None
             ]
             if lacking:
-                warn(fit_words.PER_UNIT)
+                warn(_PER_UNIT)
                 kwargs |= {role: neutral[role] for role in lacking}
         return predictor(self._spec, exog, which, kwargs).as_given(point)
 
@@ -335,3 +341,32 @@ class RateModel(GenericLikelihoodModel):
             return model
         results = model._new_results(state.to_fit(model._spec, saved))
         return RateResultsWrapper(results) if saved["wrapped"] else results
+
+
+def check_keywords(given: Mapping[str, Any]) -> None:
+    """Refuse a keyword that ``fit`` does not know, and a callback."""
+    known = (*_SIGNATURE, "use_t", "em_iter", "disp", "warn_convergence", "callback", *_HABITS)
+    refuse_keywords("fit", given, known)
+    if given.get("callback") is not None:
+        raise ValueError(
+            "callback does not apply, as all starts advance together. The path of the best one "
+            "is in mle_retvals['llf_trace']."
+        )
+
+
+def errors(
+    spec: ModelSpec, cov_type: Any, cov_kwds: Mapping[str, Any] | None, use_t: bool | None
+) -> Errors:
+    """Return the options of the covariance, once they are known to be valid."""
+    cov_type = choice("cov_type", cov_type, ("nonrobust", "robust", "HC0", "cluster"))
+    use_t = switch("use_t", use_t)
+    if cov_type == "cluster":
+        refuse_keywords("cov_kwds", cov_kwds or {}, ("groups", "use_correction"))
+        if not cov_kwds or "groups" not in cov_kwds:
+            raise ValueError("cov_type='cluster' needs cov_kwds={'groups': the clusters}.")
+        clusters = tuple(read_clusters(spec.dataset, cov_kwds["groups"]))
+        use_correction = switch("use_correction", cov_kwds.get("use_correction", True))
+        return Errors(cov_type, use_t, clusters, use_correction)
+    if cov_kwds:
+        raise ValueError(f"cov_kwds applies to cov_type='cluster' only, not to {cov_type!r}.")
+    return Errors(cov_type, use_t)

@@ -1,4 +1,4 @@
-"""Fitting a mixture: by maximum likelihood, by integrated likelihood, or by sampling."""
+"""The four mixture models, and the methods that fit them."""
 
 from __future__ import annotations
 
@@ -7,15 +7,15 @@ from typing import Any, Literal
 
 from .._arguments import choice, log_ratios, number, shaped_like, warn_if_unused, whole_number
 from .._bayes.integrated import IntegratedLikelihood
-from .._bayes.mile import maximise
+from .._bayes.mile import MileResults, maximise, mile_results
 from .._bayes.prior import Prior
+from .._bayes.sampled import SampledPosterior, sample, target_notes
 from .._bayes.target import Target, refuse_wider_models
+from .._fit import notes
 from .._fit.fit import Settings
 from .._fit.maximum import fit_at_maximum
-from .._guide import caveats
+from .._likelihood.law import NEGATIVE_BINOMIAL
 from .._parallel import progress, unless_silenced
-from .._posterior.mile import MileResults, mile_results
-from .._posterior.sampled import SampledPosterior, sample, target_notes
 from .._results.base import RateResultsWrapper
 from .._results.mixture import MixtureResults
 from .._search import optimiser
@@ -24,12 +24,38 @@ from .._search.multistart import Search
 from .._search.optimiser import Optimiser
 from .._search.search import default_search, search, search_from
 from .._typing import Array
-from . import fit_keywords
-from .building import MixtureData
+from . import base
+from .building import PARAMETERS, MixtureData
 
 _MOST_STARTS = 2000
 _MOST_HESSIAN_ENTRIES = 2 * 10**7  # of all starts together: 78 starts at the most covariates
 _MOST_CHAINS, _MOST_DRAWS, _MOST_SAMPLED = 100, 10**6, 100
+
+_CLASSES = """A group is in the focal class, with rate ``mu``, with probability ``pi``, and
+    otherwise has rate ``nu``. The target is ``theta = mu / nu``."""
+_LOST = "Each count is kept with probability ``eps``, and otherwise recorded as 0."
+_ALPHA = "A count with mean m has the variance ``m + alpha * m**2``, as in statsmodels' NB2."
+_NOTES = r"""
+    Notes
+    -----
+    With :math:`n_{ij}` the counts of group j and :math:`t_{ij}` their exposures, the likelihood
+    of the basic model [1]_ is
+
+    .. math::
+        \prod_j \Big( \pi \prod_i f(n_{ij}; t_{ij} \mu)
+        + (1 - \pi) \prod_i f(n_{ij}; t_{ij} \nu) \Big),
+        \qquad f(n; m) = \varepsilon g(n; m) + (1 - \varepsilon) [n = 0].
+
+    Here g is the Poisson or the negative binomial law with mean m, and :math:`\varepsilon = 1`
+    without zero inflation.
+
+    References
+    ----------
+    .. [1] Pearce, M. and Perlman, M. D. (2025). Estimating the ratio of means in a zero-inflated
+       Poisson mixture model. Stats 8(3), 55. doi:10.3390/stats8030055
+
+    Examples
+    --------"""
 
 
 class Mixture(MixtureData):
@@ -131,8 +157,8 @@ class Mixture(MixtureData):
         >>> model.fit().params.round(2).to_dict()
         {'pi': 0.21, 'eps': 0.64, 'mu': 9.78, 'nu': 4.86}
         """
-        fit_keywords.check_keywords(kwargs)
-        errors = fit_keywords.errors(self._spec, cov_type, cov_kwds, use_t)
+        base.check_keywords(kwargs)
+        errors = base.errors(self._spec, cov_type, cov_kwds, use_t)
         method = choice("method", method, optimiser.METHODS)
         em = EM(self._read_em_iter(em_iter, method))
         if maxiter is None:
@@ -154,7 +180,7 @@ class Mixture(MixtureData):
             iterations = results.mle_retvals["iterations"]
             print(f"{outcome} in {iterations} iterations; log-likelihood {results.llf:.6f}")
         if results.converged or kwargs.get("warn_convergence", True):
-            caveats.warn_of(fit)
+            notes.warn_of(fit)
         return RateResultsWrapper(results)
 
     def integrated_loglike(self, theta: Any, prior: Prior | None = None) -> Any:
@@ -280,3 +306,67 @@ class Mixture(MixtureData):
         self._spec.need_two_classes(method)
         refuse_wider_models(method, self._spec.parameters)
         return Target(self._spec.working, prior, self._spec.focal)
+
+
+class PoissonMixture(Mixture):
+    __doc__ = f"""A finite mixture of Poisson counts: each group is in one of two latent classes.
+
+    {_CLASSES}
+    {PARAMETERS}{_NOTES}
+    >>> from zipm_sm import PoissonMixture, simulate
+    >>> data = simulate(40, 10, pi=0.25, mu=10, nu=5, rng=0)
+    >>> results = PoissonMixture.from_formula("count ~ 1", data, groups="group").fit()
+    >>> results.params.round(2).to_dict()
+    {{'pi': 0.2, 'mu': 9.87, 'nu': 4.8}}
+    """
+    __module__ = "zipm_sm"
+
+
+class ZIPM(Mixture):
+    __doc__ = f"""A zero-inflated Poisson mixture: two latent classes, and counts lost as zeros.
+
+    {_CLASSES}
+    {_LOST}
+    {PARAMETERS}{_NOTES}
+    >>> from zipm_sm import ZIPM, simulate
+    >>> data = simulate(40, 10, pi=0.25, mu=10, nu=5, eps=0.7, rng=0)
+    >>> results = ZIPM.from_formula("count ~ 1", data, groups="group").fit()
+    >>> results.params.round(2).to_dict()
+    {{'pi': 0.21, 'eps': 0.64, 'mu': 9.78, 'nu': 4.86}}
+    """
+    __module__ = "zipm_sm"
+    _inflated = True
+
+
+class NegativeBinomialMixture(Mixture):
+    __doc__ = f"""A finite mixture of overdispersed counts: two latent negative binomial classes.
+
+    {_CLASSES}
+    {_ALPHA}
+    {PARAMETERS}{_NOTES}
+    >>> from zipm_sm import NegativeBinomialMixture, simulate
+    >>> data = simulate(40, 10, pi=0.25, mu=10, nu=5, alpha=0.1, rng=0)
+    >>> results = NegativeBinomialMixture.from_formula("count ~ 1", data, groups="group").fit()
+    >>> results.params.round(2).to_dict()
+    {{'pi': 0.21, 'mu': 9.37, 'nu': 4.8, 'alpha': 0.12}}
+    """
+    __module__ = "zipm_sm"
+    _law = NEGATIVE_BINOMIAL
+
+
+class ZINBM(Mixture):
+    __doc__ = f"""A zero-inflated negative binomial mixture: `ZIPM` with overdispersion.
+
+    {_CLASSES}
+    {_LOST}
+    {_ALPHA}
+    {PARAMETERS}{_NOTES}
+    >>> from zipm_sm import ZINBM, simulate
+    >>> data = simulate(40, 10, pi=0.25, mu=10, nu=5, eps=0.7, alpha=0.1, rng=0)
+    >>> results = ZINBM.from_formula("count ~ 1", data, groups="group").fit()
+    >>> results.params.round(2).to_dict()
+    {{'pi': 0.26, 'eps': 0.63, 'mu': 8.94, 'nu': 4.86, 'alpha': 0.12}}
+    """
+    __module__ = "zipm_sm"
+    _law = NEGATIVE_BINOMIAL
+    _inflated = True

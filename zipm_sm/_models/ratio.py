@@ -9,27 +9,26 @@ import numpy as np
 
 from .._arguments import choice, log_ratios, refuse_keywords, shaped_like
 from .._bayes.conjugate import known_classes
-from .._bayes.mile import known_classes_peak
-from .._bayes.prior import Prior, checked, describe_gamma, gamma_parameters
+from .._bayes.mile import MileResults, known_classes_peak, mile_results
+from .._bayes.prior import Prior, checked, describe_gamma, gamma_parameters, priors
 from .._exceptions import NotApplicableError, warn
+from .._fit import notes
+from .._fit.covariance import model_based
 from .._fit.fit import Fit, Settings
 from .._fit.standard_errors import with_errors
-from .._guide import caveats
 from .._input.arrays import read
 from .._input.formula import Formulas, caller_namespace, read_formula
 from .._likelihood.family import Family
-from .._posterior.mile import MileResults, mile_results
-from .._present import bayes_words
 from .._results.base import RateResultsWrapper
 from .._results.ratio import ClassTotals, RatioResults
 from .._search import optimiser
-from .._uncertainty.covariance import model_based
-from . import fit_keywords
+from . import base
 from .base import RateModel
 
 _FAMILY = Family(labels="fixed")
 _KEYWORDS = ("labels", "exposure", "offset", "missing", "freq_weights", "focal")
 _NEEDS_LABELS = "PoissonRatio needs labels=, true for the focal class. For hidden classes use ZIPM."
+_PRIOR_BOUNDS_THETA = "The other class has no events, so the prior on nu alone keeps theta finite."
 
 
 class PoissonRatio(RateModel):
@@ -171,9 +170,9 @@ class PoissonRatio(RateModel):
         ZIPMWarning
             If a class has no events.
         """
-        fit_keywords.check_keywords(kwargs)
+        base.check_keywords(kwargs)
         choice("method", method, optimiser.METHODS)
-        spec, errors = self._spec, fit_keywords.errors(self._spec, cov_type, cov_kwds, use_t)
+        spec, errors = self._spec, base.errors(self._spec, cov_type, cov_kwds, use_t)
         events, exposure, _ = known_classes(spec.working)
         point = spec.parameters.to_point(events / exposure)
         bread = model_based(spec.working.likelihood, point)
@@ -183,7 +182,7 @@ class PoissonRatio(RateModel):
         )
         sizes = spec.working.class_probs(point) @ spec.working.counts.group_weights
         fit.store["totals"] = ClassTotals(events, exposure, sizes)
-        if boundaries := caveats.boundaries(fit):
+        if boundaries := notes.boundaries(fit):
             warn(" ".join(boundaries))
         return RateResultsWrapper(self._new_results(fit))
 
@@ -220,6 +219,6 @@ class PoissonRatio(RateModel):
         """
         classes = known_classes(self._spec.working)
         on_nu = describe_gamma(*gamma_parameters(checked(prior), classes.mean_rate))
-        doubts = [] if classes.events[1] else [bayes_words.PRIOR_BOUNDS_THETA]
+        doubts = [] if classes.events[1] else [_PRIOR_BOUNDS_THETA]
         peak = known_classes_peak(classes, prior)
-        return mile_results(peak, [bayes_words.priors({"nu": on_nu})], doubts)
+        return mile_results(peak, [priors({"nu": on_nu})], doubts)

@@ -13,25 +13,23 @@ from statsmodels.base.wrapper import ResultsWrapper
 
 from .. import _saved
 from .._arguments import choice, switch, warn_if_unused
+from .._diagnostics.report import all_are_known
 from .._exceptions import NotApplicableError
+from .._fit import notes
 from .._fit.fit import Fit
 from .._fit.maximum import null_loglike, search_report
 from .._fit.standard_errors import model_based_covariance
-from .._guide import report
-from .._guide.statement import all_are_known
 from .._input.columns import column, numbers
 from .._likelihood.marginal import distribution_of
-from .._predict.classes import class_frame, class_members
+from .._predict.frames import class_frame, class_members, rate_ratios
 from .._predict.margins import Margins
 from .._predict.prediction import predictor
-from .._predict.ratios import rate_ratios
-from .._present import fit_words
-from .._present.summary import Printed, Summary
 from .._saved import state
+from .._summary import Content, Names, brief, summary
+from .._text import Printed, Summary
 from .._typing import Array
 from ..distributions._scipy_adapter import frozen
-from .criteria import Likelihoods
-from .residuals import Residuals
+from .goodness_of_fit import Likelihoods, Residuals
 
 
 class Host(NamedTuple):
@@ -50,7 +48,7 @@ class RateResults(Printed, Likelihoods, Residuals):
         self._host = host
         self.converged = fit.converged
         self.mle_settings = fit.settings._asdict()
-        self.cov_kwds = {"description": fit_words.covariance(fit.cov_type, self._fit.spec.unit)}
+        self.cov_kwds = {"description": notes.covariance_note(fit.cov_type, self._fit.spec.unit)}
 
     @property
     def mle_retvals(self) -> dict[str, Any]:
@@ -394,7 +392,7 @@ class RateResults(Printed, Likelihoods, Residuals):
         )
         if self._parameters.n_classes == 2:
             estimates["theta"] = self.theta, self.theta_se
-        return report.brief(self._fit, type(self.model).__name__, estimates)
+        return brief(self._fit, type(self.model).__name__, estimates)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._reduce(wrapped=False)
@@ -405,9 +403,9 @@ class RateResults(Printed, Likelihoods, Residuals):
         saved |= {"findings": self._fit.store, "wrapped": wrapped}
         return _saved.reduce(type(self.model), saved)
 
-    def _summary(self, content: report.Content, names: report.Names, alpha: float) -> Summary:
+    def _summary(self, content: Content, names: Names, alpha: float) -> Summary:
         frame, level = self._parameter_frame(alpha), self._level(alpha, profile=False)
-        return report.summary(self._fit, type(self.model).__name__, frame, content, names, level)
+        return summary(self._fit, type(self.model).__name__, frame, content, names, level)
 
 
 def _is_mean(of: str) -> bool:

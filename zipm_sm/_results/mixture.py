@@ -19,32 +19,30 @@ from .._arguments import (
     tail,
     warn_if_unused,
 )
-from .._bayes.conjugate import expected_classes
+from .._bayes.conjugate import ConjugatePosterior, expected_classes
 from .._bayes.prior import Prior
 from .._bayes.target import refuse_wider_models
 from .._caching import cached_property
-from .._checks.dispersion import dispersion
-from .._fit import profiles
+from .._diagnostics import class_comparison, count_plots, model_comparison
+from .._diagnostics.class_comparison import ClassLadder
+from .._diagnostics.conclusion import LEVEL, Conclusion, conclusion, diagnosis_frame
+from .._diagnostics.goodness_of_fit import dispersion
+from .._diagnostics.model_comparison import Ladder
+from .._fit import notes
 from .._fit.fit import Errors
-from .._fit.relatives import fit_and_profile
-from .._guide import caveats, class_ladder, ladder, report
-from .._guide.class_ladder import ClassLadder
-from .._guide.conclusion import LEVEL, Conclusion, conclusion, diagnosis_frame
-from .._guide.ladder import Ladder
-from .._guide.plan import Plan, plan_from_pilot
 from .._inference import bootstrap, hypotheses
 from .._input.dataset import check_design
 from .._input.newdata import new_groups
 from .._likelihood.working_model import WorkingModel
 from .._parallel import unless_silenced
-from .._posterior.conjugate import ConjugatePosterior
-from .._predict import effect, plotted
-from .._predict.classes import class_labels
-from .._predict.groups import group_frame
-from .._predict.ratios import theta_at
-from .._predict.rows import keywords, parameters_for
-from .._present import bayes_words, fit_words
-from .._present.summary import Summary
+from .._planning.plan import Plan, plan_from_pilot
+from .._predict import effect_plot
+from .._predict.frames import class_labels, group_frame, theta_at
+from .._predict.prediction import keywords, parameters_for
+from .._profile import limits, plot
+from .._profile.limits import fit_and_profile
+from .._summary import Names, mixture_content
+from .._text import Summary
 from .._typing import Array
 from .base import RateResults
 
@@ -330,9 +328,9 @@ class MixtureResults(RateResults):
         >>> round(results.theta, 1), round(wide.theta, 1)
         (12.7, 3.8)
         """
-        spec = ladder.widest(self._fit.spec)
+        spec = model_comparison.widest(self._fit.spec)
         fit = fit_and_profile(spec, self._errors)
-        caveats.warn_of(fit, of_scatter=False)
+        notes.warn_of(fit, of_scatter=False)
         return self._host.results_of_relative(fit)
 
     def compare_classes(
@@ -375,7 +373,7 @@ class MixtureResults(RateResults):
         2
         """
         wrap = self._host.results_of_relative
-        return class_ladder.compare(self._fit.spec, self._errors, max_classes, executor, wrap)
+        return class_comparison.compare(self._fit.spec, self._errors, max_classes, executor, wrap)
 
     def compare_models(self, executor: Executor | None = None) -> Ladder[MixtureResults]:
         """Fit both count laws with and without a group effect, and compare what they say of theta.
@@ -407,7 +405,7 @@ class MixtureResults(RateResults):
         [2.0, 2.0, 2.0, 2.0, 2.0]
         """
         wrap = self._host.results_of_relative
-        return ladder.compare(self._fit.spec, self._errors, executor, wrap)
+        return model_comparison.compare(self._fit.spec, self._errors, executor, wrap)
 
     @property
     def _errors(self) -> Errors:
@@ -529,7 +527,7 @@ class MixtureResults(RateResults):
         [(7.0, 40)]
         """
         self._fit.spec.need_two_classes("theta_conf_set")
-        return profiles.confidence_set(self._fit, alpha)
+        return limits.confidence_set(self._fit, alpha)
 
     def profile_loglike(self, theta: Any) -> Any:
         """Return the largest log-likelihood that a value of theta allows.
@@ -545,7 +543,7 @@ class MixtureResults(RateResults):
             For ``focal="rare"`` the maximum is over ``pi <= 1/2``. For "high" and "low" it is
             minus infinity on the wrong side of 1.
         """
-        return shaped_like(theta, profiles.profile_loglike(self._fit, log_ratios(theta)))
+        return shaped_like(theta, limits.profile_loglike(self._fit, log_ratios(theta)))
 
     def bootstrap(
         self,
@@ -717,9 +715,9 @@ class MixtureResults(RateResults):
                 "One class fits as well as two, so theta is not identified and there are no "
                 "classes for empirical Bayes to take as known. Use model.fit_bayes()."
             )
-        doubts = [bayes_words.empirical_bayes(caveats.classes_are_weak(self._fit))]
+        doubts = [_say_empirical_bayes(notes.classes_are_weak(self._fit))]
         if not self.converged:
-            doubts.append(fit_words.NOT_CONVERGED)
+            doubts.append(notes.NOT_CONVERGED)
         classes = expected_classes(self._fit.working, point)
         return ConjugatePosterior(classes, a, b, prior, doubts)
 
@@ -759,7 +757,7 @@ class MixtureResults(RateResults):
         matplotlib.figure.Figure
             The dots are the counts per unit of exposure, adjusted for the other covariates.
         """
-        return effect.plot(self._fit, name, ax, self._quantile(alpha))
+        return effect_plot.plot_effect(self._fit, name, ax, self._quantile(alpha))
 
     def plot_groups(self, ax: Axes | None = None) -> Figure:
         """Plot each group's rate, coloured by its class probabilities, and the classes' rates.
@@ -773,7 +771,7 @@ class MixtureResults(RateResults):
         -------
         matplotlib.figure.Figure
         """
-        return plotted.groups(self._fit, ax)
+        return count_plots.plot_groups(self._fit, ax)
 
     def plot_rootogram(self, ax: Axes | None = None) -> Figure:
         """Plot observed against expected frequencies. The bars of a good fit end near 0.
@@ -787,7 +785,7 @@ class MixtureResults(RateResults):
         -------
         matplotlib.figure.Figure
         """
-        return plotted.rootogram(self._fit, ax)
+        return count_plots.plot_rootogram(self._fit, ax)
 
     def plot_profile(self, ax: Axes | None = None, alpha: float = 0.05) -> Figure:
         """Plot theta's profile log-likelihood on a log axis, with the cut-off and the set.
@@ -803,7 +801,7 @@ class MixtureResults(RateResults):
         -------
         matplotlib.figure.Figure
         """
-        return plotted.profile(self._fit, ax, alpha)
+        return plot.plot_profile(self._fit, ax, alpha)
 
     def summary(
         self,
@@ -851,5 +849,17 @@ class MixtureResults(RateResults):
         profile = switch("profile", profile)
         methods = ("delta", "log") if self._parameters.n_classes == 2 else ()
         normal = {method: self.theta_conf_int(alpha, method) for method in methods}
-        content = report.mixture_content(self._fit, normal, alpha, profile)
-        return self._summary(content, report.Names(yname, xname, title), alpha)
+        content = mixture_content(self._fit, normal, alpha, profile)
+        return self._summary(content, Names(yname, xname, title), alpha)
+
+
+def _say_empirical_bayes(classes_are_weak: bool) -> str:
+    """Say what an empirical Bayes posterior leaves out."""
+    text = (
+        "Empirical Bayes ignores uncertainty about the classes: it takes the fitted class "
+        "memberships, and which class is focal, as known. Its interval is too narrow where the "
+        "classes overlap. model.fit_bayes() allows for that uncertainty."
+    )
+    if classes_are_weak:
+        text += " Here one class fits about as well as two, so the interval misleads."
+    return text

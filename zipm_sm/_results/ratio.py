@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -9,14 +10,15 @@ from scipy import optimize, special, stats
 from statsmodels.stats.proportion import proportion_confint
 
 from .._arguments import choice, normal_quantile, tail
-from .._bayes.conjugate import known_classes
+from .._bayes.conjugate import ConjugatePosterior, known_classes
 from .._bayes.prior import Prior
-from .._checks.dispersion import Dispersion
+from .._diagnostics import goodness_of_fit
+from .._diagnostics.goodness_of_fit import Dispersion
 from .._exceptions import NotApplicableError, warn
-from .._guide import caveats, report
-from .._posterior.conjugate import ConjugatePosterior
-from .._present import fit_words
-from .._present.summary import Summary
+from .._fit import notes
+from .._fit.notes import labelled_class
+from .._summary import Content, Names
+from .._text import Summary
 from .._typing import Array
 from .base import RateResults
 
@@ -83,7 +85,7 @@ class RatioResults(RateResults):
 
     def _few_events(self) -> list[str]:
         least = int(self._totals.events.min())
-        return [fit_words.few_events(least)] if least < _FEW_EVENTS else []
+        return [_say_few_events(least)] if least < _FEW_EVENTS else []
 
     def _interval(self, alpha: float, method: str) -> tuple[float, float]:
         if method in ("delta", "log"):
@@ -141,14 +143,14 @@ class RatioResults(RateResults):
             Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
         said = [
-            fit_words.known_classes(self._fit.spec.layout.class_names),
-            *caveats.boundaries(self._fit),
+            _say_known_classes(self._fit.spec.layout.class_names),
+            *notes.boundaries(self._fit),
         ]
         excess = self._fit.stored_or_none("dispersion", self._pearson)
         if excess and Dispersion(*excess).is_clear:
-            advice = fit_words.against_scatter(self.cov_type)
-            said.append(fit_words.overdispersed(Dispersion(*excess).ratio, advice))
-        said += self._few_events() + caveats.sandwich(self._fit)
+            advice = goodness_of_fit.against_scatter(self.cov_type)
+            said.append(goodness_of_fit.overdispersed(Dispersion(*excess).ratio, advice))
+        said += self._few_events() + notes.sandwich(self._fit)
         mark = "" if self.cov_type == "nonrobust" else " (model-based)"
         intervals = [
             (name if name in ("delta", "log") else name + mark, self._interval(alpha, name))
@@ -156,8 +158,8 @@ class RatioResults(RateResults):
         ]
         facts: list[tuple[str, object]] = [("Method", "MLE")]
         facts += zip(("Focal Events", "Other Events"), map(int, self._totals.events), strict=True)
-        content = report.Content(facts, intervals, said)
-        return self._summary(content, report.Names(yname, xname, title), alpha)
+        content = Content(facts, intervals, said)
+        return self._summary(content, Names(yname, xname, title), alpha)
 
     def _pearson(self) -> tuple[float, float]:
         """Return the normal score of Pearson's statistic, and the dispersion ratio."""
@@ -186,3 +188,19 @@ def _lower_odds(events: Array, alpha: float, method: str) -> float:
 
     best = np.log(first / second) if second else np.log(total) + 60
     return float(np.exp(optimize.brentq(excess, -700, best, xtol=1e-13, maxiter=500)))
+
+
+def _say_known_classes(labels: Sequence[str]) -> str:
+    """Say what the parameters of two known classes are."""
+    return (
+        f"The classes are known. The focal class is the {labelled_class(labels)}. It has rate mu, "
+        "and the other has rate nu. Rates are per unit of exposure."
+    )
+
+
+def _say_few_events(events: int) -> str:
+    """Say that the arcsine interval cannot be trusted."""
+    return (
+        f"One class has only {events} event{'' if events == 1 else 's'}, and with so few the "
+        'arcsine interval is often too narrow. Use theta_conf_int(method="exact").'
+    )

@@ -5,7 +5,9 @@ from __future__ import annotations
 from dataclasses import fields
 from typing import Any
 
+from .._fit.covariance import Covariance
 from .._fit.fit import Fit, Settings
+from .._fit.influence import Support
 from .._fit.specification import ModelSpec
 from .._input.covariates import PARTS
 from .._input.dataset import Dataset, Layout
@@ -13,8 +15,6 @@ from .._input.terms import Terms
 from .._likelihood.counts import Coding, Scale
 from .._likelihood.family import Family
 from .._likelihood.law import NEGATIVE_BINOMIAL, POISSON
-from .._uncertainty.covariance import Covariance
-from .._uncertainty.influence import Support
 from .packing import pack_namespace, unpack_namespace
 
 State = dict[str, Any]

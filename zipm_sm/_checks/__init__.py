@@ -1,1 +1,0 @@
-"""Whether a model fits: its number of classes, its scatter, and its residuals."""

@@ -1,0 +1,1 @@
+"""Checks of a fit, comparisons of models, and the conclusion that follows from them."""

@@ -1,0 +1,298 @@
+"""Checks of a fit: against the wider family by likelihood ratios, and against its own counts."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from .._caching import cached
+from .._likelihood.counts import fair_sample
+from .._likelihood.family import Family
+from .._likelihood.law import NEGATIVE_BINOMIAL
+from .._likelihood.working_model import WorkingModel
+from .._search import boundary
+from .._search.boundary import unconstrained
+from .._search.multistart import with_coincident_classes
+from .._search.optimiser import Optimiser
+from .._search.search import maximum_llf, search_for_a_check
+from .._typing import Array
+from . import class_number
+from .class_number import ClassNumber, cutoff, llf_of, with_all_scatter
+from .goodness_of_fit import MATTERS, worst_departure
+from .rate_grid import RateGrid
+
+SCATTER_CHECKS = ("dispersion", "group_effect", "empty_groups")
+CLASS_CHECKS = ("two_classes", "one_peak")  # a fit shows its classes if it passes both
+# A conclusion needs these. Fits that were saved without their data in format 4 have no others.
+NEEDED_CHECKS = (
+    "two_classes",
+    *SCATTER_CHECKS,
+    "unlike_classes",
+    "more_classes",
+    "fit",
+    "one_peak",
+)
+CHECKS = (*NEEDED_CHECKS, "outliers", "lognormal")
+
+# Cut-offs for twice the gain in log-likelihood.
+_DISPERSION = 9.0  # 3 standard deviations
+_GROUP_EFFECT = 3.84  # passed by at most 2.5% without one; a small sigma already costs coverage
+_EMPTY_GROUPS = 5.41  # passed by at most 1% without any
+_UNLIKE_LEVEL = 0.01
+# Times the logarithm of the number of groups, or of 40 if that is more. Free shapes gained up to
+# two thirds of this over classes that were lognormal.
+_FREE_SHAPES = 5.0
+
+_MOST_CELLS = 10_000  # of a larger table, the scatter of groups of about this size is checked
+_MOST_RESIDUALS = 50_000  # and the distribution of this many counts
+_FIRST_ALPHA, _FIRST_SIGMA = 0.05, 0.1  # a fit without them leaves little for them to explain
+_OPTIMISER = Optimiser(maxiter=100, tol=1e-4)
+
+
+class Check(NamedTuple):
+    """A statistic, NaN where the design allows none, and what to make of it."""
+
+    statistic: float = np.nan
+    flagged: bool = False
+    size: float = np.nan  # what the counts show: a ratio of variances, sigma, or so many classes
+    way: str = ""  # in which the counts depart from the model, or show its classes
+    culprits: tuple[int, ...] = ()  # outlying groups, or the row of an outlying count
+    names: tuple[str, ...] = ()  # their labels, which are filled in where the data is known
+
+
+class Diagnosis:
+    """The checks of one fit, each worked out when it is first read.
+
+    An ingredient that the fit's model has is measured, and never flagged.
+    """
+
+    def __init__(self, working: WorkingModel, point: Array) -> None:
+        self._problem, self._point, self._family = working, point, working.family
+        self._all_scatter = with_all_scatter(working.family)
+
+    @cached
+    def two_classes(self) -> Check:
+        """Flagged where one class fewer, with all the scatter, fits as well.
+
+        Classes that differ in their scatter can mimic one that is skewed, so they share it here.
+        """
+        n_classes = self._family.n_classes
+        if n_classes == 1:
+            return Check()
+        lead = 2 * (self._llf(replace(self._family, by_class=())) - self._llf_of_fewer())
+        is_in_doubt = bool(self._family.labels) or self._numbers().shown().n_classes < n_classes
+        return Check(lead, is_in_doubt and lead < self._cutoff)
+
+    @cached
+    def one_peak(self) -> Check:
+        """Flagged where the groups' rates need fewer peaks than the fit has classes."""
+        n_classes, numbers = self._family.n_classes, self._numbers()
+        if n_classes == 1 or self._family.labels:
+            return Check()
+        gain = max(numbers.gain_of_peaks(n_classes, n_classes - 1), 0)
+        way = "distinct peaks" if gain > numbers.peak_cutoff else ""
+        return Check(gain, numbers.shown().n_classes < n_classes, way=way)
+
+    @cached
+    def outliers(self) -> Check:
+        """Flagged where one or two groups belong to no class. The statistic is their number."""
+        return outlying_groups(self._numbers(), self._problem)
+
+    @cached
+    def small_class(self) -> Check:
+        """Flagged where a hidden class of this very fit has only one or two groups."""
+        if self._family.n_classes == 1 or self._family.labels:
+            return Check()
+        groups = class_number.small_class(self._problem, self._point)
+        return Check(flagged=bool(groups), culprits=groups)
+
+    @cached
+    def lognormal(self) -> Check:
+        """Flagged where classes with peaks of any shape fit far better than lognormal ones."""
+        family, counts = self._family, self._problem.counts
+        if family.labels or not family.is_widest_for(counts) or self.more_classes().flagged:
+            return Check()
+        if family.n_classes == 2:  # whose grid is at hand
+            free = self._numbers().llf_of_peaks(2)
+        else:
+            free = RateGrid(self._problem, self._point).mixing.with_peaks(family.n_classes).loglike
+        gain = 2 * (free - self._llf(family))
+        least = _FREE_SHAPES * np.log(max(counts.group_weights.sum(), 40))
+        return Check(max(gain, 0), bool(gain > least))
+
+    def dispersion(self) -> Check:
+        """Flagged where the counts need alpha."""
+        return self._scatter()[0]
+
+    def group_effect(self) -> Check:
+        """Flagged where they need sigma."""
+        return self._scatter()[1]
+
+    @cached
+    def empty_groups(self) -> Check:
+        """Flagged where they need psi."""
+        working, shared = self._problem, replace(self._family, by_class=())
+        if not replace(shared, empty_groups=True).can_be_told_from(working.counts):
+            return Check()
+        if not working.counts.has_silent_groups:
+            return Check(0.0)
+        statistic = boundary_statistic(working.under(shared), "empty_groups")
+        return Check(statistic, statistic > _EMPTY_GROUPS and not shared.empty_groups)
+
+    @cached
+    def unlike_classes(self) -> Check:
+        """Flagged where the classes lose counts or scatter differently, and the model says not."""
+        apart = self._mended().apart_for(self._problem.counts)
+        if not apart.by_class:
+            return Check()
+        has_all = set(apart.by_class) <= set(self._family.by_class)
+        given = replace(self._mended(), by_class=()) if has_all else self._mended()
+        statistic = max(2 * (self._llf(apart) - self._llf(given)), 0)
+        freedom = (len(apart.by_class) - len(given.by_class)) * (apart.n_classes - 1)
+        return Check(statistic, not has_all and statistic > stats.chi2.isf(_UNLIKE_LEVEL, freedom))
+
+    @cached
+    def more_classes(self) -> Check:
+        """Flagged where the counts show more classes than the fit has."""
+        return further_classes(self._numbers(), self._family.n_classes)
+
+    def gain_of_a_further_class(self) -> float:
+        """The statistic of `more_classes`, which needs a fit that the decision seldom does."""
+        return gain_of_further_classes(self._numbers(), self._problem)
+
+    @cached
+    def fit(self) -> Check:
+        """Flagged where the counts do not follow the fitted distribution."""
+        working, rows = _part_of(self._problem, _MOST_RESIDUALS)
+        found = worst_departure(working, self._point)
+        culprits = () if found.row is None else (int(rows[found.row]),)
+        return Check(found.statistic, bool(found.is_clear), way=found.way, culprits=culprits)
+
+    def _llf(self, family: Family) -> float:
+        """Return the log-likelihood of this fit, or the best under another model."""
+        working = self._problem.under(family)
+        if working is self._problem:
+            return float(working.likelihood.loglike(self._point[None])[0]) + working.constant
+        return llf_of(working)
+
+    @cached
+    def _llf_of_fewer(self) -> float:
+        """The best log-likelihood of one class fewer, with all the scatter."""
+        wide = self._problem.under(self._all_scatter)
+        assert wide.fewer is not None
+        return float(
+            with_coincident_classes(wide.likelihood, search_for_a_check(wide.fewer))[1][0]
+            + wide.constant
+        )
+
+    @property
+    def _cutoff(self) -> float:
+        """Twice the gain that the fit's last class must bring."""
+        scale, known = self._problem.parameters.scale, self._problem.counts.known
+        if known is not None and known.all():  # an ordinary test of theta = 1
+            return float(stats.chi2.isf(0.05, 1 + len(scale.theta.names)))
+        n_slopes = len(scale.theta.names) + (len(scale.pi.names) if known is None else 0)
+        return cutoff(self._family.n_classes, n_slopes)
+
+    @cached
+    def _numbers(self) -> ClassNumber:
+        return ClassNumber(self._problem, self._mended())
+
+    @cached
+    def _mended(self) -> Family:
+        """The fit's model with any scatter that it lacks, for which classes would stand in."""
+        family = self._family
+        if not family.law.shape_name and self.dispersion().flagged:
+            family = replace(family, law=NEGATIVE_BINOMIAL)
+        if not family.group_effect and self.group_effect().flagged:
+            family = replace(family, group_effect=True)
+        if not family.empty_groups and self.empty_groups().flagged:
+            family = replace(family, empty_groups=True)
+        return family
+
+    @cached
+    def _scatter(self) -> tuple[Check, Check]:
+        """Judge each kind of scatter given the other, as either can pass for the other alone."""
+        wide, counts = self._problem.under(self._all_scatter), self._problem.counts
+        start = wide.parameters.adopt(self._point, self._problem.parameters)
+        part, _ = _part_of(wide, _MOST_CELLS)
+        alpha, sigma, (of_alpha, of_sigma, of_both) = _scatter_gains(part, start)
+
+        events = counts.total(counts.count)
+        within = 1 + alpha * events / counts.total(counts.count > 0)
+        between = 1 + sigma**2 * events / counts.group_weights.sum() / within
+        lacks_alpha, lacks_sigma = not self._family.law.shape_name, not self._family.group_effect
+        needs_alpha = lacks_alpha and within > MATTERS and of_alpha > _DISPERSION
+        needs_sigma = lacks_sigma and between > MATTERS and of_sigma > _GROUP_EFFECT
+        is_unexplained = lacks_alpha and lacks_sigma and of_both > _DISPERSION + _GROUP_EFFECT
+        if is_unexplained and not (needs_alpha or needs_sigma):  # too few counts to say which
+            needs_alpha = within > MATTERS and of_alpha >= of_sigma
+            needs_sigma = between > MATTERS and of_sigma >= of_alpha
+        return Check(of_alpha, bool(needs_alpha), within), Check(of_sigma, bool(needs_sigma), sigma)
+
+
+def further_classes(numbers: ClassNumber, n_classes: int) -> Check:
+    """Return the check for more classes, without a statistic. Its size is the number shown."""
+    shown = numbers.shown().n_classes
+    return Check(flagged=shown > n_classes, size=shown)
+
+
+def gain_of_further_classes(numbers: ClassNumber, working: WorkingModel) -> float:
+    """Return what the classes that are shown, or else one more, gain over a model's own number."""
+    n_classes = working.family.n_classes
+    if n_classes >= working.counts.group_weights.sum():  # each group is a class already
+        return 0.0
+    return max(numbers.gain_of_classes(max(numbers.shown().n_classes, n_classes + 1), n_classes), 0)
+
+
+def outlying_groups(numbers: ClassNumber, working: WorkingModel) -> Check:
+    """Return the check for outliers. A group whose label makes it a class is none."""
+    groups = set(numbers.shown().outliers)
+    if working.family.labels:
+        groups -= set(class_number.small_class(working, search_for_a_check(working).points[0]))
+    return Check(float(len(groups)), bool(groups), culprits=tuple(sorted(groups)))
+
+
+def _part_of(working: WorkingModel, cells: int) -> tuple[WorkingModel, Array]:
+    """Return a table, or a fair part of a large one, and which of its rows those are."""
+    counts, share = working.counts, cells / working.likelihood.stats.size
+    chosen = fair_sample(counts.n_groups, int(share * counts.n_groups))
+    if share > 0.5 or len(chosen) < 100 or not counts.by_group(counts.count)[chosen].any():
+        return working, np.arange(len(counts.count))
+    weight = None if counts.weight is None else counts.weight[chosen]
+    rows = replace(counts, count=np.arange(len(counts.count))).take_groups(chosen).count
+    return WorkingModel(counts.take_groups(chosen, weight), working.parameters), rows
+
+
+def _scatter_gains(working: WorkingModel, start: Array) -> tuple[float, float, list[float]]:
+    """Return alpha and sigma, and twice what is lost without the first, the second and both."""
+    parameters = working.parameters
+    starts = np.tile(boundary.restartable(parameters, start), (4, 1))
+    starts[:, parameters.shape] = np.maximum(starts[:, parameters.shape], _FIRST_ALPHA)
+    starts[:, parameters.sigma] = np.maximum(starts[:, parameters.sigma], _FIRST_SIGMA)
+    constraints = unconstrained(parameters, len(starts))
+    constraints.hold(np.array([1, 3]), parameters.shape, 0)
+    constraints.hold(np.array([2, 3]), parameters.sigma, 0)
+    ends = _OPTIMISER(working.likelihood, starts, constraints)
+    best = ends.loglike[0]
+    if working.fewer:  # the classes may be no more than that scatter
+        best = max(
+            best,
+            with_coincident_classes(working.likelihood, search_for_a_check(working.fewer))[1][0],
+        )
+    gains = 2 * np.maximum(best - ends.loglike[1:], 0)
+    alpha, sigma = ends.points[0, [parameters.shape.start, parameters.sigma.start]].tolist()
+    return alpha, sigma, gains.round(4).tolist()
+
+
+def boundary_statistic(working: WorkingModel, option: str, llf: float = -np.inf) -> float:
+    """Return twice what one option of the family adds to the log-likelihood.
+
+    `llf` is that of a fit of `working`, which may be above its default search.
+    """
+    models = [working.under(replace(working.family, **{option: on})) for on in (True, False)]  # type: ignore[arg-type]
+    wider, smaller = (max(maximum_llf(one), llf if one is working else -np.inf) for one in models)
+    return 2 * (wider - smaller) if models[0].likelihood.is_higher(wider, smaller) else 0.0

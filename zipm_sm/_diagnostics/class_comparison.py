@@ -1,0 +1,189 @@
+"""Fits of one table with one class and upwards."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._arguments import whole_number
+from .._exceptions import NotApplicableError
+from .._fit.fit import Errors, Fit
+from .._fit.maximum import fit_each, fit_relative
+from .._fit.specification import ModelSpec
+from .._input.covariates import check_parameter_names
+from .._likelihood.family import MOST_CLASSES
+from .._saved import Saved
+from .._text import Printed, Summary, TextTable, listed
+from . import model_comparison
+from .checks import further_classes, gain_of_further_classes, outlying_groups
+from .class_number import ClassNumber
+from .findings import store_check
+
+Results = TypeVar("Results")
+
+_COLUMNS = {  # the header and the format of each
+    "n_params": ("k", ".0f"),
+    "llf": ("log-lik", ".1f"),
+    "aic": ("AIC", ".1f"),
+    "bic": ("BIC", ".1f"),
+    "bic_groups": ("BIC(g)", ".1f"),
+    "icl": ("ICL", ".1f"),
+    "entropy": ("entropy", ".2f"),
+    "smallest_share": ("least", ".3f"),
+}
+_CLASS_KEY = (
+    "k is the number of parameters. BIC(g) counts the groups in place of the counts, and ICL adds "
+    "to BIC for classes that overlap. entropy is 1 if every group's class is certain, and 0 if "
+    "none leans. least is the share of the smallest class."
+)
+_CLASSES_FOR_SCATTER = (
+    "These models lack some scatter, for which further classes stand in. The choice allows for "
+    "it, and so does the table of widen().compare_classes()."
+)
+
+
+@dataclass(frozen=True, repr=False)
+class ClassLadder(Printed, Saved, Generic[Results]):
+    """Fits of one table that differ in their number of classes.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row per number of classes: ``n_params``, ``llf``, ``aic``, ``bic``, ``entropy`` (1 if
+        every group's class is certain, 0 if none leans), ``smallest_share`` of the groups, ``icl``
+        and ``bic_groups``. ``bic`` counts the counts, and ``bic_groups`` the groups. ``icl`` is
+        ``bic`` plus twice the entropy of the groups' class probabilities.
+    results : dict
+        The fits, by their number of classes. They keep ``cov_type`` and ``use_t``.
+    """
+
+    __module__ = "zipm_sm.results"
+
+    table: pd.DataFrame
+    results: Mapping[int, Results]
+    _notes: list[str]
+    _chosen: int | None = None  # format 3 has none
+
+    @property
+    def chosen(self) -> int:
+        """The number of classes that the counts show, by the rule of ``conclusion()``.
+
+        That rule allows for all the scatter, whether or not these fits do. Where the counts show
+        more classes than were compared, it is the most that were.
+        """
+        if self._chosen is not None:
+            return self._chosen
+        most = max(self.results)
+        spec = self.results[most]._fit.spec  # type: ignore[attr-defined]
+        return min(_numbers(spec).shown().n_classes, most)
+
+    def summary(self) -> Summary:
+        """Lay the table out for a report, with a note on which row to use.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+        """
+        shown = [name for name in _COLUMNS if name in self.table]  # format 3 has fewer
+        rows = [
+            [str(n), *(format(row[name], _COLUMNS[name][1]).replace("nan", "--") for name in shown)]
+            for n, row in self.table.iterrows()
+        ]
+        headers = ["classes", *(_COLUMNS[name][0] for name in shown)]
+        return Summary([TextTable(rows, headers, "Comparison of Numbers of Classes")], self._notes)
+
+
+def compare(
+    spec: ModelSpec,
+    errors: Errors,
+    most: int,
+    executor: Executor | None,
+    wrap: Callable[[Fit], Results],
+) -> ClassLadder[Results]:
+    """Fit each number of classes up to `most`. `wrap` makes results of a fit."""
+    if spec.family.labels:
+        raise NotApplicableError(
+            "labels fix the number of classes at two. To compare numbers, fit without them."
+        )
+    most = min(whole_number("max_classes", most, 1, MOST_CLASSES), spec.layout.n_groups)
+    specs = [spec.relative(replace(spec.family, n_classes=n)) for n in range(1, most + 1)]
+    for one in specs:
+        check_parameter_names(one.parameters.names)
+    outcomes = fit_each(partial(fit_relative, errors=errors), specs, executor)
+    found = dict(enumerate(outcomes, 1))
+    index = pd.Index(list(found), name="n_classes")
+    table = pd.DataFrame([_row(one) for one in found.values()], index)
+    numbers = _numbers(spec)
+    chosen = min(numbers.shown().n_classes, most)
+    if found[1].is_widest() and found[1].spec.layout.names != spec.layout.names:
+        # One class has lost the covariates that tell classes apart, but is judged with them.
+        one_class = found[1].spec.working
+        statistic = gain_of_further_classes(numbers, one_class)
+        check = further_classes(numbers, 1)._replace(statistic=statistic)
+        store_check(found[1], "more_classes", check)
+        store_check(found[1], "outliers", outlying_groups(numbers, one_class))
+    results = {number: wrap(one) for number, one in found.items()}
+    return ClassLadder(table, results, _notes(found, chosen, numbers.shown().n_classes), chosen)
+
+
+def _numbers(spec: ModelSpec) -> ClassNumber:
+    return ClassNumber(spec.working, spec.family.widest_for(spec.working.counts))
+
+
+def _row(fit: Fit) -> dict[str, float]:
+    working = fit.working
+    probs, weights = working.class_probs(fit.point), working.counts.group_weights
+    members, doubt, size = (
+        probs @ weights,
+        special.entr(probs).sum(axis=0) @ weights,
+        fit.parameters.size,
+    )
+    return {
+        "n_params": size,
+        "llf": fit.llf,
+        "aic": fit.aic,
+        "bic": fit.bic,
+        "entropy": 1 - doubt / weights.sum() / np.log(len(probs)) if len(probs) > 1 else np.nan,
+        "smallest_share": members.min() / members.sum(),
+        "icl": fit.bic + 2 * doubt,
+        "bic_groups": np.log(weights.sum()) * size - 2 * fit.llf,
+    }
+
+
+def _notes(found: Mapping[int, Fit], chosen: int, shown: int) -> list[str]:
+    fits, is_widest = {n: one for n, one in found.items()}, bool(found[chosen].is_widest())
+    notes = [_say_class_choice(chosen, is_widest, chosen < min(shown, MOST_CLASSES))]
+    if not is_widest:
+        notes.append(_CLASSES_FOR_SCATTER)
+    notes.append(_CLASS_KEY)
+    if idle := [n for n, fit in fits.items() if fit.parameters.coincident(fit.point)]:
+        notes.append(_say_idle_classes(idle))
+    if failed := [f"{n} classes" for n, fit in fits.items() if not fit.converged]:
+        notes.append(model_comparison.not_converged(failed))
+    return notes
+
+
+def _say_class_choice(chosen: int, is_widest: bool, stopped_short: bool) -> str:
+    """Say how many classes the counts show, and which call comes next."""
+    text = f"The counts show {'more than ' * stopped_short}{chosen} class{'es' * (chosen > 1)}"
+    if stopped_short:
+        text += ". That is the most that were tried, so raise max_classes, or see"
+    else:
+        text += ": see"
+    text += f" results[{chosen}]{'' if is_widest else '.widen()'}.conclusion()."
+    return f"{text} AIC and BIC can prefer more, as classes also fit the shape of one."
+
+
+def _say_idle_classes(numbers: Sequence[int]) -> str:
+    """Name the fits whose last class adds nothing."""
+    return (
+        f"With {listed(list(map(str, numbers)))} classes, one is empty or equals another, so the "
+        "entropy and the least share there mean nothing."
+    )

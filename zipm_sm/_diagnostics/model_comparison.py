@@ -1,0 +1,271 @@
+"""The ladder of models from the paper's to the widest, fitted to one table."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from .._fit.fit import Errors, Fit
+from .._fit.maximum import fit_each
+from .._fit.notes import theta_is_arbitrary
+from .._fit.specification import ModelSpec
+from .._input.covariates import check_parameter_names
+from .._likelihood.family import Family
+from .._likelihood.law import NEGATIVE_BINOMIAL, POISSON
+from .._plotting import BLUE, ORANGE, axes_of, theta_axis
+from .._profile.limits import confidence_set, fit_and_profile
+from .._saved import Saved
+from .._search.search import search_from
+from .._text import WIDTH, Printed, Summary, TextTable, listed
+from .._typing import Array
+from .conclusion import verdict
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+Results = TypeVar("Results")
+
+_LEVEL = 0.05
+
+_LADDER_KEY = (
+    "alpha is negative binomial scatter, sigma a group effect, and psi empty groups. gain is the "
+    "log-likelihood above one class with the same scatter. A model without the scatter that the "
+    "counts have shows a large gain and a narrow set, and both mislead."
+)
+_FOCAL_CHANGES = (
+    "The rows do not agree on which class is rarer, so they call different classes focal, and "
+    'theta is above 1 in some and below it in others. To compare them, fit with focal="high".'
+)
+_NO_EMPTY_GROUPS = (
+    "Models with empty groups are left out: with one count in each group, an empty group cannot "
+    "be told from a lost count."
+)
+
+
+@dataclass(frozen=True, repr=False)
+class Ladder(Printed, Saved, Generic[Results]):
+    """Models of one table that allow for more and more scatter.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row per model, the widest last: ``n_params``, ``llf``, ``aic``, ``bic``, ``theta``,
+        ``theta_conf_set`` (the 95% profile set), and ``gain``, the log-likelihood above one class
+        with the same scatter.
+    results : dict
+        The fits, by the table's index. They keep ``cov_type`` and ``use_t``.
+    """
+
+    __module__ = "zipm_sm.results"
+
+    table: pd.DataFrame
+    results: Mapping[str, Results]
+    _scatter: list[str]  # what each model adds to the first
+    _notes: list[str]
+
+    def summary(self) -> Summary:
+        """Lay the table out for a report, with a note on which row to use.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+        """
+        rows, pieces = [], []
+        for scatter, (_, row) in zip(self._scatter, self.table.iterrows(), strict=True):
+            numbers = [_short(row[column]) for column in ("llf", "aic", "gain")]
+            rows.append([scatter, *numbers, f"{row['theta']:.3g}"])
+            pieces.append([f"({low:.3g}, {high:.3g})" for low, high in row["theta_conf_set"]])
+        headers = ["added scatter", "log-lik", "AIC", "gain", "theta", "95% profile set"]
+        widths = [max(map(len, column)) + 2 for column in zip(headers, *rows, strict=False)]
+        room = WIDTH - sum(widths)
+        lines = []
+        for row, own in zip(rows, pieces, strict=True):
+            first, *rest = [" ".join(own)] if len(" ".join(own)) <= room else own
+            lines += [[*row, first], *([*[""] * len(row), piece] for piece in rest)]
+        title = f"Comparison of Models, from {self.table.index[0]}"
+        return Summary([TextTable(lines, headers, title)], self._notes)
+
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """Plot each model's theta and profile set, on one log axis.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        theta = self.table["theta"].to_numpy()
+        sets = self.table["theta_conf_set"].tolist()
+        return _draw(ax, self.table.index.tolist(), theta, sets)
+
+
+def _short(value: float) -> str:
+    return f"{value:.1f}" if abs(value) < 1e7 else f"{value:.4e}"
+
+
+def widest(spec: ModelSpec) -> ModelSpec:
+    """Return the model with all the scatter that the design can tell, by class."""
+    wide = spec.relative(spec.family.widest_for(spec.working.counts))
+    check_parameter_names(wide.parameters.names)
+    return wide
+
+
+def compare(
+    spec: ModelSpec,
+    errors: Errors,
+    executor: Executor | None,
+    wrap: Callable[[Fit], Results],
+) -> Ladder[Results]:
+    """Fit every model of the ladder. `wrap` makes results of a fit."""
+    spec.need_two_classes("compare_models, which shows how theta depends on the model,")
+    every = [spec.relative(family) for family in _families(spec)]
+    specs = [one for one in every if len(set(one.parameters.names)) == one.parameters.size]
+    rungs = fit_each(partial(fit_and_profile, errors=errors), specs, executor)
+    rungs = _in_order(specs, rungs, errors)
+    found = {_label(rung.spec.family): rung for rung in rungs}
+    table = pd.DataFrame(map(_row, found.values()), pd.Index(list(found), name="model"))
+    left_out = [_label(one.family) for one in every if _label(one.family) not in found]
+    notes = _notes(spec, found, table, left_out)
+    results = {name: wrap(one) for name, one in found.items()}
+    return Ladder(table, results, [_added(one.family) for one in specs], notes)
+
+
+def _families(spec: ModelSpec) -> list[Family]:
+    """Return the members that the data can tell apart, each after those that it contains."""
+    top = spec.family.widest_for(spec.working.counts)
+    options = product(
+        sorted({False, top.empty_groups}), (POISSON, NEGATIVE_BINOMIAL), (False, True)
+    )
+    shared = [
+        replace(top, law=law, group_effect=effect, empty_groups=empty, by_class=())
+        for empty, law, effect in options
+    ]
+    return [*shared, top]
+
+
+def _label(family: Family) -> str:
+    options = {"group effect": family.group_effect, "empty groups": family.empty_groups}
+    options["by class"] = bool(family.by_class)
+    return " + ".join([family.model_name, *(name for name, is_on in options.items() if is_on)])
+
+
+def _added(family: Family) -> str:
+    return "all, by class" if family.by_class else ", ".join(family.option_names) or "none"
+
+
+def _in_order(specs: list[ModelSpec], rungs: list[Fit], errors: Errors) -> list[Fit]:
+    """Fit again wherever a smaller model's fit is above a wider one's."""
+    for i, wider in enumerate(specs):
+        inside = [j for j in range(i) if wider.family.contains(specs[j].family)]
+        best = max(inside, key=lambda j: rungs[j].llf, default=i)
+        working, smaller = wider.working, rungs[best]
+        if working.likelihood.is_higher(smaller.llf, rungs[i].llf):
+            point = wider.parameters.adopt(smaller.point[None], specs[best].parameters)
+            rungs[i] = fit_and_profile(wider, errors, search_from(working, point))
+    return rungs
+
+
+def _row(fit: Fit) -> dict[str, Any]:
+    return {
+        "n_params": fit.parameters.size,
+        "llf": fit.llf,
+        "aic": fit.aic,
+        "bic": fit.bic,
+        "theta": float(np.exp(fit.parameters.log_theta(fit.point))),
+        "theta_conf_set": confidence_set(fit, _LEVEL),
+        "gain": fit.gain,
+    }
+
+
+def _notes(
+    spec: ModelSpec, found: Mapping[str, Fit], table: pd.DataFrame, left_out: list[str]
+) -> list[str]:
+    last = found[table.index[-1]]
+    name, is_widest = table.index[-1], bool(last.is_widest())
+    notes = [_say_last_row(name, is_widest, verdict(last).note)]
+    notes.append(_LADDER_KEY)
+    if spec.focal == "rare" and table["theta"].min() < 1 < table["theta"].max():
+        notes.append(_FOCAL_CHANGES)
+    if left_out:
+        clashing = sorted({"alpha", "sigma", "psi"} & set(spec.layout.covariate_names))
+        notes.append(_say_left_out(len(left_out), clashing))
+    widest_family = spec.family.widest_for(spec.working.counts)
+    if spec.working.counts.has_silent_groups and not widest_family.empty_groups:
+        notes.append(_NO_EMPTY_GROUPS)
+    if arbitrary := [name for name, one in found.items() if theta_is_arbitrary(one)]:
+        notes.append(_say_arbitrary(arbitrary))
+    if failed := [name for name, one in found.items() if not one.converged]:
+        notes.append(not_converged(failed))
+    return notes
+
+
+def _say_last_row(name: str, is_widest: bool, verdict: str) -> str:
+    """Say which row of a comparison counts, and what it supports."""
+    which = "which is widen()" if is_widest else name
+    return f"Go by the last row, {which}: it allows for all the scatter of the others. {verdict}"
+
+
+def _say_left_out(number: int, covariates: Sequence[str]) -> str:
+    """Say that covariates have the names of wider models' parameters."""
+    return (
+        f"{number} models are left out, as a covariate has the name of their parameter "
+        f"{listed(covariates)}. Rename it to see them."
+    )
+
+
+def _say_arbitrary(models: Sequence[str]) -> str:
+    """Name the fits whose theta the data does not determine."""
+    return f"The data does not determine theta, whose value is arbitrary, in: {'; '.join(models)}."
+
+
+def not_converged(models: Sequence[str]) -> str:
+    """Name the fits of a comparison that cannot be trusted."""
+    return f"These fits did not converge, and cannot be trusted: {'; '.join(models)}."
+
+
+def _draw(
+    ax: Axes | None,
+    names: Sequence[str],
+    theta: Array,
+    sets: Sequence[Sequence[tuple[float, float]]],
+) -> Figure:
+    """Draw each model's theta and set. An arrow marks an end that is 0 or infinite."""
+    figure, ax = axes_of(ax)
+    marks = np.concatenate([theta, *map(np.ravel, sets)])
+    marks = marks[(marks > 0) & np.isfinite(marks)]
+    left, right = (marks.min(), marks.max()) if len(marks) else (1, 1)
+    margin = max(right / left, 2) ** 0.1
+    left, right = left / margin, right * margin
+    for row, (value, pieces) in enumerate(zip(theta, sets, strict=True)):
+        colour = ORANGE if row == len(names) - 1 else BLUE
+        for piece in pieces:
+            ax.plot(np.clip(piece, left, right), [row, row], color=colour, lw=2)
+        for is_open, place, arrow in (
+            (pieces[0][0] == 0, left, "<"),
+            (pieces[-1][1] == np.inf, right, ">"),
+        ):
+            if is_open:
+                ax.plot(place, row, arrow, color=colour, clip_on=False)
+        if left <= value <= right:
+            ax.plot(value, row, "o", color=colour, mec="white", ms=8)
+    ax.set_yticks(range(len(names)), [_in_lines(name) for name in names], fontsize="small")
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    theta_axis(ax, left, right)
+    ax.set_xlabel(f"{ax.get_xlabel()}, with its 95% profile set")
+    return figure
+
+
+def _in_lines(name: str) -> str:
+    return name.replace(" + ", "\n+ ", 1) if len(name) > 36 else name

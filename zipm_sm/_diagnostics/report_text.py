@@ -1,0 +1,317 @@
+"""Sentences that could go into a paper."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+from .._text import NUMBERS, listed
+
+_OF_GROUPS = {
+    "eps": "zero inflation",
+    "alpha": "overdispersion",
+    "sigma": "a random intercept",
+    "psi": "unoccupied groups",
+}
+_OF_SINGLE_COUNTS = _OF_GROUPS | {
+    "sigma": "an observation-level random effect",
+    "psi": "zero inflation",
+}
+_BY_CLASS = _OF_GROUPS | {"sigma": "the variance of the random effect"}
+_FOCAL = {
+    "rare": ("the rarer class", "the other"),
+    "high": ("the higher class", "the lower"),
+    "low": ("the lower class", "the higher"),
+}
+_MOST_NAMED = 5  # covariates in a sentence
+_WIDE = 10.0  # an interval whose limits differ by more than this factor gets a caveat
+
+SEE_TABLE = "The table gives the effect of one unit of each covariate, with a 95% Wald interval."
+EITHER_IS_HIGHER = (
+    "The counts cannot tell whether the rarer class has the higher or the lower rate."
+)
+
+
+class Design(NamedTuple):
+    """What decides how the groups, the classes and their rates are described."""
+
+    nobs: int
+    n_groups: int
+    n_classes: int
+    known: str  # the groups that have a label: "none", "some" or "all"
+    focal: str
+    labels: Sequence[str]
+    psi: float
+    has_structural_zeros: bool  # among the counts of occupied groups, or among single counts
+    has_slopes_by_class: bool
+
+    @property
+    def has_single_counts(self) -> bool:
+        """Whether every count is a group of its own."""
+        return self.nobs == self.n_groups
+
+    @property
+    def two_classes(self) -> tuple[str, str]:
+        """The names of the focal class and of the other."""
+        if self.focal in _FOCAL:
+            return _FOCAL[self.focal]
+        if not self.labels or set(self.labels) <= {"true", "false"}:
+            return "the focal class", "the other"
+        focal, *other = self.labels
+        return f"the class {focal!r}", f"the class {other[0]!r}" if other else "the other"
+
+
+class Ratio(NamedTuple):
+    """A ratio of two classes' rates, with the pieces of its profile set."""
+
+    pair: str  # the classes, if there are more than two
+    of_means: bool
+    estimate: float  # NaN if the data do not determine it
+    pieces: Sequence[tuple[float, float]]
+
+
+class Effect(NamedTuple):
+    """The exponential of a coefficient and its limits, which are all NaN if it is not estimable."""
+
+    part: str
+    name: str
+    estimate: float
+    low: float
+    high: float
+
+
+def model(design: Design, ingredients: Sequence[str], by_class: Sequence[str]) -> str:
+    """Say what was fitted."""
+    if design.n_classes == 1:
+        what = "model"
+    elif design.known == "all":
+        what = "model of two known classes"
+    elif design.known == "some":
+        what = "mixture of two classes, with labels for known members,"
+    else:
+        what = f"mixture of {NUMBERS[design.n_classes]} latent classes"
+    data = f"{design.nobs:,} counts"
+    if not design.has_single_counts:
+        data += f" in {design.n_groups:,} groups"
+    names = _OF_SINGLE_COUNTS if design.has_single_counts else _OF_GROUPS
+    text = (
+        f"A negative binomial {what} was fitted to {data} by maximum likelihood. It allows for "
+        f"{listed([names[name] for name in ingredients])}."
+    )
+    if not by_class:
+        return text
+    return f"{text} The classes may differ in {listed([_BY_CLASS[name] for name in by_class])}."
+
+
+def covariates(names: Mapping[str, Sequence[str]], sources: Collection[str]) -> list[str]:
+    """Say what the rates are adjusted for, if anything."""
+    adjusted = [name for name in ("exposure", "offset") if name in sources]
+    adjusted = ["an offset" if name == "offset" else name for name in adjusted]
+    of_rate = names.get("rate", ())
+    adjusted += of_rate if len(of_rate) <= _MOST_NAMED else ["the covariates in the table"]
+    return [f"Rates are adjusted for {listed(adjusted)}."] if adjusted else []
+
+
+# The number of classes
+
+
+def distinct_peaks(n_classes: int, statistic: float) -> str:
+    """Give the evidence for classes that the peaks of the rates show."""
+    return (
+        f"The distribution of the rates has {NUMBERS[n_classes]} distinct peaks (nonparametric "
+        f"likelihood ratio statistic {statistic:.1f} against {NUMBERS[n_classes - 1]})."
+    )
+
+
+def better_than_fewer(n_classes: int, statistic: float) -> str:
+    """Give the evidence for classes that only the parametric fits show."""
+    text = (
+        f"{NUMBERS[n_classes].capitalize()} classes with common dispersion fit better than "
+        f"{NUMBERS[n_classes - 1]} (likelihood ratio statistic {statistic:.1f})."
+    )
+    if n_classes > 2:
+        return text
+    return f"{text} One class with a single peak of any shape fits no better than two classes."
+
+
+def no_gain_from_a_second_class(statistic: float) -> str:
+    """Say that one class is enough."""
+    return (
+        "A second class with the same dispersion adds little to the fit (likelihood ratio "
+        f"statistic {statistic:.1f})."
+    )
+
+
+def second_class_without_a_peak(statistic: float) -> str:
+    """Say that a second class is neither shown nor ruled out."""
+    return (
+        "Two classes with common dispersion fit better than one (likelihood ratio statistic "
+        f"{statistic:.1f}), but the rates show no second peak. They may come from one class that "
+        "is not lognormal, or from classes that overlap."
+    )
+
+
+def assumed(n_classes: int, shown: int) -> str:
+    """Say that the number of classes was assumed, and what the counts say of it."""
+    text = f"The number of classes was assumed to be {NUMBERS[n_classes]}"
+    if shown == n_classes:
+        return f"{text}, which is also the number that the counts show."
+    if shown < n_classes:
+        return f"{text}; the counts alone do not show more than {NUMBERS[shown]}."
+    return f"{text}, although the counts show {NUMBERS[shown]}."
+
+
+# The estimates
+
+
+def occupancy(design: Design) -> str:
+    """Give the share of the groups that are occupied, or of the single counts that are not."""
+    if design.has_single_counts:
+        return f"An estimated {_percent(1 - design.psi)} of the counts are structural zeros."
+    return f"An estimated {_percent(design.psi)} of the groups are occupied."
+
+
+def one_rate(design: Design, rate: Sequence[float], of_mean: bool, has_exposure: bool) -> str:
+    """Give the rate of one class, which comes with its two limits."""
+    what = f"{'mean' if of_mean else 'median'} rate"
+    if not design.has_single_counts:
+        what += " of the occupied groups" if design.psi < 1 else " of the groups"
+    estimate, low, high = _figures(*rate)
+    return (
+        f"{_start(design, is_first=True)} {what} is {estimate} per "
+        f"{'unit of exposure' if has_exposure else 'observation'} (95% profile likelihood "
+        f"interval {low} to {high})."
+    )
+
+
+def shares(design: Design, values: Sequence[float]) -> str:
+    """Give the share of the focal class, or of each of more than two classes."""
+    whole = "counts" if design.has_single_counts else "groups"
+    if design.psi < 1:
+        whole = "remaining counts" if design.has_single_counts else "occupied groups"
+    if design.n_classes > 2:
+        each = listed([_percent(one) for one in values])
+        return f"In order of rising rate, the classes hold an estimated {each} of the {whole}."
+    name = design.two_classes[0]
+    estimated = "" if design.known == "all" and design.psi == 1 else "an estimated "
+    return f"{name[0].upper()}{name[1:]} holds {estimated}{_percent(values[0])} of the {whole}."
+
+
+def ratios(design: Design, rows: Sequence[Ratio], is_first: bool) -> str:
+    """Give the ratio of two classes' rates, or that of each class to the next lower one."""
+    kind = "mean" if rows[0].of_means else "median"
+    start = _start(design, is_first)
+    where = " at average covariates" if design.has_slopes_by_class else ""
+    if design.n_classes > 2:
+        level = ", with 95% profile likelihood intervals," if is_first else ""
+        each = listed([f"{_with_limits(one)} for {one.pair}" for one in rows])
+        return f"{start} ratios of the {kind} rates{where}{level} are {each}."
+    (ratio,), (focal, other) = rows, design.two_classes
+    if not is_first:
+        return f"The ratio of the {kind} rates{where} is {_with_limits(ratio)}."
+    estimate, limits = _ratio_figures(ratio)
+    limits = f"95% profile likelihood {'interval' if len(ratio.pieces) == 1 else 'set'} {limits}"
+    if 0 < ratio.estimate < math.inf:
+        return (
+            f"{start} {kind} rate of {focal}{where} is {estimate} times that of {other} ({limits})."
+        )
+    reason = "The data do not determine the ratio"
+    if not math.isnan(ratio.estimate):
+        reason = "One class has no events, so there is no estimate of the ratio"
+    return f"{reason} of the {kind} rate of {focal} to that of {other}{where} ({limits})."
+
+
+def caveats(design: Design, rows: Sequence[Ratio]) -> list[str]:
+    """Say which ratios of latent classes may be 1, and which ratios are poorly determined."""
+    said = []
+    for ratio in rows:
+        name = f"the ratio of {ratio.pair}" if ratio.pair else "the ratio"
+        kind = "mean" if ratio.of_means else "median"
+        low, high = ratio.pieces[0][0], ratio.pieces[-1][1]
+        if design.known == "none" and low <= 1 <= high:
+            pair = f"of {ratio.pair.replace(' to ', ' and ')} " if ratio.pair else ""
+            said.append(f"The counts do not show that the {kind} rates {pair}differ.")
+        elif high > _WIDE * low and 0 < ratio.estimate < math.inf:
+            said.append(f"The size of {name} is poorly determined.")
+    return said
+
+
+def rate_ratios(effects: Sequence[Effect]) -> str:
+    """Give the rate ratios of a few covariates."""
+    each = listed([f"{_effect(one)} for {one.name}" for one in effects])
+    if len(effects) == 1:
+        return f"The rate ratio per unit, with its 95% Wald interval, is {each}."
+    return f"The rate ratios per unit, with 95% Wald intervals, are {each}."
+
+
+def table_of_effects(effects: Sequence[Effect], design: Design) -> list[list[str]]:
+    """Return the header and the rows of a table with the effects of all covariates."""
+    by_class = {one.name.removesuffix("[2]") for one in effects if one.part == "theta"}
+    if design.n_classes == 2:
+        baseline, ratio, odds = "the other class", "the classes' ratio", "odds of the focal class"
+    else:
+        baseline, ratio, odds = "class 1", "ratio to class 1", "odds against class 1"
+    multiplied = {"rate": "rate", "theta": ratio, "pi": odds, "eps": "odds of no structural zero"}
+    rows = [["covariate", "multiplies", "by"]]
+    for one in effects:
+        is_of_baseline = one.part == "rate" and one.name in by_class
+        what = f"rate of {baseline}" if is_of_baseline else multiplied[one.part]
+        rows.append([one.name, what, _effect(one)])
+    return rows
+
+
+def under_a_sandwich(has_wald_intervals: bool) -> str:
+    """Say which intervals use a sandwich covariance."""
+    text = "Profile likelihood intervals are model-based"
+    if has_wald_intervals:
+        return f"{text}, and Wald intervals use the sandwich covariance."
+    return f"{text}, and do not use the sandwich covariance."
+
+
+def _start(design: Design, is_first: bool) -> str:
+    return "Excluding structural zeros, the" if is_first and design.has_structural_zeros else "The"
+
+
+def _effect(effect: Effect) -> str:
+    if math.isnan(effect.estimate):
+        return "not estimable"
+    estimate, low, high = _figures(effect.estimate, effect.low, effect.high)
+    return f"{estimate} ({low} to {high})"
+
+
+def _with_limits(ratio: Ratio) -> str:
+    estimate, limits = _ratio_figures(ratio)
+    return f"{estimate} ({limits})"
+
+
+def _ratio_figures(ratio: Ratio) -> tuple[str, str]:
+    estimate, *ends = _figures(ratio.estimate, *(end for piece in ratio.pieces for end in piece))
+    pieces = [f"{low} to {high}" for low, high in zip(ends[::2], ends[1::2], strict=True)]
+    return estimate, listed(pieces)
+
+
+def _figures(estimate: float, *limits: float) -> list[str]:
+    """Round an estimate and its limits to three digits, or to more if the interval is narrow."""
+    digits, width = 3, limits[-1] - limits[0]
+    while digits < 8 and 0 < width < 2 * estimate * 10.0 ** (1 - digits) < math.inf:
+        digits += 1
+    return [_figure(value, digits) for value in (estimate, *limits)]
+
+
+def _figure(value: float, digits: int) -> str:
+    """Round to some digits, without an exponent where a reader expects none."""
+    if not math.isfinite(value):
+        return "infinity" if value > 0 else "undetermined"
+    if value == 0:
+        return "0"
+    if 10**digits - 1 < value < 10.0 ** max(digits, 6):
+        return f"{value:,.0f}"
+    return f"{value:#.{digits}g}".rstrip(".")
+
+
+def _percent(share: float) -> str:
+    """Round to a whole percentage, or to one digit where that would be 0% or 100%."""
+    least = min(share, 1 - share)
+    decimals = 0 if least <= 0 else min(max(-math.floor(math.log10(100 * least)), 0), 6)
+    return f"{100 * share:.{decimals}f}%"

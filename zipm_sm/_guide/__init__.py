@@ -1,1 +1,0 @@
-"""What to trust, and what to do next."""

@@ -1,0 +1,1 @@
+"""Planning a survey by simulation."""

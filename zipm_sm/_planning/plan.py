@@ -1,0 +1,308 @@
+"""Planning a survey: how many sites and visits it needs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, field, replace
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._arguments import FOCAL, choice, number, refuse_keywords, whole_number
+from .._diagnostics import findings
+from .._exceptions import warn
+from .._fit.fit import Fit
+from .._likelihood.family import Labels
+from .._parallel import MOST_REPLICATES, run, seeds
+from .._plotting import legend_above, pyplot
+from .._predict.synthetic import truth_of
+from .._saved import Saved
+from .._text import Printed, Summary, TextTable, listed
+from .._typing import Array
+from .survey import Design, Outcome, Survey, pilot_exposures, pilot_truth, undetermined_by_pilot
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+_BATCH = 20  # tables in one job
+_MOST_COUNTS = 10**6  # in one table of a plan
+_DOUBTFUL_PILOT = (
+    "The pilot does not show two classes, so its rates may be far off. Plan for others too, by "
+    "passing mu= or nu=."
+)
+
+
+_PLAN_LABELS = {
+    "two_classes": "share that show two classes",
+    "one_piece": "share with one bounded interval",
+    "width": "median upper / lower limit, if bounded",
+    "classified": "share of sites classified rightly",
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Plan(Printed, Saved):
+    """What surveys of several designs would show.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row per design, indexed by ``n_groups`` and ``n_per_group``, and by ``known_share`` if
+        several were given. Each column has its Monte Carlo error beside it, ending in ``_se``.
+
+        ``two_classes``
+            The share of tables that show exactly two classes, by the rule of ``conclusion()``.
+        ``one_piece``
+            The share whose 95% profile set is one interval, and bounded.
+        ``width``
+            The median of that set's upper limit over its lower one.
+        ``classified``
+            The share of groups put in the right class.
+    """
+
+    __module__ = "zipm_sm.results"
+
+    table: pd.DataFrame
+    _notes: list[str] = field(default_factory=list)
+
+    def summary(self) -> Summary:
+        """Lay the table out for a report.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+        """
+        rows = []
+        for design, row in self.table.iterrows():
+            cells = [f"{row[name]:.2f} ({row[name + '_se']:.2f})" for name in Outcome._fields]
+            rows.append([", ".join(f"{value:g}" for value in np.ravel(design)), *cells])
+        heading = ", ".join(("sites", "visits", "known")[: self.table.index.nlevels])
+        return Summary([TextTable(rows, [heading, *Outcome._fields], "Survey Plan")], self._notes)
+
+    def plot(self, axes: Any = None) -> Figure:
+        """Plot each column against the number of sites, with a line for each number of visits.
+
+        Parameters
+        ----------
+        axes : four matplotlib.axes.Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        lines = {}
+        for key, rows in self.table.reset_index().groupby(self.table.index.names[1:]):
+            visits, *known = np.ravel(key)
+            label = f"{visits:g} visits" + "".join(f", {share:.0%} known" for share in known)
+            lines[label] = {
+                name: values.to_numpy() for name, values in rows.sort_values("n_groups").items()
+            }
+        chosen: list[Axes] | None = None if axes is None else list(np.ravel(axes))
+        return _draw(chosen, lines)
+
+
+def plan_survey(
+    n_groups: Any,
+    n_per_group: Any,
+    pi: float,
+    mu: float,
+    nu: float,
+    eps: Any = 1.0,
+    *,
+    alpha: Any = 0.0,
+    sigma: Any = 0.0,
+    psi: float = 1.0,
+    known_share: Any = 0.0,
+    focal: str = "rare",
+    nrep: int = 200,
+    rng: Any = None,
+    executor: Executor | None = None,
+) -> Plan:
+    """Find by simulation what surveys of several sizes would show.
+
+    Each table is fitted by the smallest model that holds the truth: `ZIPM` if `eps` is below 1,
+    with negative binomial counts if `alpha` is above 0, by class where the classes differ, and
+    so on.
+
+    Parameters
+    ----------
+    n_groups, n_per_group : int or list of int
+        The numbers of sites and of visits to each. Every combination is a design.
+    pi, mu, nu, eps, alpha, sigma, psi : float
+        The truth, as for `simulate`. The rates are per visit, and `eps`, `alpha` and `sigma` may
+        each be a pair.
+    known_share : float or list of float, default 0
+        The share of the sites, and at least one, whose class is identified.
+    focal : {"rare", "high", "low"}, default "rare"
+        As for the models. It plays no part where some classes are known.
+    nrep : int, default 200
+        The tables drawn for each design.
+    rng : int or numpy.random.Generator, optional
+        The source of randomness.
+    executor : concurrent.futures.Executor, optional
+        Runs the fits in parallel. The numbers are the same without it.
+
+    Returns
+    -------
+    Plan
+        With ``table``, ``summary()`` and ``plot()``.
+
+    See Also
+    --------
+    zipm_sm.results.MixtureResults.plan_survey : Take the truth from a pilot's fit.
+
+    Examples
+    --------
+    >>> from zipm_sm import plan_survey
+    >>> plan = plan_survey(40, 10, pi=0.25, mu=15, nu=5, eps=0.7, nrep=10, rng=0)
+    >>> plan.table["two_classes"].tolist()
+    [1.0]
+    """
+    truth = truth_of(pi, mu, nu, eps, alpha, sigma, psi)
+    survey = Survey(truth, choice("focal", focal, FOCAL))
+    return _plan(survey, n_groups, n_per_group, known_share, nrep, rng, executor)
+
+
+def _plan(
+    survey: Survey,
+    n_groups: Any,
+    n_per_group: Any,
+    known_share: Any = 0.0,
+    nrep: int = 200,
+    rng: Any = None,
+    executor: Executor | None = None,
+) -> Plan:
+    designs = _designs(n_groups, n_per_group, known_share, survey)
+    nrep = whole_number("nrep", nrep, 2)
+    whole_number("nrep times the number of designs", nrep * len(designs), 1, MOST_REPLICATES)
+    streams = np.reshape(np.array(seeds(rng, nrep * len(designs)), object), (len(designs), nrep))
+    jobs = [
+        (design, list(own[start : start + _BATCH]))
+        for design, own in zip(designs, streams, strict=True)
+        for start in range(0, nrep, _BATCH)
+    ]
+    found = np.vstack(run(survey, list(zip(*jobs, strict=True)), executor, "Planning", "batch"))
+    index = pd.MultiIndex.from_tuples(designs, names=Design._fields)
+    index = index if np.ndim(known_share) else index.droplevel("known_share")
+    table = pd.DataFrame(map(_row, found.reshape(len(designs), nrep, -1)), index)
+    return Plan(table, [_assumptions(survey), _say_plan_key(nrep)])
+
+
+def _assumptions(survey: Survey) -> str:
+    truth, family = survey.truth, survey.family
+    (pi, _), (mu, nu) = (truth.stacked(name)[:, 0] for name in ("share", "median"))
+    values = {"pi": [pi], "mu": [mu], "nu": [nu]}
+    for name, attribute in (("eps", "eps"), ("alpha", "shape"), ("sigma", "sigma")):
+        values[name] = truth.stacked(attribute)[: 1 + (name in family.by_class), 0].tolist()
+    options = [f"{name}=True" for name in ("group_effect", "empty_groups") if getattr(family, name)]
+    options += [f"by_class={list(family.by_class)}"] * bool(family.by_class)
+    model = f"{family.model_name} with {', '.join([*options, f'focal={survey.focal!r}'])}"
+    return _say_plan_truth(values | {"psi": [truth.psi]}, model, survey.pilot is not None)
+
+
+def plan_from_pilot(fit: Fit, n_groups: Any, n_per_group: Any, given: dict[str, Any]) -> Plan:
+    """Plan for sites and visits like a pilot's. What is `given` replaces its estimates."""
+    options = ("known_share", "nrep", "rng", "executor")
+    truth = pilot_truth(fit)
+    refuse_keywords("plan_survey", given, (*truth, *options))
+    doubts = []
+    if findings.class_doubt(fit) and not {"mu", "nu"} & set(given):
+        doubts.append(_DOUBTFUL_PILOT)
+    if arbitrary := [name for name in undetermined_by_pilot(fit) if name not in given]:
+        doubts.append(_say_undetermined_pilot(arbitrary))
+    if doubts:
+        warn(" ".join(doubts))
+    truth |= {name: given[name] for name in truth if name in given}
+    focal = choice("focal", truth.pop("focal"), FOCAL)
+    survey = Survey(truth_of(**truth), focal, pilot_exposures(fit))
+    plan = _plan(survey, n_groups, n_per_group, **{n: given[n] for n in options if n in given})
+    return replace(plan, _notes=[*doubts, *plan._notes])
+
+
+def _designs(n_groups: Any, n_per_group: Any, known_share: Any, survey: Survey) -> list[Design]:
+    sites = [whole_number("n_groups", one, 2) for one in np.ravel(n_groups).tolist()]
+    visits = [whole_number("n_per_group", one, 1) for one in np.ravel(n_per_group).tolist()]
+    shares = [number("known_share", one, most=1) for one in np.ravel(known_share).tolist()]
+    whole_number(
+        "The number of designs", len(sites) * len(visits) * len(shares), 1, MOST_REPLICATES
+    )
+    whole_number("n_groups times n_per_group", max(sites) * max(visits), 1, _MOST_COUNTS)
+    labels: Labels | None = "sample" if min(shares) else None
+    pair = replace(survey.family, labels=labels).confounded_without_repeats
+    if pair and min(visits) == 1:
+        raise ValueError(f"With one visit to each site, {pair[0]} cannot be told from {pair[1]}.")
+    return [Design(*one) for one in dict.fromkeys(product(sites, visits, shares))]
+
+
+def _row(outcomes: Array) -> dict[str, float]:
+    """Return the figures of one design, and their Monte Carlo errors."""
+    row: dict[str, float] = {}
+    size = len(outcomes)
+    for name, values in zip(Outcome._fields, outcomes.T, strict=True):
+        if name == "width":  # a median's rank has the standard deviation sqrt(size) / 2
+            shares = np.clip(0.5 + np.array([-0.5, 0.5]) / np.sqrt(size), 0, 1)
+            low, high = np.quantile(values, shares, method="inverted_cdf")
+            row |= {
+                name: np.median(values),
+                f"{name}_se": (high - low) / 2 if high < np.inf else high,
+            }
+        else:
+            row |= {name: values.mean(), f"{name}_se": values.std(ddof=1) / np.sqrt(size)}
+    return row
+
+
+def _say_plan_truth(truth: Mapping[str, Sequence[float]], model: str, exposures: bool) -> str:
+    """Say what a plan assumed. A parameter has one value, or the focal class's and the other's."""
+    values = ", ".join(
+        f"{name} = {' and '.join(f'{value:.3g}' for value in own)}" for name, own in truth.items()
+    )
+    text = f"The truth is {values}, with rates per visit. Each table is fitted by {model}."
+    if exposures:
+        text += " Sites and visits take their exposures from the pilot's."
+    return text
+
+
+def _say_plan_key(nrep: int) -> str:
+    """Explain the columns of a plan."""
+    return (
+        f"Each design is {nrep} tables, with Monte Carlo errors in brackets. "
+        "two_classes is the share that show two classes without a note, and one_piece the share "
+        "whose 95% profile set is one bounded interval. width is the median of its upper over its "
+        "lower limit, and classified the share of sites put in the right class."
+    )
+
+
+def _say_undetermined_pilot(names: Sequence[str]) -> str:
+    """Say that a plan rests on values that its pilot does not determine."""
+    return (
+        f"The pilot does not determine {listed(names)}, so this plan rests on an arbitrary value. "
+        f"Pass {listed([f'{name}=' for name in names])} with what you expect."
+    )
+
+
+def _draw(axes: Sequence[Axes] | None, lines: Mapping[str, Mapping[str, Array]]) -> Figure:
+    """Draw a panel for each figure of a plan. Each line has the columns of the plan's table."""
+    if axes is None:
+        axes = list(pyplot().subplots(2, 2, figsize=(9, 6.5), layout="constrained")[1].ravel())
+    if len(axes) != len(_PLAN_LABELS):
+        raise ValueError(f"A plan has {len(_PLAN_LABELS)} panels, and axes has {len(axes)}.")
+    for ax, (name, label) in zip(axes, _PLAN_LABELS.items(), strict=True):
+        for line, columns in lines.items():
+            values, errors = (
+                np.where(np.isinf(v), np.nan, v) for v in (columns[name], columns[f"{name}_se"])
+            )
+            ax.errorbar(
+                columns["n_groups"], values, np.nan_to_num(errors), fmt="o-", ms=4, label=line
+            )
+        ax.set(xlabel="sites", ylabel=label)
+        ax.set_xticks(np.unique(columns["n_groups"]))
+        ax.set(ylim=(1, None) if name == "width" else (-0.02, 1.02))
+    legend_above(axes[0])
+    figure: Any = axes[0].figure
+    return figure

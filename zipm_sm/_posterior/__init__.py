@@ -1,1 +1,0 @@
-"""What a Bayesian fit returns."""

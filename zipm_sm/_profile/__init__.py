@@ -1,0 +1,1 @@
+"""The profile likelihood: limits, the confidence set of theta, and its plot."""

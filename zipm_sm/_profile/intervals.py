@@ -1,0 +1,215 @@
+"""Profile likelihood limits: the extremes of quantities over the likelihood region.
+
+    minimise and maximise  q(x)  over the points with  loglike(x) >= top - z**2 / 2
+
+The likelihood of a mixture has several local maxima, so a profile has several branches. One driver,
+`find_limits`, finds every limit:
+
+1. Solve. Follow the present branch of each profile to the cut-off (`root_finder`).
+2. Challenge. Look for a point of the region beyond each limit: among all the points met so far, for
+   whatever quantity, and then by a race at the limit from the profile's list of starts.
+3. Restart each limit that was beaten from the point that beat it, and go back to 1.
+4. Refine. If those steps used an approximate likelihood, take the last ones on the exact one.
+
+An interval is the hull of the region. For theta the gaps are wanted too (`confidence_set`).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._likelihood.quantity import Quantity, Reparametrised, of_ratio
+from .._typing import Array
+from .profile import Profile, Trial
+from .root_finder import Goal, RootFinder
+
+_MOST_STEPS, _MOST_ROUNDS = 200, 12  # guards: a smooth profile takes under ten steps, in one round
+_NEAREST = 3  # tuned: the other limits whose points join the race at a limit
+_AT_ONCE = 50  # quantities: bounds the memory of the points that they share
+
+Pieces = list[tuple[float, float]]
+
+_TOL, _COSTLY_TOL = 1e-3, 0.02  # in z: a limit is right to about the square of it
+
+
+def profile_intervals(
+    profile: Profile, quantities: Sequence[Quantity], z: float
+) -> tuple[Array, list[Trial]]:
+    """Return limits on the working scale with axes (quantity, side), and the trials made."""
+    goal, limits, trials = rough_goal(profile, z), [], []
+    exact_tol = goal.tol if profile.rough_error and not profile.likelihood.is_costly else None
+    for first in range(0, len(quantities), _AT_ONCE):
+        batch = quantities[first : first + _AT_ONCE]
+        ends, practical = np.swapaxes([profile.ends(one) for one in batch], 0, 1)
+        layers = np.arange(len(batch))
+        origins = profile.trials_at(profile.of(batch, True), profile.maxima[0 * layers], layers)
+        finders = [
+            RootFinder(goal, k, sign, origin, practical[k, side] * sign, stops_at_gaps=False)
+            for k, origin in enumerate(origins)
+            for side, sign in enumerate((-1, 1))
+        ]
+        trials += find_limits(profile, batch, finders, exact_tol)
+        found = np.reshape([one.root * one.sign for one in finders], (-1, 2))
+        limits.append(np.where(found == practical, ends, found))
+    return np.vstack(limits), trials
+
+
+def rough_goal(profile: Profile, z: float) -> Goal:
+    """Return a goal for the approximate likelihood. From its own top, most of its error cancels."""
+    return Goal(float(profile.loglikes[0]), z, profile.effort.tol)
+
+
+def find_limits(
+    profile: Profile,
+    quantities: Sequence[Quantity],
+    finders: list[RootFinder],
+    exact_tol: float | None,
+) -> list[Trial]:
+    """Take some root-finders to their limits, as one batch, and return every trial that was made.
+
+    With an `exact_tol`, the limits are refined to that tolerance on the exact likelihood.
+    """
+    objective, goal = profile.of(quantities, rough=True), finders[0].goal
+    in_region = profile.maxima[profile.loglikes >= goal.cutoff]
+    is_multimodal = profile.effort.is_multimodal or len(in_region) > 1
+    trials: list[Trial] = []
+    unchallenged = set(finders)
+    for _ in range(_MOST_ROUNDS):
+        trials += _solve(profile, objective, finders)
+
+        met = np.vstack([in_region, *(one.point for one in trials if one.loglike >= goal.cutoff)])
+        beaten = _points_beyond(profile, objective, finders, met)
+        if not beaten and is_multimodal:
+            beaten = _race_at_the_limits(profile, objective, finders, unchallenged)
+            unchallenged = set()
+        if not beaten:
+            break
+
+        for finder, trial in beaten.items():
+            finder.restart(trial)
+        trials += beaten.values()
+        unchallenged |= set(beaten)
+    trials += _solve(profile, objective, finders)
+
+    if exact_tol is not None:
+        for finder in finders:
+            finder.refine(Goal(profile.top, goal.z, exact_tol))
+        trials += _solve(profile, profile.of(quantities), finders)
+    return trials
+
+
+def _solve(profile: Profile, objective: Reparametrised, finders: list[RootFinder]) -> list[Trial]:
+    """Follow the branch that each finder is on to its root, and return the trials."""
+    trials: list[Trial] = []
+    for _ in range(_MOST_STEPS):
+        if not (going := [one for one in finders if math.isnan(one.root)]):
+            return trials
+        layer = np.array([one.layer for one in going])
+        values = np.array([one.guess * one.sign for one in going])
+        tol = (2 * going[0].goal.tol) ** 2
+        found = profile.follow(objective, layer, values, [one.near for one in going], tol)
+        for finder, trial in zip(going, found, strict=True):
+            finder.update(trial)
+        trials += found
+    for finder in finders:  # where no root was found, nothing is ruled out
+        finder.root = finder.end if math.isnan(finder.root) else finder.root
+    return trials
+
+
+def _points_beyond(
+    profile: Profile, objective: Reparametrised, finders: list[RootFinder], met: Array
+) -> dict[RootFinder, Trial]:
+    """Return the furthest point of the region that was met beyond each limit, if there is one."""
+    beaten = {}
+    for finder in (one for one in finders if one.root < one.end and not one.stops_at_gaps):
+        positions = objective.values(met, np.array([finder.layer])) * finder.sign
+        margin = finder.goal.tol * (finder.root - finder.origin) / 3 + 1e-9
+        if positions.max() > finder.root + margin:
+            beaten[finder] = met[positions.argmax()]
+    if not beaten:
+        return {}
+    layer = np.array([finder.layer for finder in beaten])
+    trials = profile.trials_at(objective, np.array(list(beaten.values())), layer)
+    return dict(zip(beaten, trials, strict=True))
+
+
+def _race_at_the_limits(
+    profile: Profile, objective: Reparametrised, finders: list[RootFinder], chosen: set[RootFinder]
+) -> dict[RootFinder, Trial]:
+    """Return a point above the cut-off at each chosen limit, if a race there finds one.
+
+    The race starts from the limit's own point, from those of the other limits that come nearest to
+    it, and from the profile's list of starts.
+    """
+    if not (racing := [one for one in finders if one in chosen and one.root < one.end]):
+        return {}
+    at_limits, starts = np.array([one.inside.point for one in finders]), []
+    for finder in racing:
+        positions = objective.values(at_limits, np.array([finder.layer])) * finder.sign
+        starts.append(
+            np.vstack([at_limits[np.argsort(-positions)[: 1 + _NEAREST]], profile.starts])
+        )
+    goal, layer = racing[0].goal, np.array([one.layer for one in racing])
+    values = np.array([one.root * one.sign for one in racing])
+    found = profile.search(objective, layer, values, starts, goal.tol**2)
+    noise = float(profile.likelihood.noise(np.array(profile.top)))
+    least = goal.cutoff + max(goal.tol * goal.z / 2, profile.rough_error, noise)
+    return {one: trial for one, trial in zip(racing, found, strict=True) if trial.loglike > least}
+
+
+# The profile likelihood set of log theta, which may have several pieces.
+#
+#     the set = all t with  profile(t) >= top - z**2 / 2
+#
+# Every piece holds a local maximum. So from the highest maximum that no piece holds yet, the driver
+# of `intervals` finds the nearest limit on either side, until each maximum above the cut-off is in
+# one.
+
+
+class ThetaSet(NamedTuple):
+    """A confidence set of log theta, and the path of the trials that found it."""
+
+    pieces: Pieces
+    path: list[Trial]
+
+
+def theta_set(profile: Profile, z: float, exact: bool = True) -> tuple[ThetaSet, list[Trial]]:
+    """Return the pieces in order, which may reach the ends of theta's range, and the trials made.
+
+    Unless they are to be `exact`, they are right to about two digits.
+    """
+    theta, goal = of_ratio(profile.parameters, 0, 1), rough_goal(profile, z)
+    exact_tol = _COSTLY_TOL if profile.likelihood.is_costly else _TOL
+    ends, practical = profile.ends(theta)
+    maxima = profile.maxima[profile.loglikes >= goal.cutoff]
+    origins = profile.trials_at(profile.of([theta], True), maxima, np.zeros(len(maxima), np.intp))
+    path = list(origins)
+    if profile.floor >= profile.top - z**2 / 2:  # as a class empties, any theta fits that well
+        return ThetaSet([(float(ends[0]), float(ends[1]))], path), path
+
+    pieces: Pieces = []
+    for origin in sorted(origins, key=lambda one: -one.loglike):
+        if any(low <= origin.value <= high for low, high in pieces):
+            continue
+        stops = np.append(practical, pieces)  # a piece that reaches another ends there
+        below = max(stops[stops <= origin.value], default=practical[0])
+        above = min(stops[stops >= origin.value], default=practical[1])
+        lower = RootFinder(goal, 0, -1, origin, -below, stops_at_gaps=True)
+        upper = RootFinder(goal, 0, 1, origin, above, stops_at_gaps=True)
+        path += find_limits(profile, [theta], [lower, upper], exact_tol if exact else None)
+        pieces.append((-lower.root, upper.root))
+    limits = np.where(np.equal(pieces, practical), ends, pieces)
+    return ThetaSet(_union(limits.tolist()), path), path
+
+
+def _union(stretches: Pieces) -> Pieces:
+    pieces: Pieces = []
+    for low, high in sorted(stretches):
+        if pieces and low <= pieces[-1][1] + _TOL**2:
+            low, high = pieces[-1][0], max(high, pieces.pop()[1])
+        pieces.append((low, high))
+    return pieces

@@ -1,1 +1,0 @@
-"""How sure a fit is: covariances, the profile likelihood and resampling."""
