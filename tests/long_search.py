@@ -29,7 +29,7 @@ def random_starts(working, number, rng):
     starts[:, parameters.rates] = log_rates + rng.normal(0, 0.2, shape)
     starts[:, parameters.pi] *= 3
     for block in (parameters.eps, parameters.psi):
-        parameters.set_share(starts, block, rng.uniform(0.3, 1, starts[:, block].shape))
+        parameters.set_probability(starts, block, rng.uniform(0.3, 1, starts[:, block].shape))
     for block in (parameters.shape, parameters.sigma):
         starts[:, block] = rng.uniform(0.1, 1, starts[:, block].shape) ** 2
     return starts
@@ -71,7 +71,7 @@ def just_inside_each_limit(results, step=0.01):
     layer, side = np.nonzero(limits != ends)
     if not len(layer):
         return np.empty(0)
-    objective, roots = profile.of(quantities, rough=True), limits[layer, side]
+    objective, roots = profile.of(quantities, approx=True), limits[layer, side]
     origin = objective.values(profile.maxima[:1], layer)
     # Under separation the estimate is hundreds of logits away, and 1% of that is no small step.
     steps = (step * (roots - origin)).clip(-_LONGEST_STEP, _LONGEST_STEP)

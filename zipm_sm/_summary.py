@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from ._diagnostics import goodness_of_fit
-from ._diagnostics.conclusion import verdict
+from ._diagnostics.conclusion import decide
 from ._diagnostics.findings import can_check
 from ._diagnostics.goodness_of_fit import Dispersion
 from ._fit import notes
 from ._fit.fit import Fit
 from ._fit.notes import labelled_class
-from ._likelihood.quantity import all_but_slopes
+from ._likelihood.quantity import all_but_coefs
 from ._parallel import progress
 from ._predict.frames import Level, rate_ratios
 from ._profile import limits
@@ -115,7 +115,7 @@ def mixture_content(fit: Fit, normal: dict[str, Interval], alpha: float, profile
         ("No. Groups", layout.n_groups),
     ]
     classes = _say_meaning_of_classes(family.n_classes, spec.focal, layout.class_names)
-    further = family.ingredients
+    further = family.extra_terms
     rest = _say_meaning_of_the_rest(further, layout.sources, layout.names, family.n_classes)
     meaning = f"{classes} {rest}"
     said = [meaning, _REFERENCE] if spec.family.labels == "reference" else [meaning]
@@ -131,11 +131,11 @@ def mixture_content(fit: Fit, normal: dict[str, Interval], alpha: float, profile
     if fit.is_widest() and not content.has_profile_limits:
         content.notes.append(_WALD_LIMITS)
     top = limits.higher_maximum(fit, alpha, of_set=profile, of_limits=content.has_profile_limits)
-    content.closing_note = verdict(fit, top=top).note
+    content.closing_note = decide(fit, top=top).note
     scatter = Dispersion(*fit.store["dispersion"]) if "dispersion" in fit.store else None
     if not can_check(fit, "dispersion") and scatter and scatter.is_clear:
         # Format 1 kept no more than this of a fit without its data.
-        advice = goodness_of_fit.against_scatter(fit.cov_type)
+        advice = goodness_of_fit.overdispersion_advice(fit.cov_type)
         content.notes.append(goodness_of_fit.overdispersed(scatter.ratio, advice))
     content.notes += notes.sandwich(fit)
     return content
@@ -182,7 +182,7 @@ def _add_profile_limits(content: Content, fit: Fit, alpha: float) -> None:
         return
     content.has_profile_limits = True
     content.facts.append(("Limits", "profile likelihood"))
-    content.notes.append(_say_profile_limits(bool(parameters.n_slopes), parameters.n_classes))
+    content.notes.append(_say_profile_limits(bool(parameters.n_coefs), parameters.n_classes))
 
 
 def summary(
@@ -241,30 +241,30 @@ def _parameter_tables(
     alpha, values = level.alpha, frame.to_numpy().copy()
     parameters, rows, corner = fit.parameters, [], "profile limits" * level.profile
     if level.profile:
-        limits = profile_limits(fit, all_but_slopes(parameters), alpha)
-        values[~parameters.is_slope, -2:] = limits
+        limits = profile_limits(fit, all_but_coefs(parameters), alpha)
+        values[~parameters.is_coef, -2:] = limits
     for i, name in enumerate(parameters.names if xname is None else xname):
         coef, error, z, p, low, high = values[i]
-        test = ["", ""] if parameters.n_slopes else []
-        if parameters.is_slope[i]:
+        test = ["", ""] if parameters.n_coefs else []
+        if parameters.is_coef[i]:
             test = ["--" if np.isnan(value) else f"{value:.3f}" for value in (z, p)]
         rows.append([str(name), figure(coef), figure(error), *test, figure(low), figure(high)])
-    headers = [*frame.columns[: 4 if parameters.n_slopes else 2], *limit_headers(alpha)]
+    headers = [*frame.columns[: 4 if parameters.n_coefs else 2], *limit_headers(alpha)]
     if not set(fit.spec.layout.names) - {"rate"}:
-        return [TextTable(rows, ["" if parameters.n_slopes else corner, *headers])]
-    rest = [row for row, is_slope in zip(rows, parameters.is_slope, strict=True) if not is_slope]
+        return [TextTable(rows, ["" if parameters.n_coefs else corner, *headers])]
+    rest = [row for row, is_coef in zip(rows, parameters.is_coef, strict=True) if not is_coef]
     parts = {
-        "log rate": rows[parameters.rate_slopes],
-        "log theta": rows[parameters.theta_slopes],
-        "logit pi": rows[parameters.pi_slopes],
-        "logit eps": rows[parameters.eps_slopes],
+        "log rate": rows[parameters.rate_coefs],
+        "log theta": rows[parameters.theta_coefs],
+        "logit pi": rows[parameters.pi_coefs],
+        "logit eps": rows[parameters.eps_coefs],
     }
-    slopes = [
+    coefs = [
         TextTable(part, [f"Effects on {name}", *headers]) for name, part in parts.items() if part
     ]
     return [
         TextTable([row[:3] + row[5:] for row in rest], [corner, *headers[:2], *headers[4:]]),
-        *slopes,
+        *coefs,
     ]
 
 
@@ -319,10 +319,10 @@ def _say_meaning_of_the_rest(
     return " ".join(sentences)
 
 
-def _say_profile_limits(has_slopes: bool, n_classes: int) -> str:
+def _say_profile_limits(has_coefs: bool, n_classes: int) -> str:
     """Say which limits are whose."""
     text = 'The limits are those of conf_int(method="profile")'
-    text += ", but the slopes have Wald's, which agree with their z-tests." if has_slopes else "."
+    text += ", but the slopes have Wald's, which agree with their z-tests." if has_coefs else "."
     if n_classes == 2:
         text += " The delta and log intervals of theta are Wald's, and are often too narrow."
     return text
@@ -346,5 +346,5 @@ def many_maxima(fit: Fit, effort: Effort | None, has_profile_limits: bool) -> li
     """Say so where profile limits rest on a search that is known to fail now and then."""
     if effort is None or not effort.is_multimodal:
         return []
-    is_at_risk = has_profile_limits or effort.is_large or fit.parameters.has_slopes_by_class
+    is_at_risk = has_profile_limits or effort.is_large or fit.parameters.has_coefs_by_class
     return [_MANY_MAXIMA] if is_at_risk else []

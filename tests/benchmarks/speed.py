@@ -13,7 +13,7 @@ from statsmodels.discrete.discrete_model import Poisson
 from tests.tables import death_notices
 from zipm_sm import ZINBM, ZIPM, PoissonMixture, plan_survey
 
-from .common import has_r, in_r, median_times, options, table, verdict, worker
+from .common import decide, has_r, in_r, median_times, options, table, worker
 
 FLEXMIX = """
 suppressMessages(library(flexmix)); set.seed(1)
@@ -26,7 +26,7 @@ suppressMessages(library(glmmTMB))
 fit <- function() glmmTMB(count ~ {terms} (1 | group), data, family = nbinom2, ziformula = ~1)
 cat(median(replicate({times}, system.time(fit())[["elapsed"]])))
 """
-SCATTER = {"mu": 15, "alpha": 0.2}
+DISPERSION = {"mu": 15, "alpha": 0.2}
 
 
 def ours(count, model=ZIPM, **data):
@@ -88,13 +88,13 @@ def cases():
     yield name, lambda: fit()[0].bootstrap(1000, rng=0), "our fit", fit, 400
 
     for days, sites, target in ((20, 40, 1), (50, 2000, 0.1)):
-        drawn = [table(days, sites, seed, **SCATTER) for seed in range(5 if sites < 100 else 1)]
+        drawn = [table(days, sites, seed, **DISPERSION) for seed in range(5 if sites < 100 else 1)]
         job = in_turn(partial(ours, count, ZINBM, groups=group) for count, group in drawn)
         baseline = in_turn(
             partial(theirs, ZeroInflatedNegativeBinomialP, count) for count, _ in drawn
         )
         yield f"ZINBM, {days} by {sites:,}", job, "ZeroInflatedNegativeBinomialP", baseline, target
-    drawn = [table(10, 40, seed, **SCATTER, sigma=0.25) for seed in range(5)]
+    drawn = [table(10, 40, seed, **DISPERSION, sigma=0.25) for seed in range(5)]
     options = {"group_effect": True, "empty_groups": True}
     widest = in_turn(partial(ours, count, ZINBM, groups=group, **options) for count, group in drawn)
     name = "the widest model's fit and summary(), 10 by 40"
@@ -106,7 +106,7 @@ def ratios():
     for name, job, baseline_name, baseline, target in cases():
         # The first of each pair refills the cache after the other job, and is not counted.
         _, mine, _, other = median_times(job, job, baseline, baseline) * 1000
-        goal = f"{target}: {verdict(mine <= target * other)}" if target else "none"
+        goal = f"{target}: {decide(mine <= target * other)}" if target else "none"
         outcome = f"{mine / other:.2f} | {goal}"
         print(f"| {name} | {baseline_name} | {mine:.1f} | {other:.1f} | {outcome} |", flush=True)
 
@@ -137,7 +137,7 @@ def em():
             pools = [checkout, release] * 3
             times = [pool.submit(mean_fit_time, *case).result() * 1000 for pool in pools]
             mine, other = min(times[::2]), min(times[1::2])
-            outcome = f"{mine / other:.2f} | 1.25: {verdict(mine <= 1.25 * other)}"
+            outcome = f"{mine / other:.2f} | 1.25: {decide(mine <= 1.25 * other)}"
             print(f"| {case} | {mine:.1f} | {other:.1f} | {outcome} |", flush=True)
 
 
@@ -163,7 +163,7 @@ def growth_row(name, size, job, limit):
     job()
     peak = tracemalloc.get_traced_memory()[1] / size
     tracemalloc.stop()
-    figures = f"{seconds / size * 1e9:.0f} | {peak:.0f} | {limit}: {verdict(peak < limit)}"
+    figures = f"{seconds / size * 1e9:.0f} | {peak:.0f} | {limit}: {decide(peak < limit)}"
     print(f"| {name} | {size:,} | {figures} |", flush=True)
 
 
@@ -171,7 +171,7 @@ def scattered(sites, n_covariates):
     """Return a table of 10 visits with both kinds of scatter, and its covariates."""
     exog = np.random.default_rng(3).normal(size=(10 * sites, n_covariates))
     effect = np.exp(exog @ [0.2, -0.2, 0.1][:n_covariates])
-    count, group = table(10, sites, exposure=effect, **SCATTER, sigma=0.25)
+    count, group = table(10, sites, exposure=effect, **DISPERSION, sigma=0.25)
     return count, group, exog if n_covariates else None
 
 
@@ -179,22 +179,22 @@ def flexmix():
     if not has_r("flexmix"):
         return
     print("| table | our time / five flexmix starts | our llf - their best | target |")
-    for days, sites, has_slopes in ((20, 40, 0), (50, 2000, 0), (10, 40, 1), (10, 2000, 1)):
+    for days, sites, has_coefs in ((20, 40, 0), (50, 2000, 0), (10, 40, 1), (10, 2000, 1)):
         rng, group = np.random.default_rng(4), np.repeat(np.arange(sites), days)
         x, w = rng.normal(size=len(group)), rng.normal(size=sites)
-        focal = (rng.logistic(size=sites) < -1.1 + 0.8 * w * has_slopes)[group]
-        count = rng.poisson(5 * 2**focal * np.exp(has_slopes * x * np.where(focal, 0.3, 0.1)))
+        focal = (rng.logistic(size=sites) < -1.1 + 0.8 * w * has_coefs)[group]
+        count = rng.poisson(5 * 2**focal * np.exp(has_coefs * x * np.where(focal, 0.3, 0.1)))
         call, designs = POISSON.format("count ~ 1 | group", ""), {}
-        if has_slopes:
+        if has_coefs:
             call = POISSON.format("count ~ x | group", ", concomitant = FLXPmultinom(~ w)")
             designs = {"exog": x, "exog_theta": x, "exog_pi": w[group]}
         columns = {"count": count, "group": group, "x": x, "w": w[group]}
         seconds, llf = in_r(FLEXMIX.format(call=call), columns)
         job = partial(ours, count, PoissonMixture, groups=group, **designs)
         lead, share = job()[0].llf - llf, median_times(job, seconds=1)[0] / seconds
-        name = f"{days} by {sites:,}" + ", slopes by class and on pi" * has_slopes
+        name = f"{days} by {sites:,}" + ", slopes by class and on pi" * has_coefs
         is_met = lead > -1e-6 and share <= 0.25
-        print(f"| {name} | {share:.4f} | {lead:.1e} | 0.25: {verdict(is_met)} |")
+        print(f"| {name} | {share:.4f} | {lead:.1e} | 0.25: {decide(is_met)} |")
 
 
 def glmmtmb():
@@ -212,7 +212,7 @@ def glmmtmb():
             partial(ours, count, ZINBM, exog=exog, groups=group, group_effect=True), seconds=1
         )
         figures = f"{mine:.3f} | {other:.2f} | {mine / other:.2f}"
-        figures += f" | {target}: {verdict(mine <= target * other)}"
+        figures += f" | {target}: {decide(mine <= target * other)}"
         print(f"| 10 by {sites:,}, {n_covariates} covariates | {figures} |", flush=True)
 
 
@@ -225,7 +225,7 @@ def planner():
     middle = time.perf_counter()
     plan_survey(sites, visits, 0.25, 10, 5, 0.7, rng=0)
     ratio = (time.perf_counter() - middle) / (middle - start)
-    print(f"Nine designs of 200 tables: {ratio:.1f} times 1,800 fits; 25: {verdict(ratio <= 25)}")
+    print(f"Nine designs of 200 tables: {ratio:.1f} times 1,800 fits; 25: {decide(ratio <= 25)}")
 
 
 if __name__ == "__main__":

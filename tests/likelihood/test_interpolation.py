@@ -25,12 +25,12 @@ def likelihood_of(model, data, formula="count ~ x + v", **options):
 
 def some_points(likelihood, number):
     points = np.random.default_rng(1).uniform(0.4, 0.9, (number, likelihood.parameters.size))
-    points[:, likelihood.parameters.slopes] -= 0.65
+    points[:, likelihood.parameters.coefs] -= 0.65
     return points
 
 
 def is_interpolated(likelihood):
-    return any(likelihood.rough._grids)
+    return any(likelihood.approx._grids)
 
 
 @pytest.mark.parametrize(
@@ -48,20 +48,20 @@ def test_value_and_derivatives_are_those_of_the_plain_path(data, model, options)
     likelihood = likelihood_of(model, data, **options)
     assert is_interpolated(likelihood)
     points = some_points(likelihood, 8)  # more than one batch
-    plain, quick = likelihood.derivatives(points), likelihood.rough.derivatives(points)
+    plain, quick = likelihood.derivatives(points), likelihood.approx.derivatives(points)
     assert_allclose(quick.loglike, plain.loglike, rtol=0, atol=0.03)
-    assert_allclose(likelihood.rough.loglike(points), quick.loglike, rtol=1e-12)
+    assert_allclose(likelihood.approx.loglike(points), quick.loglike, rtol=1e-12)
     assert_allclose(quick.gradient, plain.gradient, rtol=1e-3, atol=0.3)
     assert_allclose(quick.hessian, plain.hessian, rtol=1e-3, atol=3)
-    assert_allclose(likelihood.rough.score(points).events, likelihood.score(points).events, 1e-3)
+    assert_allclose(likelihood.approx.score(points).events, likelihood.score(points).events, 1e-3)
 
 
 def test_points_that_a_polynomial_cannot_follow_take_the_plain_path(data):
     likelihood = likelihood_of(PoissonMixture, data)
     points, parameters = some_points(likelihood, 5), likelihood.parameters
-    points[:, parameters.slopes] *= np.array([[0], [1], [10], [30], [3000]])
+    points[:, parameters.coefs] *= np.array([[0], [1], [10], [30], [3000]])
     points[2:, parameters.sigma], points[2:, parameters.rates] = 0, [2.5, -1]
-    plain, quick = likelihood.derivatives(points), likelihood.rough.derivatives(points)
+    plain, quick = likelihood.derivatives(points), likelihood.approx.derivatives(points)
     assert_allclose(quick.loglike, plain.loglike, rtol=1e-9, atol=0.03)
     # At the last point the means overflow, and no path has a gradient worth the name.
     assert_allclose(quick.gradient[:-1], plain.gradient[:-1], rtol=1e-3, atol=0.3)
@@ -84,7 +84,9 @@ def test_the_errors_of_many_blocks_do_not_add_up():
     likelihood = NegativeBinomialMixture(count, level)._spec.working.likelihood
     points = np.array([[0, 3.2, 2, slope, 0.02] for slope in np.linspace(0.1, 1, 10)])
     assert is_interpolated(likelihood)
-    assert_allclose(likelihood.rough.loglike(points), likelihood.loglike(points), rtol=0, atol=0.03)
+    assert_allclose(
+        likelihood.approx.loglike(points), likelihood.loglike(points), rtol=0, atol=0.03
+    )
 
 
 def test_a_fit_ends_at_the_maximum_of_the_plain_likelihood(data):

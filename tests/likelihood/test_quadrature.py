@@ -90,5 +90,5 @@ def test_the_rough_rule_errs_little_in_all_groups_together_even_far_from_the_tru
     likelihood, parameters = model._spec.working.likelihood, model._spec.parameters
     params = [[0.3, 0.7, truth["mu"], truth["nu"], 0.01, 0.2, sigma] for sigma in (0.05, 0.5, 2)]
     points = np.array([parameters.to_point(np.array(one)) for one in params])
-    rough = np.concatenate([likelihood.rough.loglike(point[None]) for point in points])
-    assert 0 < np.abs(rough - likelihood.loglike(points)).max() < 0.05
+    approx = np.concatenate([likelihood.approx.loglike(point[None]) for point in points])
+    assert 0 < np.abs(approx - likelihood.loglike(points)).max() < 0.05

@@ -18,8 +18,8 @@ def test_the_pivot_is_the_quantity_and_the_derivatives_are_numerical_ones(layer)
     working = ZINBM.from_formula("count ~ temp", data, groups="site", **options)._spec.working
     parameters, layer = working.parameters, np.array([layer])
     quantities = [
-        quantity.of_share(parameters, 0),
-        quantity.of_share(parameters, 2),
+        quantity.of_proportion(parameters, 0),
+        quantity.of_proportion(parameters, 2),
         quantity.of_rate(parameters, 1, mean=True),
         quantity.of_ratio(parameters, 2, 0, mean=True),
         quantity.of_parameter(parameters, parameters.names.index("theta_temp[3]")),

@@ -55,7 +55,7 @@ def expected_classes(working: WorkingModel, point: Array) -> KnownClasses:
     parameters, inside = working.parameters, restartable(working.parameters, point)
     members = working.class_probs(point) * working.counts.group_weights
     rates = np.exp(inside[parameters.rates] - parameters.scale.log_unit)
-    exposure = (members * working.believed_totals(inside)).sum(axis=1) / rates
+    exposure = (members * working.totals_if_kept(inside)).sum(axis=1) / rates
     events = members @ working.counts.by_group(working.counts.count)
     return KnownClasses(events * np.isfinite(point[parameters.rates]), exposure, working.mean_rate)
 

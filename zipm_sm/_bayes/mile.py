@@ -32,7 +32,7 @@ class Peak(NamedTuple):
     log_theta: float
     information: float  # minus its curvature; NaN at an end of theta's range
     llf: float
-    rivals: Array  # values of log theta that a 95% likelihood interval would hold
+    plausible: Array  # values of log theta that a 95% likelihood interval would hold
 
 
 def known_classes_peak(classes: KnownClasses, prior: Prior | None) -> Peak:
@@ -75,8 +75,8 @@ def maximise(integrated: IntegratedLikelihood) -> Peak:
     else:
         information = _curvature(integrated, ratio, top, min(ratio - low, high - ratio))
     log_density, places = np.hstack([np.transpose(peaks), [values, ratios]])
-    rivals = places[log_density > top - normal_quantile(0.05) ** 2 / 2]
-    return Peak(ratio, information, top, rivals)
+    plausible = places[log_density > top - normal_quantile(0.05) ** 2 / 2]
+    return Peak(ratio, information, top, plausible)
 
 
 def _curvature(integrated: IntegratedLikelihood, ratio: float, top: float, room: float) -> float:
@@ -146,21 +146,21 @@ class MileResults(Printed, Saved):
         return Summary([header_table("Maximum Integrated Likelihood", facts), table], self._notes)
 
 
-def mile_results(peak: Peak, notes: list[str], doubts: list[str]) -> MileResults:
-    """Return the results at a peak, and warn of what its interval hides and of further `doubts`."""
+def mile_results(peak: Peak, notes: list[str], cautions: list[str]) -> MileResults:
+    """Return the results at a peak. Warn of what its interval omits, and of other `cautions`."""
     theta, error = float(np.exp(peak.log_theta)), np.nan
     if peak.information > 0:
         error = float(peak.information**-0.5)
-        outside = peak.rivals[np.abs(peak.rivals - peak.log_theta) > _COVERED * error]
+        outside = peak.plausible[np.abs(peak.plausible - peak.log_theta) > _COVERED * error]
         if np.abs(outside).max(initial=0) >= FAR - 1e-9:
-            doubts = [*doubts, _UNBOUNDED]
+            cautions = [*cautions, _UNBOUNDED]
         elif len(outside):
-            doubts = [*doubts, _say_rival(np.exp(outside[0]))]
+            cautions = [*cautions, _say_rival(np.exp(outside[0]))]
     else:
-        doubts = [_say_no_peak(theta)]
-    if doubts:
-        warn(" ".join(doubts))
-    return MileResults(theta, theta * error, float(peak.llf), notes + doubts)
+        cautions = [_say_no_peak(theta)]
+    if cautions:
+        warn(" ".join(cautions))
+    return MileResults(theta, theta * error, float(peak.llf), notes + cautions)
 
 
 def _say_rival(theta: float) -> str:

@@ -41,7 +41,7 @@ _NO_MEAN = (
     "The posterior mean does not exist: the prior on theta has none, and the likelihood does not "
     "vanish as theta grows. Report the median."
 )
-_AGAINST_SCATTER = "See fit().widen()."
+_ADVICE = "See fit().widen()."
 
 
 class SampledPosterior(Posterior):
@@ -192,7 +192,7 @@ def target_notes(target: Target, priors: dict[str, str]) -> list[str]:
     said = [prior.priors(priors)]
     scatter = dispersion(target.working, default_search(target.working).points[0])
     if scatter.is_clear and not target.parameters.family.law.shape_name:
-        said.append(goodness_of_fit.overdispersed(scatter.ratio, _AGAINST_SCATTER))
+        said.append(goodness_of_fit.overdispersed(scatter.ratio, _ADVICE))
     return said
 
 

@@ -34,9 +34,9 @@ def refuse_wider_models(method: str, parameters: Parameters) -> None:
         raise NotApplicableError(
             f"{method} cannot take labels. Use fit_bayes(), or PoissonRatio if all are known."
         )
-    if slopes := parameters.names[parameters.slopes]:
+    if coefs := parameters.names[parameters.coefs]:
         raise NotApplicableError(
-            f"{method} cannot take covariates, and this model has {', '.join(slopes[:5])}. Use "
+            f"{method} cannot take covariates, and this model has {', '.join(coefs[:5])}. Use "
             "fit() or fit_bayes(), or leave them out, or pass their known effect as offset=."
         )
 
@@ -95,13 +95,13 @@ class States:
         best = default_search(target.working)
         self._averages = best.loglike[0] - best.fewer_loglike < _CLEAR
         self._shares = [(parameters.eps, prior.eps), (parameters.psi, prior.psi)]
-        scatter = (
+        dispersions = (
             ("alpha", parameters.shape, prior.alpha or stats.expon()),
             ("sigma", parameters.sigma, prior.sigma or stats.halfnorm()),
         )
-        self._scatter = [
+        self._dispersions = [
             (block, Cut(name, distribution, 0, np.inf))
-            for name, block, distribution in scatter
+            for name, block, distribution in dispersions
             if block.start < block.stop
         ]
 
@@ -109,9 +109,9 @@ class States:
         """Describe every prior."""
         parameters, prior = self.parameters, self.target.prior
         texts = {"theta": self.target.theta.text, **self.target.prior_texts()}
-        if parameters.n_slopes:
+        if parameters.n_coefs:
             texts["a covariate's effect per standard deviation"] = f"norm(0, {prior.slopes:g})"
-        texts |= {cut.name: cut.text for _, cut in self._scatter}
+        texts |= {cut.name: cut.text for _, cut in self._dispersions}
         if parameters.family.empty_groups:
             texts["psi"] = "beta({:g}, {:g})".format(*prior.psi)
         return texts
@@ -124,15 +124,17 @@ class States:
         points[:, parameters.nu] -= self._averages * pi * log_theta
         points[:, parameters.mu] = points[:, parameters.nu] + log_theta
         for block, _ in self._shares:
-            parameters.set_share(points, block, special.expit(states[:, block]))
-        for block, _ in self._scatter:
+            parameters.set_probability(points, block, special.expit(states[:, block]))
+        for block, _ in self._dispersions:
             points[:, block] = _SOFT * np.logaddexp(0, states[:, block])
         return points
 
     def of_points(self, points: Array) -> Array:
         """Return states near some points, and within the ranges of the priors."""
         parameters, states, on_pi = self.parameters, points.copy(), self.target.pi
-        place = (parameters.share(points, parameters.pi) - on_pi.low) / (on_pi.high - on_pi.low)
+        place = (parameters.probability(points, parameters.pi) - on_pi.low) / (
+            on_pi.high - on_pi.low
+        )
         states[:, parameters.pi] = special.logit(place.clip(10 * _INSIDE, 1 - 10 * _INSIDE))
         ends = np.log(self.target.theta.quantiles(np.array([_INSIDE**2, 1 - _INSIDE**2])))
         log_theta, pi = parameters.log_theta(points)[:, None], self._pi(states)
@@ -142,9 +144,9 @@ class States:
         kept = states[:, parameters.mu]
         states[:, parameters.nu] = higher - np.maximum(kept, 0) + self._averages * pi * kept
         for block, _ in self._shares:
-            share = parameters.share(points, block)
+            share = parameters.probability(points, block)
             states[:, block] = special.logit(share.clip(_INSIDE, 1 - _INSIDE))
-        for block, cut in self._scatter:
+        for block, cut in self._dispersions:
             inside = points[:, block].clip(*cut.quantiles(np.array([_INSIDE, 1 - _INSIDE]))) / _SOFT
             states[:, block] = inside + np.log(-np.expm1(-inside))
         return states
@@ -158,10 +160,10 @@ class States:
         density += target.log_nu_density(points[:, parameters.nu.start])
         for block, shapes in self._shares:
             density += _beta(states[:, block], shapes).sum(axis=1)
-        for block, cut in self._scatter:
+        for block, cut in self._dispersions:
             by_column = cut.logpdf(points[:, block]) + special.log_expit(states[:, block])
             density += by_column.sum(axis=1)
-        standard = parameters.standardised_slopes(points) / target.prior.slopes
+        standard = parameters.standardised_coefs(points) / target.prior.slopes
         return density - (standard**2).sum(axis=1) / 2
 
     def log_posterior(self, states: Array) -> Array:

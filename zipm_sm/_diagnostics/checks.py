@@ -20,16 +20,16 @@ from .._search.optimiser import Optimiser
 from .._search.search import maximum_llf, search_for_a_check
 from .._typing import Array
 from . import class_number
-from .class_number import ClassNumber, cutoff, llf_of, with_all_scatter
+from .class_number import ClassNumber, cutoff, llf_of, with_all_dispersion
 from .goodness_of_fit import MATTERS, worst_departure
 from .rate_grid import RateGrid
 
-SCATTER_CHECKS = ("dispersion", "group_effect", "empty_groups")
+TERM_CHECKS = ("dispersion", "group_effect", "empty_groups")
 CLASS_CHECKS = ("two_classes", "one_peak")  # a fit shows its classes if it passes both
 # A conclusion needs these. Fits that were saved without their data in format 4 have no others.
 NEEDED_CHECKS = (
     "two_classes",
-    *SCATTER_CHECKS,
+    *TERM_CHECKS,
     "unlike_classes",
     "more_classes",
     "fit",
@@ -59,7 +59,7 @@ class Check(NamedTuple):
     flagged: bool = False
     size: float = np.nan  # what the counts show: a ratio of variances, sigma, or so many classes
     way: str = ""  # in which the counts depart from the model, or show its classes
-    culprits: tuple[int, ...] = ()  # outlying groups, or the row of an outlying count
+    positions: tuple[int, ...] = ()  # outlying groups, or the row of an outlying count
     names: tuple[str, ...] = ()  # their labels, which are filled in where the data is known
 
 
@@ -70,8 +70,8 @@ class Diagnosis:
     """
 
     def __init__(self, working: WorkingModel, point: Array) -> None:
-        self._problem, self._point, self._family = working, point, working.family
-        self._all_scatter = with_all_scatter(working.family)
+        self._working, self._point, self._family = working, point, working.family
+        self._all_dispersion = with_all_dispersion(working.family)
 
     @cached
     def two_classes(self) -> Check:
@@ -99,45 +99,45 @@ class Diagnosis:
     @cached
     def outliers(self) -> Check:
         """Flagged where one or two groups belong to no class. The statistic is their number."""
-        return outlying_groups(self._numbers(), self._problem)
+        return outlying_groups(self._numbers(), self._working)
 
     @cached
     def small_class(self) -> Check:
         """Flagged where a hidden class of this very fit has only one or two groups."""
         if self._family.n_classes == 1 or self._family.labels:
             return Check()
-        groups = class_number.small_class(self._problem, self._point)
-        return Check(flagged=bool(groups), culprits=groups)
+        groups = class_number.small_class(self._working, self._point)
+        return Check(flagged=bool(groups), positions=groups)
 
     @cached
     def lognormal(self) -> Check:
         """Flagged where classes with peaks of any shape fit far better than lognormal ones."""
-        family, counts = self._family, self._problem.counts
+        family, counts = self._family, self._working.counts
         if family.labels or not family.is_widest_for(counts) or self.more_classes().flagged:
             return Check()
         if family.n_classes == 2:  # whose grid is at hand
             free = self._numbers().llf_of_peaks(2)
         else:
-            free = RateGrid(self._problem, self._point).mixing.with_peaks(family.n_classes).loglike
+            free = RateGrid(self._working, self._point).mixing.with_peaks(family.n_classes).loglike
         gain = 2 * (free - self._llf(family))
         least = _FREE_SHAPES * np.log(max(counts.group_weights.sum(), 40))
         return Check(max(gain, 0), bool(gain > least))
 
     def dispersion(self) -> Check:
         """Flagged where the counts need alpha."""
-        return self._scatter()[0]
+        return self._alpha_and_sigma()[0]
 
     def group_effect(self) -> Check:
         """Flagged where they need sigma."""
-        return self._scatter()[1]
+        return self._alpha_and_sigma()[1]
 
     @cached
     def empty_groups(self) -> Check:
         """Flagged where they need psi."""
-        working, shared = self._problem, replace(self._family, by_class=())
-        if not replace(shared, empty_groups=True).can_be_told_from(working.counts):
+        working, shared = self._working, replace(self._family, by_class=())
+        if not replace(shared, empty_groups=True).is_identified_by(working.counts):
             return Check()
-        if not working.counts.has_silent_groups:
+        if not working.counts.has_groups_of_zeros:
             return Check(0.0)
         statistic = boundary_statistic(working.under(shared), "empty_groups")
         return Check(statistic, statistic > _EMPTY_GROUPS and not shared.empty_groups)
@@ -145,11 +145,15 @@ class Diagnosis:
     @cached
     def unlike_classes(self) -> Check:
         """Flagged where the classes lose counts or scatter differently, and the model says not."""
-        apart = self._mended().apart_for(self._problem.counts)
+        apart = self._with_missing_terms().apart_for(self._working.counts)
         if not apart.by_class:
             return Check()
         has_all = set(apart.by_class) <= set(self._family.by_class)
-        given = replace(self._mended(), by_class=()) if has_all else self._mended()
+        given = (
+            replace(self._with_missing_terms(), by_class=())
+            if has_all
+            else self._with_missing_terms()
+        )
         statistic = max(2 * (self._llf(apart) - self._llf(given)), 0)
         freedom = (len(apart.by_class) - len(given.by_class)) * (apart.n_classes - 1)
         return Check(statistic, not has_all and statistic > stats.chi2.isf(_UNLIKE_LEVEL, freedom))
@@ -161,27 +165,27 @@ class Diagnosis:
 
     def gain_of_a_further_class(self) -> float:
         """The statistic of `more_classes`, which needs a fit that the decision seldom does."""
-        return gain_of_further_classes(self._numbers(), self._problem)
+        return gain_of_further_classes(self._numbers(), self._working)
 
     @cached
     def fit(self) -> Check:
         """Flagged where the counts do not follow the fitted distribution."""
-        working, rows = _part_of(self._problem, _MOST_RESIDUALS)
+        working, rows = _part_of(self._working, _MOST_RESIDUALS)
         found = worst_departure(working, self._point)
-        culprits = () if found.row is None else (int(rows[found.row]),)
-        return Check(found.statistic, bool(found.is_clear), way=found.way, culprits=culprits)
+        positions = () if found.row is None else (int(rows[found.row]),)
+        return Check(found.statistic, bool(found.is_clear), way=found.way, positions=positions)
 
     def _llf(self, family: Family) -> float:
         """Return the log-likelihood of this fit, or the best under another model."""
-        working = self._problem.under(family)
-        if working is self._problem:
+        working = self._working.under(family)
+        if working is self._working:
             return float(working.likelihood.loglike(self._point[None])[0]) + working.constant
         return llf_of(working)
 
     @cached
     def _llf_of_fewer(self) -> float:
         """The best log-likelihood of one class fewer, with all the scatter."""
-        wide = self._problem.under(self._all_scatter)
+        wide = self._working.under(self._all_dispersion)
         assert wide.fewer is not None
         return float(
             with_coincident_classes(wide.likelihood, search_for_a_check(wide.fewer))[1][0]
@@ -191,18 +195,18 @@ class Diagnosis:
     @property
     def _cutoff(self) -> float:
         """Twice the gain that the fit's last class must bring."""
-        scale, known = self._problem.parameters.scale, self._problem.counts.known
+        scale, known = self._working.parameters.scale, self._working.counts.known
         if known is not None and known.all():  # an ordinary test of theta = 1
             return float(stats.chi2.isf(0.05, 1 + len(scale.theta.names)))
-        n_slopes = len(scale.theta.names) + (len(scale.pi.names) if known is None else 0)
-        return cutoff(self._family.n_classes, n_slopes)
+        n_coefs = len(scale.theta.names) + (len(scale.pi.names) if known is None else 0)
+        return cutoff(self._family.n_classes, n_coefs)
 
     @cached
     def _numbers(self) -> ClassNumber:
-        return ClassNumber(self._problem, self._mended())
+        return ClassNumber(self._working, self._with_missing_terms())
 
     @cached
-    def _mended(self) -> Family:
+    def _with_missing_terms(self) -> Family:
         """The fit's model with any scatter that it lacks, for which classes would stand in."""
         family = self._family
         if not family.law.shape_name and self.dispersion().flagged:
@@ -214,12 +218,12 @@ class Diagnosis:
         return family
 
     @cached
-    def _scatter(self) -> tuple[Check, Check]:
+    def _alpha_and_sigma(self) -> tuple[Check, Check]:
         """Judge each kind of scatter given the other, as either can pass for the other alone."""
-        wide, counts = self._problem.under(self._all_scatter), self._problem.counts
-        start = wide.parameters.adopt(self._point, self._problem.parameters)
+        wide, counts = self._working.under(self._all_dispersion), self._working.counts
+        start = wide.parameters.adopt(self._point, self._working.parameters)
         part, _ = _part_of(wide, _MOST_CELLS)
-        alpha, sigma, (of_alpha, of_sigma, of_both) = _scatter_gains(part, start)
+        alpha, sigma, (of_alpha, of_sigma, of_both) = _dispersion_gains(part, start)
 
         events = counts.total(counts.count)
         within = 1 + alpha * events / counts.total(counts.count > 0)
@@ -253,7 +257,7 @@ def outlying_groups(numbers: ClassNumber, working: WorkingModel) -> Check:
     groups = set(numbers.shown().outliers)
     if working.family.labels:
         groups -= set(class_number.small_class(working, search_for_a_check(working).points[0]))
-    return Check(float(len(groups)), bool(groups), culprits=tuple(sorted(groups)))
+    return Check(float(len(groups)), bool(groups), positions=tuple(sorted(groups)))
 
 
 def _part_of(working: WorkingModel, cells: int) -> tuple[WorkingModel, Array]:
@@ -267,7 +271,7 @@ def _part_of(working: WorkingModel, cells: int) -> tuple[WorkingModel, Array]:
     return WorkingModel(counts.take_groups(chosen, weight), working.parameters), rows
 
 
-def _scatter_gains(working: WorkingModel, start: Array) -> tuple[float, float, list[float]]:
+def _dispersion_gains(working: WorkingModel, start: Array) -> tuple[float, float, list[float]]:
     """Return alpha and sigma, and twice what is lost without the first, the second and both."""
     parameters = working.parameters
     starts = np.tile(boundary.restartable(parameters, start), (4, 1))

@@ -14,7 +14,7 @@ from scipy import special
 
 from .._arguments import whole_number
 from .._exceptions import NotApplicableError
-from .._fit.fit import Errors, Fit
+from .._fit.fit import CovarianceOptions, Fit
 from .._fit.maximum import fit_each, fit_relative
 from .._fit.specification import ModelSpec
 from .._input.covariates import check_parameter_names
@@ -102,7 +102,7 @@ class ClassLadder(Printed, Saved, Generic[Results]):
 
 def compare(
     spec: ModelSpec,
-    errors: Errors,
+    errors: CovarianceOptions,
     most: int,
     executor: Executor | None,
     wrap: Callable[[Fit], Results],

@@ -57,14 +57,14 @@ class Shown(NamedTuple):
     outliers: tuple[int, ...] = ()
 
 
-def with_all_scatter(family: Family) -> Family:
+def with_all_dispersion(family: Family) -> Family:
     """Return a model with alpha and sigma, which its classes share."""
     return replace(family, law=NEGATIVE_BINOMIAL, group_effect=True, by_class=())
 
 
-def cutoff(n_classes: int, n_slopes: int) -> float:
+def cutoff(n_classes: int, n_coefs: int) -> float:
     """Return what the last of so many lognormal classes must gain, given its own coefficients."""
-    return (_SECOND_CLASS if n_classes == 2 else _FURTHER_CLASS) + _PER_COEFFICIENT * n_slopes
+    return (_SECOND_CLASS if n_classes == 2 else _FURTHER_CLASS) + _PER_COEFFICIENT * n_coefs
 
 
 def llf_of(working: WorkingModel) -> float:
@@ -106,7 +106,7 @@ class ClassNumber:
         llf = self._grid().mixing.with_peaks(n_peaks).loglike
         # Two classes may bend the other parameters to suit themselves, so a single peak also gets
         # those of one class. Single counts have none but the common coefficients.
-        if n_peaks == 1 and (self._two_classes.counts.has_repeats or self._n_own_slopes):
+        if n_peaks == 1 and (self._two_classes.counts.has_repeats or self._n_own_coefs):
             return max(llf, self._one_peak_at_one_class())
         return llf
 
@@ -134,12 +134,12 @@ class ClassNumber:
         gain = self.gain_of_peaks(2, 1)
         if gain > self.peak_cutoff:
             return True
-        if gain < _TIE and not self._n_own_slopes:
+        if gain < _TIE and not self._n_own_coefs:
             return False
         shared = llf_of(self._lognormal(2))
-        if 2 * (shared - llf_of(self._one_class)) < cutoff(2, self._n_own_slopes):
+        if 2 * (shared - llf_of(self._one_class)) < cutoff(2, self._n_own_coefs):
             return False
-        is_near_miss = gain > self.peak_cutoff - _SECOND_NEAR_MISS and not self._n_own_slopes
+        is_near_miss = gain > self.peak_cutoff - _SECOND_NEAR_MISS and not self._n_own_coefs
         if is_near_miss and llf_of(self._two_classes) > self.llf_of_peaks(1):
             return True
         # Classes that share their dispersion cannot imitate a skewed class, and need no near miss.
@@ -153,9 +153,9 @@ class ClassNumber:
             return False
         excess = self.gain_of_peaks(n_classes, fewer) - self.peak_cutoff
         # Coefficients by class would give lognormal classes an advantage over any peaks.
-        if excess <= (0 if self._n_own_slopes else -_NEAR_MISS):
+        if excess <= (0 if self._n_own_coefs else -_NEAR_MISS):
             return False
-        if self.gain_of_classes(n_classes, fewer) < cutoff(n_classes, self._n_own_slopes):
+        if self.gain_of_classes(n_classes, fewer) < cutoff(n_classes, self._n_own_coefs):
             return False
         shortfall = 2 * (self.llf_of_peaks(fewer) - llf_of(self._lognormal(n_classes)))
         return excess > 0 or shortfall < _SHORTFALL
@@ -165,7 +165,7 @@ class ClassNumber:
         one_class, two = self._one_class, self._lognormal(2)
         yield self._one_peak_at_one_class()
         point = search_for_a_check(two).points[0]
-        largest = int(two.parameters.class_shares(point).argmax())
+        largest = int(two.parameters.proportions(point).argmax())
         alone = two.with_classes(1)
         yield _one_peak(alone, alone.parameters.adopt(point, two.parameters, [largest]))
         if one_class.counts.pi_covariates is not None:
@@ -191,7 +191,7 @@ class ClassNumber:
         return Shown(n_classes, tuple(sorted([*groups, *rest[list(further)].tolist()])))
 
     @property
-    def _n_own_slopes(self) -> int:
+    def _n_own_coefs(self) -> int:
         scale = self._two_classes.parameters.scale
         return len(scale.theta.names) + len(scale.pi.names)
 
@@ -205,7 +205,7 @@ class ClassNumber:
 
     @property
     def _one_class(self) -> WorkingModel:
-        family = with_all_scatter(self._two_classes.family)
+        family = with_all_dispersion(self._two_classes.family)
         return self._two_classes.under(replace(family, n_classes=1))
 
     @cached
@@ -257,7 +257,7 @@ def beyond_a_gap(observed: GroupRates, counts: Counts, n_classes: int) -> tuple[
     found: set[int] = set()
     rising = np.argsort(log_rates, kind="stable")
     # Groups without events lie below all that are observed here, so the low end would not be one.
-    for order in [rising[::-1]] if counts.has_silent_groups else [rising[::-1], rising]:
+    for order in [rising[::-1]] if counts.has_groups_of_zeros else [rising[::-1], rising]:
         for number in range(1, min(_MOST_GROUPS + 1, len(order))):
             ends, beside = np.split(order, [number])
             # An outlier distorts a fit's classes, and can hide one, so clusters stand in for them.

@@ -26,7 +26,7 @@ import pandas as pd
 
 from .._arguments import normal_quantile
 from .._fit import notes
-from .._fit.fit import Errors, Fit
+from .._fit.fit import CovarianceOptions, Fit
 from .._fit.specification import ModelSpec
 from .._likelihood.family import MOST_CLASSES
 from .._likelihood.law import POISSON
@@ -112,7 +112,7 @@ class Conclusion(Saved):
         return TextTable(self._table[1:], self._table[0])
 
 
-class Verdict(NamedTuple):
+class Decision(NamedTuple):
     """A kind of conclusion, why, and what to do."""
 
     kind: str
@@ -127,10 +127,10 @@ class Verdict(NamedTuple):
 
 def conclusion(fit: Fit, assume_classes: bool, wald_limits: Array) -> Conclusion:
     """Return the verdict as the user sees it. A report quotes the coefficients' `wald_limits`."""
-    found = verdict(fit, assume_classes)
+    found = decide(fit, assume_classes)
     # A report is checked against all that a summary would profile, so the two cannot disagree.
     top = limits.higher_maximum(fit, of_set=True, of_limits=found.kind == "report")
-    found = verdict(fit, assume_classes, top) if top else found
+    found = decide(fit, assume_classes, top) if top else found
     if found.kind != "report":
         return Conclusion(found.kind, found.note)
     text, table = report.for_a_report(fit, LEVEL, assume_classes, wald_limits)
@@ -138,74 +138,74 @@ def conclusion(fit: Fit, assume_classes: bool, wald_limits: Array) -> Conclusion
 
 
 @progress("Checking")
-def verdict(fit: Fit, assume_classes: bool = False, top: Top | None = None) -> Verdict:
+def decide(fit: Fit, assume_classes: bool = False, top: Top | None = None) -> Decision:
     """Decide what a fit supports.
 
     With `assume_classes`, its number of classes is taken as true. `top` is a higher maximum that
     the caller has met.
     """
     if not fit.converged:
-        return Verdict("undetermined", [notes.NOT_CONVERGED], _DO_NOT_REPORT)
+        return Decision("undetermined", [notes.NOT_CONVERGED], _DO_NOT_REPORT)
     top = top or limits.higher_maximum(fit, of_set=bool(fit.is_widest()), of_limits=False)
     if top:
         reason = limits.higher_maximum_note(*top)
-        return Verdict("undetermined", [reason], _DO_NOT_REPORT)
+        return Decision("undetermined", [reason], _DO_NOT_REPORT)
     return _at_the_maximum(fit, assume_classes)
 
 
-def _at_the_maximum(fit: Fit, assume_classes: bool) -> Verdict:
+def _at_the_maximum(fit: Fit, assume_classes: bool) -> Decision:
     family, layout = fit.spec.family, fit.spec.layout
-    doubt = None if assume_classes else findings.class_doubt(fit)
+    doubt = None if assume_classes else findings.failed_class_check(fit)
     misfit = findings.first_misfit(fit, assume_classes)
     flagged = [misfit] if misfit == "more_classes" else [doubt, misfit]
     reasons = [findings.finding(fit, name) for name in flagged if name]
 
     if fit.is_widest() is False:
-        return Verdict("widen", reasons or [_NO_MISFIT], _WIDEN)
+        return Decision("widen", reasons or [_NO_MISFIT], _WIDEN)
     if not all(can_check(fit, name) for name in NEEDED_CHECKS):
-        return Verdict("undetermined", [*reasons, _NOT_RUN], _FIT_AGAIN)
+        return Decision("undetermined", [*reasons, _NOT_RUN], _FIT_AGAIN)
     if layout.n_groups == 1:
-        return Verdict("undetermined", reasons, _SINGLE_GROUP)
+        return Decision("undetermined", reasons, _SINGLE_GROUP)
     # Labels make the classes real, even if their rates are equal.
     if misfit == "more_classes" or (doubt and not family.labels):
         return _other_number(fit, reasons[0], has_too_few=misfit == "more_classes")
     if misfit == "outliers":
-        return Verdict("misfit", reasons, _SEE_GROUPS)
+        return Decision("misfit", reasons, _SEE_GROUPS)
     if undetermined := _without_a_ratio(fit):
         return undetermined
     if misfit:
-        return Verdict("misfit", reasons, _LOOK)
-    reasons.append(_say_all_clear(family.ingredients, family.by_class))
+        return Decision("misfit", reasons, _LOOK)
+    reasons.append(_say_all_clear(family.extra_terms, family.by_class))
     if run_check(fit, "lognormal").flagged:
         reasons.append(findings.not_lognormal(family.n_classes))
     step = _say_what_to_report(family.n_classes, layout.nobs == layout.n_groups)
-    return Verdict("report", reasons, step)
+    return Decision("report", reasons, step)
 
 
-def _other_number(fit: Fit, reason: str, has_too_few: bool) -> Verdict:
+def _other_number(fit: Fit, reason: str, has_too_few: bool) -> Decision:
     """Return the verdict on a fit whose number of classes is not the one that is shown."""
     family, shown, reasons = fit.spec.family, findings.classes_shown(fit), [reason]
     if run_check(fit, "outliers").flagged:
         reasons.append(findings.finding(fit, "outliers"))
     step = _say_other_number(shown, MOST_CLASSES, family.n_classes, family.labels)
     if has_too_few:
-        return Verdict("more-classes", reasons, step)
-    return Verdict("fewer-classes", reasons, f"{_say_if_known(family.n_classes)} {step}")
+        return Decision("more-classes", reasons, step)
+    return Decision("fewer-classes", reasons, f"{_say_if_known(family.n_classes)} {step}")
 
 
-def _without_a_ratio(fit: Fit) -> Verdict | None:
+def _without_a_ratio(fit: Fit) -> Decision | None:
     """Return the verdict on a fit of several classes that has no ratio to report."""
     n_classes = fit.spec.family.n_classes
     if n_classes == 2 and holds_every_theta(fit):
         return _without_a_limit(fit)
     if groups := run_check(fit, "small_class").names:
         reason = _say_small_class(groups, findings.unit(fit))
-        return Verdict("undetermined", [reason], _SEE_GROUPS)
-    if n_classes > 2 and findings.class_doubt(fit):
+        return Decision("undetermined", [reason], _SEE_GROUPS)
+    if n_classes > 2 and findings.failed_class_check(fit):
         ratios = rate_ratios(fit, Level(LEVEL, normal_quantile(LEVEL), profile=True))
         if pairs := ratios.index[(ratios["ci_lower"] <= 1) & np.isinf(ratios["ci_upper"])].tolist():
             reason = _say_no_ratio_has_a_limit(pairs)
-            return Verdict("undetermined", [reason], _DO_NOT_REPORT)
+            return Decision("undetermined", [reason], _DO_NOT_REPORT)
     return None
 
 
@@ -215,11 +215,11 @@ def holds_every_theta(fit: Fit) -> bool:
     return limits.confidence_set(fit, LEVEL) == [whole]
 
 
-def _without_a_limit(fit: Fit) -> Verdict:
+def _without_a_limit(fit: Fit) -> Decision:
     spec, narrower = fit.spec, fit.stored("narrower", lambda: _narrower(fit.spec))
-    has_silent_class = bool(fit.covariance.held[spec.parameters.rates].any())
-    reason = _say_every_theta(has_silent_class, spec.family.by_class)
-    return Verdict("undetermined", [reason], _say_narrower(*narrower))
+    has_class_of_zeros = bool(fit.covariance.held[spec.parameters.rates].any())
+    reason = _say_every_theta(has_class_of_zeros, spec.family.by_class)
+    return Decision("undetermined", [reason], _say_narrower(*narrower))
 
 
 def _narrower(spec: ModelSpec) -> tuple[tuple[str, ...], Pieces]:
@@ -231,7 +231,7 @@ def _narrower(spec: ModelSpec) -> tuple[tuple[str, ...], Pieces]:
         family = replace(family, **change)
         given_up.append(option)
         smaller = spec.relative(family)
-        fit = fit_and_profile(smaller, Errors())
+        fit = fit_and_profile(smaller, CovarianceOptions())
         if not holds_every_theta(fit):
             return tuple(given_up), limits.confidence_set(fit, LEVEL)
     return (), []
@@ -245,7 +245,7 @@ def diagnosis_frame(fit: Fit) -> pd.DataFrame:
         if check.flagged and name == "lognormal":  # which alone does not stand in a report's way
             advice = findings.finding(fit, name)
         elif check.flagged:
-            advice = f"{findings.finding(fit, name)} {verdict(fit).step}"
+            advice = f"{findings.finding(fit, name)} {decide(fit).step}"
         elif not can_check(fit, name):
             advice = f"{_NOT_RUN} {_FIT_AGAIN}"
         rows.append((check.statistic, check.flagged, advice))
@@ -260,9 +260,9 @@ def _say_small_class(names: Sequence[str], unit: str) -> str:
     )
 
 
-def _say_all_clear(ingredients: Sequence[str], by_class: Sequence[str]) -> str:
+def _say_all_clear(extra_terms: Sequence[str], by_class: Sequence[str]) -> str:
     """Say what the widest fit allows for, and what was checked."""
-    text = f"This fit allows for {listed([_ALLOWED[name] for name in ingredients])}"
+    text = f"This fit allows for {listed([_ALLOWED[name] for name in extra_terms])}"
     if by_class:
         text += f", with each class's own {listed(by_class)}"
     return f"{text}. No check in diagnose() stands in the way of a report."
@@ -307,10 +307,10 @@ def _say_no_ratio_has_a_limit(pairs: Sequence[tuple[int, int]]) -> str:
     return f"The 95% profile interval holds every ratio of {named}."
 
 
-def _say_every_theta(has_silent_class: bool, by_class: Sequence[str]) -> str:
+def _say_every_theta(has_class_of_zeros: bool, by_class: Sequence[str]) -> str:
     """Say that the profile set excludes nothing, and why."""
     text = "The 95% profile set holds every theta, so there is no ratio to report."
-    if has_silent_class and by_class:
+    if has_class_of_zeros and by_class:
         return (
             f"{text} One class has only zeros, and with its own {listed(by_class)} it could give "
             "them at any rate."

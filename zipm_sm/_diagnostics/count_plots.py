@@ -33,7 +33,7 @@ def plot_groups(fit: Fit, ax: Axes | None) -> Figure:
     working, parameters = fit.working, fit.parameters
     point = restartable(parameters, fit.point)
     prob, unit = working.class_probs(point), np.exp(parameters.scale.log_unit)
-    by_class = working.believed_totals(point) / np.exp(point[parameters.rates, None])
+    by_class = working.totals_if_kept(point) / np.exp(point[parameters.rates, None])
     exposure = np.maximum((prob * by_class).sum(axis=0), 1e-300) * unit
     rate = working.counts.by_group(working.counts.count) / exposure
     label = "rate, allowing for lost counts" if parameters.family.inflated else "rate"

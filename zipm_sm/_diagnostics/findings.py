@@ -14,7 +14,7 @@ from .._likelihood.family import Family
 from .._likelihood.law import NEGATIVE_BINOMIAL
 from .._parallel import progress
 from .._text import NUMBERS, listed
-from .checks import CLASS_CHECKS, SCATTER_CHECKS, Check, Diagnosis
+from .checks import CLASS_CHECKS, TERM_CHECKS, Check, Diagnosis
 
 _WAYS = {
     "narrow": "they scatter less than it allows, as under a ceiling or a fixed quota",
@@ -55,7 +55,7 @@ def store_check(fit: Fit, name: str, check: Check) -> None:
     """Store a check, with the labels of the rows or groups that it names."""
     rows = fit.spec.dataset
     labels = rows.index if name == "fit" else rows.group_labels
-    names = tuple(repr(plain(labels[i])) for i in check.culprits)
+    names = tuple(repr(plain(labels[i])) for i in check.positions)
     fit.stored("checks", dict)[name] = check._replace(names=names)
 
 
@@ -69,7 +69,7 @@ def _diagnosis(fit: Fit) -> Diagnosis:
     return Diagnosis(fit.working, fit.point)
 
 
-def class_doubt(fit: Fit) -> str | None:
+def failed_class_check(fit: Fit) -> str | None:
     """Return the first check by which a fit does not show its classes, if there is one."""
     return next((name for name in CLASS_CHECKS if run_check(fit, name).flagged), None)
 
@@ -89,12 +89,12 @@ def unit(fit: Fit) -> str:
 
 def first_misfit(fit: Fit, assume_classes: bool = False) -> str | None:
     """Return the flagged check that comes first. Each could cause those after it to be flagged."""
-    if scatter := _missing_scatter(fit):
+    if scatter := _missing_terms(fit):
         return max(scatter, key=lambda name: run_check(fit, name).statistic)
     later = ["more_classes", "outliers", "unlike_classes", "fit"]
     if assume_classes:
         later.remove("more_classes")
-    if fit.is_widest() or class_doubt(fit):
+    if fit.is_widest() or failed_class_check(fit):
         later.remove("unlike_classes")
     return next((name for name in later if run_check(fit, name).flagged), None)
 
@@ -122,25 +122,25 @@ def finding(fit: Fit, name: str) -> str:
     if name == "fit":
         return _say_misfit(check.way, next(iter(check.names), None), with_losses)
 
-    missing = _missing_scatter(fit)
+    missing = _missing_terms(fit)
     model = _model_with(family, missing)
     if name == "empty_groups":
         return _say_empty_groups(model)
-    ratio, sigma = (run_check(fit, n).size if n in missing else None for n in SCATTER_CHECKS[:2])
+    ratio, sigma = (run_check(fit, n).size if n in missing else None for n in TERM_CHECKS[:2])
     return _say_scatter(ratio, sigma, model, with_losses if ratio else None)
 
 
-def _missing_scatter(fit: Fit) -> list[str]:
+def _missing_terms(fit: Fit) -> list[str]:
     family = fit.spec.family
     has = (family.law.shape_name, family.group_effect, family.empty_groups)
-    lacking = [name for name, is_there in zip(SCATTER_CHECKS, has, strict=True) if not is_there]
+    lacking = [name for name, is_there in zip(TERM_CHECKS, has, strict=True) if not is_there]
     return [name for name in lacking if run_check(fit, name).flagged]
 
 
 def _model_with(family: Family, missing: list[str]) -> str:
     """Name the model that has the missing scatter too."""
     law = NEGATIVE_BINOMIAL if "dispersion" in missing else family.law
-    wanted = [name for name in SCATTER_CHECKS[1:] if getattr(family, name) or name in missing]
+    wanted = [name for name in TERM_CHECKS[1:] if getattr(family, name) or name in missing]
     options = ", ".join(f"{name}=True" for name in wanted)
     return replace(family, law=law).model_name + (f" with {options}" if options else "")
 

@@ -144,7 +144,7 @@ def overdispersed(ratio: float, advice: str) -> str:
     )
 
 
-def against_scatter(cov_type: str) -> str:
+def overdispersion_advice(cov_type: str) -> str:
     """Advise on overdispersed counts, for a fit with this type of covariance."""
     if cov_type != "nonrobust":
         return "The standard errors allow for that, but the estimates may be biased."

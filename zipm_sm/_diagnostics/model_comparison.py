@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 import numpy as np
 import pandas as pd
 
-from .._fit.fit import Errors, Fit
+from .._fit.fit import CovarianceOptions, Fit
 from .._fit.maximum import fit_each
 from .._fit.notes import theta_is_arbitrary
 from .._fit.specification import ModelSpec
@@ -25,7 +25,7 @@ from .._saved import Saved
 from .._search.search import search_from
 from .._text import WIDTH, Printed, Summary, TextTable, listed
 from .._typing import Array
-from .conclusion import verdict
+from .conclusion import decide
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -124,7 +124,7 @@ def widest(spec: ModelSpec) -> ModelSpec:
 
 def compare(
     spec: ModelSpec,
-    errors: Errors,
+    errors: CovarianceOptions,
     executor: Executor | None,
     wrap: Callable[[Fit], Results],
 ) -> Ladder[Results]:
@@ -132,9 +132,9 @@ def compare(
     spec.need_two_classes("compare_models, which shows how theta depends on the model,")
     every = [spec.relative(family) for family in _families(spec)]
     specs = [one for one in every if len(set(one.parameters.names)) == one.parameters.size]
-    rungs = fit_each(partial(fit_and_profile, errors=errors), specs, executor)
-    rungs = _in_order(specs, rungs, errors)
-    found = {_label(rung.spec.family): rung for rung in rungs}
+    fits = fit_each(partial(fit_and_profile, errors=errors), specs, executor)
+    fits = _in_order(specs, fits, errors)
+    found = {_label(fit.spec.family): fit for fit in fits}
     table = pd.DataFrame(map(_row, found.values()), pd.Index(list(found), name="model"))
     left_out = [_label(one.family) for one in every if _label(one.family) not in found]
     notes = _notes(spec, found, table, left_out)
@@ -165,16 +165,16 @@ def _added(family: Family) -> str:
     return "all, by class" if family.by_class else ", ".join(family.option_names) or "none"
 
 
-def _in_order(specs: list[ModelSpec], rungs: list[Fit], errors: Errors) -> list[Fit]:
+def _in_order(specs: list[ModelSpec], fits: list[Fit], errors: CovarianceOptions) -> list[Fit]:
     """Fit again wherever a smaller model's fit is above a wider one's."""
     for i, wider in enumerate(specs):
         inside = [j for j in range(i) if wider.family.contains(specs[j].family)]
-        best = max(inside, key=lambda j: rungs[j].llf, default=i)
-        working, smaller = wider.working, rungs[best]
-        if working.likelihood.is_higher(smaller.llf, rungs[i].llf):
+        best = max(inside, key=lambda j: fits[j].llf, default=i)
+        working, smaller = wider.working, fits[best]
+        if working.likelihood.is_higher(smaller.llf, fits[i].llf):
             point = wider.parameters.adopt(smaller.point[None], specs[best].parameters)
-            rungs[i] = fit_and_profile(wider, errors, search_from(working, point))
-    return rungs
+            fits[i] = fit_and_profile(wider, errors, search_from(working, point))
+    return fits
 
 
 def _row(fit: Fit) -> dict[str, Any]:
@@ -194,7 +194,7 @@ def _notes(
 ) -> list[str]:
     last = found[table.index[-1]]
     name, is_widest = table.index[-1], bool(last.is_widest())
-    notes = [_say_last_row(name, is_widest, verdict(last).note)]
+    notes = [_say_last_row(name, is_widest, decide(last).note)]
     notes.append(_LADDER_KEY)
     if spec.focal == "rare" and table["theta"].min() < 1 < table["theta"].max():
         notes.append(_FOCAL_CHANGES)
@@ -202,7 +202,7 @@ def _notes(
         clashing = sorted({"alpha", "sigma", "psi"} & set(spec.layout.covariate_names))
         notes.append(_say_left_out(len(left_out), clashing))
     widest_family = spec.family.widest_for(spec.working.counts)
-    if spec.working.counts.has_silent_groups and not widest_family.empty_groups:
+    if spec.working.counts.has_groups_of_zeros and not widest_family.empty_groups:
         notes.append(_NO_EMPTY_GROUPS)
     if arbitrary := [name for name, one in found.items() if theta_is_arbitrary(one)]:
         notes.append(_say_arbitrary(arbitrary))
@@ -211,10 +211,10 @@ def _notes(
     return notes
 
 
-def _say_last_row(name: str, is_widest: bool, verdict: str) -> str:
+def _say_last_row(name: str, is_widest: bool, decide: str) -> str:
     """Say which row of a comparison counts, and what it supports."""
     which = "which is widen()" if is_widest else name
-    return f"Go by the last row, {which}: it allows for all the scatter of the others. {verdict}"
+    return f"Go by the last row, {which}: it allows for all the scatter of the others. {decide}"
 
 
 def _say_left_out(number: int, covariates: Sequence[str]) -> str:

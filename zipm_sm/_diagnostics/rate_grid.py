@@ -76,7 +76,7 @@ class RateGrid:
         values[:, columns.rate.start] = grid
         values[:, columns.sigma] = _LEAST_WIDTH * widths[:, None]
 
-        likelihood, blocks = working.likelihood.rough, working.likelihood.stats.blocks
+        likelihood, blocks = working.likelihood.approx, working.likelihood.stats.blocks
         loglike = likelihood.given_values(values)
         is_silent = np.concatenate([block.total.ravel() == 0 for block in blocks])
         if is_silent.any():
@@ -101,7 +101,7 @@ def _for_single_counts(working: WorkingModel, point: Array) -> tuple[WorkingMode
 def _group_rates(working: WorkingModel, point: Array) -> tuple[GroupRates, float]:
     """Return the groups' log rates, and the least log rate that the grid has to reach."""
     counts, parameters = working.counts, working.parameters
-    values = parameters.class_shares(point) @ parameters.by_class(point[None])[0]
+    values = parameters.proportions(point) @ parameters.by_class(point[None])[0]
     exposure = counts.exposed()
     if counts.covariates is not None:
         effects = counts.covariates @ values[parameters.class_columns.rate][1:]

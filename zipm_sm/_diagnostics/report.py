@@ -36,7 +36,7 @@ def for_a_report(fit: Fit, alpha: float, assume_classes: bool, wald_limits: Arra
     """Say what was fitted, what shows its classes, and what it estimates."""
     spec, design = fit.spec, _design(fit)
     level, family = Level(alpha, normal_quantile(alpha), profile=True), spec.family
-    sentences = [report_text.model(design, family.ingredients, family.by_class)]
+    sentences = [report_text.model(design, family.extra_terms, family.by_class)]
     sentences += report_text.covariates(spec.layout.names, spec.layout.sources)
     sentences += _evidence(fit, assume_classes)
     if design.psi < 1:
@@ -63,8 +63,8 @@ def _design(fit: Fit) -> Design:
     spec, point = fit.spec, fit.point
     parameters, layout = spec.parameters, spec.layout
     known = "none" if not spec.family.labels else "all" if all_are_known(fit) else "some"
-    psi = float(parameters.share(point, parameters.psi)[0])
-    has_lost_counts = bool((parameters.share(point, parameters.eps) < 1).any())
+    psi = float(parameters.probability(point, parameters.psi)[0])
+    has_lost_counts = bool((parameters.probability(point, parameters.eps) < 1).any())
     return Design(
         nobs=layout.nobs,
         n_groups=layout.n_groups,
@@ -74,7 +74,7 @@ def _design(fit: Fit) -> Design:
         labels=layout.class_names,
         psi=psi,
         has_structural_zeros=has_lost_counts or (psi < 1 and layout.nobs == layout.n_groups),
-        has_slopes_by_class="theta" in layout.names,
+        has_coefs_by_class="theta" in layout.names,
     )
 
 
@@ -122,9 +122,9 @@ def _ratios(fit: Fit, design: Design, level: Level) -> list[str]:
     ratios = [_neighbouring_ratios(fit, level, of_means) for of_means in kinds]
     # Groups that were picked for their class say nothing of how common it is.
     shares = overall_shares(fit)
-    has_shares = fit.spec.family.labels != "reference" and not np.isnan(shares).any()
+    has_pi = fit.spec.family.labels != "reference" and not np.isnan(shares).any()
 
-    said = [report_text.shares(design, shares.tolist())] if has_shares else []
+    said = [report_text.shares(design, shares.tolist())] if has_pi else []
     said += [report_text.ratios(design, one, is_first=one is ratios[0]) for one in ratios]
     if parameters.n_classes == 2 and design.known == "none":
         pieces = limits.confidence_set(fit, level.alpha)
@@ -153,7 +153,7 @@ def _effects(fit: Fit, wald_limits: Array) -> list[Effect]:
     parameters, effects = fit.parameters, []
     params, separated = parameters.to_params(fit.point), notes.separated_parts(fit)
     for part in ("rate", "theta", "pi", "eps"):
-        for i in range(parameters.size)[getattr(parameters, f"{part}_slopes")]:
+        for i in range(parameters.size)[getattr(parameters, f"{part}_coefs")]:
             with np.errstate(over="ignore"):
                 values = np.exp([params[i], *wald_limits[i]])
             if part in separated or np.isnan(values).any():

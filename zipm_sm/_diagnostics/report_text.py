@@ -44,7 +44,7 @@ class Design(NamedTuple):
     labels: Sequence[str]
     psi: float
     has_structural_zeros: bool  # among the counts of occupied groups, or among single counts
-    has_slopes_by_class: bool
+    has_coefs_by_class: bool
 
     @property
     def has_single_counts(self) -> bool:
@@ -81,7 +81,7 @@ class Effect(NamedTuple):
     high: float
 
 
-def model(design: Design, ingredients: Sequence[str], by_class: Sequence[str]) -> str:
+def model(design: Design, extra_terms: Sequence[str], by_class: Sequence[str]) -> str:
     """Say what was fitted."""
     if design.n_classes == 1:
         what = "model"
@@ -97,7 +97,7 @@ def model(design: Design, ingredients: Sequence[str], by_class: Sequence[str]) -
     names = _OF_SINGLE_COUNTS if design.has_single_counts else _OF_GROUPS
     text = (
         f"A negative binomial {what} was fitted to {data} by maximum likelihood. It allows for "
-        f"{listed([names[name] for name in ingredients])}."
+        f"{listed([names[name] for name in extra_terms])}."
     )
     if not by_class:
         return text
@@ -202,7 +202,7 @@ def ratios(design: Design, rows: Sequence[Ratio], is_first: bool) -> str:
     """Give the ratio of two classes' rates, or that of each class to the next lower one."""
     kind = "mean" if rows[0].of_means else "median"
     start = _start(design, is_first)
-    where = " at average covariates" if design.has_slopes_by_class else ""
+    where = " at average covariates" if design.has_coefs_by_class else ""
     if design.n_classes > 2:
         level = ", with 95% profile likelihood intervals," if is_first else ""
         each = listed([f"{_with_limits(one)} for {one.pair}" for one in rows])

@@ -45,7 +45,7 @@ def model_based(likelihood: Likelihood, point: Array, hessian: Array | None = No
     if hessian is None:
         hessian = likelihood.derivatives(point[None]).hessian[0]
     least = _LEAST_INFORMATION
-    if likelihood.parameters.n_slopes:
+    if likelihood.parameters.n_coefs:
         least += _LEFT_PER_COUNT * likelihood.stats.totals.counts[0]
     return invert(-hessian, likelihood.parameters, point, least)
 
@@ -80,7 +80,7 @@ def parting_directions(parameters: Parameters, point: Array) -> Array:
     if not changes:
         return np.empty((parameters.size, 0))
     directions = np.vstack(changes)
-    directions[:, parameters.rate_slopes] = 0  # they only make up for a change of baseline
+    directions[:, parameters.rate_coefs] = 0  # they only make up for a change of baseline
     return linalg.orth(directions.T)
 
 

@@ -26,7 +26,7 @@ class Settings(NamedTuple):
     em_iter: int | str | None = "auto"
 
 
-class Errors(NamedTuple):
+class CovarianceOptions(NamedTuple):
     """How standard errors are to be found."""
 
     cov_type: str = "nonrobust"
@@ -81,9 +81,9 @@ class Fit:
         return self.spec.rows is not None
 
     @property
-    def errors(self) -> Errors:
+    def errors(self) -> CovarianceOptions:
         """How the standard errors were computed."""
-        return Errors(self.cov_type, self.use_t, self.clusters, self.use_correction)
+        return CovarianceOptions(self.cov_type, self.use_t, self.clusters, self.use_correction)
 
     @property
     def aic(self) -> float:

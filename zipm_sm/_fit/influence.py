@@ -79,19 +79,19 @@ def _parts(working: WorkingModel, point: Array) -> list[tuple[Array, _Regression
     """Return each part that has rates or slopes, with the columns of its parameters."""
     parameters, counts, rates = working.parameters, working.counts, _of_rates(working, point)
     parts, every = [(_rate_columns(working), rates)], np.arange(parameters.size)
-    for share, slopes, covariates, group in (
-        (parameters.pi, parameters.pi_slopes, counts.pi_covariates, np.arange(counts.n_groups)),
-        (parameters.eps, parameters.eps_slopes, counts.eps_covariates, rates.group),
+    for share, coefs, covariates, group in (
+        (parameters.pi, parameters.pi_coefs, counts.pi_covariates, np.arange(counts.n_groups)),
+        (parameters.eps, parameters.eps_coefs, counts.eps_covariates, rates.group),
     ):
         if covariates is not None and width(share):  # any one class will do: all have one design
             design = np.column_stack([np.ones(len(covariates)), covariates])[None]
             part = _Regression(design, np.ones((1, len(group))), group)
-            parts.append((np.append(every[share][0], every[slopes][: covariates.shape[1]]), part))
+            parts.append((np.append(every[share][0], every[coefs][: covariates.shape[1]]), part))
     return parts
 
 
 def _rate_columns(working: WorkingModel) -> Array:
-    return np.arange(working.parameters.rates.start, working.parameters.theta_slopes.stop)
+    return np.arange(working.parameters.rates.start, working.parameters.theta_coefs.stop)
 
 
 def _of_rates(working: WorkingModel, point: Array) -> _Regression:

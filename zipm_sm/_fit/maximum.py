@@ -16,14 +16,16 @@ from .._search.optimiser import MAXITER, TOL
 from .._search.search import default_search, maximum_llf
 from .._typing import Array
 from . import covariance
-from .fit import Errors, Fit, Settings
+from .fit import CovarianceOptions, Fit, Settings
 from .specification import ModelSpec
-from .standard_errors import with_errors
+from .standard_errors import with_covariance
 
 _SAME_POINT = 1e-7  # a Hessian from this near the estimate is as good as its own
 
 
-def fit_at_maximum(spec: ModelSpec, fits: Search, errors: Errors, settings: Settings) -> Fit:
+def fit_at_maximum(
+    spec: ModelSpec, fits: Search, errors: CovarianceOptions, settings: Settings
+) -> Fit:
     """Return the fit at the best point of a search."""
     parameters, last = spec.parameters, fits.runs.last.take(fits.winner)
     point = parameters.orient(fits.points[0], spec.focal)
@@ -40,13 +42,13 @@ def fit_at_maximum(spec: ModelSpec, fits: Search, errors: Errors, settings: Sett
     bread = covariance.model_based(spec.working.likelihood, point, hessian)
     llf, gain, converged = loglike + spec.working.constant, fits.gain[0], fits.converged[0]
     fit = Fit(spec, point, float(llf), float(gain), bool(converged), bread, settings, search=fits)
-    return with_errors(replace(fit, iterations=_iterations(fits, settings)), errors)
+    return with_covariance(replace(fit, iterations=_iterations(fits, settings)), errors)
 
 
 @progress("Fitting")
 def null_loglike(fit: Fit) -> float:
     """Return the log-likelihood of the same model without covariates."""
-    if not fit.parameters.n_slopes:
+    if not fit.parameters.n_coefs:
         return fit.llf
     family, names = fit.spec.family, fit.spec.layout.names
     return fit.stored("null_loglike", lambda: maximum_llf(fit.working.under(family, names)))
@@ -100,7 +102,7 @@ def _report_of(fit: Fit, fits: Search) -> dict[str, Any]:
 
 
 @progress("Fitting")
-def fit_relative(spec: ModelSpec, errors: Errors, found: Search | None = None) -> Fit:
+def fit_relative(spec: ModelSpec, errors: CovarianceOptions, found: Search | None = None) -> Fit:
     """Return the fit at the maximum of a search, by default the model's own."""
     found = found or default_search(spec.working)
     return fit_at_maximum(spec, found, errors, Settings("em", None, MAXITER, TOL))

@@ -66,17 +66,17 @@ def classes_are_weak(fit: Fit) -> bool:
     return parameters.can_reorder and parameters.n_classes > 1 and 2 * fit.gain < WEAK_STATISTIC
 
 
-def warn_of(fit: Fit, of_scatter: bool = True) -> None:
+def warn_of(fit: Fit, of_extra_terms: bool = True) -> None:
     """Give a new fit's one warning, if it needs any. Boundaries of the scatter may be left out."""
     if not fit.converged:
         warn(NOT_CONVERGED, ConvergenceWarning)
-    elif found := boundaries(fit, of_scatter):
+    elif found := boundaries(fit, of_extra_terms):
         warn(" ".join(found + [_SEE_CONCLUSION] * classes_are_weak(fit)))
 
 
-def boundaries(fit: Fit, of_scatter: bool = True) -> list[str]:
+def boundaries(fit: Fit, of_extra_terms: bool = True) -> list[str]:
     """Explain each boundary that a fit has reached, and each standard error that is missing."""
-    scatter = _scatter_boundaries(fit) if of_scatter else []
+    scatter = _term_boundaries(fit) if of_extra_terms else []
     return [*_weak_classes(fit), *scatter, *_zero_rates(fit), *_undetermined(fit)]
 
 
@@ -95,7 +95,7 @@ def _weak_classes(fit: Fit) -> list[str]:
     return [f"{text} {_NEAREST_MAXIMUM}" if is_local else text]
 
 
-def _scatter_boundaries(fit: Fit) -> list[str]:
+def _term_boundaries(fit: Fit) -> list[str]:
     parameters = fit.parameters
     family = fit.spec.family
     held = fit.covariance.held.copy()
@@ -145,11 +145,11 @@ def separated_parts(fit: Fit) -> list[str]:
     flat, explained = _flat(fit)
     found: list[str] = []
     for part in ("pi", "eps"):
-        slopes = getattr(fit.parameters, f"{part}_slopes")
-        if part not in fit.spec.layout.names or explained[slopes].any():
+        coefs = getattr(fit.parameters, f"{part}_coefs")
+        if part not in fit.spec.layout.names or explained[coefs].any():
             continue
-        steepest = np.abs(fit.point[slopes]).max()
-        if steepest > _SEPARATING or (flat[slopes].any() and steepest > 1):
+        steepest = np.abs(fit.point[coefs]).max()
+        if steepest > _SEPARATING or (flat[coefs].any() and steepest > 1):
             found.append(part)
     return found
 
@@ -157,16 +157,16 @@ def separated_parts(fit: Fit) -> list[str]:
 def _undetermined(fit: Fit) -> list[str]:
     parameters = fit.parameters
     found: list[str] = []
-    if not (parameters.n_slopes or fit.covariance.flat.size):
+    if not (parameters.n_coefs or fit.covariance.flat.size):
         return found
     flat, _ = _flat(fit)
     for part in separated_parts(fit):
-        share, slopes = getattr(parameters, part), getattr(parameters, f"{part}_slopes")
-        found.append(_say_separation(part, parameters.names[slopes]))
-        flat[share] = flat[slopes] = False
+        share, coefs = getattr(parameters, part), getattr(parameters, f"{part}_coefs")
+        found.append(_say_separation(part, parameters.names[coefs]))
+        flat[share] = flat[coefs] = False
     if flat.any():
         names = [name for name, one in zip(parameters.names, flat, strict=True) if one]
-        found.append(_say_undetermined(names, bool(flat[parameters.rate_slopes].any())))
+        found.append(_say_undetermined(names, bool(flat[parameters.rate_coefs].any())))
     if theta_is_arbitrary(fit):
         found.append(_say_arbitrary_theta(bool(parameters.scale.theta.names)))
     if parameters.scale.rate.names:
@@ -267,10 +267,10 @@ def _say_zero_rate(is_focal: bool, remedy: str | None) -> str:
     return f"{text} If the counts give a one-sided limit, {remedy} has it." if remedy else text
 
 
-def _say_arbitrary_theta(has_slopes: bool) -> str:
+def _say_arbitrary_theta(has_coefs: bool) -> str:
     """Say that theta is among what the data does not determine."""
     text = "The data does not determine theta: its value is arbitrary, so use only the profile set."
-    if has_slopes:
+    if has_coefs:
         text += " It is the ratio at average covariates, and theta_at() may give it at others."
     return text
 

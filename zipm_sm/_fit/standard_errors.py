@@ -14,11 +14,11 @@ from .covariance import (
     unit_scores,
     without_negative_variances,
 )
-from .fit import Errors, Fit
+from .fit import CovarianceOptions, Fit
 from .influence import least_support, leverage
 
 
-def with_errors(fit: Fit, errors: Errors) -> Fit:
+def with_covariance(fit: Fit, errors: CovarianceOptions) -> Fit:
     """Give a model-based fit the covariance that was asked for."""
     working, point = fit.working, fit.point
     fit = replace(fit, n_clusters=fit.spec.layout.n_groups, **errors._asdict())

@@ -57,7 +57,7 @@ class Resampler:
     @property
     def batch_size(self) -> int:
         """Replicates in one call. It depends on the data alone, never on who runs the calls."""
-        slow = self.parameters.n_slopes or self.parameters.family.group_effect
+        slow = self.parameters.n_coefs or self.parameters.family.group_effect
         work = len(self.counts.count) * (_SLOWER if slow else 1)
         return int(np.clip(_BATCH_COUNTS // work, 1, _MOST_IN_BATCH))
 

@@ -73,17 +73,17 @@ def mixture(working: WorkingModel, nrep: int, rng: Any, executor: Executor | Non
 
 
 @progress("Fitting")
-def on_boundary(fit: Fit, option: str, null: str, n_slopes: int = 0) -> ModelTest:
-    """Test that an option of the family is not needed. `n_slopes` parameters go with it."""
+def on_boundary(fit: Fit, option: str, null: str, n_coefs: int = 0) -> ModelTest:
+    """Test that an option of the family is not needed. `n_coefs` parameters go with it."""
     statistic, family = (
         boundary_statistic(fit.working, option, fit.llf),
         fit.spec.family,
     )
     name = {"inflated": "eps", "group_effect": "sigma"}.get(option)
     n_on_boundary = family.n_classes if name in family.by_class else 1
-    if n_slopes:  # they have no meaning under the null hypothesis, so this is approximate
-        pvalue = stats.chi2.sf(statistic, n_on_boundary + n_slopes)
-        law = f"chi-square({n_on_boundary + n_slopes})"
+    if n_coefs:  # they have no meaning under the null hypothesis, so this is approximate
+        pvalue = stats.chi2.sf(statistic, n_on_boundary + n_coefs)
+        law = f"chi-square({n_on_boundary + n_coefs})"
     else:
         fewer = f"chi-square({n_on_boundary - 1})" if n_on_boundary > 1 else "0"
         pvalue = boundary_pvalue(statistic, n_on_boundary)

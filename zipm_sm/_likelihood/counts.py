@@ -45,7 +45,7 @@ class Counts:
         return len(self.count) > self.n_groups
 
     @property
-    def has_silent_groups(self) -> bool:
+    def has_groups_of_zeros(self) -> bool:
         """Whether some group has only zeros."""
         return not self.by_group(self.count).all()
 

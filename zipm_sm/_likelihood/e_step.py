@@ -58,7 +58,7 @@ class EStep:
         self.given_class: OccupiedGroups | OccupiedOrEmpty = self.occupied
         if family.empty_groups:
             self.given_class = OccupiedOrEmpty(self.occupied, values)
-        self.shares = ClassShares(block, parameters, values)
+        self.shares = MixingProportions(block, parameters, values)
         self.loglike, self.class_prob = mix(self.given_class.loglike + self.shares.log_prob, CLASS)
         self.members = self.class_prob * block.weight
 
@@ -73,7 +73,7 @@ class EStep:
     def gradient(self) -> Array:
         """Return the gradient of `total`."""
         by_class = add_up(self.given_class.scores * self.members, (NODE, GROUP))
-        if self.parameters.has_shares:
+        if self.parameters.has_pi:
             scores = self.shares.scores(self.class_prob) * self.block.weight
             by_class[:, :, self._columns.prior] = add_up(scores, (NODE, GROUP))
         return by_class.reshape(len(by_class), -1) @ self._to_classes
@@ -81,7 +81,7 @@ class EStep:
     def group_scores(self) -> Array:
         """Return each group's score, with axes (point, parameter, group)."""
         scores = self.given_class.scores * self.class_prob
-        if self.parameters.has_shares:
+        if self.parameters.has_pi:
             scores[:, :, self._columns.prior] = self.shares.scores(self.class_prob)
         return self._to_classes.T @ scores.reshape(len(scores), -1, scores.shape[GROUP])
 
@@ -90,7 +90,7 @@ class EStep:
         to_classes = self.parameters.to_classes
         within = self.given_class.hessians(self.members) @ to_classes
         hessian = self._to_classes.T @ within.reshape(len(within), -1, self.parameters.size)
-        if self.parameters.has_shares:
+        if self.parameters.has_pi:
             scores = self.given_class.scores.copy()
             scores[:, :, self._columns.prior] = self.shares.design  # up to a term for all classes
             scores = to_classes.swapaxes(1, 2) @ scores[:, :, :, 0]
@@ -103,7 +103,7 @@ class EStep:
         return self.parameters.to_classes.reshape(-1, self.parameters.size)
 
 
-class ClassShares:
+class MixingProportions:
     """The shares of the classes for the groups of one block, at a batch of points.
 
     Attributes
@@ -118,7 +118,7 @@ class ClassShares:
         self._block, self._parameters = block, parameters
         self.log_prob: Array | float = 0.0
         self.sampled: Array | float = 1.0
-        if parameters.has_shares:
+        if parameters.has_pi:
             coefficients = values[:, :, parameters.class_columns.prior]
             log_odds = linear_predictor(coefficients, block.pi_design)
             normaliser, self._prob = mix(log_odds, CLASS)
@@ -158,4 +158,4 @@ class ClassShares:
 
     def _of_the_rest(self, prob: Array) -> Array:
         """Return one minus the probability of each class, as the sum of the others'."""
-        return (self._parameters.rivals @ prob[:, :, 0, 0])[:, :, None, None]
+        return (self._parameters.complement @ prob[:, :, 0, 0])[:, :, None, None]

@@ -40,7 +40,7 @@ class Family:
         return "PoissonRatio" if self.labels == "fixed" else self.law.model_names[self.inflated]
 
     @property
-    def ingredients(self) -> list[str]:
+    def extra_terms(self) -> list[str]:
         """The names of what it adds to a Poisson mixture: eps, and those of its options."""
         return ["eps"] * self.inflated + self.option_names
 
@@ -91,7 +91,7 @@ class Family:
             return "a class's eps", "its share"
         return None
 
-    def can_be_told_from(self, counts: Counts) -> bool:
+    def is_identified_by(self, counts: Counts) -> bool:
         """Tell whether the design of a table can tell all the parameters apart."""
         return counts.has_repeats or not self.confounded_without_repeats
 
@@ -99,7 +99,7 @@ class Family:
         """Return the member with all the scatter that a table can tell, by class."""
         shared = replace(self, law=NEGATIVE_BINOMIAL, group_effect=True, by_class=())
         with_empty = replace(shared, empty_groups=True)
-        if counts.has_silent_groups and with_empty.can_be_told_from(counts):
+        if counts.has_groups_of_zeros and with_empty.is_identified_by(counts):
             shared = with_empty
         return shared.apart_for(counts)
 
@@ -110,5 +110,5 @@ class Family:
     def apart_for(self, counts: Counts) -> Family:
         """Return this member with all that a table can tell apart by class."""
         names = self.may_go_by_class
-        own = [name for name in names if replace(self, by_class=(name,)).can_be_told_from(counts)]
+        own = [name for name in names if replace(self, by_class=(name,)).is_identified_by(counts)]
         return replace(self, by_class=tuple(own))

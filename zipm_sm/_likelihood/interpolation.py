@@ -69,7 +69,7 @@ def worth_interpolating(count: Array) -> int:
 def grid_of(block: Block, parameters: Parameters) -> Grid | None:
     """Return the grid of a block, if it can be interpolated and that pays."""
     count = block.total.ravel()
-    if len(count) <= _PER_BLOCK or parameters.has_slopes_by_class or block.known is not None:
+    if len(count) <= _PER_BLOCK or parameters.has_coefs_by_class or block.known is not None:
         return None
     parts, edges = [cells for cells in (block.kept, block.zeros) if cells], _edges(count)
     if any(cells.number.shape[CELL] > 1 for cells in parts):
@@ -80,7 +80,7 @@ def grid_of(block: Block, parameters: Parameters) -> Grid | None:
 
     # A count is in one of the parts, and has zeros in the other.
     exposure = np.sum([cells.number * cells.exposure for cells in parts], axis=0).ravel()
-    design = np.ones((1 + parameters.n_slopes, len(count)))
+    design = np.ones((1 + parameters.n_coefs, len(count)))
     design[1:] = sum(cells.rate_design[1:, 0] for cells in parts if cells.rate_design is not None)
     runs = [slice(*ends) for ends in pairwise(edges)]
     small = _without_covariates(block, edges[:-1].repeat(_N_POINTS))
@@ -120,8 +120,8 @@ class InterpolatedEStep(EStep):
     def __init__(
         self, grid: Grid, parameters: Parameters, points: Array, rule: Rule, derivatives: bool
     ) -> None:
-        self._grid, self._slopes, self._rest = grid, parameters.rate_slopes, ~parameters.is_slope
-        eta = points[:, self._slopes] @ grid.design[1:] + grid.log_exposure
+        self._grid, self._coefs, self._rest = grid, parameters.rate_coefs, ~parameters.is_coef
+        eta = points[:, self._coefs] @ grid.design[1:] + grid.log_exposure
         low, high = eta.min(axis=1, keepdims=True), eta.max(axis=1, keepdims=True)
         middle, self._reach = (low + high) / 2, np.maximum((high - low) / 2, _LEAST_REACH)
         self._basis = chebyshev.chebvander((eta - middle) / self._reach, _N_POINTS - 1)
@@ -151,26 +151,26 @@ class InterpolatedEStep(EStep):
         """Return the gradient of `total`."""
         gradient = np.empty((len(self._g), len(self._rest)))
         gradient[:, self._rest] = super().gradient()
-        gradient[:, self._slopes] = (self._w_by_slopes * self.loglike[:, 0, 0]).sum(axis=2)
+        gradient[:, self._coefs] = (self._w_by_coefs * self.loglike[:, 0, 0]).sum(axis=2)
         return gradient
 
     def hessian(self) -> Array:
         """Return the Hessian of `total`."""
-        grid, slopes, rest = self._grid, self._slopes, np.flatnonzero(self._rest)
+        grid, coefs, rest = self._grid, self._coefs, np.flatnonzero(self._rest)
         hessian = np.empty((len(self._g), len(self._rest), len(self._rest)))
         hessian[:, rest[:, None], rest] = super().hessian()
-        hessian[:, slopes, rest] = cross = self._w_by_slopes @ self.group_scores().swapaxes(1, 2)
-        hessian[:, rest, slopes] = cross.swapaxes(1, 2)
+        hessian[:, coefs, rest] = cross = self._w_by_coefs @ self.group_scores().swapaxes(1, 2)
+        hessian[:, rest, coefs] = cross.swapaxes(1, 2)
         second = self._g @ _TO_SECOND.T / self._reach[..., None] ** 2
         by_run = [
             self._basis[:, run, :-2] @ second[:, y, :, None] for y, run in enumerate(grid.runs)
         ]
         curvature = np.hstack(by_run).swapaxes(1, 2) * grid.weight
-        hessian[:, slopes, slopes] = (curvature * grid.design[1:]) @ grid.design[1:].T
+        hessian[:, coefs, coefs] = (curvature * grid.design[1:]) @ grid.design[1:].T
         return hessian
 
     @cached_property
-    def _w_by_slopes(self) -> Array:
+    def _w_by_coefs(self) -> Array:
         """The derivatives of W, with axes (point, slope, group of the small block)."""
-        by_slopes = self._sums[:, 1:, :, :-1] @ _TO_FIRST / self._reach[..., None, None]
-        return by_slopes.reshape(*by_slopes.shape[:2], self.loglike.shape[-1])
+        by_coefs = self._sums[:, 1:, :, :-1] @ _TO_FIRST / self._reach[..., None, None]
+        return by_coefs.reshape(*by_coefs.shape[:2], self.loglike.shape[-1])

@@ -22,8 +22,8 @@ from .parameters import Parameters
 from .sufficient import BLOCK_SIZE
 
 SAME_LOGLIKE = 1e-4  # along a flat ridge, runs to one maximum can end this far apart
-ROUGH_TOL = 1e-3  # the gain below which `Likelihood.rough` can no longer steer
-_ROUGH_ERROR = 0.02  # about the most that all the groups' errors add up to, in that likelihood
+APPROX_TOL = 1e-3  # the gain below which `Likelihood.rough` can no longer steer
+_APPROX_ERROR = 0.02  # about the most that all the groups' errors add up to, in that likelihood
 _USUAL_NODES = 16  # of the quadrature, for judging the work in advance
 _ROUNDING = 2e-15  # of a sum of many terms, relative to its size
 _COSTLY = 30_000  # cells times nodes, at which one point takes some 20 ms
@@ -60,19 +60,19 @@ class Likelihood:
 
     parameters: Parameters
     stats: Statistics
-    is_rough: bool = False
+    is_approx: bool = False
 
     @cached_property
     def rule(self) -> quadrature.Rule:
         """That of the quadrature. If it is rough, all groups' errors come to about 0.02."""
-        depth = float(np.log(self.stats.totals.groups.max() / _ROUGH_ERROR))
-        if not self.is_rough or depth >= quadrature.DEPTH:
+        depth = float(np.log(self.stats.totals.groups.max() / _APPROX_ERROR))
+        if not self.is_approx or depth >= quadrature.DEPTH:
             return quadrature.Rule(*[max(depth, quadrature.DEPTH)] * 2)
         # The errors of the nodes' spacing have either sign, so their squares add up. Most groups
         # get more nodes than they need and have a third of the error, but the heaviest may not.
         weights = np.concatenate([block.weight.ravel() for block in self.stats.blocks])
         spread = max(float(np.linalg.norm(weights)) / 3, weights.max())
-        return quadrature.Rule(depth, float(np.log(spread / _ROUGH_ERROR)))
+        return quadrature.Rule(depth, float(np.log(spread / _APPROX_ERROR)))
 
     @cached_property
     def work(self) -> int:
@@ -80,13 +80,13 @@ class Likelihood:
         return self.stats.size * self._nodes
 
     @cached_property
-    def rough(self) -> Likelihood:
+    def approx(self) -> Likelihood:
         """The same to about 0.02, by fewer nodes or interpolation, for all steps but the last."""
         if not is_smooth(self.parameters.family):
             return self
-        rough = replace(self, is_rough=True)
-        has_fewer_nodes = self.parameters.family.group_effect and rough.rule.is_rough
-        return rough if has_fewer_nodes or any(rough._grids) else self
+        approx = replace(self, is_approx=True)
+        has_fewer_nodes = self.parameters.family.group_effect and approx.rule.is_approx
+        return approx if has_fewer_nodes or any(approx._grids) else self
 
     @property
     def is_costly(self) -> bool:
@@ -109,8 +109,8 @@ class Likelihood:
     def _noise_floor(self) -> float:
         family, totals = self.parameters.family, self.stats.totals
         floor = 10 * _ROUNDING + family.law.rounding * totals.events.max()
-        if self.is_rough:  # between points that are near, most of its error cancels
-            return float(floor + _ROUGH_ERROR / 4)
+        if self.is_approx:  # between points that are near, most of its error cancels
+            return float(floor + _APPROX_ERROR / 4)
         quadrature_error = 2 * np.exp(-self.rule.depth) * totals.groups.max()
         return float(floor + family.group_effect * quadrature_error)
 
@@ -188,7 +188,7 @@ class Likelihood:
         size = self.stats.size if len(self.stats.blocks) == 1 else block.size
         room = BLOCK_SIZE
         if self._nodes > 1:  # quadrature has more to share, and a rough rule has half the nodes
-            room *= 8 if self.rule.is_rough else 4
+            room *= 8 if self.rule.is_approx else 4
         step = max(room // (size * self._nodes), 1)
         if size * self._nodes * len(points) > BLOCK_SIZE // 2:
             _keep_freed_memory()
@@ -201,7 +201,7 @@ class Likelihood:
     @cached_property
     def _grids(self) -> list[Grid | None]:
         blocks = self.stats.blocks
-        return [grid_of(block, self.parameters) if self.is_rough else None for block in blocks]
+        return [grid_of(block, self.parameters) if self.is_approx else None for block in blocks]
 
     def _interpolated(
         self, block: Block, grid: Grid, points: Array, what: Sums, derivatives: bool
@@ -210,7 +210,7 @@ class Likelihood:
         _keep_freed_memory()
         # The errors of a rough rule would not cancel between the few groups of a grid.
         rule, pieces = quadrature.Rule(*[self.rule.depth + 1] * 2), []
-        tolerance = _ROUGH_ERROR * block.size / self.stats.size  # the errors of blocks may add up
+        tolerance = _APPROX_ERROR * block.size / self.stats.size  # the errors of blocks may add up
         for batch in np.array_split(points, -(-len(points) // _INTERPOLATED_AT_ONCE)):
             e_step = InterpolatedEStep(grid, self.parameters, batch, rule, derivatives)
             pieces.append(what(e_step))

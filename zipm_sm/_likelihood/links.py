@@ -28,14 +28,16 @@ class Kind(NamedTuple):
 
 PI = Kind((0, 1), "logit", "logit", (-35, 35))  # past those a share rounds to 1
 RATE = Kind((0, np.inf), "log", "log", (-np.inf, np.inf), boundary=-np.inf)
-SLOPE = Kind((-np.inf, np.inf), "identity", "identity", (-np.inf, np.inf))
+COEF = Kind((-np.inf, np.inf), "identity", "identity", (-np.inf, np.inf))
 # Shares and scatter keep their own scale, so that the optimiser can land on their boundary.
-SHARE = Kind((0, 1), "identity", "logit", (1 - NEARLY_ONE, NEARLY_ONE), 1.0, power=0, shift=0.1)
-PI_WITH_SLOPES = PI._replace(limits=(-600, 600))  # where covariates separate, it runs with them
-SHARE_WITH_SLOPES = PI_WITH_SLOPES._replace(boundary=np.inf)
-SCATTER = Kind((0, np.inf), "identity", "log", (0, 1e6), 0.0, power=0, shift=1.0)
+PROBABILITY = Kind(
+    (0, 1), "identity", "logit", (1 - NEARLY_ONE, NEARLY_ONE), 1.0, power=0, shift=0.1
+)
+PI_WITH_COEFS = PI._replace(limits=(-600, 600))  # where covariates separate, it runs with them
+PROBABILITY_WITH_COEFS = PI_WITH_COEFS._replace(boundary=np.inf)
+DISPERSION = Kind((0, np.inf), "identity", "log", (0, 1e6), 0.0, power=0, shift=1.0)
 # The optimiser reflects sigma at 0, where a limit would trap it. At 12, rates span 20 decades.
-SIGMA = SCATTER._replace(limits=(-12, 12), power=2, shift=0.05)
+SIGMA = DISPERSION._replace(limits=(-12, 12), power=2, shift=0.05)
 
 
 class Links:

@@ -264,7 +264,7 @@ def distribution_at(
     eps = predictors.eps if family.inflated else np.ones((n_classes, 1))
     if parameters.scale.eps.names:
         eps = special.expit(eps)
-    if parameters.has_shares:
+    if parameters.has_pi:
         shares = special.softmax(predictors.log_odds, axis=0)
     else:
         shares = np.full((n_classes, 1), 1.0 if n_classes == 1 else np.nan)
@@ -275,4 +275,6 @@ def distribution_at(
         ClassCounts(family.law, shares[k], eps[k], medians[k], shape[k], float(sigma[k]))
         for k in range(n_classes)
     )
-    return CountDistribution(tuple(classes), float(parameters.share(point, parameters.psi)[0]))
+    return CountDistribution(
+        tuple(classes), float(parameters.probability(point, parameters.psi)[0])
+    )

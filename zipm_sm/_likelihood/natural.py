@@ -29,7 +29,7 @@ def loglike(working: WorkingModel, params: Array) -> float:
     """Return the log-likelihood."""
     if not _allows_events(working.parameters, params):
         return -np.inf
-    exact, point = _without_idle_inflation(working, params)
+    exact, point = _without_unused_inflation(working, params)
     return float(exact.likelihood.loglike(point[None])[0]) + exact.constant
 
 
@@ -40,7 +40,7 @@ def group_loglikes(working: WorkingModel, params: Array) -> Array:
         return np.full(counts.n_groups, -np.inf)
     if not _allows_events(working.parameters, params):
         return np.where(counts.by_group(counts.count) > 0, -np.inf, 0.0)
-    exact, point = _without_idle_inflation(working, params)
+    exact, point = _without_unused_inflation(working, params)
     return exact.group_loglikes(point[None])[0] * counts.group_weights
 
 
@@ -71,7 +71,7 @@ def group_scores(working: WorkingModel, params: Array) -> Array:
     return scores.T @ chain.to_user @ chain.derivative
 
 
-def _without_idle_inflation(working: WorkingModel, params: Array) -> tuple[WorkingModel, Array]:
+def _without_unused_inflation(working: WorkingModel, params: Array) -> tuple[WorkingModel, Array]:
     """At eps = 1 the chance of a zero can underflow; without inflation it stays a logarithm."""
     parameters = working.parameters
     point = parameters.to_point(params)

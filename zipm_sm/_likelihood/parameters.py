@@ -25,14 +25,14 @@ from . import links
 from .counts import Coding, Scale
 from .family import Family
 from .law import EPS, MEAN, SHAPE
-from .links import SLOPE, BoxCox, Kind, Links
+from .links import COEF, BoxCox, Kind, Links
 
 _INFINITE = 700.0  # stands for an infinite logarithm or logit; exp still gives a number there
-_EVEN_SHARES = 1e-4  # pi this near 1/2 makes neither class the rarer
+_NEAR_ONE_HALF = 1e-4  # pi this near 1/2 makes neither class the rarer
 
 # The spans that hold one value or one for each class, and those that are against the baseline.
 _OWN_OR_SHARED = ("eps", "rates", "shape", "sigma", "psi")
-_AGAINST_BASELINE = ("pi", "theta_slopes", "pi_slopes")
+_AGAINST_BASELINE = ("pi", "theta_coefs", "pi_coefs")
 
 
 class ClassColumns(NamedTuple):
@@ -65,7 +65,7 @@ class Parameters:
         else:
             self.class_names, self.baseline = [str(k + 1) for k in range(self.n_classes)], 0
         self.others = [k for k in range(self.n_classes) if k != self.baseline]
-        self.rivals = 1 - np.eye(self.n_classes)  # sums over the classes other than each
+        self.complement = 1 - np.eye(self.n_classes)  # sums over the classes other than each
 
         self.against_baseline_tags = (
             [""] if self.n_classes == 2 else [f"[{k + 1}]" for k in self.others]
@@ -74,9 +74,9 @@ class Parameters:
         spans = self._spans()
         columns = _slices([len(names) for _, names in spans])
         self.pi, self.eps, self.rates = columns[:3]
-        self.rate_slopes, self.theta_slopes, self.pi_slopes, self.eps_slopes = columns[3:7]
+        self.rate_coefs, self.theta_coefs, self.pi_coefs, self.eps_coefs = columns[3:7]
         self.shape, self.sigma, self.psi = columns[7:]
-        self.slopes = slice(self.rate_slopes.start, self.eps_slopes.stop)
+        self.coefs = slice(self.rate_coefs.start, self.eps_coefs.stop)
 
         self.names = tuple(name for _, names in spans for name in names)
         self.size = len(self.names)
@@ -85,9 +85,9 @@ class Parameters:
         self.low, self.high = np.transpose([kind.range for kind in every])
         self.lower, self.upper = np.transpose([kind.limits for kind in every])
         self.boundary = np.array([kind.boundary for kind in every])
-        self.is_slope = np.array([kind is SLOPE for kind in every])
+        self.is_coef = np.array([kind is COEF for kind in every])
         self.box_cox = BoxCox(every if family.option_names else [])  # the paper's have no ridges
-        self.n_slopes = int(self.is_slope.sum())
+        self.n_coefs = int(self.is_coef.sum())
         links, for_intervals = np.transpose([(kind.link, kind.interval_link) for kind in every])
         self.links, self._interval_links = Links(links), Links(for_intervals)
         self._further_links = Links(np.where(links == for_intervals, "none", for_intervals))
@@ -106,22 +106,22 @@ class Parameters:
                 return []
             return [name + tag for tag in tags] if name in family.by_class else [name]
 
-        def slopes(part: str, coding: Coding, tags: list[str]) -> tuple[Kind, list[str]]:
-            return SLOPE, [f"{part}{name}{tag}" for tag in tags for name in coding.names]
+        def coefs(part: str, coding: Coding, tags: list[str]) -> tuple[Kind, list[str]]:
+            return COEF, [f"{part}{name}{tag}" for tag in tags for name in coding.names]
 
         shares = [f"pi{tag}" for tag in against_baseline if family.labels != "fixed"]
         kept = named("eps", family.inflated)
         return [
-            (links.PI_WITH_SLOPES if scale.pi.names else links.PI, shares),
-            (links.SHARE_WITH_SLOPES if scale.eps.names else links.SHARE, kept),
+            (links.PI_WITH_COEFS if scale.pi.names else links.PI, shares),
+            (links.PROBABILITY_WITH_COEFS if scale.eps.names else links.PROBABILITY, kept),
             (links.RATE, rates),
-            slopes("", scale.rate, [""]),
-            slopes("theta_", scale.theta, against_baseline),
-            slopes("pi_", scale.pi, against_baseline),
-            slopes("eps_", scale.eps, [""]),
-            (links.SCATTER, named(family.law.shape_name)),
+            coefs("", scale.rate, [""]),
+            coefs("theta_", scale.theta, against_baseline),
+            coefs("pi_", scale.pi, against_baseline),
+            coefs("eps_", scale.eps, [""]),
+            (links.DISPERSION, named(family.law.shape_name)),
             (links.SIGMA, named("sigma", family.group_effect)),
-            (links.SHARE, named("psi", family.empty_groups)),
+            (links.PROBABILITY, named("psi", family.empty_groups)),
         ]
 
     @property
@@ -130,14 +130,14 @@ class Parameters:
         return self.family.labels is None
 
     @cached_property
-    def has_shares(self) -> bool:
+    def has_pi(self) -> bool:
         """Whether the model says how likely each class is."""
         return width(self.pi) > 0
 
     @property
-    def has_slopes_by_class(self) -> bool:
+    def has_coefs_by_class(self) -> bool:
         """Whether covariates act on more than the common rate, which makes for many maxima."""
-        return self.n_slopes > width(self.rate_slopes)
+        return self.n_coefs > width(self.rate_coefs)
 
     # Each class's own values
 
@@ -173,13 +173,13 @@ class Parameters:
         def added(span: slice) -> Array:
             return self.against_baseline(unit, span)[:, k].T
 
-        slopes = unit[self.rate_slopes]
-        if width(self.theta_slopes):
-            slopes = slopes + self.theta_to_rate @ added(self.theta_slopes)
+        coefs = unit[self.rate_coefs]
+        if width(self.theta_coefs):
+            coefs = coefs + self.theta_to_rate @ added(self.theta_coefs)
         return [
-            np.vstack([added(self.pi), added(self.pi_slopes)]),
-            np.vstack([own(self.rates), slopes]),
-            np.vstack([own(self.eps), unit[self.eps_slopes]]),
+            np.vstack([added(self.pi), added(self.pi_coefs)]),
+            np.vstack([own(self.rates), coefs]),
+            np.vstack([own(self.eps), unit[self.eps_coefs]]),
             own(self.shape),
             own(self.sigma),
             own(self.psi),
@@ -210,23 +210,23 @@ class Parameters:
         differences = values[..., self.others, :] - values[..., [self.baseline], :]
         points[..., span] = differences.reshape(*values.shape[:-2], width(span))
 
-    def class_shares(self, points: Array) -> Array:
+    def proportions(self, points: Array) -> Array:
         """Return the share of each class at average covariates, along the last axis."""
-        if not self.has_shares:
+        if not self.has_pi:
             return np.full((*points.shape[:-1], self.n_classes), 1 / self.n_classes)
         log_odds = self.against_baseline(points, self.pi)[..., 0]
         odds = np.exp(log_odds - log_odds.max(axis=-1, keepdims=True))
         return odds / odds.sum(axis=-1, keepdims=True)
 
-    def share(self, points: Array, span: slice) -> Array:
+    def probability(self, points: Array, span: slice) -> Array:
         """Return eps, psi or the pi of two classes as probabilities. An absent one is 1."""
         if not width(span):
             return np.ones((*points.shape[:-1], 1))
         values = points[..., span]
         return special.expit(values) if self.links.is_logit[span.start] else values
 
-    def set_share(self, points: Array, span: slice, share: Array | float) -> None:
-        """Invert `share`, if the model has that span."""
+    def set_probability(self, points: Array, span: slice, share: Array | float) -> None:
+        """Invert `probability`, if the model has that span."""
         if width(span):
             points[..., span] = special.logit(share) if self.links.is_logit[span.start] else share
 
@@ -261,10 +261,10 @@ class Parameters:
                 theirs = chosen(theirs[..., None])[..., : width(ours), 0]
             if theirs.shape[-1]:
                 adopted[..., ours] = theirs
-        if width(source.eps) and width(self.eps_slopes) != width(source.eps_slopes):
-            relink = special.expit if width(source.eps_slopes) else special.logit
+        if width(source.eps) and width(self.eps_coefs) != width(source.eps_coefs):
+            relink = special.expit if width(source.eps_coefs) else special.logit
             adopted[..., self.eps] = relink(adopted[..., self.eps])  # with slopes it is a logit
-        for name in ("rate_slopes", "eps_slopes"):
+        for name in ("rate_coefs", "eps_coefs"):
             if width(getattr(self, name)) and width(getattr(source, name)):
                 adopted[..., getattr(self, name)] = points[..., getattr(source, name)]
         for name in _AGAINST_BASELINE:
@@ -275,9 +275,9 @@ class Parameters:
             if name == "pi":
                 copies = (classes[..., None] == classes[..., None, :]).sum(axis=-1)
                 values = values - np.log(copies)[..., None]
-            if name == "theta_slopes":  # the slopes of the rate are those of the baseline
+            if name == "theta_coefs":  # the slopes of the rate are those of the baseline
                 shift = values[..., self.baseline, :] @ source.theta_to_rate.T
-                adopted[..., self.rate_slopes] += shift
+                adopted[..., self.rate_coefs] += shift
             if width(ours):
                 self.set_against_baseline(adopted, ours, values)
         return adopted
@@ -298,8 +298,8 @@ class Parameters:
             return rates.argsort(axis=-1, kind="stable")
         if focal == "high":
             return (-rates).argsort(axis=-1, kind="stable")
-        shares = self.class_shares(points)
-        is_even = np.abs(shares - 0.5) <= _EVEN_SHARES
+        shares = self.proportions(points)
+        is_even = np.abs(shares - 0.5) <= _NEAR_ONE_HALF
         return np.where(is_even, -rates, shares).argsort(axis=-1, kind="stable")
 
     def orient(self, points: Array, focal: str) -> Array:
@@ -353,7 +353,7 @@ class Parameters:
     def jacobian(self) -> Array:
         """The derivative of `to_user`."""
         jacobian = np.eye(self.size)
-        jacobian[self.rates, self.rate_slopes] = -self.scale.rate.centre @ self.scale.rate.basis
+        jacobian[self.rates, self.rate_coefs] = -self.scale.rate.centre @ self.scale.rate.basis
         for span, coding in self._codings:
             jacobian[span, span] = coding.basis
         return jacobian
@@ -362,7 +362,7 @@ class Parameters:
     def _codings(self) -> list[tuple[slice, Coding]]:
         """The slopes of each formula, class by class where they differ."""
         scale, found = self.scale, []
-        spans = (self.rate_slopes, self.theta_slopes, self.pi_slopes, self.eps_slopes)
+        spans = (self.rate_coefs, self.theta_coefs, self.pi_coefs, self.eps_coefs)
         for span, one in zip(spans, (scale.rate, scale.theta, scale.pi, scale.eps), strict=True):
             size = max(len(one.names), 1)
             found += [(slice(i, i + size), one) for i in range(span.start, span.stop, size)]
@@ -384,10 +384,10 @@ class Parameters:
 
     def log_rates_at_zero(self, point: Array) -> Array:
         """Return each class's log rate in the user's units, with all covariates at 0."""
-        effects = self.rate_contrasts[:, self.slopes] @ point[self.slopes]
+        effects = self.rate_contrasts[:, self.coefs] @ point[self.coefs]
         return point[self.rates] + effects - self.scale.log_unit
 
-    def standardised_slopes(self, points: Array) -> Array:
+    def standardised_coefs(self, points: Array) -> Array:
         """Return the effect of one standard deviation of each covariate."""
         effects = [points[..., :0]]
         for span, coding in self._codings:
@@ -399,7 +399,7 @@ class Parameters:
         """Return each of the params under its own link: a share's is its logit."""
         linked = self.to_user(points)
         if len(self.others) > 1:  # against the baseline is then not against all the rest
-            linked[..., self.pi] = special.logit(self.class_shares(points)[..., self.others])
+            linked[..., self.pi] = special.logit(self.proportions(points)[..., self.others])
         return linked
 
     def contrasts(self, point: Array) -> Array:
@@ -407,12 +407,12 @@ class Parameters:
         if len(self.others) < 2:
             return self.jacobian
         contrasts = self.jacobian.copy()
-        contrasts[self.pi] = self.share_contrasts(point)[self.others]
+        contrasts[self.pi] = self.proportion_contrasts(point)[self.others]
         return contrasts
 
-    def share_contrasts(self, point: Array) -> Array:
+    def proportion_contrasts(self, point: Array) -> Array:
         """Return the derivative of the logit of each class's share."""
-        of_the_rest = self.rivals * (self.class_shares(point) + 1e-300)
+        of_the_rest = self.complement * (self.proportions(point) + 1e-300)
         by_class = np.eye(self.n_classes) - of_the_rest / of_the_rest.sum(axis=1, keepdims=True)
         return by_class[:, self.others] @ self.identity[self.pi]
 
@@ -433,7 +433,7 @@ class Parameters:
         return point
 
     def _rate_shift(self, linked: Array) -> Array:
-        effect = linked[..., self.rate_slopes] @ self.scale.rate.centre
+        effect = linked[..., self.rate_coefs] @ self.scale.rate.centre
         return (self.scale.log_unit + effect)[..., None]
 
     def intervals(self, point: Array, reach: Array) -> Array:

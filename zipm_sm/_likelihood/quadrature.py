@@ -28,7 +28,7 @@ AtEffect = Callable[[Array], tuple[Array, Array, Array]]  # a log-likelihood and
 DEPTH = 17.0  # of the exact rule: a group's error is about exp(-DEPTH)
 # In standard deviations, for that rule and a rough one. The window's ends are checked, so
 # this is near enough.
-_NEAR_MODE, _ROUGHLY_NEAR_MODE = 0.5, 4.0
+_NEAR_MODE, _APPROX_NEAR_MODE = 0.5, 4.0
 _MOST_STEPS = 40
 _FIRST_STEP = 0.5  # in the effect; a longer one could pass from one mode to the other
 _LARGEST_EFFECT = 600.0  # short of overflow, where events pull at a class whose rate is 0
@@ -38,7 +38,7 @@ _MOST_NODES = 400  # enough for sigma up to the optimiser's limit
 _ZERO_FREQUENCY = 0.75
 
 
-_ROUGH_CURVATURE = 10.0  # up to which a rough rule gives the information well enough for a step
+_APPROX_CURVATURE = 10.0  # up to which a rough rule gives the information well enough for a step
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly between 0 and 1
 
 
@@ -49,7 +49,7 @@ class Rule(NamedTuple):
     resolution: float = DEPTH
 
     @property
-    def is_rough(self) -> bool:
+    def is_approx(self) -> bool:
         """Whether it relies on the errors of the spacing to cancel."""
         return self.resolution < self.depth
 
@@ -80,14 +80,14 @@ def adapt(
     """
     if not sigma.any():  # two nodes have the right variance, and give exact derivatives
         return Nodes(np.array([-1.0, 1.0])[:, None] + 0 * sigma, np.log([[0.5]]))
-    near = _ROUGHLY_NEAR_MODE if rule.is_rough else _NEAR_MODE
+    near = _APPROX_NEAR_MODE if rule.is_approx else _NEAR_MODE
     modes = _find_modes(at_effect, sigma, _poisson_mode(sigma, total, expected), near)
     top = modes.log_density.max(axis=NODE, keepdims=True)
     matters = modes.log_density - top >= -rule.depth
     curvature = np.where(matters, modes.curvature, 1).max(axis=NODE, keepdims=True)
     # The information is a difference of two moments as large as the curvature, so a narrow
     # integrand needs that much more accuracy.
-    more = np.log(np.maximum(curvature / _ROUGH_CURVATURE, 1) if rule.is_rough else curvature)
+    more = np.log(np.maximum(curvature / _APPROX_CURVATURE, 1) if rule.is_approx else curvature)
     low, high = _window(at_effect, sigma, modes, matters, top, rule.depth + more)
 
     resolution = rule.resolution + more
@@ -95,7 +95,7 @@ def adapt(
     needed = (high - low) * frequency / (2 * np.pi)
     steps = min(int(np.max(needed, where=np.isfinite(needed), initial=1)) + 1, _MOST_NODES)
     step, places = (high - low) / steps, np.arange(steps + 1.0)[:, None]
-    if rule.is_rough:
+    if rule.is_approx:
         places = places[:-1] + (0.5 + _GOLDEN * np.arange(step.shape[-1])) % 1
     u = low + step * places
     return Nodes(u, np.log(step / np.sqrt(2 * np.pi)) - u * u / 2)

@@ -29,7 +29,7 @@ class Quantity(NamedTuple):
 
     linear: Array
     squares: Array
-    rivals: Array
+    complement: Array
     direction: Array  # along which q rises at the rate 1, wherever it starts
     link: str  # the user's value is its inverse at ``unit * q + offset``
     unit: float = 1.0
@@ -48,7 +48,7 @@ class Quantity(NamedTuple):
     @property
     def key(self) -> tuple[float, ...]:
         """What tells it from other quantities, whatever its link and units."""
-        return tuple(np.concatenate([self.linear, self.squares, self.rivals]).round(9).tolist())
+        return tuple(np.concatenate([self.linear, self.squares, self.complement]).round(9).tolist())
 
     def to_user(self, values: Array) -> Array:
         """Return values of q as the user knows them."""
@@ -59,20 +59,20 @@ class Quantity(NamedTuple):
 def of_parameter(parameters: Parameters, column: int) -> Quantity:
     """Return one of the params."""
     if column in range(parameters.size)[parameters.pi]:
-        return of_share(parameters, parameters.others[column - parameters.pi.start])
+        return of_proportion(parameters, parameters.others[column - parameters.pi.start])
     is_rate = parameters.links.is_log[column]
     link = "log" if is_rate else "logit" if parameters.links.is_logit[column] else "identity"
     offset = -parameters.scale.log_unit * is_rate
     return _linear(parameters, parameters.jacobian[column], link, offset)
 
 
-def of_share(parameters: Parameters, k: int) -> Quantity:
+def of_proportion(parameters: Parameters, k: int) -> Quantity:
     """Return the share of a class, at average covariates."""
     log_odds = parameters.against_baseline(parameters.identity, parameters.pi)[..., 0].T
     if parameters.n_classes == 2:
         return _linear(parameters, log_odds[0], "logit")._replace(unit=1.0 if k == 0 else -1.0)
     direction = -log_odds.sum(axis=0) if k == parameters.baseline else log_odds[k]
-    return Quantity(log_odds[k], 0 * direction, parameters.rivals[k], direction, "logit")
+    return Quantity(log_odds[k], 0 * direction, parameters.complement[k], direction, "logit")
 
 
 def of_rate(parameters: Parameters, k: int, mean: bool) -> Quantity:
@@ -89,8 +89,8 @@ def of_ratio(
     rates = parameters.identity[parameters.rates]
     linear = rates[above] - rates[below]
     if at is not None:
-        slopes = parameters.against_baseline(parameters.identity, parameters.theta_slopes)
-        linear = linear + (slopes[:, above] - slopes[:, below]) @ at
+        coefs = parameters.against_baseline(parameters.identity, parameters.theta_coefs)
+        linear = linear + (coefs[:, above] - coefs[:, below]) @ at
     squares = (_variance(parameters, above) - _variance(parameters, below)) * mean
     return _linear(parameters, linear, "log", squares=squares)
 
@@ -116,9 +116,9 @@ def _linear(
     return Quantity(linear / unit, squares / unit, baseline, direction, link, unit, offset)
 
 
-def all_but_slopes(parameters: Parameters) -> list[Quantity]:
+def all_but_coefs(parameters: Parameters) -> list[Quantity]:
     """Return the parameters that are no slopes, for which a summary shows profile limits."""
-    return [of_parameter(parameters, i) for i in np.flatnonzero(~parameters.is_slope).tolist()]
+    return [of_parameter(parameters, i) for i in np.flatnonzero(~parameters.is_coef).tolist()]
 
 
 # The likelihood in coordinates of which one is a quantity, so that the optimiser can hold it.
@@ -150,18 +150,18 @@ class Reparametrised:
         )
         parameters = self.parameters
         self.pivots = np.array([one.pivot for one in quantities])
-        self.linear, self._squares, self._rivals, self._direction = (
+        self.linear, self._squares, self._complement, self._direction = (
             np.array([one[field] for one in quantities]) for field in range(4)
         )
         self._at_pivot = parameters.identity[self.pivots]
         self._to_log_odds = parameters.against_baseline(parameters.identity, parameters.pi).sum(-1)
-        self._has_rivals = bool((self._rivals.sum(axis=1) > 1).any())
+        self._has_complement = bool((self._complement.sum(axis=1) > 1).any())
         self._gaps = np.empty((0, parameters.size)) if gaps is None else gaps
 
     def values(self, points: Array, layer: Array) -> Array:
         """Return the quantity at each point."""
         terms = (self.linear[layer] + self._squares[layer] * points / 2) * points
-        if not self._has_rivals:
+        if not self._has_complement:
             return terms.sum(axis=-1)
         return terms.sum(axis=-1) - np.log(self._odds(points, layer).sum(axis=-1))
 
@@ -229,7 +229,7 @@ class Reparametrised:
         identity, at_pivot = self.parameters.identity, self._at_pivot[layer]
         first = self.linear[layer] + self._squares[layer] * points
         second = self._squares[layer][:, None] * identity
-        if self._has_rivals:
+        if self._has_complement:
             odds = self._odds(points, layer)
             shares = odds / odds.sum(axis=1, keepdims=True) @ self._to_log_odds.T
             first = first - shares
@@ -239,7 +239,7 @@ class Reparametrised:
         return identity * rest[:, None] + along, second * rest[:, None] * rest[..., None]
 
     def _odds(self, points: Array, layer: Array) -> Array:
-        return self._rivals[layer] * np.exp(np.clip(points @ self._to_log_odds, -600, 600))
+        return self._complement[layer] * np.exp(np.clip(points @ self._to_log_odds, -600, 600))
 
     def _penalty(self, gaps: Array, normals: Array) -> Derivatives:
         """Return minus the penalty on some gaps, whose gradients are `normals`."""

@@ -161,7 +161,7 @@ class WorkingModel:
 
         return self.by_group(point, factors)
 
-    def believed_totals(self, point: Array) -> Array:
+    def totals_if_kept(self, point: Array) -> Array:
         """Return the mean total that each class gives the counts of a group that were not lost."""
 
         def totals(e_step: EStep) -> Array:

@@ -12,7 +12,7 @@ from statsmodels.base.model import GenericLikelihoodModel
 from .. import _saved
 from .._arguments import choice, in_order, refuse_keywords, switch
 from .._exceptions import NotApplicableError, warn
-from .._fit.fit import Errors, Fit
+from .._fit.fit import CovarianceOptions, Fit
 from .._fit.specification import ModelSpec
 from .._input.covariates import check_parameter_names
 from .._input.dataset import Dataset, check_design, check_groups, read_clusters
@@ -56,7 +56,7 @@ _DIFFERENCE = 1e-3  # a tool that differentiates predictions may step this far o
 
 _SIGNATURE = ("start_params", "method", "maxiter", "tol", "n_starts", "cov_type", "cov_kwds")
 # These steer statsmodels' own optimisers and their output; here they change nothing.
-_HABITS = ("full_output", "retall", "skip_hessian", "gtol", "pgtol", "xtol", "ftol", "maxfun")
+_IGNORED = ("full_output", "retall", "skip_hessian", "gtol", "pgtol", "xtol", "ftol", "maxfun")
 _PER_UNIT = (
     "The design matrix came without an exposure or offset, so these predictions are per unit of "
     "exposure. Pass exposure= for counts."
@@ -88,7 +88,7 @@ class RateModel(GenericLikelihoodModel):
         layout, scale = dataset.layout, dataset.scale()
         check_design(family, layout)
         spec = ModelSpec(family, focal, formula, layout, scale, dataset, terms or {})
-        if spec.parameters.n_slopes:
+        if spec.parameters.n_coefs:
             check_parameter_names(spec.parameters.names)
         self._set_up(spec)
 
@@ -345,7 +345,7 @@ class RateModel(GenericLikelihoodModel):
 
 def check_keywords(given: Mapping[str, Any]) -> None:
     """Refuse a keyword that ``fit`` does not know, and a callback."""
-    known = (*_SIGNATURE, "use_t", "em_iter", "disp", "warn_convergence", "callback", *_HABITS)
+    known = (*_SIGNATURE, "use_t", "em_iter", "disp", "warn_convergence", "callback", *_IGNORED)
     refuse_keywords("fit", given, known)
     if given.get("callback") is not None:
         raise ValueError(
@@ -356,7 +356,7 @@ def check_keywords(given: Mapping[str, Any]) -> None:
 
 def errors(
     spec: ModelSpec, cov_type: Any, cov_kwds: Mapping[str, Any] | None, use_t: bool | None
-) -> Errors:
+) -> CovarianceOptions:
     """Return the options of the covariance, once they are known to be valid."""
     cov_type = choice("cov_type", cov_type, ("nonrobust", "robust", "HC0", "cluster"))
     use_t = switch("use_t", use_t)
@@ -366,7 +366,7 @@ def errors(
             raise ValueError("cov_type='cluster' needs cov_kwds={'groups': the clusters}.")
         clusters = tuple(read_clusters(spec.dataset, cov_kwds["groups"]))
         use_correction = switch("use_correction", cov_kwds.get("use_correction", True))
-        return Errors(cov_type, use_t, clusters, use_correction)
+        return CovarianceOptions(cov_type, use_t, clusters, use_correction)
     if cov_kwds:
         raise ValueError(f"cov_kwds applies to cov_type='cluster' only, not to {cov_type!r}.")
-    return Errors(cov_type, use_t)
+    return CovarianceOptions(cov_type, use_t)

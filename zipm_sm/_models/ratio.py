@@ -15,7 +15,7 @@ from .._exceptions import NotApplicableError, warn
 from .._fit import notes
 from .._fit.covariance import model_based
 from .._fit.fit import Fit, Settings
-from .._fit.standard_errors import with_errors
+from .._fit.standard_errors import with_covariance
 from .._input.arrays import read
 from .._input.formula import Formulas, caller_namespace, read_formula
 from .._likelihood.family import Family
@@ -177,7 +177,7 @@ class PoissonRatio(RateModel):
         point = spec.parameters.to_point(events / exposure)
         bread = model_based(spec.working.likelihood, point)
         llf = self.loglike(events / exposure)
-        fit = with_errors(
+        fit = with_covariance(
             Fit(spec, point, llf, np.nan, True, bread, Settings("closed form")), errors
         )
         sizes = spec.working.class_probs(point) @ spec.working.counts.group_weights
@@ -219,6 +219,6 @@ class PoissonRatio(RateModel):
         """
         classes = known_classes(self._spec.working)
         on_nu = describe_gamma(*gamma_parameters(checked(prior), classes.mean_rate))
-        doubts = [] if classes.events[1] else [_PRIOR_BOUNDS_THETA]
+        cautions = [] if classes.events[1] else [_PRIOR_BOUNDS_THETA]
         peak = known_classes_peak(classes, prior)
-        return mile_results(peak, [priors({"nu": on_nu})], doubts)
+        return mile_results(peak, [priors({"nu": on_nu})], cautions)

@@ -211,18 +211,18 @@ def plan_from_pilot(fit: Fit, n_groups: Any, n_per_group: Any, given: dict[str, 
     options = ("known_share", "nrep", "rng", "executor")
     truth = pilot_truth(fit)
     refuse_keywords("plan_survey", given, (*truth, *options))
-    doubts = []
-    if findings.class_doubt(fit) and not {"mu", "nu"} & set(given):
-        doubts.append(_DOUBTFUL_PILOT)
+    cautions = []
+    if findings.failed_class_check(fit) and not {"mu", "nu"} & set(given):
+        cautions.append(_DOUBTFUL_PILOT)
     if arbitrary := [name for name in undetermined_by_pilot(fit) if name not in given]:
-        doubts.append(_say_undetermined_pilot(arbitrary))
-    if doubts:
-        warn(" ".join(doubts))
+        cautions.append(_say_undetermined_pilot(arbitrary))
+    if cautions:
+        warn(" ".join(cautions))
     truth |= {name: given[name] for name in truth if name in given}
     focal = choice("focal", truth.pop("focal"), FOCAL)
     survey = Survey(truth_of(**truth), focal, pilot_exposures(fit))
     plan = _plan(survey, n_groups, n_per_group, **{n: given[n] for n in options if n in given})
-    return replace(plan, _notes=[*doubts, *plan._notes])
+    return replace(plan, _notes=[*cautions, *plan._notes])
 
 
 def _designs(n_groups: Any, n_per_group: Any, known_share: Any, survey: Survey) -> list[Design]:

@@ -113,8 +113,8 @@ def _distribution(fit: Fit, rows: Dataset, options: Mapping[str, Any]) -> CountD
     design, parameters = rows.counts(fit.spec.scale), parameters_for(fit.spec, options)
     fitted = distribution_of(design, parameters, fit.point)
     # Known classes have no shares, so without labels only a class's own mean exists.
-    has_shares = parameters.has_shares or rows.labels is not None
-    if (unknown := np.isnan((fitted if has_shares else fitted.given(0)).mean())).any():
+    has_pi = parameters.has_pi or rows.labels is not None
+    if (unknown := np.isnan((fitted if has_pi else fitted.given(0)).mean())).any():
         row = plain(rows.index[unknown.argmax()])
         raise ValueError(f"Row {row!r} has a missing value, so no count can be drawn for it.")
     return fitted

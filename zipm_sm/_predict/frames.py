@@ -14,7 +14,7 @@ from .._fit import notes
 from .._fit.fit import Fit
 from .._input.newdata import covariates_of_theta
 from .._likelihood.parameters import Parameters
-from .._likelihood.quantity import Quantity, of_rate, of_ratio, of_share
+from .._likelihood.quantity import Quantity, of_proportion, of_rate, of_ratio
 from .._likelihood.working_model import WorkingModel
 from .._profile import limits
 from .._profile.limits import class_pairs
@@ -85,12 +85,12 @@ def class_frame(fit: Fit, level: Level, mean: bool = False) -> pd.DataFrame:
     parameters, (n_groups, mean_prob, _) = fit.parameters, class_members(fit)
     classes = range(parameters.n_classes)
     rates = [of_rate(parameters, k, mean) for k in classes]
-    if not parameters.has_shares:  # there is one class, or all are known
+    if not parameters.has_pi:  # there is one class, or all are known
         shares = np.vstack([n_groups / n_groups.sum(), np.full((2, len(classes)), np.nan)])
     else:
         shares = _shares(fit, level.quantile)
         if level.profile:  # with the rates, as one batch
-            quantities = [*(of_share(parameters, k) for k in classes), *rates]
+            quantities = [*(of_proportion(parameters, k) for k in classes), *rates]
             shares[1:] = limits.profile_limits(fit, quantities, level.alpha)[: len(classes)].T
     rate = estimates(fit, rates, level)
     columns = {
@@ -110,15 +110,15 @@ def overall_shares(fit: Fit) -> Array:
     spec, expected = fit.spec, class_members(fit)[2]
     # Where those were not saved: without such complications they equal the mixing proportions.
     if np.isnan(expected).any() and not (spec.scale.pi.names or spec.family.predicts_with_labels):
-        return spec.parameters.class_shares(fit.point)
+        return spec.parameters.proportions(fit.point)
     return expected / expected.sum()
 
 
 def _shares(fit: Fit, quantile: float) -> Array:
     """Return the shares of the classes, and Wald's lower and upper limits for their logits."""
     parameters, point = fit.parameters, fit.point
-    shares = parameters.class_shares(point)
-    errors = np.sqrt(fit.covariance.variance(parameters.share_contrasts(point)))
+    shares = parameters.proportions(point)
+    errors = np.sqrt(fit.covariance.variance(parameters.proportion_contrasts(point)))
     limits = special.expit(special.logit(shares) + np.outer([-quantile, quantile], errors))
     return np.vstack([shares, limits])
 

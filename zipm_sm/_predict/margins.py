@@ -169,12 +169,12 @@ class MeanSurface:
         blocks |= {"sigma": columns.sigma, "psi": columns.psi}
         self._blocks = {part: block for part, block in blocks.items() if block.start < block.stop}
         self._to_working = {part: self._working_map(variables, part) for part in self._blocks}
-        self._slopes = {
+        self._coefs = {
             part: values[:, block] @ self._to_working[part].T
             for part, block in self._blocks.items()
         }
-        self._slopes["rate"][:, 0] -= parameters.scale.log_unit
-        self._predictors = {part: slopes @ self._rows.T for part, slopes in self._slopes.items()}
+        self._coefs["rate"][:, 0] -= parameters.scale.log_unit
+        self._predictors = {part: coefs @ self._rows.T for part, coefs in self._coefs.items()}
 
     def _working_map(self, variables: Variables, part: str) -> Array:
         """Return the map from a 1 and the variables to a 1 and a part's working covariates."""
@@ -187,7 +187,7 @@ class MeanSurface:
     def moved(self, variable: int, by: Array, weights: Array | None) -> tuple[Array, Array]:
         """Return each row's value with a variable moved, and the gradient of their weighted sum."""
         column = 1 + variable
-        moved = {p: v + self._slopes[p][:, [column]] * by for p, v in self._predictors.items()}
+        moved = {p: v + self._coefs[p][:, [column]] * by for p, v in self._predictors.items()}
         absent = np.empty((self._parameters.n_classes, 0))
         predictors = Predictors(moved.get("pi", absent), moved["rate"], moved.get("eps", absent))
         fitted = distribution_at(predictors, self._known, self._parameters, self._point)
@@ -196,9 +196,9 @@ class MeanSurface:
             weights = weights / mean if self._logged else weights
             by_part = self._sensitivities(fitted)
             for part, block in self._blocks.items():
-                by_slope = (by_part[part] * weights) @ self._rows
-                by_slope[:, column] += by_part[part] @ (weights * by)
-                by_value = by_slope @ self._to_working[part]
+                by_coef = (by_part[part] * weights) @ self._rows
+                by_coef[:, column] += by_part[part] @ (weights * by)
+                by_value = by_coef @ self._to_working[part]
                 gradient += np.tensordot(by_value, self._parameters.to_classes[:, block])
         return np.log(mean) if self._logged else mean, gradient
 

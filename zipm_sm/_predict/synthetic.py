@@ -111,7 +111,7 @@ def truth_of(
     """Return the distribution of a count at unit exposure, once its arguments are known valid."""
     pi = number("pi", pi, most=1)
     rates = number("mu", mu), number("nu", nu)
-    scatter = _pair("eps", eps, 1), _pair("alpha", alpha), _pair("sigma", sigma)
+    pairs = _pair("eps", eps, 1), _pair("alpha", alpha), _pair("sigma", sigma)
     classes = (
         ClassCounts(
             NEGATIVE_BINOMIAL,
@@ -121,7 +121,7 @@ def truth_of(
             np.array(shape),
             spread,
         )
-        for share, rate, kept, shape, spread in zip((pi, 1 - pi), rates, *scatter, strict=True)
+        for share, rate, kept, shape, spread in zip((pi, 1 - pi), rates, *pairs, strict=True)
     )
     return CountDistribution(tuple(classes), number("psi", psi, most=1))
 

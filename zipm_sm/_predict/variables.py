@@ -80,10 +80,10 @@ def _recipe(
         return None
     design = np.column_stack([earlier[i] for i in alike])
     centred, target = design - design.mean(axis=0), values - values.mean()
-    slopes = np.linalg.lstsq(centred, target, rcond=None)[0]
-    if np.abs(centred @ slopes - target).max() > 1e-9 * np.ptp(values):
+    coefs = np.linalg.lstsq(centred, target, rcond=None)[0]
+    if np.abs(centred @ coefs - target).max() > 1e-9 * np.ptp(values):
         return None
-    recipe[0], recipe[np.add(alike, 1)] = values.mean() - design.mean(axis=0) @ slopes, slopes
+    recipe[0], recipe[np.add(alike, 1)] = values.mean() - design.mean(axis=0) @ coefs, coefs
     return recipe
 
 

@@ -16,7 +16,7 @@ PLATEAU_DROP = 0.2  # of log-likelihood: values of theta within it have likeliho
 _WIDE = np.log(2.5)  # a plateau that spans less leaves the estimate a fair summary
 _MOVES = 0.15  # by which a class's own eps, alpha or sigma changes, if it is the cause
 _SKETCH_STEP, _FINE_STEP = 6, 2  # tuned: values for each trial of a sketch; and where it has kinks
-_TOL, _ROUGH_TOL = 1e-7, 0.01  # in log-likelihood
+_TOL, _APPROX_TOL = 1e-7, 0.01  # in log-likelihood
 
 
 class Plateau(NamedTuple):
@@ -37,7 +37,7 @@ def curve(profile: Profile, log_theta: Array, path: list[Trial]) -> tuple[Array,
     if not allowed.any():
         return loglike, []
     values, which = np.unique(np.clip(log_theta[allowed], *2 * practical), return_inverse=True)
-    trials = _trials(profile, values, path, rough=False)
+    trials = _trials(profile, values, path, approx=False)
     loglike[allowed] = np.maximum([one.loglike for one in trials], profile.floor)[which]
     return loglike, trials
 
@@ -50,7 +50,7 @@ def sketch(profile: Profile, log_theta: Array, path: list[Trial]) -> tuple[Array
     effort = profile.effort
     step = _FINE_STEP if effort.is_multimodal and not effort.is_large else _SKETCH_STEP
     knots = np.union1d(log_theta[::step], log_theta[-1])
-    trials = _trials(profile, knots, path, rough=True)
+    trials = _trials(profile, knots, path, approx=True)
     loglike = np.array([one.loglike for one in trials])
     if effort.is_multimodal:
         return knots, loglike.clip(profile.floor, profile.top)
@@ -58,14 +58,14 @@ def sketch(profile: Profile, log_theta: Array, path: list[Trial]) -> tuple[Array
     return log_theta, spline(log_theta).clip(profile.floor, profile.top)
 
 
-def _trials(profile: Profile, values: Array, path: list[Trial], rough: bool) -> list[Trial]:
+def _trials(profile: Profile, values: Array, path: list[Trial], approx: bool) -> list[Trial]:
     """Race at each value, from the tangents of the path on either side and the profile's starts."""
-    objective = profile.of([of_ratio(profile.parameters, 0, 1)], rough)
+    objective = profile.of([of_ratio(profile.parameters, 0, 1)], approx)
     layer, known = np.zeros(len(values), np.intp), np.sort([one.value for one in path])
     path = sorted(path, key=lambda one: one.value)
-    if rough and not profile.effort.is_multimodal:
+    if approx and not profile.effort.is_multimodal:
         near = [path[i] for i in np.abs(values[:, None] - known).argmin(axis=1)]
-        return profile.follow(objective, layer, values, near, _ROUGH_TOL)
+        return profile.follow(objective, layer, values, near, _APPROX_TOL)
 
     sides = (np.searchsorted(known, values)[:, None] + [-2, -1, 0, 1]).clip(0, len(path) - 1)
     near = [path[i] for i in sides.ravel()]

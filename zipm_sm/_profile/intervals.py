@@ -40,8 +40,8 @@ def profile_intervals(
     profile: Profile, quantities: Sequence[Quantity], z: float
 ) -> tuple[Array, list[Trial]]:
     """Return limits on the working scale with axes (quantity, side), and the trials made."""
-    goal, limits, trials = rough_goal(profile, z), [], []
-    exact_tol = goal.tol if profile.rough_error and not profile.likelihood.is_costly else None
+    goal, limits, trials = approx_goal(profile, z), [], []
+    exact_tol = goal.tol if profile.approx_error and not profile.likelihood.is_costly else None
     for first in range(0, len(quantities), _AT_ONCE):
         batch = quantities[first : first + _AT_ONCE]
         ends, practical = np.swapaxes([profile.ends(one) for one in batch], 0, 1)
@@ -58,7 +58,7 @@ def profile_intervals(
     return np.vstack(limits), trials
 
 
-def rough_goal(profile: Profile, z: float) -> Goal:
+def approx_goal(profile: Profile, z: float) -> Goal:
     """Return a goal for the approximate likelihood. From its own top, most of its error cancels."""
     return Goal(float(profile.loglikes[0]), z, profile.effort.tol)
 
@@ -73,7 +73,7 @@ def find_limits(
 
     With an `exact_tol`, the limits are refined to that tolerance on the exact likelihood.
     """
-    objective, goal = profile.of(quantities, rough=True), finders[0].goal
+    objective, goal = profile.of(quantities, approx=True), finders[0].goal
     in_region = profile.maxima[profile.loglikes >= goal.cutoff]
     is_multimodal = profile.effort.is_multimodal or len(in_region) > 1
     trials: list[Trial] = []
@@ -157,7 +157,7 @@ def _race_at_the_limits(
     values = np.array([one.root * one.sign for one in racing])
     found = profile.search(objective, layer, values, starts, goal.tol**2)
     noise = float(profile.likelihood.noise(np.array(profile.top)))
-    least = goal.cutoff + max(goal.tol * goal.z / 2, profile.rough_error, noise)
+    least = goal.cutoff + max(goal.tol * goal.z / 2, profile.approx_error, noise)
     return {one: trial for one, trial in zip(racing, found, strict=True) if trial.loglike > least}
 
 
@@ -182,7 +182,7 @@ def theta_set(profile: Profile, z: float, exact: bool = True) -> tuple[ThetaSet,
 
     Unless they are to be `exact`, they are right to about two digits.
     """
-    theta, goal = of_ratio(profile.parameters, 0, 1), rough_goal(profile, z)
+    theta, goal = of_ratio(profile.parameters, 0, 1), approx_goal(profile, z)
     exact_tol = _COSTLY_TOL if profile.likelihood.is_costly else _TOL
     ends, practical = profile.ends(theta)
     maxima = profile.maxima[profile.loglikes >= goal.cutoff]

@@ -21,11 +21,11 @@ import numpy as np
 from .._arguments import normal_quantile
 from .._caching import cached
 from .._exceptions import RemovedDataError, warn
-from .._fit.fit import Errors, Fit
+from .._fit.fit import CovarianceOptions, Fit
 from .._fit.maximum import fit_relative
 from .._fit.specification import ModelSpec
 from .._likelihood.parameters import Parameters
-from .._likelihood.quantity import Quantity, all_but_slopes, of_parameter, of_ratio
+from .._likelihood.quantity import Quantity, all_but_coefs, of_parameter, of_ratio
 from .._parallel import progress
 from .._search import boundary
 from .._search.multistart import Search
@@ -126,7 +126,7 @@ def means_differ(fit: Fit) -> bool:
 def of_a_summary(fit: Fit) -> list[Quantity]:
     """Return the quantities whose limits a summary shows, apart from theta."""
     parameters = fit.parameters
-    quantities, pairs = all_but_slopes(parameters), class_pairs(parameters)
+    quantities, pairs = all_but_coefs(parameters), class_pairs(parameters)
     if parameters.n_classes > 2:
         quantities += [of_ratio(parameters, *pair) for pair in pairs]
     if means_differ(fit):
@@ -146,7 +146,7 @@ def profile_limits(fit: Fit, quantities: Sequence[Quantity], alpha: float) -> Ar
         with np.errstate(divide="ignore"):
             found[key] = np.log([pieces[0][0], pieces[-1][1]])
 
-    coefficients = [of_parameter(parameters, i) for i in range(parameters.size)[parameters.slopes]]
+    coefficients = [of_parameter(parameters, i) for i in range(parameters.size)[parameters.coefs]]
     for name, batch in (("summary", of_a_summary(fit)), ("coefficients", coefficients)):
         wanted = [one.key for one in batch if others.pop(one.key, None)]
         if any((alpha, *key) not in cached for key in wanted):
@@ -254,7 +254,7 @@ def _warn_of(fit: Fit, top: Top | None) -> None:
 
 
 @progress("Fitting")
-def fit_and_profile(spec: ModelSpec, errors: Errors, found: Search | None = None) -> Fit:
+def fit_and_profile(spec: ModelSpec, errors: CovarianceOptions, found: Search | None = None) -> Fit:
     """Return that fit with theta's 95% profile set, or the fit at a higher maximum that it met."""
     fit = fit_relative(spec, errors, found)
     if spec.family.n_classes != 2:

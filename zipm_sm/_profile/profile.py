@@ -24,7 +24,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from .._caching import cached_property
-from .._likelihood.likelihood import ROUGH_TOL, Derivatives, Likelihood
+from .._likelihood.likelihood import APPROX_TOL, Derivatives, Likelihood
 from .._likelihood.quantity import Quantity, Reparametrised
 from .._likelihood.working_model import WorkingModel
 from .._search import boundary
@@ -32,7 +32,7 @@ from .._search.boundary import AT_LIMIT, Constraints, unconstrained
 from .._search.multistart import distinct, leaders
 from .._search.optimiser import NO_EM, Optimiser
 from .._search.racing import Race, best_of
-from .._search.search import default_search, on_a_subsample, rough_search, search_from
+from .._search.search import approx_search, default_search, on_a_subsample, search_from
 from .._search.starts import LARGE
 from .._typing import Array
 
@@ -45,7 +45,7 @@ _ABOVE_FLOOR = 0.01  # tuned: a run that ends lower has merely found one class f
 _EMPTY_CLASS = 9.0  # derived: logits below one group's share, where a class costs 1e-4 to keep
 _BEYOND = 22.0  # tuned: a logarithm this far past any that the data suggest acts as infinity
 _LARGEST_SHAPE = 1e4  # derived: over 99% of a class's counts are then 0, whatever its rate
-_ROUGH_ERROR = 0.03  # tuned: by which the approximate likelihood may be above the exact one
+_APPROX_ERROR = 0.03  # tuned: by which the approximate likelihood may be above the exact one
 _RIDGE = 1e-2  # tuned: curvature added for a tangent, so that flat directions do not send it far
 # More patient than the fit's, as a maximum that is missed here makes an interval too narrow.
 _OPTIMISER = Optimiser(NO_EM, maxiter=100, tol=1e-7, race=Race(pace=0.01))
@@ -134,7 +134,7 @@ class Profile:
         self.parameters = parameters = working.parameters
         self._may_empty = parameters.can_reorder and parameters.n_classes > 1
         self._is_rare = self._may_empty and parameters.n_classes == 2 and focal == "rare"
-        self.rough_error = _ROUGH_ERROR * (likelihood.rough is not likelihood)
+        self.approx_error = _APPROX_ERROR * (likelihood.approx is not likelihood)
 
         searched = default_search(working)
         self.best, self.top = searched.points[0], float(searched.loglike[0])
@@ -147,7 +147,7 @@ class Profile:
         near = leaders(likelihood, searched, self.effort.n_maxima, within=2 * WEAK_GAIN)
         starts = boundary.restartable(parameters, np.vstack([self.best, near]))
         self.maxima, self.loglikes = self._local_maxima(starts)
-        if not self.rough_error:  # under huge weights, rounding alone can put the best above these
+        if not self.approx_error:  # under huge weights, rounding alone can put the best above these
             self.top = min(self.top, float(self.loglikes[0]))
 
     @cached_property
@@ -164,9 +164,9 @@ class Profile:
             starts.append(self.parameters.swap(self.maxima[:1]))
         return np.vstack(starts)
 
-    def of(self, quantities: Sequence[Quantity], rough: bool = False) -> Reparametrised:
+    def of(self, quantities: Sequence[Quantity], approx: bool = False) -> Reparametrised:
         """Return the likelihood under some quantities, with the order that its rates must keep."""
-        likelihood = self.likelihood.rough if rough else self.likelihood
+        likelihood = self.likelihood.approx if approx else self.likelihood
         if not self._may_empty or self._is_rare:
             return Reparametrised(likelihood, quantities)
         gaps = np.diff(self.parameters.identity[self.parameters.rates], axis=0)
@@ -226,7 +226,7 @@ class Profile:
         """Return a maximum above the top, if a trial or one of the local maxima leads to one."""
         points = np.vstack([self.maxima, *(trial.point for trial in trials)])
         loglike = np.append(self.loglikes, [trial.loglike for trial in trials])
-        if not self.likelihood.is_higher(loglike.max() - self.rough_error, self.top):
+        if not self.likelihood.is_higher(loglike.max() - self.approx_error, self.top):
             return None
         found = search_from(self.working, points[[loglike.argmax()]])
         (old_top,) = self.likelihood.loglike(self.best[None])
@@ -246,7 +246,7 @@ class Profile:
         """Return the best run at each value. `race` says which value each start is for."""
         constraints = self._constraints(race, layer[race])
         constraints.hold(np.arange(len(race)), objective.pivots[layer[race]], values[race])
-        tol = tol if objective.likelihood is self.likelihood else max(tol, ROUGH_TOL)
+        tol = tol if objective.likelihood is self.likelihood else max(tol, APPROX_TOL)
         optimiser = replace(_OPTIMISER, tol=tol).within(self.likelihood, _WORK, least=_LIKELIEST)
         runs = optimiser.newton(objective, constraints.clip(starts, self.parameters), constraints)
         best = best_of(race, runs.loglike)
@@ -282,7 +282,7 @@ class Profile:
             np.zeros(len(race)),
         )
         if (is_crowded := np.bincount(race)[race] > _LIKELIEST).any():
-            loglike[is_crowded] = likelihood.rough.ranking_loglike(points[is_crowded])
+            loglike[is_crowded] = likelihood.approx.ranking_loglike(points[is_crowded])
         order = np.lexsort((-loglike, race))
         rank = np.arange(len(race)) - np.searchsorted(race[order], race[order])
         return order[rank < _LIKELIEST]
@@ -313,22 +313,22 @@ class Profile:
 
         Where the focal class is the rare one, the constraint pi <= 1/2 adds maxima at pi = 1/2.
         """
-        maxima, loglikes = self._maximised(starts, even_shares=False)
+        maxima, loglikes = self._maximised(starts, at_one_half=False)
         if not self._is_rare:
             return maxima, loglikes
-        even, lower = self._maximised(maxima, even_shares=True)
+        even, lower = self._maximised(maxima, at_one_half=True)
         maxima = np.vstack([maxima, even, self.parameters.swap(even)])  # either class is rare there
         return maxima, np.concatenate([loglikes, lower, lower])
 
-    def _maximised(self, starts: Array, even_shares: bool) -> tuple[Array, Array]:
+    def _maximised(self, starts: Array, at_one_half: bool) -> tuple[Array, Array]:
         """Return the best distinct maxima that some starts lead to, and their log-likelihoods."""
         constraints = self._constraints(np.zeros(len(starts), np.intp))
         constraints.upper[:, self.parameters.pi] = -self._least_log_odds
-        if even_shares:
+        if at_one_half:
             constraints.hold(slice(None), self.parameters.pi, 0.0)
-        tol = ROUGH_TOL if self.rough_error else _OPTIMISER.tol
+        tol = APPROX_TOL if self.approx_error else _OPTIMISER.tol
         race = _OPTIMISER.race._replace(bar=self.top - WEAK_GAIN / 2)
-        runs = replace(_OPTIMISER, tol=tol, race=race)(self.likelihood.rough, starts, constraints)
+        runs = replace(_OPTIMISER, tol=tol, race=race)(self.likelihood.approx, starts, constraints)
         wanted = ~runs.followed & (runs.loglike > self.floor + _ABOVE_FLOOR)
         wanted[runs.loglike.argmax()] = True
         points, loglike = runs.points[wanted], runs.loglike[wanted]
@@ -358,7 +358,7 @@ def _with_a_small_class(working: WorkingModel) -> Array:
     parameters, points = working.parameters, []
     assert working.fewer is not None
     fewer, n_groups = (
-        rough_search(working.fewer).points[0],
+        approx_search(working.fewer).points[0],
         working.likelihood.stats.totals.groups[0],
     )
     for k in range(parameters.n_classes - 1):

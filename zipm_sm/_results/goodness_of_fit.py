@@ -39,7 +39,7 @@ class Likelihoods(Inference):
     @property
     def llr_pvalue(self) -> float:
         """Its chi-square p-value; NaN without covariates."""
-        return float(stats.chi2.sf(self.llr, self._parameters.n_slopes))
+        return float(stats.chi2.sf(self.llr, self._parameters.n_coefs))
 
     @property
     def prsquared(self) -> float:

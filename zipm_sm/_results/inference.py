@@ -87,7 +87,7 @@ class Inference(GenericLikelihoodModelResults):
     def tvalues(self) -> Array:
         """The z statistics of the covariates; NaN for the rest, where 0 is no hypothesis."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.where(self._parameters.is_slope, self.params / self.bse, np.nan)
+            return np.where(self._parameters.is_coef, self.params / self.bse, np.nan)
 
     @cached_property
     def cov_params_default(self) -> Array:

@@ -29,7 +29,7 @@ from .._diagnostics.conclusion import LEVEL, Conclusion, conclusion, diagnosis_f
 from .._diagnostics.goodness_of_fit import dispersion
 from .._diagnostics.model_comparison import Ladder
 from .._fit import notes
-from .._fit.fit import Errors
+from .._fit.fit import CovarianceOptions
 from .._inference import bootstrap, hypotheses
 from .._input.dataset import check_design
 from .._input.newdata import new_groups
@@ -330,7 +330,7 @@ class MixtureResults(RateResults):
         """
         spec = model_comparison.widest(self._fit.spec)
         fit = fit_and_profile(spec, self._errors)
-        notes.warn_of(fit, of_scatter=False)
+        notes.warn_of(fit, of_extra_terms=False)
         return self._host.results_of_relative(fit)
 
     def compare_classes(
@@ -408,7 +408,7 @@ class MixtureResults(RateResults):
         return model_comparison.compare(self._fit.spec, self._errors, executor, wrap)
 
     @property
-    def _errors(self) -> Errors:
+    def _errors(self) -> CovarianceOptions:
         """The options of the covariance, which every related fit keeps."""
         return self._fit.errors._replace(use_t=self.use_t)
 
@@ -715,11 +715,11 @@ class MixtureResults(RateResults):
                 "One class fits as well as two, so theta is not identified and there are no "
                 "classes for empirical Bayes to take as known. Use model.fit_bayes()."
             )
-        doubts = [_say_empirical_bayes(notes.classes_are_weak(self._fit))]
+        cautions = [_say_empirical_bayes(notes.classes_are_weak(self._fit))]
         if not self.converged:
-            doubts.append(notes.NOT_CONVERGED)
+            cautions.append(notes.NOT_CONVERGED)
         classes = expected_classes(self._fit.working, point)
-        return ConjugatePosterior(classes, a, b, prior, doubts)
+        return ConjugatePosterior(classes, a, b, prior, cautions)
 
     def plan_survey(self, n_groups: Any, n_per_group: Any, **kwargs: Any) -> Plan:
         """Plan a survey, with this fit as a pilot whose estimates are the truth.

@@ -148,7 +148,7 @@ class RatioResults(RateResults):
         ]
         excess = self._fit.stored_or_none("dispersion", self._pearson)
         if excess and Dispersion(*excess).is_clear:
-            advice = goodness_of_fit.against_scatter(self.cov_type)
+            advice = goodness_of_fit.overdispersion_advice(self.cov_type)
             said.append(goodness_of_fit.overdispersed(Dispersion(*excess).ratio, advice))
         said += self._few_events() + notes.sandwich(self._fit)
         mark = "" if self.cov_type == "nonrobust" else " (model-based)"

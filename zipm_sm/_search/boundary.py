@@ -13,7 +13,7 @@ from .._typing import Array
 _NEAR_ZERO = 1e-4  # derived from its tolerance: of sigma and a class's events, which only tend to 0
 _FAR_APART = 7.0  # tuned: between log rates, within which none can be 0
 _INSIDE_LOG = 12.0  # tuned: a log ratio or a logit this large is as good as infinite, but can move
-INSIDE_SHARE = 0.97  # tuned: for a start, as EM cannot leave a share of 1
+INSIDE_PROBABILITY = 0.97  # tuned: for a start, as EM cannot leave a share of 1
 INSIDE_SIGMA = 0.05  # tuned: for a start, as the gradient in sigma is 0 at 0
 
 AT_LIMIT = 1e-9  # derived: well above the distance at which a share stands for 1
@@ -28,7 +28,7 @@ def settle(likelihood: Likelihood, points: Array, layer: Array | None = None) ->
     if parameters.scale.eps.names:  # on the logit scale the optimiser only heads for eps = 1
         near[:, parameters.eps] = _without_losses(likelihood, points, layer)
         points = points.copy()
-        points[near[:, parameters.eps].all(axis=1), parameters.eps_slopes] = 0
+        points[near[:, parameters.eps].all(axis=1), parameters.eps_coefs] = 0
     return np.where(near, parameters.boundary, points)
 
 
@@ -76,8 +76,8 @@ def loosened(parameters: Parameters, points: Array) -> Array:
     """Move well off every boundary, for a start that may belong elsewhere."""
     points = restartable(parameters, points)
     for span in (parameters.eps, parameters.psi):
-        share = parameters.share(points, span)
-        parameters.set_share(points, span, np.minimum(share, INSIDE_SHARE))
+        share = parameters.probability(points, span)
+        parameters.set_probability(points, span, np.minimum(share, INSIDE_PROBABILITY))
     points[..., parameters.sigma] = np.maximum(points[..., parameters.sigma], INSIDE_SIGMA)
     return points
 

@@ -176,7 +176,7 @@ def m_step(likelihood: Likelihood, expected: Expectations, layer: Array) -> Arra
     parameters = likelihood.parameters
     points = np.empty((len(expected.loglike), parameters.size))
 
-    if parameters.has_shares:
+    if parameters.has_pi:
         odds = expected.groups[:, parameters.others] / expected.groups[:, [parameters.baseline]]
         points[:, parameters.pi] = np.log(odds)
     if width(parameters.eps) == 1:
@@ -209,7 +209,7 @@ def aitken(loglikes: Array, noise: Array) -> tuple[Array, Array]:
 def without_a_closed_m_step(parameters: Parameters) -> tuple[str, ...]:
     """Return the names of the parameters that the M-step cannot give in closed form."""
     names = parameters.names
-    return names[parameters.slopes] + names[parameters.shape] + names[parameters.sigma]
+    return names[parameters.coefs] + names[parameters.shape] + names[parameters.sigma]
 
 
 # A generalised EM step, for models in which some parameters have no closed M-step.
@@ -230,9 +230,9 @@ def partial_step(likelihood: Likelihood, points: Array, layer: Array) -> tuple[A
     expected = events - gradient[:, parameters.rates]
     updated[:, parameters.rates] += np.log(np.maximum(events / expected, _LEAST_FACTOR))
 
-    if parameters.has_shares and not parameters.scale.pi.names:
+    if parameters.has_pi and not parameters.scale.pi.names:
         trials = totals.groups if parameters.can_reorder else totals.sampled_groups
-        shares, gain = parameters.class_shares(points), gradient[:, parameters.pi] / trials[layer]
+        shares, gain = parameters.proportions(points), gradient[:, parameters.pi] / trials[layer]
         of_baseline = shares[:, [parameters.baseline]] - gain.sum(axis=1, keepdims=True)
         updated[:, parameters.pi] = np.log((shares[:, parameters.others] + gain) / of_baseline)
 

@@ -47,7 +47,7 @@ def multistart(likelihood: Likelihood, starts: Array, optimiser: Optimiser) -> S
     """Race from starts with axes (table, start, parameter), and pick each table's best."""
     parameters, (n_tables, n_starts, size) = likelihood.parameters, starts.shape
     layer, race = np.arange(n_tables).repeat(n_starts), optimiser.race
-    if parameters.n_slopes or parameters.family.group_effect or parameters.family.by_class:
+    if parameters.n_coefs or parameters.family.group_effect or parameters.family.by_class:
         optimiser = replace(optimiser, race=_PATIENT._replace(field=race.field))
     constraints = unconstrained(parameters, len(layer), layer, layer)
     runs = optimiser(likelihood, starts.reshape(-1, size), constraints)
@@ -57,12 +57,12 @@ def multistart(likelihood: Likelihood, starts: Array, optimiser: Optimiser) -> S
     return Search(points, loglike, runs.converged[winner], points, loglike, runs, winner)
 
 
-def polished(likelihood: Likelihood, rough: Search) -> Search:
+def polished(likelihood: Likelihood, approx: Search) -> Search:
     """Finish the best few runs of a single table's race on the rough likelihood."""
-    finalists = leaders(likelihood, rough, N_LEADERS, *likelihood.rough.margin(rough.loglike))
+    finalists = leaders(likelihood, approx, N_LEADERS, *likelihood.approx.margin(approx.loglike))
     found = multistart(likelihood, finalists[None], Optimiser(NO_EM))
     # The winner takes the place of the rough one, and continues its trace.
-    (row,), (winner,), runs = rough.winner, found.winner, deepcopy(rough.runs)
+    (row,), (winner,), runs = approx.winner, found.winner, deepcopy(approx.runs)
     for ours, theirs in zip(
         (*runs[:4], *runs.last), (*found.runs[:4], *found.runs.last), strict=True
     ):
@@ -72,7 +72,7 @@ def polished(likelihood: Likelihood, rough: Search) -> Search:
     trace = np.vstack([runs.trace, steps])
     # A value that is above a later one owes that to the error of the rough quadrature.
     trace[trace[:, row] > np.fmin.accumulate(trace[::-1, row])[::-1], row] = np.nan
-    return replace(found, runs=runs._replace(trace=trace), winner=rough.winner)
+    return replace(found, runs=runs._replace(trace=trace), winner=approx.winner)
 
 
 def against_fewer(
@@ -104,7 +104,7 @@ def with_coincident_classes(likelihood: Likelihood, fewer: Search) -> tuple[Arra
         return points, fewer.loglike
     # Labels that were sampled still tell the shares of two classes that are alike.
     held = unconstrained(parameters, len(points), layer=np.arange(len(points)))
-    shares = np.r_[parameters.pi, parameters.pi_slopes]
+    shares = np.r_[parameters.pi, parameters.pi_coefs]
     starts, rest = (
         boundary.restartable(parameters, points),
         np.delete(range(parameters.size), shares),

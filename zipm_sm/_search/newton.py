@@ -134,9 +134,9 @@ def _along_axes(
 def advance(objective: Objective, state: State, step: Step, constraints: Constraints) -> State:
     """Take each step that does not lower the likelihood, and adjust the radii."""
     parameters, longest = objective.parameters, np.asarray(_LONGEST_RADIUS)
-    if parameters.n_slopes or parameters.family.law.shape_name:
+    if parameters.n_coefs or parameters.family.law.shape_name:
         # A slope or a shape may run off to infinity, and can then grow by half of itself.
-        largest = np.abs(state.points[:, parameters.slopes.start : parameters.shape.stop])
+        largest = np.abs(state.points[:, parameters.coefs.start : parameters.shape.stop])
         longest = np.maximum(longest, largest.max(axis=1) / 2)
     grown = np.minimum(np.maximum(state.radius, 2 * step.length), longest)
     new = state_at(objective, step.target, constraints.layer, grown)

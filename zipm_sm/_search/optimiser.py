@@ -200,23 +200,27 @@ class _ScipyOptimiser(Optimiser):
     def _optimise(self, likelihood: Likelihood, start: Array) -> Array:
         """Optimise with every parameter that has a limit mapped to the whole line."""
         parameters, n_counts = likelihood.parameters, likelihood.stats.totals.counts[0]
-        is_share, is_scatter = parameters.boundary == 1, parameters.boundary == 0
+        is_probability, is_dispersion = parameters.boundary == 1, parameters.boundary == 0
         with_gradient = self.method not in ("Nelder-Mead", "Powell")
 
         def point_at(free: Array) -> Array:
-            point = np.where(is_share, special.expit(free), np.where(is_scatter, free**2, free))
+            point = np.where(
+                is_probability, special.expit(free), np.where(is_dispersion, free**2, free)
+            )
             return np.clip(point, parameters.lower, parameters.upper)
 
         def objective(free: Array) -> Any:
             point = point_at(free)
             loglike, gradient, _ = likelihood.score(point[None])
             value = -loglike[0] / n_counts if np.isfinite(loglike[0]) else 1e100
-            chain = np.where(is_share, point * (1 - point), np.where(is_scatter, 2 * free, 1))
+            chain = np.where(
+                is_probability, point * (1 - point), np.where(is_dispersion, 2 * free, 1)
+            )
             derivative = -np.nan_to_num(gradient[0]) * chain / n_counts
             return (value, derivative) if with_gradient else value
 
-        free = np.where(is_scatter, np.sqrt(np.abs(start)), start)
-        free = np.where(is_share, special.logit(start), free)
+        free = np.where(is_dispersion, np.sqrt(np.abs(start)), start)
+        free = np.where(is_probability, special.logit(start), free)
         options = {"maxiter": self.maxiter}
         found = optimize.minimize(
             objective, free, method=self.method, jac=with_gradient, options=options

@@ -22,7 +22,7 @@ import numpy as np
 
 from .._caching import cached
 from .._likelihood.family import Family
-from .._likelihood.likelihood import ROUGH_TOL, Likelihood
+from .._likelihood.likelihood import APPROX_TOL, Likelihood
 from .._likelihood.parameters import width
 from .._likelihood.working_model import WorkingModel
 from .._typing import Array
@@ -47,9 +47,9 @@ from .starts import (
 def default_search(working: WorkingModel) -> Search:
     """Return the search that ``fit()`` makes by default. It depends on the data alone."""
     likelihood = working.likelihood
-    if likelihood.rough is likelihood:
-        return rough_search(working)
-    found = polished(likelihood, rough_search(working))
+    if likelihood.approx is likelihood:
+        return approx_search(working)
+    found = polished(likelihood, approx_search(working))
     if working.fewer is None:
         return found
     found = against_fewer(likelihood, found, default_search(working.fewer))
@@ -58,14 +58,14 @@ def default_search(working: WorkingModel) -> Search:
 
 
 @cached
-def rough_search(working: WorkingModel) -> Search:
+def approx_search(working: WorkingModel) -> Search:
     """Return the default search on the rough likelihood, which is enough to supply starts."""
-    return search(working, rough=True)
+    return search(working, approx=True)
 
 
 def search_for_a_check(working: WorkingModel) -> Search:
     """Return the default search, or if that is costly the rough one, which is within about 0.01."""
-    return rough_search(working) if working.likelihood.is_costly else default_search(working)
+    return approx_search(working) if working.likelihood.is_costly else default_search(working)
 
 
 def maximum_llf(working: WorkingModel) -> float:
@@ -94,12 +94,12 @@ def nested_models(working: WorkingModel) -> list[WorkingModel]:
     elif family.empty_groups:
         changes.append({"empty_groups": False})
     # On fewer groups than parameters, sigma can stand in for alpha, so both ways are needed.
-    is_sparse = parameters.n_slopes and working.counts.n_groups <= parameters.size
+    is_sparse = parameters.n_coefs and working.counts.n_groups <= parameters.size
     if family.law.shape_name and (is_sparse or not (family.group_effect or family.empty_groups)):
         changes.append({"law": Family.law})
     if changes:
         return [working.under(replace(family, **change)) for change in changes]
-    sides = {"theta": parameters.theta_slopes, "pi": parameters.pi_slopes}
+    sides = {"theta": parameters.theta_coefs, "pi": parameters.pi_coefs}
     return [working.under(family, without=[part]) for part, span in sides.items() if width(span)]
 
 
@@ -107,7 +107,7 @@ def search(
     working: WorkingModel,
     n_starts: int | None = None,
     optimiser: Optimiser | None = None,
-    rough: bool = False,
+    approx: bool = False,
 ) -> Search:
     """Find the maximum of a table. Given `n_starts`, that many splits run on all its data."""
     likelihood, optimiser, one_class = working.likelihood, optimiser or Optimiser(), None
@@ -126,8 +126,8 @@ def search(
     if n_starts is None:
         least = N_LEADERS * (1 if on_a_subsample(working) and working.family.n_classes <= 2 else 2)
         optimiser = optimiser.within(likelihood, EFFORT, least)
-    if rough and likelihood.rough is not likelihood:
-        likelihood, optimiser = likelihood.rough, replace(optimiser, tol=ROUGH_TOL)
+    if approx and likelihood.approx is not likelihood:
+        likelihood, optimiser = likelihood.approx, replace(optimiser, tol=APPROX_TOL)
     if working.family.n_classes == 1 and optimiser.em == EM():
         optimiser = replace(optimiser, em=NO_EM)  # it starts where an EM step would lead
     found = multistart(likelihood, starts[None], optimiser)
@@ -135,21 +135,23 @@ def search(
         return replace(found, fewer_points=one_class, fewer_loglike=likelihood.loglike(one_class))
     if (fewer := working.fewer) is None:
         return found
-    return against_fewer(likelihood, found, rough_search(fewer) if rough else default_search(fewer))
+    return against_fewer(
+        likelihood, found, approx_search(fewer) if approx else default_search(fewer)
+    )
 
 
 def all_starts(working: WorkingModel, n_splits: int) -> Array:
     """Return splits of the best fits with one class fewer, and the maxima of nested models."""
     likelihood, parameters, fewer = working.likelihood, working.parameters, working.fewer
-    if fewer is None or not parameters.has_shares:  # with every class known, nothing is split
+    if fewer is None or not parameters.has_pi:  # with every class known, nothing is split
         starts = [one_class_start(likelihood)]
     else:
         parents = leaders(
-            fewer.likelihood, rough_search(fewer), N_LEADERS if n_splits > N_USUAL else 1
+            fewer.likelihood, approx_search(fewer), N_LEADERS if n_splits > N_USUAL else 1
         )
         starts = [*split_starts(likelihood, parents, n_splits)]
     for nested in nested_models(working):
-        points = leaders(nested.likelihood, rough_search(nested), N_LEADERS)
+        points = leaders(nested.likelihood, approx_search(nested), N_LEADERS)
         points = parameters.adopt(points, nested.parameters)
         # Its best point is a start as it stands, so the winner cannot be below the nested model.
         starts += [points[:1], boundary.loosened(parameters, points)]
@@ -159,7 +161,7 @@ def all_starts(working: WorkingModel, n_splits: int) -> Array:
 def _after_sample(working: WorkingModel, sample: WorkingModel) -> Array:
     """Return the starts for a large table: the maxima of its subsample, and its own best split."""
     likelihood, parameters = working.likelihood, working.parameters
-    found = leaders(sample.likelihood, rough_search(sample), 2 * N_LEADERS)
+    found = leaders(sample.likelihood, approx_search(sample), 2 * N_LEADERS)
     if parameters.n_classes == 1:
         return found[:1]
     # The subsample may lack a rare class. So each class in turn is left out, and the rest split.
@@ -167,11 +169,11 @@ def _after_sample(working: WorkingModel, sample: WorkingModel) -> Array:
     rest = [parameters.fewer.adopt(found[0], parameters, np.delete(classes, k)) for k in classes]
     number = 1 if working.family.group_effect else N_BEST_CUTS
     splits = unique(np.concatenate(split_starts(likelihood, np.array(rest), number)))
-    starts = np.vstack([found, splits[likelihood.rough.ranking_loglike(splits).argmax()]])
+    starts = np.vstack([found, splits[likelihood.approx.ranking_loglike(splits).argmax()]])
     if working.family.by_class:
         shared = nested_models(working)[0]
         starts = np.vstack(
-            [starts, parameters.adopt(rough_search(shared).points, shared.parameters)]
+            [starts, parameters.adopt(approx_search(shared).points, shared.parameters)]
         )
     return boundary.restartable(parameters, starts)
 

@@ -18,10 +18,10 @@ from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters
 from .._likelihood.working_model import WorkingModel
 from .._typing import Array
-from .boundary import INSIDE_SHARE
+from .boundary import INSIDE_PROBABILITY
 from .starts import one_class_start, signed_deviance
 
-_SCATTER = 6.0  # tuned: the deviance within clusters may pass its mean by so many root groups
+_EXCESS = 6.0  # tuned: the deviance within clusters may pass its mean by so many root groups
 _LEAD = 10.0  # tuned: and must be this far below half the deviance between them
 _APART = 2.0  # tuned: between root totals, which is four of their standard deviations
 _LEAST_COUNT = 4.0  # derived: above this mean, under 2% of real counts are 0
@@ -72,7 +72,7 @@ def one_class_maximum(likelihood: Likelihood) -> Array | None:
     if parameters.family.inflated and (zeros is None or zeros.exposure.size > 1):
         return None
     points = one_class_start(likelihood)
-    return points if (points[:, parameters.eps] < INSIDE_SHARE).all() else None
+    return points if (points[:, parameters.eps] < INSIDE_PROBABILITY).all() else None
 
 
 def _best_cut(each: _Sums) -> tuple[_Sums, _Sums]:
@@ -92,7 +92,7 @@ def _is_clear(each: _Sums, whole: _Sums, sides: _Sums, least_exposure: float) ->
     between = 2 * (at_the_cut - _loglike(whole))
     high, low = np.sqrt(sides.events / sides.exposure * least_exposure)
     return bool(
-        within < whole.groups + _SCATTER * np.sqrt(whole.groups)
+        within < whole.groups + _EXCESS * np.sqrt(whole.groups)
         and within < between / 2 - _LEAD
         and high - low > _APART
         and sides.events[1] > _LEAST_COUNT * sides.n_kept[1]
@@ -106,7 +106,7 @@ def _loglike(sums: _Sums) -> Array:
 
 def _is_the_papers(parameters: Parameters) -> bool:
     family = parameters.family
-    return family == Family(inflated=family.inflated) and not parameters.n_slopes
+    return family == Family(inflated=family.inflated) and not parameters.n_coefs
 
 
 def subsample(working: WorkingModel) -> Counts | None:

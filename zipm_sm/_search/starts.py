@@ -28,17 +28,17 @@ from .._likelihood.cells import CountsGivenClass
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.parameters import Parameters, width
 from .._typing import Array
-from .boundary import INSIDE_SHARE, INSIDE_SIGMA, loosened
+from .boundary import INSIDE_PROBABILITY, INSIDE_SIGMA, loosened
 
 N_BEST_CUTS = 6  # derived: the first of those are the best cuts, the middle, and either end
 
 LARGE = 4000  # tuned: the work for one point, from which a table is too large for all its starts
 EFFORT, _MOST_STARTS = 300_000, 128  # tuned: the work of a race's first steps; and its runs
-_SLOPES_DOUBLING = 8  # tuned: so many slopes double the time of a step
-_MANY_SLOPES = 50  # tuned: from here the Hessians set the time, and the first few starts must do
+_COEFS_DOUBLING = 8  # tuned: so many slopes double the time of a step
+_MANY_COEFS = 50  # tuned: from here the Hessians set the time, and the first few starts must do
 _STEEPEST = 8.0  # tuned: the spread of the pool's slopes on pi and eps, over that on the rate
 _LEAST_GAP = 0.1  # tuned: between the log rates of the halves, as equal ones would never separate
-_FIRST_SCATTER = 0.3  # tuned: alpha and sigma for a fit of one class, as real counts often have
+_FIRST_DISPERSION = 0.3  # tuned: alpha and sigma for a fit of one class, as real counts often have
 
 NO_EVENTS = 0.05  # tuned: stands in for a total of 0, so that it has a rate, and one that can move
 _MOST_RANKED = 20_000  # tuned: cells beyond which groups are sorted into bins instead
@@ -97,23 +97,25 @@ def one_class_start(likelihood: Likelihood) -> Array:
         positive = np.maximum(mean, 1.025)
         mean = positive + special.lambertw(-positive * np.exp(-positive)).real
         eps = n_kept / stats.totals.counts / -np.expm1(-mean) / psi
-        parameters.set_share(points, parameters.eps, np.minimum(eps, INSIDE_SHARE)[:, None])
+        parameters.set_probability(
+            points, parameters.eps, np.minimum(eps, INSIDE_PROBABILITY)[:, None]
+        )
     points[:, parameters.rates] = np.log(mean * n_kept / exposure)[:, None]
-    points[:, parameters.psi] = np.minimum(psi, INSIDE_SHARE)[:, None]
-    points[:, parameters.shape] = points[:, parameters.sigma] = _FIRST_SCATTER
+    points[:, parameters.psi] = np.minimum(psi, INSIDE_PROBABILITY)[:, None]
+    points[:, parameters.shape] = points[:, parameters.sigma] = _FIRST_DISPERSION
     return points
 
 
 def affordable(likelihood: Likelihood) -> int:
     """Return how many splits a search takes."""
     parameters, family = likelihood.parameters, likelihood.parameters.family
-    if parameters.n_slopes >= _MANY_SLOPES or likelihood.is_costly:
+    if parameters.n_coefs >= _MANY_COEFS or likelihood.is_costly:
         return N_BEST_CUTS
-    has_many_maxima = parameters.n_slopes or family.n_classes > 2
+    has_many_maxima = parameters.n_coefs or family.n_classes > 2
     if family.group_effect:  # the nested model has found most of them, at a tenth of the cost
-        has_many_maxima = parameters.has_slopes_by_class
+        has_many_maxima = parameters.has_coefs_by_class
     most = _MOST_STARTS if has_many_maxima else N_USUAL + N_USUAL // 2 * bool(family.by_class)
-    work = 2 * likelihood.work * (1 + parameters.n_slopes / _SLOPES_DOUBLING)  # by EM and by Newton
+    work = 2 * likelihood.work * (1 + parameters.n_coefs / _COEFS_DOUBLING)  # by EM and by Newton
     return int(np.clip(EFFORT // work, N_USUAL, most))
 
 
@@ -128,7 +130,7 @@ def split_starts(likelihood: Likelihood, fewer: Array, number: int) -> Array:
     number = max(number * likelihood.stats.n_tables // len(parents), min(number, N_BEST_CUTS))
 
     n_usual = N_USUAL // 2 if parameters.family.by_class else N_USUAL  # its nested model had all
-    if parameters.n_slopes or parameters.n_classes > 2:
+    if parameters.n_coefs or parameters.n_classes > 2:
         n_usual = min(n_usual, max(number // 3, N_BEST_CUTS))
     stretches, variants = _STRETCHES[: min(number, n_usual)], parents[:, None]
     variant = np.maximum(np.arange(number) - n_usual + 1, 0)  # at which each ranks the groups
@@ -143,7 +145,7 @@ def split_starts(likelihood: Likelihood, fewer: Array, number: int) -> Array:
     with np.errstate(all="ignore"):
         sides = best_cuts(likelihood, variants, rows, ranking, *stretches[:, 1:].T)
         starts = _split(parameters, loosened(parameters, variants)[rows], sides, ranking % 2 == 1)
-    has_own = parameters.family.by_class or parameters.has_slopes_by_class
+    has_own = parameters.family.by_class or parameters.has_coefs_by_class
     if has_own:  # the halves need not differ in their rates, so half of the pool is left uncut
         uncut = slice((number + n_usual + 1) // 2, None)
         starts[:, uncut] = variants[rows[:, uncut]]
@@ -166,12 +168,12 @@ def _sobol(number: int, size: int) -> Array:
 def _moved(parameters: Parameters, parents: Array, draws: Array) -> Array:
     """Return each parent with its slopes, and what its first half has of its own, moved."""
     points = np.repeat(loosened(parameters, parents)[:, None], len(draws), axis=1)
-    slopes = parameters.rate_slopes
-    points[..., slopes] += draws[:, slopes] / np.sqrt(max(width(slopes), 1))
+    coefs = parameters.rate_coefs
+    points[..., coefs] += draws[:, coefs] / np.sqrt(max(width(coefs), 1))
     for span, size in (
-        (parameters.theta_slopes, 1),
-        (parameters.pi_slopes, _STEEPEST),
-        (parameters.pi, _STEEPEST if width(parameters.pi_slopes) else 2),
+        (parameters.theta_coefs, 1),
+        (parameters.pi_coefs, _STEEPEST),
+        (parameters.pi, _STEEPEST if width(parameters.pi_coefs) else 2),
     ):
         values = parameters.against_baseline(points, span)
         values[..., 0, :] += size * draws[:, span][:, : values.shape[-1]]
@@ -182,11 +184,11 @@ def _moved(parameters: Parameters, parents: Array, draws: Array) -> Array:
         if width(span) > 1:
             points[..., span] = (points[..., span] + INSIDE_SIGMA) * factors[:, span]
     if width(parameters.eps) > 1:
-        shares = parameters.share(points, parameters.eps) ** factors[:, parameters.eps]
-        parameters.set_share(points, parameters.eps, shares)
+        shares = parameters.probability(points, parameters.eps) ** factors[:, parameters.eps]
+        parameters.set_probability(points, parameters.eps, shares)
     # A steeper curve for eps gets a higher intercept, so that most counts are still kept.
-    steeper = _STEEPEST * draws[:, parameters.eps_slopes]
-    points[..., parameters.eps_slopes] += steeper
+    steeper = _STEEPEST * draws[:, parameters.eps_coefs]
+    points[..., parameters.eps_coefs] += steeper
     points[..., parameters.eps] += 2 * np.linalg.norm(steeper, axis=1, keepdims=True)
     return points
 
@@ -197,9 +199,11 @@ def _split(parameters: Parameters, points: Array, sides: Sides, zeros_are_real: 
     rates, eps = _halves(parameters.rates), _halves(parameters.eps)
     # Where zeros may mark the low side, a shared eps is told by the high side alone.
     real = zeros_are_real[:, None]
-    kept = np.fmin(not_lost / expected, INSIDE_SHARE).clip(1 - INSIDE_SHARE)
+    kept = np.fmin(not_lost / expected, INSIDE_PROBABILITY).clip(1 - INSIDE_PROBABILITY)
     kept = np.where(real, kept[..., : width(eps) or 1], 1)
-    parameters.set_share(points, eps, np.where(real, kept, parameters.share(points, eps)))
+    parameters.set_probability(
+        points, eps, np.where(real, kept, parameters.probability(points, eps))
+    )
     prior = NO_EVENTS * (events == 0) + 1e-100
     points[..., rates] += np.log((events + prior) / (kept * expected + prior))
     high, low = rates.start, rates.start + 1
