@@ -6,7 +6,7 @@ from ._exceptions import ZIPMWarning
 from ._models.mixture import ZINBM, ZIPM, NegativeBinomialMixture, PoissonMixture
 from ._models.ratio import PoissonRatio
 from ._planning.plan import plan_survey
-from ._predict.synthetic import simulate
+from ._predict.simulation import simulate
 
 __version__ = "0.1.0"
 

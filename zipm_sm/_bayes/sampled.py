@@ -13,7 +13,7 @@ from .._caching import cached_property
 from .._diagnostics import goodness_of_fit
 from .._diagnostics.goodness_of_fit import dispersion
 from .._exceptions import warn
-from .._fit.specification import ModelSpec
+from .._fit.fit import ModelSpec
 from .._input.columns import plain
 from .._likelihood.counts import fair_sample
 from .._parallel import progress

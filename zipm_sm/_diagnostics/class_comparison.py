@@ -14,9 +14,8 @@ from scipy import special
 
 from .._arguments import whole_number
 from .._exceptions import NotApplicableError
-from .._fit.fit import CovarianceOptions, Fit
+from .._fit.fit import CovarianceOptions, Fit, ModelSpec
 from .._fit.maximum import fit_each, fit_relative
-from .._fit.specification import ModelSpec
 from .._input.covariates import check_parameter_names
 from .._likelihood.family import MOST_CLASSES
 from .._saved import Saved

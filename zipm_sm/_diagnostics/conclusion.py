@@ -26,8 +26,7 @@ import pandas as pd
 
 from .._arguments import normal_quantile
 from .._fit import notes
-from .._fit.fit import CovarianceOptions, Fit
-from .._fit.specification import ModelSpec
+from .._fit.fit import CovarianceOptions, Fit, ModelSpec
 from .._likelihood.family import MOST_CLASSES
 from .._likelihood.law import POISSON
 from .._parallel import progress

@@ -12,10 +12,9 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 import numpy as np
 import pandas as pd
 
-from .._fit.fit import CovarianceOptions, Fit
+from .._fit.fit import CovarianceOptions, Fit, ModelSpec
 from .._fit.maximum import fit_each
 from .._fit.notes import theta_is_arbitrary
-from .._fit.specification import ModelSpec
 from .._input.covariates import check_parameter_names
 from .._likelihood.family import Family
 from .._likelihood.law import NEGATIVE_BINOMIAL, POISSON

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -124,3 +125,10 @@ def without_negative_variances(covariance: Covariance, contrasts: Array) -> Cova
         return covariance
     amount, axes = np.linalg.eigh(covariance.matrix)
     return replace(covariance, matrix=axes * np.maximum(amount, 0) @ axes.T)
+
+
+class Support(NamedTuple):
+    """The estimate that rests on the fewest units, and their effective number."""
+
+    name: str
+    units: float

@@ -16,8 +16,7 @@ from .._search.optimiser import MAXITER, TOL
 from .._search.search import default_search, maximum_llf
 from .._typing import Array
 from . import covariance
-from .fit import CovarianceOptions, Fit, Settings
-from .specification import ModelSpec
+from .fit import CovarianceOptions, Fit, ModelSpec, Settings
 from .standard_errors import with_covariance
 
 _SAME_POINT = 1e-7  # a Hessian from this near the estimate is as good as its own

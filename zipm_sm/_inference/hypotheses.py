@@ -1,4 +1,4 @@
-"""Tests of a fitted mixture."""
+"""Tests of a fitted mixture, and the likelihood ratio test of two nested fits."""
 
 from __future__ import annotations
 
@@ -6,11 +6,17 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from scipy import stats
+from statsmodels.tools.sm_exceptions import InvalidTestWarning
 
 from .._diagnostics.checks import boundary_statistic
-from .._exceptions import NotApplicableError
-from .._fit.fit import Fit
+from .._exceptions import NotApplicableError, warn
+from .._fit.covariance import unit_scores
+from .._fit.fit import Fit, ModelSpec
+from .._input.covariates import PARTS
+from .._input.dataset import Dataset, log_exposure
 from .._likelihood.likelihood import SAME_LOGLIKE
 from .._likelihood.working_model import WorkingModel
 from .._parallel import progress
@@ -18,7 +24,15 @@ from .._saved import Saved
 from .._search.search import default_search
 from .._typing import Array
 from .bootstrap import Resampler, count_failures, replicate
-from .nested import boundary_pvalue
+
+_RATIO_UNDER_A_SANDWICH = (
+    "The likelihood ratio test assumes the model's own scatter, and does not use the sandwich "
+    "covariance. wald_test does."
+)
+_NOT_AT_MAXIMA = (
+    "A fit has not converged, or the wider one is below the smaller, so this test cannot be "
+    "trusted. Refit with more n_starts."
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -112,3 +126,146 @@ def _simulated(statistic: float, simulated: Array, null: str, method: str) -> Mo
     above = int((simulated >= statistic - SAME_LOGLIKE).sum())
     pvalue = (1 + above) / (1 + len(simulated) - failed)
     return ModelTest(statistic, pvalue, null, method, len(simulated), failed)
+
+
+def compare_nested(wider: Fit, smaller: Fit, large_sample: bool) -> tuple[float, float, int]:
+    """Return the statistic, its p-value and its degrees of freedom."""
+    _check_rows_and_models(wider.spec, smaller.spec)
+    ours, theirs = wider.spec.family, smaller.spec.family
+    freedom = wider.spec.parameters.size - smaller.spec.parameters.size
+    if freedom <= 0:
+        raise ValueError("The two fits are of the same model, so there is nothing to test.")
+    if large_sample:
+        statistic = _robust_score_statistic(wider, smaller)
+        return statistic, float(stats.chi2.sf(statistic, freedom)), freedom
+    statistic = 2 * (wider.llf - smaller.llf)
+    if statistic < -2 * SAME_LOGLIKE or not (wider.converged and smaller.converged):
+        warn(_NOT_AT_MAXIMA)
+    if {wider.cov_type, smaller.cov_type} != {"nonrobust"}:
+        warn(_RATIO_UNDER_A_SANDWICH, InvalidTestWarning)
+    statistic = statistic if statistic > 2 * SAME_LOGLIKE else 0.0
+    has_boundary = ours.inflated != theirs.inflated or ours.option_names != theirs.option_names
+    if ours.inflated != theirs.inflated and wider.spec.scale.eps.names:
+        has_boundary = (
+            False  # those slopes mean nothing on the boundary, and use up what it would save
+        )
+    pvalue = (
+        boundary_pvalue(statistic, freedom) if has_boundary else stats.chi2.sf(statistic, freedom)
+    )
+    return statistic, float(pvalue), freedom
+
+
+def boundary_pvalue(statistic: float, freedom: int) -> float:
+    """Return the p-value where one restriction is a boundary. For more boundaries it is a bound."""
+    if not statistic:
+        return 1.0
+    fewer = stats.chi2.sf(statistic, freedom - 1) if freedom > 1 else 0.0
+    return float(fewer + stats.chi2.sf(statistic, freedom)) / 2
+
+
+def _robust_score_statistic(wider: Fit, smaller: Fit) -> float:
+    """Return ``s' S^-1 s``, with the score s at the smaller fit and its covariance at ours."""
+    working, parameters, point = wider.spec.working, wider.spec.parameters, wider.point
+    theirs = smaller.spec.parameters
+    given = dict(zip(theirs.names, theirs.to_params(smaller.point), strict=True))
+    restricted = parameters.to_point(np.array([given.get(name, 0.0) for name in parameters.names]))
+    llf = working.likelihood.loglike(restricted[None])[0] + working.constant
+    if wider.spec.family != smaller.spec.family or not abs(llf - smaller.llf) < 1e-3:
+        raise NotApplicableError(
+            "large_sample=True needs a smaller fit that only leaves out some of this one's "
+            "covariates, and has the others by the same names."
+        )
+    scores, weights = unit_scores(working, point), working.counts.group_weights
+    if wider.clusters:
+        scores = np.array(
+            [np.bincount(wider.clusters[0], row) for row in scores * np.sqrt(weights)]
+        )
+    is_free = (point != parameters.boundary) & (restricted != parameters.boundary)
+    score = (working.group_scores(restricted) @ weights)[is_free]
+    return float(score @ np.linalg.pinv(scores[is_free] @ scores[is_free].T) @ score)
+
+
+def _check_rows_and_models(wider: ModelSpec, smaller: ModelSpec) -> None:
+    """Match the rows by their index or else by their position, and refuse fits that differ."""
+    ours, theirs = wider.dataset, smaller.dataset
+    if len(ours.count) != len(theirs.count):
+        raise ValueError(
+            f"The fits are of different rows: {len(ours.count)} and {len(theirs.count)}. A missing "
+            "covariate drops its row, so drop such rows before both fits."
+        )
+    orders = [np.arange(len(theirs.count))]
+    if ours.index.is_unique and theirs.index.is_unique and ours.index.isin(theirs.index).all():
+        orders.insert(0, theirs.index.get_indexer(ours.index))
+    differences = [_differences(wider, smaller, order) for order in orders]
+    if all(differences):
+        raise ValueError(
+            f"The fits are of different rows: their {min(differences, key=len)[0]} differ."
+        )
+    _check_nested(wider, smaller, orders[differences.index([])])
+
+
+def _differences(wider: ModelSpec, smaller: ModelSpec, order: Array) -> list[str]:
+    """Return the columns that differ, if our rows stand in this order among theirs."""
+    ours, theirs = _columns(wider.dataset, np.arange(len(order))), _columns(smaller.dataset, order)
+    family = smaller.family
+    if family.n_classes == 1 and not (family.group_effect or family.empty_groups):
+        del ours["groups"]  # its counts are independent, however they are grouped
+    return [name for name in ours if not np.allclose(ours[name], theirs[name], 1e-10, 1e-10)]
+
+
+def _columns(rows: Dataset, order: Array) -> dict[str, Array]:
+    size, of_groups = len(rows.count), np.ones(len(rows.group_labels))
+    group = np.arange(size) if rows.group is None else rows.group
+    weights = of_groups if rows.weights is None else rows.weights
+    labels = -of_groups if rows.labels is None else np.nan_to_num(rows.labels, nan=-1)
+    return {
+        "counts": rows.count[order],
+        "groups": pd.factorize(group[order])[0],
+        "freq_weights": weights[group[order]],
+        "labels": labels[group[order]],
+    }
+
+
+def _check_nested(wider: ModelSpec, smaller: ModelSpec, order: Array) -> None:
+    ours, theirs = wider.family, smaller.family
+    if ours.n_classes != theirs.n_classes:
+        raise ValueError(
+            f"The fits have {ours.n_classes} and {theirs.n_classes} classes, and no chi-square law "
+            "applies to a number of classes. Use test_mixture() on the fit with more."
+        )
+    if ours.labels != theirs.labels:
+        raise ValueError("The fits read their labels in different ways, so they are not nested.")
+    lacking = [] if ours.contains(theirs) else ["scatter"]
+    for part in smaller.layout.names:
+        if not _spans(_design(wider, part), _design(smaller, part)[order]):
+            lacking.append(f"covariates in {PARTS[part].formula}")
+    offsets = [
+        log_exposure(len(order), one.dataset.exposure, one.dataset.offset)
+        for one in (wider, smaller)
+    ]
+    if not _spans(_design(wider, "rate"), (offsets[1][order] - offsets[0])[:, None]):
+        lacking.append("exposure")
+    if lacking:
+        raise ValueError(
+            f"The fits are not nested: this one lacks the other's {' and '.join(lacking)}. "
+            "Call compare_lr_test on the wider fit, or compare their aic."
+        )
+
+
+def _design(spec: ModelSpec, part: str) -> Array:
+    rows = spec.dataset
+    if part not in spec.layout.names:
+        return np.empty((len(rows.count), 0))
+    if part == "theta":
+        return rows.designs["rate"][:, spec.layout.theta_columns]
+    return rows.designs[part]
+
+
+def _spans(design: Array, columns: Array) -> bool:
+    """Tell whether a constant and a design can make some columns."""
+    design, columns = design - design.mean(axis=0), columns - columns.mean(axis=0)
+    design = design / np.abs(design).max(axis=0)
+    left = columns
+    if design.size:
+        left = columns - design @ np.linalg.lstsq(design, columns, rcond=None)[0]
+    return bool((np.abs(left).max(axis=0) <= 1e-8 * np.abs(columns).max(axis=0) + 1e-12).all())

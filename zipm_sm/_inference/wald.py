@@ -13,7 +13,7 @@ from statsmodels.stats.multitest import multipletests
 
 from .._arguments import suggestion
 from .._exceptions import NotApplicableError
-from .._fit.specification import ModelSpec
+from .._fit.fit import ModelSpec
 from .._input import engines
 from .._likelihood.family import MOST_CLASSES
 from .._typing import Array

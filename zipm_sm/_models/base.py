@@ -12,8 +12,7 @@ from statsmodels.base.model import GenericLikelihoodModel
 from .. import _saved
 from .._arguments import choice, in_order, refuse_keywords, switch
 from .._exceptions import NotApplicableError, warn
-from .._fit.fit import CovarianceOptions, Fit
-from .._fit.specification import ModelSpec
+from .._fit.fit import CovarianceOptions, Fit, ModelSpec
 from .._input.covariates import check_parameter_names
 from .._input.dataset import Dataset, check_design, check_groups, read_clusters
 from .._input.terms import Terms

@@ -18,7 +18,7 @@ from .._fit.fit import Fit
 from .._likelihood.family import Labels
 from .._parallel import MOST_REPLICATES, run, seeds
 from .._plotting import legend_above, pyplot
-from .._predict.synthetic import truth_of
+from .._predict.simulation import truth_of
 from .._saved import Saved
 from .._text import Printed, Summary, TextTable, listed
 from .._typing import Array

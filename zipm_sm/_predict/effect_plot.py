@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import suggestion
-from .._fit.fit import Fit
-from .._fit.specification import ModelSpec
+from .._fit.fit import Fit, ModelSpec
 from .._likelihood.counts import fair_sample
 from .._plotting import axes_of, class_colours, label_of, legend_above, rate_axis
 from .._typing import Array

@@ -15,7 +15,7 @@ from .._arguments import choice, refuse_keywords, switch, warn_if_unused
 from .._exceptions import warn
 from .._fit import notes
 from .._fit.covariance import Covariance
-from .._fit.specification import ModelSpec
+from .._fit.fit import ModelSpec
 from .._input.covariates import PARTS
 from .._input.dataset import Dataset
 from .._input.newdata import fitted_rows, new_rows, read_y_values

@@ -21,9 +21,8 @@ import numpy as np
 from .._arguments import normal_quantile
 from .._caching import cached
 from .._exceptions import RemovedDataError, warn
-from .._fit.fit import CovarianceOptions, Fit
+from .._fit.fit import CovarianceOptions, Fit, ModelSpec
 from .._fit.maximum import fit_relative
-from .._fit.specification import ModelSpec
 from .._likelihood.parameters import Parameters
 from .._likelihood.quantity import Quantity, all_but_coefs, of_parameter, of_ratio
 from .._parallel import progress

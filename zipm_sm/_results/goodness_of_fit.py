@@ -10,12 +10,12 @@ from statsmodels.regression import linear_model
 
 from .._arguments import choice, flag, switch, warn_if_unused
 from .._caching import cached_property
-from .._diagnostics import residual_plots, residuals
+from .._diagnostics import plots, residuals
 from .._fit.fit import Fit
 from .._fit.maximum import null_loglike
 from .._fit.standard_errors import model_based_covariance
-from .._inference.nested import compare_nested
-from .._predict import draws
+from .._inference.hypotheses import compare_nested
+from .._predict import simulation
 from .inference import Inference
 
 if TYPE_CHECKING:
@@ -243,7 +243,7 @@ class Residuals(Inference):
         >>> results.simulate(rng=0, nsim=100).shape
         (400, 100)
         """
-        return draws.simulate(
+        return simulation.simulate_from_fit(
             self._fit, rng, nsim, newdata, flag("conditional", conditional), kwargs
         )
 
@@ -266,4 +266,4 @@ class Residuals(Inference):
         -------
         matplotlib.figure.Figure
         """
-        return residual_plots.plot_residuals(self._fit, ax, against, rng)
+        return plots.plot_residuals(self._fit, ax, against, rng)

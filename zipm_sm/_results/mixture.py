@@ -23,7 +23,7 @@ from .._bayes.conjugate import ConjugatePosterior, expected_classes
 from .._bayes.prior import Prior
 from .._bayes.target import refuse_wider_models
 from .._caching import cached_property
-from .._diagnostics import class_comparison, count_plots, model_comparison
+from .._diagnostics import class_comparison, model_comparison, plots
 from .._diagnostics.class_comparison import ClassLadder
 from .._diagnostics.conclusion import LEVEL, Conclusion, conclusion, diagnosis_frame
 from .._diagnostics.goodness_of_fit import dispersion
@@ -771,7 +771,7 @@ class MixtureResults(RateResults):
         -------
         matplotlib.figure.Figure
         """
-        return count_plots.plot_groups(self._fit, ax)
+        return plots.plot_groups(self._fit, ax)
 
     def plot_rootogram(self, ax: Axes | None = None) -> Figure:
         """Plot observed against expected frequencies. The bars of a good fit end near 0.
@@ -785,7 +785,7 @@ class MixtureResults(RateResults):
         -------
         matplotlib.figure.Figure
         """
-        return count_plots.plot_rootogram(self._fit, ax)
+        return plots.plot_rootogram(self._fit, ax)
 
     def plot_profile(self, ax: Axes | None = None, alpha: float = 0.05) -> Figure:
         """Plot theta's profile log-likelihood on a log axis, with the cut-off and the set.

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from statsmodels.iolib.smpickle import load_pickle, save_pickle
 
 from .migrations import from_format_1, from_format_2, from_format_3, from_format_4
-from .packing import pack, unpack
+from .state import pack, unpack
 
 VERSION = 5
 
