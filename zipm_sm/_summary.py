@@ -155,10 +155,8 @@ def _add_profile(content: Content, fit: Fit, alpha: float) -> None:
     if not (fit.has_rows or alpha in fit.stored("sets", dict)):
         content.notes.append(_NO_PROFILE)
         return
-    pieces, robust = (
-        limits.confidence_set(fit, alpha),
-        fit.cov_type != "nonrobust",
-    )
+    pieces = limits.confidence_set(fit, alpha)
+    robust = fit.cov_type != "nonrobust"
     label = "profile (model-based)" if robust else "profile"
     content.intervals += [("and" if i else label, piece) for i, piece in enumerate(pieces)]
     has_classes = not notes.classes_are_weak(fit) and pieces != [(0, np.inf)]

@@ -62,10 +62,8 @@ class IntegratedLikelihood:
 
     def _integrate(self, ratio: float, seeds: Array) -> float:
         parameters = self.target.parameters
-        eps, log_nu = (
-            parameters.probability(seeds, parameters.eps)[:, 0],
-            seeds[:, parameters.nu.start],
-        )
+        eps = parameters.probability(seeds, parameters.eps)[:, 0]
+        log_nu = seeds[:, parameters.nu.start]
         rows = np.minimum(np.searchsorted(self.eps_nodes, eps), len(self.eps_nodes) - 1)
         corners = np.column_stack([rows, np.round(log_nu / self.step)]).astype(int) // _TILE
         waiting = {(row, column) for row, column in corners.tolist()}

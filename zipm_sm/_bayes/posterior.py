@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +12,7 @@ from .._arguments import log_ratios, shaped_like, tail
 from .._plotting import BLUE, ORANGE, axes_of, legend_above, theta_axis
 from .._saved import Saved
 from .._text import Printed, Summary, TextTable, figure, limit_headers
-from .._typing import Array
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from .._typing import Array, Axes, Figure
 
 
 class Posterior(Printed, Saved, ABC):
@@ -98,7 +94,15 @@ class Posterior(Printed, Saved, ABC):
         matplotlib.figure.Figure
         """
         ratios = plotted_ratios(self._quantiles)
-        return _draw(ax, np.exp(ratios), *self._densities(ratios))
+        theta, (density, prior, prior_label) = np.exp(ratios), self._densities(ratios)
+        figure, ax = axes_of(ax)
+        ax.fill_between(theta, density, color=ORANGE, alpha=0.2, lw=0)
+        ax.plot(theta, density, color=ORANGE, label="posterior")
+        ax.plot(theta, prior, color=BLUE, ls="--", label=prior_label)
+        ax.set(ylabel=r"density of $\log\theta$", ylim=(0, None))
+        theta_axis(ax, theta[0], theta[-1])
+        legend_above(ax)
+        return figure
 
     @abstractmethod
     def _quantiles(self, shares: Array) -> Array:
@@ -121,17 +125,3 @@ def plotted_ratios(quantiles: Callable[[Array], Array]) -> Array:
     """Return the values of log theta at which a posterior with these quantiles is plotted."""
     low, high = np.log(np.clip(quantiles(np.array([0.001, 0.999])), 1e-12, 1e12))
     return np.linspace(low - 0.2 * (high - low), high + 0.2 * (high - low), 300)
-
-
-def _draw(
-    ax: Axes | None, theta: Array, density: Array, prior: Array, prior_label: str = "prior"
-) -> Figure:
-    """Draw the prior and posterior densities of log theta."""
-    figure, ax = axes_of(ax)
-    ax.fill_between(theta, density, color=ORANGE, alpha=0.2, lw=0)
-    ax.plot(theta, density, color=ORANGE, label="posterior")
-    ax.plot(theta, prior, color=BLUE, ls="--", label=prior_label)
-    ax.set(ylabel=r"density of $\log\theta$", ylim=(0, None))
-    theta_axis(ax, theta[0], theta[-1])
-    legend_above(ax)
-    return figure

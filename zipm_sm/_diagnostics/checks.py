@@ -27,14 +27,7 @@ from .rate_grid import RateGrid
 TERM_CHECKS = ("dispersion", "group_effect", "empty_groups")
 CLASS_CHECKS = ("two_classes", "one_peak")  # a fit shows its classes if it passes both
 # A conclusion needs these. Fits that were saved without their data in format 4 have no others.
-NEEDED_CHECKS = (
-    "two_classes",
-    *TERM_CHECKS,
-    "unlike_classes",
-    "more_classes",
-    "fit",
-    "one_peak",
-)
+NEEDED_CHECKS = ("two_classes", *TERM_CHECKS, "unlike_classes", "more_classes", "fit", "one_peak")
 CHECKS = (*NEEDED_CHECKS, "outliers", "lognormal")
 
 # Cut-offs for twice the gain in log-likelihood.
@@ -145,15 +138,12 @@ class Diagnosis:
     @cached
     def unlike_classes(self) -> Check:
         """Flagged where the classes lose counts or scatter differently, and the model says not."""
-        apart = self._with_missing_terms().apart_for(self._working.counts)
+        family = self._with_missing_terms()
+        apart = family.apart_for(self._working.counts)
         if not apart.by_class:
             return Check()
         has_all = set(apart.by_class) <= set(self._family.by_class)
-        given = (
-            replace(self._with_missing_terms(), by_class=())
-            if has_all
-            else self._with_missing_terms()
-        )
+        given = replace(family, by_class=()) if has_all else family
         statistic = max(2 * (self._llf(apart) - self._llf(given)), 0)
         freedom = (len(apart.by_class) - len(given.by_class)) * (apart.n_classes - 1)
         return Check(statistic, not has_all and statistic > stats.chi2.isf(_UNLIKE_LEVEL, freedom))
@@ -187,10 +177,8 @@ class Diagnosis:
         """The best log-likelihood of one class fewer, with all the scatter."""
         wide = self._working.under(self._all_dispersion)
         assert wide.fewer is not None
-        return float(
-            with_coincident_classes(wide.likelihood, search_for_a_check(wide.fewer))[1][0]
-            + wide.constant
-        )
+        _, (loglike,) = with_coincident_classes(wide.likelihood, search_for_a_check(wide.fewer))
+        return float(loglike + wide.constant)
 
     @property
     def _cutoff(self) -> float:
@@ -283,10 +271,8 @@ def _dispersion_gains(working: WorkingModel, start: Array) -> tuple[float, float
     ends = _OPTIMISER(working.likelihood, starts, constraints)
     best = ends.loglike[0]
     if working.fewer:  # the classes may be no more than that scatter
-        best = max(
-            best,
-            with_coincident_classes(working.likelihood, search_for_a_check(working.fewer))[1][0],
-        )
+        fewer = search_for_a_check(working.fewer)
+        best = max(best, with_coincident_classes(working.likelihood, fewer)[1][0])
     gains = 2 * np.maximum(best - ends.loglike[1:], 0)
     alpha, sigma = ends.points[0, [parameters.shape.start, parameters.sigma.start]].tolist()
     return alpha, sigma, gains.round(4).tolist()

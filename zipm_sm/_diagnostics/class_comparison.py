@@ -139,11 +139,9 @@ def _numbers(spec: ModelSpec) -> ClassNumber:
 def _row(fit: Fit) -> dict[str, float]:
     working = fit.working
     probs, weights = working.class_probs(fit.point), working.counts.group_weights
-    members, doubt, size = (
-        probs @ weights,
-        special.entr(probs).sum(axis=0) @ weights,
-        fit.parameters.size,
-    )
+    members = probs @ weights
+    doubt = special.entr(probs).sum(axis=0) @ weights
+    size = fit.parameters.size
     return {
         "n_params": size,
         "llf": fit.llf,

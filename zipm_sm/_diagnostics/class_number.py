@@ -241,9 +241,8 @@ def small_class(working: WorkingModel, point: Array) -> tuple[int, ...]:
     if round(smallest.sum()) > _MOST_GROUPS:
         return ()
     groups = np.argsort(-smallest, kind="stable")
-    number = (
-        np.searchsorted(working.counts.group_weights[groups].cumsum(), round(smallest.sum())) + 1
-    )
+    cumulative = working.counts.group_weights[groups].cumsum()
+    number = np.searchsorted(cumulative, round(smallest.sum())) + 1
     return tuple(sorted(groups[:number].tolist()))
 
 

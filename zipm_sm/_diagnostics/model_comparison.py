@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -23,13 +23,8 @@ from .._profile.limits import confidence_set, fit_and_profile
 from .._saved import Saved
 from .._search.search import search_from
 from .._text import WIDTH, Printed, Summary, TextTable, listed
-from .._typing import Array
+from .._typing import Axes, Figure
 from .conclusion import decide
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
 
 Results = TypeVar("Results")
 
@@ -105,9 +100,7 @@ class Ladder(Printed, Saved, Generic[Results]):
         -------
         matplotlib.figure.Figure
         """
-        theta = self.table["theta"].to_numpy()
-        sets = self.table["theta_conf_set"].tolist()
-        return _draw(ax, self.table.index.tolist(), theta, sets)
+        return _draw(ax, self.table)
 
 
 def _short(value: float) -> str:
@@ -234,13 +227,9 @@ def not_converged(models: Sequence[str]) -> str:
     return f"These fits did not converge, and cannot be trusted: {'; '.join(models)}."
 
 
-def _draw(
-    ax: Axes | None,
-    names: Sequence[str],
-    theta: Array,
-    sets: Sequence[Sequence[tuple[float, float]]],
-) -> Figure:
+def _draw(ax: Axes | None, table: pd.DataFrame) -> Figure:
     """Draw each model's theta and set. An arrow marks an end that is 0 or infinite."""
+    names, theta, sets = table.index, table["theta"], table["theta_conf_set"]
     figure, ax = axes_of(ax)
     marks = np.concatenate([theta, *map(np.ravel, sets)])
     marks = marks[(marks > 0) & np.isfinite(marks)]
@@ -251,20 +240,15 @@ def _draw(
         colour = ORANGE if row == len(names) - 1 else BLUE
         for piece in pieces:
             ax.plot(np.clip(piece, left, right), [row, row], color=colour, lw=2)
-        for is_open, place, arrow in (
-            (pieces[0][0] == 0, left, "<"),
-            (pieces[-1][1] == np.inf, right, ">"),
-        ):
-            if is_open:
-                ax.plot(place, row, arrow, color=colour, clip_on=False)
+        if pieces[0][0] == 0:
+            ax.plot(left, row, "<", color=colour, clip_on=False)
+        if pieces[-1][1] == np.inf:
+            ax.plot(right, row, ">", color=colour, clip_on=False)
         if left <= value <= right:
             ax.plot(value, row, "o", color=colour, mec="white", ms=8)
-    ax.set_yticks(range(len(names)), [_in_lines(name) for name in names], fontsize="small")
+    labels = [name.replace(" + ", "\n+ ", 1) if len(name) > 36 else name for name in names]
+    ax.set_yticks(range(len(names)), labels, fontsize="small")
     ax.set_ylim(len(names) - 0.5, -0.5)
     theta_axis(ax, left, right)
     ax.set_xlabel(f"{ax.get_xlabel()}, with its 95% profile set")
     return figure
-
-
-def _in_lines(name: str) -> str:
-    return name.replace(" + ", "\n+ ", 1) if len(name) > 36 else name

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,23 +29,12 @@ from .._plotting import (
 from .._predict.effect_plot import MOST_DOTS, covariate
 from .._predict.frames import class_titles
 from .._search.boundary import restartable
-from .._typing import Array
+from .._typing import Array, Axes, Figure
 from .residuals import pit
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-
-_MOST_BARS = 40
+_MOST_BARS = _MOST_LABELS = 40
 _GRID_SIZE, _SIGMAS = 1000, 6.0  # of log means, and how far they reach into the group effect
-
-
-_MOST_LABELS = 40
-
-
 _STRETCHES = 8  # along a numeric column, in each of which the residuals' quartiles are drawn
-_MOST_LEVELS = 40
 _QUARTILE = 0.6745
 
 
@@ -58,15 +46,30 @@ def plot_groups(fit: Fit, ax: Axes | None) -> Figure:
     by_class = working.totals_if_kept(point) / np.exp(point[parameters.rates, None])
     exposure = np.maximum((prob * by_class).sum(axis=0), 1e-300) * unit
     rate = working.counts.by_group(working.counts.count) / exposure
+    medians = np.exp(fit.point[parameters.rates]) / unit
+    sigmas = np.resize(point[parameters.sigma] if parameters.family.group_effect else 0, len(prob))
+
+    figure, ax = axes_of(ax)
+    order, few = np.argsort(rate, kind="stable"), len(rate) <= _MOST_LABELS
+    place = np.arange(1, len(rate) + 1)
+    colours, of_dots = class_colours(prob[:, order])
+    ax.scatter(place, rate[order], s=40 if few else 8, c=of_dots, zorder=3)
+    for k, name in enumerate(class_titles(parameters)):
+        ax.axhline(medians[k], color=colours[k], lw=1, label=f"{name}: {medians[k]:.3g}")
+        if sigmas[k]:
+            band = medians[k] * np.exp(1.96 * sigmas[k] * np.array([-1, 1]))
+            ax.axhspan(*band, color=colours[k], alpha=0.1, lw=0)
+    if few:
+        labels = [label_of(fit.spec.dataset.group_labels[i]) for i in order]
+        ax.set_xticks(place, labels, rotation=90, fontsize="small")
     label = "rate, allowing for lost counts" if parameters.family.inflated else "rate"
     if parameters.scale.rate.names:
         label += ",\nat the mean of the covariates"
-    fitted = np.exp(fit.point[parameters.rates]) / unit
-    sigmas = np.broadcast_to(
-        point[parameters.sigma] if parameters.family.group_effect else 0, len(prob)
-    )
-    classes = dict(zip(class_titles(parameters), zip(fitted, sigmas, strict=True), strict=True))
-    return _draw_groups(ax, fit.spec.dataset.group_labels, rate, prob, classes, label)
+    ax.set(xlabel="group, ranked by rate", ylabel=label)
+    rate_axis(ax, rate, medians)
+    title = "median rate, and 95% of groups" if sigmas.any() else "fitted rate"
+    legend_above(ax, title + "; grey groups could be in another class" * (len(prob) > 1))
+    return figure
 
 
 def plot_rootogram(fit: Fit, ax: Axes | None) -> Figure:
@@ -81,7 +84,24 @@ def plot_rootogram(fit: Fit, ax: Axes | None) -> Figure:
         _expected_above(one, fitted.psi * weights, edges[1:-1] - 1) for one in fitted.classes
     )
     expected = np.maximum(-np.diff([weights.sum(), *np.ravel(above), 0]), 0)
-    return _draw_rootogram(ax, edges, observed, expected)
+
+    figure, ax = axes_of(ax)
+    from matplotlib.ticker import MaxNLocator
+
+    place, top, length = np.arange(len(observed)), np.sqrt(expected), np.sqrt(observed)
+    ax.bar(place, length, 0.9, top - length, color="#cbd5e1", ec=GREY, lw=0.5, label="observed")
+    ax.plot(place, top, "o-", color=ORANGE, ms=3, lw=1, label="expected")
+    ax.axhline(0, color="black", lw=0.8)
+    ax.set(xlabel="count", ylabel="square root of frequency")
+    if (np.diff(edges[:-1]) > 1).any():
+        names = [_bin_name(*ends) for ends in pairwise(edges)]
+        ax.set_xticks(place, names, rotation=90, fontsize="small")
+        ax.set_xlabel("count, in bins that widen")
+    elif isinstance(locator := ax.xaxis.get_major_locator(), MaxNLocator):  # not the user's own
+        locator.set_params(integer=True)
+    ax.use_sticky_edges = False
+    legend_above(ax)
+    return figure
 
 
 def _expected_above(one: ClassCounts, weights: Array, counts: Array) -> Array:
@@ -112,60 +132,6 @@ def _bin_edges(count: Array) -> Array:
     n_bins = int(np.clip(1.5 * np.sqrt(len(count)), 8, 24))
     widening = np.geomspace(least + 2, beyond + 2, n_bins).round() - 2
     return np.unique([0, 1, *widening[:-1], np.inf])
-
-
-def _draw_groups(
-    ax: Axes | None,
-    labels: Sequence[Any],
-    rate: Array,
-    probs: Array,
-    classes: Mapping[str, tuple[float, float]],
-    unit: str,
-) -> Figure:
-    """Draw each group's rate in rank order. `classes` has the rate and the sigma of each."""
-    figure, ax = axes_of(ax)
-    order, few = np.argsort(rate, kind="stable"), len(rate) <= _MOST_LABELS
-    place = np.arange(1, len(rate) + 1)
-    colours, of_dots = class_colours(probs[:, order])
-    ax.scatter(place, rate[order], s=40 if few else 8, c=of_dots, zorder=3)
-    for (name, (median, sigma)), colour in zip(classes.items(), colours, strict=True):
-        ax.axhline(median, color=colour, lw=1, label=f"{name}: {median:.3g}")
-        if sigma:
-            factor = np.exp(1.96 * sigma)
-            ax.axhspan(median / factor, median * factor, color=colour, alpha=0.1, lw=0)
-    if few:
-        ax.set_xticks(place, [label_of(labels[i]) for i in order], rotation=90, fontsize="small")
-    ax.set(xlabel="group, ranked by rate", ylabel=unit)
-    medians, sigmas = np.transpose(list(classes.values()))
-    rate_axis(ax, rate, medians)
-    title = "median rate, and 95% of groups" if sigmas.any() else "fitted rate"
-    legend_above(ax, title + "; grey groups could be in another class" * (len(classes) > 1))
-    return figure
-
-
-def _draw_rootogram(ax: Axes | None, edges: Array, observed: Array, expected: Array) -> Figure:
-    """Hang the observed frequencies from the expected ones. Bin i is [edges[i], edges[i + 1])."""
-    figure, ax = axes_of(ax)
-    from matplotlib.ticker import MaxNLocator
-
-    place, top, length = np.arange(len(observed)), np.sqrt(expected), np.sqrt(observed)
-    ax.bar(place, length, 0.9, top - length, color="#cbd5e1", ec=GREY, lw=0.5, label="observed")
-    ax.plot(place, top, "o-", color=ORANGE, ms=3, lw=1, label="expected")
-    ax.axhline(0, color="black", lw=0.8)
-    is_binned = (np.diff(edges[:-1]) > 1).any()
-    ax.set(
-        xlabel="count, in bins that widen" if is_binned else "count",
-        ylabel="square root of frequency",
-    )
-    if is_binned:
-        ax.set_xticks(
-            place, [_bin_name(*ends) for ends in pairwise(edges)], rotation=90, fontsize="small"
-        )
-    elif isinstance(locator := ax.xaxis.get_major_locator(), MaxNLocator):  # not the user's own
-        locator.set_params(integer=True)
-    ax.use_sticky_edges = False
-    legend_above(ax)
-    return figure
 
 
 def _bin_name(low: float, beyond: float) -> str:
@@ -206,7 +172,15 @@ def _normal_plot(ax: Axes | None, ordered: Array) -> Figure:
         shares = special.ndtr(np.linspace(-reach, reach, MOST_DOTS))
         ranks = np.unique(np.ceil(size * shares)).astype(np.intp)
     band = special.ndtri(stats.beta.ppf([[0.025], [0.975]], ranks, size + 1 - ranks))
-    return _draw_normal(ax, special.ndtri((ranks - 0.5) / size), ordered[ranks - 1], band)
+    expected = special.ndtri((ranks - 0.5) / size)
+
+    figure, ax = axes_of(ax)
+    ax.fill_between(expected, *band, color=GREY, alpha=0.25, lw=0, label="pointwise 95% band")
+    ax.plot(expected, expected, color=GREY, lw=1)
+    ax.scatter(expected, ordered[ranks - 1], 10, color=BLUE, lw=0, zorder=3, label="counts")
+    ax.set(xlabel="normal quantile", ylabel="quantile residual")
+    legend_above(ax)
+    return figure
 
 
 def _column(fit: Fit, against: Any) -> pd.Series:
@@ -244,17 +218,6 @@ def _other_columns(rows: Dataset) -> dict[Any, Any]:
     return found
 
 
-def _draw_normal(ax: Axes | None, expected: Array, residuals: Array, band: Array) -> Figure:
-    """Draw ordered residuals against normal quantiles."""
-    figure, ax = axes_of(ax)
-    ax.fill_between(expected, *band, color=GREY, alpha=0.25, lw=0, label="pointwise 95% band")
-    ax.plot(expected, expected, color=GREY, lw=1)
-    ax.scatter(expected, residuals, 10, color=BLUE, lw=0, zorder=3, label="counts")
-    ax.set(xlabel="normal quantile", ylabel="quantile residual")
-    legend_above(ax)
-    return figure
-
-
 def _draw_against(ax: Axes | None, column: pd.Series, residuals: Array, shown: Array) -> Figure:
     """Draw some residuals against a column, with the quartiles of all and those expected."""
     figure, ax = axes_of(ax)
@@ -265,7 +228,7 @@ def _draw_against(ax: Axes | None, column: pd.Series, residuals: Array, shown: A
     else:
         stretch, levels = pd.factorize(column, sort=True)
         across, jitter = np.where(stretch < 0, np.nan, stretch), 0.15
-        if len(levels) <= _MOST_LEVELS:
+        if len(levels) <= _MOST_LABELS:
             names = levels.astype(str) if kind == "M" else list(map(_level_name, levels))
             ax.set_xticks(range(len(levels)), names, rotation=90 * (len(levels) > _STRETCHES))
     spread = jitter * (shown * np.sqrt(2) % 2 - 1)

@@ -66,10 +66,8 @@ class RateGrid:
         working = fitted.under(replace(fitted.family, group_effect=bool(is_too_coarse)))
         point = working.parameters.adopt(point[None], fitted.parameters)
 
-        columns, of_classes = (
-            working.parameters.class_columns,
-            working.parameters.by_class(point)[0],
-        )
+        columns = working.parameters.class_columns
+        of_classes = working.parameters.by_class(point)[0]
         of_classes = of_classes[of_classes[:, columns.rate.start].argsort()]
         knots = of_classes[:, columns.rate.start]
         values = np.column_stack([np.interp(grid, knots, column) for column in of_classes.T])

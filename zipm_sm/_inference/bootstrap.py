@@ -103,22 +103,13 @@ def _can_fit(counts: Counts) -> bool:
     return bool(counts.count.any()) and all(np.linalg.eigvalsh(s)[0] > _COLLINEAR for s in spreads)
 
 
-class Draws(NamedTuple):
-    """The user's arguments for resampling."""
-
-    nrep: int
-    kind: str
-    rng: Any
-    executor: Executor | None
-
-
-def replicates(fit: Fit, draws: Draws) -> Array:
+def replicates(fit: Fit, nrep: int, kind: str, rng: Any, executor: Executor | None) -> Array:
     """Return the fitted point of each resampled table, with its classes in order."""
-    spec, nrep = fit.spec, draws.nrep
-    is_parametric = choice("kind", draws.kind, ("parametric", "groups")) == "parametric"
+    spec = fit.spec
+    is_parametric = choice("kind", kind, ("parametric", "groups")) == "parametric"
     point = fit.point if is_parametric else None
     job = Resampler(spec.working.counts, spec.parameters, point)
-    found = replicate(job, nrep, draws.rng, draws.executor)
+    found = replicate(job, nrep, rng, executor)
     count_failures(found.gain)
     fewer, n_classes = int((found.gain == 0).sum()), spec.family.n_classes
     if fewer > 0.01 * nrep and spec.parameters.can_reorder and n_classes > 1:
@@ -128,13 +119,15 @@ def replicates(fit: Fit, draws: Draws) -> Array:
     return points
 
 
-def theta_interval(fit: Fit, alpha: float, draws: Draws) -> tuple[float, float]:
+def theta_interval(
+    fit: Fit, alpha: float, nrep: int, kind: str, rng: Any, executor: Executor | None
+) -> tuple[float, float]:
     """Return the percentile interval. A replicate with one class lies beyond both ends."""
     spec, share = fit.spec, tail(alpha)
     if fit.covariance.held[spec.parameters.rates].any():
         warn(_NO_BOOTSTRAP)
         return np.nan, np.nan
-    ratios = spec.parameters.log_theta(replicates(fit, draws))
+    ratios = spec.parameters.log_theta(replicates(fit, nrep, kind, rng, executor))
     ratios = ratios[~np.isnan(ratios)]
     if not (rank := int(share * (len(ratios) + 1) + 1e-9)):
         warn(_say_few_replicates(len(ratios), alpha))

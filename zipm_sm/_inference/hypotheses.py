@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,12 @@ from scipy import stats
 from statsmodels.tools.sm_exceptions import InvalidTestWarning
 
 from .._diagnostics.checks import boundary_statistic
+from .._diagnostics.goodness_of_fit import dispersion
 from .._exceptions import NotApplicableError, warn
 from .._fit.covariance import unit_scores
 from .._fit.fit import Fit, ModelSpec
 from .._input.covariates import PARTS
-from .._input.dataset import Dataset, log_exposure
+from .._input.dataset import Dataset, check_design, log_exposure
 from .._likelihood.likelihood import SAME_LOGLIKE
 from .._likelihood.working_model import WorkingModel
 from .._parallel import progress
@@ -89,10 +90,10 @@ def mixture(working: WorkingModel, nrep: int, rng: Any, executor: Executor | Non
 @progress("Fitting")
 def on_boundary(fit: Fit, option: str, null: str, n_coefs: int = 0) -> ModelTest:
     """Test that an option of the family is not needed. `n_coefs` parameters go with it."""
-    statistic, family = (
-        boundary_statistic(fit.working, option, fit.llf),
-        fit.spec.family,
-    )
+    family = fit.spec.family
+    with_option: dict[str, Any] = {option: True}
+    check_design(replace(family, **with_option), fit.spec.layout)
+    statistic = boundary_statistic(fit.working, option, fit.llf)
     name = {"inflated": "eps", "group_effect": "sigma"}.get(option)
     n_on_boundary = family.n_classes if name in family.by_class else 1
     if n_coefs:  # they have no meaning under the null hypothesis, so this is approximate
@@ -106,15 +107,10 @@ def on_boundary(fit: Fit, option: str, null: str, n_coefs: int = 0) -> ModelTest
     return ModelTest(statistic, float(pvalue) if statistic else 1.0, null, method)
 
 
-def overdispersion(
-    working: WorkingModel,
-    point: Array,
-    statistic: float,
-    nrep: int,
-    rng: Any,
-    executor: Executor | None,
-) -> ModelTest:
-    """Compare the scatter with that of tables simulated from the fit."""
+def overdispersion(fit: Fit, nrep: int, rng: Any, executor: Executor | None) -> ModelTest:
+    """Compare the dispersion of the counts with that of tables simulated from the fit."""
+    working, point = fit.working, fit.point
+    statistic = dispersion(working, point).statistic
     job = Resampler(working.counts, working.parameters, point, with_dispersion=True)
     simulated = replicate(job, nrep, rng, executor).dispersion
     method = "Excess scatter, by parametric bootstrap"

@@ -49,19 +49,15 @@ def derivatives(working: WorkingModel, params: Array) -> tuple[Array, Array]:
     parameters, eps = working.parameters, working.parameters.eps
     params, point, to_user, derivative = _chain(parameters, params)
     found = working.likelihood.derivatives(point[None])
-    on_boundary = (point[eps] == parameters.boundary[eps]) & (
-        np.abs(found.gradient[0, eps]) < _STEEP
-    )
-    if on_boundary.any():
-        point[eps] -= (
-            _EPS_NUDGE * on_boundary
-        )  # on the boundary itself, terms of size exp(mean) cancel
+    is_gentle = np.abs(found.gradient[0, eps]) < _STEEP
+    on_boundary = (point[eps] == parameters.boundary[eps]) & is_gentle
+    if on_boundary.any():  # there, terms of size exp(mean) cancel
+        point[eps] -= _EPS_NUDGE * on_boundary
         found = working.likelihood.derivatives(point[None])
     with np.errstate(all="ignore"):
         linked, curvature = found.gradient[0] @ to_user, to_user.T @ found.hessian[0] @ to_user
-        return linked @ derivative, derivative.T @ curvature @ derivative + _bend(
-            parameters, params, linked
-        )
+        hessian = derivative.T @ curvature @ derivative + _bend(parameters, params, linked)
+        return linked @ derivative, hessian
 
 
 def group_scores(working: WorkingModel, params: Array) -> Array:
@@ -94,9 +90,8 @@ def _chain(parameters: Parameters, params: Array) -> _Chain:
         params[pi] *= 1 - _NUDGE
     derivative = np.diag(1 / parameters.links.derivatives(params))
     derivative[pi, pi] = np.diag(1 / params[pi]) + 1 / (1 - params[pi].sum())
-    return _Chain(
-        params, parameters.to_point(params), np.linalg.inv(parameters.jacobian), derivative
-    )
+    to_user = np.linalg.inv(parameters.jacobian)
+    return _Chain(params, parameters.to_point(params), to_user, derivative)
 
 
 def _bend(parameters: Parameters, params: Array, gradient: Array) -> Array:

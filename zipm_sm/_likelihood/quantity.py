@@ -143,11 +143,9 @@ class Reparametrised:
     def __init__(
         self, likelihood: Likelihood, quantities: Sequence[Quantity], gaps: Array | None = None
     ) -> None:
-        self.likelihood, self.parameters, self.noise = (
-            likelihood,
-            likelihood.parameters,
-            likelihood.noise,
-        )
+        self.likelihood = likelihood
+        self.parameters = likelihood.parameters
+        self.noise = likelihood.noise
         parameters = self.parameters
         self.pivots = np.array([one.pivot for one in quantities])
         self.linear, self._squares, self._complement, self._direction = (

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,13 +21,8 @@ from .._plotting import legend_above, pyplot
 from .._predict.simulation import truth_of
 from .._saved import Saved
 from .._text import Printed, Summary, TextTable, listed
-from .._typing import Array
+from .._typing import Array, Figure
 from .survey import Design, Outcome, Survey, pilot_exposures, pilot_truth, undetermined_by_pilot
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
 
 _BATCH = 20  # tables in one job
 _MOST_COUNTS = 10**6  # in one table of a plan
@@ -96,15 +91,22 @@ class Plan(Printed, Saved):
         -------
         matplotlib.figure.Figure
         """
-        lines = {}
-        for key, rows in self.table.reset_index().groupby(self.table.index.names[1:]):
-            visits, *known = np.ravel(key)
-            label = f"{visits:g} visits" + "".join(f", {share:.0%} known" for share in known)
-            lines[label] = {
-                name: values.to_numpy() for name, values in rows.sort_values("n_groups").items()
-            }
-        chosen: list[Axes] | None = None if axes is None else list(np.ravel(axes))
-        return _draw(chosen, lines)
+        if axes is None:
+            _, axes = pyplot().subplots(2, 2, figsize=(9, 6.5), layout="constrained")
+        panels = list(np.ravel(np.array(axes, object)))
+        if len(panels) != len(_PLAN_LABELS):
+            raise ValueError(f"A plan has {len(_PLAN_LABELS)} panels, and axes has {len(panels)}.")
+        table = self.table.replace(np.inf, np.nan).reset_index().sort_values("n_groups")
+        for ax, (name, label) in zip(panels, _PLAN_LABELS.items(), strict=True):
+            for key, rows in table.groupby(self.table.index.names[1:]):
+                visits, *known = np.ravel(key)
+                line = f"{visits:g} visits" + "".join(f", {share:.0%} known" for share in known)
+                errors = rows[f"{name}_se"].fillna(0)
+                ax.errorbar(rows["n_groups"], rows[name], errors, fmt="o-", ms=4, label=line)
+            ax.set(xlabel="sites", ylabel=label, xticks=table["n_groups"].unique())
+            ax.set(ylim=(1, None) if name == "width" else (-0.02, 1.02))
+        legend_above(panels[0])
+        return panels[0].figure
 
 
 def plan_survey(
@@ -284,25 +286,3 @@ def _say_undetermined_pilot(names: Sequence[str]) -> str:
         f"The pilot does not determine {listed(names)}, so this plan rests on an arbitrary value. "
         f"Pass {listed([f'{name}=' for name in names])} with what you expect."
     )
-
-
-def _draw(axes: Sequence[Axes] | None, lines: Mapping[str, Mapping[str, Array]]) -> Figure:
-    """Draw a panel for each figure of a plan. Each line has the columns of the plan's table."""
-    if axes is None:
-        axes = list(pyplot().subplots(2, 2, figsize=(9, 6.5), layout="constrained")[1].ravel())
-    if len(axes) != len(_PLAN_LABELS):
-        raise ValueError(f"A plan has {len(_PLAN_LABELS)} panels, and axes has {len(axes)}.")
-    for ax, (name, label) in zip(axes, _PLAN_LABELS.items(), strict=True):
-        for line, columns in lines.items():
-            values, errors = (
-                np.where(np.isinf(v), np.nan, v) for v in (columns[name], columns[f"{name}_se"])
-            )
-            ax.errorbar(
-                columns["n_groups"], values, np.nan_to_num(errors), fmt="o-", ms=4, label=line
-            )
-        ax.set(xlabel="sites", ylabel=label)
-        ax.set_xticks(np.unique(columns["n_groups"]))
-        ax.set(ylim=(1, None) if name == "width" else (-0.02, 1.02))
-    legend_above(axes[0])
-    figure: Any = axes[0].figure
-    return figure

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -12,13 +11,8 @@ from .._arguments import suggestion
 from .._fit.fit import Fit, ModelSpec
 from .._likelihood.counts import fair_sample
 from .._plotting import axes_of, class_colours, label_of, legend_above, rate_axis
-from .._typing import Array
+from .._typing import Array, Axes, Figure
 from .frames import class_titles
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
 
 _GRID = 60
 _MOST_ROWS = 50_000  # at all places together, over which the other covariates are averaged
@@ -39,7 +33,6 @@ def plot_effect(fit: Fit, name: str, ax: Axes | None, quantile: float) -> Figure
         places = np.arange(len(grid), dtype=float)
         own = pd.Index(grid).get_indexer(observed) * 1.0
     rates, bands = _rates(fit, _average_designs(spec, name, grid), quantile)
-    curves = Curves(class_titles(spec.parameters), levels, places, rates, bands)
 
     # Each count is scaled from its own fitted mean to the curve of its likeliest class.
     probs = counts.by_count(spec.working.class_probs(point))
@@ -48,7 +41,25 @@ def plot_effect(fit: Fit, name: str, ax: Axes | None, quantile: float) -> Figure
     on_curve = np.choose(likeliest, [np.interp(own, places, rate) for rate in rates])
     adjusted = counts.count * on_curve / np.maximum(np.choose(likeliest, means), 1e-300)
     shown = fair_sample(len(own), MOST_DOTS, counts.count_weights)
-    return _draw(ax, name, curves, own[shown], adjusted[shown], probs[:, shown])
+    across, height = own[shown], adjusted[shown]
+
+    figure, ax = axes_of(ax)
+    if levels is not None:  # add a jitter that is the same each time
+        across = across + 0.15 * (np.arange(len(across)) * np.sqrt(2) % 2 - 1)
+        ax.set_xticks(places, [label_of(level) for level in levels])
+    colours, of_dots = class_colours(probs[:, shown])
+    ax.scatter(across, height, 14 if len(across) < 1000 else 4, of_dots, alpha=0.35, lw=0)
+    for k, (label, colour) in enumerate(zip(class_titles(spec.parameters), colours, strict=True)):
+        if levels is None:
+            ax.plot(places, rates[k], color=colour, ls=("-", "--")[k % 2], label=label)
+            ax.fill_between(places, *bands[:, k], color=colour, alpha=0.2, lw=0)
+        else:
+            reach, beside = np.abs(bands[:, k] - rates[k]), places + 0.22 + 0.05 * k
+            ax.errorbar(beside, rates[k], reach, fmt="os"[k % 2], color=colour, label=label)
+    ax.set(xlabel=label_of(name), ylabel="count per unit of exposure")
+    rate_axis(ax, height, rates)
+    legend_above(ax, "rate of a median group, with no count lost")
+    return figure
 
 
 def _rates(fit: Fit, designs: Array, quantile: float) -> tuple[Array, Array]:
@@ -98,37 +109,3 @@ def _average_designs(spec: ModelSpec, name: str, grid: list[object]) -> Array:
     changes = (moved != dataset.exog[chosen]).any(axis=(0, 1))
     average = np.average(moved, 1, None if weights is None else weights[chosen])
     return np.where(changes, average, designs)
-
-
-class Curves(NamedTuple):
-    """Each class's rate along a covariate. A factor has `levels`, which stand at 0, 1 and so on."""
-
-    classes: Sequence[str]
-    levels: Sequence[Any] | None
-    places: Array
-    rates: Array  # (class, place)
-    bands: Array  # (end, class, place)
-
-
-def _draw(
-    ax: Axes | None, name: str, curves: Curves, across: Array, height: Array, probs: Array
-) -> Figure:
-    """Draw each class's rate and band, over dots with their probabilities by (class, dot)."""
-    figure, ax = axes_of(ax)
-    classes, levels, places, rates, bands = curves
-    if levels is not None:  # spread the dots out, the same way each time
-        across = across + 0.15 * (np.arange(len(across)) * np.sqrt(2) % 2 - 1)
-        ax.set_xticks(places, [label_of(level) for level in levels])
-    colours, of_dots = class_colours(probs)
-    ax.scatter(across, height, 14 if len(across) < 1000 else 4, of_dots, alpha=0.35, lw=0)
-    for k, (label, colour) in enumerate(zip(classes, colours, strict=True)):
-        if levels is None:
-            ax.plot(places, rates[k], color=colour, ls=("-", "--")[k % 2], label=label)
-            ax.fill_between(places, *bands[:, k], color=colour, alpha=0.2, lw=0)
-        else:
-            reach, beside = np.abs(bands[:, k] - rates[k]), places + 0.22 + 0.05 * k
-            ax.errorbar(beside, rates[k], reach, fmt="os"[k % 2], color=colour, label=label)
-    ax.set(xlabel=label_of(name), ylabel="count per unit of exposure")
-    rate_axis(ax, height, rates)
-    legend_above(ax, "rate of a median group, with no count lost")
-    return figure

@@ -44,9 +44,8 @@ def estimates(fit: Fit, quantities: Sequence[Quantity], level: Level) -> Estimat
     finite = np.where(np.isfinite(point), point, 0)
     for row, one in zip(found, quantities, strict=True):
         with np.errstate(invalid="ignore"):  # both rates of a ratio may be 0
-            value = (
-                one.linear[one.linear != 0] @ point[one.linear != 0] + one.squares @ finite**2 / 2
-            )
+            used = one.linear != 0
+            value = one.linear[used] @ point[used] + one.squares @ finite**2 / 2
         variance = fit.covariance.variance(one.linear + one.squares * finite)
         error = float(np.sqrt(variance)) if np.isfinite(value) else np.nan
         row[[0, 2, 3]] = one.to_user(value + level.quantile * np.array([0, -error, error]))

@@ -108,15 +108,8 @@ def simulate(
         source.refuse(np.isnan(source.values), "an exposure cannot be missing")
     design = Counts(np.zeros(len(group)), group, n_groups)
     count, drawn = truth.exposed(source.values).draw(generator(rng), design)
-    return pd.DataFrame(
-        {
-            "group": group,
-            "visit": visit,
-            "exposure": source.values,
-            "count": count,
-            "focal": drawn == 0,
-        }
-    )
+    columns = {"group": group, "visit": visit, "exposure": source.values, "count": count}
+    return pd.DataFrame(columns).assign(focal=drawn == 0)
 
 
 def truth_of(
@@ -127,15 +120,8 @@ def truth_of(
     rates = number("mu", mu), number("nu", nu)
     pairs = _pair("eps", eps, 1), _pair("alpha", alpha), _pair("sigma", sigma)
     classes = (
-        ClassCounts(
-            NEGATIVE_BINOMIAL,
-            np.array(share),
-            np.array(kept),
-            np.array(rate),
-            np.array(shape),
-            spread,
-        )
-        for share, rate, kept, shape, spread in zip((pi, 1 - pi), rates, *pairs, strict=True)
+        ClassCounts(NEGATIVE_BINOMIAL, np.array(p), np.array(e), np.array(m), np.array(a), s)
+        for p, m, e, a, s in zip((pi, 1 - pi), rates, *pairs, strict=True)
     )
     return CountDistribution(tuple(classes), number("psi", psi, most=1))
 

@@ -170,10 +170,8 @@ def can_profile(fit: Fit, quantities: Sequence[Quantity], alpha: float) -> bool:
 
 def _of_one_call(fit: Fit, batch: list[Quantity], alpha: float) -> Array:
     """Return the limits of a batch that is cached as a whole, under all its keys in a row."""
-    cached, key = (
-        fit.stored("limits", dict),
-        (alpha, *chain.from_iterable(one.key for one in batch)),
-    )
+    cached = fit.stored("limits", dict)
+    key = (alpha, *chain.from_iterable(one.key for one in batch))
     if key not in cached:
         singly = [cached.get((alpha, *one.key)) for one in batch]
         if not fit.has_rows and all(singly):  # as format 4 kept them

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from .._arguments import normal_quantile
@@ -12,15 +9,11 @@ from .._fit.fit import Fit
 from .._likelihood.quantity import of_ratio
 from .._plotting import BLUE, GREY, ORANGE, axes_of, legend_above, theta_axis
 from .._search.starts import LARGE
-from .._typing import Array
+from .._typing import Array, Axes, Figure
 from . import curve
 from .intervals import ThetaSet, theta_set
 from .limits import set_of_log_theta
 from .profile import Profile
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _OPEN_END = 3.0  # of log theta, shown beyond the last crossing where the set has no end
 _POINTS_PER_SPAN = 31
@@ -30,8 +23,17 @@ def plot_profile(fit: Fit, ax: Axes | None, alpha: float) -> Figure:
     """Plot the profile over the range where it is within sight of its maximum."""
     z = normal_quantile(alpha)
     values, drop, pieces = _curve(fit.point, z, *set_of_log_theta(fit, alpha))
-    level = f"{100 * (1 - alpha):g}%"
-    return _draw(ax, np.exp(values), drop, -z * z / 2, np.exp(pieces).tolist(), level)
+    theta, cutoff, level = np.exp(values), -z * z / 2, f"{100 * (1 - alpha):g}%"
+
+    figure, ax = axes_of(ax)
+    ax.plot(theta, drop, color=BLUE, label="profile")
+    ax.axhline(cutoff, color=GREY, ls="--", lw=1, label=f"{level} cut-off")
+    for i, (low, high) in enumerate(np.exp(pieces).clip(theta[0], theta[-1])):
+        ax.axvspan(low, high, color=ORANGE, alpha=0.2, lw=0, label="" if i else f"{level} set")
+    ax.set(ylabel="log-likelihood minus its maximum", ylim=(4 * cutoff, -0.2 * cutoff))
+    theta_axis(ax, theta[0], theta[-1])
+    legend_above(ax)
+    return figure
 
 
 def _curve(point: Array, z: float, profile: Profile, found: ThetaSet) -> tuple[Array, Array, Array]:
@@ -57,24 +59,3 @@ def _curve(point: Array, z: float, profile: Profile, found: ThetaSet) -> tuple[A
     else:
         loglike, _ = curve.curve(profile, values, path)
     return values, loglike - profile.top, pieces
-
-
-def _draw(
-    ax: Axes | None,
-    theta: Array,
-    drop: Array,
-    cutoff: float,
-    pieces: Sequence[tuple[float, float]],
-    level: str,
-) -> Figure:
-    """Draw the profile log-likelihood below its maximum, the cut-off and the set."""
-    figure, ax = axes_of(ax)
-    ax.plot(theta, drop, color=BLUE, label="profile")
-    ax.axhline(cutoff, color=GREY, ls="--", lw=1, label=f"{level} cut-off")
-    for i, piece in enumerate(pieces):
-        low, high = np.clip(piece, theta[0], theta[-1])
-        ax.axvspan(low, high, color=ORANGE, alpha=0.2, lw=0, label="" if i else f"{level} set")
-    ax.set(ylabel="log-likelihood minus its maximum", ylim=(4 * cutoff, -0.2 * cutoff))
-    theta_axis(ax, theta[0], theta[-1])
-    legend_above(ax)
-    return figure

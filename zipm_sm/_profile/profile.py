@@ -277,10 +277,8 @@ class Profile:
 
     def _likeliest(self, points: Array, race: Array) -> Array:
         """Return the rows of the few points of each race that begin highest on a subsample."""
-        likelihood, loglike = (
-            (on_a_subsample(self.working) or self.working).likelihood,
-            np.zeros(len(race)),
-        )
+        likelihood = (on_a_subsample(self.working) or self.working).likelihood
+        loglike = np.zeros(len(race))
         if (is_crowded := np.bincount(race)[race] > _LIKELIEST).any():
             loglike[is_crowded] = likelihood.approx.ranking_loglike(points[is_crowded])
         order = np.lexsort((-loglike, race))
@@ -357,10 +355,8 @@ def _with_a_small_class(working: WorkingModel) -> Array:
     """Return the fit with one class fewer, and a class of one group just beside each of its own."""
     parameters, points = working.parameters, []
     assert working.fewer is not None
-    fewer, n_groups = (
-        approx_search(working.fewer).points[0],
-        working.likelihood.stats.totals.groups[0],
-    )
+    fewer = approx_search(working.fewer).points[0]
+    n_groups = working.likelihood.stats.totals.groups[0]
     for k in range(parameters.n_classes - 1):
         point = parameters.adopt(fewer, parameters.fewer, [k, *range(parameters.n_classes - 1)])
         log_odds = parameters.against_baseline(point, parameters.pi)

@@ -29,7 +29,7 @@ from .._summary import Content, Names, brief, summary
 from .._text import Printed, Summary
 from .._typing import Array
 from ..distributions._scipy_adapter import frozen
-from .goodness_of_fit import Likelihoods, Residuals
+from .goodness_of_fit import GoodnessOfFit
 
 
 class Host(NamedTuple):
@@ -40,7 +40,7 @@ class Host(NamedTuple):
     results_of_relative: Callable[[Fit], Any]
 
 
-class RateResults(Printed, Likelihoods, Residuals):
+class RateResults(Printed, GoodnessOfFit):
     """The results of any model here."""
 
     def __init__(self, host: Host, fit: Fit) -> None:
@@ -157,9 +157,8 @@ class RateResults(Printed, Likelihoods, Residuals):
                 raise ValueError("average=True needs at least one row, and the new data has none.")
             rows = pd.RangeIndex(asked.counts.n_groups) if asked.index is None else asked.index
             given = 1.0 if agg_weights is None else agg_weights
-            weights = (
-                numbers(column(given, "agg_weights", rows)).values * asked.counts.group_weights
-            )
+            weights = numbers(column(given, "agg_weights", rows)).values
+            weights = weights * asked.counts.group_weights
             labels = asked.columns if row_labels is None else row_labels
         elif asked.which == "prob" and len(asked.columns) > 1:
             raise ValueError("which='prob' needs average=True, or one count in y_values.")
@@ -172,7 +171,7 @@ class RateResults(Printed, Likelihoods, Residuals):
             weights,
             row_labels=labels,
             dist="t" if self.use_t else "norm",
-            df=getattr(self, "df_resid_inference", self.df_resid),
+            df=self._df_inference,
         )
 
     def get_distribution(self, exog: Any = None, transform: bool = True, **kwargs: Any) -> Any:
@@ -340,13 +339,7 @@ class RateResults(Printed, Likelihoods, Residuals):
         return rate_ratios(self._fit, self._read_level(alpha, method), _is_mean(of))
 
     def _parameter_frame(self, alpha: float) -> pd.DataFrame:
-        table = [
-            self.params,
-            self.bse,
-            self.tvalues,
-            self.pvalues,
-            np.asarray(self.conf_int(alpha)),
-        ]
+        table = [self.params, self.bse, self.tvalues, self.pvalues, self.conf_int(alpha)]
         letter = "t" if self.use_t else "z"
         columns = ["coef", "std err", letter, f"P>|{letter}|", "ci_lower", "ci_upper"]
         return pd.DataFrame(np.column_stack(table), list(self._parameters.names), columns)
@@ -360,10 +353,8 @@ class RateResults(Printed, Likelihoods, Residuals):
         if self._fit.has_rows:
             self._keep_what_needs_rows()
         self._host.remove_data()
-        self._fit, self._cache = (
-            replace(self._fit, spec=self._fit.spec.without_rows(), clusters=(), search=None),
-            {},
-        )
+        self._fit = replace(self._fit, spec=self._fit.spec.without_rows(), clusters=(), search=None)
+        self._cache = {}
         for name in ("fittedvalues", "resid", "resid_pearson", "group_probs"):
             self.__dict__.pop(name, None)
 
@@ -387,9 +378,8 @@ class RateResults(Printed, Likelihoods, Residuals):
         )
 
     def _shown(self) -> Summary:
-        estimates = dict(
-            zip(self._parameters.names, zip(self.params, self.bse, strict=True), strict=True)
-        )
+        rows = zip(self._parameters.names, self.params, self.bse, strict=True)
+        estimates = {name: (value, error) for name, value, error in rows}
         if self._parameters.n_classes == 2:
             estimates["theta"] = self.theta, self.theta_se
         return brief(self._fit, type(self.model).__name__, estimates)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -16,15 +16,12 @@ from .._fit.maximum import null_loglike
 from .._fit.standard_errors import model_based_covariance
 from .._inference.hypotheses import compare_nested
 from .._predict import simulation
+from .._typing import Axes, Figure
 from .inference import Inference
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
-
-class Likelihoods(Inference):
-    """Comparisons with the same model without covariates, and information criteria."""
+class GoodnessOfFit(Inference):
+    """Likelihood ratios, information criteria, fitted values and residuals."""
 
     @property
     def llnull(self) -> float:
@@ -136,10 +133,6 @@ class Likelihoods(Inference):
         if crit == "tic":
             return float(2 * (ratios.sum() - self.llf))
         return self._fit.bic - float(np.log(np.maximum(ratios, 1e-300)).sum())
-
-
-class Residuals(Inference):
-    """What a fit says of each of its own rows."""
 
     @cached_property
     def fittedvalues(self) -> Any:

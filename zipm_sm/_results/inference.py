@@ -97,10 +97,9 @@ class Inference(GenericLikelihoodModelResults):
     @cached_property
     def normalized_cov_params(self) -> Array | None:
         """The inverse of the observed information; None if it went with the data."""
-        is_there = (
-            self.cov_type == "nonrobust" or self._fit.has_rows or "model_based" in self._fit.store
-        )
-        return self._natural(model_based_covariance(self._fit)) if is_there else None
+        if self.cov_type == "nonrobust" or self._fit.has_rows or "model_based" in self._fit.store:
+            return self._natural(model_based_covariance(self._fit))
+        return None
 
     @cached_property
     def covjac(self) -> Array:
@@ -306,11 +305,13 @@ class Inference(GenericLikelihoodModelResults):
     def _read_level(self, alpha: float, method: str) -> Level:
         return self._level(alpha, choice("method", method, ("wald", "profile")) == "profile")
 
+    @property
+    def _df_inference(self) -> float:
+        return getattr(self, "df_resid_inference", self.df_resid)
+
     def _quantile(self, alpha: float) -> float:
         if self.use_t:
-            return float(
-                stats.t.isf(tail(alpha), getattr(self, "df_resid_inference", self.df_resid))
-            )
+            return float(stats.t.isf(tail(alpha), self._df_inference))
         return normal_quantile(alpha)
 
     @cached_property

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from concurrent.futures import Executor
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,12 +25,10 @@ from .._caching import cached_property
 from .._diagnostics import class_comparison, model_comparison, plots
 from .._diagnostics.class_comparison import ClassLadder
 from .._diagnostics.conclusion import LEVEL, Conclusion, conclusion, diagnosis_frame
-from .._diagnostics.goodness_of_fit import dispersion
 from .._diagnostics.model_comparison import Ladder
 from .._fit import notes
 from .._fit.fit import CovarianceOptions
 from .._inference import bootstrap, hypotheses
-from .._input.dataset import check_design
 from .._input.newdata import new_groups
 from .._likelihood.working_model import WorkingModel
 from .._parallel import unless_silenced
@@ -43,12 +40,8 @@ from .._profile import limits, plot
 from .._profile.limits import fit_and_profile
 from .._summary import Names, mixture_content
 from .._text import Summary
-from .._typing import Array
+from .._typing import Array, Axes, Figure
 from .base import RateResults
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
 class MixtureResults(RateResults):
@@ -479,9 +472,7 @@ class MixtureResults(RateResults):
             return pieces[0][0], pieces[-1][1]
         if method != "bootstrap":
             return self._normal_interval(alpha, method)
-        return bootstrap.theta_interval(
-            self._fit, alpha, bootstrap.Draws(nrep, kind, rng, executor)
-        )
+        return bootstrap.theta_interval(self._fit, alpha, nrep, kind, rng, executor)
 
     def theta_conf_set(self, alpha: float = 0.05) -> list[tuple[float, float]]:
         r"""Return the profile-likelihood confidence set for theta.
@@ -579,8 +570,7 @@ class MixtureResults(RateResults):
         """
         refuse_keywords("bootstrap", kwargs, ("nrep", "kind", "rng", "store", "method", "disp"))
         with unless_silenced(kwargs.get("disp", True)):
-            draws = bootstrap.Draws(nrep, kind, rng, executor)
-            points = bootstrap.replicates(self._fit, draws)
+            points = bootstrap.replicates(self._fit, nrep, kind, rng, executor)
         params = self._parameters.to_params(points)
         if switch("store", kwargs.get("store", True)):
             self._fit.store["bootstrap"] = params
@@ -638,7 +628,6 @@ class MixtureResults(RateResults):
             ratio is referred to an equal mixture of 0 and chi-square(1).
         """
         spec, null = self._fit.spec, "no counts were lost (eps = 1)"
-        check_design(replace(spec.family, inflated=True), spec.layout)
         return hypotheses.on_boundary(self._fit, "inflated", null, len(spec.scale.eps.names))
 
     def test_group_effect(self) -> hypotheses.ModelTest:
@@ -650,8 +639,6 @@ class MixtureResults(RateResults):
             As for `test_zero_inflation`. Under the Poisson law, scatter from visit to visit also
             makes this test reject.
         """
-        spec = self._fit.spec
-        check_design(replace(spec.family, group_effect=True), spec.layout)
         null = "rates do not vary within a class (sigma = 0)"
         return hypotheses.on_boundary(self._fit, "group_effect", null)
 
@@ -663,11 +650,8 @@ class MixtureResults(RateResults):
         ModelTest
             As for `test_zero_inflation`.
         """
-        spec = self._fit.spec
-        check_design(replace(spec.family, empty_groups=True), spec.layout)
-        return hypotheses.on_boundary(
-            self._fit, "empty_groups", "every group is occupied (psi = 1)"
-        )
+        null = "every group is occupied (psi = 1)"
+        return hypotheses.on_boundary(self._fit, "empty_groups", null)
 
     def test_dispersion(
         self, nrep: int = 499, rng: Any = None, executor: Executor | None = None
@@ -684,9 +668,7 @@ class MixtureResults(RateResults):
         ModelTest
             With ``statistic``, a standardised excess of squared residuals, and ``pvalue``.
         """
-        working, point = self._fit.working, self._fit.point
-        statistic = dispersion(working, point).statistic
-        return hypotheses.overdispersion(working, point, statistic, nrep, rng, executor)
+        return hypotheses.overdispersion(self._fit, nrep, rng, executor)
 
     def empirical_bayes(
         self, a: float = 0, b: float = 0, prior: Prior | None = None

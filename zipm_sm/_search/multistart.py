@@ -105,10 +105,8 @@ def with_coincident_classes(likelihood: Likelihood, fewer: Search) -> tuple[Arra
     # Labels that were sampled still tell the shares of two classes that are alike.
     held = unconstrained(parameters, len(points), layer=np.arange(len(points)))
     shares = np.r_[parameters.pi, parameters.pi_coefs]
-    starts, rest = (
-        boundary.restartable(parameters, points),
-        np.delete(range(parameters.size), shares),
-    )
+    starts = boundary.restartable(parameters, points)
+    rest = np.delete(range(parameters.size), shares)
     held.hold(slice(None), rest, starts[:, rest])
     points[:, shares] = Optimiser(NO_EM)(likelihood, starts, held).points[:, shares]
     return points, likelihood.loglike(points, held.layer)

@@ -119,10 +119,8 @@ def subsample(working: WorkingModel) -> Counts | None:
     ends = np.arange(_EXTREMES)
     inner = np.linspace(_EXTREMES, counts.n_groups - _EXTREMES, wanted + 1).astype(int)
     edges = np.concatenate([ends, inner, counts.n_groups - ends[::-1]])
-    chosen, weight = (
-        order[(edges[:-1] + edges[1:]) // 2],
-        np.diff(edges).astype(float),
-    )
+    chosen = order[(edges[:-1] + edges[1:]) // 2]
+    weight = np.diff(edges).astype(float)
     if counts.weight is not None:
         weight = np.add.reduceat(counts.weight[order], edges[:-1])
     return counts.take_groups(chosen, weight)
