@@ -5,15 +5,18 @@ from __future__ import annotations
 import difflib
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar, get_args
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from ._exceptions import UnknownKeywordError, warn
+from ._typing import Focal
 
-FOCAL = ("rare", "high", "low")
+Option = TypeVar("Option", bound=str)
+
+FOCAL = get_args(Focal)
 
 # Keywords of glmmTMB, flexmix, lme4 and statsmodels, and what stands for each here.
 _OF_OTHER_TOOLS = {
@@ -75,7 +78,7 @@ def in_order(name: str, values: Any, names: Sequence[str]) -> Any:
     return values
 
 
-def choice(name: str, value: Any, allowed: Sequence[str]) -> str:
+def choice(name: str, value: Any, allowed: Sequence[Option]) -> Option:
     """Return the allowed spelling of an option."""
     for option in allowed:
         if isinstance(value, str) and value.lower() == option.lower():

@@ -1,9 +1,11 @@
-"""Type aliases."""
+"""Type aliases, most of them for the arguments and the results of the public classes."""
 
-from __future__ import annotations
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
-from typing import TYPE_CHECKING, Any, TypeAlias
-
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike as ArrayLike
 from numpy.typing import NDArray
 
 if TYPE_CHECKING:
@@ -13,3 +15,32 @@ else:  # matplotlib is optional, and is imported only to draw
     Axes = Figure = Any
 
 Array: TypeAlias = NDArray[Any]
+Labelled: TypeAlias = pd.Series | pd.DataFrame | Array  # a pandas object if the data were one
+Data: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike] | ArrayLike
+Params: TypeAlias = ArrayLike | Mapping[str, float]
+Selection: TypeAlias = int | str | Sequence[int | str]  # of parameters
+Pair: TypeAlias = float | tuple[float, float]  # one value, or that of each class
+Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
+
+Focal: TypeAlias = Literal["rare", "high", "low"]
+FocalOrLabel: TypeAlias = Focal | Hashable
+Missing: TypeAlias = Literal["none", "drop", "raise"]
+ByClass: TypeAlias = bool | Sequence[Literal["eps", "alpha", "sigma"]]
+Method: TypeAlias = Literal["em", "newton", "bfgs", "lbfgs", "cg", "ncg", "nm", "powell"]
+CovType: TypeAlias = Literal["nonrobust", "robust", "HC0", "cluster"]
+Limits: TypeAlias = Literal["wald", "profile"]
+At: TypeAlias = Literal["overall", "mean", "median", "zero", "all"]
+Effect: TypeAlias = Literal["dydx", "eyex", "dyex", "eydx"]
+Which: TypeAlias = Literal[
+    "mean",
+    "var",
+    "prob",
+    "prob-zero",
+    "mean-focal",
+    "mean-other",
+    "mean-nonzero",
+    "prob-focal",
+    "prob-lost",
+    "prob-class",
+    "mean-class",
+]

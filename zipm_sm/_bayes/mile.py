@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -111,7 +111,9 @@ class MileResults(Printed, Saved):
     llf: float
     _notes: list[str]
 
-    def theta_conf_int(self, alpha: float = 0.05, method: str = "log") -> tuple[float, float]:
+    def theta_conf_int(
+        self, alpha: float = 0.05, method: Literal["log", "delta"] = "log"
+    ) -> tuple[float, float]:
         """Return a normal-theory interval around the estimate.
 
         Parameters

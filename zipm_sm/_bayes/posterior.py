@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from .._arguments import log_ratios, shaped_like, tail
 from .._plotting import BLUE, ORANGE, axes_of, legend_above, theta_axis
 from .._saved import Saved
 from .._text import Printed, Summary, TextTable, figure, limit_headers
-from .._typing import Array, Axes, Figure
+from .._typing import Array, ArrayLike, Axes, Figure
 
 
 class Posterior(Printed, Saved, ABC):
@@ -48,7 +47,7 @@ class Posterior(Printed, Saved, ABC):
         low, high = self._quantiles(np.array([tail(alpha), 1 - tail(alpha)])).tolist()
         return low, high
 
-    def prob_theta_above(self, value: Any = 1.0) -> Any:
+    def prob_theta_above(self, value: ArrayLike = 1.0) -> float | Array:
         """Return the posterior probability that theta exceeds a value.
 
         Parameters

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy import stats
+from scipy.stats.distributions import rv_frozen
 
 from .._arguments import number
 from .._typing import Array
@@ -44,14 +45,14 @@ class Prior:
 
     __module__ = "zipm_sm"
 
-    theta: Any = None
-    pi: Any = None
+    theta: rv_frozen | None = None
+    pi: rv_frozen | None = None
     eps: tuple[float, float] = (1, 1)
     nu_shape: float = 0.1
     nu_rate: float | None = None
     slopes: float = field(default=1.0, kw_only=True)
-    alpha: Any = field(default=None, kw_only=True)
-    sigma: Any = field(default=None, kw_only=True)
+    alpha: rv_frozen | None = field(default=None, kw_only=True)
+    sigma: rv_frozen | None = field(default=None, kw_only=True)
     psi: tuple[float, float] = field(default=(1, 1), kw_only=True)
 
     def __post_init__(self) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, NoReturn, TypeVar
+from typing import Any, ClassVar, NoReturn, TypeVar, get_args
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ from .._likelihood.law import POISSON, CountLaw
 from .._predict.prediction import is_design_matrix, predictor
 from .._results.base import Host, RateResults, RateResultsWrapper
 from .._saved import state
-from .._typing import Array
+from .._typing import Array, CovType, Data, Labelled, Params, Which
 
 Model = TypeVar("Model", bound="RateModel")
 
@@ -125,7 +125,7 @@ class RateModel(GenericLikelihoodModel):
         self.df_model = float(self.nparams - 1)
         self.df_resid = float(self._spec.layout.nobs - self.nparams)
 
-    def loglike(self, params: Any) -> float:
+    def loglike(self, params: Params) -> float:
         """Return the log-likelihood.
 
         Parameters
@@ -140,7 +140,7 @@ class RateModel(GenericLikelihoodModel):
         """
         return natural.loglike(self._spec.working, self._vector(params))
 
-    def loglikeobs(self, params: Any) -> Array:
+    def loglikeobs(self, params: Params) -> Array:
         """Return each group's log-likelihood, in the order of ``group_probs``.
 
         For `PoissonRatio`, each count is a group.
@@ -156,7 +156,7 @@ class RateModel(GenericLikelihoodModel):
         """
         return natural.group_loglikes(self._spec.working, self._vector(params))
 
-    def score(self, params: Any) -> Array:
+    def score(self, params: Params) -> Array:
         """Return the gradient of the log-likelihood, in closed form.
 
         Parameters
@@ -170,7 +170,7 @@ class RateModel(GenericLikelihoodModel):
         """
         return natural.derivatives(self._spec.working, self._vector(params))[0]
 
-    def score_obs(self, params: Any) -> Array:
+    def score_obs(self, params: Params) -> Array:
         """Return each group's score, one row per group.
 
         Parameters
@@ -184,7 +184,7 @@ class RateModel(GenericLikelihoodModel):
         """
         return natural.group_scores(self._spec.working, self._vector(params))
 
-    def hessian(self, params: Any) -> Array:
+    def hessian(self, params: Params) -> Array:
         r"""Return the Hessian of the log-likelihood, in closed form.
 
         Parameters
@@ -230,15 +230,17 @@ class RateModel(GenericLikelihoodModel):
         """
         return natural.derivatives(self._spec.working, self._vector(params))[1]
 
-    def nloglikeobs(self, params: Any) -> Array:
+    def nloglikeobs(self, params: Params) -> Array:
         """Return minus `loglikeobs`."""
         return -self.loglikeobs(params)
 
-    def information(self, params: Any) -> Array:
+    def information(self, params: Params) -> Array:
         """Return the observed information, which is minus `hessian`."""
         return -self.hessian(params)
 
-    def predict(self, params: Any, exog: Any = None, which: str = "mean", **kwargs: Any) -> Any:
+    def predict(
+        self, params: Params, exog: Data | None = None, which: Which = "mean", **kwargs: Any
+    ) -> Labelled:
         """Predict counts at any parameters.
 
         Parameters
@@ -276,7 +278,7 @@ class RateModel(GenericLikelihoodModel):
             "Use hessian(params)."
         )
 
-    def expandparams(self, params: Any) -> NoReturn:
+    def expandparams(self, params: Params) -> NoReturn:
         """Not applicable: parameters cannot be fixed."""
         raise NotApplicableError(
             "expandparams and reduceparams do not apply, as this model has no fixed parameters."
@@ -357,7 +359,7 @@ def errors(
     spec: ModelSpec, cov_type: Any, cov_kwds: Mapping[str, Any] | None, use_t: bool | None
 ) -> CovarianceOptions:
     """Return the options of the covariance, once they are known to be valid."""
-    cov_type = choice("cov_type", cov_type, ("nonrobust", "robust", "HC0", "cluster"))
+    cov_type = choice("cov_type", cov_type, get_args(CovType))
     use_t = switch("use_t", use_t)
     if cov_type == "cluster":
         refuse_keywords("cov_kwds", cov_kwds or {}, ("groups", "use_correction"))

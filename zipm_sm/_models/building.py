@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from .._arguments import FOCAL, choice, flag, refuse_keywords, warn_if_unused, whole_number
 from .._input.arrays import read
@@ -14,6 +16,7 @@ from .._input.labels import FOCAL_IS_SET
 from .._input.wide import read_wide
 from .._likelihood.family import MOST_CLASSES, Family, Labels
 from .._likelihood.law import CountLaw
+from .._typing import ArrayLike, ByClass, Data, Focal, FocalOrLabel, Missing
 from .base import RateModel
 
 Model = TypeVar("Model", bound="MixtureData")
@@ -98,24 +101,24 @@ class MixtureData(RateModel):
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any = None,
-        groups: Any = None,
-        exposure: Any = None,
-        offset: Any = None,
-        missing: str = "none",
-        focal: Any = None,
+        endog: ArrayLike,
+        exog: Data | None = None,
+        groups: ArrayLike | None = None,
+        exposure: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        missing: Missing = "none",
+        focal: FocalOrLabel = None,
         *,
         group_effect: bool = False,
         empty_groups: bool = False,
-        labels: Any = None,
-        labelled: str = "sample",
-        freq_weights: Any = None,
-        by_class: Any = False,
+        labels: ArrayLike | None = None,
+        labelled: Literal["sample", "reference"] = "sample",
+        freq_weights: ArrayLike | None = None,
+        by_class: ByClass = False,
         n_classes: int = 2,
-        exog_theta: Any = None,
-        exog_pi: Any = None,
-        exog_eps: Any = None,
+        exog_theta: ArrayLike | None = None,
+        exog_pi: ArrayLike | None = None,
+        exog_eps: ArrayLike | None = None,
         **kwargs: Any,
     ) -> None:
         refuse_keywords(
@@ -135,7 +138,7 @@ class MixtureData(RateModel):
         return self._spec.focal
 
     @focal.setter
-    def focal(self, focal: str) -> None:
+    def focal(self, focal: Focal) -> None:
         if self._spec.family.labels:
             raise ValueError(FOCAL_IS_SET)
         self._spec.need_two_classes("focal")
@@ -145,22 +148,22 @@ class MixtureData(RateModel):
     def from_formula(
         cls: type[Model],
         formula: str,
-        data: Any,
-        subset: Any = None,
-        drop_cols: Any = None,
+        data: pd.DataFrame | Mapping[str, ArrayLike],
+        subset: ArrayLike | None = None,
+        drop_cols: Sequence[str] | None = None,
         *,
-        groups: Any = None,
-        exposure: Any = None,
-        offset: Any = None,
-        missing: str = "drop",
-        focal: Any = None,
-        eval_env: Any = None,
+        groups: str | ArrayLike | None = None,
+        exposure: str | ArrayLike | None = None,
+        offset: str | ArrayLike | None = None,
+        missing: Missing = "drop",
+        focal: FocalOrLabel = None,
+        eval_env: int | Mapping[str, object] | None = None,
         group_effect: bool = False,
         empty_groups: bool = False,
-        labels: Any = None,
-        labelled: str = "sample",
-        freq_weights: Any = None,
-        by_class: Any = False,
+        labels: str | ArrayLike | None = None,
+        labelled: Literal["sample", "reference"] = "sample",
+        freq_weights: str | ArrayLike | None = None,
+        by_class: ByClass = False,
         n_classes: int = 2,
         theta_formula: str | None = None,
         pi_formula: str | None = None,
@@ -226,17 +229,17 @@ class MixtureData(RateModel):
     @classmethod
     def from_wide(
         cls: type[Model],
-        table: Any,
-        groups: str,
-        exposure: Any = None,
-        focal: Any = None,
+        table: pd.DataFrame | ArrayLike,
+        groups: Literal["columns", "rows"],
+        exposure: ArrayLike | None = None,
+        focal: FocalOrLabel = None,
         *,
         group_effect: bool = False,
         empty_groups: bool = False,
-        labels: Any = None,
-        labelled: str = "sample",
-        freq_weights: Any = None,
-        by_class: Any = False,
+        labels: ArrayLike | None = None,
+        labelled: Literal["sample", "reference"] = "sample",
+        freq_weights: ArrayLike | None = None,
+        by_class: ByClass = False,
         n_classes: int = 2,
         **kwargs: Any,
     ) -> Model:

@@ -23,7 +23,7 @@ from .._search.em import EM, without_a_closed_m_step
 from .._search.multistart import Search
 from .._search.optimiser import Optimiser
 from .._search.search import default_search, search, search_from
-from .._typing import Array
+from .._typing import Array, ArrayLike, CovType, Method, Params, Seed
 from . import base
 from .building import PARAMETERS, MixtureData
 
@@ -65,12 +65,12 @@ class Mixture(MixtureData):
 
     def fit(
         self,
-        start_params: Any = None,
-        method: str = "em",
+        start_params: Params | None = None,
+        method: Method = "em",
         maxiter: int | None = None,
         tol: float = optimiser.TOL,
         n_starts: int | None = None,
-        cov_type: str = "nonrobust",
+        cov_type: CovType = "nonrobust",
         cov_kwds: Mapping[str, Any] | None = None,
         use_t: bool | None = None,
         *,
@@ -183,7 +183,7 @@ class Mixture(MixtureData):
             notes.warn_of(fit)
         return RateResultsWrapper(results)
 
-    def integrated_loglike(self, theta: Any, prior: Prior | None = None) -> Any:
+    def integrated_loglike(self, theta: ArrayLike, prior: Prior | None = None) -> float | Array:
         """Return the log-likelihood of theta with ``pi``, ``eps`` and ``nu`` integrated out.
 
         Parameters
@@ -220,7 +220,7 @@ class Mixture(MixtureData):
         return mile_results(maximise(IntegratedLikelihood(target)), notes, [])
 
     def fit_bayes(
-        self, prior: Prior | None = None, draws: int = 1000, chains: int = 4, rng: Any = None
+        self, prior: Prior | None = None, draws: int = 1000, chains: int = 4, rng: Seed = None
     ) -> SampledPosterior:
         """Sample the posterior by Markov chain Monte Carlo.
 

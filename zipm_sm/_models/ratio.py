@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._arguments import choice, log_ratios, refuse_keywords, shaped_like
 from .._bayes.conjugate import known_classes
@@ -22,6 +23,7 @@ from .._likelihood.family import Family
 from .._results.base import RateResultsWrapper
 from .._results.ratio import ClassTotals, RatioResults
 from .._search import optimiser
+from .._typing import Array, ArrayLike, CovType, FocalOrLabel, Method, Missing, Params
 from . import base
 from .base import RateModel
 
@@ -64,14 +66,14 @@ class PoissonRatio(RateModel):
 
     def __init__(
         self,
-        endog: Any,
-        labels: Any,
-        exposure: Any = None,
-        offset: Any = None,
-        missing: str = "none",
+        endog: ArrayLike,
+        labels: ArrayLike,
+        exposure: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        missing: Missing = "none",
         *,
-        freq_weights: Any = None,
-        focal: Any = None,
+        freq_weights: ArrayLike | None = None,
+        focal: FocalOrLabel = None,
         **kwargs: Any,
     ) -> None:
         refuse_keywords("PoissonRatio", kwargs, _KEYWORDS)
@@ -90,16 +92,16 @@ class PoissonRatio(RateModel):
     def from_formula(
         cls,
         formula: str,
-        data: Any,
-        subset: Any = None,
+        data: pd.DataFrame | Mapping[str, ArrayLike],
+        subset: ArrayLike | None = None,
         *,
-        labels: Any = None,
-        exposure: Any = None,
-        offset: Any = None,
-        missing: str = "drop",
-        eval_env: Any = None,
-        freq_weights: Any = None,
-        focal: Any = None,
+        labels: str | ArrayLike | None = None,
+        exposure: str | ArrayLike | None = None,
+        offset: str | ArrayLike | None = None,
+        missing: Missing = "drop",
+        eval_env: int | Mapping[str, object] | None = None,
+        freq_weights: str | ArrayLike | None = None,
+        focal: FocalOrLabel = None,
         **kwargs: Any,
     ) -> PoissonRatio:
         """Build the model from a formula without covariates and a long table.
@@ -144,10 +146,10 @@ class PoissonRatio(RateModel):
 
     def fit(
         self,
-        start_params: Any = None,
-        method: str = "newton",
+        start_params: Params | None = None,
+        method: Method = "newton",
         maxiter: int | None = None,
-        cov_type: str = "nonrobust",
+        cov_type: CovType = "nonrobust",
         cov_kwds: Mapping[str, Any] | None = None,
         use_t: bool | None = None,
         **kwargs: Any,
@@ -186,7 +188,7 @@ class PoissonRatio(RateModel):
             warn(" ".join(boundaries))
         return RateResultsWrapper(self._new_results(fit))
 
-    def integrated_loglike(self, theta: Any, prior: Prior | None = None) -> Any:
+    def integrated_loglike(self, theta: ArrayLike, prior: Prior | None = None) -> float | Array:
         """Return the log-likelihood of theta with ``nu`` integrated out.
 
         Parameters

@@ -21,7 +21,7 @@ from .._plotting import legend_above, pyplot
 from .._predict.simulation import truth_of
 from .._saved import Saved
 from .._text import Printed, Summary, TextTable, listed
-from .._typing import Array, Figure
+from .._typing import Array, Axes, Figure, Focal, Pair, Seed
 from .survey import Design, Outcome, Survey, pilot_exposures, pilot_truth, undetermined_by_pilot
 
 _BATCH = 20  # tables in one job
@@ -79,7 +79,7 @@ class Plan(Printed, Saved):
         heading = ", ".join(("sites", "visits", "known")[: self.table.index.nlevels])
         return Summary([TextTable(rows, [heading, *Outcome._fields], "Survey Plan")], self._notes)
 
-    def plot(self, axes: Any = None) -> Figure:
+    def plot(self, axes: Sequence[Axes] | Array | None = None) -> Figure:
         """Plot each column against the number of sites, with a line for each number of visits.
 
         Parameters
@@ -110,20 +110,20 @@ class Plan(Printed, Saved):
 
 
 def plan_survey(
-    n_groups: Any,
-    n_per_group: Any,
+    n_groups: int | Sequence[int],
+    n_per_group: int | Sequence[int],
     pi: float,
     mu: float,
     nu: float,
-    eps: Any = 1.0,
+    eps: Pair = 1.0,
     *,
-    alpha: Any = 0.0,
-    sigma: Any = 0.0,
+    alpha: Pair = 0.0,
+    sigma: Pair = 0.0,
     psi: float = 1.0,
-    known_share: Any = 0.0,
-    focal: str = "rare",
+    known_share: float | Sequence[float] = 0.0,
+    focal: Focal = "rare",
     nrep: int = 200,
-    rng: Any = None,
+    rng: Seed = None,
     executor: Executor | None = None,
 ) -> Plan:
     """Find by simulation what surveys of several sizes would show.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from .._input.terms import names_in
 from .._likelihood.marginal import CountDistribution, Predictors, distribution_at
 from .._saved import Saved, state
 from .._text import Printed, Summary, TextTable, figure, header_table, limit_headers
-from .._typing import Array
+from .._typing import Array, At, Data, Effect
 from .prediction import rows_for
 
 _CONSTANTS = ("const", "Intercept")
@@ -157,15 +157,15 @@ class Margins(Printed, Saved, DiscreteMargins):
 
     def get_margeff(
         self,
-        at: str = "overall",
-        method: str = "dydx",
-        atexog: Any = None,
+        at: At = "overall",
+        method: Effect = "dydx",
+        atexog: Mapping[int | str, float] | Data | None = None,
         dummy: bool = False,
         count: bool = False,
     ) -> None:
         """Work the effects out anew. The arguments are those of the results' ``get_margeff``."""
-        at = choice("at", at, ("overall", "mean", "median", "zero", "all"))
-        method = choice("method", method, list(_METHODS))
+        at = choice("at", at, get_args(At))
+        method = choice("method", method, get_args(Effect))
         if (dummy or count) and ("ex" in method or at in ("median", "zero")):
             raise ValueError(f"{method} at {at} is not allowed for discrete variables.")
         self._cache: dict[str, Any] = {}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -22,22 +22,9 @@ from .._input.newdata import fitted_rows, new_rows, read_y_values
 from .._likelihood.counts import Counts
 from .._likelihood.marginal import distribution_of
 from .._likelihood.parameters import Parameters, parameters_of
-from .._typing import Array
+from .._typing import Array, Which
 from .frames import class_labels, product_index
 
-KINDS = (
-    "mean",
-    "var",
-    "prob",
-    "prob-zero",
-    "mean-focal",
-    "mean-other",
-    "mean-nonzero",
-    "prob-focal",
-    "prob-lost",
-    "prob-class",
-    "mean-class",
-)
 _UNUSED: dict[str, tuple[str, ...]] = {  # the columns that new rows can do without
     "mean-focal": ("pi", "labels"),
     "mean-other": ("pi", "labels"),
@@ -149,7 +136,7 @@ def predictor(
             raise ValueError("exog and newdata are two names for one argument. Pass only one.")
         exog = options["newdata"]
     switch("transform", options.get("transform"))
-    which = choice("which", which, KINDS)
+    which = choice("which", which, get_args(Which))
     if which != "prob":
         warn_if_unused("unless which='prob'", y_values=options.get("y_values") is not None)
     if which.endswith(("focal", "other")):

@@ -20,7 +20,7 @@ from .._likelihood.e_step import EStep
 from .._likelihood.law import NEGATIVE_BINOMIAL
 from .._likelihood.marginal import ClassCounts, CountDistribution, Hidden, distribution_of
 from .._likelihood.working_model import WorkingModel
-from .._typing import Array
+from .._typing import Array, ArrayLike, Pair, Seed
 from .prediction import keywords, parameters_for, rows_for
 
 MOST_SIMULATED = 5 * 10**7
@@ -36,12 +36,12 @@ def simulate(
     pi: float,
     mu: float,
     nu: float,
-    eps: Any = 1.0,
-    exposure: Any = None,
-    rng: Any = None,
+    eps: Pair = 1.0,
+    exposure: ArrayLike | None = None,
+    rng: Seed = None,
     *,
-    alpha: Any = 0.0,
-    sigma: Any = 0.0,
+    alpha: Pair = 0.0,
+    sigma: Pair = 0.0,
     psi: float = 1.0,
 ) -> pd.DataFrame:
     """Draw counts from a mixture of two classes.

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, ClassVar, NamedTuple, NoReturn
+from typing import Any, ClassVar, Literal, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
+from scipy.stats.distributions import rv_frozen
+from statsmodels.base._prediction_inference import PredictionResultsBase
 from statsmodels.base.model import GenericLikelihoodModel
 from statsmodels.base.wrapper import ResultsWrapper
 
@@ -27,7 +29,7 @@ from .._predict.prediction import predictor
 from .._saved import state
 from .._summary import Content, Names, brief, summary
 from .._text import Printed, Summary
-from .._typing import Array
+from .._typing import Array, ArrayLike, At, Data, Effect, Labelled, Limits, Which
 from ..distributions._scipy_adapter import frozen
 from .goodness_of_fit import GoodnessOfFit
 
@@ -68,8 +70,13 @@ class RateResults(Printed, GoodnessOfFit):
         return None if rows is None else rows.exog
 
     def predict(
-        self, exog: Any = None, which: str = "mean", *, newdata: Any = None, **kwargs: Any
-    ) -> Any:
+        self,
+        exog: Data | None = None,
+        which: Which = "mean",
+        *,
+        newdata: Data | None = None,
+        **kwargs: Any,
+    ) -> Labelled:
         """Predict counts, before any count of their group is seen.
 
         A row's class is taken as unknown, unless ``labels`` is passed or the model does not
@@ -121,14 +128,14 @@ class RateResults(Printed, GoodnessOfFit):
 
     def get_prediction(
         self,
-        exog: Any = None,
-        which: str = "mean",
+        exog: Data | None = None,
+        which: Which = "mean",
         transform: bool = True,
-        row_labels: Any = None,
+        row_labels: ArrayLike | None = None,
         average: bool = False,
-        agg_weights: Any = None,
+        agg_weights: ArrayLike | None = None,
         **kwargs: Any,
-    ) -> Any:
+    ) -> PredictionResultsBase:
         """Predict, with delta-method standard errors and intervals that stay in range.
 
         Parameters
@@ -174,7 +181,9 @@ class RateResults(Printed, GoodnessOfFit):
             df=self._df_inference,
         )
 
-    def get_distribution(self, exog: Any = None, transform: bool = True, **kwargs: Any) -> Any:
+    def get_distribution(
+        self, exog: Data | None = None, transform: bool = True, **kwargs: Any
+    ) -> rv_frozen:
         """Return the distribution of the count in each row.
 
         Parameters
@@ -195,9 +204,9 @@ class RateResults(Printed, GoodnessOfFit):
 
     def get_margeff(
         self,
-        at: str = "overall",
-        method: str = "dydx",
-        atexog: Any = None,
+        at: At = "overall",
+        method: Effect = "dydx",
+        atexog: Mapping[int | str, float] | Data | None = None,
         dummy: bool = False,
         count: bool = False,
     ) -> Margins:
@@ -248,7 +257,11 @@ class RateResults(Printed, GoodnessOfFit):
         return frame
 
     def class_frame(
-        self, alpha: float = 0.05, *, method: str = "wald", of: str = "median"
+        self,
+        alpha: float = 0.05,
+        *,
+        method: Limits = "wald",
+        of: Literal["median", "mean"] = "median",
     ) -> pd.DataFrame:
         """Return a row for each class.
 
@@ -296,7 +309,11 @@ class RateResults(Printed, GoodnessOfFit):
         return class_frame(self._fit, self._read_level(alpha, method), _is_mean(of))
 
     def rate_ratios(
-        self, alpha: float = 0.05, *, method: str = "wald", of: str = "median"
+        self,
+        alpha: float = 0.05,
+        *,
+        method: Limits = "wald",
+        of: Literal["median", "mean"] = "median",
     ) -> pd.DataFrame:
         r"""Return a row for each pair of classes: theta for two, else the higher over the lower.
 
@@ -370,7 +387,7 @@ class RateResults(Printed, GoodnessOfFit):
         """Not applicable: results are made by ``fit`` and do not change."""
         raise NotApplicableError("Results cannot be given other parameters. Call fit() again.")
 
-    def get_nlfun(self, fun: Any = None) -> NoReturn:
+    def get_nlfun(self, fun: object = None) -> NoReturn:
         """Not applicable: statsmodels leaves this unimplemented."""
         raise NotApplicableError(
             "get_nlfun is a placeholder in statsmodels and does not apply. For mu / nu use "

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy import stats
@@ -16,7 +16,7 @@ from .._fit.maximum import null_loglike
 from .._fit.standard_errors import model_based_covariance
 from .._inference.hypotheses import compare_nested
 from .._predict import simulation
-from .._typing import Axes, Figure
+from .._typing import ArrayLike, Axes, Data, Figure, Labelled, Seed
 from .inference import Inference
 
 
@@ -44,7 +44,7 @@ class GoodnessOfFit(Inference):
         return 1 - self.llf / self.llnull
 
     def compare_lr_test(
-        self, restricted: Any, large_sample: bool = False
+        self, restricted: Inference, large_sample: bool = False
     ) -> tuple[float, float, int]:
         """Test a fit of a smaller model against this one, by their likelihood ratio.
 
@@ -104,7 +104,9 @@ class GoodnessOfFit(Inference):
         named = getattr(linear_model, "CompareLRTestResult", None)  # from statsmodels 0.15
         return named(*found) if named else found
 
-    def info_criteria(self, crit: str, dk_params: int = 0) -> float:
+    def info_criteria(
+        self, crit: Literal["aic", "bic", "tic", "gbic"], dk_params: int = 0
+    ) -> float:
         """Return an information criterion.
 
         Parameters
@@ -135,26 +137,26 @@ class GoodnessOfFit(Inference):
         return self._fit.bic - float(np.log(np.maximum(ratios, 1e-300)).sum())
 
     @cached_property
-    def fittedvalues(self) -> Any:
+    def fittedvalues(self) -> Labelled:
         """The mean of each count, as `predict` gives it."""
         return self.predict()
 
     @cached_property
-    def resid(self) -> Any:
+    def resid(self) -> Labelled:
         """The counts minus `fittedvalues`."""
         return self._fit.spec.dataset.count - self.fittedvalues
 
     @property
-    def resid_response(self) -> Any:
+    def resid_response(self) -> Labelled:
         """The same as `resid`."""
         return self.resid
 
     @cached_property
-    def resid_pearson(self) -> Any:
+    def resid_pearson(self) -> Labelled:
         """The residuals divided by the standard deviation of each count."""
         return self.resid / np.sqrt(np.maximum(self.predict(which="var"), 1e-300))
 
-    def resid_quantile(self, rng: Any = None) -> Any:
+    def resid_quantile(self, rng: Seed = None) -> Labelled:
         """Return randomised quantile residuals, which are standard normal under the model.
 
         Each count is judged given the other counts of its group, and its label if it has one.
@@ -194,13 +196,13 @@ class GoodnessOfFit(Inference):
 
     def simulate(
         self,
-        rng: Any = None,
+        rng: Seed = None,
         *,
         nsim: int | None = None,
-        newdata: Any = None,
+        newdata: Data | None = None,
         conditional: bool = False,
         **kwargs: Any,
-    ) -> Any:
+    ) -> Labelled:
         """Draw new counts from the fit, for its own rows or for new ones.
 
         Parameters
@@ -241,7 +243,7 @@ class GoodnessOfFit(Inference):
         )
 
     def plot_residuals(
-        self, ax: Axes | None = None, against: Any = None, rng: Any = None
+        self, ax: Axes | None = None, against: str | ArrayLike | None = None, rng: Seed = None
     ) -> Figure:
         """Plot `resid_quantile`, with each row as often as it occurs.
 

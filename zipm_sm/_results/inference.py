@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 from statsmodels.base.model import GenericLikelihoodModel, GenericLikelihoodModelResults
+from statsmodels.stats.contrast import ContrastResults, MultiCompResult, WaldTestResults
 
 from .._arguments import (
     choice,
@@ -30,7 +32,7 @@ from .._inference import wald
 from .._likelihood.quantity import of_parameter
 from .._predict.frames import Level
 from .._profile.limits import profile_limits
-from .._typing import Array
+from .._typing import Array, ArrayLike, Labelled, Selection
 
 _PROFILE_UNDER_A_SANDWICH = (
     "Profile likelihood limits are model-based: they assume the model's own scatter, and do not "
@@ -123,12 +125,12 @@ class Inference(GenericLikelihoodModelResults):
 
     def cov_params(
         self,
-        r_matrix: Any = None,
-        column: Any = None,
-        scale: Any = None,
-        cov_p: Any = None,
-        other: Any = None,
-    ) -> Any:
+        r_matrix: ArrayLike | None = None,
+        column: Selection | None = None,
+        scale: float | None = None,
+        cov_p: ArrayLike | None = None,
+        other: ArrayLike | None = None,
+    ) -> Labelled:
         """Return the covariance of the parameters, or of linear combinations of them.
 
         Parameters
@@ -150,19 +152,23 @@ class Inference(GenericLikelihoodModelResults):
         cov = np.array(self.cov_params_default if cov_p is None else cov_p, float)
         r_matrix, other = self._by_name(r_matrix), self._by_name(other)
         cov *= 1 if scale is None else scale
-        if column is not None:
-            column = self._positions("column", column).reshape(np.shape(column))
-        chosen = super().cov_params(r_matrix, column, cov_p=np.nan_to_num(cov), other=other)
+        rows = np.arange(len(cov)) if column is None else self._positions("column", column)
+        wanted = None if column is None else rows.reshape(np.shape(column))
+        chosen = super().cov_params(r_matrix, wanted, cov_p=np.nan_to_num(cov), other=other)
         if r_matrix is not None:  # a NaN must not spread to combinations that leave it out
             left = np.abs(np.asarray(r_matrix, float))
             right = left if other is None else np.abs(np.asarray(other, float))
             return np.where(left @ np.isnan(cov) @ right.T, np.nan, chosen)[()]
         if column is not None and not np.ndim(column):
-            return cov[column, column]
-        rows = np.arange(len(cov)) if column is None else column
+            return cov[wanted, wanted]
         return self._as_given(cov[np.ix_(rows, rows)], rows, square=True)
 
-    def conf_int(self, alpha: float = 0.05, cols: Any = None, method: str = "link") -> Any:
+    def conf_int(
+        self,
+        alpha: float = 0.05,
+        cols: Selection | None = None,
+        method: Literal["link", "wald", "profile"] = "link",
+    ) -> Labelled:
         """Return confidence intervals for the parameters.
 
         Parameters
@@ -232,21 +238,25 @@ class Inference(GenericLikelihoodModelResults):
             limits = self._parameters.intervals(fit.point, reach)
         return self._as_given(limits[rows], rows)
 
-    def t_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> Any:
+    def t_test(
+        self, r_matrix: ArrayLike | tuple[ArrayLike, ArrayLike], *args: Any, **kwargs: Any
+    ) -> ContrastResults:
         """Test linear hypotheses one by one, as statsmodels does. Named columns go by name."""
         return super().t_test(self._by_name(r_matrix), *args, **kwargs)
 
-    def wald_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> Any:
+    def wald_test(
+        self, r_matrix: ArrayLike | tuple[ArrayLike, ArrayLike], *args: Any, **kwargs: Any
+    ) -> ContrastResults:
         """Test linear hypotheses together, as statsmodels does. Named columns go by name."""
         return super().wald_test(self._by_name(r_matrix), *args, **kwargs)
 
     def wald_test_terms(
         self,
         skip_single: bool = False,
-        extra_constraints: Any = None,
-        combine_terms: Any = None,
+        extra_constraints: Sequence[tuple[str, ArrayLike]] | None = None,
+        combine_terms: Sequence[str] | None = None,
         scalar: bool = True,
-    ) -> Any:
+    ) -> WaldTestResults:
         """Test, for each term of the covariates, that all its coefficients are 0.
 
         With more than two classes, a term of ``pi_formula`` or ``theta_formula`` has a joint test
@@ -273,8 +283,12 @@ class Inference(GenericLikelihoodModelResults):
         return wald.term_tests(self, self._fit.spec, skip_single, extra, combine)
 
     def t_test_pairwise(
-        self, term_name: str, method: Any = "hs", alpha: float = 0.05, factor_labels: Any = None
-    ) -> Any:
+        self,
+        term_name: str,
+        method: str | Sequence[str] = "hs",
+        alpha: float = 0.05,
+        factor_labels: Sequence[str] | None = None,
+    ) -> MultiCompResult:
         """Compare the levels of a categorical covariate in pairs.
 
         Parameters

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -40,7 +41,7 @@ from .._profile import limits, plot
 from .._profile.limits import fit_and_profile
 from .._summary import Names, mixture_content
 from .._text import Summary
-from .._typing import Array, Axes, Figure
+from .._typing import Array, ArrayLike, Axes, Data, Figure, Limits, Seed
 from .base import RateResults
 
 
@@ -74,7 +75,7 @@ class MixtureResults(RateResults):
         return self._fit.spec.layout.n_groups
 
     @cached_property
-    def group_probs(self) -> Any:
+    def group_probs(self) -> pd.Series | pd.DataFrame:
         """The probability that each group is in the focal class, given its counts.
 
         It is a Series. For another number of classes than two it is a frame with a column for each.
@@ -124,7 +125,7 @@ class MixtureResults(RateResults):
         spec = self._fit.spec
         return group_frame(spec.working, self._fit.point, spec.dataset.group_labels)
 
-    def predict_groups(self, newdata: Any = None, **kwargs: Any) -> pd.DataFrame:
+    def predict_groups(self, newdata: Data | None = None, **kwargs: Any) -> pd.DataFrame:
         """Classify groups that were not in the fit, from their counts.
 
         Parameters
@@ -148,7 +149,9 @@ class MixtureResults(RateResults):
         working = WorkingModel(rows.counts(spec.scale), parameters_for(spec, given))
         return group_frame(working, self._fit.point, rows.group_labels)
 
-    def theta_at(self, newdata: Any, alpha: float = 0.05, *, method: str = "wald") -> pd.DataFrame:
+    def theta_at(
+        self, newdata: Data, alpha: float = 0.05, *, method: Limits = "wald"
+    ) -> pd.DataFrame:
         """Return theta at other values of the covariates in ``theta_formula``.
 
         Parameters
@@ -414,11 +417,11 @@ class MixtureResults(RateResults):
     def theta_conf_int(
         self,
         alpha: float = 0.05,
-        method: str = "delta",
+        method: Literal["delta", "log", "profile", "bootstrap"] = "delta",
         *,
         nrep: int = 999,
-        kind: str = "parametric",
-        rng: Any = None,
+        kind: Literal["parametric", "groups"] = "parametric",
+        rng: Seed = None,
         executor: Executor | None = None,
     ) -> tuple[float, float]:
         r"""Return a confidence interval for theta.
@@ -520,7 +523,7 @@ class MixtureResults(RateResults):
         self._fit.spec.need_two_classes("theta_conf_set")
         return limits.confidence_set(self._fit, alpha)
 
-    def profile_loglike(self, theta: Any) -> Any:
+    def profile_loglike(self, theta: ArrayLike) -> float | Array:
         """Return the largest log-likelihood that a value of theta allows.
 
         Parameters
@@ -539,8 +542,8 @@ class MixtureResults(RateResults):
     def bootstrap(
         self,
         nrep: int = 100,
-        kind: str = "parametric",
-        rng: Any = None,
+        kind: Literal["parametric", "groups"] = "parametric",
+        rng: Seed = None,
         executor: Executor | None = None,
         **kwargs: Any,
     ) -> tuple[Array, Array, Array]:
@@ -578,7 +581,7 @@ class MixtureResults(RateResults):
             return np.nanmean(params, axis=0), np.nanstd(params, axis=0), params
 
     def test_mixture(
-        self, nrep: int = 499, rng: Any = None, executor: Executor | None = None
+        self, nrep: int = 499, rng: Seed = None, executor: Executor | None = None
     ) -> hypotheses.ModelTest:
         """Test against one class fewer, by a parametric bootstrap of the likelihood ratio.
 
@@ -654,7 +657,7 @@ class MixtureResults(RateResults):
         return hypotheses.on_boundary(self._fit, "empty_groups", null)
 
     def test_dispersion(
-        self, nrep: int = 499, rng: Any = None, executor: Executor | None = None
+        self, nrep: int = 499, rng: Seed = None, executor: Executor | None = None
     ) -> hypotheses.ModelTest:
         """Test for more scatter than the fitted model allows, by a parametric bootstrap.
 
@@ -703,7 +706,9 @@ class MixtureResults(RateResults):
         classes = expected_classes(self._fit.working, point)
         return ConjugatePosterior(classes, a, b, prior, cautions)
 
-    def plan_survey(self, n_groups: Any, n_per_group: Any, **kwargs: Any) -> Plan:
+    def plan_survey(
+        self, n_groups: int | Sequence[int], n_per_group: int | Sequence[int], **kwargs: Any
+    ) -> Plan:
         """Plan a survey, with this fit as a pilot whose estimates are the truth.
 
         Planned sites and visits take their exposures from the pilot's, at its average covariates.
@@ -830,7 +835,7 @@ class MixtureResults(RateResults):
         tail(alpha)
         profile = switch("profile", profile)
         methods = ("delta", "log") if self._parameters.n_classes == 2 else ()
-        normal = {method: self.theta_conf_int(alpha, method) for method in methods}
+        normal = {method: self._normal_interval(alpha, method) for method in methods}
         content = mixture_content(self._fit, normal, alpha, profile)
         return self._summary(content, Names(yname, xname, title), alpha)
 

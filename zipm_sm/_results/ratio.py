@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, Literal, NamedTuple, NoReturn, get_args
 
 import numpy as np
 from scipy import optimize, special, stats
@@ -23,7 +23,8 @@ from .._typing import Array
 from .base import RateResults
 
 _FEW_EVENTS = 5  # in a class: the arcsine interval misses far too often below this
-_METHODS = ("delta", "log", "arcsine", "exact", "profile")
+_Method = Literal["delta", "log", "arcsine", "exact", "profile"]
+_METHODS = get_args(_Method)
 
 
 class ClassTotals(NamedTuple):
@@ -47,7 +48,9 @@ class RatioResults(RateResults):
 
     __module__ = "zipm_sm.results"
 
-    def theta_conf_int(self, alpha: float = 0.05, method: str | None = None) -> tuple[float, float]:
+    def theta_conf_int(
+        self, alpha: float = 0.05, method: _Method | None = None
+    ) -> tuple[float, float]:
         """Return a confidence interval for theta.
 
         Parameters
@@ -76,7 +79,7 @@ class RatioResults(RateResults):
         return self._interval(alpha, method)
 
     @property
-    def _default_method(self) -> str:
+    def _default_method(self) -> _Method:
         return "arcsine" if self.cov_type == "nonrobust" else "log"
 
     @property

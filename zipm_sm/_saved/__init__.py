@@ -8,7 +8,8 @@ must keep this name and module. When a state changes, raise `VERSION`, convert o
 
 from __future__ import annotations
 
-from typing import Any, TypeVar
+from os import PathLike
+from typing import Any, BinaryIO, TypeVar
 
 from statsmodels.iolib.smpickle import load_pickle, save_pickle
 
@@ -46,7 +47,7 @@ def restore(public_class: Any, version: int, packed: Any) -> Any:
 class Saved:
     """Something that is saved as a state, by default its attributes, under its public name."""
 
-    def save(self, fname: Any) -> None:
+    def save(self, fname: str | PathLike[str] | BinaryIO) -> None:
         """Write this to a file that every later release opens.
 
         Parameters
@@ -57,7 +58,7 @@ class Saved:
         save_pickle(self, fname)
 
     @classmethod
-    def load(cls: type[Self], fname: Any) -> Self:
+    def load(cls: type[Self], fname: str | PathLike[str] | BinaryIO) -> Self:
         """Read what `save` wrote. It is a pickle, so open only files that you trust.
 
         Parameters

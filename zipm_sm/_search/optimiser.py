@@ -12,13 +12,13 @@ No step lowers the likelihood. If EM is to run to convergence, there are no Newt
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 from scipy import optimize, special
 
 from .._likelihood.likelihood import SAME_LOGLIKE, Likelihood
-from .._typing import Array
+from .._typing import Array, Method
 from . import boundary, newton
 from .boundary import Constraints
 from .em import EM, Iterates
@@ -44,7 +44,7 @@ _SCIPY_NAMES = {
     "nm": "Nelder-Mead",
     "powell": "Powell",
 }
-METHODS = ("em", "newton", *_SCIPY_NAMES)
+METHODS = get_args(Method)
 
 
 class Runs(NamedTuple):

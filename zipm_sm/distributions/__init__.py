@@ -21,7 +21,7 @@ from typing import Any
 import numpy as np
 
 from .._likelihood.marginal import CountDistribution
-from .._typing import Array
+from .._typing import Array, ArrayLike
 from ._scipy_adapter import MixedCounts, NegativeBinomialCounts, two_classes
 
 __all__ = [
@@ -34,7 +34,7 @@ __all__ = [
 ]
 
 
-def nonzero_weight(pi: Any, mu: Any, nu: Any) -> Any:
+def nonzero_weight(pi: ArrayLike, mu: ArrayLike, nu: ArrayLike) -> float | Array:
     """Return the focal class's share among the counts that are not zero.
 
     With this weight, and not with `pi`, `zipm_nonzero` is a mixture of two zero-truncated
