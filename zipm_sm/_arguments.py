@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import difflib
+import inspect
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar, get_args
 
 import numpy as np
@@ -59,6 +60,12 @@ def refuse_keywords(where: str, given: Mapping[str, Any], known: Iterable[str]) 
         raise UnknownKeywordError(
             f"{where} has no keyword {name!r}. {hint or suggestion(name, known)}"
         )
+
+
+def refuse_extra(where: str, extra: Mapping[str, Any], function: Callable[..., object]) -> None:
+    """Raise for any keyword that is left over from the signature of a function."""
+    if extra:
+        refuse_keywords(where, extra, [*inspect.signature(function).parameters][:-1])
 
 
 def in_order(name: str, values: Any, names: Sequence[str]) -> Any:

@@ -26,31 +26,11 @@ from .._typing import Array, CovType, Data, Labelled, Params, Which
 
 Model = TypeVar("Model", bound="RateModel")
 
-# What a model is built from. A fit reads none of it from the attributes, so setting one would be
-# ignored in silence.
-_FIXED = frozenset(
-    [
-        "endog",
-        "exog",
-        "groups",
-        "exposure",
-        "offset",
-        "missing",
-        "labels",
-        "labelled",
-        "freq_weights",
-        "group_effect",
-        "empty_groups",
-        "by_class",
-        "n_classes",
-        "exog_theta",
-        "exog_pi",
-        "exog_eps",
-        "theta_formula",
-        "pi_formula",
-        "eps_formula",
-    ]
-)
+_COLUMNS = ("labels", "exposure", "offset", "freq_weights")
+_COVARIATES = ("exog_theta", "exog_pi", "exog_eps", "theta_formula", "pi_formula", "eps_formula")
+_OPTIONS = ("missing", "labelled", "group_effect", "empty_groups", "by_class", "n_classes")
+# A fit reads none of these from the model's attributes, so setting one would be silently ignored.
+_FIXED = frozenset(["endog", "exog", "groups", *_COLUMNS, *_COVARIATES, *_OPTIONS])
 _DIFFERENCE = 1e-3  # a tool that differentiates predictions may step this far over a boundary
 
 _SIGNATURE = ("start_params", "method", "maxiter", "tol", "n_starts", "cov_type", "cov_kwds")
@@ -342,6 +322,11 @@ class RateModel(GenericLikelihoodModel):
             return model
         results = model._new_results(state.to_fit(model._spec, saved))
         return RateResultsWrapper(results) if saved["wrapped"] else results
+
+
+def by_role(*columns: Any) -> dict[str, Any]:
+    """Return the labels, the exposure, the offset and the frequency weights by name."""
+    return dict(zip(_COLUMNS, columns, strict=True))
 
 
 def check_keywords(given: Mapping[str, Any]) -> None:

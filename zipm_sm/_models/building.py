@@ -4,36 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal, NamedTuple, TypeVar
+from functools import partial
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from .._arguments import FOCAL, choice, flag, refuse_keywords, warn_if_unused, whole_number
+from .._arguments import FOCAL, choice, flag, refuse_extra, warn_if_unused, whole_number
 from .._input.arrays import read
 from .._input.formula import Formulas, caller_namespace, read_formula
 from .._input.labels import FOCAL_IS_SET
 from .._input.wide import read_wide
-from .._likelihood.family import MOST_CLASSES, Family, Labels
-from .._likelihood.law import CountLaw
+from .._likelihood.family import MOST_CLASSES, Family
 from .._typing import ArrayLike, ByClass, Data, Focal, FocalOrLabel, Missing
-from .base import RateModel
+from .base import RateModel, by_role
 
 Model = TypeVar("Model", bound="MixtureData")
 
-_SHARED = (
-    "groups",
-    "exposure",
-    "focal",
-    "group_effect",
-    "empty_groups",
-    "labels",
-    "labelled",
-    "freq_weights",
-    "by_class",
-    "n_classes",
-)
-_LONG = (*_SHARED, "offset", "missing")
 
 PARAMETERS = """
     Parameters
@@ -121,15 +108,11 @@ class MixtureData(RateModel):
         exog_eps: ArrayLike | None = None,
         **kwargs: Any,
     ) -> None:
-        refuse_keywords(
-            type(self).__name__, kwargs, (*_LONG, "exog", "exog_theta", "exog_pi", "exog_eps")
-        )
-        family, rule = self._chosen(
-            focal,
-            Options(group_effect, empty_groups, labels is not None, labelled, by_class, n_classes),
-        )
+        refuse_extra(type(self).__name__, kwargs, partial(MixtureData.__init__, self))
+        family = self._family(labels, labelled, group_effect, empty_groups, by_class, n_classes)
+        rule = _focal_rule(focal, family)
         designs = {"rate": exog, "theta": exog_theta, "pi": exog_pi, "eps": exog_eps}
-        extras = _extras(groups, labels, exposure, offset, freq_weights)
+        extras = {"groups": groups} | by_role(labels, exposure, offset, freq_weights)
         self._attach(read(endog, designs, extras, missing, focal=focal), family, rule)
 
     @property
@@ -212,15 +195,12 @@ class MixtureData(RateModel):
         >>> ZIPM.from_formula("count ~ Wtemp", data, groups="site")
         <ZIPM of 92 counts in 23 groups: pi, eps, mu, nu, Wtemp>
         """
-        own = ("subset", "drop_cols", "eval_env", "theta_formula", "pi_formula", "eps_formula")
-        refuse_keywords("from_formula", kwargs, (*_LONG, *own))
-        family, rule = cls._chosen(
-            focal,
-            Options(group_effect, empty_groups, labels is not None, labelled, by_class, n_classes),
-        )
+        refuse_extra("from_formula", kwargs, cls.from_formula)
+        family = cls._family(labels, labelled, group_effect, empty_groups, by_class, n_classes)
+        rule = _focal_rule(focal, family)
         sides = {"theta": theta_formula, "pi": pi_formula, "eps": eps_formula}
         formulas = Formulas(formula, sides, caller_namespace(eval_env), subset, drop_cols)
-        extras = _extras(groups, labels, exposure, offset, freq_weights)
+        extras = {"groups": groups} | by_role(labels, exposure, offset, freq_weights)
         dataset, terms = read_formula(formulas, data, extras, missing, focal)
         model = cls._blank()
         model._attach(dataset, family, rule, formula, terms)
@@ -277,75 +257,51 @@ class MixtureData(RateModel):
         >>> ZIPM.from_wide(visits, groups="rows")
         <ZIPM of 15 counts in 5 groups: pi, eps, mu, nu>
         """
-        refuse_keywords("from_wide", kwargs, _SHARED)
-        family, rule = cls._chosen(
-            focal,
-            Options(group_effect, empty_groups, labels is not None, labelled, by_class, n_classes),
-        )
+        refuse_extra("from_wide", kwargs, cls.from_wide)
+        family = cls._family(labels, labelled, group_effect, empty_groups, by_class, n_classes)
+        rule = _focal_rule(focal, family)
         extras = {"exposure": exposure, "labels": labels, "freq_weights": freq_weights}
         model = cls._blank()
         model._attach(read_wide(table, groups, extras, focal), family, rule)
         return model
 
     @classmethod
-    def _chosen(cls, focal: Any, options: Options) -> tuple[Family, str]:
-        family = options.family(cls._law, cls._inflated)
-        return family, focal_rule(focal, family)
-
-
-def _extras(*columns: Any) -> dict[str, Any]:
-    return dict(
-        zip(("groups", "labels", "exposure", "offset", "freq_weights"), columns, strict=True)
-    )
-
-
-class Options(NamedTuple):
-    """The options as they were given."""
-
-    group_effect: Any
-    empty_groups: Any
-    has_labels: bool
-    labelled: Any
-    by_class: Any
-    n_classes: Any
-
-    def family(self, law: CountLaw, inflated: bool) -> Family:
-        """Return the family, once the options are known to be valid together."""
-        effect = flag("group_effect", self.group_effect)
-        empty = flag("empty_groups", self.empty_groups)
-        n_classes = whole_number("n_classes", self.n_classes, 1, MOST_CLASSES)
-        if self.has_labels and n_classes != 2:
+    def _family(
+        cls, labels: Any, labelled: Any, effect: Any, empty: Any, by_class: Any, n_classes: Any
+    ) -> Family:
+        """Validate the options, and return the member of the family that they ask for."""
+        effect, empty = flag("group_effect", effect), flag("empty_groups", empty)
+        n_classes = whole_number("n_classes", n_classes, 1, MOST_CLASSES)
+        if labels is not None and n_classes != 2:
             raise ValueError(
                 f"labels tell the focal class from the other, so they need two classes, not "
                 f"{n_classes}. Leave them out, and compare the classes with rate_ratios()."
             )
-        family = Family(law, inflated, effect, empty, self._labels())
-        family = replace(family, by_class=self._by_class(family), n_classes=n_classes)
+        labelled = choice("labelled", labelled, ("sample", "reference"))
+        if labels is None and labelled == "reference":
+            raise ValueError('labelled="reference" says how labels were found. Pass labels=.')
+        family = Family(
+            cls._law, cls._inflated, effect, empty, None if labels is None else labelled
+        )
+        family = replace(family, by_class=_read_by_class(by_class, family), n_classes=n_classes)
         if not family.by_class:
             reason = "in a model with one class, or with none of eps, alpha and sigma"
-            warn_if_unused(reason, by_class=bool(self.by_class))
+            warn_if_unused(reason, by_class=bool(by_class))
         return family
 
-    def _labels(self) -> Labels | None:
-        sampled = choice("labelled", self.labelled, ("sample", "reference")) == "sample"
-        if self.has_labels:
-            return "sample" if sampled else "reference"
-        if not sampled:
-            raise ValueError('labelled="reference" says how labels were found. Pass labels=.')
-        return None
 
-    def _by_class(self, family: Family) -> tuple[str, ...]:
-        if isinstance(self.by_class, bool | np.bool_):
-            return family.may_go_by_class if self.by_class else ()
-        given = self.by_class if isinstance(self.by_class, list | tuple | set) else [self.by_class]
-        names = tuple(choice("Each name in by_class", name, list(_TO_GET)) for name in given)
-        for name in (name for name in names if name not in family.may_go_by_class):
-            raise ValueError(f"by_class names {name}, which this model lacks. Use {_TO_GET[name]}.")
-        return names
+def _read_by_class(by_class: Any, family: Family) -> tuple[str, ...]:
+    if isinstance(by_class, bool | np.bool_):
+        return family.may_go_by_class if by_class else ()
+    given = by_class if isinstance(by_class, list | tuple | set) else [by_class]
+    names = tuple(choice("Each name in by_class", name, list(_TO_GET)) for name in given)
+    for name in (name for name in names if name not in family.may_go_by_class):
+        raise ValueError(f"by_class names {name}, which this model lacks. Use {_TO_GET[name]}.")
+    return names
 
 
-def focal_rule(focal: Any, family: Family) -> str:
-    """Return what says which class is focal. With labels, `focal` is theirs to read."""
+def _focal_rule(focal: Any, family: Family) -> str:
+    """Return the rule that picks the focal class. With labels, `focal` is one of their values."""
     if family.labels:
         return "labels"
     if focal is not None and family.n_classes != 2:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._arguments import choice, log_ratios, refuse_keywords, shaped_like
+from .._arguments import choice, log_ratios, refuse_extra, shaped_like
 from .._bayes.conjugate import known_classes
 from .._bayes.mile import MileResults, known_classes_peak, mile_results
 from .._bayes.prior import Prior, checked, describe_gamma, gamma_parameters, priors
@@ -28,8 +29,6 @@ from . import base
 from .base import RateModel
 
 _FAMILY = Family(labels="fixed")
-_KEYWORDS = ("labels", "exposure", "offset", "missing", "freq_weights", "focal")
-_NEEDS_LABELS = "PoissonRatio needs labels=, true for the focal class. For hidden classes use ZIPM."
 _PRIOR_BOUNDS_THETA = "The other class has no events, so the prior on nu alone keeps theta finite."
 
 
@@ -76,15 +75,8 @@ class PoissonRatio(RateModel):
         focal: FocalOrLabel = None,
         **kwargs: Any,
     ) -> None:
-        refuse_keywords("PoissonRatio", kwargs, _KEYWORDS)
-        if labels is None:
-            raise ValueError(_NEEDS_LABELS)
-        extras = {
-            "labels": labels,
-            "exposure": exposure,
-            "offset": offset,
-            "freq_weights": freq_weights,
-        }
+        refuse_extra("PoissonRatio", kwargs, partial(PoissonRatio.__init__, self))
+        extras = _columns(labels, exposure, offset, freq_weights)
         dataset = read(endog, {}, extras, missing, focal=focal, partial_labels=False)
         self._attach(dataset, _FAMILY)
 
@@ -119,15 +111,8 @@ class PoissonRatio(RateModel):
         -------
         PoissonRatio
         """
-        refuse_keywords("from_formula", kwargs, (*_KEYWORDS, "subset", "eval_env"))
-        if labels is None:
-            raise ValueError(_NEEDS_LABELS)
-        extras = {
-            "labels": labels,
-            "exposure": exposure,
-            "offset": offset,
-            "freq_weights": freq_weights,
-        }
+        refuse_extra("from_formula", kwargs, cls.from_formula)
+        extras = _columns(labels, exposure, offset, freq_weights)
         formulas = Formulas(formula, {}, caller_namespace(eval_env), subset)
         dataset, terms = read_formula(formulas, data, extras, missing, focal, partial_labels=False)
         if names := dataset.layout.covariate_names:
@@ -179,9 +164,8 @@ class PoissonRatio(RateModel):
         point = spec.parameters.to_point(events / exposure)
         bread = model_based(spec.working.likelihood, point)
         llf = self.loglike(events / exposure)
-        fit = with_covariance(
-            Fit(spec, point, llf, np.nan, True, bread, Settings("closed form")), errors
-        )
+        fit = Fit(spec, point, llf, np.nan, True, bread, Settings("closed form"))
+        fit = with_covariance(fit, errors)
         sizes = spec.working.class_probs(point) @ spec.working.counts.group_weights
         fit.store["totals"] = ClassTotals(events, exposure, sizes)
         if boundaries := notes.boundaries(fit):
@@ -224,3 +208,11 @@ class PoissonRatio(RateModel):
         cautions = [] if classes.events[1] else [_PRIOR_BOUNDS_THETA]
         peak = known_classes_peak(classes, prior)
         return mile_results(peak, [priors({"nu": on_nu})], cautions)
+
+
+def _columns(labels: Any, *others: Any) -> dict[str, Any]:
+    if labels is None:
+        raise ValueError(
+            "PoissonRatio needs labels=, true for the focal class. For hidden classes use ZIPM."
+        )
+    return base.by_role(labels, *others)
