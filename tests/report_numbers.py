@@ -61,7 +61,7 @@ SOURCES = {
     "statistic": ("statistic", _statistic),
     "occupied": ("are occupied", lambda r, text: [100 * r.params["psi"]]),
     "structural zeros": ("are structural", lambda r, text: [100 - 100 * r.params["psi"]]),
-    "shares": (r"\bholds?\b", _shares),
+    "shares": (r"\bcontains?\b", _shares),
     "covariates": ("Wald interval", lambda r, text: _effects(r).ravel()),
     "ratios": ("times that|ratios? of the", _ratios),
     "rate": ("rate .*is", _rate),

@@ -32,7 +32,7 @@ def test_text(fitted, awkward):
     assert [len(lines[name]) for name in ("pi", "eps", "mu", "nu", "temp")] == [4, 4, 4, 4, 6]
     expected = [fitted.theta, fitted.theta_se, *fitted.theta_conf_int()]
     assert_allclose(np.array(lines["delta"], float), expected, atol=5e-5)
-    assert "eps is the share of counts kept" in oracles.notes(summary)
+    assert "With probability 1 - eps a count is lost" in oracles.notes(summary)
     assert "focal class is the rarer class" in oracles.notes(summary)
     assert max(map(len, awkward.as_text().splitlines())) <= 80
 
@@ -43,7 +43,12 @@ def test_every_format_has_the_theta_table_and_the_notes(fitted, form):
     summary.add_extra_txt([summary.extra_txt, "My own note."])
     text = " ".join(getattr(summary, form)().split())
     limit = fitted.theta_conf_set()[-1][1]
-    for part in (f"{fitted.theta:.4f}", f"{limit:.4f}", "share of counts kept", "My own note."):
+    for part in (
+        f"{fitted.theta:.4f}",
+        f"{limit:.4f}",
+        "a count is lost and recorded",
+        "My own note.",
+    ):
         assert part in text
 
 

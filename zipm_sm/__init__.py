@@ -1,4 +1,4 @@
-"""The ratio of two hidden classes' rates from zero-inflated counts, as statsmodels models."""
+"""The ratio of two latent classes' rates from zero-inflated counts, as statsmodels models."""
 
 from . import datasets, distributions, results
 from ._bayes.prior import Prior
@@ -8,7 +8,7 @@ from ._models.ratio import PoissonRatio
 from ._planning.plan import plan_survey
 from ._predict.simulation import simulate
 
-__version__ = "0.1.0"
+__version__ = "1.0.0"
 
 __all__ = [
     "ZINBM",

@@ -19,19 +19,25 @@ Option = TypeVar("Option", bound=str)
 
 FOCAL = get_args(Focal)
 
-# Keywords of glmmTMB, flexmix, lme4 and statsmodels, and what stands for each here.
+# Keywords of glmmTMB, flexmix, lme4 and statsmodels, and what replaces each here.
 _OF_OTHER_TOOLS = {
     name: hint
     for names, hint in {
         "weights var_weights": "For groups that occur several times use freq_weights, and for "
         "effort use exposure.",
-        "ziformula zi exog_infl inflation": "ZIPM and ZINBM have lost counts. Their covariates go "
-        "in eps_formula, or exog_eps, with the signs reversed: eps is the share that is kept.",
-        "dispformula": "The scatter cannot have covariates here. Each class can have its own, "
-        "with by_class=['alpha'].",
-        "concomitant": "Covariates of the classes' shares go in pi_formula, or exog_pi.",
-        "family dist link loglike_method": "The class of the model sets the law, always with a log "
-        "link: ZIPM and PoissonMixture are Poisson, and ZINBM and NegativeBinomialMixture are NB2.",
+        "ziformula zi exog_infl inflation": (
+            "ZIPM and ZINBM have zero inflation. Its covariates go in eps_formula, or exog_eps, "
+            "with the signs reversed: eps is the probability of no structural zero."
+        ),
+        "dispformula": (
+            "The dispersion cannot have covariates here. Each class can have its own, with "
+            "by_class=['alpha']."
+        ),
+        "concomitant": "Covariates of the mixing proportions go in pi_formula, or exog_pi.",
+        "family dist link loglike_method": (
+            "The class of the model sets the distribution, always with a log link: ZIPM and "
+            "PoissonMixture are Poisson, and ZINBM and NegativeBinomialMixture are NB2."
+        ),
         "random re_formula vc_formula": "For a random intercept pass groups= and "
         "group_effect=True. There are no other random effects.",
         "k n_components": "The number of classes is n_classes.",

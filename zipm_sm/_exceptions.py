@@ -17,7 +17,7 @@ class ZIPMWarning(ModelWarning):
 
 
 class MissingValueError(ValueError, MissingDataError):
-    """A missing value that may not be dropped. statsmodels' own error is no ValueError."""
+    """A missing value that may not be dropped. statsmodels' own error is not a ValueError."""
 
 
 class UnknownKeywordError(TypeError, ValueError):
@@ -25,7 +25,7 @@ class UnknownKeywordError(TypeError, ValueError):
 
 
 class RemovedDataError(ValueError):
-    """Something that needs the data, asked after ``remove_data``."""
+    """A method that needs the data was called after ``remove_data``."""
 
 
 class NotApplicableError(NotImplementedError, ValueError):
@@ -33,7 +33,7 @@ class NotApplicableError(NotImplementedError, ValueError):
 
 
 class NeedsTwoClassesError(NotApplicableError, AttributeError):
-    """Something about theta, asked of another number of classes. ``hasattr`` is then false."""
+    """Theta was requested from a model without two classes. ``hasattr`` is then false."""
 
 
 def warn(message: str, category: type[Warning] = ZIPMWarning) -> None:

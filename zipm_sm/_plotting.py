@@ -36,14 +36,12 @@ def pyplot() -> Any:
 def class_colours(probs: Array) -> tuple[list[str], Array]:
     """Return each class's colour, and for probabilities by (class, dot) the colour of each dot.
 
-    A dot has that of its likeliest class, and fades to grey as that becomes a guess.
+    A dot has that of its most likely class, and fades to grey as that becomes a guess.
     """
     from matplotlib.colors import to_rgb
 
     colours = [ORANGE, BLUE] if len(probs) == 2 else list(_MORE_COLOURS[: len(probs)])
-    certainty = (
-        np.ones(probs.shape[1]) if len(probs) == 1 else (2 * probs.max(axis=0) - 1).clip(0, 1)
-    )
+    certainty = (2 * probs.max(axis=0) - 1).clip(0, 1)
     own = np.array([to_rgb(colour) for colour in colours])[probs.argmax(axis=0)]
     return colours, certainty[:, None] * own + (1 - certainty[:, None]) * 0.77
 
@@ -57,15 +55,8 @@ def label_of(label: Any) -> str:
 def legend_above(ax: Axes, title: str | None = None) -> None:
     """Put the legend where it can cover nothing."""
     place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
-    ax.legend(
-        title=title,
-        ncols=3,
-        frameon=False,
-        fontsize="small",
-        title_fontsize="small",
-        alignment="left",
-        **place,
-    )
+    text: dict[str, Any] = {"fontsize": "small", "title_fontsize": "small", "alignment": "left"}
+    ax.legend(title=title, ncols=3, frameon=False, **place, **text)
 
 
 def log_axis(axis: Axis, span: float) -> None:

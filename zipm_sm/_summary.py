@@ -1,19 +1,15 @@
-"""What the summary of a fit shows."""
+"""The summary of a fit: its tables, and the order of its notes."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ._diagnostics import goodness_of_fit
 from ._diagnostics.conclusion import decide
 from ._diagnostics.findings import can_check
-from ._diagnostics.goodness_of_fit import Dispersion
+from ._diagnostics.goodness_of_fit import Dispersion, advice_for
 from ._fit import notes
 from ._fit.fit import Fit
 from ._fit.notes import labelled_class
@@ -21,12 +17,12 @@ from ._likelihood.quantity import all_but_coefs
 from ._parallel import progress
 from ._predict.frames import Level, rate_ratios
 from ._profile import limits
-from ._profile.curve import PLATEAU_DROP
-from ._profile.limits import profile_limits
-from ._profile.profile import Effort
+from ._profile import notes as profile_notes
+from ._profile.notes import NO_PROFILE
 from ._text import Summary, TextTable, figure, header_table, limit_headers, listed
 
 Interval = tuple[float, float]
+Names = tuple[str | None, list[str] | None, str | None]  # the user's yname, xname and title
 
 _FOCAL = {
     "rare": 'rarer class (focal="rare")',
@@ -34,62 +30,11 @@ _FOCAL = {
     "low": 'class with the lower rate (focal="low")',
 }
 _MEANINGS = {
-    "eps": "eps is the share of counts kept; the rest were lost and recorded as zero.",
-    "alpha": "alpha is the scatter from visit to visit: a mean m has variance m + alpha m^2.",
+    "eps": "With probability 1 - eps a count is lost and recorded as zero (a structural zero).",
+    "alpha": "alpha is the overdispersion: a count with mean m has variance m + alpha m^2.",
     "sigma": "sigma is the standard deviation of log rates within a class; rates are medians.",
-    "psi": "psi is the share of groups that are occupied; the rest describes those.",
+    "psi": "psi is the probability that a group is occupied; the rest refers to occupied groups.",
 }
-_RATES_UNDER_THETA_FORMULA = (
-    "But mu is nu times theta at average covariates, which is not the focal class's rate at 0; "
-    "class_frame() has that.",
-    "But rate[k] is rate[1] times their ratio at average covariates, which is not class k's rate "
-    "at 0; class_frame() has that.",
-)
-
-_TRADED = {
-    "eps": ("a class's zeros may be lost counts or a low rate", "lose counts"),
-    "alpha": ("a class's zeros may be its scatter or a low rate", "scatter between visits"),
-    "sigma": ("a class may be wide, or narrow and further off", "vary between groups"),
-}
-_SEE_SUMMARY = "summary() has the intervals, and the checks that say whether to trust this fit."
-_REFERENCE = "The labelled groups were picked for their class, so pi rests on the others alone."
-_NEGATIVE_LIMIT = "The delta interval reaches below 0, where theta cannot be. Do not use it."
-_INCLUDES_ONE = (
-    "The profile set includes 1: the classes may differ in their scatter or their losses alone, "
-    "and the data do not show that their median rates differ."
-)
-_BOTH_SIDES = (
-    "The profile set lies on both sides of 1: the data cannot tell which class is rarer, so "
-    "theta and 1/theta are both plausible, and the delta and log intervals show only one. To "
-    'ask how many times higher the high rate is, fit with focal="high".'
-)
-_MODEL_BASED_PROFILE = (
-    "The profile set is model-based: it assumes the model's own scatter and is not adjusted to "
-    "match the standard errors. The log interval is."
-)
-_NO_PROFILE = "The data was removed, so there are no profile limits at this level."
-_MEANS = (
-    "sigma differs by class, so the ratio of the mean rates is not that of the median groups. "
-    'Both are shown; see rate_ratios(of="mean").'
-)
-_WALD_LIMITS = (
-    "The parameters' limits are Wald's. In a model as wide as this they cover too seldom, above "
-    'all near a boundary; conf_int(method="profile") has limits to report.'
-)
-
-
-_MANY_MAXIMA = (
-    "The classes overlap, so the likelihood can have several local maxima. A profile limit is too "
-    "narrow if the search has missed one."
-)
-
-
-class Names(NamedTuple):
-    """The user's own names for the counts, the parameters and the summary."""
-
-    yname: str | None
-    xname: list[str] | None
-    title: str | None
 
 
 @dataclass
@@ -100,7 +45,7 @@ class Content:
     intervals: list[tuple[str, Interval]]
     notes: list[str]
     closing_note: str | None = None
-    has_profile_limits: bool = False  # for all but the slopes
+    has_profile_limits: bool = False  # for all parameters except the coefficients
 
 
 @progress("Checking")
@@ -114,31 +59,77 @@ def mixture_content(fit: Fit, normal: dict[str, Interval], alpha: float, profile
         ("Focal Class", spec.focal) if family.n_classes == 2 else ("No. Classes", family.n_classes),
         ("No. Groups", layout.n_groups),
     ]
-    classes = _say_meaning_of_classes(family.n_classes, spec.focal, layout.class_names)
-    further = family.extra_terms
-    rest = _say_meaning_of_the_rest(further, layout.sources, layout.names, family.n_classes)
-    meaning = f"{classes} {rest}"
-    said = [meaning, _REFERENCE] if spec.family.labels == "reference" else [meaning]
+    said = [_meaning_of_the_parameters(fit)]
+    if family.labels == "reference":
+        said.append(
+            "The labelled groups were chosen for their class, so pi is estimated from the others."
+        )
     content = Content(facts, list(normal.items()), said + notes.boundaries(fit))
-
-    if profile and family.n_classes == 2:
+    if profile:
         _add_profile(content, fit, alpha)
-    if profile and fit.is_widest() and fit.cov_type == "nonrobust":
-        _add_profile_limits(content, fit, alpha)
-    if content.has_profile_limits or len(content.intervals) > len(normal):
-        effort = limits.effort(fit)
-        content.notes += many_maxima(fit, effort, content.has_profile_limits)
     if fit.is_widest() and not content.has_profile_limits:
-        content.notes.append(_WALD_LIMITS)
+        content.notes.append(profile_notes.WALD_LIMITS)
     top = limits.higher_maximum(fit, alpha, of_set=profile, of_limits=content.has_profile_limits)
     content.closing_note = decide(fit, top=top).note
-    scatter = Dispersion(*fit.store["dispersion"]) if "dispersion" in fit.store else None
-    if not can_check(fit, "dispersion") and scatter and scatter.is_clear:
-        # Format 1 kept no more than this of a fit without its data.
-        advice = goodness_of_fit.overdispersion_advice(fit.cov_type)
-        content.notes.append(goodness_of_fit.overdispersed(scatter.ratio, advice))
+    if not can_check(fit, "dispersion") and "dispersion" in fit.store:
+        # Format 1 kept no other check of a fit without its data.
+        content.notes += Dispersion(*fit.store["dispersion"]).notes(advice_for(fit.cov_type))
     content.notes += notes.sandwich(fit)
     return content
+
+
+def _meaning_of_the_parameters(fit: Fit) -> str:
+    family, layout, focal = fit.spec.family, fit.spec.layout, fit.spec.focal
+    if family.n_classes == 1:
+        said = ["All groups are in one class."]
+    elif family.n_classes == 2:
+        said = [
+            f"The focal class is the {_FOCAL.get(focal) or labelled_class(layout.class_names)}. It "
+            "has rate mu and mixing proportion pi; the other class has rate nu."
+        ]
+    else:
+        said = [
+            "The classes are numbered by increasing rate. Class k has the mixing proportion pi[k], "
+            "and class 1 has the remainder."
+        ]
+    if "rate" in layout.names:
+        said.append("Rates are per unit of exposure, with all covariates at 0.")
+    elif "exposure" in layout.sources or "offset" in layout.sources:
+        said.append("Rates are per unit of exposure.")
+    if "theta" in layout.names:
+        rule = (
+            "mu is nu times theta"
+            if family.n_classes == 2
+            else "rate[k] is rate[1] times their ratio"
+        )
+        said.append(
+            f"However, {rule} at average covariates, which is not that class's own rate at 0. "
+            "For that rate, see class_frame()."
+        )
+    said += [_MEANINGS[name] for name in family.extra_terms]
+    if parts := [part for part in ("pi", "eps", "theta") if part in layout.names]:
+        said.append(f"{listed(parts)} {'are' if parts[1:] else 'is'} at average covariates.")
+    return " ".join(said)
+
+
+def _add_profile(content: Content, fit: Fit, alpha: float) -> None:
+    """Add theta's profile set, and for the widest model the profile limits of the parameters."""
+    has_set = False
+    if fit.parameters.n_classes == 2:
+        if has_set := fit.has_rows or alpha in fit.stored("sets", dict):
+            pieces = limits.confidence_set(fit, alpha)
+            label = "profile" if fit.cov_type == "nonrobust" else "profile (model-based)"
+            content.intervals += [("and" if i else label, piece) for i, piece in enumerate(pieces)]
+        content.notes += profile_notes.of_the_set(fit, pieces) if has_set else [NO_PROFILE]
+    if fit.is_widest() and fit.cov_type == "nonrobust":
+        content.has_profile_limits = limits.can_profile(fit, limits.of_a_summary(fit), alpha)
+        if content.has_profile_limits:
+            content.facts.append(("Limits", "profile likelihood"))
+            content.notes.append(profile_notes.of_the_limits(fit))
+        elif NO_PROFILE not in content.notes:
+            content.notes.append(NO_PROFILE)
+    if has_set or content.has_profile_limits:
+        content.notes += profile_notes.many_maxima(fit, content.has_profile_limits)
 
 
 def _method(fit: Fit) -> str:
@@ -151,55 +142,19 @@ def _method(fit: Fit) -> str:
     return ", ".join(names) or "start values"
 
 
-def _add_profile(content: Content, fit: Fit, alpha: float) -> None:
-    if not (fit.has_rows or alpha in fit.stored("sets", dict)):
-        content.notes.append(_NO_PROFILE)
-        return
-    pieces = limits.confidence_set(fit, alpha)
-    robust = fit.cov_type != "nonrobust"
-    label = "profile (model-based)" if robust else "profile"
-    content.intervals += [("and" if i else label, piece) for i, piece in enumerate(pieces)]
-    has_classes = not notes.classes_are_weak(fit) and pieces != [(0, np.inf)]
-    spec = fit.spec
-    if has_classes and spec.family.by_class and any(low <= 1 <= high for low, high in pieces):
-        content.notes.append(_INCLUDES_ONE)
-    elif has_classes and spec.focal == "rare" and pieces[0][0] < 1 < pieces[-1][1]:
-        content.notes.append(_BOTH_SIDES)
-    if has_classes and (flat := limits.plateau(fit)):
-        content.notes.append(_say_plateau(PLATEAU_DROP, *flat))
-    if robust:
-        content.notes.append(_MODEL_BASED_PROFILE)
-
-
-def _add_profile_limits(content: Content, fit: Fit, alpha: float) -> None:
-    """Have the summary show profile limits, if they can be had."""
-    parameters = fit.parameters
-    quantities = limits.of_a_summary(fit)
-    if not limits.can_profile(fit, quantities, alpha):
-        content.notes += [_NO_PROFILE] * (_NO_PROFILE not in content.notes)
-        return
-    content.has_profile_limits = True
-    content.facts.append(("Limits", "profile likelihood"))
-    content.notes.append(_say_profile_limits(bool(parameters.n_coefs), parameters.n_classes))
-
-
 def summary(
-    fit: Fit,
-    model_name: str,
-    frame: pd.DataFrame,
-    content: Content,
-    names: Names,
-    level: Level,
+    fit: Fit, model_name: str, frame: pd.DataFrame, content: Content, level: Level, names: Names
 ) -> Summary:
     """Assemble the tables and notes. `frame` has the parameters' rows of ``summary_frame``."""
+    yname, xname, title = names
     level = level._replace(profile=content.has_profile_limits)
     layout, size = fit.spec.layout, fit.parameters.size
-    if names.xname is not None and len(names.xname) != size:
-        raise ValueError(f"xname has {len(names.xname)} names for {size} parameters.")
+    if xname is not None and len(xname) != size:
+        raise ValueError(f"xname has {len(xname)} names for {size} parameters.")
     header = header_table(
-        str(names.title or f"{model_name} Results"),
+        str(title or f"{model_name} Results"),
         [
-            ("Dep. Variable", layout.endog_name if names.yname is None else names.yname),
+            ("Dep. Variable", layout.endog_name if yname is None else yname),
             ("Model", model_name),
             *content.facts,
             ("Covariance Type", fit.cov_type),
@@ -213,21 +168,24 @@ def summary(
     )
     said = list(content.notes)
     if limits.means_differ(fit):
-        said.append(_MEANS)
+        said.append(
+            "sigma differs by class, so the ratio of the mean rates differs from that of the "
+            'median rates. Both are shown; see rate_ratios(of="mean").'
+        )
     if dict(content.intervals).get("delta", (0, 0))[0] < 0:
-        said.append(_NEGATIVE_LIMIT)
+        said.append("The delta interval extends below 0, where theta cannot be. Do not use it.")
     said += notes.data(fit)
     if content.closing_note:
         said.append(content.closing_note)
-    parameters = _parameter_tables(fit, frame, names.xname, level)
+    parameters = _parameter_tables(fit, frame, xname, level)
     return Summary([header, *parameters, *_ratio_tables(fit, content.intervals, level)], said)
 
 
 def brief(fit: Fit, model_name: str, estimates: dict[str, tuple[float, float]]) -> Summary:
-    """Return what a result shows of itself: only what the fit has already worked out."""
+    """Return the short form that results print as. It needs no further computation."""
     rows = [[name, figure(value), figure(error)] for name, (value, error) in estimates.items()]
     said = [] if fit.converged else [notes.NOT_CONVERGED]
-    said += [*notes.boundaries(fit), _SEE_SUMMARY]
+    said += [*notes.boundaries(fit), "See summary() for the intervals and the model checks."]
     title = f"{model_name} Results, log-likelihood {fit.llf:.3f}"
     return Summary([TextTable(rows, ["", "coef", "std err"], title)], said)
 
@@ -239,8 +197,8 @@ def _parameter_tables(
     alpha, values = level.alpha, frame.to_numpy().copy()
     parameters, rows, corner = fit.parameters, [], "profile limits" * level.profile
     if level.profile:
-        limits = profile_limits(fit, all_but_coefs(parameters), alpha)
-        values[~parameters.is_coef, -2:] = limits
+        found = limits.profile_limits(fit, all_but_coefs(parameters), alpha)
+        values[~parameters.is_coef, -2:] = found
     for i, name in enumerate(parameters.names if xname is None else xname):
         coef, error, z, p, low, high = values[i]
         test = ["", ""] if parameters.n_coefs else []
@@ -267,7 +225,7 @@ def _parameter_tables(
 
 
 def _ratio_tables(fit: Fit, intervals: list[tuple[str, Interval]], level: Level) -> list[TextTable]:
-    """Return theta with its `intervals`, or each pair's ratio; and those of means that differ."""
+    """Return the tables of theta or of all rate ratios, and of any different ratios of means."""
     n_classes, method = fit.spec.family.n_classes, "profile" if level.profile else "log"
     headers, found = ["estimate", "std err", *limit_headers(level.alpha)], []
     if n_classes == 2:
@@ -284,65 +242,3 @@ def _ratio_tables(fit: Fit, intervals: list[tuple[str, Interval]], level: Level)
         rows = [[f"{a} / {b}", *map(figure, row)] for (a, b), row in ratios]
         found.append(TextTable(rows, [f"ratio of means, {method}", *headers]))
     return found
-
-
-def _say_meaning_of_classes(n_classes: int, focal: str, labels: Sequence[str]) -> str:
-    """Say what the shares and rates of a mixture are."""
-    if n_classes == 1:
-        return "All groups are in one class."
-    if n_classes > 2:
-        return (
-            "The classes are numbered by rising rate. Class k has the mixing proportion pi[k], "
-            "and class 1 the rest."
-        )
-    return (
-        f"The focal class is the {_FOCAL.get(focal) or labelled_class(labels)}. It has rate mu and "
-        "mixing proportion pi; the other class has rate nu."
-    )
-
-
-def _say_meaning_of_the_rest(
-    names: Sequence[str], sources: Collection[str], parts: Collection[str], n_classes: int
-) -> str:
-    """Say what rates are measured by, and what further parameters are. `parts` have covariates."""
-    sentences = []
-    if "exposure" in sources or "offset" in sources or "rate" in parts:
-        text = "Rates are per unit of exposure" + ", with all covariates at 0" * ("rate" in parts)
-        sentences.append(f"{text}.")
-    if "theta" in parts:
-        sentences.append(_RATES_UNDER_THETA_FORMULA[n_classes > 2])
-    sentences += [_MEANINGS[name] for name in names]
-    if sides := [part for part in ("pi", "eps", "theta") if part in parts]:
-        sentences.append(f"{listed(sides)} {'are' if sides[1:] else 'is'} at average covariates.")
-    return " ".join(sentences)
-
-
-def _say_profile_limits(has_coefs: bool, n_classes: int) -> str:
-    """Say which limits are whose."""
-    text = 'The limits are those of conf_int(method="profile")'
-    text += ", but the slopes have Wald's, which agree with their z-tests." if has_coefs else "."
-    if n_classes == 2:
-        text += " The delta and log intervals of theta are Wald's, and are often too narrow."
-    return text
-
-
-def _say_plateau(drop: float, low: float, high: float, cause: str) -> str:
-    """Say that the estimate of theta means little, and what would narrow its set."""
-    stretch = f"from {low:.2g} to {high:.2g}" if high < 100 else f"from {low:.2g} to {high:.0f}"
-    stretch = f"from {low:.2g} upwards" if math.isinf(high) else stretch
-    text = f"The profile is within {drop} of its top {stretch}, so the estimate means little"
-    if not cause:
-        return f"{text}. More groups, or labels for some, would narrow the set."
-    why, assumption = _TRADED[cause]
-    return (
-        f"{text}: {why}. Assuming that the classes {assumption} alike, by leaving {cause} out of "
-        "by_class, would narrow the set."
-    )
-
-
-def many_maxima(fit: Fit, effort: Effort | None, has_profile_limits: bool) -> list[str]:
-    """Say so where profile limits rest on a search that is known to fail now and then."""
-    if effort is None or not effort.is_multimodal:
-        return []
-    is_at_risk = has_profile_limits or effort.is_large or fit.parameters.has_coefs_by_class
-    return [_MANY_MAXIMA] if is_at_risk else []

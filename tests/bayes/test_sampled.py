@@ -11,7 +11,7 @@ from zipm_sm import PoissonMixture, Prior, ZIPMWarning, simulate
 
 
 def test_poor_chains_and_missing_means_are_reported():
-    with pytest.warns(ZIPMWarning, match="chains are poor"):
+    with pytest.warns(ZIPMWarning, match="chains mix poorly"):
         assert "poor" in tiny_model(tiny_arrays()).fit_bayes(draws=20, rng=0).summary().extra_txt
     for prior in (stats.halfcauchy(), stats.invweibull(0.8)):
         posterior = tiny_model(tiny_arrays()).fit_bayes(Prior(prior), rng=0)

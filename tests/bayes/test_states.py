@@ -7,7 +7,7 @@ from scipy import special, stats
 
 from zipm_sm import ZINBM, ZIPM, PoissonMixture, Prior, simulate
 
-pytestmark = pytest.mark.filterwarnings("ignore:The chains are poor")
+pytestmark = pytest.mark.filterwarnings("ignore:The chains mix poorly")
 
 
 PRIOR = Prior(stats.lognorm(0.7), eps=(6, 2), nu_shape=4, nu_rate=2, psi=(5, 2), slopes=0.4)

@@ -9,7 +9,7 @@ from scipy import stats
 
 from zipm_sm import ZINBM, ZIPM, Prior, simulate
 
-from .common import decide, in_parallel, median_times, options, table
+from .common import in_parallel, median_times, options, table, verdict
 from .speed import ZeroInflatedPoisson, theirs
 
 PRIOR = Prior(stats.lognorm(1), stats.uniform(0, 0.5), eps=(4, 2), nu_shape=3, nu_rate=1)
@@ -33,7 +33,7 @@ def calibration_run(run):
 def calibration(tables):
     found = pd.DataFrame(in_parallel(calibration_run, range(tables))).mean() * 100
     print(f"90% intervals on {tables} tables drawn from the prior:", found.round(1), sep="\n")
-    print("theta, 87-93%:", decide(87 <= found["theta"] <= 93))
+    print("theta, 87-93%:", verdict(87 <= found["theta"] <= 93))
 
 
 WIDEST = {"group_effect": True, "empty_groups": True}
@@ -62,7 +62,7 @@ def widest_run(run, sites=12, days=4):
 def widest(tables):
     found = pd.DataFrame(in_parallel(widest_run, range(tables))).mean() * 100
     print(f"The widest model, 90% intervals on {tables} tables:", found.round(1), sep="\n")
-    print("Each 87-93%:", decide(found.between(87, 93).all()))
+    print("Each 87-93%:", verdict(found.between(87, 93).all()))
 
 
 def widest_speed(tables):
@@ -72,7 +72,7 @@ def widest_speed(tables):
         size = build().fit_bayes(rng=0).ess["theta"]
         mine, fit = median_times(lambda b=build: b().fit_bayes(rng=0), lambda b=build: b().fit())
         is_met = size >= 400 and mine <= 30 * fit
-        print(f"{size:.0f} effective draws in {mine / fit:.0f} fits; 400 in 30: {decide(is_met)}")
+        print(f"{size:.0f} effective draws in {mine / fit:.0f} fits; 400 in 30: {verdict(is_met)}")
 
 
 def empirical_run(run):
@@ -94,7 +94,7 @@ def speed(tables):
     mine, other = median_times(lambda: ZIPM(count, groups=group).fit_bayes(rng=0), baseline)
     ratio = mine / other * max(2000 / size, 1)
     print(f"fit_bayes, 20 by 40: {size:.0f} effective draws of theta in {mine:.2f} s")
-    print(f"{ratio:.0f} times ZeroInflatedPoisson (target 100: {decide(ratio <= 100)})")
+    print(f"{ratio:.0f} times ZeroInflatedPoisson (target 100: {verdict(ratio <= 100)})")
     for days, sites in ((20, 40), (80, 80)):
         count, group = table(days, sites)
         model = ZIPM(count, groups=group)

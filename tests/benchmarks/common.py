@@ -66,7 +66,7 @@ def quiet():
     os.environ["TQDM_DISABLE"] = "1"
 
 
-def decide(met):
+def verdict(met):
     return "met" if met else "MISSED"
 
 

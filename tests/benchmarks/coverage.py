@@ -7,9 +7,9 @@ import pandas as pd
 
 from tests.tables import class_follows_a_covariate
 from zipm_sm import ZIPM, simulate
-from zipm_sm._fit import notes as caveats
+from zipm_sm._fit import notes
 
-from .common import TRUTH, decide, in_parallel, options, table
+from .common import TRUTH, in_parallel, options, table, verdict
 
 SIZES = (5, 10, 20, 40, 80)
 THETA = 2
@@ -41,8 +41,8 @@ def grid(runs):
     found = pd.DataFrame(in_parallel(grid_run, cases)).set_index(["pi", "sites"]) * 100
     blocks, overall = found.groupby(["pi", "sites"]).mean(), found.mean()
     print(blocks.round(1).to_string(), f"All {len(found)} runs:", overall.round(2), sep="\n")
-    print("Profile set, 94-97% overall:", decide(94 <= overall["profile"] <= 97))
-    print("Profile set, 92% in each block:", decide(blocks["profile"].min() >= 92))
+    print("Profile set, 94-97% overall:", verdict(94 <= overall["profile"] <= 97))
+    print("Profile set, 92% in each block:", verdict(blocks["profile"].min() >= 92))
 
 
 def labelled_run(case):
@@ -61,7 +61,7 @@ def labels(runs):
     cases = product((10, 20, 40, 80), (0.1, 0.25, 0.4), range(2 * runs))
     found = pd.DataFrame(in_parallel(labelled_run, cases)).set_index(["sites", "pi"]) * 100
     print(f"10% of the groups labelled, {len(found)} runs:", found.groupby("sites").mean().round(1))
-    print(found.mean().round(1), "93-97%:", decide(93 <= found["covers"].mean() <= 97), flush=True)
+    print(found.mean().round(1), "93-97%:", verdict(93 <= found["covers"].mean() <= 97), flush=True)
 
 
 def slopes_run(run):
@@ -79,7 +79,7 @@ def slopes_run(run):
 def slopes(runs):
     found = pd.DataFrame(in_parallel(slopes_run, range(10 * runs))).mean() * 100
     print(f"Coefficients at 200 groups, {10 * runs} runs:", found.round(1), sep="\n")
-    print("92-97%:", decide(found.between(92, 97).all()), flush=True)
+    print("92-97%:", verdict(found.between(92, 97).all()), flush=True)
 
 
 def shares_run(case):
@@ -87,7 +87,7 @@ def shares_run(case):
     results = ZIPM.from_formula(
         "count ~ 1", data, groups="site", pi_formula="w", focal="high"
     ).fit()
-    is_separated = "separate" in " ".join(caveats.boundaries(results._fit))
+    is_separated = "separate" in " ".join(notes.boundaries(results._fit))
     return {"slope": case[0], "separated": is_separated, "covers": holds(*results.theta_conf_set())}
 
 
@@ -96,7 +96,7 @@ def shares(runs):
     print("A covariate on pi, 20 sites by 4 visits:")
     for by in ("slope", "separated"):
         covers = found.groupby(by)["covers"].agg(["size", "mean"])
-        print(covers.round(3), f"91% each: {decide(covers['mean'].min() >= 0.91)}", sep="\n")
+        print(covers.round(3), f"91% each: {verdict(covers['mean'].min() >= 0.91)}", sep="\n")
 
 
 def bootstrap_run(case):
@@ -139,7 +139,7 @@ def tests(runs):
         cases = [(*design, run) for run in range(5 * runs)]
         rejected = (pd.DataFrame(in_parallel(null_run, cases)) <= 0.05).mean() * 100
         print("Rejections at 5%, {} by {}, rates {} and {}:".format(*design), len(cases), "runs")
-        print(rejected.round(1), f"At most 7%: {decide(rejected.round(6).max() <= 7)}", sep="\n")
+        print(rejected.round(1), f"At most 7%: {verdict(rejected.round(6).max() <= 7)}", sep="\n")
 
 
 if __name__ == "__main__":

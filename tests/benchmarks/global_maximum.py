@@ -17,7 +17,7 @@ from tests.long_search import by_our_optimiser, by_smaller_models, random_starts
 from zipm_sm import PoissonMixture
 
 from . import hard_models
-from .common import decide, has_r, in_parallel, in_r, options
+from .common import has_r, in_parallel, in_r, options, verdict
 
 FLEXMIX = """
 suppressMessages(library(flexmix)); set.seed(1)
@@ -43,7 +43,7 @@ def against_flexmix(tables_each):
         leads.append(model.fit().llf - theirs)
     leads = np.array(leads)
     print(f"Of {len(leads)} fits, {(leads > 0.01).sum()} are above flexmix's and", end=" ")
-    print(f"{(leads < -1e-4).sum()} below; none:", decide(leads.min() > -1e-4))
+    print(f"{(leads < -1e-4).sum()} below; none:", verdict(leads.min() > -1e-4))
 
 
 def by_scipy(loglike, parameters, starts):
@@ -98,7 +98,7 @@ def report(case, seeds):
     found = pd.DataFrame(in_parallel(partial(outcome, case), seeds), seeds)
     print(found.drop(columns="gap").groupby("kind").sum().to_string())
     print("Gaps by seed:", found["gap"][found["missed"]].round(4).to_dict())
-    print(f"No miss in {len(found)} tables:", decide(not found["missed"].any()), flush=True)
+    print(f"No miss in {len(found)} tables:", verdict(not found["missed"].any()), flush=True)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import pandas as pd
 from tests import tables
 from zipm_sm import ZIPM
 
-from .common import decide, in_parallel, options
+from .common import in_parallel, options, verdict
 
 NEW_ROWS = pd.DataFrame({"x": [1.0]})
 
@@ -115,9 +115,9 @@ def report(design, wanted):
     is_time = rows["of"].str.startswith("time")
     shares = rows[~is_time].pivot_table("value", "of", "method", sort=False)
     print(f"{design}: {len(found)} of {drawn} tables are reported.", shares.round(1), sep="\n")
-    print("Each profile interval covers 91%:", decide(shares["profile"].min() >= 91))
+    print("Each profile interval covers 91%:", verdict(shares["profile"].min() >= 91))
     ratio = rows["value"][is_time].median()
-    print(f"They take {ratio:.2f} of widen()'s time; at most 1: {decide(ratio <= 1)}", flush=True)
+    print(f"They take {ratio:.2f} of widen()'s time; at most 1: {verdict(ratio <= 1)}", flush=True)
 
 
 if __name__ == "__main__":

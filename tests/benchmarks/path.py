@@ -18,7 +18,7 @@ import pandas as pd
 from tests.tables import classes_table
 from zipm_sm import ZINBM, ZIPM, NegativeBinomialMixture, PoissonMixture
 
-from .common import decide, has_r, in_r, quiet, table, worker
+from .common import has_r, in_r, quiet, table, verdict, worker
 
 RELEASE = "b4e4795"
 NO_SLOWER = 1.1
@@ -74,7 +74,7 @@ def seconds(job):
 
 
 def row(name, mine, baseline, target):
-    outcome = f"{mine / baseline:.2f} | {target}: {decide(mine <= target * baseline)}"
+    outcome = f"{mine / baseline:.2f} | {target}: {verdict(mine <= target * baseline)}"
     print(f"| {name} | {mine:.2f} | {baseline:.2f} | {outcome} |", flush=True)
 
 

@@ -13,7 +13,7 @@ from zipm_sm._diagnostics.class_number import ClassNumber
 from zipm_sm._fit.fit import CovarianceOptions
 from zipm_sm._fit.maximum import fit_relative
 
-from .common import decide, in_parallel, options
+from .common import in_parallel, options, verdict
 
 USUAL = {"sites": 40, "visits": 8, "shares": (0.3, 0.7), "rates": (15, 5)}
 LOW = {"sites": 60, "rates": (4.5, 1.5)}
@@ -115,8 +115,8 @@ def coverage(runs):
         print(row, changes, found[-1].round(2).to_dict(), flush=True)
     rows = pd.DataFrame(found)
     print(f"All {runs * len(ROWS)} runs:", rows.iloc[:, :3].mean().round(1), sep="\n")
-    print("widen(), 93-98% overall:", decide(93 <= rows["widen"].mean() <= 98))
-    print("widen(), 91% on each row:", decide(rows["widen"].min() >= 91), flush=True)
+    print("widen(), 93-98% overall:", verdict(93 <= rows["widen"].mean() <= 98))
+    print("widen(), 91% on each row:", verdict(rows["widen"].min() >= 91), flush=True)
 
 
 def said(results):
@@ -141,7 +141,7 @@ def one_class(runs):
     print(f"One class, {len(found)} runs; two are shown without a note in:")
     print((found.groupby("visits")[["ZIPM", "widen"]].mean() * 100).round(1))
     shares = found[["ZIPM", "widen"]].mean() * 100
-    print(shares.round(1), f"At most 7%: {decide(shares.max() <= 7)}", sep="\n", flush=True)
+    print(shares.round(1), f"At most 7%: {verdict(shares.max() <= 7)}", sep="\n", flush=True)
 
 
 def classes_shown(data):
@@ -188,7 +188,7 @@ def peaks(runs):
         "three classes at 300": (right[3, 300], 95),
     }
     for name, (share, least) in targets.items():
-        print(f"{name}: {share:.1f}, at least {least}: {decide(share >= least)}", flush=True)
+        print(f"{name}: {share:.1f}, at least {least}: {verdict(share >= least)}", flush=True)
 
 
 def kept_run(case):
@@ -203,7 +203,7 @@ def kept_run(case):
 def kept(runs):
     for name, least in {"paper": 95, "broad": 43.5}.items():
         shares = pd.DataFrame(in_parallel(kept_run, product([name], range(runs)))).mean() * 100
-        outcome = f"at least {least}%: {decide(shares['report'] >= least)}"
+        outcome = f"at least {least}%: {verdict(shares['report'] >= least)}"
         print(f"Two classes, {name}, {runs} runs:", shares.round(1).to_dict(), outcome, flush=True)
 
 
@@ -219,7 +219,7 @@ def true_model(rng):
 # A kind of table, the words that name its trouble, and the least and most share of such notes.
 TROUBLES = {
     "three classes": (three_classes, ["counts show three"], 90, 100),
-    "binomial counts": (tables.binomial_table, ["scatter less"], 90, 100),
+    "binomial counts": (tables.binomial_table, ["underdispersed"], 90, 100),
     "an outlying site": (tables.outlying_table, ["Group 0 is an outlier"], 85, 100),
     "none": (true_model, ["counts show", "outlier", "do not follow", "far larger"], 0, 8),
 }
@@ -235,7 +235,7 @@ def trouble_run(case):
 def troubles(runs):
     for name, (*_, least, most) in TROUBLES.items():
         share = 100 * np.mean(in_parallel(trouble_run, product([name], range(runs))))
-        outcome = f"{least}-{most}%: {decide(least <= share <= most)}"
+        outcome = f"{least}-{most}%: {verdict(least <= share <= most)}"
         print(f"Trouble: {name}. {share:.1f}% of {runs} summaries name one; {outcome}", flush=True)
 
 
@@ -248,7 +248,7 @@ def two_class_run(run):
 def paper(runs):
     shares = pd.DataFrame(in_parallel(two_class_run, range(runs))).mean() * 100
     print(f"The paper's model, {runs} runs; flagged:", shares.round(1), sep="\n")
-    print("At most 8%:", decide(shares["any"] <= 8), flush=True)
+    print("At most 8%:", verdict(shares["any"] <= 8), flush=True)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from statsmodels.discrete.discrete_model import Poisson
 from tests.tables import death_notices
 from zipm_sm import ZINBM, ZIPM, PoissonMixture, plan_survey
 
-from .common import decide, has_r, in_r, median_times, options, table, worker
+from .common import has_r, in_r, median_times, options, table, verdict, worker
 
 FLEXMIX = """
 suppressMessages(library(flexmix)); set.seed(1)
@@ -106,7 +106,7 @@ def ratios():
     for name, job, baseline_name, baseline, target in cases():
         # The first of each pair refills the cache after the other job, and is not counted.
         _, mine, _, other = median_times(job, job, baseline, baseline) * 1000
-        goal = f"{target}: {decide(mine <= target * other)}" if target else "none"
+        goal = f"{target}: {verdict(mine <= target * other)}" if target else "none"
         outcome = f"{mine / other:.2f} | {goal}"
         print(f"| {name} | {baseline_name} | {mine:.1f} | {other:.1f} | {outcome} |", flush=True)
 
@@ -137,7 +137,7 @@ def em():
             pools = [checkout, release] * 3
             times = [pool.submit(mean_fit_time, *case).result() * 1000 for pool in pools]
             mine, other = min(times[::2]), min(times[1::2])
-            outcome = f"{mine / other:.2f} | 1.25: {decide(mine <= 1.25 * other)}"
+            outcome = f"{mine / other:.2f} | 1.25: {verdict(mine <= 1.25 * other)}"
             print(f"| {case} | {mine:.1f} | {other:.1f} | {outcome} |", flush=True)
 
 
@@ -163,7 +163,7 @@ def growth_row(name, size, job, limit):
     job()
     peak = tracemalloc.get_traced_memory()[1] / size
     tracemalloc.stop()
-    figures = f"{seconds / size * 1e9:.0f} | {peak:.0f} | {limit}: {decide(peak < limit)}"
+    figures = f"{seconds / size * 1e9:.0f} | {peak:.0f} | {limit}: {verdict(peak < limit)}"
     print(f"| {name} | {size:,} | {figures} |", flush=True)
 
 
@@ -194,7 +194,7 @@ def flexmix():
         lead, share = job()[0].llf - llf, median_times(job, seconds=1)[0] / seconds
         name = f"{days} by {sites:,}" + ", slopes by class and on pi" * has_coefs
         is_met = lead > -1e-6 and share <= 0.25
-        print(f"| {name} | {share:.4f} | {lead:.1e} | 0.25: {decide(is_met)} |")
+        print(f"| {name} | {share:.4f} | {lead:.1e} | 0.25: {verdict(is_met)} |")
 
 
 def glmmtmb():
@@ -212,7 +212,7 @@ def glmmtmb():
             partial(ours, count, ZINBM, exog=exog, groups=group, group_effect=True), seconds=1
         )
         figures = f"{mine:.3f} | {other:.2f} | {mine / other:.2f}"
-        figures += f" | {target}: {decide(mine <= target * other)}"
+        figures += f" | {target}: {verdict(mine <= target * other)}"
         print(f"| 10 by {sites:,}, {n_covariates} covariates | {figures} |", flush=True)
 
 
@@ -225,7 +225,7 @@ def planner():
     middle = time.perf_counter()
     plan_survey(sites, visits, 0.25, 10, 5, 0.7, rng=0)
     ratio = (time.perf_counter() - middle) / (middle - start)
-    print(f"Nine designs of 200 tables: {ratio:.1f} times 1,800 fits; 25: {decide(ratio <= 25)}")
+    print(f"Nine designs of 200 tables: {ratio:.1f} times 1,800 fits; 25: {verdict(ratio <= 25)}")
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import numpy as np
 from tests.sweep_rules import broken_rules
 from tests.sweep_tables import draw_case
 
-from .common import decide, in_parallel, options
+from .common import in_parallel, options, verdict
 
 
 def run(seed):
@@ -28,7 +28,7 @@ if __name__ == "__main__":
     seeds = range(options(__doc__, tables=500).tables)
     broken, ratios = zip(*in_parallel(run, seeds), strict=True)
     n_broken, worst = sum(map(bool, broken)), np.nanmax(ratios)
-    print(f"{n_broken} of {len(seeds)} tables break a rule; none: {decide(not n_broken)}")
+    print(f"{n_broken} of {len(seeds)} tables break a rule; none: {verdict(not n_broken)}")
     print("By rule:", dict(Counter(name for names in broken for name in names)))
     print(f"The set takes {np.nanmedian(ratios):.1f} fits at the median and {worst:.1f} at most")
-    print(f"{(np.array(ratios) > 10).sum()} take over 10; none:", decide(worst <= 10))
+    print(f"{(np.array(ratios) > 10).sum()} take over 10; none:", verdict(worst <= 10))

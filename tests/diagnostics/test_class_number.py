@@ -56,7 +56,7 @@ def test_clear_classes_of_single_counts_need_no_fit_of_a_third():
     count = rng.poisson(np.append(rng.gamma(2.5, 400, 150), 10 * np.exp(rng.gamma(4, 0.25, 850))))
     wide = NegativeBinomialMixture(count, focal="high").fit().widen()
     assert not wide.conclusion().kind.endswith("classes")
-    relatives = wide._fit.spec.working._first._relatives
+    relatives = wide._fit.spec.working.original._relatives
     assert max(family.n_classes for family, _ in relatives) == 2
 
 

@@ -40,7 +40,9 @@ def test_one_plateau_is_one_class_everywhere():
     checks = wide.diagnose()
     assert checks.index[checks["flagged"]].tolist() == ["one_peak"]
     assert checks.loc["one_peak", "advice"] == sentences(wide)
-    assert "counts alone cannot tell" in sentences(wide) and "other grounds" in sentences(wide)
+    assert "counts alone cannot distinguish" in sentences(wide) and "other grounds" in sentences(
+        wide
+    )
     for summary in (wide.summary(), first.compare_models().summary()):
         assert sentences(wide) in oracles.notes(summary) and "Report" not in oracles.notes(summary)
     with pytest.warns(match="pilot does not show two classes"):
@@ -53,7 +55,7 @@ def test_a_plan_counts_classes_by_the_same_rule(monkeypatch):
 
     assert share() == 1
     for number in (1, 3):
-        monkeypatch.setattr(ClassNumber, "shown", Shown(number))
+        monkeypatch.setattr(ClassNumber, "shown", lambda _, n=number: Shown(n))
         assert share() == 0
 
 
@@ -165,7 +167,7 @@ def test_classes_that_are_assumed_are_reported_as_assumed():
     [
         (np.resize([3, 20], 40), "report", "also the number that the counts show"),
         (np.resize([3, 20, 20, 30, 400, 500], 90), "report", "although the counts show"),
-        (np.full(40, 5), "undetermined", "holds every theta"),
+        (np.full(40, 5), "undetermined", "contains every theta"),
         (np.append(np.resize([3, 20], 40), 900), "misfit", "Group 40 is an outlier"),
     ],
 )

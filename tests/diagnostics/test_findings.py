@@ -30,7 +30,7 @@ def test_unlike_losses_are_named_and_widen_mends_them():
             "n_classes=3",
         ),
         (tables.outlying_table, "outliers", "Group 0 is an outlier"),
-        (tables.binomial_table, "fit", "scatter less"),
+        (tables.binomial_table, "fit", "underdispersed"),
         (
             lambda r: tables.classes_table(r, 40, 8, [1], [5], sigma=0.4),
             "two_classes",

@@ -47,7 +47,7 @@ def test_whatever_rests_on_an_undetermined_slope_says_so():
     group, winter = np.arange(60).repeat(4), np.tile([0, 0, 0, 1], 60)
     count = np.random.default_rng(0).poisson(np.where(group < 20, 9, 3 * (1 - winter)))
     model = PoissonMixture(count, winter, group, focal="high", exog_theta=winter)
-    with pytest.warns(ZIPMWarning, match="does not determine theta.*theta_at"):
+    with pytest.warns(ZIPMWarning, match="do not determine theta.*theta_at"):
         results = model.fit()
     assert "theta_at" in oracles.notes(results.summary())
     assert abs(results.theta_at([0.0])["theta"].item() - 3) < 0.3

@@ -89,5 +89,5 @@ def test_replicates_with_one_class_widen_the_bootstrap_interval(focal, ends):
 
 def test_no_bootstrap_interval_where_a_rate_is_zero():
     results = fit_arrays(simulate(40, 6, 0.2, 0, 5, 0.8, rng=0))
-    with pytest.warns(ZIPMWarning, match="the profile set has it"):
+    with pytest.warns(ZIPMWarning, match="the profile set gives it"):
         assert np.isnan(results.theta_conf_int(method="bootstrap", rng=0)).all()

@@ -53,7 +53,7 @@ def test_a_label_may_stand_on_one_row_even_one_that_is_dropped():
         ("count ~ 1", {"theta_formula": "~ temp"}, "'temp' must be in the main formula"),
         ("count ~ 1", {"pi_formula": "count ~ forest"}, "right side alone"),
         ("count ~ 1", {"pi_formula": "~ forrest"}, "Did you mean 'forest'"),
-        ("count ~ 1", {"eps_formula": "~ rain + I(2 * rain)"}, "collinear.* by eps"),
+        ("count ~ 1", {"eps_formula": "~ rain + I(2 * rain)"}, "collinear.* intercept, eps"),
         ("count ~ pi_forest", {"pi_formula": "~ forest"}, "name of a parameter"),
         ("count ~ temp | rain", {}, "eps_formula"),
         ("count ~ temp + (1 | site)", {}, "groups='site' and group_effect=True"),

@@ -116,7 +116,7 @@ def test_reference_groups_say_nothing_of_pi():
 
 
 def test_eps_formula_needs_lost_counts(occupied):
-    with pytest.raises(ValueError, match=r"no lost counts.*Use ZINBM"):
+    with pytest.raises(ValueError, match=r"no zero inflation.*Use ZINBM"):
         NegativeBinomialMixture.from_formula("count ~ 1", occupied, eps_formula="~ rain")
 
 

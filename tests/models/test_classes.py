@@ -39,7 +39,7 @@ def test_empty_sites_do_not_distort_theta():
 
 def test_refusals(thirty_sites):
     count = thirty_sites["count"]
-    with pytest.raises(ValueError, match="psi cannot then be told from eps"):
+    with pytest.raises(ValueError, match="psi cannot then be distinguished from eps"):
         ZIPM(count, groups=np.arange(len(count)), empty_groups=True)
     with pytest.raises(ValueError, match="two counts or more"):
         ZIPM(count).fit().test_empty_groups()

@@ -25,4 +25,4 @@ def test_a_class_with_its_own_slope_has_its_own_rate_at_zero(n_classes):
         alone = poisson("count ~ x", own, exposure=own["effort"]).fit(disp=0)
         assert_allclose(np.log(row), [alone.params.iloc[0], *alone.conf_int().iloc[0]], atol=1e-5)
     assert_allclose(results.group_frame()["rate"][:n_classes], frame["rate"])
-    assert "class_frame() has that" in oracles.notes(results.summary())
+    assert "For that rate, see class_frame()" in oracles.notes(results.summary())

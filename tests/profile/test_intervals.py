@@ -149,8 +149,8 @@ def test_the_first_pages_summary_shows_the_limits_of_an_independent_search(dusky
     for name, limits in expected.items():
         assert_near(shown[name], limits)
     assert "profile likelihood" in str(summary.tables[0].as_text())
-    assert "top from 2.8 to 14" in oracles.notes(summary)
-    assert "cover too seldom" not in oracles.notes(summary)
+    assert "maximum from 2.8 to 14" in oracles.notes(summary)
+    assert "coverage is too low" not in oracles.notes(summary)
     assert "leaving eps out of by_class" in oracles.notes(summary)
     assert_allclose(dusky.profile_loglike(plateau(dusky._fit)[:2]), dusky.llf - 0.2, atol=0.01)
 
@@ -160,7 +160,7 @@ def test_other_summaries_show_conf_int(dusky):
     for results, profile in ((dusky, False), (robust, True), (first, True)):
         summary = results.summary(profile=profile)
         assert "profile l" not in summary.tables[0].as_text()
-        assert ("cover too seldom" in oracles.notes(summary)) == (results is not first)
+        assert ("coverage is too low" in oracles.notes(summary)) == (results is not first)
         assert summary.tables[1]._cells()[1][-1] == f"{results.conf_int().iloc[0, 1]:.4f}"
     with pytest.warns(ZIPMWarning, match="model-based"):
         limits = robust.conf_int(cols=["pi"], method="profile")

@@ -49,9 +49,9 @@ def assert_whole(opened, results, new, with_rows=True, is_old=False, with_errors
     assert opened.model.exog_names == results.model.exog_names
     said, expected = (re.split(r" \[\d\] ", oracles.notes(r.summary())) for r in (opened, results))
     if is_old and not with_rows:  # a check that the saving release did not have cannot be made
-        assert "some checks have not run" in said.pop() and "widen()" in expected.pop()
+        assert "some checks cannot run" in said.pop() and "widen()" in expected.pop()
         assert opened.conclusion().kind == "undetermined"
-        assert "have not run" in opened.diagnose().loc["one_peak", "advice"]
+        assert "cannot run" in opened.diagnose().loc["one_peak", "advice"]
     assert said == expected
     if with_rows:
         assert_allclose(opened.resid, results.resid, atol=1e-6)

@@ -31,7 +31,7 @@ def test_no_excess_zeros_equals_the_poisson_mixture(rates, options):
     data = simulate(30, 6, 0.3, *rates, rng=0)
     data.loc[data.index[data["count"] == 0][::2], "count"] = 1  # fewer zeros than Poisson gives
     arrays = {"endog": data["count"], "groups": data["group"]}
-    results = fit_with_one_warning(ZIPM(**arrays), "zeros without lost counts", **options)
+    results = fit_with_one_warning(ZIPM(**arrays), "best without structural zeros", **options)
     plain = PoissonMixture(**arrays).fit(**options)
     assert results.params["eps"] == 1 and np.isnan(results.bse["eps"])
     assert_allclose(results.params.drop("eps"), plain.params, rtol=1e-7)
@@ -79,7 +79,7 @@ def test_a_covariate_level_without_events(data, level):
     data.loc[data["crew"] == level, "count"] = 0
     build = {"groups": "site", "exposure": "effort"}
     model = ZIPM.from_formula("count ~ crew", data, **build)
-    results = fit_with_one_warning(model, "does not determine")
+    results = fit_with_one_warning(model, "do not determine")
     rest = ZIPM.from_formula("count ~ crew", data[data["crew"] != level], **build).fit()
     assert np.isnan(results.bse["crew[T.cy]"])
     assert_allclose([results.theta, results.theta_se], [rest.theta, rest.theta_se], rtol=1e-4)
@@ -148,7 +148,7 @@ def test_any_small_table_gives_a_finite_fit_or_our_error(seed):
 @pytest.mark.parametrize(
     ("wider", "options", "name", "value", "words"),
     [
-        (ZINBM, {}, "alpha", 0, "equals the ZIPM fit"),
+        (ZINBM, {}, "alpha", 0, "equal those of the ZIPM fit"),
         (ZIPM, {"effect": True}, "sigma", 0, "without group_effect"),
         (ZIPM, {"empty": True}, "psi", 1, "without empty_groups"),
     ],

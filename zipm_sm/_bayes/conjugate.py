@@ -1,4 +1,4 @@
-"""Closed forms for classes that are known, or taken to be."""
+"""The conjugate posterior of theta, for classes that are known or are treated as known."""
 
 from __future__ import annotations
 
@@ -16,12 +16,6 @@ from .._text import TextTable, figure, header_table
 from .._typing import Array
 from .posterior import Posterior
 from .prior import Prior, checked, describe_gamma, gamma_parameters
-
-_NO_CONJUGATE_MEAN = (
-    "The posterior mean does not exist (it is infinite), as the second shape is not above 1. "
-    "Report the median."
-)
-_THETA_PRIOR_UNUSED = "prior.theta is not used here: a and b set the conjugate prior on theta."
 
 
 class KnownClasses(NamedTuple):
@@ -51,7 +45,7 @@ def known_classes(working: WorkingModel) -> KnownClasses:
 
 
 def expected_classes(working: WorkingModel, point: Array) -> KnownClasses:
-    """Return the totals that the E-step at a point expects, of counts that were not lost."""
+    """Return the totals that the E-step expects at a point, without the structural zeros."""
     parameters, inside = working.parameters, restartable(working.parameters, point)
     members = working.class_probs(point) * working.counts.group_weights
     rates = np.exp(inside[parameters.rates] - parameters.scale.log_unit)
@@ -61,11 +55,7 @@ def expected_classes(working: WorkingModel, point: Array) -> KnownClasses:
 
 
 class ConjugatePosterior(Posterior):
-    """The posterior under the conjugate prior: theta over a scale is beta prime.
-
-    It offers ``theta_mean``, ``theta_median``, ``theta_conf_int``, ``prob_theta_above``,
-    ``summary`` and ``plot_posterior``.
-    """
+    """The posterior of theta under the conjugate prior, a scaled beta prime distribution."""
 
     __module__ = "zipm_sm.results"
 
@@ -88,7 +78,7 @@ class ConjugatePosterior(Posterior):
                 "Pass a > 0, for instance a=0.5."
             )
         if prior.theta is not None:
-            warn(_THETA_PRIOR_UNUSED)
+            warn("prior.theta is not used here: a and b set the conjugate prior on theta.")
         self._scale = float((classes.exposure[1] + rate) / classes.exposure[0])
         self.theta_mean = float(self._scale * first / (second - 1)) if second > 1 else np.inf
 
@@ -130,23 +120,18 @@ class ConjugatePosterior(Posterior):
             for i, name in enumerate(("Focal", "Other"))
             for what, values in (("Events", events), ("Exposure", exposure))
         ]
-        on_nu = describe_gamma(*self._gamma)
-        about = _say_conjugate(self._prior_shapes, on_nu, self._scale, self._shapes)
-        notes = [*self._caveats, about]
+        (a, b), (first, second) = self._prior_shapes, self._shapes
+        improper = " (improper)" if min(a, b) == 0 else ""
+        notes = [
+            *self._caveats,
+            f"The prior on theta is conjugate with a = {a:g} and b = {b:g}{improper}; that on nu "
+            f"is {describe_gamma(*self._gamma)}. Then theta / {self._scale:.4g} is beta prime with "
+            f"shapes {first:.6g} and {second:.6g}. The counts are assumed to be Poisson.",
+        ]
         if np.isinf(self.theta_mean):
-            notes.append(_NO_CONJUGATE_MEAN)
+            notes.append(
+                "The posterior mean does not exist (it is infinite), as the second shape is not "
+                "above 1. Report the median."
+            )
         title = "Empirical Bayes Posterior" if self._caveats else "Conjugate Posterior"
         return [header_table(title, facts)], notes
-
-
-def _say_conjugate(
-    prior_shapes: tuple[float, float], on_nu: str, scale: float, shapes: tuple[float, float]
-) -> str:
-    """Describe a conjugate prior and its posterior."""
-    (a, b), (first, second) = prior_shapes, shapes
-    improper = " (improper)" if min(a, b) == 0 else ""
-    return (
-        f"The prior on theta is conjugate with a = {a:g} and b = {b:g}{improper}; that on nu is "
-        f"{on_nu}. Then theta / {scale:.4g} is beta prime with shapes {first:.6g} and "
-        f"{second:.6g}. Poisson scatter is assumed."
-    )

@@ -28,16 +28,16 @@ _MOST_NODES, _NODES_IN_STRETCH = 1200, 100
 class IntegratedLikelihood:
     """A Gauss rule in pi, on a lattice of Gauss nodes in eps and even steps in log nu.
 
-    Given the classes and the lost counts, nu is gamma with a known shape. The integrand is a
-    mixture of those, so a step that suits that shape suits every mode. Only the part of the
-    lattice that matters is visited, tile by tile outwards from each mode.
+    Given the classes and the structural zeros, nu is gamma with a known shape. The integrand is a
+    mixture of those, so a step that suits that shape suits every mode. Only the part of the lattice
+    that matters is visited, tile by tile outwards from each mode.
     """
 
     def __init__(self, target: Target) -> None:
         if target.totals.counts[0] > _MOST_COUNTS:
             raise ValueError(
                 f"The integrated likelihood of {target.totals.counts[0]:.3g} counts is above the "
-                "limit of 1e8. With so many, the profile set of fit() says the same."
+                "limit of 1e8. With so many, the profile set of fit() gives the same answer."
             )
         self.target, self.pi_rule = target, gauss_rule(target.pi, target.totals.groups[0])
         self.step = 1.1 / np.sqrt(target.totals.events[0] + target.shape + 6)
@@ -138,7 +138,7 @@ class IntegratedLikelihood:
         return objective.to_points(runs.points, limits.layer)
 
     def _ridge(self, ratios: Array) -> tuple[Array, Array]:
-        """Return modes of pi, eps and nu at each log theta, and their rough log densities.
+        """Return modes of pi, eps and nu at each log theta, and their approximate log densities.
 
         The axes are (ratio, start). The starts run from every group being in the other class to
         every group being focal, and EM with the priors takes each to its mode.

@@ -19,20 +19,16 @@ from .prior import Prior, checked, gamma_parameters
 
 FAR = 40.0  # log theta at which the integrated likelihood has reached its limit
 
-_COVERED = 4.0  # standard errors within which a rival is the same peak
-_UNBOUNDED = (
-    "The integrated likelihood stays near its maximum as theta goes to 0 or infinity, so the "
-    "data does not bound theta and the interval is too narrow. Use fit_bayes()."
-)
+_COVERED = 4.0  # standard errors within which a competing maximum is the same peak
 
 
 class Peak(NamedTuple):
-    """The top of an integrated likelihood."""
+    """The maximum of an integrated likelihood."""
 
     log_theta: float
     information: float  # minus its curvature; NaN at an end of theta's range
     llf: float
-    plausible: Array  # values of log theta that a 95% likelihood interval would hold
+    plausible: Array  # values of log theta that a 95% likelihood interval would contain
 
 
 def known_classes_peak(classes: KnownClasses, prior: Prior | None) -> Peak:
@@ -80,7 +76,7 @@ def maximise(integrated: IntegratedLikelihood) -> Peak:
 
 
 def _curvature(integrated: IntegratedLikelihood, ratio: float, top: float, room: float) -> float:
-    """Take a second difference, widening its step until the quadrature's error is lost in it."""
+    """Take a second difference, widening its step until the quadrature's error is negligible."""
     step = min(integrated.step / 2, room)
     for _ in range(20):
         drop = 2 * top - integrated(ratio + np.array([-step, step])).sum()
@@ -92,7 +88,7 @@ def _curvature(integrated: IntegratedLikelihood, ratio: float, top: float, room:
 
 @dataclass(frozen=True, repr=False)
 class MileResults(Printed, Saved):
-    """The theta that maximises the integrated likelihood.
+    """The maximum integrated likelihood estimate of theta.
 
     Attributes
     ----------
@@ -114,7 +110,7 @@ class MileResults(Printed, Saved):
     def theta_conf_int(
         self, alpha: float = 0.05, method: Literal["log", "delta"] = "log"
     ) -> tuple[float, float]:
-        """Return a normal-theory interval around the estimate.
+        """Return a Wald confidence interval for theta.
 
         Parameters
         ----------
@@ -131,7 +127,7 @@ class MileResults(Printed, Saved):
         return normal_interval(self.theta, normal_quantile(alpha) * self.theta_se, method)
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        """Summarise the estimate, with notes on the priors and on what to trust.
+        """Summarise the estimate, with notes on the priors and on its reliability.
 
         Parameters
         ----------
@@ -150,33 +146,26 @@ class MileResults(Printed, Saved):
 
 def mile_results(peak: Peak, notes: list[str], cautions: list[str]) -> MileResults:
     """Return the results at a peak. Warn of what its interval omits, and of other `cautions`."""
-    theta, error = float(np.exp(peak.log_theta)), np.nan
+    theta, error, cautions = float(np.exp(peak.log_theta)), np.nan, list(cautions)
     if peak.information > 0:
         error = float(peak.information**-0.5)
         outside = peak.plausible[np.abs(peak.plausible - peak.log_theta) > _COVERED * error]
         if np.abs(outside).max(initial=0) >= FAR - 1e-9:
-            cautions = [*cautions, _UNBOUNDED]
+            cautions.append(
+                "The integrated likelihood stays near its maximum as theta goes to 0 or infinity, "
+                "so the data do not bound theta and the interval is too narrow. Use fit_bayes()."
+            )
         elif len(outside):
-            cautions = [*cautions, _say_rival(np.exp(outside[0]))]
+            cautions.append(
+                f"The integrated likelihood is nearly as high at theta = {np.exp(outside[0]):.3g}, "
+                "which the interval leaves out. fit_bayes() allows for both values. If the data "
+                'cannot tell which class is rarer, see also focal="high".'
+            )
     else:
-        cautions = [_say_no_peak(theta)]
+        cautions = [
+            "The integrated likelihood has no peak inside theta's range: it is highest at "
+            f"{theta:g}, so there is no standard error or interval."
+        ]
     if cautions:
         warn(" ".join(cautions))
     return MileResults(theta, theta * error, float(peak.llf), notes + cautions)
-
-
-def _say_rival(theta: float) -> str:
-    """Say that the interval leaves out another theta that fits as well."""
-    return (
-        f"The integrated likelihood is nearly as high at theta = {theta:.3g}, which the interval "
-        "leaves out. fit_bayes() weighs both; if the data cannot tell which class is rarer, see "
-        'also focal="high".'
-    )
-
-
-def _say_no_peak(theta: float) -> str:
-    """Say that the integrated likelihood is highest at an end of theta's range."""
-    return (
-        f"The integrated likelihood has no peak inside theta's range: it is highest at {theta:g}, "
-        "so there is no standard error or interval."
-    )

@@ -1,4 +1,4 @@
-"""What every posterior of theta offers."""
+"""The base class of the posteriors of theta."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ class Posterior(Printed, Saved, ABC):
         return float(self._quantiles(np.array([0.5]))[0])
 
     def theta_conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
-        """Return the equal-tailed credible interval.
+        """Return the equal-tailed credible interval of theta.
 
         Parameters
         ----------
@@ -62,7 +62,7 @@ class Posterior(Printed, Saved, ABC):
         return shaped_like(value, self._above(log_ratios(value)))
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        """Summarise the posterior, with notes on the prior and on what to trust.
+        """Summarise the posterior, with notes on the prior and on its reliability.
 
         Parameters
         ----------

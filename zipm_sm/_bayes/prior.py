@@ -17,15 +17,15 @@ from .._typing import Array
 class Prior:
     """Independent priors on the parameters. With covariates, ``nu`` is the rate at their averages.
 
-    A parameter that goes by class has its prior in each class, independently.
+    A parameter that differs by class has an independent prior in each class.
 
     Parameters
     ----------
     theta : frozen scipy.stats distribution, optional
-        The default has log theta normal with mean 0 and standard deviation 2. It is cut to the
-        positive numbers, and at 1 for ``focal="high"`` or "low".
+        The default has log theta normal with mean 0 and standard deviation 2. It is truncated to
+        the positive numbers, and at 1 for ``focal="high"`` or "low".
     pi : frozen scipy.stats distribution, optional
-        The default is uniform. It is cut to (0, 1/2) for ``focal="rare"`` and otherwise to
+        The default is uniform. It is truncated to (0, 1/2) for ``focal="rare"`` and otherwise to
         (0, 1).
     eps : (float, float), default (1, 1)
         The shapes of a beta prior.
@@ -102,7 +102,7 @@ def describe(distribution: Any) -> str:
 
 
 class Cut:
-    """A distribution cut to an interval and normalised again."""
+    """A distribution that is truncated to an interval."""
 
     def __init__(self, name: str, distribution: Any, low: float, high: float) -> None:
         self.name, self.distribution = name, distribution
@@ -120,7 +120,7 @@ class Cut:
             self.text += f" cut to ({self.low:g}, {self.high:g})"
 
     def masses(self, edges: Array) -> Array:
-        """Return the uncut probability between each two edges, accurate in both tails."""
+        """Return the untruncated probability between each two edges, accurate in both tails."""
         with np.errstate(all="ignore"):
             below, above = self.distribution.cdf(edges), self.distribution.sf(edges)
         return np.where(below[1:] < 0.5, np.diff(below), -np.diff(above))

@@ -1,4 +1,4 @@
-"""A posterior known through draws."""
+"""A posterior that is represented by MCMC draws, and the diagnostics of its chains."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ from scipy import ndimage, signal, special, stats
 
 from .._arguments import generator, tail, whole_number
 from .._caching import cached_property
-from .._diagnostics import goodness_of_fit
 from .._diagnostics.goodness_of_fit import dispersion
 from .._exceptions import warn
 from .._fit.fit import ModelSpec
@@ -31,24 +30,9 @@ _LEAST_SIZE = 400
 _MOST_WORK = 10**7  # cells times draws, beyond which the draws are thinned for group_probs
 _MOST_LOGLIKES = 10**8
 
-_EFFECTIVE_SIZE = "ESS is the effective sample size."
-_BOTH_SIDES = (
-    "The posterior has weight on both sides of 1, often in two modes near theta and 1/theta, and "
-    "its mean may lie between them. See plot_posterior(); to ask how many times higher the high "
-    'rate is, use focal="high".'
-)
-_NO_MEAN = (
-    "The posterior mean does not exist: the prior on theta has none, and the likelihood does not "
-    "vanish as theta grows. Report the median."
-)
-_ADVICE = "See fit().widen()."
-
 
 class SampledPosterior(Posterior):
     """Draws from the posterior of a mixture.
-
-    It offers ``theta_mean``, ``theta_median``, ``theta_conf_int``, ``prob_theta_above``,
-    ``summary``, ``plot_posterior``, ``group_probs`` and ``to_arviz``.
 
     Attributes
     ----------
@@ -143,7 +127,11 @@ class SampledPosterior(Posterior):
     def _poor_chains(self) -> list[str]:
         if self.rhat.max() <= _WORST_RHAT and self.ess.min() >= _LEAST_SIZE:
             return []
-        return [_say_poor_chains(self.rhat.max(), self.ess.min(), _WORST_RHAT, _LEAST_SIZE)]
+        return [
+            f"The chains mix poorly: R-hat reaches {self.rhat.max():.3f} and the effective sample "
+            f"size falls to {self.ess.min():.0f}, where at most {_WORST_RHAT} and at least "
+            f"{_LEAST_SIZE} are needed. Do not rely on these figures; raise draws."
+        ]
 
     def _quantiles(self, shares: Array) -> Array:
         return np.quantile(self.draws["theta"], shares)
@@ -169,30 +157,32 @@ class SampledPosterior(Posterior):
         ]
         facts += [("Chains", n_chains), ("Draws per Chain", draws)]
         shares = [0.5, tail(alpha), 1 - tail(alpha)]
-        rows = [
-            [
-                name,
-                *map(figure, x.quantile(shares)),
-                f"{self.rhat[name]:.3f}",
-                f"{self.ess[name]:.0f}",
-            ]
-            for name, x in self.draws.items()
-        ]
+        rows = []
+        for name, x in self.draws.items():
+            checks = f"{self.rhat[name]:.3f}", f"{self.ess[name]:.0f}"
+            rows.append([name, *map(figure, x.quantile(shares)), *checks])
         table = TextTable(rows, ["", "median", *limit_headers(alpha), "R-hat", "ESS"])
-        said = [*self._poor_chains(), *self._notes, _EFFECTIVE_SIZE]
+        said = [*self._poor_chains(), *self._notes, "ESS is the effective sample size."]
         if self._spec.focal == "rare" and 0.025 < self.prob_theta_above(1.0) < 0.975:
-            said.append(_BOTH_SIDES)
+            said.append(
+                "The posterior has mass on both sides of 1, often in two modes near theta and "
+                "1/theta, and its mean may lie between them. See plot_posterior(). For the ratio "
+                'of the higher rate to the lower, use focal="high".'
+            )
         if np.isinf(self.theta_mean):
-            said.append(_NO_MEAN)
+            said.append(
+                "The posterior mean does not exist: the prior on theta has none, and the "
+                "likelihood does not vanish as theta grows. Report the median."
+            )
         return [header_table("Posterior by MCMC", facts), table], said
 
 
 def target_notes(target: Target, priors: dict[str, str]) -> list[str]:
-    """Describe the priors, and say if the counts scatter too much."""
+    """Describe the priors, and say if the counts are overdispersed."""
     said = [prior.priors(priors)]
-    scatter = dispersion(target.working, default_search(target.working).points[0])
-    if scatter.is_clear and not target.parameters.family.law.shape_name:
-        said.append(goodness_of_fit.overdispersed(scatter.ratio, _ADVICE))
+    if not target.parameters.family.law.shape_name:
+        point = default_search(target.working).points[0]
+        said += dispersion(target.working, point).notes("See fit().widen().")
     return said
 
 
@@ -210,7 +200,7 @@ def _arviz_names(names: list[str]) -> dict[str, str]:
 def sample(
     spec: ModelSpec, prior: Prior | None, draws: int, n_chains: int, rng: Any
 ) -> SampledPosterior:
-    """Run the sampler, and warn if its chains are poor."""
+    """Run the sampler, and warn if its chains mix poorly."""
     target = Target(spec.working, prior, spec.focal)
     space = States(target)
     points = sampler.run(space, draws, n_chains, generator(rng))
@@ -267,12 +257,3 @@ def _variances(scores: Array) -> tuple[float, float]:
     within = float(scores.var(axis=1, ddof=1).mean())
     within = within if within > 1e-20 else 0.0
     return within, within * (1 - 1 / scores.shape[1]) + float(scores.mean(axis=1).var(ddof=1))
-
-
-def _say_poor_chains(rhat: float, size: float, worst_rhat: float, least_size: float) -> str:
-    """Say that the sampler has not done its work."""
-    return (
-        f"The chains are poor: R-hat reaches {rhat:.3f} and the effective sample size falls to "
-        f"{size:.0f}, where at most {worst_rhat} and at least {least_size} are wanted. Do not "
-        "rely on these figures; raise draws."
-    )

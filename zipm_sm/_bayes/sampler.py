@@ -1,4 +1,4 @@
-"""Metropolis-Hastings on the posterior, with everything hidden about the groups summed out.
+"""Metropolis-Hastings on the posterior, with the latent variables of the groups summed out.
 
 Every proposal is drawn afresh from a mixture that has components at all the modes. So each step
 can move between theta and 1/theta, and the acceptance ratio weighs the modes exactly. It also
@@ -20,7 +20,7 @@ from .._typing import Array
 from .target import States
 
 _WARM_UP = 25  # draws; the chain forgets its start at the first proposal that it accepts
-_CHEAP = 500  # the work for one point below which the sampler can afford to be lavish
+_CHEAP = 500  # the work for one point below which the sampler can afford more draws
 
 _DEGREES = 7.0  # heavy enough in the tails for a logit or a logarithm near its boundary
 _EM_STEPS = 3
@@ -39,7 +39,7 @@ _MOST_COMPONENTS = 14
 
 
 class _Budget(NamedTuple):
-    """How much the sampler spends."""
+    """The amount of work that the sampler does."""
 
     draws: int  # in a round of adaptation
     efficiencies: list[float]  # that are good enough after each round
@@ -178,7 +178,7 @@ def first_proposal(space: States) -> Proposal:
     starts, spacing = _starts(space)
     states, log_density, precision = _maximise(space, starts, spacing)
     log_mass = log_density - np.linalg.slogdet(precision)[1] / 2
-    # Take the heaviest in turn, passing over any that one already taken covers.
+    # Take the modes in order of mass, and skip any that an earlier one covers.
     left = log_mass > log_mass.max() - _NEGLIGIBLE
     chosen: list[int] = []
     while left.any() and len(chosen) < _MOST_COMPONENTS:
@@ -186,7 +186,7 @@ def first_proposal(space: States) -> Proposal:
         apart = states - states[best]
         left &= ((apart @ precision[best]) * apart).sum(axis=1) > 0.5
         chosen.append(best)
-    weights = special.softmax(log_mass[chosen] / 2)  # flattened, as these masses are rough
+    weights = special.softmax(log_mass[chosen] / 2)  # flattened, as these masses are approximate
     return Proposal(states[chosen], np.linalg.inv(precision[chosen]), weights)
 
 

@@ -1,4 +1,4 @@
-"""A mixture's likelihood joined to its priors, and where their product has its modes."""
+"""The posterior density of a mixture: its likelihood, its priors and the sampler's coordinates."""
 
 from __future__ import annotations
 
@@ -18,17 +18,17 @@ from .prior import Cut, Prior, checked, describe_gamma, gamma_parameters
 _RANGES = {"rare": (0, np.inf), "high": (1, np.inf), "low": (0, 1), "labels": (0, np.inf)}
 
 _SOFT = 0.1  # alpha and sigma are on a log scale below this, and on their own above it
-_CLEAR = 8.0  # the gain over one class from which the data fixes each rate by itself
+_CLEAR = 8.0  # the gain over one class from which the data determine each rate separately
 _INSIDE = 1e-3  # how far within its range a point is put before it becomes a state
 
 
 def refuse_wider_models(method: str, parameters: Parameters) -> None:
-    """Refuse a model beyond the paper's, for a method that rests on its conjugate forms."""
+    """Refuse a model beyond the paper's, for a method that needs its conjugate forms."""
     family = parameters.family
     if names := [*family.option_names, *(f"{name} by class" for name in family.by_class)]:
         raise NotApplicableError(
-            f"{method} rests on the conjugate forms of the paper's Poisson model, and this model "
-            f"has {' and '.join(names)}. Use fit() and its profile set, or fit_bayes()."
+            f"{method} needs the conjugate forms of the paper's Poisson model, and this model has "
+            f"{' and '.join(names)}. Use fit() and its profile set, or fit_bayes()."
         )
     if parameters.family.labels:
         raise NotApplicableError(
@@ -79,15 +79,13 @@ class Target:
         return self.shape * scaled - np.exp(scaled) - special.gammaln(self.shape)
 
 
-# The space that the sampler moves in, and the posterior density there.
-#
-# A *state* has the columns of a point, each mapped to the whole line, and chosen so that the
-# posterior is nearly normal. The column of mu holds log theta. Where the classes are weak, that
-# of nu holds their average log rate, which the data fixes even then.
-
-
 class States:
-    """The states of one posterior."""
+    """The coordinates in which the sampler moves, and the posterior density in them.
+
+    A *state* has the columns of a point, each mapped to the whole line, and chosen so that the
+    posterior is nearly normal. The column of mu holds log theta. Where the classes are weak, that
+    of nu holds their average log rate, which the data determine even then.
+    """
 
     def __init__(self, target: Target) -> None:
         self.target, self.parameters = target, target.parameters
@@ -139,7 +137,7 @@ class States:
         ends = np.log(self.target.theta.quantiles(np.array([_INSIDE**2, 1 - _INSIDE**2])))
         log_theta, pi = parameters.log_theta(points)[:, None], self._pi(states)
         states[:, parameters.mu] = log_theta.clip(*ends)
-        # Where theta is cut short, the higher rate stays: it rests on more events.
+        # If theta is clipped, the higher rate is kept, as it is based on more events.
         higher = points[:, parameters.rates].max(axis=1, keepdims=True)
         kept = states[:, parameters.mu]
         states[:, parameters.nu] = higher - np.maximum(kept, 0) + self._averages * pi * kept

@@ -1,4 +1,4 @@
-"""Checks of a fit: against the wider family by likelihood ratios, and against its own counts."""
+"""Checks of a fit: likelihood ratio tests against wider models, and goodness of fit."""
 
 from __future__ import annotations
 
@@ -39,27 +39,27 @@ _UNLIKE_LEVEL = 0.01
 # two thirds of this over classes that were lognormal.
 _FREE_SHAPES = 5.0
 
-_MOST_CELLS = 10_000  # of a larger table, the scatter of groups of about this size is checked
+_MOST_CELLS = 10_000  # of a larger table, the dispersion of groups of about this size is checked
 _MOST_RESIDUALS = 50_000  # and the distribution of this many counts
 _FIRST_ALPHA, _FIRST_SIGMA = 0.05, 0.1  # a fit without them leaves little for them to explain
 _OPTIMISER = Optimiser(maxiter=100, tol=1e-4)
 
 
 class Check(NamedTuple):
-    """A statistic, NaN where the design allows none, and what to make of it."""
+    """The result of a check. The statistic is NaN if the design does not allow the check."""
 
     statistic: float = np.nan
     flagged: bool = False
     size: float = np.nan  # what the counts show: a ratio of variances, sigma, or so many classes
     way: str = ""  # in which the counts depart from the model, or show its classes
     positions: tuple[int, ...] = ()  # outlying groups, or the row of an outlying count
-    names: tuple[str, ...] = ()  # their labels, which are filled in where the data is known
+    names: tuple[str, ...] = ()  # their labels, which are filled in where the data are known
 
 
 class Diagnosis:
-    """The checks of one fit, each worked out when it is first read.
+    """The checks of one fit. Each is computed when it is first called.
 
-    An ingredient that the fit's model has is measured, and never flagged.
+    A term that the fit's model has is measured, and never flagged.
     """
 
     def __init__(self, working: WorkingModel, point: Array) -> None:
@@ -68,9 +68,9 @@ class Diagnosis:
 
     @cached
     def two_classes(self) -> Check:
-        """Flagged where one class fewer, with all the scatter, fits as well.
+        """Flagged where one class fewer, with alpha and sigma, fits as well.
 
-        Classes that differ in their scatter can mimic one that is skewed, so they share it here.
+        Classes that differ in their dispersion can mimic one that is skewed, so they share it here.
         """
         n_classes = self._family.n_classes
         if n_classes == 1:
@@ -96,7 +96,7 @@ class Diagnosis:
 
     @cached
     def small_class(self) -> Check:
-        """Flagged where a hidden class of this very fit has only one or two groups."""
+        """Flagged where a latent class of this very fit has only one or two groups."""
         if self._family.n_classes == 1 or self._family.labels:
             return Check()
         groups = class_number.small_class(self._working, self._point)
@@ -108,7 +108,7 @@ class Diagnosis:
         family, counts = self._family, self._working.counts
         if family.labels or not family.is_widest_for(counts) or self.more_classes().flagged:
             return Check()
-        if family.n_classes == 2:  # whose grid is at hand
+        if family.n_classes == 2:  # its grid has been computed already
             free = self._numbers().llf_of_peaks(2)
         else:
             free = RateGrid(self._working, self._point).mixing.with_peaks(family.n_classes).loglike
@@ -137,7 +137,7 @@ class Diagnosis:
 
     @cached
     def unlike_classes(self) -> Check:
-        """Flagged where the classes lose counts or scatter differently, and the model says not."""
+        """Flagged where the classes differ in eps, alpha or sigma, but the model has them equal."""
         family = self._with_missing_terms()
         apart = family.apart_for(self._working.counts)
         if not apart.by_class:
@@ -174,7 +174,7 @@ class Diagnosis:
 
     @cached
     def _llf_of_fewer(self) -> float:
-        """The best log-likelihood of one class fewer, with all the scatter."""
+        """The best log-likelihood of one class fewer, with alpha and sigma."""
         wide = self._working.under(self._all_dispersion)
         assert wide.fewer is not None
         _, (loglike,) = with_coincident_classes(wide.likelihood, search_for_a_check(wide.fewer))
@@ -195,7 +195,7 @@ class Diagnosis:
 
     @cached
     def _with_missing_terms(self) -> Family:
-        """The fit's model with any scatter that it lacks, for which classes would stand in."""
+        """Return the fit's model with any flagged term added, which classes could imitate."""
         family = self._family
         if not family.law.shape_name and self.dispersion().flagged:
             family = replace(family, law=NEGATIVE_BINOMIAL)
@@ -207,7 +207,7 @@ class Diagnosis:
 
     @cached
     def _alpha_and_sigma(self) -> tuple[Check, Check]:
-        """Judge each kind of scatter given the other, as either can pass for the other alone."""
+        """Test alpha and sigma, each given the other, as either can imitate the other."""
         wide, counts = self._working.under(self._all_dispersion), self._working.counts
         start = wide.parameters.adopt(self._point, self._working.parameters)
         part, _ = _part_of(wide, _MOST_CELLS)
@@ -241,7 +241,7 @@ def gain_of_further_classes(numbers: ClassNumber, working: WorkingModel) -> floa
 
 
 def outlying_groups(numbers: ClassNumber, working: WorkingModel) -> Check:
-    """Return the check for outliers. A group whose label makes it a class is none."""
+    """Return the check for outliers. A group that is a class by its label is not an outlier."""
     groups = set(numbers.shown().outliers)
     if working.family.labels:
         groups -= set(class_number.small_class(working, search_for_a_check(working).points[0]))
@@ -249,7 +249,7 @@ def outlying_groups(numbers: ClassNumber, working: WorkingModel) -> Check:
 
 
 def _part_of(working: WorkingModel, cells: int) -> tuple[WorkingModel, Array]:
-    """Return a table, or a fair part of a large one, and which of its rows those are."""
+    """Return a table, or a random part of a large one, and which of its rows those are."""
     counts, share = working.counts, cells / working.likelihood.stats.size
     chosen = fair_sample(counts.n_groups, int(share * counts.n_groups))
     if share > 0.5 or len(chosen) < 100 or not counts.by_group(counts.count)[chosen].any():
@@ -270,7 +270,7 @@ def _dispersion_gains(working: WorkingModel, start: Array) -> tuple[float, float
     constraints.hold(np.array([2, 3]), parameters.sigma, 0)
     ends = _OPTIMISER(working.likelihood, starts, constraints)
     best = ends.loglike[0]
-    if working.fewer:  # the classes may be no more than that scatter
+    if working.fewer:  # the classes may only reflect that dispersion
         fewer = search_for_a_check(working.fewer)
         best = max(best, with_coincident_classes(working.likelihood, fewer)[1][0])
     gains = 2 * np.maximum(best - ends.loglike[1:], 0)

@@ -1,8 +1,8 @@
-"""Fits of one table with one class and upwards."""
+"""A comparison of fits of one table with one, two and more classes."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -20,10 +20,10 @@ from .._input.covariates import check_parameter_names
 from .._likelihood.family import MOST_CLASSES
 from .._saved import Saved
 from .._text import Printed, Summary, TextTable, listed
-from . import model_comparison
 from .checks import further_classes, gain_of_further_classes, outlying_groups
 from .class_number import ClassNumber
 from .findings import store_check
+from .model_comparison import not_converged
 
 Results = TypeVar("Results")
 
@@ -37,28 +37,20 @@ _COLUMNS = {  # the header and the format of each
     "entropy": ("entropy", ".2f"),
     "smallest_share": ("least", ".3f"),
 }
-_CLASS_KEY = (
-    "k is the number of parameters. BIC(g) counts the groups in place of the counts, and ICL adds "
-    "to BIC for classes that overlap. entropy is 1 if every group's class is certain, and 0 if "
-    "none leans. least is the share of the smallest class."
-)
-_CLASSES_FOR_SCATTER = (
-    "These models lack some scatter, for which further classes stand in. The choice allows for "
-    "it, and so does the table of widen().compare_classes()."
-)
 
 
 @dataclass(frozen=True, repr=False)
 class ClassLadder(Printed, Saved, Generic[Results]):
-    """Fits of one table that differ in their number of classes.
+    """A comparison of fits of one table that differ in their number of classes.
 
     Attributes
     ----------
     table : pandas.DataFrame
         A row per number of classes: ``n_params``, ``llf``, ``aic``, ``bic``, ``entropy`` (1 if
-        every group's class is certain, 0 if none leans), ``smallest_share`` of the groups, ``icl``
-        and ``bic_groups``. ``bic`` counts the counts, and ``bic_groups`` the groups. ``icl`` is
-        ``bic`` plus twice the entropy of the groups' class probabilities.
+        every group's class is certain, 0 if all classes are equally likely), ``smallest_share`` of
+        the groups, ``icl`` and ``bic_groups``. The sample size is the number of counts in ``bic``,
+        and the number of groups in ``bic_groups``. ``icl`` is ``bic`` plus twice the entropy of the
+        groups' class probabilities.
     results : dict
         The fits, by their number of classes. They keep ``cov_type`` and ``use_t``.
     """
@@ -74,8 +66,8 @@ class ClassLadder(Printed, Saved, Generic[Results]):
     def chosen(self) -> int:
         """The number of classes that the counts show, by the rule of ``conclusion()``.
 
-        That rule allows for all the scatter, whether or not these fits do. Where the counts show
-        more classes than were compared, it is the most that were.
+        That rule allows for every dispersion term, whether or not these fits do. If the counts show
+        more classes than were compared, this is the largest number compared.
         """
         if self._chosen is not None:
             return self._chosen
@@ -84,7 +76,7 @@ class ClassLadder(Printed, Saved, Generic[Results]):
         return min(_numbers(spec).shown().n_classes, most)
 
     def summary(self) -> Summary:
-        """Lay the table out for a report, with a note on which row to use.
+        """Summarise the comparison, with a note on which row to use.
 
         Returns
         -------
@@ -106,7 +98,7 @@ def compare(
     executor: Executor | None,
     wrap: Callable[[Fit], Results],
 ) -> ClassLadder[Results]:
-    """Fit each number of classes up to `most`. `wrap` makes results of a fit."""
+    """Fit each number of classes up to `most`. `wrap` turns a fit into results."""
     if spec.family.labels:
         raise NotApplicableError(
             "labels fix the number of classes at two. To compare numbers, fit without them."
@@ -140,47 +132,42 @@ def _row(fit: Fit) -> dict[str, float]:
     working = fit.working
     probs, weights = working.class_probs(fit.point), working.counts.group_weights
     members = probs @ weights
-    doubt = special.entr(probs).sum(axis=0) @ weights
+    entropy = special.entr(probs).sum(axis=0) @ weights
     size = fit.parameters.size
     return {
         "n_params": size,
         "llf": fit.llf,
         "aic": fit.aic,
         "bic": fit.bic,
-        "entropy": 1 - doubt / weights.sum() / np.log(len(probs)) if len(probs) > 1 else np.nan,
+        "entropy": 1 - entropy / weights.sum() / np.log(len(probs)) if len(probs) > 1 else np.nan,
         "smallest_share": members.min() / members.sum(),
-        "icl": fit.bic + 2 * doubt,
+        "icl": fit.bic + 2 * entropy,
         "bic_groups": np.log(weights.sum()) * size - 2 * fit.llf,
     }
 
 
 def _notes(found: Mapping[int, Fit], chosen: int, shown: int) -> list[str]:
-    fits, is_widest = {n: one for n, one in found.items()}, bool(found[chosen].is_widest())
-    notes = [_say_class_choice(chosen, is_widest, chosen < min(shown, MOST_CLASSES))]
-    if not is_widest:
-        notes.append(_CLASSES_FOR_SCATTER)
-    notes.append(_CLASS_KEY)
-    if idle := [n for n, fit in fits.items() if fit.parameters.coincident(fit.point)]:
-        notes.append(_say_idle_classes(idle))
-    if failed := [f"{n} classes" for n, fit in fits.items() if not fit.converged]:
-        notes.append(model_comparison.not_converged(failed))
-    return notes
-
-
-def _say_class_choice(chosen: int, is_widest: bool, stopped_short: bool) -> str:
-    """Say how many classes the counts show, and which call comes next."""
+    is_widest, stopped_short = found[chosen].is_widest(), chosen < min(shown, MOST_CLASSES)
     text = f"The counts show {'more than ' * stopped_short}{chosen} class{'es' * (chosen > 1)}"
-    if stopped_short:
-        text += ". That is the most that were tried, so raise max_classes, or see"
-    else:
-        text += ": see"
-    text += f" results[{chosen}]{'' if is_widest else '.widen()'}.conclusion()."
-    return f"{text} AIC and BIC can prefer more, as classes also fit the shape of one."
-
-
-def _say_idle_classes(numbers: Sequence[int]) -> str:
-    """Name the fits whose last class adds nothing."""
-    return (
-        f"With {listed(list(map(str, numbers)))} classes, one is empty or equals another, so the "
-        "entropy and the least share there mean nothing."
+    text += ". No more were tried, so raise max_classes, or see" if stopped_short else ": see"
+    said = [
+        f"{text} results[{chosen}]{'' if is_widest else '.widen()'}.conclusion(). AIC and BIC can "
+        "prefer more classes, because extra classes also fit the shape of a single class."
+    ]
+    if not is_widest:
+        said.append(
+            "These models lack some dispersion terms, which further classes can imitate. The "
+            "chosen number allows for those terms, and so does widen().compare_classes()."
+        )
+    said.append(
+        "k is the number of parameters. BIC(g) uses the number of groups as the sample size, and "
+        "ICL adds a penalty to BIC for classes that overlap. entropy is 1 if every group's class "
+        "is certain, and 0 if all classes are equally likely. least is the proportion of the "
+        "groups in the smallest class."
     )
+    if equal := [str(n) for n, fit in found.items() if fit.parameters.coincident(fit.point)]:
+        said.append(
+            f"With {listed(equal)} classes, one is empty or equals another, so entropy and least "
+            "are meaningless there."
+        )
+    return said + not_converged({f"{n} classes": fit for n, fit in found.items()})

@@ -104,7 +104,7 @@ class ClassNumber:
     def llf_of_peaks(self, n_peaks: int) -> float:
         """Return the log-likelihood of so many classes that have one peak of any shape each."""
         llf = self._grid().mixing.with_peaks(n_peaks).loglike
-        # Two classes may bend the other parameters to suit themselves, so a single peak also gets
+        # Two classes may distort the other parameters in their favour, so a single peak also gets
         # those of one class. Single counts have none but the common coefficients.
         if n_peaks == 1 and (self._two_classes.counts.has_repeats or self._n_own_coefs):
             return max(llf, self._one_peak_at_one_class())
@@ -223,7 +223,7 @@ def _one_peak(working: WorkingModel, point: Array) -> float:
 
 
 def _with_pi_covariates_on_the_rate(one_class: WorkingModel) -> WorkingModel:
-    """Return a model for the chance that what seems to sort the classes only moves one rate."""
+    """Return a model in which the covariates of pi act on the rate instead."""
     counts, scale = one_class.counts, one_class.parameters.scale
     assert counts.pi_covariates is not None
     designs = (counts.covariates, counts.by_count(counts.pi_covariates.T).T)
@@ -247,7 +247,7 @@ def small_class(working: WorkingModel, point: Array) -> tuple[int, ...]:
 
 
 def beyond_a_gap(observed: GroupRates, counts: Counts, n_classes: int) -> tuple[int, ...]:
-    """Return the highest and the lowest groups, where a wide gap parts them from all others.
+    """Return the highest and the lowest groups, where a wide gap separates them from all others.
 
     A long tail can hold such a group at little cost in likelihood, so it need not make a peak.
     """
@@ -259,7 +259,8 @@ def beyond_a_gap(observed: GroupRates, counts: Counts, n_classes: int) -> tuple[
     for order in [rising[::-1]] if counts.has_groups_of_zeros else [rising[::-1], rising]:
         for number in range(1, min(_MOST_GROUPS + 1, len(order))):
             ends, beside = np.split(order, [number])
-            # An outlier distorts a fit's classes, and can hide one, so clusters stand in for them.
+            # An outlier distorts a fit's classes, and can hide one, so clusters are used in their
+            # place.
             for _ in range(max(n_classes - 1, 1)):
                 beside = beside[: _first_cluster(log_rates[beside], weights[beside])]
             size = weights[beside].sum()

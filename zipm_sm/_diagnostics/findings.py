@@ -1,8 +1,7 @@
-"""What the checks of a fit found, in words. What to do about it is for `conclusion` to say."""
+"""Running the checks of a fit, and describing what they found. `conclusion` says what to do."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,19 +16,14 @@ from .._text import NUMBERS, listed
 from .checks import CLASS_CHECKS, TERM_CHECKS, Check, Diagnosis
 
 _WAYS = {
-    "narrow": "they scatter less than it allows, as under a ceiling or a fixed quota",
-    "wide": "they scatter more than it allows",
-    "skewed": "they are skewed in another way",
-    "short tails": "their tails are shorter",
-    "long tails": "their tails are longer",
+    "narrow": "they are underdispersed, as under a ceiling or a fixed quota",
+    "wide": "they are more dispersed than it allows",
+    "skewed": "their skewness differs from the model's",
+    "short tails": "their tails are shorter than the model's",
+    "long tails": "their tails are longer than the model's",
     "more zeros": "they have more zeros than it allows",
     "fewer zeros": "they have fewer zeros than it expects",
 }
-
-_UNLIKE_CLASSES = (
-    "The classes lose counts or scatter differently, which this model does not allow. That "
-    "distorts the ratio of their rates and its interval."
-)
 
 
 @progress("Checking")
@@ -88,9 +82,9 @@ def unit(fit: Fit) -> str:
 
 
 def first_misfit(fit: Fit, assume_classes: bool = False) -> str | None:
-    """Return the flagged check that comes first. Each could cause those after it to be flagged."""
-    if scatter := _missing_terms(fit):
-        return max(scatter, key=lambda name: run_check(fit, name).statistic)
+    """Return the first flagged check. Each can cause the later ones to be flagged too."""
+    if missing := _missing_terms(fit):
+        return max(missing, key=lambda name: run_check(fit, name).statistic)
     later = ["more_classes", "outliers", "unlike_classes", "fit"]
     if assume_classes:
         later.remove("more_classes")
@@ -100,34 +94,72 @@ def first_misfit(fit: Fit, assume_classes: bool = False) -> str | None:
 
 
 def finding(fit: Fit, name: str) -> str:
-    """Say what a flagged check found."""
-    family, check = fit.spec.family, run_check(fit, name)
-    with_losses = None if family.inflated else replace(family, inflated=True).model_name
+    """Describe what a flagged check found."""
+    n_classes, check = fit.spec.family.n_classes, run_check(fit, name)
+    if name in TERM_CHECKS:
+        return _missing_term(fit, name)
     if name == "two_classes":
-        return _say_fewer_classes(
-            check.statistic, family.n_classes, bool(family.labels), bool(family.by_class)
-        )
+        return _fewer_classes(fit.spec.family, check.statistic)
     if name == "one_peak":
-        return _say_fewer_peaks(family.n_classes)
-    if name == "outliers":
-        return _say_outliers(check.names, unit(fit))
-    if name == "lognormal":
-        return not_lognormal(family.n_classes)
-    if name == "unlike_classes":
-        return _UNLIKE_CLASSES
-    if name == "more_classes":
-        text = _say_more_classes(family.n_classes, classes_shown(fit))
-        # Fits of format 4 that were saved without their data counted outliers as a class.
-        return _say_outliers(check.names, unit(fit)) if check.names else text
+        return (
+            f"The distribution of the rates does not need {NUMBERS[n_classes]} peaks, so the "
+            f"counts do not show {NUMBERS[n_classes]} classes. Without a clear dip between the "
+            "peaks, counts alone cannot distinguish overlapping classes from one class whose rates "
+            "are skewed."
+        )
     if name == "fit":
-        return _say_misfit(check.way, next(iter(check.names), None), with_losses)
+        return _departure(fit.spec.family, check)
+    if name == "lognormal" and n_classes == 1:
+        return (
+            "The rates are not lognormal: they may come from one class of another shape, or from "
+            "classes that overlap."
+        )
+    if name == "lognormal":
+        return (
+            "The rates within the classes are not lognormal, as the model assumes, so the "
+            "intervals may be somewhat too narrow."
+        )
+    if name == "unlike_classes":
+        return (
+            "The classes differ in their zero inflation or dispersion, which this model does not "
+            "allow. That biases the ratio of their rates and its interval."
+        )
+    # Fits of format 4 that were saved without their data name outliers under "more_classes".
+    if name == "more_classes" and not check.names:
+        doubt = ", so theta may not be the ratio of two real classes" if n_classes == 2 else ""
+        return f"The counts show {NUMBERS[classes_shown(fit)]} classes{doubt}."
+    if len(check.names) == 1:
+        return f"{unit(fit).title()} {check.names[0]} is an outlier, far from the others: check it."
+    return (
+        f"{unit(fit).title()}s {listed(check.names)} are outliers, far from the others and too few "
+        "to form a class: check them."
+    )
 
-    missing = _missing_terms(fit)
-    model = _model_with(family, missing)
-    if name == "empty_groups":
-        return _say_empty_groups(model)
-    ratio, sigma = (run_check(fit, n).size if n in missing else None for n in TERM_CHECKS[:2])
-    return _say_scatter(ratio, sigma, model, with_losses if ratio else None)
+
+def _fewer_classes(family: Family, statistic: float) -> str:
+    number = NUMBERS[family.n_classes]
+    fewer = NUMBERS[family.n_classes - 1].capitalize()
+    subject, verb = ("One class", "fits") if fewer == "One" else (f"{fewer} classes", "fit")
+    how = "better than" if statistic < -0.05 else "about as well as"
+    other = f"{number} classes with common dispersion" if family.by_class else "this model"
+    text = (
+        f"{subject} with overdispersion and a random intercept {verb} {how} {other} (likelihood "
+        f"ratio statistic {round(statistic, 1) + 0.0:.1f})"
+    )
+    return f"{text}." if family.labels else f"{text}, so the counts do not show {number} classes."
+
+
+def _departure(family: Family, check: Check) -> str:
+    if check.way == "outlier":
+        row = next(iter(check.names), None)
+        return f"The count in row {row} is far larger than the model allows there: check it."
+    text = f"The counts do not follow this model: {_WAYS[check.way]}."
+    if check.way == "more zeros" and not family.inflated:
+        return f"{text} {replace(family, inflated=True).model_name} allows for zero inflation."
+    return (
+        f'{text} Estimates and intervals may be wrong; cov_type="robust" corrects the standard '
+        "errors, but not the estimates."
+    )
 
 
 def _missing_terms(fit: Fit) -> list[str]:
@@ -137,101 +169,30 @@ def _missing_terms(fit: Fit) -> list[str]:
     return [name for name in lacking if run_check(fit, name).flagged]
 
 
-def _model_with(family: Family, missing: list[str]) -> str:
-    """Name the model that has the missing scatter too."""
+def _missing_term(fit: Fit, name: str) -> str:
+    """Say which term the fit lacks, and name the model that has all the missing ones."""
+    family, missing = fit.spec.family, _missing_terms(fit)
     law = NEGATIVE_BINOMIAL if "dispersion" in missing else family.law
-    wanted = [name for name in TERM_CHECKS[1:] if getattr(family, name) or name in missing]
-    options = ", ".join(f"{name}=True" for name in wanted)
-    return replace(family, law=law).model_name + (f" with {options}" if options else "")
-
-
-def _say_fewer_classes(statistic: float, n_classes: int, labelled: bool, by_class: bool) -> str:
-    """Say that the fit does not show as many classes as it has."""
-    fewer = "One class" if n_classes == 2 else f"{NUMBERS[n_classes - 1].capitalize()} classes"
-    verb = "fits" if n_classes == 2 else "fit"
-    how = "better than" if statistic < -0.05 else "about as well as"
-    rival = f"{NUMBERS[n_classes]} classes with common dispersion" if by_class else "this model"
-    text = (
-        f"{fewer} with overdispersion and a random intercept {verb} {how} {rival} (likelihood "
-        f"ratio statistic {round(statistic, 1) + 0.0:.1f})"
-    )
-    if labelled:
-        return f"{text}."
-    return f"{text}, so the counts do not show {NUMBERS[n_classes]} classes."
-
-
-def _say_fewer_peaks(n_classes: int) -> str:
-    """Say that some of the classes may only be the shape of another."""
-    return (
-        f"The distribution of the rates does not need {NUMBERS[n_classes]} peaks, so the counts "
-        f"do not show {NUMBERS[n_classes]} classes. Without a clear dip between the peaks, "
-        "counts alone cannot tell classes that overlap from one class whose rates are skewed."
-    )
-
-
-def _say_scatter(
-    ratio: float | None, sigma: float | None, model: str, zeros_model: str | None
-) -> str:
-    """Say which scatter the fit lacks, and name the model that has it."""
-    found = []
-    if ratio is not None:
+    options = [f"{one}=True" for one in TERM_CHECKS[1:] if getattr(family, one) or one in missing]
+    model = replace(family, law=law).model_name + f" with {', '.join(options)}" * bool(options)
+    if name == "empty_groups":
+        return (
+            "More groups have only zeros than the model allows. If they are unoccupied, they bias "
+            f"a rate downwards. {model} allows for this."
+        )
+    found, advice = [], f"{model} allows for this"
+    if "dispersion" in missing:
+        ratio = run_check(fit, "dispersion").size
         found.append(f"the counts are overdispersed (about {ratio:.1f} times the model's variance)")
-    if sigma is not None:
+        if not family.inflated:
+            advice += (
+                f", or {replace(family, inflated=True).model_name} if zero inflation is the cause"
+            )
+    if "group_effect" in missing:
+        sigma = run_check(fit, "group_effect").size
         found.append(f"rates vary between the groups of a class (sigma about {sigma:.2f})")
     text = " and ".join(found)
-    text = f"{text[0].upper()}{text[1:]}, so the intervals are too narrow. {model} allows for this"
-    if zeros_model:
-        text += f", or {zeros_model} if lost counts are the cause"
-    return f'{text}; cov_type="robust" mends only part of it.'
-
-
-def _say_empty_groups(model: str) -> str:
-    """Say that some groups seem unoccupied."""
     return (
-        "More groups have only zeros than the model allows. If they are unoccupied, they pull a "
-        f"rate down. {model} allows for this."
-    )
-
-
-def _say_more_classes(n_classes: int, shown: int) -> str:
-    """Say that the counts show more classes than the fit has."""
-    text = f"The counts show {NUMBERS[shown]} classes"
-    if n_classes == 2:
-        text += ", so theta may not be the ratio of two real classes"
-    return f"{text}."
-
-
-def _say_outliers(names: Sequence[str], unit: str) -> str:
-    """Name the groups, or the rows of single counts, that belong to no class."""
-    if len(names) == 1:
-        return f"{unit.title()} {names[0]} is an outlier, far from the others: check it."
-    return (
-        f"{unit.title()}s {listed(names)} are outliers, far from the others and too few to form a "
-        "class: check them."
-    )
-
-
-def _say_misfit(way: str, row: str | None, zeros_model: str | None) -> str:
-    """Say in which way the counts do not follow the model."""
-    if way == "outlier":
-        return f"The count in row {row} is far larger than the model allows there: check it."
-    text = f"The counts do not follow this model: {_WAYS[way]}."
-    if way == "more zeros" and zeros_model:
-        return f"{text} {zeros_model} allows for lost counts."
-    return (
-        f'{text} Estimates and intervals may be off; cov_type="robust" mends the standard errors, '
-        "but no bias."
-    )
-
-
-def not_lognormal(n_classes: int) -> str:
-    """Say that the rates within the classes have another distribution than the model's."""
-    if n_classes == 1:
-        return (
-            "The rates are not lognormal: they may come from one class of another shape, or from "
-            "classes that overlap."
-        )
-    return (
-        "The rates within the classes are not lognormal, as the model assumes, so the intervals "
-        "may be somewhat too narrow."
+        f"{text[0].upper()}{text[1:]}, so the intervals are too narrow. {advice}; "
+        'cov_type="robust" corrects it only in part.'
     )

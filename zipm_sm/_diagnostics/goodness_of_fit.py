@@ -20,8 +20,8 @@ from .residuals import Pit, pit
 
 _BEYOND_CHANCE = 3.3  # standard deviations: passed by one table in 1,000
 _MATTERS = 0.06  # a mean polynomial: that of a variance off by a tenth
-_ZEROS_MATTER = 0.02  # as a share of all counts
-_OUTLYING = 1e-3  # the chance that any count of the table lies so far out
+_ZEROS_MATTER = 0.02  # as a fraction of all counts
+_OUTLYING = 1e-3  # the probability that any count of the table lies so far out
 
 # The way of each departure, by polynomial, if its mean is below 0 and if it is above.
 _WAYS = {2: ("narrow", "wide"), 3: ("skewed", "skewed"), 4: ("short tails", "long tails")}
@@ -41,7 +41,7 @@ class Departure(NamedTuple):
 
     @property
     def is_clear(self) -> bool:
-        """Whether it is both beyond chance and large enough to matter."""
+        """Whether it is both statistically significant and large enough to matter."""
         return self.statistic > _BEYOND_CHANCE**2 and self.matters
 
 
@@ -50,7 +50,7 @@ def worst_departure(working: WorkingModel, point: Array) -> Departure:
     counts, found = working.counts, pit(working, point)
     weights = counts.by_count(counts.group_weights)
     departures = [_of_zeros(found, counts.count == 0, weights), _outlier(found, weights)]
-    # Where counts may be lost, the zeros say little of the shape.
+    # Where counts may be lost, the zeros carry little information on the shape.
     used = counts.count > 0 if working.family.inflated else np.ones(len(weights), bool)
     mass = np.maximum(1 - found.zero[used], 1e-12) if working.family.inflated else 1
     high = (1 - found.above[used] / mass).clip(0, 1)
@@ -78,7 +78,7 @@ def _of_zeros(found: Pit, is_zero: Array, weights: Array) -> Departure:
 
 
 def _outlier(found: Pit, weights: Array) -> Departure:
-    """Return the largest count for its PIT value, as the statistic with the same chance."""
+    """Return the largest count for its PIT value, as the statistic with the same probability."""
     row = int((found.at + found.above).argmin())
     chance = (found.at + found.above)[row] * weights.sum()
     if chance > _OUTLYING:
@@ -87,23 +87,28 @@ def _outlier(found: Pit, weights: Array) -> Departure:
 
 
 class Dispersion(NamedTuple):
-    """A standardised excess of scatter, and the ratio to the model's variance that it implies."""
+    """A standardised measure of overdispersion, and the ratio of variances that it implies."""
 
     statistic: float
     ratio: float
 
-    @property
-    def is_clear(self) -> bool:
-        """Whether the excess is both beyond chance and large enough to matter."""
-        return self.statistic > _DISPERSION_Z and self.ratio > MATTERS
+    def notes(self, advice: str) -> list[str]:
+        """Report the excess, if it is both statistically significant and large enough to matter."""
+        if not (self.statistic > _DISPERSION_Z and self.ratio > MATTERS):
+            return []
+        return [
+            f"The counts are overdispersed: their variance is about {self.ratio:.1f} times what "
+            "the model allows, so intervals that assume a Poisson variance are too narrow. "
+            f"{advice}"
+        ]
 
 
 def dispersion(working: WorkingModel, point: Array) -> Dispersion:
     """Sum each count's excess of squared residual over the classes, by class probability.
 
-    For Poisson counts this is the score against negative binomial noise, with a weight that
-    keeps tiny means from dominating. Under zero inflation only the positive counts enter,
-    centred and scaled by their moments given that, so lost counts do not pass for scatter.
+    For Poisson counts this is the score against negative binomial noise, with a weight that keeps
+    tiny means from dominating. Under zero inflation only the positive counts enter, centred and
+    scaled by their moments given that, so structural zeros are not mistaken for overdispersion.
     """
     counts, law, fitted = working.counts, working.family.law, working.distribution(point)
     used = counts.count > 0 if working.family.inflated else slice(None)
@@ -136,15 +141,7 @@ def _excess(
     return excess - centre, spread / positive + centre * at_zero - centre**2
 
 
-def overdispersed(ratio: float, advice: str) -> str:
-    """Say that the counts scatter too much, and what to do."""
-    return (
-        f"The counts are overdispersed: their variance is about {ratio:.1f} times what the model "
-        f"allows, so intervals that assume Poisson scatter are too narrow. {advice}"
-    )
-
-
-def overdispersion_advice(cov_type: str) -> str:
+def advice_for(cov_type: str) -> str:
     """Advise on overdispersed counts, for a fit with this type of covariance."""
     if cov_type != "nonrobust":
         return "The standard errors allow for that, but the estimates may be biased."

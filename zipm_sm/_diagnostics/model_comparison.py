@@ -1,8 +1,8 @@
-"""The ladder of models from the paper's to the widest, fitted to one table."""
+"""A comparison of nested models of one table, from the paper's model to the widest."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -30,31 +30,17 @@ Results = TypeVar("Results")
 
 _LEVEL = 0.05
 
-_LADDER_KEY = (
-    "alpha is negative binomial scatter, sigma a group effect, and psi empty groups. gain is the "
-    "log-likelihood above one class with the same scatter. A model without the scatter that the "
-    "counts have shows a large gain and a narrow set, and both mislead."
-)
-_FOCAL_CHANGES = (
-    "The rows do not agree on which class is rarer, so they call different classes focal, and "
-    'theta is above 1 in some and below it in others. To compare them, fit with focal="high".'
-)
-_NO_EMPTY_GROUPS = (
-    "Models with empty groups are left out: with one count in each group, an empty group cannot "
-    "be told from a lost count."
-)
-
 
 @dataclass(frozen=True, repr=False)
 class Ladder(Printed, Saved, Generic[Results]):
-    """Models of one table that allow for more and more scatter.
+    """A comparison of models of one table, with more and more terms for dispersion.
 
     Attributes
     ----------
     table : pandas.DataFrame
         A row per model, the widest last: ``n_params``, ``llf``, ``aic``, ``bic``, ``theta``,
-        ``theta_conf_set`` (the 95% profile set), and ``gain``, the log-likelihood above one class
-        with the same scatter.
+        ``theta_conf_set`` (the 95% profile set), and ``gain``, the log-likelihood above that of one
+        class with the same terms.
     results : dict
         The fits, by the table's index. They keep ``cov_type`` and ``use_t``.
     """
@@ -63,22 +49,22 @@ class Ladder(Printed, Saved, Generic[Results]):
 
     table: pd.DataFrame
     results: Mapping[str, Results]
-    _scatter: list[str]  # what each model adds to the first
+    _scatter: list[str]  # the terms that each model adds; the saved format has this name
     _notes: list[str]
 
     def summary(self) -> Summary:
-        """Lay the table out for a report, with a note on which row to use.
+        """Summarise the comparison, with a note on which row to use.
 
         Returns
         -------
         statsmodels.iolib.summary.Summary
         """
         rows, pieces = [], []
-        for scatter, (_, row) in zip(self._scatter, self.table.iterrows(), strict=True):
+        for added, (_, row) in zip(self._scatter, self.table.iterrows(), strict=True):
             numbers = [_short(row[column]) for column in ("llf", "aic", "gain")]
-            rows.append([scatter, *numbers, f"{row['theta']:.3g}"])
+            rows.append([added, *numbers, f"{row['theta']:.3g}"])
             pieces.append([f"({low:.3g}, {high:.3g})" for low, high in row["theta_conf_set"]])
-        headers = ["added scatter", "log-lik", "AIC", "gain", "theta", "95% profile set"]
+        headers = ["added terms", "log-lik", "AIC", "gain", "theta", "95% profile set"]
         widths = [max(map(len, column)) + 2 for column in zip(headers, *rows, strict=False)]
         room = WIDTH - sum(widths)
         lines = []
@@ -108,7 +94,7 @@ def _short(value: float) -> str:
 
 
 def widest(spec: ModelSpec) -> ModelSpec:
-    """Return the model with all the scatter that the design can tell, by class."""
+    """Return the model with every dispersion term that the data can identify, by class."""
     wide = spec.relative(spec.family.widest_for(spec.working.counts))
     check_parameter_names(wide.parameters.names)
     return wide
@@ -120,7 +106,7 @@ def compare(
     executor: Executor | None,
     wrap: Callable[[Fit], Results],
 ) -> Ladder[Results]:
-    """Fit every model of the ladder. `wrap` makes results of a fit."""
+    """Fit and compare the models. `wrap` turns a fit into results."""
     spec.need_two_classes("compare_models, which shows how theta depends on the model,")
     every = [spec.relative(family) for family in _families(spec)]
     specs = [one for one in every if len(set(one.parameters.names)) == one.parameters.size]
@@ -135,7 +121,7 @@ def compare(
 
 
 def _families(spec: ModelSpec) -> list[Family]:
-    """Return the members that the data can tell apart, each after those that it contains."""
+    """Return the models that the data can identify, each after those that it contains."""
     top = spec.family.widest_for(spec.working.counts)
     options = product(
         sorted({False, top.empty_groups}), (POISSON, NEGATIVE_BINOMIAL), (False, True)
@@ -185,46 +171,42 @@ def _notes(
     spec: ModelSpec, found: Mapping[str, Fit], table: pd.DataFrame, left_out: list[str]
 ) -> list[str]:
     last = found[table.index[-1]]
-    name, is_widest = table.index[-1], bool(last.is_widest())
-    notes = [_say_last_row(name, is_widest, decide(last).note)]
-    notes.append(_LADDER_KEY)
+    which = "which is widen()" if last.is_widest() else table.index[-1]
+    said = [
+        f"Use the last row, {which}: it has all the terms of the others. {decide(last).note}",
+        "alpha is negative binomial overdispersion, sigma a random intercept, and psi unoccupied "
+        "groups. gain is the log-likelihood above that of one class with the same terms. A model "
+        "that lacks a needed term has a large gain and a narrow set, and both are misleading.",
+    ]
     if spec.focal == "rare" and table["theta"].min() < 1 < table["theta"].max():
-        notes.append(_FOCAL_CHANGES)
+        said.append(
+            "The rows do not agree on which class is rarer, so they call different classes focal, "
+            'and theta is above 1 in some and below 1 in others. To compare them, use focal="high".'
+        )
     if left_out:
         clashing = sorted({"alpha", "sigma", "psi"} & set(spec.layout.covariate_names))
-        notes.append(_say_left_out(len(left_out), clashing))
-    widest_family = spec.family.widest_for(spec.working.counts)
-    if spec.working.counts.has_groups_of_zeros and not widest_family.empty_groups:
-        notes.append(_NO_EMPTY_GROUPS)
+        said.append(
+            f"{len(left_out)} models are left out, as a covariate has the name of their parameter "
+            f"{listed(clashing)}. Rename it to see them."
+        )
+    counts = spec.working.counts
+    if counts.has_groups_of_zeros and not spec.family.widest_for(counts).empty_groups:
+        said.append(
+            "Models with unoccupied groups are left out: with one count in each group, an "
+            "unoccupied group cannot be distinguished from a structural zero."
+        )
     if arbitrary := [name for name, one in found.items() if theta_is_arbitrary(one)]:
-        notes.append(_say_arbitrary(arbitrary))
-    if failed := [name for name, one in found.items() if not one.converged]:
-        notes.append(not_converged(failed))
-    return notes
+        said.append(
+            "The data do not determine theta, whose value is arbitrary, in: "
+            f"{'; '.join(arbitrary)}."
+        )
+    return said + not_converged(found)
 
 
-def _say_last_row(name: str, is_widest: bool, decide: str) -> str:
-    """Say which row of a comparison counts, and what it supports."""
-    which = "which is widen()" if is_widest else name
-    return f"Go by the last row, {which}: it allows for all the scatter of the others. {decide}"
-
-
-def _say_left_out(number: int, covariates: Sequence[str]) -> str:
-    """Say that covariates have the names of wider models' parameters."""
-    return (
-        f"{number} models are left out, as a covariate has the name of their parameter "
-        f"{listed(covariates)}. Rename it to see them."
-    )
-
-
-def _say_arbitrary(models: Sequence[str]) -> str:
-    """Name the fits whose theta the data does not determine."""
-    return f"The data does not determine theta, whose value is arbitrary, in: {'; '.join(models)}."
-
-
-def not_converged(models: Sequence[str]) -> str:
-    """Name the fits of a comparison that cannot be trusted."""
-    return f"These fits did not converge, and cannot be trusted: {'; '.join(models)}."
+def not_converged(fits: Mapping[str, Fit]) -> list[str]:
+    """Name the fits of a comparison that did not converge, if there are any."""
+    failed = "; ".join(name for name, fit in fits.items() if not fit.converged)
+    return [f"These fits did not converge, and cannot be trusted: {failed}."] if failed else []
 
 
 def _draw(ax: Axes | None, table: pd.DataFrame) -> Figure:

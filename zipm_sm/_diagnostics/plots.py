@@ -33,13 +33,13 @@ from .._typing import Array, Axes, Figure
 from .residuals import pit
 
 _MOST_BARS = _MOST_LABELS = 40
-_GRID_SIZE, _SIGMAS = 1000, 6.0  # of log means, and how far they reach into the group effect
+_GRID_SIZE, _SIGMAS = 1000, 6.0  # of log means, and how far they extend into the random intercept
 _STRETCHES = 8  # along a numeric column, in each of which the residuals' quartiles are drawn
 _QUARTILE = 0.6745
 
 
 def plot_groups(fit: Fit, ax: Axes | None) -> Figure:
-    """Plot each group's events per unit of exposure that was not lost."""
+    """Plot each group's count per unit of exposure, leaving out the expected structural zeros."""
     working, parameters = fit.working, fit.parameters
     point = restartable(parameters, fit.point)
     prob, unit = working.class_probs(point), np.exp(parameters.scale.log_unit)
@@ -62,7 +62,7 @@ def plot_groups(fit: Fit, ax: Axes | None) -> Figure:
     if few:
         labels = [label_of(fit.spec.dataset.group_labels[i]) for i in order]
         ax.set_xticks(place, labels, rotation=90, fontsize="small")
-    label = "rate, allowing for lost counts" if parameters.family.inflated else "rate"
+    label = "rate, without structural zeros" if parameters.family.inflated else "rate"
     if parameters.scale.rate.names:
         label += ",\nat the mean of the covariates"
     ax.set(xlabel="group, ranked by rate", ylabel=label)
@@ -107,7 +107,7 @@ def plot_rootogram(fit: Fit, ax: Axes | None) -> Figure:
 def _expected_above(one: ClassCounts, weights: Array, counts: Array) -> Array:
     """Return how many rows are expected to be in a class, and above each of some counts.
 
-    The rows' log means are binned linearly on a fine grid, and smoothed by the group effect.
+    The rows' log means are binned linearly on a fine grid, and smoothed by the random intercept.
     """
     means, mass = np.broadcast_arrays(one.median, one.share * one.eps * weights)
     means, which = np.unique(means.clip(1e-30, 1e30), return_inverse=True)
@@ -154,7 +154,7 @@ def plot_residuals(fit: Fit, ax: Axes | None, against: Any, rng: Any) -> Figure:
 
 
 def _occurrences(weights: Array | None, size: int) -> Array:
-    """Return each row as often as it occurs, or a fair sample of all that."""
+    """Return each row as often as it occurs, or a random sample of those."""
     if weights is None:
         return np.arange(size)
     most = max(size, 4 * MOST_DOTS)

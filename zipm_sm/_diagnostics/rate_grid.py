@@ -5,7 +5,7 @@ values of their own, those change linearly with the log rate from one class to t
 that are unoccupied have a probability of their own, apart from the grid.
 
 A group with very many events could fall between the points of any grid. Each point then gets a
-small group effect, which spreads its mass over its own cell.
+small random intercept, which spreads its mass over its own cell.
 """
 
 from __future__ import annotations
@@ -25,8 +25,8 @@ from .npmle import MixingProblem
 _GRID_SIZE = 64
 _SPREAD = special.ndtri(np.arange(1, 10, 2) / 10)[:, None]  # five values for a standard normal
 _MARGIN = 2.5  # standard errors by which the grid reaches past the extreme groups
-# Derived: a sum over points h apart misses a normal integral of standard deviation s by the share
-# 2 exp(-2 pi^2 s^2 / h^2), which is 0.002 at s = 0.6 h.
+# Derived: a sum over points h apart misses a normal integral of standard deviation s by the
+# fraction 2 exp(-2 pi^2 s^2 / h^2), which is 0.002 at s = 0.6 h.
 _LEAST_WIDTH = 0.6
 
 
@@ -104,7 +104,7 @@ def _group_rates(working: WorkingModel, point: Array) -> tuple[GroupRates, float
     if counts.covariates is not None:
         effects = counts.covariates @ values[parameters.class_columns.rate][1:]
         exposure = exposure * np.exp(effects.clip(-100, 100))
-    # Where counts may be lost, a zero says little of the rate.
+    # Where counts may be lost, a zero carries little information on the rate.
     is_kept = counts.count > 0 if working.family.inflated else np.ones(len(exposure), bool)
     total, kept_exposure, n_kept = map(counts.by_group, (counts.count, exposure * is_kept, is_kept))
 

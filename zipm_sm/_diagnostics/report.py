@@ -1,11 +1,9 @@
-"""The text of a report, from a fit whose verdict allows one.
+"""The text of a report, from a fit whose conclusion allows one.
 
 Every number in it is one that a public method returns. docs/checking.md lists those methods.
 """
 
 from __future__ import annotations
-
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +13,7 @@ from .._fit.fit import Fit
 from .._likelihood.quantity import of_rate, of_ratio
 from .._predict.frames import Level, class_frame, overall_shares, rate_ratios
 from .._profile import limits
+from .._text import NUMBERS
 from .._typing import Array
 from . import findings, report_text
 from .checks import CLASS_CHECKS
@@ -25,15 +24,10 @@ from .report_text import Design, Effect, Ratio
 _MOST_IN_A_SENTENCE = 3  # covariates; more go into a table
 
 
-class Statement(NamedTuple):
-    """Sentences, and the rows of a table that follows them. The first row is its header."""
-
-    text: str
-    table: list[list[str]]
-
-
-def for_a_report(fit: Fit, alpha: float, assume_classes: bool, wald_limits: Array) -> Statement:
-    """Say what was fitted, what shows its classes, and what it estimates."""
+def for_a_report(
+    fit: Fit, alpha: float, assume_classes: bool, wald_limits: Array
+) -> tuple[str, list[list[str]]]:
+    """Return the text of a report, and the header and rows of any table that follows it."""
     spec, design = fit.spec, _design(fit)
     level, family = Level(alpha, normal_quantile(alpha), profile=True), spec.family
     sentences = [report_text.model(design, family.extra_terms, family.by_class)]
@@ -46,7 +40,7 @@ def for_a_report(fit: Fit, alpha: float, assume_classes: bool, wald_limits: Arra
     else:
         sentences += _ratios(fit, design, level)
         if run_check(fit, "lognormal").flagged:
-            sentences.append(findings.not_lognormal(family.n_classes))
+            sentences.append(findings.finding(fit, "lognormal"))
 
     effects, table = _effects(fit, wald_limits), []
     if len(effects) > _MOST_IN_A_SENTENCE or any(one.part != "rate" for one in effects):
@@ -55,8 +49,11 @@ def for_a_report(fit: Fit, alpha: float, assume_classes: bool, wald_limits: Arra
     elif effects:
         sentences.append(report_text.rate_ratios(effects))
     if fit.cov_type != "nonrobust":
-        sentences.append(report_text.under_a_sandwich(has_wald_intervals=bool(effects)))
-    return Statement(" ".join(sentences), table)
+        wald = "Wald intervals use" if effects else "do not use"
+        sentences.append(
+            f"Profile likelihood intervals are model-based, and {wald} the sandwich covariance."
+        )
+    return " ".join(sentences), table
 
 
 def _design(fit: Fit) -> Design:
@@ -79,25 +76,52 @@ def _design(fit: Fit) -> Design:
 
 
 def _evidence(fit: Fit, assume_classes: bool) -> list[str]:
-    """Say what the counts show of the number of classes."""
-    family = fit.spec.family
-    n_classes, shown = family.n_classes, findings.classes_shown(fit)
-    if family.labels:
-        return [report_text.assumed(n_classes, shown)] if shown > n_classes else []
-    said = [report_text.assumed(n_classes, shown)] if assume_classes else []
+    """Give the evidence for the number of classes, or say that it was assumed."""
+    n_classes, shown = fit.spec.family.n_classes, findings.classes_shown(fit)
+    if fit.spec.family.labels:
+        return [_assumed(n_classes, shown)] if shown > n_classes else []
+    said = [_assumed(n_classes, shown)] if assume_classes else []
     if n_classes == 1 and shown == 1:
-        statistic = measured_check(fit, "more_classes").statistic
-        if statistic > cutoff(2, 0):
-            return [*said, report_text.second_class_without_a_peak(statistic)]
-        if run_check(fit, "lognormal").flagged:
-            return [*said, findings.not_lognormal(1)]
-        return [*said, report_text.no_gain_from_a_second_class(statistic)]
+        return [*said, _against_a_second_class(fit)]
     if assume_classes:
         return said
     fewer, peaks = (run_check(fit, name) for name in CLASS_CHECKS)
+    number, one_less = NUMBERS[n_classes], NUMBERS[n_classes - 1]
     if peaks.way:
-        return [report_text.distinct_peaks(n_classes, peaks.statistic)]
-    return [report_text.better_than_fewer(n_classes, fewer.statistic)]
+        return [
+            f"The distribution of the rates has {number} distinct peaks (nonparametric likelihood "
+            f"ratio statistic {peaks.statistic:.1f} against {one_less})."
+        ]
+    said.append(
+        f"{number.capitalize()} classes with common dispersion fit better than {one_less} "
+        f"(likelihood ratio statistic {fewer.statistic:.1f})."
+    )
+    if n_classes == 2:
+        said.append("One class with a single peak of any shape fits no better than two classes.")
+    return said
+
+
+def _assumed(n_classes: int, shown: int) -> str:
+    text = f"The number of classes was assumed to be {NUMBERS[n_classes]}"
+    if shown == n_classes:
+        return f"{text}, which is also the number that the counts show."
+    if shown < n_classes:
+        return f"{text}; the counts alone do not show more than {NUMBERS[shown]}."
+    return f"{text}, although the counts show {NUMBERS[shown]}."
+
+
+def _against_a_second_class(fit: Fit) -> str:
+    gain = measured_check(fit, "more_classes").statistic
+    statistic = f"likelihood ratio statistic {gain:.1f}"
+    if gain > cutoff(2, 0):
+        return (
+            f"Two classes with common dispersion fit better than one ({statistic}), but the rates "
+            "show no second peak. They may come from one class that is not lognormal, or from "
+            "classes that overlap."
+        )
+    if run_check(fit, "lognormal").flagged:
+        return findings.finding(fit, "lognormal")
+    return f"A second class with the same dispersion adds little to the fit ({statistic})."
 
 
 def _rate(fit: Fit, design: Design, level: Level) -> list[str]:
@@ -113,14 +137,14 @@ def _rate(fit: Fit, design: Design, level: Level) -> list[str]:
 
 
 def _ratios(fit: Fit, design: Design, level: Level) -> list[str]:
-    """Give the classes' shares, and the ratios of their medians or, in single counts, means."""
+    """Give the mixing proportions, and the ratios of their medians or, in single counts, means."""
     parameters = fit.parameters
     means = [of_ratio(parameters, *pair, mean=True) for pair in limits.class_pairs(parameters)]
-    # In single counts alpha and sigma trade, so a median is poorly known where the mean is not.
+    # Single counts confound alpha with sigma, so a mean is better determined than a median.
     means_first = design.has_single_counts and limits.can_profile(fit, means, level.alpha)
     kinds = [means_first, not means_first] if limits.means_differ(fit) else [means_first]
     ratios = [_neighbouring_ratios(fit, level, of_means) for of_means in kinds]
-    # Groups that were picked for their class say nothing of how common it is.
+    # Groups that were chosen for their class carry no information on how common it is.
     shares = overall_shares(fit)
     has_pi = fit.spec.family.labels != "reference" and not np.isnan(shares).any()
 

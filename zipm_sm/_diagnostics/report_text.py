@@ -1,4 +1,4 @@
-"""Sentences that could go into a paper."""
+"""The sentences of a report, which can be pasted into a paper."""
 
 from __future__ import annotations
 
@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 from .._text import NUMBERS, listed
 
-_OF_GROUPS = {
+TERMS = {
     "eps": "zero inflation",
     "alpha": "overdispersion",
     "sigma": "a random intercept",
     "psi": "unoccupied groups",
 }
-_OF_SINGLE_COUNTS = _OF_GROUPS | {
+_OF_SINGLE_COUNTS = TERMS | {
     "sigma": "an observation-level random effect",
     "psi": "zero inflation",
 }
-_BY_CLASS = _OF_GROUPS | {"sigma": "the variance of the random effect"}
+_BY_CLASS = TERMS | {"sigma": "the variance of the random effect"}
 _FOCAL = {
     "rare": ("the rarer class", "the other"),
     "high": ("the higher class", "the lower"),
@@ -94,7 +94,7 @@ def model(design: Design, extra_terms: Sequence[str], by_class: Sequence[str]) -
     data = f"{design.nobs:,} counts"
     if not design.has_single_counts:
         data += f" in {design.n_groups:,} groups"
-    names = _OF_SINGLE_COUNTS if design.has_single_counts else _OF_GROUPS
+    names = _OF_SINGLE_COUNTS if design.has_single_counts else TERMS
     text = (
         f"A negative binomial {what} was fitted to {data} by maximum likelihood. It allows for "
         f"{listed([names[name] for name in extra_terms])}."
@@ -113,60 +113,8 @@ def covariates(names: Mapping[str, Sequence[str]], sources: Collection[str]) -> 
     return [f"Rates are adjusted for {listed(adjusted)}."] if adjusted else []
 
 
-# The number of classes
-
-
-def distinct_peaks(n_classes: int, statistic: float) -> str:
-    """Give the evidence for classes that the peaks of the rates show."""
-    return (
-        f"The distribution of the rates has {NUMBERS[n_classes]} distinct peaks (nonparametric "
-        f"likelihood ratio statistic {statistic:.1f} against {NUMBERS[n_classes - 1]})."
-    )
-
-
-def better_than_fewer(n_classes: int, statistic: float) -> str:
-    """Give the evidence for classes that only the parametric fits show."""
-    text = (
-        f"{NUMBERS[n_classes].capitalize()} classes with common dispersion fit better than "
-        f"{NUMBERS[n_classes - 1]} (likelihood ratio statistic {statistic:.1f})."
-    )
-    if n_classes > 2:
-        return text
-    return f"{text} One class with a single peak of any shape fits no better than two classes."
-
-
-def no_gain_from_a_second_class(statistic: float) -> str:
-    """Say that one class is enough."""
-    return (
-        "A second class with the same dispersion adds little to the fit (likelihood ratio "
-        f"statistic {statistic:.1f})."
-    )
-
-
-def second_class_without_a_peak(statistic: float) -> str:
-    """Say that a second class is neither shown nor ruled out."""
-    return (
-        "Two classes with common dispersion fit better than one (likelihood ratio statistic "
-        f"{statistic:.1f}), but the rates show no second peak. They may come from one class that "
-        "is not lognormal, or from classes that overlap."
-    )
-
-
-def assumed(n_classes: int, shown: int) -> str:
-    """Say that the number of classes was assumed, and what the counts say of it."""
-    text = f"The number of classes was assumed to be {NUMBERS[n_classes]}"
-    if shown == n_classes:
-        return f"{text}, which is also the number that the counts show."
-    if shown < n_classes:
-        return f"{text}; the counts alone do not show more than {NUMBERS[shown]}."
-    return f"{text}, although the counts show {NUMBERS[shown]}."
-
-
-# The estimates
-
-
 def occupancy(design: Design) -> str:
-    """Give the share of the groups that are occupied, or of the single counts that are not."""
+    """Give the percentage of occupied groups, or of structural zeros among single counts."""
     if design.has_single_counts:
         return f"An estimated {_percent(1 - design.psi)} of the counts are structural zeros."
     return f"An estimated {_percent(design.psi)} of the groups are occupied."
@@ -186,16 +134,18 @@ def one_rate(design: Design, rate: Sequence[float], of_mean: bool, has_exposure:
 
 
 def shares(design: Design, values: Sequence[float]) -> str:
-    """Give the share of the focal class, or of each of more than two classes."""
+    """Give the proportion of the focal class, or of each of more than two classes."""
     whole = "counts" if design.has_single_counts else "groups"
     if design.psi < 1:
         whole = "remaining counts" if design.has_single_counts else "occupied groups"
     if design.n_classes > 2:
         each = listed([_percent(one) for one in values])
-        return f"In order of rising rate, the classes hold an estimated {each} of the {whole}."
+        return (
+            f"In order of increasing rate, the classes contain an estimated {each} of the {whole}."
+        )
     name = design.two_classes[0]
     estimated = "" if design.known == "all" and design.psi == 1 else "an estimated "
-    return f"{name[0].upper()}{name[1:]} holds {estimated}{_percent(values[0])} of the {whole}."
+    return f"{name[0].upper()}{name[1:]} contains {estimated}{_percent(values[0])} of the {whole}."
 
 
 def ratios(design: Design, rows: Sequence[Ratio], is_first: bool) -> str:
@@ -259,14 +209,6 @@ def table_of_effects(effects: Sequence[Effect], design: Design) -> list[list[str
         what = f"rate of {baseline}" if is_of_baseline else multiplied[one.part]
         rows.append([one.name, what, _effect(one)])
     return rows
-
-
-def under_a_sandwich(has_wald_intervals: bool) -> str:
-    """Say which intervals use a sandwich covariance."""
-    text = "Profile likelihood intervals are model-based"
-    if has_wald_intervals:
-        return f"{text}, and Wald intervals use the sandwich covariance."
-    return f"{text}, and do not use the sandwich covariance."
 
 
 def _start(design: Design, is_first: bool) -> str:

@@ -1,7 +1,7 @@
 """Where each count falls in its distribution, given the other counts of its group.
 
 A residual that ignores the group shows mostly which class the group is in. So each count's own
-probability is divided out of its group's posterior over class, emptiness and effect.
+probability is divided out of its group's posterior over class, occupancy and random intercept.
 
 That posterior can be far wider without the count than with it: for a group of one, it is the
 prior. The likelihood's nodes would miss it, so these are dense at the mode and thin out until
@@ -28,7 +28,7 @@ from .._search import boundary
 from .._typing import Array
 
 _REACH = 6.0  # in u, beyond the mode and beyond 0
-_STEP = 0.25  # between nodes at the mode, as a share of the distance at which they start to thin
+_STEP = 0.25  # between nodes at the mode, as a fraction of the distance at which they start to thin
 _IMPOSSIBLE = -1e30  # stands for the logarithm of 0, which could not be taken out of a sum again
 _LEAST_TAIL = 1e-15
 
@@ -48,7 +48,7 @@ class Pit(NamedTuple):
         return Pit(*(field[rows] for field in self))
 
     def normal_scores(self, luck: Array) -> Array:
-        """Return the normal quantile of a PIT value within each jump, given as a share of it."""
+        """Return the normal quantile of a PIT value within each jump, given as a fraction of it."""
         upper = self.above + (1 - luck) * self.at
         return -special.ndtri(upper.clip(1e-300, 1 - _LEAST_TAIL))
 
@@ -66,7 +66,7 @@ def pit(working: WorkingModel, point: Array) -> Pit:
 
 
 def _states(working: WorkingModel, point: Array) -> Iterator[tuple[Array, Pit]]:
-    """Yield each hidden state's log weight for each count given the rest, and the PIT in it."""
+    """Yield each latent state's log weight for each count given the rest, and the PIT in it."""
     counts, fitted = working.counts, distribution_of(working.counts, working.parameters, point)
     is_zero = counts.count == 0
 

@@ -1,1 +1,1 @@
-"""What was asked, and what was found."""
+"""A model with its data, its estimate and its covariance."""

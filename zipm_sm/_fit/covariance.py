@@ -14,17 +14,17 @@ from .._likelihood.working_model import WorkingModel
 from .._typing import Array
 
 _LEAST_INFORMATION = 1e-6  # a direction with less is flat: its standard error would be 1,000
-_LEFT_PER_COUNT = 1e-9  # the curvature at which a slope that runs off to infinity stops
+_LEFT_PER_COUNT = 1e-9  # the curvature at which a coefficient that diverges stops
 _LEAN = 1e-4  # towards a flat direction, beyond which a contrast is undetermined
 
 
 @dataclass(frozen=True)
 class Covariance:
-    """A covariance in the working scale, with what it cannot speak for."""
+    """A covariance in the working scale, with the directions that it does not cover."""
 
     matrix: Array
     held: Array  # parameters that sit on a boundary and are taken as known
-    flat: Array  # columns: directions that the data does not determine
+    flat: Array  # columns: directions that the data do not determine
 
     def undetermined(self, contrasts: Array) -> Array:
         """Tell which rows of contrasts move along a flat direction."""
@@ -72,7 +72,7 @@ def invert(
 
 
 def parting_directions(parameters: Parameters, point: Array) -> Array:
-    """Return, as columns, the directions that would part classes which are exactly alike."""
+    """Return, as columns, the directions that would separate classes which are exactly alike."""
     changes = []
     for a, b in parameters.coincident(point) if parameters.can_reorder else ():
         order = np.arange(parameters.n_classes)
@@ -128,7 +128,7 @@ def without_negative_variances(covariance: Covariance, contrasts: Array) -> Cova
 
 
 class Support(NamedTuple):
-    """The estimate that rests on the fewest units, and their effective number."""
+    """The estimate that depends on the fewest units, and their effective number."""
 
     name: str
     units: float

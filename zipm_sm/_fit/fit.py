@@ -1,4 +1,4 @@
-"""A fitted model: its specification, its estimate, and a store for what is computed later."""
+"""A model with its data (`ModelSpec`), and the same with its estimate (`Fit`)."""
 
 from __future__ import annotations
 
@@ -31,15 +31,13 @@ class ModelSpec:
     formula: str | None
     layout: Layout
     scale: Scale
-    rows: Dataset | None  # None once the data is removed
+    rows: Dataset | None  # None once the data are removed
     terms: Mapping[str, Terms]  # the formula of each part of the model that has one
-    shared: WorkingModel | None = (
-        None  # its `working`, if another model of the same rows has made that
-    )
+    shared: WorkingModel | None = None  # `working`, if a related model has made it already
 
     @property
     def dataset(self) -> Dataset:
-        """The rows, for what cannot do without them."""
+        """The rows. It is an error if they have been removed."""
         if self.rows is None:
             raise RemovedDataError(
                 "This needs the data, which remove_data() has removed. Fit again."
@@ -62,12 +60,18 @@ class ModelSpec:
         return self.shared or WorkingModel(self.dataset.counts(self.scale), self.parameters)
 
     def need_two_classes(self, what: str) -> None:
-        """Refuse what has no meaning for another number of classes."""
-        if self.family.n_classes != 2:
-            raise NeedsTwoClassesError(_say_needs_two_classes(what, self.family.n_classes))
+        """Raise an error unless the model has exactly two classes."""
+        text = f"{what} needs exactly two classes, and this model has {self.family.n_classes}"
+        if self.family.n_classes == 1:
+            raise NeedsTwoClassesError(
+                f"{text}, so there is no ratio: rate_ratios() is empty, and class_frame() gives "
+                "the rate."
+            )
+        if self.family.n_classes > 2:
+            raise NeedsTwoClassesError(f"{text}. Use rate_ratios() and class_frame().")
 
     def relative(self, family: Family) -> ModelSpec:
-        """Return another model of the same rows. The two share whatever either has worked out."""
+        """Return another model of the same rows. The two share their cached results."""
         gone = {"theta", "pi"} & set(self.layout.names) if family.n_classes == 1 else set()
         working = self.working.under(family, without=gone)
 
@@ -82,21 +86,11 @@ class ModelSpec:
         return ModelSpec(family, self.focal, self.formula, layout, scale, rows, terms, working)
 
     def without_rows(self) -> ModelSpec:
-        """Return what is left when the data is removed."""
+        """Return what is left when the data are removed."""
         if self.rows is None:
             return self
         terms = {part: one.shrunk() for part, one in self.terms.items()}
         return replace(self, rows=None, terms=terms, shared=None)
-
-
-def _say_needs_two_classes(what: str, n_classes: int) -> str:
-    """Refuse what rests on theta, and say what to use in its place."""
-    text = f"{what} needs exactly two classes, and this model has {n_classes}"
-    if n_classes == 1:
-        return (
-            f"{text}, so there is no ratio: rate_ratios() is empty, and class_frame() has the rate."
-        )
-    return f"{text}. Use rate_ratios() and class_frame()."
 
 
 class Settings(NamedTuple):
@@ -110,7 +104,7 @@ class Settings(NamedTuple):
 
 
 class CovarianceOptions(NamedTuple):
-    """How standard errors are to be found."""
+    """The options of the covariance."""
 
     cov_type: str = "nonrobust"
     use_t: bool = False

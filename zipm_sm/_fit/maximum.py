@@ -1,4 +1,4 @@
-"""From a search to the fit at its maximum, and to the report of how the search went."""
+"""Making a `Fit` from the maximum that a search has found, and reporting on the search."""
 
 from __future__ import annotations
 

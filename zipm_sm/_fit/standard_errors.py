@@ -75,7 +75,7 @@ def model_based_covariance(fit: Fit) -> Covariance:
 
 
 class _Regression(NamedTuple):
-    """One part of the model as a weighted regression, with the hidden labels taken as known."""
+    """One part of the model as a weighted regression, with the latent variables taken as known."""
 
     design: Array  # (class, row, parameter)
     weight: Array  # (class, row), for one occurrence
@@ -129,7 +129,7 @@ def least_support(working: WorkingModel, point: Array, cluster: Array | None) ->
 
 
 def _parts(working: WorkingModel, point: Array) -> list[tuple[Array, _Regression]]:
-    """Return each part that has rates or slopes, with the columns of its parameters."""
+    """Return each part that has rates or coefficients, with the columns of its parameters."""
     parameters, counts, rates = working.parameters, working.counts, _of_rates(working, point)
     parts, every = [(_rate_columns(working), rates)], np.arange(parameters.size)
     for share, coefs, covariates, group in (
@@ -156,7 +156,7 @@ def _of_rates(working: WorkingModel, point: Array) -> _Regression:
     mean, shape, sigma = map(fitted.stacked, ("median", "shape", "sigma"))
     mean = np.minimum(mean, LARGEST_MEAN)  # as in the likelihood: a steep trend can give any mean
     weight = mean * (mean / (fitted.law.variance(mean, shape) + 1e-300))
-    if sigma.any():  # a group's own effect caps what its counts can say of the rate
+    if sigma.any():  # a group's own effect limits the information of its counts on the rate
         by_group = np.array([counts.by_group(one) for one in weight])
         weight = weight / (1 + sigma**2 * by_group[:, group])
     weight = weight * working.occupied_probs(point)[:, group]

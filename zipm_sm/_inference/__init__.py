@@ -1,1 +1,1 @@
-"""Tests of a fit, its comparison with a nested one, and its bootstrap."""
+"""Hypothesis tests and the bootstrap."""

@@ -27,14 +27,9 @@ from .new_tables import draw_tables
 
 _BATCH_COUNTS = 200_000  # in one batch: enough to outweigh the cost of sending it to a worker
 _MOST_IN_BATCH = 100
-_SLOWER = 100  # times, that a table with covariates or a group effect is to fit
+_SLOWER = 100  # times, that a table with covariates or a random intercept is to fit
 _MOST_STACKED = 2000  # cells up to which tables gain from being fitted together
 _COLLINEAR = 1e-10  # least variance of the working covariates, whose variances start at 1
-_NO_BOOTSTRAP = (
-    "One rate is 0, so no replicate has events in that class, and the bootstrap gives no "
-    "interval. If the counts give a one-sided limit, the profile set has it."
-)
-_REPLICATE_FAILURES = "all counts were zero, covariates were collinear, or the fit did not converge"
 
 
 class Replicates(NamedTuple):
@@ -67,9 +62,8 @@ class Resampler:
         tables = {
             i: WorkingModel(one, self.parameters) for i, one in enumerate(drawn) if _can_fit(one)
         }
-        found = Replicates(
-            np.full((number, self.parameters.size), np.nan), *np.full((2, number), np.nan)
-        )
+        points = np.full((number, self.parameters.size), np.nan)
+        found = Replicates(points, *np.full((2, number), np.nan))
         for rows, fits in self._fit(tables):
             good = np.array(rows)[fits.converged]
             found.points[good] = fits.points[fits.converged]
@@ -94,7 +88,7 @@ class Resampler:
 
 
 def _can_fit(counts: Counts) -> bool:
-    """Tell whether a table has any event, two classes, and covariates that can be told apart."""
+    """Tell whether a table has any event, two classes, and covariates that are not collinear."""
     designs = (counts.covariates, counts.eps_covariates, counts.pi_covariates)
     spreads = (np.atleast_2d(np.cov(one.T, ddof=0)) for one in designs if one is not None)
     known = counts.known
@@ -113,7 +107,9 @@ def replicates(fit: Fit, nrep: int, kind: str, rng: Any, executor: Executor | No
     count_failures(found.gain)
     fewer, n_classes = int((found.gain == 0).sum()), spec.family.n_classes
     if fewer > 0.01 * nrep and spec.parameters.can_reorder and n_classes > 1:
-        warn(_say_fewer_class_replicates(fewer, nrep, n_classes))
+        what = "one class fits as well as two, so theta and pi are not identified in them"
+        what = what if n_classes == 2 else "fewer classes fit as well, so two are equal"
+        warn(f"In {fewer} of {nrep} replicates {what}.")
     points = spec.parameters.orient(found.points, spec.focal)
     try_as_starts(fit, points)
     return points
@@ -125,12 +121,19 @@ def theta_interval(
     """Return the percentile interval. A replicate with one class lies beyond both ends."""
     spec, share = fit.spec, tail(alpha)
     if fit.covariance.held[spec.parameters.rates].any():
-        warn(_NO_BOOTSTRAP)
+        warn(
+            "One rate is 0, so no replicate has events in that class, and the bootstrap gives no "
+            "interval. If the counts support a one-sided limit, the profile set gives it."
+        )
         return np.nan, np.nan
     ratios = spec.parameters.log_theta(replicates(fit, nrep, kind, rng, executor))
     ratios = ratios[~np.isnan(ratios)]
     if not (rank := int(share * (len(ratios) + 1) + 1e-9)):
-        warn(_say_few_replicates(len(ratios), alpha))
+        warn(
+            f"{len(ratios)} replicates are too few for alpha = {alpha:g}: this interval runs from "
+            f"the smallest to the largest, and has the level {1 - 2 / (len(ratios) + 1):.1%}. "
+            f"Raise nrep to {math.ceil(2 / alpha) - 1} or more."
+        )
         rank = 1
     # With labels, theta = 1 is a value like any other.
     is_one_class = (ratios == 0) & spec.parameters.can_reorder
@@ -149,37 +152,12 @@ def replicate(job: Resampler, nrep: Any, rng: Any, executor: Executor | None) ->
     return Replicates(*(np.concatenate(part) for part in zip(*batches, strict=True)))
 
 
-def _say_few_replicates(number: int, alpha: float) -> str:
-    """Say that a bootstrap interval has a lower level than was asked for."""
-    return (
-        f"{number} replicates are too few for alpha = {alpha:g}: this interval runs from the "
-        f"least to the largest, and has the level {1 - 2 / (number + 1):.1%}. Raise nrep to "
-        f"{math.ceil(2 / alpha) - 1} or more."
-    )
-
-
-def _say_fewer_class_replicates(number: int, total: int, n_classes: int) -> str:
-    """Say that some replicates lack a class."""
-    if n_classes > 2:
-        return f"In {number} of {total} replicates fewer classes fit as well, so two are equal."
-    return (
-        f"In {number} of {total} replicates one class fits as well as two, so theta and pi are "
-        "not identified in them."
-    )
-
-
-def _say_failed_replicates(failed: int, total: int) -> str:
-    """Say that some replicates, or all, could not be fitted."""
-    if failed == total:
-        return f"All {failed} replicates failed: {_REPLICATE_FAILURES}."
-    return f"{failed} of {total} replicates failed and are left out: {_REPLICATE_FAILURES}."
-
-
 def count_failures(outcomes: Array) -> int:
     """Count the replicates that are NaN, and warn if there are any."""
     failed = int(np.isnan(outcomes).sum())
+    causes = "all counts were zero, covariates were collinear, or the fit did not converge"
     if failed == len(outcomes):
-        raise ValueError(_say_failed_replicates(failed, failed))
+        raise ValueError(f"All {failed} replicates failed: {causes}.")
     if failed:
-        warn(_say_failed_replicates(failed, len(outcomes)))
+        warn(f"{failed} of {len(outcomes)} replicates failed and are left out: {causes}.")
     return failed

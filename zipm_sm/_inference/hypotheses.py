@@ -26,24 +26,15 @@ from .._search.search import default_search
 from .._typing import Array
 from .bootstrap import Resampler, count_failures, replicate
 
-_RATIO_UNDER_A_SANDWICH = (
-    "The likelihood ratio test assumes the model's own scatter, and does not use the sandwich "
-    "covariance. wald_test does."
-)
-_NOT_AT_MAXIMA = (
-    "A fit has not converged, or the wider one is below the smaller, so this test cannot be "
-    "trusted. Refit with more n_starts."
-)
-
 
 @dataclass(frozen=True, repr=False)
 class ModelTest(Saved):
-    """The outcome of a test.
+    """The result of a hypothesis test.
 
     Attributes
     ----------
     statistic : float
-        Large values speak against the null hypothesis.
+        Large values are evidence against the null hypothesis.
     pvalue : float
         By simulation it is ``(1 + exceedances) / (1 + replicates)``, so never 0.
     null, method : str
@@ -113,8 +104,8 @@ def overdispersion(fit: Fit, nrep: int, rng: Any, executor: Executor | None) -> 
     statistic = dispersion(working, point).statistic
     job = Resampler(working.counts, working.parameters, point, with_dispersion=True)
     simulated = replicate(job, nrep, rng, executor).dispersion
-    method = "Excess scatter, by parametric bootstrap"
-    return _simulated(statistic, simulated, "counts scatter as the model says", method)
+    method = "Overdispersion, by parametric bootstrap"
+    return _simulated(statistic, simulated, "the counts have the model's variance", method)
 
 
 def _simulated(statistic: float, simulated: Array, null: str, method: str) -> ModelTest:
@@ -136,14 +127,21 @@ def compare_nested(wider: Fit, smaller: Fit, large_sample: bool) -> tuple[float,
         return statistic, float(stats.chi2.sf(statistic, freedom)), freedom
     statistic = 2 * (wider.llf - smaller.llf)
     if statistic < -2 * SAME_LOGLIKE or not (wider.converged and smaller.converged):
-        warn(_NOT_AT_MAXIMA)
+        warn(
+            "A fit has not converged, or the larger model has the lower likelihood, so this test "
+            "cannot be trusted. Refit with more n_starts."
+        )
     if {wider.cov_type, smaller.cov_type} != {"nonrobust"}:
-        warn(_RATIO_UNDER_A_SANDWICH, InvalidTestWarning)
+        warn(
+            "The likelihood ratio test assumes that the model's variance is correct, and does not "
+            "use the sandwich covariance. wald_test does.",
+            InvalidTestWarning,
+        )
     statistic = statistic if statistic > 2 * SAME_LOGLIKE else 0.0
     has_boundary = ours.inflated != theirs.inflated or ours.option_names != theirs.option_names
     if ours.inflated != theirs.inflated and wider.spec.scale.eps.names:
         has_boundary = (
-            False  # those slopes mean nothing on the boundary, and use up what it would save
+            False  # those coefficients are not identified on the boundary, which cancels its effect
         )
     pvalue = (
         boundary_pvalue(statistic, freedom) if has_boundary else stats.chi2.sf(statistic, freedom)
@@ -226,12 +224,12 @@ def _check_nested(wider: ModelSpec, smaller: ModelSpec, order: Array) -> None:
     ours, theirs = wider.family, smaller.family
     if ours.n_classes != theirs.n_classes:
         raise ValueError(
-            f"The fits have {ours.n_classes} and {theirs.n_classes} classes, and no chi-square law "
-            "applies to a number of classes. Use test_mixture() on the fit with more."
+            f"The fits have {ours.n_classes} and {theirs.n_classes} classes, and no chi-square "
+            "distribution applies to a number of classes. Use test_mixture() on the fit with more."
         )
     if ours.labels != theirs.labels:
         raise ValueError("The fits read their labels in different ways, so they are not nested.")
-    lacking = [] if ours.contains(theirs) else ["scatter"]
+    lacking = [] if ours.contains(theirs) else ["dispersion terms"]
     for part in smaller.layout.names:
         if not _spans(_design(wider, part), _design(smaller, part)[order]):
             lacking.append(f"covariates in {PARTS[part].formula}")
@@ -243,8 +241,8 @@ def _check_nested(wider: ModelSpec, smaller: ModelSpec, order: Array) -> None:
         lacking.append("exposure")
     if lacking:
         raise ValueError(
-            f"The fits are not nested: this one lacks the other's {' and '.join(lacking)}. "
-            "Call compare_lr_test on the wider fit, or compare their aic."
+            f"The fits are not nested: this one lacks the other's {' and '.join(lacking)}. Call "
+            "compare_lr_test on the larger model, or compare their aic."
         )
 
 

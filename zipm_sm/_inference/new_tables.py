@@ -16,7 +16,7 @@ from .._typing import Array
 
 MOST_WRITTEN_OUT = 20_000  # counts up to which groups that recur are simply repeated
 _MOST_HISTORIES = 3_000_000
-_EFFECTS = np.linspace(-6, 6, 241)  # stand for a group's standard normal effect
+_EFFECTS = np.linspace(-6, 6, 241)  # a grid for the standardised random intercept
 _FAR_TAIL = 60.0  # standard deviations, and as many counts, beyond which nothing is drawn
 
 
@@ -26,7 +26,7 @@ class _Lots(NamedTuple):
     source: Array  # the group of the design that they are copies of
     weight: Array
     member: Array  # their class
-    factor: Array  # on the class's rate: the group effect, or 0 for an empty group
+    factor: Array  # on the class's rate: from the random intercept, or 0 for an unoccupied group
 
     def split(self, parent: Array, weight: Array) -> _Lots:
         """Return parts of the lots, given the lot that each is from."""
@@ -76,7 +76,7 @@ def _draw_histories(rng: np.random.Generator, working: WorkingModel, point: Arra
         lots, history = lots.split(parent, weight), history[parent]
         history[:, visit] = count
 
-    # Lots that differ only in what is hidden are one group.
+    # Lots that differ only in their latent variables are one group.
     shown = lots.member * (design.known is not None)
     _, first, which = np.unique(np.column_stack([lots.source, shown, history]), True, True, axis=0)
     weight = np.bincount(which.ravel(), lots.weight)

@@ -1,1 +1,1 @@
-"""From frames, formulas and wide tables to validated arrays, and every message on bad data."""
+"""Reading frames, formulas and wide tables into validated arrays."""

@@ -220,7 +220,7 @@ def _estimable(
 def usable_rows(
     numbers: Sequence[Column], others: Sequence[Column], missing: str
 ) -> tuple[Array, dict[str, int]]:
-    """Return a mask of the rows to use, and how many go for each reason.
+    """Return a mask of the rows to use, and how many are dropped for each reason.
 
     `numbers` are columns of floats, the counts first. `others` may be of any type.
     """

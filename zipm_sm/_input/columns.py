@@ -19,7 +19,6 @@ LARGEST_COUNT = 1e9
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")  # 1.000 is one, or a thousand
 
-
 WIDE_LEVELS = ["table row", "table column"]
 
 _BY_POSITION = "(position)"  # the name of an index that only stands for the order of the rows
@@ -191,9 +190,7 @@ def numbers(source: Column, *, flags: bool = False) -> Column:
         return replace(source, values=np.array(values.to_numpy(float, na_value=np.nan)))
     codes, cells = pd.factorize(pd.Series(values).astype(object))
     if len(cells) and isinstance(cells[0], timedelta):
-        problem = (
-            "a length of time has no unit yet. Divide the column by one, as by pd.Timedelta('1h')"
-        )
+        problem = "a duration needs a unit. Divide the column by one, such as pd.Timedelta('1h')"
         source.refuse(codes >= 0, problem)
     parsed = [
         float(cell) if flags and isinstance(cell, bool | np.bool_) else parse_number(cell)

@@ -76,7 +76,8 @@ def without_constant(
         if i != absorbed:
             raise ValueError(
                 f"The covariate {columns[i].name!r} is constant: it is {columns[i].values[0]:g} in "
-                f"every row, so its effect cannot be told from {part.intercept}. Leave it out."
+                f"every row, so its effect cannot be distinguished from {part.intercept}. Leave it "
+                "out."
             )
     return [one for i, one in enumerate(columns) if i != absorbed], absorbed
 
@@ -128,9 +129,9 @@ def whiten(exog: Array, names: Sequence[str], weights: Array | None, part: Part)
         shares = np.linalg.solve(triangle[:last, :last], triangle[:last, last])
         others = [repr(name) for name, w in zip(names, shares, strict=False) if abs(w) > 1e-6]
         raise ValueError(
-            f"The covariate {names[last]!r} is collinear with {', '.join([*others, 'a constant'])}"
-            ", so their effects cannot be told apart. Leave one out; the part of the constant is "
-            f"already played by {part.intercept}."
+            f"The covariate {names[last]!r} is collinear with "
+            f"{', '.join([*others, 'a constant'])}, so their effects cannot be distinguished. "
+            f"Leave one out; the model already has an intercept, {part.intercept}."
         )
     triangle *= np.sign(np.diag(triangle))[:, None]  # which otherwise depends on the first rows
     return Coding(

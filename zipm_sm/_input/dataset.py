@@ -1,4 +1,4 @@
-"""The one validated, immutable set of arrays that every way of building a model ends in."""
+"""The validated, immutable arrays of a model, however it was built."""
 
 from __future__ import annotations
 
@@ -37,8 +37,8 @@ class Layout:
     smallest_count: int | None = None
     theta_columns: tuple[int, ...] = ()  # where theta's covariates stand among the rate's
     group_columns: tuple[Any, ...] | None = ()  # their names; None where they had none
-    wide: str | None = None  # which way the groups of a wide table ran
-    dropped: dict[str, int] = field(default_factory=dict)  # how many rows went, by the reason
+    wide: str | None = None  # whether the groups of a wide table were rows or columns
+    dropped: dict[str, int] = field(default_factory=dict)  # how many rows were dropped, by reason
     class_names: tuple[str, ...] = ()  # the labels of the focal class and the other, if named
     weights_name: str | None = None  # the column of freq_weights
 
@@ -132,16 +132,16 @@ def log_exposure(size: int, exposure: Array | None, offset: Array | None) -> Arr
 
 
 def check_design(family: Family, layout: Layout) -> None:
-    """Refuse a model whose parameters the design cannot tell apart."""
+    """Refuse a model whose parameters the design cannot identify."""
     if "eps" in layout.names and not family.inflated:
         raise ValueError(
-            f"{family.model_name} has no lost counts, so eps cannot have covariates. Use "
+            f"{family.model_name} has no zero inflation, so eps cannot have covariates. Use "
             f"{replace(family, inflated=True).model_name}."
         )
     for part in ("theta", "pi"):
         if part in layout.names and family.n_classes == 1:
             raise ValueError(
-                f"Covariates of {part} tell classes apart, and n_classes is 1. Leave "
+                f"Covariates of {part} distinguish between classes, and n_classes is 1. Leave "
                 f"{PARTS[part].formula} or {PARTS[part].array} out."
             )
     if family.n_classes > layout.n_groups:
@@ -152,8 +152,8 @@ def check_design(family: Family, layout: Layout) -> None:
         option = "empty_groups" if pair[0] == "psi" else "eps in by_class"
         raise ValueError(
             f"{option} needs groups with two counts or more, and here every group has one: "
-            f"{pair[0]} cannot then be told from {pair[1]}. Name the sites with groups=, or leave "
-            f"{option} out."
+            f"{pair[0]} cannot then be distinguished from {pair[1]}. Name the sites with groups=, "
+            f"or leave {option} out."
         )
 
 

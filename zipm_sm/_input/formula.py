@@ -91,7 +91,7 @@ def read_formula(
         {"endog": _response(left, rows, engine, namespace), **columns}, keys, classes
     )
 
-    # Rows go before the formulas see them, so that levels and centring are those of the rest.
+    # Rows are dropped first, so that levels and centring come from the remaining rows.
     uses = {part: [n for n in names_in(text)[0] if n in rows] for part, text in texts.items()}
     of_groups = [col.Column(rows[name], "A covariate", name, index) for name in uses.get("pi", [])]
     for one in spread_columns(of_groups, keys) if of_groups else []:

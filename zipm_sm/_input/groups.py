@@ -1,4 +1,8 @@
-"""The groups: the labels that name them, and the columns that have one value for each."""
+"""The groups: the labels that name them, and the columns that have one value for each.
+
+Those are labels, weights, clusters and the covariates of pi. A value may be given in any rows of
+its group, and values that differ only by rounding are taken as equal.
+"""
 
 from __future__ import annotations
 
@@ -124,12 +128,6 @@ def _warn_of_near_twins(key: Column, labels: Array, codes: Array) -> None:
                 "are one, clean the column first."
             )
             return
-
-
-# Columns that belong to a whole group: labels, weights, clusters and the covariates of pi.
-#
-# All are read alike. A value may stand on any rows of its group, and rows that differ by no more
-# than rounding agree.
 
 
 def numbers_of(keys: list[Column]) -> Array | None:

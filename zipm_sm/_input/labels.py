@@ -1,4 +1,4 @@
-"""Known classes, as people type them: true and false in any spelling, or two names."""
+"""The labels of known classes: true and false in any spelling, or two names."""
 
 from __future__ import annotations
 

@@ -26,7 +26,7 @@ _MOST_PROBABILITIES = 10**8
 
 
 def fitted_rows(dataset: Dataset, given: Mapping[str, Any], with_labels: bool) -> Dataset:
-    """Return the rows of the fit, each a group of its own, with some columns `given` anew."""
+    """Return the rows of the fit, each a group of its own, with some columns `given` again."""
     layout, index = dataset.layout, dataset.index
     if not layout.from_pandas:  # there is no index to align with
         given = {role: np.asarray(one) if np.ndim(one) else one for role, one in given.items()}

@@ -1,4 +1,4 @@
-"""Warnings of data that is valid, but may not be what it is taken for."""
+"""Warnings about data that are valid, but may have been misread."""
 
 from __future__ import annotations
 

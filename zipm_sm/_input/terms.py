@@ -32,7 +32,7 @@ _FROM_R = {
     **{name: f"np.{name}(x)" for name in ("log", "log2", "log10", "log1p", "exp", "sqrt")},
 }
 _BAR_ADVICE = (
-    "Covariates of lost counts go in eps_formula='~ z', and the sites in groups='site'.",
+    "Covariates of the zero inflation go in eps_formula='~ z', and the sites in groups='site'.",
     "For (1 | site), pass groups='site' and group_effect=True.",
 )
 

@@ -1,1 +1,1 @@
-"""What the model is: its parameters, count laws, likelihood, moments and draws."""
+"""The model: its parameters, count distributions, likelihood and moments."""

@@ -75,7 +75,7 @@ class Totals(NamedTuple):
     counts: Array
     groups: Array
     events: Array
-    sampled_groups: Array  # those that bear on pi
+    sampled_groups: Array  # those that are informative about pi
 
 
 @dataclass(frozen=True)
@@ -151,7 +151,7 @@ def _joined(histograms: Sequence[Histogram]) -> Histogram:
 
 
 def mix(joint: Array, axis: int) -> tuple[Array, Array]:
-    """Return the log of the sum of exp(joint) along an axis, and each term's share of it."""
+    """Return the log of the sum of exp(joint) along an axis, and each term's fraction of it."""
     if joint.shape[axis] == 1:
         return joint, np.ones(joint.shape)
     top = np.maximum.reduce(joint, axis, keepdims=True)

@@ -1,4 +1,4 @@
-"""The log-probability of a group's counts, given its class and its own effect."""
+"""The log-probability of a group's counts, given its class and its random intercept."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ LARGEST_MEAN = 1e50  # rules a class out, yet its squared scores vanish beside a
 
 
 class Losses(NamedTuple):
-    """The chances that a count is kept and that it is lost. Neither rounds to 0 before it must."""
+    """The probabilities that a count is kept and that it is lost, each to full precision."""
 
     eps: Array
     lost: Array
@@ -85,7 +85,7 @@ class CountsGivenClass:
         return value, derivative, curvature
 
     def as_poisson(self) -> tuple[Array, Array]:
-        """Return a Poisson total and its mean that say about as much of a group's effect.
+        """Return a Poisson total and its mean with about the same information on the intercept.
 
         Along the node axis the mean is that if the zeros were lost, and then if they were real.
         """
@@ -145,7 +145,7 @@ def _cell_model(cells: Cells, rate: Array, eps: Array) -> CellModel:
 
 
 def _as_kept(count: LogProb, losses: Losses, by: tuple[str, ...]) -> LogProb:
-    """Add the chance of having been kept."""
+    """Add the probability of having been kept."""
     (value, first, second), (eps, lost, by_logit) = count, losses
     if EPS in by and by_logit:
         first[EPS], second[EPS, EPS] = lost, -eps * lost

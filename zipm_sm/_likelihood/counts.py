@@ -15,7 +15,7 @@ from .._typing import Array
 
 @dataclass(frozen=True)
 class Counts:
-    """Valid counts and what is known of them. None stands for an ingredient that is absent."""
+    """Valid counts and what is known of them. None stands for a column that is absent."""
 
     count: Array
     group: Array | None  # None makes every count a group of its own
@@ -84,7 +84,7 @@ class Counts:
         return np.broadcast_to(exposure if where is True else exposure * where, self.count.shape)
 
     def take(self, rows: Array, groups: Array, group: Array | None) -> Counts:
-        """Return some rows, which make up these groups. `group` numbers them anew."""
+        """Return some rows, which make up these groups. `group` numbers them again."""
         return Counts(
             self.count[rows],
             group,

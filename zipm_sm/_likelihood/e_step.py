@@ -1,14 +1,14 @@
 """The E-step, and with it the log-likelihood, its gradient and the observed information.
 
-For group j with weight w[j], summing over what is hidden about it from the inside out,
+For group j with weight w[j], the latent variables are summed out in three stages:
 
-    A[j, k] = integral of  phi(u) * product over its counts of f(count | class k, u)  du
-    F[j, k] = psi A[j, k] + (1 - psi) [all its counts are 0]
-    loglike = sum over j of  w[j] log(sum over k of share[j, k] F[j, k])
+    A[j, k] = integral of  phi(u) * product over its counts of f(count | class k, u)  du F[j, k] =
+    psi A[j, k] + (1 - psi) [all its counts are 0] loglike = sum over j of  w[j] log(sum over k of
+    pi[j, k] F[j, k])
 
-`occupied` has A, `empty` has F, and this module the sum over the classes. The posterior of a class
-is ``q[j, k]``, proportional to ``share[j, k] F[j, k]``. Each of the three is a mixture, so with s
-and H the gradient and Hessian of the logarithm of each term, Louis's identity gives
+`occupied` computes A and F, and this module the sum over the classes. The posterior of a class is
+``q[j, k]``, proportional to ``pi[j, k] F[j, k]``. Each of the three is a mixture, so with s and H
+the gradient and Hessian of the logarithm of each term, Louis's identity gives
 
     gradient = sum over j of  w[j] E_q[s]
     Hessian  = sum over j of  w[j] (E_q[H] + Cov_q[s])
@@ -34,9 +34,9 @@ from .quadrature import Rule
 
 
 class EStep:
-    """The posterior of the hidden labels of one block, at a batch of points.
+    """The posterior of the latent variables of one block, at a batch of points.
 
-    `rule` is that of the quadrature. Only with `derivatives` are there any.
+    `rule` is the quadrature rule. The gradient and the Hessian need ``derivatives=True``.
 
     Attributes
     ----------
@@ -104,14 +104,14 @@ class EStep:
 
 
 class MixingProportions:
-    """The shares of the classes for the groups of one block, at a batch of points.
+    """The mixing proportions for the groups of one block, at a batch of points.
 
     Attributes
     ----------
     log_prob
-        Of each class; minus infinity for one that a label denies.
+        Of each class; minus infinity for one that a label excludes.
     sampled
-        Whether each group bears on pi, as one that was picked for its class does not.
+        Whether each group is informative about pi. One that was chosen for its class is not.
     """
 
     def __init__(self, block: Block, parameters: Parameters, values: Array) -> None:
@@ -140,14 +140,14 @@ class MixingProportions:
         return 1.0 if design is None else design[:, None]
 
     def scores(self, posterior: Array) -> Array:
-        """Return each group's score by those coefficients: the posterior less the share."""
-        # Written so that no digits go where both are near 1.
+        """Return each group's score by those coefficients: the posterior minus the prior."""
+        # This form avoids cancellation where both are near 1.
         excess = posterior * self._of_the_rest(self._prob)
         excess -= self._prob * self._of_the_rest(posterior)
         return excess * (self.sampled * self.design)
 
     def information(self) -> Array:
-        """Return minus the Hessian of the log shares, which no group's class changes."""
+        """Return minus the Hessian of log pi, which is the same for every class of a group."""
         parameters, prob, design = self._parameters, self._prob, self._block.pi_design
         to_odds = parameters.to_classes[:, parameters.class_columns.prior]
         trials, total = self._block.weight * self.sampled, np.zeros(())

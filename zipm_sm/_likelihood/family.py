@@ -1,4 +1,4 @@
-"""Which ingredients a model has."""
+"""The terms that a model has."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ from .counts import Counts
 from .law import NEGATIVE_BINOMIAL, POISSON, CountLaw
 
 # "sample": some classes are known, and those groups were drawn like the rest. "reference": they
-# were picked for their class, and say nothing of pi. "fixed": all are known, and there is no pi.
+# were chosen for their class, and carry no information on pi. "fixed": all are known, and there is
+# no pi.
 Labels = Literal["sample", "reference", "fixed"]
 
 MOST_CLASSES = 6
@@ -23,12 +24,12 @@ class Family:
     inflated: bool = False  # counts may be lost, and recorded as zero
     group_effect: bool = False  # log rates are normal within a class
     empty_groups: bool = False  # groups may be unoccupied, and give only zeros
-    labels: Labels | None = None  # with None nothing but convention says which class is which
+    labels: Labels | None = None  # with None, the order of the classes is a convention
     n_classes: int = 2
-    by_class: tuple[str, ...] = ()  # the parameters, besides the rate, of which each has its own
+    by_class: tuple[str, ...] = ()  # the parameters, besides the rate, that differ by class
 
     def __post_init__(self) -> None:
-        # What cannot apply goes, so that one model is one value however it was reached.
+        # Options that cannot apply are dropped, so that equal models compare equal.
         own = [name for name in self.may_go_by_class if name in self.by_class]
         object.__setattr__(self, "by_class", tuple(own))
         if self.n_classes != 2:
@@ -41,7 +42,7 @@ class Family:
 
     @property
     def extra_terms(self) -> list[str]:
-        """The names of what it adds to a Poisson mixture: eps, and those of its options."""
+        """The names of the parameters that it adds to a Poisson mixture."""
         return ["eps"] * self.inflated + self.option_names
 
     @property
@@ -80,23 +81,23 @@ class Family:
 
     @property
     def confounded_without_repeats(self) -> tuple[str, str] | None:
-        """Two parameters that only a group with several counts can tell apart, if it has such.
+        """Two of its parameters that are confounded unless some group has several counts.
 
-        alpha and sigma are no such pair: single counts tell them apart poorly, but still give
-        a class's mean, and only together do they hold both a gamma and a lognormal class.
+        alpha and sigma are not such a pair. Single counts distinguish them poorly, but still
+        determine a class's mean, and both are needed to allow for gamma and lognormal classes.
         """
         if self.empty_groups and self.inflated:
             return "psi", "eps"
-        if "eps" in self.by_class and not self.labels:  # only their product shows
-            return "a class's eps", "its share"
+        if "eps" in self.by_class and not self.labels:  # only their product is identified
+            return "a class's eps", "its mixing proportion"
         return None
 
     def is_identified_by(self, counts: Counts) -> bool:
-        """Tell whether the design of a table can tell all the parameters apart."""
+        """Tell whether the design of a table identifies all the parameters."""
         return counts.has_repeats or not self.confounded_without_repeats
 
     def widest_for(self, counts: Counts) -> Family:
-        """Return the member with all the scatter that a table can tell, by class."""
+        """Return the member with every dispersion term that a table can identify, by class."""
         shared = replace(self, law=NEGATIVE_BINOMIAL, group_effect=True, by_class=())
         with_empty = replace(shared, empty_groups=True)
         if counts.has_groups_of_zeros and with_empty.is_identified_by(counts):
@@ -108,7 +109,7 @@ class Family:
         return self.contains(self.widest_for(counts))
 
     def apart_for(self, counts: Counts) -> Family:
-        """Return this member with all that a table can tell apart by class."""
+        """Return this member, with every parameter by class that a table can identify so."""
         names = self.may_go_by_class
         own = [name for name in names if replace(self, by_class=(name,)).is_identified_by(counts)]
         return replace(self, by_class=tuple(own))

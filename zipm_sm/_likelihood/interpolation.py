@@ -1,15 +1,15 @@
-"""A shortcut for the rough likelihood of many single counts: interpolation in the linear predictor.
+"""The approximate likelihood of many single counts, by interpolation in the linear predictor.
 
 Where covariates and exposure act only on the rate that all classes share, a count y enters the
 log-likelihood as g(y, eta), with ``eta = x'beta + log(exposure)``. A large table has few values of
-y, and g is smooth in eta. So g is only worked out at the Chebyshev points e[m] of eta's range. Over
+y, and g is smooth in eta. So g is only computed at the Chebyshev points e[m] of eta's range. Over
 the counts i of one value, and with L for the Lagrange polynomials of those points,
 
     sum of g(y, eta[i])  =  sum of W[m] g(y, e[m]),  where  W[m] = sum of L[m](eta[i])
 
 The right side is the likelihood of a small table with the weights W, which the usual E-step gives.
-The slopes act on it through W alone. The last Chebyshev coefficients of g tell the error, and where
-that is too large, as between two narrow classes, the caller takes the plain path.
+The coefficients act on it through W alone. The last Chebyshev coefficients of g tell the error, and
+where that is too large, as between two narrow classes, the caller takes the plain path.
 
 Trefethen, L. N. (2013). Approximation Theory and Approximation Practice. SIAM.
 """
@@ -51,11 +51,11 @@ class Grid(NamedTuple):
     weight: Array
     runs: list[slice]  # of counts that have one value
     small: Block  # each value once for each Chebyshev point
-    parameters: Parameters  # of that block, which has no slopes
+    parameters: Parameters  # of that block, which has no coefficients
 
 
 def is_smooth(family: Family) -> bool:
-    """Tell whether classes have scatter. Without it they are too narrow for a polynomial."""
+    """Tell whether classes have dispersion. Without it they are too narrow for a polynomial."""
     return bool(family.group_effect or family.law.shape_name)
 
 
@@ -171,6 +171,6 @@ class InterpolatedEStep(EStep):
 
     @cached_property
     def _w_by_coefs(self) -> Array:
-        """The derivatives of W, with axes (point, slope, group of the small block)."""
+        """The derivatives of W, with axes (point, coefficient, group of the small block)."""
         by_coefs = self._sums[:, 1:, :, :-1] @ _TO_FIRST / self._reach[..., None, None]
         return by_coefs.reshape(*by_coefs.shape[:2], self.loglike.shape[-1])

@@ -119,19 +119,15 @@ class Poisson(CountLaw):
         return LogProb(value, {MEAN: value}, {(MEAN, MEAN): value})
 
     def variance(self, mean: Array, shape: Array) -> Array:
-        """Return the mean."""
         return mean
 
     def factorial_moment(self, order: int, mean: Array, shape: Array) -> Array:
-        """Return a power of the mean."""
         return mean**order
 
     def tail(self, count: Array, mean: Array, shape: Array, upper: bool) -> Array:
-        """Return an incomplete gamma function."""
         return (special.pdtrc if upper else special.pdtr)(np.floor(count), mean)
 
     def draw(self, rng: np.random.Generator, mean: Array, shape: Array) -> Array:
-        """Draw a count for each mean."""
         return np.asarray(rng.poisson(mean))
 
 
@@ -147,7 +143,7 @@ def saturated(count: Array) -> Array:
 
 
 class NegativeBinomial(CountLaw):
-    """Poisson counts whose means vary from visit to visit by a gamma factor of variance alpha."""
+    """Poisson counts whose means vary between visits by a gamma factor of variance alpha."""
 
     model_names = ("NegativeBinomialMixture", "ZINBM")
     shape_name = "alpha"
@@ -226,7 +222,6 @@ class NegativeBinomial(CountLaw):
         )
 
     def variance(self, mean: Array, shape: Array) -> Array:
-        """Return the variance."""
         return mean * (1 + shape * mean)
 
     def factorial_moment(self, order: int, mean: Array, shape: Array) -> Array:
@@ -247,7 +242,6 @@ class NegativeBinomial(CountLaw):
         return np.where(is_poisson, POISSON.tail(count, mean, shape, upper), beta)
 
     def draw(self, rng: np.random.Generator, mean: Array, shape: Array) -> Array:
-        """Draw a count for each mean."""
         if np.any(shape):
             alpha = np.maximum(shape, _AS_POISSON_BELOW)
             mean = mean * rng.gamma(1 / alpha, alpha, np.shape(mean))

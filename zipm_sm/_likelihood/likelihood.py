@@ -1,4 +1,4 @@
-"""The one likelihood: its value, score and Hessian at a batch of points."""
+"""The log-likelihood: its value, score and Hessian at a batch of points."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from .parameters import Parameters
 from .sufficient import BLOCK_SIZE
 
 SAME_LOGLIKE = 1e-4  # along a flat ridge, runs to one maximum can end this far apart
-APPROX_TOL = 1e-3  # the gain below which `Likelihood.rough` can no longer steer
+APPROX_TOL = 1e-3  # the gain below which `Likelihood.approximate` is too inexact to guide a step
 _APPROX_ERROR = 0.02  # about the most that all the groups' errors add up to, in that likelihood
 _USUAL_NODES = 16  # of the quadrature, for judging the work in advance
 _ROUNDING = 2e-15  # of a sum of many terms, relative to its size
@@ -31,7 +31,7 @@ _INTERPOLATED_AT_ONCE = 6  # points, whose arrays stay in cache
 
 Sums = Callable[[EStep], tuple[Array, ...]]  # each with a first axis of points
 
-# Called at every evaluation, by whoever wants to show that work is going on.
+# This is called at every evaluation, to update a progress bar.
 WATCHER: ContextVar[Callable[[], object] | None] = ContextVar("watcher", default=None)
 
 
@@ -64,7 +64,7 @@ class Likelihood:
 
     @cached_property
     def rule(self) -> quadrature.Rule:
-        """That of the quadrature. If it is rough, all groups' errors come to about 0.02."""
+        """The quadrature rule. The errors of an approximate one add up to about 0.02."""
         depth = float(np.log(self.stats.totals.groups.max() / _APPROX_ERROR))
         if not self.is_approx or depth >= quadrature.DEPTH:
             return quadrature.Rule(*[max(depth, quadrature.DEPTH)] * 2)
@@ -81,7 +81,7 @@ class Likelihood:
 
     @cached_property
     def approx(self) -> Likelihood:
-        """The same to about 0.02, by fewer nodes or interpolation, for all steps but the last."""
+        """An approximation to within about 0.02, by fewer nodes or by interpolation."""
         if not is_smooth(self.parameters.family):
             return self
         approx = replace(self, is_approx=True)
@@ -90,7 +90,7 @@ class Likelihood:
 
     @property
     def is_costly(self) -> bool:
-        """Whether quadrature makes a point so slow that only the likeliest starts can be tried."""
+        """Whether quadrature makes a point so slow that only the best starts can be tried."""
         return self.parameters.family.group_effect and self.work > _COSTLY
 
     def noise(self, loglike: Array) -> Array:
@@ -187,7 +187,7 @@ class Likelihood:
         """Take the points in batches that stay in cache."""
         size = self.stats.size if len(self.stats.blocks) == 1 else block.size
         room = BLOCK_SIZE
-        if self._nodes > 1:  # quadrature has more to share, and a rough rule has half the nodes
+        if self._nodes > 1:  # quadrature shares more work between the points
             room *= 8 if self.rule.is_approx else 4
         step = max(room // (size * self._nodes), 1)
         if size * self._nodes * len(points) > BLOCK_SIZE // 2:
@@ -208,7 +208,7 @@ class Likelihood:
     ) -> tuple[Array, ...]:
         """Return a block's sums by interpolation, but the plain ones where that is too far off."""
         _keep_freed_memory()
-        # The errors of a rough rule would not cancel between the few groups of a grid.
+        # The errors of an approximate rule would not cancel between the few groups of a grid.
         rule, pieces = quadrature.Rule(*[self.rule.depth + 1] * 2), []
         tolerance = _APPROX_ERROR * block.size / self.stats.size  # the errors of blocks may add up
         for batch in np.array_split(points, -(-len(points) // _INTERPOLATED_AT_ONCE)):

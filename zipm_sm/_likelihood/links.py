@@ -26,14 +26,15 @@ class Kind(NamedTuple):
     shift: float = 0.0
 
 
-PI = Kind((0, 1), "logit", "logit", (-35, 35))  # past those a share rounds to 1
+PI = Kind((0, 1), "logit", "logit", (-35, 35))  # beyond those a probability rounds to 1
 RATE = Kind((0, np.inf), "log", "log", (-np.inf, np.inf), boundary=-np.inf)
 COEF = Kind((-np.inf, np.inf), "identity", "identity", (-np.inf, np.inf))
-# Shares and scatter keep their own scale, so that the optimiser can land on their boundary.
+# Probabilities and dispersions keep their own scale, so that the optimiser can land on their
+# boundary.
 PROBABILITY = Kind(
     (0, 1), "identity", "logit", (1 - NEARLY_ONE, NEARLY_ONE), 1.0, power=0, shift=0.1
 )
-PI_WITH_COEFS = PI._replace(limits=(-600, 600))  # where covariates separate, it runs with them
+PI_WITH_COEFS = PI._replace(limits=(-600, 600))  # it diverges under separation
 PROBABILITY_WITH_COEFS = PI_WITH_COEFS._replace(boundary=np.inf)
 DISPERSION = Kind((0, np.inf), "identity", "log", (0, 1e6), 0.0, power=0, shift=1.0)
 # The optimiser reflects sigma at 0, where a limit would trap it. At 12, rates span 20 decades.
@@ -69,24 +70,21 @@ class Links:
         return np.where(self.is_log, log, np.where(self.is_logit, logit, neither))
 
 
-# The scales on which the likelihood is nearly quadratic, and along which Newton steps are taken.
-#
-# Counts fix their mean and their variance well, and how those come about poorly:
-#
-#     log mean             = log rate + sigma**2 / 2 + log eps + log psi
-#     log(1 + excess CV^2) = log(1 + alpha) + sigma**2 - log eps - log psi
-#
-# So the likelihood has ridges, which are curved in a point's columns and straight in the terms
-# above. Each term is a power of one column, shifted so that its boundary stays within reach.
-#
-# Box, G. E. P. and Cox, D. R. (1964). An analysis of transformations. Journal of the Royal
-# Statistical Society B 26, 211-252.
-
-
 class BoxCox:
-    """Turns changes of some points into steps on those scales, and back.
+    """The scales on which the likelihood is nearly quadratic, and Newton steps are taken.
 
-    A small step is the change itself, so a gradient is the same on both.
+    Counts determine their mean and variance well, but the terms that make them up poorly:
+
+        log mean             = log rate + sigma**2 / 2 + log eps + log psi
+        log(1 + excess CV^2) = log(1 + alpha) + sigma**2 - log eps - log psi
+
+    So the likelihood has ridges, which are curved in a point's columns and straight in the terms
+    above. Each term is a power of one column, shifted so that its boundary stays within reach.
+
+    Box, G. E. P. and Cox, D. R. (1964). An analysis of transformations. Journal of the Royal
+    Statistical Society B 26, 211-252.
+
+    A small step equals the change of the point, so the gradient is the same on both scales.
     """
 
     def __init__(self, kinds: Sequence[Kind]) -> None:

@@ -1,4 +1,4 @@
-"""The distribution of counts whose hidden labels are not known: moments, probabilities, draws."""
+"""The marginal distribution of the counts: moments, probabilities, draws."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ _AT_ONCE = 2**14  # probabilities integrated together: bounds memory
 
 
 class Hidden(NamedTuple):
-    """What is not observed of each group, or of the group of each count."""
+    """The latent variables of each group, or of the group of each count."""
 
     member: Array  # the class
     u: Array  # the random intercept, in standard deviations
@@ -94,7 +94,7 @@ class ClassCounts:
         return term
 
     def _integrated(self, count: Array, mean: Array, shape: Array) -> Array:
-        """Average `log_prob` over the group effect, for flat arrays."""
+        """Average `log_prob` over the random intercept, for flat arrays."""
 
         def at_effect(effect: Array) -> tuple[Array, Array, Array]:
             found = self.law.log_prob(count, mean, shape, (MEAN,), effect)
@@ -115,7 +115,7 @@ class CountDistribution:
 
     @property
     def law(self) -> CountLaw:
-        """The law of a count, given all that is hidden."""
+        """The law of a count, given all latent variables."""
         return self.classes[0].law
 
     def stacked(self, name: str) -> Array:
@@ -139,7 +139,7 @@ class CountDistribution:
         return replace(self, classes=(replace(self.classes[k], share=np.ones(())),))
 
     def _recorded(self, one: ClassCounts) -> Array:
-        """Return the chance that a count is from an occupied group of a class, and is kept."""
+        """Return the probability that a count is from an occupied group of a class, and is kept."""
         return one.share * one.eps * self.psi
 
     @property
@@ -148,7 +148,7 @@ class CountDistribution:
 
     def lost(self) -> Array:
         """Return the probability that a count is lost, if its group is occupied."""
-        first, *others = self.classes  # if they lose alike, their shares need not be known
+        first, *others = self.classes  # with a common eps, pi need not be known
         gaps = ((one.share, first.eps - one.eps) for one in others)
         return 1 - first.eps + _total(np.where(gap == 0, 0, share * gap) for share, gap in gaps)
 
@@ -191,7 +191,7 @@ class CountDistribution:
         return recorded if upper else self._unrecorded + recorded
 
     def draw(self, rng: np.random.Generator, frame: Counts) -> tuple[Array, Array]:
-        """Draw every count of a table, and its class. A group shares its hidden labels."""
+        """Draw every count of a table, and its class. A group shares its latent variables."""
         n_groups = frame.n_groups
         luck = frame.by_count(rng.random(n_groups))
         drawn = (luck >= self.stacked("share").cumsum(axis=0)[:-1]).sum(axis=0)
@@ -204,7 +204,7 @@ class CountDistribution:
         return self._draw_before_losses(rng, drawn, u) * is_recorded, drawn
 
     def draw_given(self, rng: np.random.Generator, hidden: Hidden) -> Array:
-        """Draw counts, given what is hidden about the group of each."""
+        """Draw counts, given the latent variables of the group of each."""
         is_kept = rng.random(len(hidden.member)) < self._of_class("eps", hidden.member)
         return self._draw_before_losses(rng, hidden.member, hidden.u) * is_kept * hidden.is_occupied
 
@@ -275,6 +275,5 @@ def distribution_at(
         ClassCounts(family.law, shares[k], eps[k], medians[k], shape[k], float(sigma[k]))
         for k in range(n_classes)
     )
-    return CountDistribution(
-        tuple(classes), float(parameters.probability(point, parameters.psi)[0])
-    )
+    (psi,) = parameters.probability(point, parameters.psi)
+    return CountDistribution(tuple(classes), float(psi))

@@ -45,7 +45,7 @@ def group_loglikes(working: WorkingModel, params: Array) -> Array:
 
 
 def derivatives(working: WorkingModel, params: Array) -> tuple[Array, Array]:
-    """Return the score and the Hessian."""
+    """Return the score and the Hessian, by the chain rule from those of `e_step.EStep`."""
     parameters, eps = working.parameters, working.parameters.eps
     params, point, to_user, derivative = _chain(parameters, params)
     found = working.likelihood.derivatives(point[None])
@@ -68,7 +68,7 @@ def group_scores(working: WorkingModel, params: Array) -> Array:
 
 
 def _without_unused_inflation(working: WorkingModel, params: Array) -> tuple[WorkingModel, Array]:
-    """At eps = 1 the chance of a zero can underflow; without inflation it stays a logarithm."""
+    """Drop the zero inflation at eps = 1, where the probability of a zero could underflow."""
     parameters = working.parameters
     point = parameters.to_point(params)
     if not working.family.inflated or (params[parameters.eps] < 1).any():
@@ -80,8 +80,9 @@ def _without_unused_inflation(working: WorkingModel, params: Array) -> tuple[Wor
 def _chain(parameters: Parameters, params: Array) -> _Chain:
     if not _allows_events(parameters, params):
         raise ValueError(
-            "The log-likelihood has no derivative at these parameters: shares must lie in [0, 1], "
-            "rates and scatter cannot be negative, and a positive count must be possible."
+            "The log-likelihood has no derivative at these parameters: probabilities must lie in "
+            "[0, 1], rates, alpha and sigma cannot be negative, and a positive count must be "
+            "possible."
         )
     inside = np.abs(params - _NUDGE)
     inside[parameters.rates] = _NUDGE * params[parameters.rates].max()

@@ -2,9 +2,9 @@
 
     A = sum over nodes n of  weight[n] * product over the counts of f(count | class, u[n])
 
-Without a group effect there is one node. With p the posterior of the nodes, and s and H the
-derivatives of the logarithm of the product, log A has the gradient E_p[s] and the Hessian
-E_p[H] + Cov_p[s]. The effect enters as ``sigma * u``, so sigma is a coefficient whose design is u.
+Without a random intercept there is one node. With p the posterior of the nodes, and s and H the
+derivatives of the logarithm of the product, log A has the gradient E_p[s] and the Hessian E_p[H] +
+Cov_p[s]. The effect enters as ``sigma * u``, so sigma is a coefficient whose design is u.
 """
 
 from __future__ import annotations
@@ -42,7 +42,7 @@ class OccupiedGroups:
     loglike
         The logarithm of A.
     u, effect, node_prob
-        The nodes, the effects there, and their posterior. Without a group effect, u is None.
+        The nodes, the effects there, and their posterior. Without a random intercept, u is None.
     """
 
     occupied_prob = 1.0
@@ -146,7 +146,7 @@ class OccupiedGroups:
 
 
 class SingleCounts(OccupiedGroups):
-    """The same where each group is one count with covariates, under a group effect.
+    """The same where each group is one count with covariates, under a random intercept.
 
     A design then multiplies the same derivative at every node, so it can wait until the nodes are
     summed. That halves the time with a dozen covariates.
@@ -198,7 +198,7 @@ def _design(cells: Cells, coefficients: Coefficients) -> Array | None:
 
 
 class OccupiedOrEmpty:
-    """The mixture of an occupied group and an empty one, with its derivatives.
+    """The mixture of an occupied group and an unoccupied one, with its derivatives.
 
     Attributes
     ----------
@@ -211,7 +211,7 @@ class OccupiedOrEmpty:
         psi, silent = values[:, :, self._psi, None, None], occupied.block.total == 0
         if_occupied = np.log(psi + TINY) + occupied.loglike
         self.loglike = np.logaddexp(if_occupied, np.log(1 - psi), out=if_occupied, where=silent)
-        # The likelihood if it is occupied and if it is empty, each over F:
+        # The likelihood if it is occupied and if it is not, each over F:
         self._if_occupied = np.where(silent, np.exp(occupied.loglike - self.loglike), 1 / psi)
         self._if_empty = np.where(silent, np.exp(np.minimum(-self.loglike, -UNDERFLOW / 3)), 0)
         self.occupied_prob: Array = np.where(silent, psi * self._if_occupied, 1)
@@ -228,7 +228,7 @@ class OccupiedOrEmpty:
         psi, scores, occupied = self._psi, self._occupied.scores, members * self.occupied_prob
         hessian = self._occupied.hessians(occupied)
         hessian[:, :, psi, psi] -= outer(self.scores[:, :, psi], members)
-        if self._if_empty.any():  # most blocks of a large table have no silent group
+        if self._if_empty.any():  # most blocks of a large table have no group of zeros
             hessian += outer(scores, occupied * (1 - self.occupied_prob))
             cross = add_up(scores * (members * self._if_occupied * self._if_empty), (NODE, GROUP))
             hessian[:, :, :, psi] += cross[..., None]

@@ -1,8 +1,8 @@
-"""The one object that knows the parameters: names, order, ranges, links, boundaries and units.
+"""The parameters of a model: their names, order, ranges, links, boundaries and units.
 
-``params`` are the numbers that the user sees. A *point* has the same columns in the working
-scale, with the rates as logarithms and the shares of the classes as log odds against a *baseline*
-class. Most functions take a batch of points.
+``params`` are the numbers that the user sees. A *point* has the same columns in the working scale,
+with the rates as logarithms and the mixing proportions as log odds against a *baseline* class. Most
+functions take a batch of points.
 
 The columns come in spans. A span is shared by all classes, or has a column for each class, or
 holds what each class other than the baseline adds to the baseline's value.
@@ -36,7 +36,7 @@ _AGAINST_BASELINE = ("pi", "theta_coefs", "pi_coefs")
 
 
 class ClassColumns(NamedTuple):
-    """Where things stand among the values of one class. The first three hold slopes too."""
+    """The positions of the values of one class. The first three include coefficients."""
 
     prior: slice  # the log odds of this class against the baseline
     rate: slice  # its log rate
@@ -86,7 +86,7 @@ class Parameters:
         self.lower, self.upper = np.transpose([kind.limits for kind in every])
         self.boundary = np.array([kind.boundary for kind in every])
         self.is_coef = np.array([kind is COEF for kind in every])
-        self.box_cox = BoxCox(every if family.option_names else [])  # the paper's have no ridges
+        self.box_cox = BoxCox(every if family.option_names else [])  # the paper's models have none
         self.n_coefs = int(self.is_coef.sum())
         links, for_intervals = np.transpose([(kind.link, kind.interval_link) for kind in every])
         self.links, self._interval_links = Links(links), Links(for_intervals)
@@ -126,12 +126,12 @@ class Parameters:
 
     @property
     def can_reorder(self) -> bool:
-        """Whether numbering the classes anew leaves the likelihood as it is."""
+        """Whether relabelling the classes leaves the likelihood unchanged."""
         return self.family.labels is None
 
     @cached_property
     def has_pi(self) -> bool:
-        """Whether the model says how likely each class is."""
+        """Whether the model has mixing proportions."""
         return width(self.pi) > 0
 
     @property
@@ -187,7 +187,7 @@ class Parameters:
 
     @cached_property
     def theta_to_rate(self) -> Array:
-        """What each working slope of theta adds to the working slopes of a class's rate."""
+        """What each working coefficient of theta adds to those of a class's rate."""
         rate, theta = self.scale.rate, self.scale.theta
         chosen = np.eye(len(rate.names))[:, list(self.scale.theta_columns)]
         return np.linalg.solve(rate.basis, chosen @ theta.basis)
@@ -211,7 +211,7 @@ class Parameters:
         points[..., span] = differences.reshape(*values.shape[:-2], width(span))
 
     def proportions(self, points: Array) -> Array:
-        """Return the share of each class at average covariates, along the last axis."""
+        """Return the mixing proportions at average covariates, along the last axis."""
         if not self.has_pi:
             return np.full((*points.shape[:-1], self.n_classes), 1 / self.n_classes)
         log_odds = self.against_baseline(points, self.pi)[..., 0]
@@ -263,7 +263,8 @@ class Parameters:
                 adopted[..., ours] = theirs
         if width(source.eps) and width(self.eps_coefs) != width(source.eps_coefs):
             relink = special.expit if width(source.eps_coefs) else special.logit
-            adopted[..., self.eps] = relink(adopted[..., self.eps])  # with slopes it is a logit
+            # With coefficients it is a logit.
+            adopted[..., self.eps] = relink(adopted[..., self.eps])
         for name in ("rate_coefs", "eps_coefs"):
             if width(getattr(self, name)) and width(getattr(source, name)):
                 adopted[..., getattr(self, name)] = points[..., getattr(source, name)]
@@ -275,7 +276,7 @@ class Parameters:
             if name == "pi":
                 copies = (classes[..., None] == classes[..., None, :]).sum(axis=-1)
                 values = values - np.log(copies)[..., None]
-            if name == "theta_coefs":  # the slopes of the rate are those of the baseline
+            if name == "theta_coefs":  # the coefficients of the rate are those of the baseline
                 shift = values[..., self.baseline, :] @ source.theta_to_rate.T
                 adopted[..., self.rate_coefs] += shift
             if width(ours):
@@ -283,13 +284,14 @@ class Parameters:
         return adopted
 
     def reorder(self, points: Array, order: Sequence[int] | Array) -> Array:
-        """Number the classes anew. This is a linear map."""
+        """Relabel the classes. This is a linear map."""
         return self.adopt(points, self, order)
 
     def order(self, points: Array, focal: str) -> Array:
         """Return the order in which to report the classes of each point.
 
-        Two classes have the "rare", the "high" or the "low" one first. More go by rising rate.
+        Two classes have the "rare", the "high" or the "low" one first. More are ordered by
+        increasing rate.
         """
         rates = points[..., self.rates]
         if not self.can_reorder:
@@ -327,16 +329,12 @@ class Parameters:
 
     @property
     def nu(self) -> slice:
-        """The column of the other's."""
+        """The column of the other class's rate."""
         return slice(self.mu.stop, self.rates.stop)
 
     def log_theta(self, points: Array) -> Array:
         """Return the log of the ratio of the two rates."""
         return points[..., self.mu.start] - points[..., self.nu.start]
-
-    def logit_pi(self, points: Array) -> Array:
-        """Return the log odds of the focal class."""
-        return points[..., self.pi.start]
 
     def swap(self, points: Array) -> Array:
         """Exchange the two classes."""
@@ -360,7 +358,7 @@ class Parameters:
 
     @cached_property
     def _codings(self) -> list[tuple[slice, Coding]]:
-        """The slopes of each formula, class by class where they differ."""
+        """The coefficients of each formula, class by class where they differ."""
         scale, found = self.scale, []
         spans = (self.rate_coefs, self.theta_coefs, self.pi_coefs, self.eps_coefs)
         for span, one in zip(spans, (scale.rate, scale.theta, scale.pi, scale.eps), strict=True):
@@ -396,7 +394,7 @@ class Parameters:
         return np.concatenate(effects, axis=-1)
 
     def to_linked(self, points: Array) -> Array:
-        """Return each of the params under its own link: a share's is its logit."""
+        """Return each of the params under its own link, which for a probability is the logit."""
         linked = self.to_user(points)
         if len(self.others) > 1:  # against the baseline is then not against all the rest
             linked[..., self.pi] = special.logit(self.proportions(points)[..., self.others])
@@ -411,7 +409,7 @@ class Parameters:
         return contrasts
 
     def proportion_contrasts(self, point: Array) -> Array:
-        """Return the derivative of the logit of each class's share."""
+        """Return the derivative of the logit of each mixing proportion."""
         of_the_rest = self.complement * (self.proportions(point) + 1e-300)
         by_class = np.eye(self.n_classes) - of_the_rest / of_the_rest.sum(axis=1, keepdims=True)
         return by_class[:, self.others] @ self.identity[self.pi]
@@ -450,13 +448,11 @@ class Parameters:
         return valid
 
 
-@lru_cache(maxsize=128)
-def _remembered(family: Family, scale: Scale) -> Parameters:
-    return Parameters(family, scale)
+_remembered = lru_cache(maxsize=128)(Parameters)
 
 
 def parameters_of(family: Family, scale: Scale) -> Parameters:
-    """Return a model's parameters. Small fits would notice the cost of building them anew."""
+    """Return a model's parameters. They are cached, which saves time in small fits."""
     has_covariates = scale.rate.names or scale.pi.names or scale.eps.names
     return Parameters(family, scale) if has_covariates else _remembered(family, scale)
 

@@ -1,12 +1,12 @@
-"""Adaptive quadrature over a group's effect ``sigma * u``, with u standard normal.
+"""Adaptive quadrature over a group's random intercept, or *effect*, ``sigma * u``.
 
-The integrand is narrow for a group with many events. For one with zeros it is skewed, and can
-have two modes: one where the zeros were lost, and one where the rate is low. So the nodes are
-evenly spaced, which suits any smooth shape, over a window that holds every mode that matters.
-The error of such a rule falls exponentially with the number of nodes.
+Here u is standard normal. The integrand is narrow for a group with many events. For one with zeros
+it is skewed, and can have two modes: one where the zeros were lost, and one where the rate is low.
+So the nodes are evenly spaced, which suits any smooth shape, over a window that holds every mode
+that matters. The error of such a rule falls exponentially with the number of nodes.
 
-A *rough* rule has half as many. Each group's nodes are shifted by its own share of a step, which
-makes the rule unbiased, so that the groups' errors cancel instead of adding up.
+An *approximate* rule has half as many. Each group's nodes are shifted by their own fraction of a
+step, which makes the rule unbiased, so that the groups' errors cancel instead of adding up.
 
 Trefethen, L. N. and Weideman, J. A. C. (2014). The exponentially convergent trapezoidal rule. SIAM
 Review 56, 385-458. Cranley, R. and Patterson, T. N. L. (1976). Randomization of number theoretic
@@ -26,19 +26,19 @@ from .blocks import NODE
 AtEffect = Callable[[Array], tuple[Array, Array, Array]]  # a log-likelihood and two derivatives
 
 DEPTH = 17.0  # of the exact rule: a group's error is about exp(-DEPTH)
-# In standard deviations, for that rule and a rough one. The window's ends are checked, so
+# In standard deviations, for that rule and an approximate one. The window's ends are checked, so
 # this is near enough.
 _NEAR_MODE, _APPROX_NEAR_MODE = 0.5, 4.0
 _MOST_STEPS = 40
 _FIRST_STEP = 0.5  # in the effect; a longer one could pass from one mode to the other
 _LARGEST_EFFECT = 600.0  # short of overflow, where events pull at a class whose rate is 0
 _MOST_NODES = 400  # enough for sigma up to the optimiser's limit
-# A Poisson zero has the chance exp(-exp(effect)), which calls for this frequency in the effect
+# A Poisson zero has the probability exp(-exp(effect)), which calls for this frequency in the effect
 # for each unit of depth. It is 2 / pi in the limit, and somewhat more at our depth.
 _ZERO_FREQUENCY = 0.75
 
-
-_APPROX_CURVATURE = 10.0  # up to which a rough rule gives the information well enough for a step
+# Up to which an approximate rule gives the information well enough for a step.
+_APPROX_CURVATURE = 10.0
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly between 0 and 1
 
 
@@ -128,7 +128,7 @@ def _find_modes(at_effect: AtEffect, sigma: Array, u: Array, near: float) -> _Mo
         modes = _Modes(u, value - u * u / 2, 1 - sigma**2 * curvature)
         step = (sigma * derivative - u) / modes.curvature
         rise = step * step * modes.curvature / 2
-        if not (rise > near**2 / 2).any():  # the last step is taken on trust
+        if not (rise > near**2 / 2).any():  # the last step is not checked
             return _Modes(u + step, modes.log_density + rise, modes.curvature)
         longest = np.where(step * last < 0, np.abs(last) / 2, longest * 1.5)
         last = np.minimum(np.maximum(step, -longest), longest)

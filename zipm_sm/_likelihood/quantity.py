@@ -19,12 +19,13 @@ _WORTH_SORTING = 2000  # tuned: the work of a point, from which it pays to look 
 
 
 class Quantity(NamedTuple):
-    """A parameter, a rate, a ratio or a share, on the working scale. At a point x it is
+    """A parameter, a rate, a ratio or a mixing proportion, on the working scale. At a point x it is
 
-        q(x) = linear @ x + squares @ x**2 / 2 - log(rivals @ odds(x)),
+        q(x) = linear @ x + squares @ x**2 / 2 - log(complement @ odds(x)),
 
-    where odds(x) has each class's odds against the baseline. Only a mean has squares, those of
-    the sigmas, and only a share among more than two classes has rivals other than the baseline.
+    where odds(x) has each class's odds against the baseline. Only a mean has squares, those of the
+    sigmas, and only a mixing proportion of more than two classes has a complement beyond the
+    baseline.
     """  # noqa: D400
 
     linear: Array
@@ -37,7 +38,7 @@ class Quantity(NamedTuple):
 
     @property
     def pivot(self) -> int:
-        """The column that gives way to the quantity, when that is held fixed."""
+        """The column that the quantity replaces when it is held fixed."""
         return int(np.abs(self.direction).argmax())
 
     @property
@@ -47,11 +48,11 @@ class Quantity(NamedTuple):
 
     @property
     def key(self) -> tuple[float, ...]:
-        """What tells it from other quantities, whatever its link and units."""
+        """A key that identifies the quantity, whatever its link and units."""
         return tuple(np.concatenate([self.linear, self.squares, self.complement]).round(9).tolist())
 
     def to_user(self, values: Array) -> Array:
-        """Return values of q as the user knows them."""
+        """Return values of q in the user's units."""
         with np.errstate(over="ignore"):
             return _INVERSE_LINKS[self.link](self.unit * values + self.offset)
 
@@ -67,7 +68,7 @@ def of_parameter(parameters: Parameters, column: int) -> Quantity:
 
 
 def of_proportion(parameters: Parameters, k: int) -> Quantity:
-    """Return the share of a class, at average covariates."""
+    """Return the mixing proportion of a class, at average covariates."""
     log_odds = parameters.against_baseline(parameters.identity, parameters.pi)[..., 0].T
     if parameters.n_classes == 2:
         return _linear(parameters, log_odds[0], "logit")._replace(unit=1.0 if k == 0 else -1.0)
@@ -107,7 +108,7 @@ def _linear(
     offset: float = 0.0,
     squares: Array | float = 0.0,
 ) -> Quantity:
-    """Return a quantity without rivals, scaled so that its largest coefficient is 1 or -1."""
+    """Return a quantity without a complement, scaled so that its largest coefficient is 1 or -1."""
     pivot = np.abs(linear).argmax()
     unit = float(np.abs(linear[pivot]))
     direction = parameters.identity[pivot] * np.sign(linear[pivot])
@@ -117,27 +118,25 @@ def _linear(
 
 
 def all_but_coefs(parameters: Parameters) -> list[Quantity]:
-    """Return the parameters that are no slopes, for which a summary shows profile limits."""
+    """Return the parameters other than the coefficients, as quantities."""
     return [of_parameter(parameters, i) for i in np.flatnonzero(~parameters.is_coef).tolist()]
 
 
-# The likelihood in coordinates of which one is a quantity, so that the optimiser can hold it.
-#
-# A quantity q rises at the rate 1 along its direction d. Let y be a point whose pivot column p
-# holds q, and y0 the same with that column at 0. Then
-#
-#     x(y) = y0 + (y[p] - q(y0)) d
-#
-# has ``q(x) = y[p]`` exactly, and the chain rule gives the derivatives by y. A profile is then an
-# ordinary maximum with one column fixed, and the gradient in that column is the profile's own.
-#
-# Classes keep the order of their rates by a quadratic penalty on any gap that is below 0.
-
-
 class Reparametrised:
-    """A likelihood under each of some quantities. `layer` says which one each point is for.
+    """The likelihood in coordinates of which one is a quantity, so that it can be held fixed.
 
-    `gaps` has a row for each difference of log rates that may not be negative.
+    A quantity q rises at the rate 1 along its direction d. Let y be a point whose pivot column p
+    holds q, and y0 the same with that column at 0. Then
+
+        x(y) = y0 + (y[p] - q(y0)) d
+
+    has ``q(x) = y[p]`` exactly, and the chain rule gives the derivatives by y. A profile is then an
+    ordinary maximum with one column fixed, and the gradient in that column is the profile's own.
+
+    Classes keep the order of their rates by a quadratic penalty on any gap that is below 0.
+
+    `gaps` has a row for each difference of log rates that may not be negative. The argument `layer`
+    says which of the `quantities` each point is for.
     """
 
     def __init__(

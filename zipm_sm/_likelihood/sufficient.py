@@ -1,4 +1,4 @@
-"""Reducing counts to blocks of sufficient statistics. This is where the speed is.
+"""Reducing counts to blocks of sufficient statistics. This is what makes a fit fast.
 
 Without covariates on the counts, those of one group and one exposure make one cell. Under a law
 that pools exposure, which is Poisson's fast path, so do all its kept counts. Groups whose cells
@@ -28,7 +28,7 @@ _SMALL_COUNT = 10_000  # below it, terms of count * log(count) can cancel withou
 
 
 def block_size(family: Family) -> int:
-    """Return the cells in one block. A group effect multiplies each by the quadrature's nodes."""
+    """Return the number of cells in one block, allowing for the nodes of the quadrature."""
     return BLOCK_SIZE // 4 if family.group_effect else BLOCK_SIZE
 
 

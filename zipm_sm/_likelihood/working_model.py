@@ -1,4 +1,4 @@
-"""One table's likelihood with its constants, and what it says of each group."""
+"""A model and its data on the working scale: the likelihood, and the posterior of each group."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class WorkingModel:
     def under(self, family: Family, without: Iterable[str] = ()) -> WorkingModel:
         """Return the same counts under another model, which may lack some parts' covariates.
 
-        Each relative is made once, whichever of them asks for it, and keeps what it works out.
+        Each related model is created once, and keeps its cached results.
         """
         first, lacks = self.original, self.omitted | set(without)
         if (family, lacks) not in first._relatives:
@@ -63,7 +63,7 @@ class WorkingModel:
     def likelihood(self) -> Likelihood:
         """The likelihood, with equal groups merged."""
         first, family = self.original, self.family
-        # The statistics do not depend on the classes, but for whether they share the shape.
+        # The statistics do not depend on the classes, except for whether they share the shape.
         apart = family.by_class if family.has_shape_by_class else ()
         labels = first.family.labels
         key = Family(
@@ -153,7 +153,7 @@ class WorkingModel:
         )
 
     def effect_factors(self, point: Array) -> Array:
-        """Return the expected factor that a group's effect puts on its rate, given its class."""
+        """Return the expected exponential of each group's random intercept, given its class."""
 
         def factors(e_step: EStep) -> Array:
             occupied = e_step.occupied
@@ -162,7 +162,7 @@ class WorkingModel:
         return self.by_group(point, factors)
 
     def totals_if_kept(self, point: Array) -> Array:
-        """Return the mean total that each class gives the counts of a group that were not lost."""
+        """Return each group's mean total in each class, without its expected structural zeros."""
 
         def totals(e_step: EStep) -> Array:
             kept, _, believed = e_step.occupied.counts.expected_totals()

@@ -1,1 +1,1 @@
-"""The statsmodels classes."""
+"""The public model classes."""

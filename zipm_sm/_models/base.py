@@ -1,4 +1,4 @@
-"""What all models share: their data, their likelihood, their place in statsmodels, and saving."""
+"""The base class of all models: their data, their likelihood and its derivatives, and saving."""
 
 from __future__ import annotations
 
@@ -34,12 +34,8 @@ _FIXED = frozenset(["endog", "exog", "groups", *_COLUMNS, *_COVARIATES, *_OPTION
 _DIFFERENCE = 1e-3  # a tool that differentiates predictions may step this far over a boundary
 
 _SIGNATURE = ("start_params", "method", "maxiter", "tol", "n_starts", "cov_type", "cov_kwds")
-# These steer statsmodels' own optimisers and their output; here they change nothing.
+# These control statsmodels' own optimisers and their output, and have no effect here.
 _IGNORED = ("full_output", "retall", "skip_hessian", "gtol", "pgtol", "xtol", "ftol", "maxfun")
-_PER_UNIT = (
-    "The design matrix came without an exposure or offset, so these predictions are per unit of "
-    "exposure. Pass exposure= for counts."
-)
 
 
 class RateModel(GenericLikelihoodModel):
@@ -221,7 +217,7 @@ class RateModel(GenericLikelihoodModel):
     def predict(
         self, params: Params, exog: Data | None = None, which: Which = "mean", **kwargs: Any
     ) -> Labelled:
-        """Predict counts at any parameters.
+        """Predict the mean count or another quantity, at given values of the parameters.
 
         Parameters
         ----------
@@ -247,14 +243,17 @@ class RateModel(GenericLikelihoodModel):
                 r for r in neutral if r in self._spec.layout.sources and kwargs.get(r) is None
             ]
             if lacking:
-                warn(_PER_UNIT)
+                warn(
+                    "The design matrix came without an exposure or offset, so these predictions "
+                    "are per unit of exposure. Pass exposure= for counts."
+                )
                 kwargs |= {role: neutral[role] for role in lacking}
         return predictor(self._spec, exog, which, kwargs).as_given(point)
 
     def hessian_factor(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Not applicable: the Hessian is not a weighted cross-product of ``exog``."""
         raise NotApplicableError(
-            "hessian_factor does not apply: the Hessian is no weighted cross-product of exog. "
+            "hessian_factor does not apply: the Hessian is not a weighted cross-product of exog. "
             "Use hessian(params)."
         )
 

@@ -21,7 +21,6 @@ from .base import RateModel, by_role
 
 Model = TypeVar("Model", bound="MixtureData")
 
-
 PARAMETERS = """
     Parameters
     ----------
@@ -48,26 +47,27 @@ PARAMETERS = """
         distribution with standard deviation ``sigma``. ``mu`` and ``nu`` are then the rates of a
         median group.
     empty_groups : bool, default False
-        Let only the share ``psi`` of the groups be occupied. The others give nothing but zeros.
+        Allow for unoccupied groups, which have only zeros. A group is occupied with probability
+        ``psi``.
     labels : array_like, optional
         True (or 1, "yes", "T") for the focal class, false for the other, and missing where the
         class is not known; or two names, of which `focal` is one. Case and spaces do not matter,
-        and a group's label may stand on any of its rows.
+        and a group's label may be given in any of its rows.
     labelled : {"sample", "reference"}, default "sample"
-        Whether the labelled groups were sampled like the rest, or were picked for their class
-        and so say nothing of ``pi``.
+        Whether the labelled groups were sampled like the rest, or were chosen for their class and
+        so carry no information on ``pi``.
     freq_weights : array_like, optional
         How many times each group occurs: whole numbers, constant within a group.
     by_class : bool or list of {"eps", "alpha", "sigma"}, default False
-        The parameters of which each class has its own, as ``eps[focal]`` and ``eps[other]``. True
-        means all of the three that the model has.
+        The parameters that differ by class, such as ``eps[focal]`` and ``eps[other]``. True means
+        all of the three that the model has.
     n_classes : int, default 2
-        From 1 to 6. One class has the parameter ``rate``. Three or more are numbered by rising
+        From 1 to 6. One class has the parameter ``rate``. Three or more are numbered by increasing
         rate, and have ``rate[1]``, ``rate[2]``, ``pi[2]`` and so on. Theta needs exactly two.
     exog_theta, exog_pi, exog_eps : array_like, optional
         Covariates of log theta (each must be in `exog` too), of the log odds of the focal class
-        (constant within a group), and of the log odds of a count being kept. They are centred,
-        so theta, ``pi`` and ``eps`` are the values at average covariates.
+        (constant within a group), and of the log odds that a count is not a structural zero. They
+        are centred, so theta, ``pi`` and ``eps`` are the values at average covariates.
 
     See Also
     --------
@@ -178,7 +178,7 @@ class MixtureData(RateModel):
             Right sides, such as ``"~ forest"``, in place of the constructor's `exog_theta`,
             `exog_pi` and `exog_eps`.
         **kwargs
-            None is known; an error suggests the nearest keyword.
+            Any other keyword raises an error that suggests the nearest valid one.
 
         Returns
         -------
@@ -231,16 +231,16 @@ class MixtureData(RateModel):
             Counts only, with the labels in the index and the header. An empty cell is a visit
             that was not made, never a zero.
         groups : {"columns", "rows"}
-            Which way the groups run.
+            Whether the groups are the columns or the rows of the table.
         exposure : float or array_like, optional
-            One value per visit, one per group, or a table with one per cell. In a square table
-            they go by visit, unless their labels are those of the groups.
+            One value per visit, one per group, or a table with one per cell. In a square table the
+            values are taken to be per visit, unless their labels are those of the groups.
         focal, group_effect, empty_groups, labelled, by_class, n_classes
             As for the constructor.
         labels, freq_weights : array_like, optional
             As for the constructor, with one value per group.
         **kwargs
-            None is known; an error suggests the nearest keyword.
+            Any other keyword raises an error that suggests the nearest valid one.
 
         Returns
         -------
@@ -274,7 +274,7 @@ class MixtureData(RateModel):
         n_classes = whole_number("n_classes", n_classes, 1, MOST_CLASSES)
         if labels is not None and n_classes != 2:
             raise ValueError(
-                f"labels tell the focal class from the other, so they need two classes, not "
+                "labels distinguish the focal class from the other, so they need two classes, not "
                 f"{n_classes}. Leave them out, and compare the classes with rate_ratios()."
             )
         labelled = choice("labelled", labelled, ("sample", "reference"))
@@ -307,6 +307,6 @@ def _focal_rule(focal: Any, family: Family) -> str:
     if focal is not None and family.n_classes != 2:
         raise ValueError(
             f"focal picks one of two classes, and n_classes is {family.n_classes}. Leave it out: "
-            "the classes are numbered by rising rate."
+            "the classes are numbered by increasing rate."
         )
     return "rare" if focal is None else choice("focal", focal, FOCAL)

@@ -33,7 +33,7 @@ _MOST_CHAINS, _MOST_DRAWS, _MOST_SAMPLED = 100, 10**6, 100
 
 _CLASSES = """A group is in the focal class, with rate ``mu``, with probability ``pi``, and
     otherwise has rate ``nu``. The target is ``theta = mu / nu``."""
-_LOST = "Each count is kept with probability ``eps``, and otherwise recorded as 0."
+_LOST = "With probability ``1 - eps`` a count is lost and recorded as 0 (a structural zero)."
 _ALPHA = "A count with mean m has the variance ``m + alpha * m**2``, as in statsmodels' NB2."
 _NOTES = r"""
     Notes
@@ -46,8 +46,8 @@ _NOTES = r"""
         + (1 - \pi) \prod_i f(n_{ij}; t_{ij} \nu) \Big),
         \qquad f(n; m) = \varepsilon g(n; m) + (1 - \varepsilon) [n = 0].
 
-    Here g is the Poisson or the negative binomial law with mean m, and :math:`\varepsilon = 1`
-    without zero inflation.
+    Here g is the Poisson or the negative binomial distribution with mean m, and
+    :math:`\varepsilon = 1` without zero inflation.
 
     References
     ----------
@@ -59,7 +59,7 @@ _NOTES = r"""
 
 
 class Mixture(MixtureData):
-    """A mixture of hidden classes. A subclass sets the count law, and whether counts are lost."""
+    """A mixture of latent classes. A subclass sets the distribution and the zero inflation."""
 
     results_class = MixtureResults
 
@@ -82,19 +82,20 @@ class Mixture(MixtureData):
         Parameters
         ----------
         start_params : array_like, optional
-            Start here alone, and return the maximum that it leads to.
+            Use only this start, and return the local maximum that it leads to.
         method : str, default "em"
             "em" takes EM steps and finishes with safeguarded Newton steps; "newton" takes only
             Newton steps. "bfgs", "lbfgs", "cg", "ncg", "nm" and "powell" run that SciPy optimiser
             from each start in place of EM. All keep the parameters in their ranges.
         maxiter : int, optional
-            The most iterations for each start, of both kinds together. The default is 500, or
-            20,000 with ``em_iter=None``.
+            The maximum number of iterations for each start, of both kinds together. The default is
+            500, or 20,000 with ``em_iter=None``.
         tol : float, default 1e-10
-            Stop when less than this is left to gain in log-likelihood.
+            Stop when the log-likelihood is estimated to be within this distance of its maximum.
         n_starts : int, optional
-            Race this many starts, all on the whole table. The default search tries 16, and
-            more with covariates, but drops those that fall behind and samples a large table.
+            Use this many starts, all on the whole data. The default search tries 16, or more with
+            covariates, and uses a subsample of a large table. Starts that fall far behind are
+            dropped.
         cov_type : {"nonrobust", "robust", "HC0", "cluster"}, default "nonrobust"
             The observed information, or a sandwich over groups: corrected for leverage,
             uncorrected, or over clusters of whole groups.
@@ -103,17 +104,17 @@ class Mixture(MixtureData):
         use_t : bool, optional
             Use Student's t in place of the normal distribution.
         em_iter : int, None or "auto", default "auto"
-            The most EM steps from each start, before the Newton steps. None runs EM alone until it
-            converges, which is the paper's algorithm: from `start_params`, ``maxiter=k`` then gives
-            its k-th iterate. "auto" runs EM until it slows down.
+            The maximum number of EM steps from each start, before the Newton steps. None runs EM
+            alone until it converges, which is the paper's algorithm: from `start_params`,
+            ``maxiter=k`` then gives its k-th iterate. "auto" runs EM until it slows down.
 
             Coefficients, ``alpha`` and ``sigma`` have no closed M-step. In a model with any of
             them an EM step moves only the other parameters, "auto" takes at most one such step,
             and None is an error.
         **kwargs
-            ``disp=True`` prints a line on the outcome, and ``disp=0`` hides the progress bar of a
-            long fit. ``warn_convergence=False`` silences that warning. statsmodels' other
-            optimiser settings are accepted and have no effect.
+            ``disp=True`` prints one line on convergence, and ``disp=0`` hides the progress bar of a
+            long fit. ``warn_convergence=False`` silences that warning. statsmodels' other optimiser
+            settings are accepted and have no effect.
 
         Returns
         -------
@@ -129,7 +130,7 @@ class Mixture(MixtureData):
         See Also
         --------
         hessian : The observed information, from which the standard errors come.
-        zipm_sm.results.MixtureResults.widen : The fit to report.
+        zipm_sm.results.MixtureResults.widen : Refit with every dispersion term, for a report.
 
         Notes
         -----
@@ -160,7 +161,7 @@ class Mixture(MixtureData):
         base.check_keywords(kwargs)
         errors = base.errors(self._spec, cov_type, cov_kwds, use_t)
         method = choice("method", method, optimiser.METHODS)
-        em = EM(self._read_em_iter(em_iter, method))
+        em = EM(self._read_em_iter(em_iter, method))  # `EM.run` alternates the E-step and M-step
         if maxiter is None:
             maxiter = optimiser.MAXITER_OF_EM if em.n_steps is None else optimiser.MAXITER
         maxiter, tol = whole_number("maxiter", maxiter, 0), number("tol", tol)
@@ -191,7 +192,7 @@ class Mixture(MixtureData):
         theta : float or array_like
             Finite ratios, 0 or more.
         prior : Prior, optional
-            The priors to integrate over. That on theta plays no part.
+            The priors to integrate over. The prior on theta is not used.
 
         Returns
         -------
@@ -203,12 +204,12 @@ class Mixture(MixtureData):
         return shaped_like(theta, integrated(log_ratios(theta)))
 
     def fit_mile(self, prior: Prior | None = None) -> MileResults:
-        """Find the theta that maximises `integrated_loglike`.
+        """Estimate theta by maximising the integrated likelihood, `integrated_loglike`.
 
         Parameters
         ----------
         prior : Prior, optional
-            The priors to integrate over. That on theta plays no part.
+            The priors to integrate over. The prior on theta is not used.
 
         Returns
         -------
@@ -233,7 +234,7 @@ class Mixture(MixtureData):
         chains : int, default 4
             The number of chains.
         rng : int or numpy.random.Generator, optional
-            The source of randomness.
+            The seed, or the random number generator.
 
         Returns
         -------
@@ -251,7 +252,7 @@ class Mixture(MixtureData):
 
         Notes
         -----
-        The sampler is Metropolis-Hastings, with the classes and the lost counts summed out.
+        The sampler is Metropolis-Hastings, with the classes and the structural zeros summed out.
 
         Examples
         --------
@@ -264,9 +265,8 @@ class Mixture(MixtureData):
         draws = whole_number("draws", draws, 4)
         chains = whole_number("chains", chains, 1, _MOST_CHAINS)
         whole_number("draws times chains", draws * chains, 4, _MOST_DRAWS)
-        whole_number(
-            "For fit_bayes, the number of parameters", self._spec.parameters.size, 1, _MOST_SAMPLED
-        )
+        size = self._spec.parameters.size
+        whole_number("For fit_bayes, the number of parameters", size, 1, _MOST_SAMPLED)
         self._spec.need_two_classes("fit_bayes")
         return sample(self._spec, prior, draws, chains, rng)
 
@@ -297,8 +297,8 @@ class Mixture(MixtureData):
         pi, shares = start[parameters.pi], [*start[parameters.eps], *start[parameters.psi]]
         if not (pi.all() and pi.sum() < 1 and all(shares) and start[parameters.rates].any()):
             raise ValueError(
-                "start_params must have pi strictly between 0 and 1, any other share above 0, and "
-                "at least one rate above 0."
+                "start_params must have pi strictly between 0 and 1, eps and psi above 0, and at "
+                "least one rate above 0."
             )
         return search_from(working, parameters.to_point(start)[None], optimiser)
 
@@ -323,7 +323,7 @@ class PoissonMixture(Mixture):
 
 
 class ZIPM(Mixture):
-    __doc__ = f"""A zero-inflated Poisson mixture: two latent classes, and counts lost as zeros.
+    __doc__ = f"""A zero-inflated Poisson mixture: two latent classes, with structural zeros.
 
     {_CLASSES}
     {_LOST}

@@ -29,7 +29,6 @@ from . import base
 from .base import RateModel
 
 _FAMILY = Family(labels="fixed")
-_PRIOR_BOUNDS_THETA = "The other class has no events, so the prior on nu alone keeps theta finite."
 
 
 class PoissonRatio(RateModel):
@@ -139,7 +138,7 @@ class PoissonRatio(RateModel):
         use_t: bool | None = None,
         **kwargs: Any,
     ) -> RatioResults:
-        """Fit each rate as its class's events over its exposure.
+        """Estimate each class's rate as its total count divided by its total exposure.
 
         Parameters
         ----------
@@ -191,7 +190,7 @@ class PoissonRatio(RateModel):
         return shaped_like(theta, classes.integrated_loglike(log_ratios(theta), prior))
 
     def fit_mile(self, prior: Prior | None = None) -> MileResults:
-        """Find the theta that maximises `integrated_loglike`, in closed form.
+        """Estimate theta by maximising the integrated likelihood, in closed form.
 
         Parameters
         ----------
@@ -205,7 +204,8 @@ class PoissonRatio(RateModel):
         """
         classes = known_classes(self._spec.working)
         on_nu = describe_gamma(*gamma_parameters(checked(prior), classes.mean_rate))
-        cautions = [] if classes.events[1] else [_PRIOR_BOUNDS_THETA]
+        no_events = "The other class has no events, so only the prior on nu keeps theta finite."
+        cautions = [] if classes.events[1] else [no_events]
         peak = known_classes_peak(classes, prior)
         return mile_results(peak, [priors({"nu": on_nu})], cautions)
 
@@ -213,6 +213,6 @@ class PoissonRatio(RateModel):
 def _columns(labels: Any, *others: Any) -> dict[str, Any]:
     if labels is None:
         raise ValueError(
-            "PoissonRatio needs labels=, true for the focal class. For hidden classes use ZIPM."
+            "PoissonRatio needs labels=, true for the focal class. For latent classes use ZIPM."
         )
     return base.by_role(labels, *others)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -26,23 +26,18 @@ from .survey import Design, Outcome, Survey, pilot_exposures, pilot_truth, undet
 
 _BATCH = 20  # tables in one job
 _MOST_COUNTS = 10**6  # in one table of a plan
-_DOUBTFUL_PILOT = (
-    "The pilot does not show two classes, so its rates may be far off. Plan for others too, by "
-    "passing mu= or nu=."
-)
-
 
 _PLAN_LABELS = {
-    "two_classes": "share that show two classes",
-    "one_piece": "share with one bounded interval",
+    "two_classes": "proportion that show two classes",
+    "one_piece": "proportion with one bounded interval",
     "width": "median upper / lower limit, if bounded",
-    "classified": "share of sites classified rightly",
+    "classified": "proportion of sites classified correctly",
 }
 
 
 @dataclass(frozen=True, repr=False)
 class Plan(Printed, Saved):
-    """What surveys of several designs would show.
+    """The simulated performance of several survey designs.
 
     Attributes
     ----------
@@ -51,13 +46,13 @@ class Plan(Printed, Saved):
         several were given. Each column has its Monte Carlo error beside it, ending in ``_se``.
 
         ``two_classes``
-            The share of tables that show exactly two classes, by the rule of ``conclusion()``.
+            The proportion of tables that show exactly two classes, by the rule of ``conclusion()``.
         ``one_piece``
-            The share whose 95% profile set is one interval, and bounded.
+            The proportion whose 95% profile set is one interval, and bounded.
         ``width``
             The median of that set's upper limit over its lower one.
         ``classified``
-            The share of groups put in the right class.
+            The proportion of groups that are classified correctly.
     """
 
     __module__ = "zipm_sm.results"
@@ -66,7 +61,7 @@ class Plan(Printed, Saved):
     _notes: list[str] = field(default_factory=list)
 
     def summary(self) -> Summary:
-        """Lay the table out for a report.
+        """Summarise the plan as a table with notes.
 
         Returns
         -------
@@ -126,10 +121,10 @@ def plan_survey(
     rng: Seed = None,
     executor: Executor | None = None,
 ) -> Plan:
-    """Find by simulation what surveys of several sizes would show.
+    """Plan a survey: estimate by simulation how precise several sample sizes would be.
 
-    Each table is fitted by the smallest model that holds the truth: `ZIPM` if `eps` is below 1,
-    with negative binomial counts if `alpha` is above 0, by class where the classes differ, and
+    Each table is fitted by the smallest model that contains the true one: `ZIPM` if `eps` is below
+    1, with negative binomial counts if `alpha` is above 0, by class where the classes differ, and
     so on.
 
     Parameters
@@ -137,16 +132,16 @@ def plan_survey(
     n_groups, n_per_group : int or list of int
         The numbers of sites and of visits to each. Every combination is a design.
     pi, mu, nu, eps, alpha, sigma, psi : float
-        The truth, as for `simulate`. The rates are per visit, and `eps`, `alpha` and `sigma` may
-        each be a pair.
+        The true parameters, as for `simulate`. The rates are per visit, and `eps`, `alpha` and
+        `sigma` may each be a pair.
     known_share : float or list of float, default 0
-        The share of the sites, and at least one, whose class is identified.
+        The proportion of the sites whose class is known. If it is above 0, at least one is.
     focal : {"rare", "high", "low"}, default "rare"
-        As for the models. It plays no part where some classes are known.
+        As for the models. It is not used if some classes are known.
     nrep : int, default 200
         The tables drawn for each design.
     rng : int or numpy.random.Generator, optional
-        The source of randomness.
+        The seed, or the random number generator.
     executor : concurrent.futures.Executor, optional
         Runs the fits in parallel. The numbers are the same without it.
 
@@ -157,7 +152,7 @@ def plan_survey(
 
     See Also
     --------
-    zipm_sm.results.MixtureResults.plan_survey : Take the truth from a pilot's fit.
+    zipm_sm.results.MixtureResults.plan_survey : Take the true parameters from a pilot study.
 
     Examples
     --------
@@ -193,7 +188,13 @@ def _plan(
     index = pd.MultiIndex.from_tuples(designs, names=Design._fields)
     index = index if np.ndim(known_share) else index.droplevel("known_share")
     table = pd.DataFrame(map(_row, found.reshape(len(designs), nrep, -1)), index)
-    return Plan(table, [_assumptions(survey), _say_plan_key(nrep)])
+    key = (
+        f"Each design is simulated {nrep} times, with Monte Carlo errors in brackets. two_classes "
+        "is the proportion of the tables that show exactly two classes, and one_piece the "
+        "proportion whose 95% profile set is one bounded interval. width is the median ratio of "
+        "its upper to its lower limit, and classified the proportion of sites classified correctly."
+    )
+    return Plan(table, [_assumptions(survey), key])
 
 
 def _assumptions(survey: Survey) -> str:
@@ -205,7 +206,12 @@ def _assumptions(survey: Survey) -> str:
     options = [f"{name}=True" for name in ("group_effect", "empty_groups") if getattr(family, name)]
     options += [f"by_class={list(family.by_class)}"] * bool(family.by_class)
     model = f"{family.model_name} with {', '.join([*options, f'focal={survey.focal!r}'])}"
-    return _say_plan_truth(values | {"psi": [truth.psi]}, model, survey.pilot is not None)
+    values["psi"] = [truth.psi]
+    each = [f"{name} = {listed([f'{one:.3g}' for one in own])}" for name, own in values.items()]
+    text = f"The truth is {', '.join(each)}, with rates per visit. Each table is fitted by {model}."
+    if survey.pilot is not None:
+        text += " Sites and visits take their exposures from the pilot's."
+    return text
 
 
 def plan_from_pilot(fit: Fit, n_groups: Any, n_per_group: Any, given: dict[str, Any]) -> Plan:
@@ -215,9 +221,16 @@ def plan_from_pilot(fit: Fit, n_groups: Any, n_per_group: Any, given: dict[str, 
     refuse_keywords("plan_survey", given, (*truth, *options))
     cautions = []
     if findings.failed_class_check(fit) and not {"mu", "nu"} & set(given):
-        cautions.append(_DOUBTFUL_PILOT)
+        cautions.append(
+            "The pilot does not show two classes, so its rates may be far from the truth. Plan for "
+            "other rates too, by passing mu= or nu=."
+        )
     if arbitrary := [name for name in undetermined_by_pilot(fit) if name not in given]:
-        cautions.append(_say_undetermined_pilot(arbitrary))
+        cautions.append(
+            f"The pilot does not determine {listed(arbitrary)}, so this plan depends on an "
+            f"arbitrary value. Pass {listed([f'{name}=' for name in arbitrary])} with what you "
+            "expect."
+        )
     if cautions:
         warn(" ".join(cautions))
     truth |= {name: given[name] for name in truth if name in given}
@@ -231,14 +244,15 @@ def _designs(n_groups: Any, n_per_group: Any, known_share: Any, survey: Survey) 
     sites = [whole_number("n_groups", one, 2) for one in np.ravel(n_groups).tolist()]
     visits = [whole_number("n_per_group", one, 1) for one in np.ravel(n_per_group).tolist()]
     shares = [number("known_share", one, most=1) for one in np.ravel(known_share).tolist()]
-    whole_number(
-        "The number of designs", len(sites) * len(visits) * len(shares), 1, MOST_REPLICATES
-    )
+    n_designs = len(sites) * len(visits) * len(shares)
+    whole_number("The number of designs", n_designs, 1, MOST_REPLICATES)
     whole_number("n_groups times n_per_group", max(sites) * max(visits), 1, _MOST_COUNTS)
     labels: Labels | None = "sample" if min(shares) else None
     pair = replace(survey.family, labels=labels).confounded_without_repeats
     if pair and min(visits) == 1:
-        raise ValueError(f"With one visit to each site, {pair[0]} cannot be told from {pair[1]}.")
+        raise ValueError(
+            f"With one visit to each site, {pair[0]} cannot be distinguished from {pair[1]}."
+        )
     return [Design(*one) for one in dict.fromkeys(product(sites, visits, shares))]
 
 
@@ -250,39 +264,8 @@ def _row(outcomes: Array) -> dict[str, float]:
         if name == "width":  # a median's rank has the standard deviation sqrt(size) / 2
             shares = np.clip(0.5 + np.array([-0.5, 0.5]) / np.sqrt(size), 0, 1)
             low, high = np.quantile(values, shares, method="inverted_cdf")
-            row |= {
-                name: np.median(values),
-                f"{name}_se": (high - low) / 2 if high < np.inf else high,
-            }
+            row[name] = np.median(values)
+            row[f"{name}_se"] = (high - low) / 2 if high < np.inf else high
         else:
             row |= {name: values.mean(), f"{name}_se": values.std(ddof=1) / np.sqrt(size)}
     return row
-
-
-def _say_plan_truth(truth: Mapping[str, Sequence[float]], model: str, exposures: bool) -> str:
-    """Say what a plan assumed. A parameter has one value, or the focal class's and the other's."""
-    values = ", ".join(
-        f"{name} = {' and '.join(f'{value:.3g}' for value in own)}" for name, own in truth.items()
-    )
-    text = f"The truth is {values}, with rates per visit. Each table is fitted by {model}."
-    if exposures:
-        text += " Sites and visits take their exposures from the pilot's."
-    return text
-
-
-def _say_plan_key(nrep: int) -> str:
-    """Explain the columns of a plan."""
-    return (
-        f"Each design is {nrep} tables, with Monte Carlo errors in brackets. "
-        "two_classes is the share that show two classes without a note, and one_piece the share "
-        "whose 95% profile set is one bounded interval. width is the median of its upper over its "
-        "lower limit, and classified the share of sites put in the right class."
-    )
-
-
-def _say_undetermined_pilot(names: Sequence[str]) -> str:
-    """Say that a plan rests on values that its pilot does not determine."""
-    return (
-        f"The pilot does not determine {listed(names)}, so this plan rests on an arbitrary value. "
-        f"Pass {listed([f'{name}=' for name in names])} with what you expect."
-    )

@@ -54,7 +54,7 @@ class Survey:
 
     @property
     def family(self) -> Family:
-        """The smallest model that holds the truth."""
+        """The smallest model that contains the true one."""
         truth = self.truth
         eps, shape, sigma = map(truth.stacked, ("eps", "shape", "sigma"))
         law = truth.law if shape.any() else POISSON
@@ -131,7 +131,7 @@ def pilot_truth(fit: Fit) -> dict[str, Any]:
 
 
 def undetermined_by_pilot(fit: Fit) -> list[str]:
-    """Return the parts of that truth which move where the pilot's likelihood is flat."""
+    """Return those of the true parameters in which the pilot's likelihood is flat."""
     point, truth = fit.point, _averages(fit, fit.point)
     nudged = [_averages(fit, point + 1e-3 * direction) for direction in fit.covariance.flat.T]
     return [

@@ -1,1 +1,1 @@
-"""What a fit says of rows, groups and classes."""
+"""Predictions, marginal effects and simulation."""

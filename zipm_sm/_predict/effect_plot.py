@@ -34,7 +34,7 @@ def plot_effect(fit: Fit, name: str, ax: Axes | None, quantile: float) -> Figure
         own = pd.Index(grid).get_indexer(observed) * 1.0
     rates, bands = _rates(fit, _average_designs(spec, name, grid), quantile)
 
-    # Each count is scaled from its own fitted mean to the curve of its likeliest class.
+    # Each count is scaled from its own fitted mean to the curve of its most likely class.
     probs = counts.by_count(spec.working.class_probs(point))
     likeliest = probs.argmax(axis=0)
     means = spec.working.distribution(point).stacked("median")
@@ -58,7 +58,7 @@ def plot_effect(fit: Fit, name: str, ax: Axes | None, quantile: float) -> Figure
             ax.errorbar(beside, rates[k], reach, fmt="os"[k % 2], color=colour, label=label)
     ax.set(xlabel=label_of(name), ylabel="count per unit of exposure")
     rate_axis(ax, height, rates)
-    legend_above(ax, "rate of a median group, with no count lost")
+    legend_above(ax, "rate of a median group, without structural zeros")
     return figure
 
 

@@ -25,12 +25,12 @@ class Level(NamedTuple):
     """Which limits are wanted."""
 
     alpha: float
-    quantile: float  # for Wald's, which may be Student's
+    quantile: float  # for Wald limits, from the normal or the t distribution
     profile: bool = False
 
 
 class Estimates(NamedTuple):
-    """Some quantities as the user knows them."""
+    """Estimates and limits of some quantities, in the user's units."""
 
     value: Array
     log_error: Array  # the standard error on the scale of the link
@@ -39,7 +39,7 @@ class Estimates(NamedTuple):
 
 
 def estimates(fit: Fit, quantities: Sequence[Quantity], level: Level) -> Estimates:
-    """Return rates or ratios. Wald's limits are symmetric in the logarithm."""
+    """Return rates or ratios. Wald limits are symmetric in the logarithm."""
     point, found = fit.point, np.empty((len(quantities), 4))
     finite = np.where(np.isfinite(point), point, 0)
     for row, one in zip(found, quantities, strict=True):
@@ -80,7 +80,7 @@ def class_titles(parameters: Parameters) -> list[str]:
 
 
 def class_frame(fit: Fit, level: Level, mean: bool = False) -> pd.DataFrame:
-    """Return each class's share and rate with their intervals, and the groups assigned to it."""
+    """Return each class's mixing proportion and rate with their limits, and its groups."""
     parameters, (n_groups, mean_prob, _) = fit.parameters, class_members(fit)
     classes = range(parameters.n_classes)
     rates = [of_rate(parameters, k, mean) for k in classes]
@@ -105,16 +105,16 @@ def class_frame(fit: Fit, level: Level, mean: bool = False) -> pd.DataFrame:
 
 
 def overall_shares(fit: Fit) -> Array:
-    """Return each class's expected share of the occupied groups of the fit, given their counts."""
+    """Return each class's expected proportion of the occupied groups, given their counts."""
     spec, expected = fit.spec, class_members(fit)[2]
-    # Where those were not saved: without such complications they equal the mixing proportions.
+    # If they were not saved, they equal the mixing proportions in all but these two cases.
     if np.isnan(expected).any() and not (spec.scale.pi.names or spec.family.predicts_with_labels):
         return spec.parameters.proportions(fit.point)
     return expected / expected.sum()
 
 
 def _shares(fit: Fit, quantile: float) -> Array:
-    """Return the shares of the classes, and Wald's lower and upper limits for their logits."""
+    """Return the mixing proportions, with Wald limits that are symmetric in the logit."""
     parameters, point = fit.parameters, fit.point
     shares = parameters.proportions(point)
     errors = np.sqrt(fit.covariance.variance(parameters.proportion_contrasts(point)))

@@ -25,14 +25,7 @@ from .prediction import rows_for
 _CONSTANTS = ("const", "Intercept")
 
 _METHODS = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}
-_STEP = 1e-6  # of a central difference, as a share of the variable's range
-_MARGINS = "Effects are on the mean count per unit of exposure, over all classes."
-
-
-# The variables that marginal effects are taken by, and the values at which they are taken.
-#
-# As in statsmodels, each column of the design is a variable. A column of a side formula that only
-# spells earlier ones anew, as ``C(f)`` does ``f`` or ``center(x)`` does ``x``, moves with them.
+_STEP = 1e-6  # of a central difference, as a fraction of the variable's range
 
 
 class Variables(NamedTuple):
@@ -44,7 +37,11 @@ class Variables(NamedTuple):
 
 
 def variables_of(spec: ModelSpec, rows: Dataset) -> Variables:
-    """Return each variable once. One that acts on several parts has one effect, through all."""
+    """Return each variable once. One that acts on several parts has one effect, through all.
+
+    As in statsmodels, each column of the design is a variable. A column of a side formula that only
+    recodes earlier ones, such as ``C(f)`` for ``f`` or ``center(x)`` for ``x``, moves with them.
+    """
     names: list[str] = []
     columns: list[Array] = []
     sources: list[set[str]] = []
@@ -163,7 +160,7 @@ class Margins(Printed, Saved, DiscreteMargins):
         dummy: bool = False,
         count: bool = False,
     ) -> None:
-        """Work the effects out anew. The arguments are those of the results' ``get_margeff``."""
+        """Compute the effects again, with the arguments of the results' ``get_margeff``."""
         at = choice("at", at, get_args(At))
         method = choice("method", method, get_args(Effect))
         if (dummy or count) and ("ex" in method or at in ("median", "zero")):
@@ -178,27 +175,24 @@ class Margins(Printed, Saved, DiscreteMargins):
             self.margeff_cov[np.isnan(self.margeff_se + self.margeff_se[:, None])] = np.nan
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the effects, their tests and their intervals, under statsmodels' headers."""
+        """Return the marginal effects with their tests and intervals, as a DataFrame."""
         columns = [self.tvalues, self.pvalues, self.conf_int(alpha)]
         headers = ["Std. Err.", "z", "Pr(>|z|)", "Conf. Int. Low", "Cont. Int. Hi."]
         values = np.column_stack([self.margeff, self.margeff_se, *columns])
-        return pd.DataFrame(
-            values, self._names, [_METHODS[self.margeff_options["method"]], *headers]
-        )
+        effect = _METHODS[self.margeff_options["method"]]
+        return pd.DataFrame(values, self._names, [effect, *headers])
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        """Return the same as a table for a report."""
+        """Summarise the marginal effects as a table with notes."""
         spec, frame = self._fit.spec, self.summary_frame(alpha)
         facts = [("Dep. Variable", spec.layout.endog_name), ("Model", spec.family.model_name)]
         facts += [("Method", self.margeff_options["method"]), ("At", self.margeff_options["at"])]
         rows = [[str(name), *map(figure, row)] for name, row in frame.iterrows()]
-        table = TextTable(
-            rows, ["", frame.columns[0], "std err", "z", "P>|z|", *limit_headers(alpha)]
-        )
-        said = [_MARGINS]
+        headers = ["", frame.columns[0], "std err", "z", "P>|z|", *limit_headers(alpha)]
+        said = ["Effects are on the mean count per unit of exposure, over all classes."]
         if np.isnan(self.margeff_se).any():
             said.append(notes.rests_on_undetermined("an effect"))
-        return Summary([header_table("Marginal Effects", facts), table], said)
+        return Summary([header_table("Marginal Effects", facts), TextTable(rows, headers)], said)
 
     def _shown(self) -> Summary:
         if self.margeff_options["at"] == "all":
@@ -265,14 +259,12 @@ def _ends(observed: Array, value: Array, dummy: bool, count: bool) -> tuple[Arra
     return -step, step
 
 
-# The mean count per unit of exposure, as one variable at a time is moved, and its gradient.
-#
-# A variable acts through each class's linear predictors. So moving it takes no new design, and the
-# gradient by the parameters follows from that by the predictors.
-
-
 class MeanSurface:
-    """The mean of some rows, or its logarithm. `known` is as `Counts` has it."""
+    """The mean of some rows, or its logarithm. `known` is as `Counts` has it.
+
+    A variable acts through each class's linear predictors. So moving it takes no new design, and
+    the gradient by the parameters follows from that by the predictors.
+    """
 
     def __init__(self, fit: Fit, variables: Variables, known: Array | None, logged: bool) -> None:
         self._parameters, self._point = parameters, point = fit.parameters, fit.point

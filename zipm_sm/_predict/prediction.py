@@ -60,9 +60,8 @@ class Predictor:
             if self.which == "prob-class":
                 return distribution.stacked("share").T + np.zeros((self.counts.n_groups, 1))
             if self.which == "mean-class":
-                return np.transpose(
-                    [distribution.given(k).mean() for k in range(len(self.columns))]
-                )
+                classes = range(len(self.columns))
+                return np.transpose([distribution.given(k).mean() for k in classes])
             if self.which in ("mean-focal", "mean-other"):
                 return distribution.given(int(self.which == "mean-other")).mean()
             if self.which == "mean":
@@ -155,19 +154,17 @@ def predictor(
     return Predictor(counts, index, parameters_for(spec, options), which, columns)
 
 
-# Which rows a prediction is for. Whatever predicts comes here, so all see the same rows.
-#
-# Without new data they are the rows of the fit, with their weights, and keywords replace columns.
-# A row's label is used if it is passed as ``labels=``, or if `Family.predicts_with_labels`.
-
-
 def rows_for(
     spec: ModelSpec,
     exog: Any = None,
     options: Mapping[str, Any] | None = None,
     unused: Collection[str] = (),
 ) -> Dataset:
-    """Return the rows that ``predict``'s arguments ask for. New ones need no `unused` column."""
+    """Return the rows that ``predict``'s arguments ask for. New ones need no `unused` column.
+
+    Without new data they are the rows of the fit, with their weights, and keywords replace columns.
+    A row's label is used if it is passed as ``labels=``, or if `Family.predicts_with_labels`.
+    """
     options, layout, with_labels = options or {}, spec.layout, spec.family.predicts_with_labels
     given = {name: options[name] for name in keywords(spec) if options.get(name) is not None}
     unused = {"theta", *unused} if with_labels else {"theta", "labels", *unused}
@@ -176,7 +173,8 @@ def rows_for(
     if exog is None and not _are_rows_by_themselves(spec, given, parts, sources):
         return fitted_rows(spec.dataset, given, with_labels)
 
-    if spec.family.labels == "fixed" and "labels" in sources:  # no share can stand in for them
+    # The model has no pi to average over them.
+    if spec.family.labels == "fixed" and "labels" in sources:
         given.setdefault("labels", sources["labels"])
     terms = spec.terms if options.get("transform", True) else {}
     return new_rows(replace(layout, sources=sources), terms, exog, given, parts)

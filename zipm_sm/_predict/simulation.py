@@ -23,8 +23,6 @@ from .._likelihood.working_model import WorkingModel
 from .._typing import Array, ArrayLike, Pair, Seed
 from .prediction import keywords, parameters_for, rows_for
 
-MOST_SIMULATED = 5 * 10**7
-
 _MOST_COUNTS = 5 * 10**7
 
 _CELLS = 100  # over the window of the quadrature, which is about 12 standard deviations wide
@@ -57,15 +55,16 @@ def simulate(
     mu, nu : float
         The rates of the focal and the other class, per unit of exposure.
     eps : float or (float, float), default 1
-        The probability that a count is kept. Otherwise it is recorded as 0. A pair, here and for
-        `alpha` and `sigma`, is the focal class's value and the other's.
+        The probability that a count is observed. Otherwise it is a structural zero. A pair, here
+        and for `alpha` and `sigma`, is the focal class's value and the other's.
     exposure : float or array_like, optional
         One number, one per visit, one per row of the result, or a table of shape
         ``(n_per_group, n_groups)``. The default is 1.
     rng : int or numpy.random.Generator, optional
-        The source of randomness.
+        The seed, or the random number generator.
     alpha : float or (float, float), default 0
-        Scatter from visit to visit: a count with mean m has the variance ``m + alpha * m**2``.
+        The overdispersion between visits: a count with mean m has the variance
+        ``m + alpha * m**2``.
     sigma : float or (float, float), default 0
         The standard deviation of log rates within a class. `mu` and `nu` are its medians.
     psi : float, default 1
@@ -79,7 +78,7 @@ def simulate(
 
     See Also
     --------
-    plan_survey : What tables of several designs would show.
+    plan_survey : Compare survey designs by simulation.
 
     Examples
     --------
@@ -89,7 +88,7 @@ def simulate(
     """
     n_groups = whole_number("n_groups", n_groups, 1)
     n_per_group = whole_number("n_per_group", n_per_group, 1)
-    whole_number("n_groups times n_per_group", n_groups * n_per_group, 1, MOST_SIMULATED)
+    whole_number("n_groups times n_per_group", n_groups * n_per_group, 1, _MOST_COUNTS)
     truth = truth_of(pi, mu, nu, eps, alpha, sigma, psi)
     group, visit = np.divmod(np.arange(n_groups * n_per_group), n_per_group)
     effort = np.asarray(1.0 if exposure is None else exposure)
@@ -173,9 +172,8 @@ def _of_new_groups(
         design, fitted = spec.working.counts, spec.working.distribution(fit.point)
     else:
         design, fitted = rows.counts(spec.scale), _distribution(fit, rows, options)
-        group, names = groups_of_new_rows(
-            spec.layout, spec.terms, newdata, options.get("groups"), rows.index
-        )
+        given = options.get("groups")
+        group, names = groups_of_new_rows(spec.layout, spec.terms, newdata, given, rows.index)
         if group is not None:
             check_one_class_per_group(rows, group, names)
             design = replace(design, group=group, n_groups=len(names))
@@ -193,9 +191,8 @@ def _given_their_counts(
         positions = spec.working.counts.by_count(np.arange(spec.working.counts.n_groups))
     else:
         fitted = _distribution(fit, rows, options)
-        group, names = groups_of_new_rows(
-            spec.layout, spec.terms, newdata, options.get("groups"), rows.index
-        )
+        given = options.get("groups")
+        group, names = groups_of_new_rows(spec.layout, spec.terms, newdata, given, rows.index)
         known = spec.dataset.group_labels
         if not known.is_unique:
             raise ValueError(
@@ -218,7 +215,7 @@ def _distribution(fit: Fit, rows: Dataset, options: Mapping[str, Any]) -> CountD
     """Return the distribution of the counts of new rows, none of which may lack a value."""
     design, parameters = rows.counts(fit.spec.scale), parameters_for(fit.spec, options)
     fitted = distribution_of(design, parameters, fit.point)
-    # Known classes have no shares, so without labels only a class's own mean exists.
+    # Known classes have no mixing proportions, so without labels only a class's own mean exists.
     has_pi = parameters.has_pi or rows.labels is not None
     if (unknown := np.isnan((fitted if has_pi else fitted.given(0)).mean())).any():
         row = plain(rows.index[unknown.argmax()])

@@ -1,4 +1,4 @@
-"""The profile likelihood of log theta as a curve, and where that is too flat to place theta."""
+"""The profile likelihood of log theta as a curve, and any stretch over which it is flat."""
 
 from __future__ import annotations
 

@@ -11,7 +11,7 @@ The likelihood of a mixture has several local maxima, so a profile has several b
 3. Restart each limit that was beaten from the point that beat it, and go back to 1.
 4. Refine. If those steps used an approximate likelihood, take the last ones on the exact one.
 
-An interval is the hull of the region. For theta the gaps are wanted too (`confidence_set`).
+An interval is the hull of the region. For theta the gaps are found too (`theta_set`).
 """
 
 from __future__ import annotations
@@ -161,15 +161,6 @@ def _race_at_the_limits(
     return {one: trial for one, trial in zip(racing, found, strict=True) if trial.loglike > least}
 
 
-# The profile likelihood set of log theta, which may have several pieces.
-#
-#     the set = all t with  profile(t) >= top - z**2 / 2
-#
-# Every piece holds a local maximum. So from the highest maximum that no piece holds yet, the driver
-# of `intervals` finds the nearest limit on either side, until each maximum above the cut-off is in
-# one.
-
-
 class ThetaSet(NamedTuple):
     """A confidence set of log theta, and the path of the trials that found it."""
 
@@ -178,9 +169,14 @@ class ThetaSet(NamedTuple):
 
 
 def theta_set(profile: Profile, z: float, exact: bool = True) -> tuple[ThetaSet, list[Trial]]:
-    """Return the pieces in order, which may reach the ends of theta's range, and the trials made.
+    """Return the profile likelihood set of log theta, and the trials that were made.
 
-    Unless they are to be `exact`, they are right to about two digits.
+        the set = all t with  profile(t) >= top - z**2 / 2
+
+    Every piece contains a local maximum. From the highest maximum above the cut-off that is in no
+    piece yet, `find_limits` finds the nearest limit on either side, until none is left.
+
+    Unless `exact` is true, the limits are accurate to about two digits.
     """
     theta, goal = of_ratio(profile.parameters, 0, 1), approx_goal(profile, z)
     exact_tol = _COSTLY_TOL if profile.likelihood.is_costly else _TOL

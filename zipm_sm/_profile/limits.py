@@ -134,10 +134,14 @@ def of_a_summary(fit: Fit) -> list[Quantity]:
 
 
 def profile_limits(fit: Fit, quantities: Sequence[Quantity], alpha: float) -> Array:
-    """Return each quantity's profile limits, as the user knows them."""
+    """Return each quantity's profile limits, in the user's units.
+
+    This sorts the quantities into their batches and caches the results. The limits of a batch
+    come from `intervals.profile_intervals`, and those of theta from its set.
+    """
     normal_quantile(alpha)
     parameters, cached = fit.parameters, fit.stored("limits", dict)
-    others, found = {one.key: one for one in quantities}, {}
+    others, found = {one.key: one for one in quantities}, {}  # each batch takes its own away
 
     if parameters.n_classes == 2 and (key := of_ratio(parameters, 0, 1).key) in others:
         del others[key]
@@ -159,7 +163,7 @@ def profile_limits(fit: Fit, quantities: Sequence[Quantity], alpha: float) -> Ar
 
 
 def can_profile(fit: Fit, quantities: Sequence[Quantity], alpha: float) -> bool:
-    """Tell whether those limits can still be found, or were kept when the data was removed."""
+    """Tell whether those limits can still be found, or were kept when the data were removed."""
     if not fit.has_rows:
         try:
             profile_limits(fit, quantities, alpha)
@@ -269,6 +273,6 @@ def higher_maximum_note(llf: float, params: Sequence[float] | None) -> str:
     if params is not None:
         call = f"fit(start_params=[{', '.join(f'{value:.6g}' for value in params)}])"
     return (
-        f"This fit is a local maximum: the log-likelihood reaches {llf:.3f} elsewhere, and any "
-        f"profile set is measured from there. To get there, use {call}."
+        f"This fit is a local maximum: the log-likelihood reaches {llf:.3f} elsewhere, and profile "
+        f"limits are measured from that maximum. To reach it, use {call}."
     )

@@ -8,8 +8,8 @@ maximum is then found in one of two ways:
 1. Next to a known point of the profile, one run from the tangent there is enough (`follow`).
 2. Elsewhere, several starts are moved to q = t, and race (`search`).
 
-`intervals` finds limits with those two. Any of this work may meet a point above the maximum that
-the profile is measured from. `from_the_top` then starts the work again from there.
+`intervals` finds limits with these two methods. Either may find a point above the maximum that the
+profile is measured from. `from_the_top` then starts the work again from there.
 
 Venzon, D. J. and Moolgavkar, S. H. (1988). A method for computing profile-likelihood-based
 confidence intervals. Applied Statistics 37, 87-94.
@@ -40,9 +40,10 @@ WEAK_GAIN = 25.0  # tuned: a last class that gains less lets a profile have seve
 
 _MOST_MAXIMA = 10
 _LIKELIEST = 4  # tuned: the starts of a race that take a first step, however slow steps are
-_WORK = 20_000  # tuned: with a group effect, the work of the first step from all starts
+_WORK = 20_000  # tuned: with a random intercept, the work of the first step from all starts
 _ABOVE_FLOOR = 0.01  # tuned: a run that ends lower has merely found one class fewer
-_EMPTY_CLASS = 9.0  # derived: logits below one group's share, where a class costs 1e-4 to keep
+# Derived: logits below the proportion of one group, where a class costs 1e-4 to keep.
+_EMPTY_CLASS = 9.0
 _BEYOND = 22.0  # tuned: a logarithm this far past any that the data suggest acts as infinity
 _LARGEST_SHAPE = 1e4  # derived: over 99% of a class's counts are then 0, whatever its rate
 _APPROX_ERROR = 0.03  # tuned: by which the approximate likelihood may be above the exact one
@@ -54,7 +55,7 @@ Result = TypeVar("Result")
 
 
 class Effort(NamedTuple):
-    """What a table and its model call for, and what they can afford.
+    """How thoroughly a profile is searched. The notes of a summary use this too.
 
     Attributes
     ----------
@@ -62,7 +63,7 @@ class Effort(NamedTuple):
         Whether the classes overlap so much that a profile may pass from one local maximum to
         another. Only then is each limit challenged from the whole list of starts.
     is_large
-        Whether the likelihood is so slow to evaluate that a race takes only its likeliest starts,
+        Whether the likelihood is so slow to evaluate that a race takes only its most likely starts,
         and limits are found to about 0.5% of the interval's width and not 0.1%.
     """
 
@@ -122,7 +123,7 @@ class Profile:
     best, top
         That maximum, and its log-likelihood without the constant.
     floor
-        What is left of the log-likelihood as one class empties.
+        The limit of the log-likelihood as one class becomes empty.
     maxima, loglikes
         The local maxima with their classes in order, the best first. Their log-likelihoods are
         those of the approximate likelihood, if the model has one.
@@ -177,7 +178,8 @@ class Profile:
         """Return the two ends of a quantity's range, and the finite values that stand for them."""
         parameters, pivot, objective = self.parameters, quantity.pivot, self.of([quantity])
         if quantity.is_a_column and parameters.low[pivot] == 0 and quantity.link == "identity":
-            ends = np.array([parameters.low[pivot], parameters.high[pivot]])  # a share or scatter
+            # A probability or a dispersion.
+            ends = np.array([parameters.low[pivot], parameters.high[pivot]])
             largest = min(parameters.upper[pivot], _LARGEST_SHAPE)
             return ends, ends.clip(parameters.lower[pivot], largest)
 
@@ -336,7 +338,7 @@ class Profile:
     def _oriented(self, points: Array) -> Array:
         if not self._is_rare:
             return self.parameters.orient(points, self.focal)
-        is_common = self.parameters.logit_pi(points) > 0
+        is_common = points[:, self.parameters.pi.start] > 0
         return np.where(is_common[:, None], self.parameters.swap(points), points)
 
 
@@ -360,7 +362,7 @@ def _with_a_small_class(working: WorkingModel) -> Array:
     for k in range(parameters.n_classes - 1):
         point = parameters.adopt(fewer, parameters.fewer, [k, *range(parameters.n_classes - 1)])
         log_odds = parameters.against_baseline(point, parameters.pi)
-        log_odds[k + 1] += np.log(2)  # the copy of class k had taken half of its share
+        log_odds[k + 1] += np.log(2)  # the copy of class k had taken half of its proportion
         log_odds[0] = np.logaddexp.reduce(log_odds[1:]) - np.log(n_groups)
         parameters.set_against_baseline(point, parameters.pi, log_odds)
         points += [point + gap * parameters.identity[parameters.rates.start] for gap in (-0.1, 0.1)]

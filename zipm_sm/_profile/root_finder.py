@@ -21,11 +21,11 @@ from typing import NamedTuple
 from .profile import Trial
 
 _NO_WIDTH = 1e-7  # tuned: a bracket this narrow holds a jump from one local maximum to another
-_SHORT_STEP = 0.4  # tuned: in log theta, or as a share of it, so as not to pass over a gap
+_SHORT_STEP = 0.4  # tuned: in log theta, or as a fraction of it, so as not to pass over a gap
 
 
 class Goal(NamedTuple):
-    """What limits are sought."""
+    """The level and the tolerance of the limits that are sought."""
 
     top: float
     z: float

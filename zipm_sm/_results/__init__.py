@@ -1,1 +1,1 @@
-"""Estimates, intervals and predictions."""
+"""The public results classes."""

@@ -1,4 +1,4 @@
-"""What the results of all models share beyond inference: prediction, tables and saving."""
+"""The base class of all results: predictions, tables and saving."""
 
 from __future__ import annotations
 
@@ -43,18 +43,18 @@ class Host(NamedTuple):
 
 
 class RateResults(Printed, GoodnessOfFit):
-    """The results of any model here."""
+    """The base class of the results of all models."""
 
     def __init__(self, host: Host, fit: Fit) -> None:
         super().__init__(host.model, fit)
         self._host = host
         self.converged = fit.converged
         self.mle_settings = fit.settings._asdict()
-        self.cov_kwds = {"description": notes.covariance_note(fit.cov_type, self._fit.spec.unit)}
+        self.cov_kwds = {"description": notes.covariance_note(fit)}
 
     @property
     def mle_retvals(self) -> dict[str, Any]:
-        """How the search went."""
+        """Details of the optimisation: convergence, iterations and the maxima that were found."""
         return search_report(self._fit)
 
     @property
@@ -77,10 +77,11 @@ class RateResults(Printed, GoodnessOfFit):
         newdata: Data | None = None,
         **kwargs: Any,
     ) -> Labelled:
-        """Predict counts, before any count of their group is seen.
+        """Predict the mean count or another quantity, averaged over the classes and groups.
 
-        A row's class is taken as unknown, unless ``labels`` is passed or the model does not
-        explain its labels: those of reference groups and of `PoissonRatio` are always used.
+        A prediction does not use the other counts of the row's group. The row's class is treated as
+        unknown unless ``labels`` is passed. The labels of reference groups and of `PoissonRatio`
+        are always used, because the model does not predict them.
 
         Parameters
         ----------
@@ -91,9 +92,9 @@ class RateResults(Printed, GoodnessOfFit):
             "mean", "var", "prob" (of each count in `y_values`) or "prob-zero"; "mean-focal" or
             "mean-other", the mean in that class; "mean-class", a column with the mean in each
             class, for any number of classes; "mean-nonzero", the mean of a count above 0;
-            "prob-focal", the chance of the focal class; "prob-class", a column with each class's
-            share at the row's covariates; or "prob-lost", the chance that a count is lost, which
-            is ``1 - eps`` for that row.
+            "prob-focal", the probability of the focal class; "prob-class", a column with each
+            class's mixing proportion at the row's covariates; or "prob-lost", the probability of a
+            structural zero, which is ``1 - eps`` for that row.
         newdata : DataFrame or array_like, optional
             Another name for `exog`.
         **kwargs
@@ -136,7 +137,7 @@ class RateResults(Printed, GoodnessOfFit):
         agg_weights: ArrayLike | None = None,
         **kwargs: Any,
     ) -> PredictionResultsBase:
-        """Predict, with delta-method standard errors and intervals that stay in range.
+        """Return predictions with delta-method standard errors and confidence intervals.
 
         Parameters
         ----------
@@ -184,7 +185,7 @@ class RateResults(Printed, GoodnessOfFit):
     def get_distribution(
         self, exog: Data | None = None, transform: bool = True, **kwargs: Any
     ) -> rv_frozen:
-        """Return the distribution of the count in each row.
+        """Return the fitted distribution of the count in each row, as a SciPy distribution.
 
         Parameters
         ----------
@@ -212,9 +213,9 @@ class RateResults(Printed, GoodnessOfFit):
     ) -> Margins:
         """Return the marginal effects of the covariates on the mean count per unit of exposure.
 
-        As in statsmodels, each column of the design counts as a variable of its own. One that is
-        in several formulas acts through all of them, however they spell it. It is the slope of
-        `predict` at an exposure of 1.
+        As in statsmodels, each column of the design counts as a variable of its own. One that is in
+        several formulas acts through all of them, however they spell it. The effect is the
+        derivative of `predict` at an exposure of 1.
 
         Parameters
         ----------
@@ -225,19 +226,19 @@ class RateResults(Printed, GoodnessOfFit):
         atexog : dict, DataFrame or array_like, optional
             Values to put in place of the covariates': by name or position, or as a design matrix.
         dummy, count : bool, default False
-            Take columns of 0 and 1 from 0 to 1, and those of whole numbers by one either way.
+            Use the change from 0 to 1 for binary columns, and a change of one unit in either
+            direction for integer columns, in place of the derivative.
 
         Returns
         -------
         Margins
             With ``margeff``, ``margeff_se``, ``conf_int()``, ``summary()`` and ``summary_frame()``.
         """
-        return Margins(
-            self._fit, at, method, atexog, switch("dummy", dummy), switch("count", count)
-        )
+        dummy, count = switch("dummy", dummy), switch("count", count)
+        return Margins(self._fit, at, method, atexog, dummy, count)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the parameters and theta as a table.
+        """Return the estimates of the parameters and of theta as a DataFrame.
 
         Parameters
         ----------
@@ -263,18 +264,18 @@ class RateResults(Printed, GoodnessOfFit):
         method: Limits = "wald",
         of: Literal["median", "mean"] = "median",
     ) -> pd.DataFrame:
-        """Return a row for each class.
+        """Return each class's mixing proportion and rate, with confidence intervals.
 
         Parameters
         ----------
         alpha : float, default 0.05
             One minus the level of the intervals.
         method : {"wald", "profile"}, default "wald"
-            Limits that are symmetric in the logarithm or logit, or those of the profile likelihood.
-            In a fit from `widen`, only the latter hold their level.
+            Wald limits that are symmetric in the logarithm or logit, or profile likelihood limits.
+            Use profile limits for a fit from `widen`.
         of : {"median", "mean"}, default "median"
-            With a group effect, the rate of a median group, or the mean rate of occupied groups,
-            which is ``exp(sigma**2 / 2)`` times that.
+            With a random intercept, the rate of a median group, or the mean rate of occupied
+            groups, which is ``exp(sigma**2 / 2)`` times that.
 
         Returns
         -------
@@ -282,14 +283,15 @@ class RateResults(Printed, GoodnessOfFit):
             ``share``
                 The mixing proportion among occupied groups, at average covariates.
             ``rate``
-                The class's own rate with all covariates at 0, which under a ``theta_formula`` is
-                not what ``mu`` is. Both have limits, which end in ``_lower`` and ``_upper``.
+                The class's own rate with all covariates at 0, which differs from ``mu`` under a
+                ``theta_formula``. The limits of both are in the columns that end in ``_lower`` and
+                ``_upper``.
             ``groups``, ``mean_prob``
-                The number of groups whose likeliest class it is, and their mean probability of
+                The number of groups whose most probable class it is, and their mean probability of
                 being in it. Groups that are probably unoccupied are in no class.
             ``overall_share``
-                Its expected share of the occupied groups in the data. That differs from ``share``
-                with a ``pi_formula`` or with reference groups.
+                Its expected proportion of the occupied groups in the data. That differs from
+                ``share`` with a ``pi_formula`` or with reference groups.
 
         See Also
         --------
@@ -315,24 +317,25 @@ class RateResults(Printed, GoodnessOfFit):
         method: Limits = "wald",
         of: Literal["median", "mean"] = "median",
     ) -> pd.DataFrame:
-        r"""Return a row for each pair of classes: theta for two, else the higher over the lower.
+        r"""Return the ratio of the rates of each pair of classes, with confidence intervals.
 
         Parameters
         ----------
         alpha : float, default 0.05
             One minus the level of the intervals.
         method : {"wald", "profile"}, default "wald"
-            Limits that are symmetric in the logarithm, or those of the profile likelihood.
-            In a fit from `widen`, only the latter hold their level.
+            Wald limits that are symmetric in the logarithm, or profile likelihood limits. Use
+            profile limits for a fit from `widen`.
         of : {"median", "mean"}, default "median"
             Compare the rates of median groups, as theta does, or the mean rates. They differ only
-            where ``sigma`` goes by class.
+            if ``sigma`` differs by class.
 
         Returns
         -------
         pandas.DataFrame
-            The columns ``ratio``, ``std err``, ``ci_lower`` and ``ci_upper``, indexed by
-            ``class`` and ``against``. For one class it is empty.
+            The columns ``ratio``, ``std err``, ``ci_lower`` and ``ci_upper``, indexed by ``class``
+            and ``against``. For two classes the ratio is theta, and for more it is the higher rate
+            over the lower. For one class the frame is empty.
 
         See Also
         --------
@@ -362,10 +365,10 @@ class RateResults(Printed, GoodnessOfFit):
         return pd.DataFrame(np.column_stack(table), list(self._parameters.names), columns)
 
     def remove_data(self) -> None:
-        """Drop the rows from this result and its model, to make a saved file small.
+        """Remove the data from the results and the model, to make a saved file small.
 
-        Estimates, `summary`, `class_frame`, the checks and predictions for new data remain. What
-        needs the rows then raises an error that says so.
+        Estimates, `summary`, `class_frame`, the checks and predictions for new data remain. Any
+        method that needs the data then raises an error that says so.
         """
         if self._fit.has_rows:
             self._keep_what_needs_rows()
@@ -411,8 +414,8 @@ class RateResults(Printed, GoodnessOfFit):
         return _saved.reduce(type(self.model), saved)
 
     def _summary(self, content: Content, names: Names, alpha: float) -> Summary:
-        frame, level = self._parameter_frame(alpha), self._level(alpha, profile=False)
-        return summary(self._fit, type(self.model).__name__, frame, content, names, level)
+        frame, level = self._parameter_frame(alpha), self._read_level(alpha, "wald")
+        return summary(self._fit, type(self.model).__name__, frame, content, level, names)
 
 
 def _is_mean(of: str) -> bool:

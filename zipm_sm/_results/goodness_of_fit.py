@@ -35,7 +35,7 @@ class GoodnessOfFit(Inference):
 
     @property
     def llr_pvalue(self) -> float:
-        """Its chi-square p-value; NaN without covariates."""
+        """The chi-square p-value of `llr`; NaN without covariates."""
         return float(stats.chi2.sf(self.llr, self._parameters.n_coefs))
 
     @property
@@ -61,7 +61,8 @@ class GoodnessOfFit(Inference):
         -------
         statistic, pvalue : float
             If the smaller model puts one parameter on its boundary, as ``sigma = 0``, the p-value
-            is from an equal mixture of two chi-square laws. For several that is conservative.
+            is from an equal mixture of two chi-square distributions. For several that is
+            conservative.
         df_diff : int
             The difference in the number of parameters. The three come as a named tuple where
             statsmodels returns one.
@@ -77,7 +78,7 @@ class GoodnessOfFit(Inference):
 
         Notes
         -----
-        On the mixture of chi-square laws at a boundary, see [1]_.
+        On the mixture of chi-square distributions at a boundary, see [1]_.
 
         References
         ----------
@@ -107,13 +108,13 @@ class GoodnessOfFit(Inference):
     def info_criteria(
         self, crit: Literal["aic", "bic", "tic", "gbic"], dk_params: int = 0
     ) -> float:
-        """Return an information criterion.
+        """Return an information criterion: AIC, BIC, TIC or GBIC.
 
         Parameters
         ----------
         crit : {"aic", "bic", "tic", "gbic"}
-            Akaike's, Schwarz's, or Takeuchi's and Lv and Liu's versions of them for a model that
-            may be wrong. Those two leave out parameters on a boundary.
+            Akaike's, Schwarz's, or the versions of Takeuchi and of Lv and Liu for a misspecified
+            model. Those two leave out parameters on a boundary.
         dk_params : int, default 0
             Is added to the number of parameters, for "aic" and "bic".
 
@@ -159,12 +160,13 @@ class GoodnessOfFit(Inference):
     def resid_quantile(self, rng: Seed = None) -> Labelled:
         """Return randomised quantile residuals, which are standard normal under the model.
 
-        Each count is judged given the other counts of its group, and its label if it has one.
+        Each residual is conditional on the other counts of its group, and its label if it has one.
 
         Parameters
         ----------
         rng : int or numpy.random.Generator, optional
-            Picks a place within the jump of each count's distribution function.
+            The seed or generator that picks a point within the jump of each count's distribution
+            function.
 
         Returns
         -------
@@ -208,7 +210,7 @@ class GoodnessOfFit(Inference):
         Parameters
         ----------
         rng : int or numpy.random.Generator, optional
-            The source of randomness.
+            The seed, or the random number generator.
         nsim : int, optional
             Draw this many tables, and return a column for each.
         newdata : DataFrame or array_like, optional
@@ -238,14 +240,13 @@ class GoodnessOfFit(Inference):
         >>> results.simulate(rng=0, nsim=100).shape
         (400, 100)
         """
-        return simulation.simulate_from_fit(
-            self._fit, rng, nsim, newdata, flag("conditional", conditional), kwargs
-        )
+        conditional = flag("conditional", conditional)
+        return simulation.simulate_from_fit(self._fit, rng, nsim, newdata, conditional, kwargs)
 
     def plot_residuals(
         self, ax: Axes | None = None, against: str | ArrayLike | None = None, rng: Seed = None
     ) -> Figure:
-        """Plot `resid_quantile`, with each row as often as it occurs.
+        """Plot the randomised quantile residuals. A weighted row appears as often as it occurs.
 
         Parameters
         ----------

@@ -32,19 +32,15 @@ from .._inference import wald
 from .._likelihood.quantity import of_parameter
 from .._predict.frames import Level
 from .._profile.limits import profile_limits
+from .._profile.notes import UNDER_A_SANDWICH
 from .._typing import Array, ArrayLike, Labelled, Selection
-
-_PROFILE_UNDER_A_SANDWICH = (
-    "Profile likelihood limits are model-based: they assume the model's own scatter, and do not "
-    "use the sandwich covariance."
-)
 
 
 class Inference(GenericLikelihoodModelResults):
-    """What follows from a point and its covariance.
+    """The part of the results that follows from the estimate and its covariance.
 
-    All of it is worked out in the working scale, so theta stays exact where the user's units
-    push a rate or its variance out of floating-point range.
+    It is computed on the working scale, so theta stays exact even if the user's units push a rate
+    or its variance out of floating-point range.
     """
 
     def __init__(self, model: GenericLikelihoodModel, fit: Fit) -> None:
@@ -87,7 +83,7 @@ class Inference(GenericLikelihoodModelResults):
 
     @cached_property
     def tvalues(self) -> Array:
-        """The z statistics of the covariates; NaN for the rest, where 0 is no hypothesis."""
+        """The z statistics of the covariates; NaN for the rest, for which 0 is not of interest."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(self._parameters.is_coef, self.params / self.bse, np.nan)
 
@@ -98,7 +94,7 @@ class Inference(GenericLikelihoodModelResults):
 
     @cached_property
     def normalized_cov_params(self) -> Array | None:
-        """The inverse of the observed information; None if it went with the data."""
+        """The inverse of the observed information; None if it was removed with the data."""
         if self.cov_type == "nonrobust" or self._fit.has_rows or "model_based" in self._fit.store:
             return self._natural(model_based_covariance(self._fit))
         return None
@@ -176,20 +172,20 @@ class Inference(GenericLikelihoodModelResults):
         alpha : float, default 0.05
             One minus the level.
         cols : list of int or str, optional
-            The parameters to return, and to profile. The default is all.
+            The parameters to return. The default is all.
         method : {"link", "wald", "profile"}, default "link"
             "link" works on the logit scale for ``pi`` and ``eps`` and on the log scale for the
-            rates, so no limit is impossible. "wald" is the estimate plus or minus a multiple of
-            the standard error, which is also what covariates get under "link". "profile" is the
-            profile likelihood interval, which exists on a boundary too. In a fit from `widen`
-            only it holds its level, but for the slopes.
+            rates, so no limit is impossible. "wald" is the estimate plus or minus a multiple of the
+            standard error, which is also what covariates get under "link". "profile" is the profile
+            likelihood interval, which exists on a boundary too. For a fit from `widen`, use profile
+            intervals for everything except the coefficients.
 
         Returns
         -------
         pandas.DataFrame or numpy.ndarray
-            The lower and upper limits; NaN for a parameter without a standard error, but for
-            "profile". Its limits may be the ends of the range, and where the likelihood region has
-            several pieces they are those of its hull.
+            The lower and upper limits; NaN for a parameter without a standard error, except with
+            "profile". Profile limits may be the ends of the range. If the likelihood region has
+            several pieces, the interval covers them all.
 
         Warns
         -----
@@ -198,12 +194,12 @@ class Inference(GenericLikelihoodModelResults):
 
         See Also
         --------
-        class_frame : Limits for each class's share and rate.
+        class_frame : Limits for each class's mixing proportion and rate.
         rate_ratios : Limits for the ratios of the rates.
 
         Notes
         -----
-        Profile limits [1]_ are the least and the most that a parameter can be, among the points
+        Profile limits [1]_ are the smallest and the largest value of a parameter among the points
         whose log-likelihood is within half the chi-square(1) quantile of the maximum. The classes
         keep their order there. Limits are cached, so asking again costs nothing.
 
@@ -228,7 +224,8 @@ class Inference(GenericLikelihoodModelResults):
         quantile, fit = self._quantile(alpha), self._fit
         rows = np.arange(len(self.params))
         rows = rows if cols is None else rows[self._positions("cols", cols)]
-        if self._level(alpha, method == "profile").profile:
+        if method == "profile":
+            self._warn_if_robust()
             quantities = [of_parameter(self._parameters, row) for row in rows.tolist()]
             return self._as_given(profile_limits(self._fit, quantities, alpha), rows)
         if method == "wald":
@@ -241,13 +238,13 @@ class Inference(GenericLikelihoodModelResults):
     def t_test(
         self, r_matrix: ArrayLike | tuple[ArrayLike, ArrayLike], *args: Any, **kwargs: Any
     ) -> ContrastResults:
-        """Test linear hypotheses one by one, as statsmodels does. Named columns go by name."""
+        """Test linear hypotheses one by one, as in statsmodels. Labels are matched by name."""
         return super().t_test(self._by_name(r_matrix), *args, **kwargs)
 
     def wald_test(
         self, r_matrix: ArrayLike | tuple[ArrayLike, ArrayLike], *args: Any, **kwargs: Any
     ) -> ContrastResults:
-        """Test linear hypotheses together, as statsmodels does. Named columns go by name."""
+        """Test linear hypotheses together, as in statsmodels. Labels are matched by name."""
         return super().wald_test(self._by_name(r_matrix), *args, **kwargs)
 
     def wald_test_terms(
@@ -311,13 +308,14 @@ class Inference(GenericLikelihoodModelResults):
     def _normal_interval(self, alpha: float, method: str) -> tuple[float, float]:
         return normal_interval(self.theta, self._quantile(alpha) * self.theta_se, method)
 
-    def _level(self, alpha: float, profile: bool) -> Level:
-        if profile and self.cov_type != "nonrobust":
-            warn(_PROFILE_UNDER_A_SANDWICH)
-        return Level(alpha, self._quantile(alpha), profile)
+    def _warn_if_robust(self) -> None:
+        if self.cov_type != "nonrobust":
+            warn(UNDER_A_SANDWICH)
 
     def _read_level(self, alpha: float, method: str) -> Level:
-        return self._level(alpha, choice("method", method, ("wald", "profile")) == "profile")
+        if is_profile := choice("method", method, ("wald", "profile")) == "profile":
+            self._warn_if_robust()
+        return Level(alpha, self._quantile(alpha), is_profile)
 
     @property
     def _df_inference(self) -> float:

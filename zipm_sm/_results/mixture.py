@@ -39,14 +39,14 @@ from .._predict.frames import class_labels, group_frame, theta_at
 from .._predict.prediction import keywords, parameters_for
 from .._profile import limits, plot
 from .._profile.limits import fit_and_profile
-from .._summary import Names, mixture_content
+from .._summary import mixture_content
 from .._text import Summary
 from .._typing import Array, ArrayLike, Axes, Data, Figure, Limits, Seed
 from .base import RateResults
 
 
 class MixtureResults(RateResults):
-    """The results of a fit with hidden classes.
+    """The results of fitting a mixture of latent classes.
 
     Attributes
     ----------
@@ -78,7 +78,7 @@ class MixtureResults(RateResults):
     def group_probs(self) -> pd.Series | pd.DataFrame:
         """The probability that each group is in the focal class, given its counts.
 
-        It is a Series. For another number of classes than two it is a frame with a column for each.
+        With two classes it is a Series. Otherwise it is a DataFrame with a column for each class.
         """
         probs = self._fit.working.class_probs(self._fit.point)
         index = self._fit.spec.dataset.group_labels
@@ -94,16 +94,16 @@ class MixtureResults(RateResults):
         return self._fit.store["bootstrap"]
 
     def group_frame(self) -> pd.DataFrame:
-        """Return what the fit says of each group, given its counts.
+        """Return each group's posterior class probabilities and expected rate.
 
         Returns
         -------
         pandas.DataFrame
             A row per group: the number of its ``counts``, their ``total``, ``focal_prob``,
             ``occupied_prob``, and ``rate``. That is its expected rate on the scale of
-            `class_frame`, with its own effect and its chance of being empty in it. For another
-            number of classes than two, the likeliest ``class`` and ``prob[k]`` stand for
-            ``focal_prob``.
+            `class_frame`, including its random intercept and its probability of being unoccupied.
+            Unless there are two classes, the most probable ``class`` and the columns ``prob[k]``
+            replace ``focal_prob``.
 
         See Also
         --------
@@ -140,7 +140,7 @@ class MixtureResults(RateResults):
         Returns
         -------
         pandas.DataFrame
-            As `group_frame` gives it. The estimates are taken as exact.
+            The columns of `group_frame`. The uncertainty of the parameters is ignored.
         """
         spec = self._fit.spec
         refuse_keywords("predict_groups", kwargs, ("endog", "groups", *keywords(spec)))
@@ -161,14 +161,13 @@ class MixtureResults(RateResults):
         alpha : float, default 0.05
             One minus the level of the interval.
         method : {"wald", "profile"}, default "wald"
-            Limits that are symmetric in the logarithm, or those of the profile likelihood.
+            Wald limits that are symmetric in the logarithm, or profile likelihood limits.
 
         Returns
         -------
         pandas.DataFrame
-            The columns ``theta``, ``std err``, ``ci_lower`` and ``ci_upper``. For another number
-            of classes than two, each new row has a ratio for each pair of classes, as in
-            `rate_ratios`.
+            The columns ``theta``, ``std err``, ``ci_lower`` and ``ci_upper``. Unless there are two
+            classes, each new row has a ratio for each pair of classes, as in `rate_ratios`.
 
         See Also
         --------
@@ -188,7 +187,7 @@ class MixtureResults(RateResults):
         return theta_at(self._fit, newdata, self._read_level(alpha, method))
 
     def diagnose(self) -> pd.DataFrame:
-        """Check the fit. The notes of `summary` come from this.
+        """Check the number of classes, the dispersion and the distribution of the counts.
 
         Returns
         -------
@@ -196,32 +195,34 @@ class MixtureResults(RateResults):
             The columns ``statistic``, ``flagged`` and ``advice``, and a row for each check:
 
             ``two_classes``
-                One class fewer, with rates that vary, fits about as well.
+                A model with one class fewer, overdispersion and a random intercept fits about as
+                well.
             ``dispersion``, ``group_effect``, ``empty_groups``
-                The model lacks that ingredient, and the counts need it.
+                The model lacks that term, and the counts need it.
             ``unlike_classes``
-                The classes lose counts or scatter differently, and the model says that they do not.
+                The classes differ in zero inflation or dispersion, but the model assumes that they
+                do not.
             ``more_classes``
-                The counts show more classes than the fit has. The statistic is what
-                those classes, or else one more, gain if they are lognormal.
+                The counts show more classes than the fit has. The statistic compares that many
+                lognormal classes, or else one more than the fit has, with the fit's number.
             ``fit``
-                The counts do not follow the fitted distribution. Its statistic is a squared normal
-                one.
+                The counts do not follow the fitted distribution. The statistic is the square of a
+                standard normal statistic.
             ``one_peak``
-                The groups' rates need fewer peaks than the fit has classes. The statistic is what
-                the last peak gains.
+                The groups' rates need fewer peaks than the fit has classes. The statistic compares
+                that number of peaks with one fewer.
             ``outliers``
                 One or two groups lie far from all the others. The statistic is their number.
             ``lognormal``
                 Classes of any shape fit far better than lognormal ones. A report then says so.
 
-            All other statistics are likelihood ratios. The advice of a flagged check ends in the
-            step that `conclusion` gives. A check that does not apply has no statistic. Nor has one
-            that could not run, whose advice says so.
+            All other statistics are likelihood ratio statistics. The advice of a flagged check ends
+            with the next step from `conclusion`. The statistic is NaN if a check does not apply, or
+            if it could not run, in which case the advice says so.
 
         See Also
         --------
-        conclusion : What follows from the checks.
+        conclusion : The conclusion that follows from the checks.
 
         Notes
         -----
@@ -248,7 +249,7 @@ class MixtureResults(RateResults):
         return diagnosis_frame(self._fit)
 
     def conclusion(self, *, assume_classes: bool = False) -> Conclusion:
-        """Decide what this fit supports.
+        """Return text for a report if the fit passes its checks, and otherwise the next step.
 
         Parameters
         ----------
@@ -260,19 +261,19 @@ class MixtureResults(RateResults):
         Returns
         -------
         Conclusion
-            Printed, it is sentences for a report, or else the reason and the call to make next.
-            Its ``kind`` is one of these:
+            It prints as text for a report, or else as the reason and the call to make next. Its
+            ``kind`` is one of these:
 
             "report"
-                The model is that of `widen`, and no check stands in the way.
+                The model is that of `widen`, and it passes every check that a report needs.
             "widen"
-                The model lacks scatter that the design can tell.
+                The model lacks a dispersion term that the data can identify.
             "fewer-classes", "more-classes"
                 The counts show another number of classes.
             "misfit"
                 The counts do not follow even this model, or one or two groups are outliers.
             "undetermined"
-                The profile set holds every theta, a class has only one or two groups, the fit is
+                The profile set contains every theta, a class has only one or two groups, the fit is
                 not at the maximum, or a check could not run.
 
         See Also
@@ -294,11 +295,12 @@ class MixtureResults(RateResults):
         return conclusion(self._fit, assume_classes, np.asarray(self.conf_int(LEVEL)))
 
     def widen(self) -> MixtureResults:
-        """Return the fit to report: with all the scatter that the design can tell, by class.
+        """Refit the model with every dispersion term that the data can identify.
 
-        It has negative binomial counts, a group effect, and empty groups if some group has only
-        zeros. Each class has its own ``eps``, ``alpha`` and ``sigma``. The rows, the covariates,
-        the number of classes, whether counts may be lost and ``cov_type`` are those of this fit.
+        This is the fit to report. It has negative binomial counts, a random intercept, and
+        unoccupied groups if some group has only zeros. Each class has its own ``eps``, ``alpha``
+        and ``sigma``. The rows, the covariates, the number of classes, the presence of zero
+        inflation and ``cov_type`` are those of this fit.
 
         Returns
         -------
@@ -308,12 +310,12 @@ class MixtureResults(RateResults):
         Warns
         -----
         ZIPMWarning
-            As ``fit`` does, but not of scatter that is simply not needed.
+            As for ``fit``, except that there is no warning when a term is simply not needed.
 
         See Also
         --------
-        conclusion : What that fit supports.
-        compare_models : How theta changes on the way there.
+        conclusion : The conclusion from that fit.
+        compare_models : How theta changes as the terms are added.
 
         Examples
         --------
@@ -332,12 +334,12 @@ class MixtureResults(RateResults):
     def compare_classes(
         self, max_classes: int = 4, executor: Executor | None = None
     ) -> ClassLadder[MixtureResults]:
-        """Fit one class and upwards, with the scatter and the covariates of this fit.
+        """Compare fits with one, two and more classes, which otherwise have this fit's terms.
 
         Parameters
         ----------
         max_classes : int, default 4
-            The most classes to fit, up to 6.
+            The largest number of classes to fit, up to 6.
         executor : concurrent.futures.Executor, optional
             Runs the fits in parallel.
 
@@ -372,11 +374,11 @@ class MixtureResults(RateResults):
         return class_comparison.compare(self._fit.spec, self._errors, max_classes, executor, wrap)
 
     def compare_models(self, executor: Executor | None = None) -> Ladder[MixtureResults]:
-        """Fit both count laws with and without a group effect, and compare what they say of theta.
+        """Compare theta across models with and without overdispersion and a random intercept.
 
-        Where some group has only zeros, each is also fitted with empty groups. The last row is
-        the model of `widen`. The covariates, the focal class and whether counts may be lost are
-        those of this fit.
+        If some group has only zeros, each model is also fitted with unoccupied groups. The last row
+        is the model of `widen`. The covariates, the focal class and the presence of zero inflation
+        are those of this fit.
 
         Parameters
         ----------
@@ -431,10 +433,10 @@ class MixtureResults(RateResults):
         alpha : float, default 0.05
             One minus the level.
         method : {"delta", "log", "profile", "bootstrap"}, default "delta"
-            "delta" is theta plus or minus a multiple of `theta_se`, and "log" is the same for
-            log theta; both follow ``cov_type``. "profile" is the hull of `theta_conf_set`.
-            "bootstrap" is the percentile interval; a replicate in which one class fits as well
-            as two counts as lying beyond both ends.
+            "delta" is theta plus or minus a multiple of `theta_se`, and "log" is the same for log
+            theta; both follow ``cov_type``. "profile" is the smallest interval that contains
+            `theta_conf_set`. "bootstrap" is the percentile interval; a replicate in which one class
+            fits as well as two counts as lying beyond both ends.
         nrep, kind, rng, executor
             For "bootstrap", as in `bootstrap`.
 
@@ -480,7 +482,7 @@ class MixtureResults(RateResults):
     def theta_conf_set(self, alpha: float = 0.05) -> list[tuple[float, float]]:
         r"""Return the profile-likelihood confidence set for theta.
 
-        It holds every theta whose profile log-likelihood is within half the chi-square(1)
+        It contains every theta whose profile log-likelihood is within half the chi-square(1)
         quantile of the global maximum. It is model-based whatever ``cov_type`` is.
 
         Parameters
@@ -524,7 +526,7 @@ class MixtureResults(RateResults):
         return limits.confidence_set(self._fit, alpha)
 
     def profile_loglike(self, theta: ArrayLike) -> float | Array:
-        """Return the largest log-likelihood that a value of theta allows.
+        """Return the profile log-likelihood of theta: the maximum over the other parameters.
 
         Parameters
         ----------
@@ -547,7 +549,7 @@ class MixtureResults(RateResults):
         executor: Executor | None = None,
         **kwargs: Any,
     ) -> tuple[Array, Array, Array]:
-        """Refit the model to resampled tables.
+        """Bootstrap the parameters, by refitting the model to resampled data.
 
         Parameters
         ----------
@@ -556,7 +558,7 @@ class MixtureResults(RateResults):
         kind : {"parametric", "groups"}, default "parametric"
             Draw classes and counts from the fitted model, or whole groups with replacement.
         rng : int or numpy.random.Generator, optional
-            The source of randomness.
+            The seed, or the random number generator.
         executor : concurrent.futures.Executor, optional
             Runs the replicates in parallel. The numbers are the same without it.
         **kwargs
@@ -595,8 +597,8 @@ class MixtureResults(RateResults):
         Returns
         -------
         ModelTest
-            With ``statistic`` and ``pvalue``. The smaller model has the fit's own kinds of
-            scatter, so any other kind also makes this test reject.
+            With ``statistic`` and ``pvalue``. The smaller model has the same dispersion terms as
+            the fit, so a missing term also makes this test reject.
 
         See Also
         --------
@@ -604,7 +606,8 @@ class MixtureResults(RateResults):
 
         Notes
         -----
-        Chi-square does not apply to a number of classes, so the null law is simulated [1]_.
+        The chi-square distribution does not apply to a number of classes, so the null distribution
+        is simulated [1]_.
 
         References
         ----------
@@ -622,7 +625,7 @@ class MixtureResults(RateResults):
         return hypotheses.mixture(self._fit.working, nrep, rng, executor)
 
     def test_zero_inflation(self) -> hypotheses.ModelTest:
-        """Test ``eps = 1``: the model without lost counts against that with, whichever was fitted.
+        """Test for zero inflation against ``eps = 1``, whether or not the fit has it.
 
         Returns
         -------
@@ -630,23 +633,23 @@ class MixtureResults(RateResults):
             With ``statistic`` and ``pvalue``. As 1 is the boundary of the range, the likelihood
             ratio is referred to an equal mixture of 0 and chi-square(1).
         """
-        spec, null = self._fit.spec, "no counts were lost (eps = 1)"
+        spec, null = self._fit.spec, "there is no zero inflation (eps = 1)"
         return hypotheses.on_boundary(self._fit, "inflated", null, len(spec.scale.eps.names))
 
     def test_group_effect(self) -> hypotheses.ModelTest:
-        """Test ``sigma = 0``, whether or not the fit has a group effect.
+        """Test for a random intercept against ``sigma = 0``, whether or not the fit has one.
 
         Returns
         -------
         ModelTest
-            As for `test_zero_inflation`. Under the Poisson law, scatter from visit to visit also
+            As for `test_zero_inflation`. In a Poisson model, overdispersion between visits also
             makes this test reject.
         """
         null = "rates do not vary within a class (sigma = 0)"
         return hypotheses.on_boundary(self._fit, "group_effect", null)
 
     def test_empty_groups(self) -> hypotheses.ModelTest:
-        """Test ``psi = 1``, whether or not the fit has empty groups.
+        """Test for unoccupied groups against ``psi = 1``, whether or not the fit has them.
 
         Returns
         -------
@@ -659,7 +662,7 @@ class MixtureResults(RateResults):
     def test_dispersion(
         self, nrep: int = 499, rng: Seed = None, executor: Executor | None = None
     ) -> hypotheses.ModelTest:
-        """Test for more scatter than the fitted model allows, by a parametric bootstrap.
+        """Test for overdispersion relative to the fitted model, by a parametric bootstrap.
 
         Parameters
         ----------
@@ -676,7 +679,7 @@ class MixtureResults(RateResults):
     def empirical_bayes(
         self, a: float = 0, b: float = 0, prior: Prior | None = None
     ) -> ConjugatePosterior:
-        """Return the conjugate posterior of theta, taking the last E-step as known classes.
+        """Return the conjugate posterior of theta, treating the fitted classes as known.
 
         It ignores uncertainty about the classes, so its interval is too narrow where they
         overlap. ``model.fit_bayes`` does not.
@@ -700,7 +703,15 @@ class MixtureResults(RateResults):
                 "One class fits as well as two, so theta is not identified and there are no "
                 "classes for empirical Bayes to take as known. Use model.fit_bayes()."
             )
-        cautions = [_say_empirical_bayes(notes.classes_are_weak(self._fit))]
+        cautions = [
+            "Empirical Bayes ignores uncertainty about the classes: it takes the fitted class "
+            "memberships, and which class is focal, as known. Its interval is too narrow if the "
+            "classes overlap. model.fit_bayes() allows for that uncertainty."
+        ]
+        if notes.classes_are_weak(self._fit):
+            cautions[0] += (
+                " Here one class fits about as well as two, so the interval is misleading."
+            )
         if not self.converged:
             cautions.append(notes.NOT_CONVERGED)
         classes = expected_classes(self._fit.working, point)
@@ -709,7 +720,7 @@ class MixtureResults(RateResults):
     def plan_survey(
         self, n_groups: int | Sequence[int], n_per_group: int | Sequence[int], **kwargs: Any
     ) -> Plan:
-        """Plan a survey, with this fit as a pilot whose estimates are the truth.
+        """Plan a survey by simulation, with this fit's estimates as the true parameters.
 
         Planned sites and visits take their exposures from the pilot's, at its average covariates.
 
@@ -727,8 +738,8 @@ class MixtureResults(RateResults):
     def plot_effect(self, name: str, ax: Axes | None = None, alpha: float = 0.05) -> Figure:
         """Plot each class's rate against a covariate, with the others at their averages.
 
-        The curves are for a median, occupied group with no count lost, so they lie above the mean
-        of the dots where counts are lost.
+        The curves are for a median, occupied group without structural zeros, so under zero
+        inflation they lie above the mean of the dots.
 
         Parameters
         ----------
@@ -761,7 +772,7 @@ class MixtureResults(RateResults):
         return plots.plot_groups(self._fit, ax)
 
     def plot_rootogram(self, ax: Axes | None = None) -> Figure:
-        """Plot observed against expected frequencies. The bars of a good fit end near 0.
+        """Plot a hanging rootogram of the counts. The bars of a good fit end near 0.
 
         Parameters
         ----------
@@ -798,7 +809,7 @@ class MixtureResults(RateResults):
         alpha: float = 0.05,
         profile: bool = True,
     ) -> Summary:
-        """Summarise the fit: the parameters, theta's intervals, and notes on what to trust.
+        """Summarise the fit: the parameters, theta's intervals, and notes on their reliability.
 
         Parameters
         ----------
@@ -807,8 +818,8 @@ class MixtureResults(RateResults):
         alpha : float, default 0.05
             One minus the level of the intervals.
         profile : bool, default True
-            Show theta's profile set. For the model of `widen` without a sandwich, also show
-            profile limits for all but the slopes, in place of those of `conf_int`.
+            Show theta's profile set. For the model of `widen` without a sandwich, also show profile
+            limits for all parameters except the coefficients, in place of those of `conf_int`.
 
         Returns
         -------
@@ -837,16 +848,4 @@ class MixtureResults(RateResults):
         methods = ("delta", "log") if self._parameters.n_classes == 2 else ()
         normal = {method: self._normal_interval(alpha, method) for method in methods}
         content = mixture_content(self._fit, normal, alpha, profile)
-        return self._summary(content, Names(yname, xname, title), alpha)
-
-
-def _say_empirical_bayes(classes_are_weak: bool) -> str:
-    """Say what an empirical Bayes posterior leaves out."""
-    text = (
-        "Empirical Bayes ignores uncertainty about the classes: it takes the fitted class "
-        "memberships, and which class is focal, as known. Its interval is too narrow where the "
-        "classes overlap. model.fit_bayes() allows for that uncertainty."
-    )
-    if classes_are_weak:
-        text += " Here one class fits about as well as two, so the interval misleads."
-    return text
+        return self._summary(content, (yname, xname, title), alpha)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple, NoReturn, get_args
 
 import numpy as np
@@ -12,12 +11,11 @@ from statsmodels.stats.proportion import proportion_confint
 from .._arguments import choice, normal_quantile, tail
 from .._bayes.conjugate import ConjugatePosterior, known_classes
 from .._bayes.prior import Prior
-from .._diagnostics import goodness_of_fit
-from .._diagnostics.goodness_of_fit import Dispersion
+from .._diagnostics.goodness_of_fit import Dispersion, advice_for
 from .._exceptions import NotApplicableError, warn
 from .._fit import notes
 from .._fit.notes import labelled_class
-from .._summary import Content, Names
+from .._summary import Content
 from .._text import Summary
 from .._typing import Array
 from .base import RateResults
@@ -58,8 +56,8 @@ class RatioResults(RateResults):
         alpha : float, default 0.05
             One minus the level.
         method : {"arcsine", "delta", "log", "exact", "profile"}, optional
-            "delta" and "log" use `theta_se` and follow ``cov_type``. The others rest on the
-            focal class's share of the events being binomial: "arcsine" stabilises its variance,
+            "delta" and "log" use `theta_se` and follow ``cov_type``. The others assume that the
+            focal class's part of the total count is binomial: "arcsine" stabilises its variance,
             "exact" is Clopper and Pearson's, and "profile" inverts the likelihood ratio. The
             default is "arcsine", or under a sandwich "log".
 
@@ -73,14 +71,11 @@ class RatioResults(RateResults):
         ZIPMWarning
             For "arcsine", if a class has fewer than 5 events.
         """
-        method = self._default_method if method is None else choice("method", method, _METHODS)
+        default: _Method = "arcsine" if self.cov_type == "nonrobust" else "log"
+        method = default if method is None else choice("method", method, _METHODS)
         if method == "arcsine" and self._few_events():
             warn(self._few_events()[0])
         return self._interval(alpha, method)
-
-    @property
-    def _default_method(self) -> _Method:
-        return "arcsine" if self.cov_type == "nonrobust" else "log"
 
     @property
     def _totals(self) -> ClassTotals:
@@ -88,7 +83,12 @@ class RatioResults(RateResults):
 
     def _few_events(self) -> list[str]:
         least = int(self._totals.events.min())
-        return [_say_few_events(least)] if least < _FEW_EVENTS else []
+        if least >= _FEW_EVENTS:
+            return []
+        return [
+            f"One class has only {least} event{'' if least == 1 else 's'}, and with so few the "
+            'arcsine interval is often too narrow. Use theta_conf_int(method="exact").'
+        ]
 
     def _interval(self, alpha: float, method: str) -> tuple[float, float]:
         if method in ("delta", "log"):
@@ -131,7 +131,7 @@ class RatioResults(RateResults):
         title: str | None = None,
         alpha: float = 0.05,
     ) -> Summary:
-        """Summarise the fit: the two rates, theta's intervals, and notes on what to trust.
+        """Summarise the fit: the two rates, theta's intervals, and notes on their reliability.
 
         Parameters
         ----------
@@ -146,13 +146,13 @@ class RatioResults(RateResults):
             Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
         said = [
-            _say_known_classes(self._fit.spec.layout.class_names),
+            "The classes are known. The focal class is the "
+            f"{labelled_class(self._fit.spec.layout.class_names)}. It has rate mu, and the other "
+            "has rate nu. Rates are per unit of exposure.",
             *notes.boundaries(self._fit),
         ]
-        excess = self._fit.stored_or_none("dispersion", self._pearson)
-        if excess and Dispersion(*excess).is_clear:
-            advice = goodness_of_fit.overdispersion_advice(self.cov_type)
-            said.append(goodness_of_fit.overdispersed(Dispersion(*excess).ratio, advice))
+        if excess := self._fit.stored_or_none("dispersion", self._pearson):
+            said += Dispersion(*excess).notes(advice_for(self.cov_type))
         said += self._few_events() + notes.sandwich(self._fit)
         mark = "" if self.cov_type == "nonrobust" else " (model-based)"
         intervals = [
@@ -162,7 +162,7 @@ class RatioResults(RateResults):
         facts: list[tuple[str, object]] = [("Method", "MLE")]
         facts += zip(("Focal Events", "Other Events"), map(int, self._totals.events), strict=True)
         content = Content(facts, intervals, said)
-        return self._summary(content, Names(yname, xname, title), alpha)
+        return self._summary(content, (yname, xname, title), alpha)
 
     def _pearson(self) -> tuple[float, float]:
         """Return the normal score of Pearson's statistic, and the dispersion ratio."""
@@ -191,19 +191,3 @@ def _lower_odds(events: Array, alpha: float, method: str) -> float:
 
     best = np.log(first / second) if second else np.log(total) + 60
     return float(np.exp(optimize.brentq(excess, -700, best, xtol=1e-13, maxiter=500)))
-
-
-def _say_known_classes(labels: Sequence[str]) -> str:
-    """Say what the parameters of two known classes are."""
-    return (
-        f"The classes are known. The focal class is the {labelled_class(labels)}. It has rate mu, "
-        "and the other has rate nu. Rates are per unit of exposure."
-    )
-
-
-def _say_few_events(events: int) -> str:
-    """Say that the arcsine interval cannot be trusted."""
-    return (
-        f"One class has only {events} event{'' if events == 1 else 's'}, and with so few the "
-        'arcsine interval is often too narrow. Use theta_conf_int(method="exact").'
-    )

@@ -102,7 +102,7 @@ def from_format_2(model_name: str, state: State) -> State:
     if "estimate" not in state:
         return {**state, "family": family}
     findings = _named_findings(state["findings"])
-    if state["rows"]:  # some of these were wrong, and all can be worked out again
+    if state["rows"]:  # some of these were wrong, and all can be computed again
         findings |= {"sets": {}, "checks": {}}
     return {**state, "family": family, "findings": findings}
 

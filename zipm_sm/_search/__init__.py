@@ -1,1 +1,1 @@
-"""Where the maximum is: starts, EM and Newton steps, and boundaries."""
+"""The search for the maximum: starts, EM, Newton steps and boundaries."""

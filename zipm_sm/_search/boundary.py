@@ -13,14 +13,14 @@ from .._typing import Array
 _NEAR_ZERO = 1e-4  # derived from its tolerance: of sigma and a class's events, which only tend to 0
 _FAR_APART = 7.0  # tuned: between log rates, within which none can be 0
 _INSIDE_LOG = 12.0  # tuned: a log ratio or a logit this large is as good as infinite, but can move
-INSIDE_PROBABILITY = 0.97  # tuned: for a start, as EM cannot leave a share of 1
+INSIDE_PROBABILITY = 0.97  # tuned: for a start, as EM cannot leave a probability of 1
 INSIDE_SIGMA = 0.05  # tuned: for a start, as the gradient in sigma is 0 at 0
 
-AT_LIMIT = 1e-9  # derived: well above the distance at which a share stands for 1
+AT_LIMIT = 1e-9  # derived: well above the distance at which a probability stands for 1
 
 
 def settle(likelihood: Likelihood, points: Array, layer: Array | None = None) -> Array:
-    """Put points on the boundaries that they have all but reached."""
+    """Put points on the boundaries that they have nearly reached."""
     parameters = likelihood.parameters
     near = (parameters.boundary == 1) & (points > 1 - AT_LIMIT)
     near[:, parameters.sigma] = points[:, parameters.sigma] < _NEAR_ZERO
@@ -45,7 +45,7 @@ def reached_by_em(likelihood: Likelihood, points: Array, layer: Array) -> Array:
 
 
 def _without_events(likelihood: Likelihood, points: Array, layer: Array | None) -> Array | bool:
-    """Tell which classes give only zeros. One with its own scatter can do so at any rate."""
+    """Tell which classes give only zeros. One with its own dispersion can do so at any rate."""
     parameters = likelihood.parameters
     rates = points[:, parameters.rates]
     if not (parameters.family.by_class or (np.ptp(rates, axis=1) > _FAR_APART).any()):
@@ -73,7 +73,7 @@ def restartable(parameters: Parameters, points: Array) -> Array:
 
 
 def loosened(parameters: Parameters, points: Array) -> Array:
-    """Move well off every boundary, for a start that may belong elsewhere."""
+    """Move points well inside their ranges, for a start whose maximum may not be on a boundary."""
     points = restartable(parameters, points)
     for span in (parameters.eps, parameters.psi):
         share = parameters.probability(points, span)

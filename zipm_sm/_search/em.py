@@ -1,7 +1,8 @@
 """The EM algorithm of Pearce and Perlman (2025), for a batch of starts at once.
 
-Count i of group j is n[i, j], with exposure t[i, j]. Two things are hidden: Y[j, k] = 1 if group j
-is in class k, and Z[i, j] = 1 if the count was kept, rather than replaced by a structural zero.
+Count i of group j is n[i, j], with exposure t[i, j]. There are two latent variables: Y[j, k] = 1 if
+group j is in class k, and Z[i, j] = 1 if the count was kept, rather than replaced by a structural
+zero.
 
 E-step. Given the counts and the present parameters,
 
@@ -45,11 +46,12 @@ from .boundary import Constraints
 from .racing import best_of
 from .starts import LARGE
 
-# Tuned: by default, Newton's method takes over when an EM step gains over this share of the one
-# before, when so little is left that one Newton step reaches the maximum, or after so many steps.
+# Tuned: by default, Newton's method takes over when an EM step gains more than this fraction of the
+# one before, when so little is left that one Newton step reaches the maximum, or after so many
+# steps.
 _SLOW, _NEARLY_THERE, _MOST_DEFAULT_STEPS = 0.2, 1e-4, 5
 _LEADERS = 2  # tuned: on a large table, the starts that take more than one step by default
-_DISTRUST = 100.0  # tuned: a run gives way if so many times the gain left would not catch up
+_DISTRUST = 100.0  # tuned: a run is dropped if this multiple of its remaining gain is too little
 _LEAST_EVENTS = 1e-12  # expected in a class, so that its log rate stays finite
 
 _LEAST_FACTOR = 1e-3  # tuned: by which a step may shrink a rate, as one of 0 could never come back
@@ -59,7 +61,7 @@ class Expectations(NamedTuple):
     """The result of the E-step: expected sums over the data, with axes (start, class)."""
 
     loglike: Array  # of the parameters at which they were taken, with the first axis alone
-    groups: Array  # sum of q, without any groups that were picked for their class
+    groups: Array  # sum of q, without any groups that were chosen for their class
     occupied: Array  # the number of occupied groups
     counts: Array  # the number of counts in those
     kept: Array  # sum of E[Y Z]
@@ -212,17 +214,16 @@ def without_a_closed_m_step(parameters: Parameters) -> tuple[str, ...]:
     return names[parameters.coefs] + names[parameters.shape] + names[parameters.sigma]
 
 
-# A generalised EM step, for models in which some parameters have no closed M-step.
-#
-# The coefficients, alpha and sigma are held, and are left to Newton's method. The mixing
-# proportions, eps, psi and the rates move as in `em`, with a count's gamma factor and a group's
-# random intercept among the hidden data. By Fisher's identity, the gradient of the log-likelihood
-# is the difference between what the E-step expects and what the parameters predict. So the
-# expectations can be taken from the gradient, for any count distribution.
-
-
 def partial_step(likelihood: Likelihood, points: Array, layer: Array) -> tuple[Array, Array]:
-    """Return the log-likelihood of the points, and the next points."""
+    """Take a generalised EM step. Return the log-likelihood of the points, and the next points.
+
+    The coefficients, alpha and sigma have no closed M-step. They are held fixed, and are left to
+    Newton's method. The mixing proportions, eps, psi and the rates move as in `m_step`, with a
+    count's gamma factor and a group's random intercept among the hidden data. By Fisher's identity,
+    the gradient of the log-likelihood is the difference between what the E-step expects and what
+    the parameters predict. So the expectations can be taken from the gradient, for any count
+    distribution.
+    """
     parameters, totals = likelihood.parameters, likelihood.stats.totals
     loglike, gradient, events = likelihood.score(points, layer)
     updated, layer = points.copy(), layer[:, None]

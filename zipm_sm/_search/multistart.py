@@ -1,4 +1,4 @@
-"""Multistart: racing from many starts, and what comes of it."""
+"""Multistart optimisation: a race from many starts, and the maxima that it finds."""
 
 from __future__ import annotations
 
@@ -16,7 +16,8 @@ from .racing import Race, best_of
 from .starts import N_USUAL
 
 _ALIKE = 0.01  # tuned: ends this near in log-likelihood and in their rates' gaps are one maximum
-# Tuned: with slopes, a group effect or scatter by class, maxima lie nearer and winners creep.
+# Tuned: with coefficients, a random intercept or dispersion by class, maxima are closer and the
+# best run converges slowly.
 _PATIENT = Race(reach=0.2, pace=0.004)
 N_LEADERS = 3  # tuned: the maxima of one search that another builds on
 
@@ -58,10 +59,10 @@ def multistart(likelihood: Likelihood, starts: Array, optimiser: Optimiser) -> S
 
 
 def polished(likelihood: Likelihood, approx: Search) -> Search:
-    """Finish the best few runs of a single table's race on the rough likelihood."""
+    """Finish the best few runs of a single table's race on the approximate likelihood."""
     finalists = leaders(likelihood, approx, N_LEADERS, *likelihood.approx.margin(approx.loglike))
     found = multistart(likelihood, finalists[None], Optimiser(NO_EM))
-    # The winner takes the place of the rough one, and continues its trace.
+    # The winner takes the place of the approximate one, and continues its trace.
     (row,), (winner,), runs = approx.winner, found.winner, deepcopy(approx.runs)
     for ours, theirs in zip(
         (*runs[:4], *runs.last), (*found.runs[:4], *found.runs.last), strict=True
@@ -70,7 +71,7 @@ def polished(likelihood: Likelihood, approx: Search) -> Search:
     steps = np.full((len(found.runs.trace), len(runs.points)), np.nan)
     steps[:, row] = found.runs.trace[:, winner]
     trace = np.vstack([runs.trace, steps])
-    # A value that is above a later one owes that to the error of the rough quadrature.
+    # A value that is above a later one owes that to the error of the approximate quadrature.
     trace[trace[:, row] > np.fmin.accumulate(trace[::-1, row])[::-1], row] = np.nan
     return replace(found, runs=runs._replace(trace=trace), winner=approx.winner)
 
@@ -78,7 +79,7 @@ def polished(likelihood: Likelihood, approx: Search) -> Search:
 def against_fewer(
     likelihood: Likelihood, found: Search, fewer: Search, local: bool = False
 ) -> Search:
-    """Set a search beside that with one class fewer, whose fit it takes if it is no better.
+    """Compare a search with that for one class fewer, and take the latter if it is as good.
 
     A `local` search keeps a maximum that is lower still.
     """
@@ -102,7 +103,7 @@ def with_coincident_classes(likelihood: Likelihood, fewer: Search) -> tuple[Arra
     points = parameters.adopt(fewer.points, parameters.fewer, [0, *range(parameters.n_classes - 1)])
     if parameters.family.labels != "sample":
         return points, fewer.loglike
-    # Labels that were sampled still tell the shares of two classes that are alike.
+    # Labels that were sampled still determine the mixing proportions of two classes that are alike.
     held = unconstrained(parameters, len(points), layer=np.arange(len(points)))
     shares = np.r_[parameters.pi, parameters.pi_coefs]
     starts = boundary.restartable(parameters, points)
@@ -121,7 +122,7 @@ def leaders(likelihood: Likelihood, found: Search, most: int, within: float = np
 
 
 def distinct(likelihood: Likelihood, points: Array, loglike: Array) -> Array:
-    """Return the rows of the distinct maxima, best first. Another order of classes is no other."""
+    """Return the rows of the distinct maxima, best first. The order of the classes is ignored."""
     parameters, order = likelihood.parameters, np.argsort(-loglike, kind="stable")
     loglike, rates = loglike[order], points[order, parameters.rates]
     rates = np.sort(rates, axis=1) if parameters.can_reorder else rates
@@ -131,7 +132,7 @@ def distinct(likelihood: Likelihood, points: Array, loglike: Array) -> Array:
 
 
 def local_maxima(likelihood: Likelihood, found: Search) -> tuple[Array, Array]:
-    """Return a single table's distinct maxima, best first, by finishing the runs that gave way."""
+    """Return a single table's distinct maxima, best first, by finishing the dropped runs."""
     runs, parameters = found.runs, likelihood.parameters
     rows = np.flatnonzero(np.isfinite(runs.loglike) & ~runs.followed)
     rows = rows[np.argsort(-runs.loglike[rows], kind="stable")]

@@ -8,7 +8,8 @@
    the limit active and repeat this once.
 3. Keep the step if the likelihood has not fallen, and let the radius grow. If it has, shrink it.
 
-Shares and scatter move on `box_cox` scales, on which the likelihood's ridges are nearly straight.
+Probabilities and dispersions move on `box_cox` scales, on which the likelihood's ridges are nearly
+straight.
 
 Bertsekas, D. P. (1982). Projected Newton methods for optimization problems with simple
 constraints. SIAM Journal on Control and Optimization 20, 221-246. For steps 2 and 3, Nocedal, J.
@@ -135,7 +136,7 @@ def advance(objective: Objective, state: State, step: Step, constraints: Constra
     """Take each step that does not lower the likelihood, and adjust the radii."""
     parameters, longest = objective.parameters, np.asarray(_LONGEST_RADIUS)
     if parameters.n_coefs or parameters.family.law.shape_name:
-        # A slope or a shape may run off to infinity, and can then grow by half of itself.
+        # A coefficient or a shape may diverge, and can then grow by half of itself.
         largest = np.abs(state.points[:, parameters.coefs.start : parameters.shape.stop])
         longest = np.maximum(longest, largest.max(axis=1) / 2)
     grown = np.minimum(np.maximum(state.radius, 2 * step.length), longest)

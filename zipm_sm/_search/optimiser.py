@@ -48,7 +48,7 @@ METHODS = get_args(Method)
 
 
 class Runs(NamedTuple):
-    """Where each start ended, and how. One that gave way to another has not converged."""
+    """Where each start ended, and how. A run that was dropped has not converged."""
 
     points: Array
     loglike: Array
@@ -78,7 +78,7 @@ class Optimiser:
         return self.newton(likelihood, iterates.points, constraints, iterates.trace)
 
     def within(self, likelihood: Likelihood, effort: float, least: int) -> Optimiser:
-        """Return an optimiser that halves its field from about so much work, if steps are slow."""
+        """Return an optimiser whose first steps cost about `effort`, if steps are slow."""
         if likelihood.parameters.family.group_effect:
             size = max(effort / likelihood.work, least)
         else:
@@ -99,7 +99,7 @@ class Optimiser:
         constraints: Constraints,
         before: Array | None = None,
     ) -> Runs:
-        """Take Newton steps, after any that left the trace `before`. A run that stops leaves."""
+        """Take Newton steps until every run has stopped. `before` is the trace of earlier steps."""
         size, races = len(points), constraints.race
         before = np.empty((0, size)) if before is None else before
         n_before = (~np.isnan(before)).sum(axis=0)
@@ -117,7 +117,8 @@ class Optimiser:
             done, stuck = self._standstill(objective, state, step, long_ago)
             stops = done | stuck | (n_before[rows] + len(trace) > self.maxiter)
             if (size > 1 or self.race.bar > -np.inf) and not stops.all():
-                standing = np.where(converged, loglike, -np.inf)  # none leads that gave way
+                # A run that was dropped cannot be the leader.
+                standing = np.where(converged, loglike, -np.inf)
                 standing[rows] = state.loglike
                 leaders = best_of(races, standing)[constraints.race]
                 iteration, leader = len(trace) - 1, (loglike[leaders], ends[leaders])
@@ -149,7 +150,7 @@ class Optimiser:
         done = step.gain < np.where(lenient, np.maximum(tol, self._lenient_tol), self.tol)
         if long_ago is None:
             return done, stuck
-        # Where a parameter runs off to infinity, steps keep promising a gain that never comes.
+        # Where a parameter diverges, steps keep promising a gain that never comes.
         stalled = state.loglike - long_ago < self._lenient_tol
         return done | (stalled & (step.gain < _FAR_FROM_DONE)), stuck | stalled
 

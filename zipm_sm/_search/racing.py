@@ -1,7 +1,7 @@
-"""Racing of short runs: giving up the starts that will not win, before they have converged.
+"""Racing of short runs: dropping the starts that will not win, before they have converged.
 
 Of the runs in one *race* only the best is wanted. After each iteration, a run that is behind the
-leader gives way if
+leader is dropped if
 
 1. its next step ends next to the leader, so that it would only find the same maximum;
 2. that step promises too small a part of the gap, as at a lower maximum or on a plateau; or
@@ -23,11 +23,11 @@ from .._typing import Array
 from .newton import State, Step
 
 _LEAST_GAIN = 1e-5  # tuned: a run that trails is not worth finishing for less
-_FINALISTS = 0.2  # tuned: the share of the field at which halving stops
+_FINALISTS = 0.2  # tuned: the fraction of the runs at which halving stops
 
 
 class Race(NamedTuple):
-    """When runs give way."""
+    """The rules by which runs are dropped."""
 
     reach: float = 0.6  # tuned: the distance from the leader in rule 1, over the step's length
     pace: float = 0.06  # tuned: the part of the gap in rule 2
@@ -37,9 +37,9 @@ class Race(NamedTuple):
     def losers(
         self, iteration: int, races: Array, state: State, step: Step, leader: tuple[Array, Array]
     ) -> tuple[Array, Array]:
-        """Tell which runs give way, and which of those only follow their leader.
+        """Tell which runs are dropped, and which of those only follow their leader.
 
-        `leader` has its log-likelihood, and the target of its next step.
+        `leader` is the leading run's log-likelihood and the target of its next step.
         """
         gap, distance = leader[0] - state.loglike, np.abs(step.target - leader[1]).max(axis=1)
         follows = distance < self.reach * step.length

@@ -6,8 +6,9 @@
 2. Start from splits of the first fit's classes (`starts`), and from the nested models' maxima.
 3. Race all starts at once (`multistart`).
 
-On a large table these steps run on a `subsample`. Its maxima are then raced on all the data,
-together with the best split of all the data. Two `clear` clusters need only one start.
+On a large table these steps run on a subsample. Its maxima are then raced on all the data, together
+with the best split of all the data. Two well separated clusters need only one start. Both of these
+are in `shortcuts`.
 
 Steps 1 and 2 are greedy mixture learning: Verbeek, J. J., Vlassis, N. and Kröse, B. (2003).
 Efficient greedy learning of Gaussian mixture models. Neural Computation 15, 469-485.
@@ -53,18 +54,18 @@ def default_search(working: WorkingModel) -> Search:
     if working.fewer is None:
         return found
     found = against_fewer(likelihood, found, default_search(working.fewer))
-    # A gain that is smaller than the rough likelihood's error only shows in the exact one.
+    # A gain that is smaller than the approximate likelihood's error only shows in the exact one.
     return found if found.gain[0] or likelihood.is_costly else search(working)
 
 
 @cached
 def approx_search(working: WorkingModel) -> Search:
-    """Return the default search on the rough likelihood, which is enough to supply starts."""
+    """Return the default search on the approximate likelihood, which is enough to supply starts."""
     return search(working, approx=True)
 
 
 def search_for_a_check(working: WorkingModel) -> Search:
-    """Return the default search, or if that is costly the rough one, which is within about 0.01."""
+    """Return the default search, or if that is costly the approximate one (within about 0.01)."""
     return approx_search(working) if working.likelihood.is_costly else default_search(working)
 
 
@@ -93,7 +94,7 @@ def nested_models(working: WorkingModel) -> list[WorkingModel]:
         changes.append({"group_effect": False})
     elif family.empty_groups:
         changes.append({"empty_groups": False})
-    # On fewer groups than parameters, sigma can stand in for alpha, so both ways are needed.
+    # On fewer groups than parameters, sigma can imitate alpha, so both nested models are needed.
     is_sparse = parameters.n_coefs and working.counts.n_groups <= parameters.size
     if family.law.shape_name and (is_sparse or not (family.group_effect or family.empty_groups)):
         changes.append({"law": Family.law})
@@ -146,9 +147,8 @@ def all_starts(working: WorkingModel, n_splits: int) -> Array:
     if fewer is None or not parameters.has_pi:  # with every class known, nothing is split
         starts = [one_class_start(likelihood)]
     else:
-        parents = leaders(
-            fewer.likelihood, approx_search(fewer), N_LEADERS if n_splits > N_USUAL else 1
-        )
+        n_parents = N_LEADERS if n_splits > N_USUAL else 1
+        parents = leaders(fewer.likelihood, approx_search(fewer), n_parents)
         starts = [*split_starts(likelihood, parents, n_splits)]
     for nested in nested_models(working):
         points = leaders(nested.likelihood, approx_search(nested), N_LEADERS)
@@ -172,14 +172,13 @@ def _after_sample(working: WorkingModel, sample: WorkingModel) -> Array:
     starts = np.vstack([found, splits[likelihood.approx.ranking_loglike(splits).argmax()]])
     if working.family.by_class:
         shared = nested_models(working)[0]
-        starts = np.vstack(
-            [starts, parameters.adopt(approx_search(shared).points, shared.parameters)]
-        )
+        points = parameters.adopt(approx_search(shared).points, shared.parameters)
+        starts = np.vstack([starts, points])
     return boundary.restartable(parameters, starts)
 
 
 def search_stack(likelihood: Likelihood) -> Search:
-    """Find the maximum of each table of a stack, for up to two classes that share their scatter."""
+    """Find the maximum of each table of a stack, for up to two classes of common dispersion."""
     parameters = likelihood.parameters
     if parameters.n_classes == 1:
         return multistart(likelihood, one_class_start(likelihood)[:, None], Optimiser(NO_EM))

@@ -1,8 +1,8 @@
 """Shortcuts of the search: one start for two clear clusters, and a subsample for a large table.
 
-The best cut of the ranking is then next to the only maximum that can matter, and is the one
-start. The fit of one class is then needed only for its log-likelihood, and often has a closed form.
-Without this, a fit of a small table would take nearly twice as long.
+With two clear clusters, the best cut of the ranking is next to the only maximum that can matter,
+and is the one start. The fit of one class is then needed only for its log-likelihood, and often has
+a closed form. Without this, a fit of a small table would take nearly twice as long.
 """
 
 from __future__ import annotations
@@ -127,7 +127,7 @@ def subsample(working: WorkingModel) -> Counts | None:
 
 
 def _deviances(counts: Counts, inflated: bool) -> Array:
-    """Return how far each group lies from one common rate. Lost zeros are not held against it."""
+    """Return how far each group lies from one common rate. Likely structural zeros are ignored."""
     total, exposure = counts.by_group(counts.count), counts.by_group(counts.exposed())
     if inflated and counts.group is not None:
         kept = counts.by_group(counts.exposed(counts.count > 0))

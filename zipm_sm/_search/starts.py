@@ -1,13 +1,15 @@
 """Deterministic starts: one class from the moments, and each further class by splitting one.
 
 1. Take a fit with one class fewer. In a *parent*, the class to be split stands twice: as the first
-   two classes, with half its share each.
-2. Rank its groups by rate, and choose cuts of that ranking (`cuts`).
-3. Give each half the rate and the share of its side of a cut, and part of the parent's scatter.
+   two classes, with half its mixing proportion each.
+2. Rank its groups by rate, and choose cuts of that ranking (`best_cuts`).
+3. Give each half the rate and the proportion of its side of a cut, and part of the parent's
+   dispersion.
 
 The usual starts take the best cut within each of some stretches of the ranking. Covariates, more
 classes and classes that differ in more than their rate make for more maxima. A quasi-random pool
-then adds starts that cut anywhere, at other slopes, with halves that differ in those ways too.
+then adds starts that cut anywhere, at other coefficients, with halves that differ in those ways
+too.
 
 Sobol, I. M. (1967). On the distribution of points in a cube and the approximate evaluation of
 integrals. USSR Computational Mathematics and Mathematical Physics 7(4), 86-112.
@@ -34,15 +36,15 @@ N_BEST_CUTS = 6  # derived: the first of those are the best cuts, the middle, an
 
 LARGE = 4000  # tuned: the work for one point, from which a table is too large for all its starts
 EFFORT, _MOST_STARTS = 300_000, 128  # tuned: the work of a race's first steps; and its runs
-_COEFS_DOUBLING = 8  # tuned: so many slopes double the time of a step
+_COEFS_DOUBLING = 8  # tuned: so many coefficients double the time of a step
 _MANY_COEFS = 50  # tuned: from here the Hessians set the time, and the first few starts must do
-_STEEPEST = 8.0  # tuned: the spread of the pool's slopes on pi and eps, over that on the rate
+_STEEPEST = 8.0  # tuned: the spread of the pool's coefficients on pi and eps, over that on the rate
 _LEAST_GAP = 0.1  # tuned: between the log rates of the halves, as equal ones would never separate
 _FIRST_DISPERSION = 0.3  # tuned: alpha and sigma for a fit of one class, as real counts often have
 
 NO_EVENTS = 0.05  # tuned: stands in for a total of 0, so that it has a rate, and one that can move
 _MOST_RANKED = 20_000  # tuned: cells beyond which groups are sorted into bins instead
-_BINS_PER_UNIT = 50  # tuned: a cut can then be off by 2% in the rate, which EM mends
+_BINS_PER_UNIT = 50  # tuned: a cut can then be off by 2% in the rate, which EM corrects
 
 
 class Ranking(IntEnum):
@@ -55,7 +57,7 @@ class Ranking(IntEnum):
     LOST_BY_RATE, REAL_BY_RATE, LOST_BY_DEVIANCE, REAL_BY_DEVIANCE = range(4)
 
 
-# Tuned: a ranking, and between which shares of the groups its low class may lie. The best of all
+# Tuned: a ranking, and between which fractions of the groups its low class may lie. The best of all
 # cuts come first. Overlapping classes need the rest, as a cut's score favours lopsided ones.
 _STRETCHES = np.array(
     [
@@ -112,7 +114,7 @@ def affordable(likelihood: Likelihood) -> int:
     if parameters.n_coefs >= _MANY_COEFS or likelihood.is_costly:
         return N_BEST_CUTS
     has_many_maxima = parameters.n_coefs or family.n_classes > 2
-    if family.group_effect:  # the nested model has found most of them, at a tenth of the cost
+    if family.group_effect:  # the nested model has found most maxima
         has_many_maxima = parameters.has_coefs_by_class
     most = _MOST_STARTS if has_many_maxima else N_USUAL + N_USUAL // 2 * bool(family.by_class)
     work = 2 * likelihood.work * (1 + parameters.n_coefs / _COEFS_DOUBLING)  # by EM and by Newton
@@ -166,7 +168,7 @@ def _sobol(number: int, size: int) -> Array:
 
 
 def _moved(parameters: Parameters, parents: Array, draws: Array) -> Array:
-    """Return each parent with its slopes, and what its first half has of its own, moved."""
+    """Return each parent with its coefficients, and what its first half has of its own, moved."""
     points = np.repeat(loosened(parameters, parents)[:, None], len(draws), axis=1)
     coefs = parameters.rate_coefs
     points[..., coefs] += draws[:, coefs] / np.sqrt(max(width(coefs), 1))
@@ -197,7 +199,7 @@ def _split(parameters: Parameters, points: Array, sides: Sides, zeros_are_real: 
     """Give the halves of some parents the two sides of a cut, the high one first."""
     groups, events, expected, not_lost = (np.moveaxis(field, 0, -1) for field in sides)
     rates, eps = _halves(parameters.rates), _halves(parameters.eps)
-    # Where zeros may mark the low side, a shared eps is told by the high side alone.
+    # Where zeros may mark the low side, a shared eps is estimated from the high side alone.
     real = zeros_are_real[:, None]
     kept = np.fmin(not_lost / expected, INSIDE_PROBABILITY).clip(1 - INSIDE_PROBABILITY)
     kept = np.where(real, kept[..., : width(eps) or 1], 1)
@@ -233,15 +235,6 @@ def _halves(span: slice) -> slice:
     return slice(span.start, min(span.stop, span.start + 2))
 
 
-# Ranking the groups of a class by rate, and scoring every way to cut that ranking in two.
-#
-# A cut's score is the log-likelihood of Poisson totals, with its two sides taken as known:
-#
-#     sum over the sides of  events * log(events / expected) + groups * log(groups)
-#
-# That needs only cumulative sums along the ranking, so all cuts of a table cost as much as one.
-
-
 class GroupTotals(NamedTuple):
     """What a ranking needs of each group, with axes (parent, reading of zeros, group)."""
 
@@ -264,7 +257,13 @@ def best_cuts(
 ) -> Sides:
     """Return the best cut for each start, or else the one nearest to its stretch.
 
-    A start has a row of the parents, a ranking, and limits on the share of its low class.
+    A cut's score is the log-likelihood of Poisson totals, with its two sides taken as known:
+
+        sum over the sides of  events * log(events / expected) + groups * log(groups)
+
+    That needs only cumulative sums along the ranking, so all cuts of a table cost as much as one.
+
+    A start has a row of the parents, a ranking, and limits on the proportion of its low class.
     """
     blocks, size = _group_totals(likelihood, parents), likelihood.stats.size
     is_large = size > _MOST_RANKED or size * len(parents) > 100 * _MOST_RANKED

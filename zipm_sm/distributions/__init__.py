@@ -35,7 +35,7 @@ __all__ = [
 
 
 def nonzero_weight(pi: ArrayLike, mu: ArrayLike, nu: ArrayLike) -> float | Array:
-    """Return the focal class's share among the counts that are not zero.
+    """Return the probability of the focal class, given that a count is not zero.
 
     With this weight, and not with `pi`, `zipm_nonzero` is a mixture of two zero-truncated
     Poisson distributions (statsmodels' ``truncatedpoisson`` with truncation 0).
