@@ -59,16 +59,17 @@ def test_everything_saves_by_public_names(things, tmp_path):
         assert modules <= {"zipm_sm", "zipm_sm._saved", "zipm_sm.results"}, name
 
 
-def test_format_4_keeps_opening():
+@pytest.mark.parametrize(("version", "of_mu"), [(4, [2.2537, 3.9713]), (5, [2.2536, 3.9714])])
+def test_formats_4_and_5_keep_opening(version, of_mu):
     """Each thing is stored beside the numbers that its summary's tables showed."""
-    saved = sm.load(tables.DATA / "format4_things.pickle")
+    saved = sm.load(tables.DATA / f"format{version}_things.pickle")
     assert len(saved) == 13
     for name, (thing, numbers) in saved.items():
         assert set(numbers) <= set(text(thing).split()), name
     removed = saved["removed"][0]  # the first page's fit, whose rows are gone
     assert removed.conclusion().kind == "report" and "1.62 to 47" in text(removed.conclusion())
     limits = removed.conf_int(method="profile").loc["mu"]
-    assert limits.tolist() == pytest.approx([2.2537, 3.9713], abs=1e-4)
+    assert limits.tolist() == pytest.approx(of_mu, abs=1e-4)
     assert removed.class_frame()["rate"].tolist() == pytest.approx([3.0561, 0.803], abs=1e-4)
 
 
