@@ -12,6 +12,7 @@ import pytest
 from matplotlib import pyplot
 
 import zipm_sm
+from tests.fits import long
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(set(ROOT.glob("docs/*.md")) - {ROOT / "docs/index.md"})]
@@ -31,7 +32,12 @@ def assert_same_output(shown, printed):
     assert list(map(float, shown[1::2])) == pytest.approx(list(map(float, printed[1::2])), 5e-6)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def cases(paths):
+    slow = ("getting-started.md", "intervals.md", "planning.md", "plots.py")
+    return [long(path) if path.name in slow else path for path in paths]
+
+
+@pytest.mark.parametrize("page", cases(PAGES), ids=lambda page: page.name)
 def test_code_blocks_and_links(page, capsys):
     text, names, printed = page.read_text(encoding="utf-8"), {}, None
     for language, block in re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
@@ -46,7 +52,9 @@ def test_code_blocks_and_links(page, capsys):
         assert (page.parent / target).exists(), target
 
 
-@pytest.mark.parametrize("script", sorted(ROOT.glob("docs/examples/*.py")), ids=lambda s: s.name)
+@pytest.mark.parametrize(
+    "script", cases(sorted(ROOT.glob("docs/examples/*.py"))), ids=lambda s: s.name
+)
 def test_examples(script, capsys, tmp_path):
     runpy.run_path(str(script))
     printed = capsys.readouterr().out

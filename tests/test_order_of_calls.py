@@ -53,6 +53,7 @@ def answers(results):
     ]
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("seed", [0, 1, 3, *map(long, (2, 4, 5, 6, 7))])
 def test_any_order_of_calls_gives_the_same_answers(seed):
     expected, results, rng = (

@@ -37,6 +37,7 @@ def test_text(fitted, awkward):
     assert max(map(len, awkward.as_text().splitlines())) <= 80
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("form", ["as_text", "as_html", "as_latex", "as_csv"])
 def test_every_format_has_the_theta_table_and_the_notes(fitted, form):
     summary = fitted.summary()

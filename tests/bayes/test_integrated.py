@@ -30,6 +30,7 @@ def log_constant(data, shape, rate):
     )
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize(
     ("days", "sites", "rates"),
     [(3, 6, (2, 0.3)), (20, 40, (10, 5)), (80, 80, (10, 5)), (2, 300, (3, 2))],
@@ -51,6 +52,7 @@ def test_against_the_elementary_symmetric_formula(days, sites, rates, shapes, sh
         )
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("focal", ["rare", "high"])
 @pytest.mark.parametrize(("eps", "shape"), [((2, 1), 2), ((0.3, 0.2), 0.1), ((300, 100), 40)])
 def test_against_enumeration(focal, eps, shape):
@@ -73,6 +75,7 @@ def test_against_enumeration(focal, eps, shape):
         assert_allclose(found, special.logsumexp(terms) + log_constant(data, shape, 1), 0, 1e-4)
 
 
+@pytest.mark.long
 def test_a_large_zero_inflated_table_against_a_plain_grid():
     data = simulate(40, 20, 0.25, 10, 5, 0.7, rng=0)
     model, best = tiny_model(data), tiny_model(data).fit().params

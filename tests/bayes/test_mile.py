@@ -10,6 +10,7 @@ from zipm_sm._bayes.integrated import gauss_rule
 from zipm_sm._bayes.prior import Cut
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize(
     ("data", "model"), [(tiny_arrays(), ZIPM), (tiny_arrays(), PoissonMixture), (two_modes(), ZIPM)]
 )
@@ -23,6 +24,7 @@ def test_the_mile_is_the_global_maximum(data, model):
     assert_allclose(mile.theta_se, mile.theta / np.sqrt(around @ [-1e4, 2e4, -1e4]), rtol=0.01)
 
 
+@pytest.mark.long
 def test_the_mile_owns_up_to_a_second_mode_and_to_an_edge():
     with pytest.warns(ZIPMWarning, match="nearly as high"):
         assert "nearly as high" in oracles.notes(tiny_model(two_modes()).fit_mile().summary())

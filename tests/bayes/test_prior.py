@@ -7,6 +7,7 @@ from tests.fits import tiny_arrays, tiny_model, two_modes
 from zipm_sm import PoissonRatio, Prior, ZIPMWarning
 
 
+@pytest.mark.long
 def test_default_priors_do_not_depend_on_the_unit_of_exposure():
     def thetas(unit):
         data = two_modes()

@@ -13,6 +13,7 @@ CHECKS = ["two_classes", "dispersion", "group_effect", "empty_groups"]
 CHECKS += ["unlike_classes", "more_classes", "fit", "one_peak", "outliers", "lognormal"]
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize(
     ("scatter", "check", "call"),
     [
@@ -39,6 +40,7 @@ def test_two_clear_classes_seldom_get_a_note():
     assert sum(one.diagnose()["flagged"].any() for one in fits) <= 5
 
 
+@pytest.mark.long
 def test_one_class_with_varying_rates_is_not_passed_off_as_two():
     fits = [fit_high(simulate(40, 10, 0, 0, 5, 0.7, rng=seed, sigma=0.3)) for seed in range(20)]
     said = [oracles.notes(one.summary(profile=False)) for one in fits]
@@ -89,6 +91,7 @@ def test_a_second_class_with_its_own_slope_must_gain_more():
     assert check["statistic"] > 7 and check["flagged"]
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("seed", range(3))
 def test_one_lognormal_class_of_single_counts_is_not_passed_off_as_two(seed):
     rng = np.random.default_rng(seed)
@@ -98,6 +101,7 @@ def test_one_lognormal_class_of_single_counts_is_not_passed_off_as_two(seed):
     assert results.diagnose().loc["two_classes", "flagged"]
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.filterwarnings("ignore:2 classes fit about as well")
 @pytest.mark.parametrize("seed", range(4))
 def test_a_further_class_is_fitted_only_for_its_statistic_where_none_could_win(seed):

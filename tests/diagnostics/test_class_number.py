@@ -18,6 +18,7 @@ def shown(data, formula="count ~ 1", **options):
     return ClassNumber(working, working.family.widest_for(working.counts)).shown()
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("sites", [300, long(1500)])
 @pytest.mark.parametrize("name", ["uniform in the logarithm", UNLIKE, "two normal", "5, 15 and 45"])
 def test_the_number_is_not_lost_as_sites_are_added(name, sites):
@@ -25,6 +26,7 @@ def test_the_number_is_not_lost_as_sites_are_added(name, sites):
     assert shown(data) == (len(shapes.TRUTHS[name]), ())
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("name", ["a sharp upper edge", "a plateau beside a spike"])
 @pytest.mark.parametrize("option", ["covariate", "exposure", "weights", "empty", "large", "single"])
 def test_the_number_under_each_option(name, option):
@@ -43,6 +45,7 @@ def test_the_number_under_each_option(name, option):
     assert shown(data, **options.get(option, {})).n_classes == len(classes)
 
 
+@pytest.mark.long
 def test_skewed_classes_are_two_and_the_report_says_that_they_are_not_lognormal():
     for name, is_skewed in (("edges that face each other", True), (UNLIKE, False)):
         wide = fit_high(shapes.table(np.random.default_rng(0), name, 400, 8)).widen()
@@ -60,6 +63,7 @@ def test_clear_classes_of_single_counts_need_no_fit_of_a_third():
     assert max(family.n_classes for family, _ in relatives) == 2
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize(
     ("extra", "weight", "expected"),
     [
@@ -74,6 +78,7 @@ def test_one_or_two_groups_are_outliers_and_more_are_a_class(extra, weight, expe
     assert shown(data, freq_weights=np.where(data["group"] < 40, 1, weight)) == expected
 
 
+@pytest.mark.long
 def test_an_outlier_is_no_second_class_unless_it_is_labelled_as_one():
     data = tables.sites_table(np.random.default_rng(0), [*np.full(30, 5), 200], 5)
     wide = fit_high(data, PoissonMixture).widen()

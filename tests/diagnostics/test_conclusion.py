@@ -33,6 +33,7 @@ def test_two_classes_are_reported_with_their_numbers():
     assert wide.compare_classes(3).chosen == 2
 
 
+@pytest.mark.long
 def test_one_plateau_is_one_class_everywhere():
     first = fit_high(sites(np.random.default_rng(1).uniform(5, 40, 150)))
     _, wide, one = fits = follow(first)
@@ -76,6 +77,7 @@ def test_six_classes_are_checked_for_a_seventh():
     assert last.conclusion().kind == "more-classes" and "No more than six" in sentences(last)
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("seed", [0, 2, *map(long, [1, 3, 4, 5, 8])])
 def test_advice_ends_from_any_fit_at_the_number_that_is_chosen(seed):
     case = draw_case(seed, most_groups=25)
@@ -88,6 +90,7 @@ def test_advice_ends_from_any_fit_at_the_number_that_is_chosen(seed):
         assert not ladder.results[ladder.chosen].conclusion().kind.endswith("classes")
 
 
+@pytest.mark.long
 def test_a_set_of_every_theta_is_undetermined_and_a_smaller_model_is_named():
     data = sites(np.repeat([20, 0], 20), visits=4)
     columns = {"groups": data["group"], "labels": data["group"] < 20}
@@ -108,6 +111,7 @@ def test_a_fit_that_is_not_at_the_maximum_supports_nothing():
     assert kinds([stopped, local]) == ["undetermined"] * 2 and "start_params" in sentences(local)
 
 
+@pytest.mark.long
 def test_widest_means_that_widen_adds_nothing():
     data = streams("DM")
     options = {"group_effect": True, "by_class": True}
@@ -162,6 +166,7 @@ def test_classes_that_are_assumed_are_reported_as_assumed():
         wide.conclusion(assume_classes=2)
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize(
     ("rates", "kind", "words"),
     [
@@ -176,6 +181,7 @@ def test_every_other_check_applies_to_assumed_classes(rates, kind, words):
     assert found.kind == kind and words in " ".join(str(found).split())
 
 
+@pytest.mark.long
 def test_an_assumed_class_needs_a_limit_and_more_than_two_groups():
     data = sites(np.resize([3, 20], 40))
     three = PoissonMixture(data["count"], groups=data["group"], n_classes=3).fit().widen()

@@ -25,6 +25,7 @@ def test_plots_show_the_fit():
     assert_allclose(drop[::20], results.profile_loglike(theta[::20]) - results.llf, atol=1e-6)
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("focal", ["rare", "high", "low"])
 def test_plots_on_boundaries(focal):
     data = tables.salamanders("EC-A")

@@ -12,6 +12,7 @@ def said(results):
     return oracles.notes(results.summary(profile=False))
 
 
+@pytest.mark.long
 def test_unlike_losses_are_named_and_widen_mends_them():
     data = tables.classes_table(np.random.default_rng(0), 120, 8, [0.3, 0.7], [6, 2], (0.9, 0.5))
     shared = fit_high(data, ZINBM, group_effect=True)
@@ -21,6 +22,7 @@ def test_unlike_losses_are_named_and_widen_mends_them():
     assert shared.theta_conf_int(method="profile")[0] > 3 > wide.theta_conf_int(method="profile")[0]
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize(
     ("table", "check", "words"),
     [

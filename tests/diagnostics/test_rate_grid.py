@@ -42,6 +42,7 @@ def test_the_best_single_peak_is_at_least_the_truth_however_large_the_counts(uni
     assert one.llf + 5 < truth < unimodal(one).loglike + 1 < truth + 20
 
 
+@pytest.mark.long
 def test_empty_groups_are_no_second_peak():
     rng = np.random.default_rng(0)
     rates = rng.uniform(5, 40, 150) * (rng.random(150) < 0.7)
@@ -49,6 +50,7 @@ def test_empty_groups_are_no_second_peak():
     assert checks.loc["one_peak", "flagged"] and not checks.loc["two_classes", "flagged"]
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("unit", [1, 1e6])
 def test_two_peaks_pass(unit):
     rng = np.random.default_rng(0)
@@ -57,6 +59,7 @@ def test_two_peaks_pass(unit):
     assert check.loc["one_peak", "statistic"] > 5 and not check.loc["one_peak", "flagged"]
 
 
+@pytest.mark.long
 def test_a_covariate_that_only_moves_one_rate_makes_no_classes():
     rng = np.random.default_rng(0)
     w = rng.uniform(-1, 1, 100)

@@ -66,6 +66,7 @@ def reference_groups(rng):
     return ZIPM(data["count"], **options), {"ratios": [5]}
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize(
     "design",
     [
@@ -104,6 +105,7 @@ def test_the_statistic_is_that_of_the_models_that_its_sentence_names():
     assert "The size of the ratio is poorly determined." in sentences(wide)
 
 
+@pytest.mark.long
 def test_known_arms_keep_their_names_and_lead_with_their_means():
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"arm": ["ACE", "Placebo"] * 75, "age": rng.normal(size=150)})
@@ -116,6 +118,7 @@ def test_known_arms_keep_their_names_and_lead_with_their_means():
     assert "latent" not in text and "do not show" not in text and "poorly" not in text
 
 
+@pytest.mark.long
 def test_one_class_does_not_deny_a_second_that_it_cannot_rule_out():
     def report(rates):
         data = tables.sites_table(np.random.default_rng(0), rates, 5, 1.0)

@@ -31,6 +31,7 @@ def test_an_unknown_column_is_refused(wet_fit):
         wet_fit.plot_residuals(against="depth")
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 def test_years_dates_and_every_column_of_the_fit_name_their_ticks():
     data = simulate(24, 10, 0.3, 12, 3, 0.8, rng=0)

@@ -6,6 +6,7 @@ from tests import oracles
 from zipm_sm import ZIPM, PoissonMixture, ZIPMWarning, simulate
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("part", ["pi", "eps"])
 def test_perfect_separation_warns_and_leaves_theta(part):
     data = simulate(40, 6, 0.4, 30, 10, rng=0)
@@ -65,6 +66,7 @@ def test_no_note_claims_what_the_counts_contradict():
     assert "no zero at all" not in oracles.notes(large.summary())
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 @pytest.mark.parametrize(
     ("mu", "theta_formula", "is_noted"), [(7, "x", True), (7, None, False), (40, "x", False)]
@@ -77,6 +79,7 @@ def test_limits_among_many_maxima_get_a_note(mu, theta_formula, is_noted):
     assert "several local maxima" not in " ".join(str(results.summary(profile=False)).split())
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 @pytest.mark.parametrize(
     ("visits", "mu", "is_noted"), [(250, 5.3, True), (50, 5.3, False), (250, 40, False)]

@@ -12,6 +12,7 @@ from zipm_sm import ZINBM, PoissonMixture
 from zipm_sm._inference.new_tables import draw_tables
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("kind", ["parametric", "groups"])
 def test_a_total_weight_of_a_billion(kind):
     small = PoissonMixture(DEATHS[0], freq_weights=DEATHS[1]).fit()

@@ -69,6 +69,7 @@ FORMS = {
 }
 
 
+@pytest.mark.quick_cases(10)
 @pytest.mark.parametrize("form", FORMS)
 def test_same_result_as_the_clean_data(data, build, form):
     changed = FORMS[form](data)
@@ -77,6 +78,7 @@ def test_same_result_as_the_clean_data(data, build, form):
     assert changed.equals(before)
 
 
+@pytest.mark.quick_cases(7)
 @pytest.mark.parametrize("dtype", ["int8", "uint8", "float16"])
 def test_small_types_do_not_overflow(data, build, dtype):
     data["count"] *= 120 // data["count"].max()
@@ -110,6 +112,7 @@ def test_groups_in_several_columns(data):
     assert_same(PoissonMixture(data["count"], None, data[keys], data["effort"]), clean)
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("nullable", [False, True])
 def test_missing_values_keep_the_rest_aligned(data, nullable):
     data["shift"] = 0.1 * data["temp"] ** 2
@@ -151,6 +154,7 @@ def test_a_series_in_another_order_is_aligned_or_refused(data):
             ZIPM(data["count"], groups=data["site"].set_axis(index))
 
 
+@pytest.mark.quick_cases(37)
 @pytest.mark.parametrize(
     ("name", "value", "cause"),
     [

@@ -30,6 +30,7 @@ def fit(build, data):
     return build(data).fit(cov_type="cluster", cov_kwds={"groups": data["valley"]})
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("build", [by_formula, by_arrays])
 def test_one_row_is_enough_and_rounding_is_no_variation(survey, build):
     expected, sparse, noisy = fit(build, survey), survey.copy(), survey.copy()

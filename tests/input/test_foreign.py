@@ -15,6 +15,7 @@ def library(request):
     return module.array, module.table
 
 
+@pytest.mark.quick_cases(1)
 def test_foreign_columns_go_by_position(data, library):
     column, table = library
     data = data.sort_values("temp")

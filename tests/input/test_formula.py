@@ -25,6 +25,7 @@ def test_a_formula_equals_its_design_matrix(data):
     assert list(found.index[4:]) == ["C(crew)[T.bo]", "C(crew)[T.cy]", "temp"]
 
 
+@pytest.mark.quick_cases(1)
 def test_quoted_names_and_the_callers_objects(data):
     def halve(x):
         return x / 2
@@ -40,6 +41,7 @@ def test_quoted_names_and_the_callers_objects(data):
     assert_allclose(params("count ~ temp + wet", data, drop_cols=[_wet_column(data)]), expected)
 
 
+@pytest.mark.quick_cases(1)
 def test_subset_applies_to_every_argument(data):
     data = data.set_axis(data.index[::-1] * 2)
     keep = data["crew"] != "ann"

@@ -49,6 +49,7 @@ def test_effort_as_an_offset_or_as_a_time():
             ZIPM(data["count"], exposure=spent)
 
 
+@pytest.mark.long
 def test_clean_tables_get_no_warning():
     salamanders = datasets.salamanders.load()
     clean = [rows.assign(effort=2.0) for _, rows in salamanders.groupby("spp")]

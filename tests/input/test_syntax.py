@@ -32,6 +32,7 @@ class TestFormulas:
             with pytest.raises(ValueError, match="'center' could not be saved"):
                 opened.predict(data[:3])
 
+    @pytest.mark.quick_cases(1)
     def test_a_series_that_is_no_column(self, data):
         knots = data["temp"].quantile([0.33, 0.66])
         lookup = pd.Series(np.cos(np.arange(500)))

@@ -30,6 +30,7 @@ def build(data, term, part, **options):
     return ZIPM.from_formula(formula, data, groups="site", **options)
 
 
+@pytest.mark.quick_cases(3)
 @pytest.mark.parametrize("part", ["rate", "theta", "pi", "eps"])
 @pytest.mark.parametrize("term", TERMS)
 def test_such_rows_are_dropped_and_counted(survey, term, part):
@@ -49,6 +50,7 @@ def test_such_rows_are_dropped_and_counted(survey, term, part):
             model.predict(params, survey)
 
 
+@pytest.mark.quick_cases(1)
 def test_the_summary_counts_them(survey):
     said = oracles.notes(build(survey, TERMS[0], "rate").fit().summary(profile=False))
     assert f"{(survey['wood'] == 'elm').sum()} rows were dropped for missing values" in said

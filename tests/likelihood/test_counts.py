@@ -16,6 +16,7 @@ def repeated(data):
     return pd.concat(copies, ignore_index=True)
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("cov_type", ["nonrobust", "robust", long("HC0"), long("cluster")])
 @pytest.mark.parametrize("model", [ZINBM, PoissonRatio])
 def test_weights_equal_repeated_rows(model, cov_type):

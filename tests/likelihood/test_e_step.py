@@ -16,6 +16,7 @@ VALUES = {"pi": 0.35, "eps": 0.8, "mu": 11, "nu": 3, "temp": 0.1}
 VALUES |= {"alpha": 0.3, "sigma": 0.4, "psi": 0.8}
 
 
+@pytest.mark.quick_cases(7)
 @pytest.mark.parametrize(("model", "effect", "empty"), COMBINATIONS)
 @pytest.mark.parametrize("layout", ["levels", "distinct", "covariates"])
 def test_value_and_derivatives_of_every_combination(thirty_sites, model, effect, empty, layout):

@@ -33,6 +33,7 @@ def is_interpolated(likelihood):
     return any(likelihood.approx._grids)
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize(
     ("model", "options"),
     [

@@ -26,6 +26,7 @@ def test_likelihood_equals_enumeration_of_classes_and_lost_counts():
     assert_allclose(ZIPM(count, groups=site, exposure=effort).loglike(params), np.log(total), 1e-12)
 
 
+@pytest.mark.quick_cases(7)
 @pytest.mark.parametrize("model_class", [ZIPM, PoissonMixture])
 @pytest.mark.parametrize("grouped", [True, False])
 @pytest.mark.parametrize("layout", ["equal", "levels", "distinct", "covariates"])

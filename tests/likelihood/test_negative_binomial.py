@@ -21,6 +21,7 @@ def test_one_class_is_statsmodels_zero_inflated_negative_binomial(thirty_sites):
     assert_allclose(results.test_mixture(1, rng=0).statistic, 2 * (results.llf + best.fun), 0, 1e-3)
 
 
+@pytest.mark.quick_cases(3)
 @pytest.mark.parametrize("alpha", [0, 1e-13, 1e-9, 1e-4, 0.3, 40])
 def test_large_counts_and_alpha_near_zero(alpha):
     count, mean = np.array([3, 499, 501, 70_000, 2_000_000]), np.array([2, 520, 480, 7e4, 1.999e6])

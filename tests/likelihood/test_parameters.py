@@ -42,6 +42,7 @@ def random_params(parameters, seed=0):
     return pd.Series(params, parameters.names)
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize(
     ("n_classes", "by_class"),
@@ -91,6 +92,7 @@ def test_a_smaller_model_keeps_its_likelihood_in_a_wider_one():
     )
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("copies", [15_000, 10**7])  # written out, and drawn as histories
 @pytest.mark.parametrize("n_classes", [1, 2, 3])
 def test_draws_follow_the_probabilities(n_classes, copies):
@@ -110,6 +112,7 @@ def test_draws_follow_the_probabilities(n_classes, copies):
     assert common.sum() > 15 and stats.chi2.sf(pearson, common.sum()) > 0.001
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("n_classes", [1, 3])
 def test_the_climb_ends_where_the_oracle_is_flat(n_classes):
     data, working = problem_of(n_classes, ("eps",), sites=40)

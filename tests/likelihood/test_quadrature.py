@@ -7,6 +7,7 @@ from tests import family_oracle
 from zipm_sm import ZINBM, PoissonMixture, simulate
 
 
+@pytest.mark.quick_cases(3)
 @pytest.mark.parametrize(
     ("count", "rate", "eps", "alpha", "sigma"),
     [
@@ -71,6 +72,7 @@ def test_a_class_that_a_group_cannot_be_in_does_not_spoil_the_other():
     assert_allclose(model.loglikeobs([0.4, 1e30, 2, 0, 0.5]), expected)
 
 
+@pytest.mark.quick_cases(4)
 @pytest.mark.parametrize(
     "truth",
     [

@@ -11,6 +11,7 @@ from zipm_sm._search.boundary import unconstrained
 from zipm_sm._search.optimiser import NO_EM, Optimiser
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("layer", range(5))
 def test_the_pivot_is_the_quantity_and_the_derivatives_are_numerical_ones(layer):
     options = {"n_classes": 3, "group_effect": True, "by_class": ["sigma"], "theta_formula": "temp"}

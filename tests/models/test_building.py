@@ -19,6 +19,7 @@ def all_known(occupied):
     return occupied.assign(known=occupied.groupby("site")["count"].transform("max") > 17)
 
 
+@pytest.mark.long
 def test_every_option_together_against_direct_maximisation(everything):
     """The values come from automatic derivatives and a dense grid for the group effect."""
     expected = {
@@ -46,6 +47,7 @@ def test_the_summary_of_every_option_together(everything):
     assert "pi, eps and theta are at average covariates" in oracles.notes(summary)
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize(
     ("ours", "theirs"),
     [
@@ -120,6 +122,7 @@ def test_eps_formula_needs_lost_counts(occupied):
         NegativeBinomialMixture.from_formula("count ~ 1", occupied, eps_formula="~ rain")
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("engine")
 def test_side_formulas_equal_their_arrays_and_drop_missing_rows(occupied):
     holed = occupied.assign(
@@ -144,6 +147,7 @@ def test_side_formulas_equal_their_arrays_and_drop_missing_rows(occupied):
         arrays.predict(temp, exposure=effort)
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("seed", [*range(12), *map(long, range(12, 24))])
 def test_any_combination_of_options(seed):
     rng = np.random.default_rng([2, seed])

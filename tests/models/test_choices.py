@@ -30,6 +30,7 @@ def three():
     return tables.classes_table(rng, 45, 5, [0.5, 0.3, 0.2], [3, 12, 45], sigma=0)
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize(("n_classes", "by_class"), [(1, False), (2, True), (3, ["alpha"])])
 def test_the_fit_is_a_maximum_of_the_oracle(unlike, three, n_classes, by_class):
     data = three if n_classes == 3 else unlike
@@ -100,6 +101,7 @@ def test_the_rest_of_the_results_work_by_class(unlike):
     assert f"{results.params['alpha[focal]']:.3g}" in plan.summary().extra_txt
 
 
+@pytest.mark.long
 def test_three_classes(three):
     results = build(ZINBM, three, n_classes=3).fit()
     frame, ratios, covariance = (
@@ -145,6 +147,7 @@ def test_what_needs_two_classes_refuses(three, n_classes):
         build(ZIPM, three, n_classes=n_classes, labels=three["member"] == 0)
 
 
+@pytest.mark.long
 def test_a_class_too_many_is_said_to_be_so():
     results = PoissonMixture([2, 3, 2, 3, 40, 41, 40, 41], n_classes=3).fit()
     assert_allclose(results.llf, PoissonMixture([2, 3, 2, 3, 40, 41, 40, 41]).fit().llf)

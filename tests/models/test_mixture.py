@@ -76,6 +76,7 @@ def test_group_probs_follow_bayes_rule(data):
     assert results.group_probs.index.name == "site"
 
 
+@pytest.mark.quick_cases(3)
 @pytest.mark.parametrize("unit", [1e-9, 60, 1e9])
 @pytest.mark.parametrize("formula", ["count ~ 1", "count ~ temp"])
 def test_no_change_under_row_order_group_names_or_unit(data, unit, formula):
@@ -125,6 +126,7 @@ def test_start_params_stay_at_a_local_maximum():
     assert_allclose(local.theta_conf_set(), best.theta_conf_set())
 
 
+@pytest.mark.quick_cases(3)
 @pytest.mark.parametrize("method", ["newton", "bfgs", "lbfgs", "cg", "ncg", "nm", "powell"])
 def test_statsmodels_optimisers(data, method):
     model = low_count_model(data)

@@ -29,6 +29,7 @@ def by_a_plain_loop(model, sites, visits, nrep, rng, known=0, **truth):
     return pd.DataFrame(rows, columns=["two_classes", "one_piece", "width", "classified"]) * 1.0
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("model", "known", "scatter"),
     [(ZIPM, 0, {}), long(ZIPM, 4, {}), long(ZINBM, 0, {"alpha": 0.1})],
@@ -60,6 +61,7 @@ def test_more_sites_and_known_classes_buy_a_set_in_one_piece():
     assert_allclose(axes[1].lines[0].get_ydata().astype(float), one_piece[:, 6, 0])
 
 
+@pytest.mark.long
 def test_the_focal_rule_does_not_count_as_a_wrong_class():
     for focal in ("high", "low"):
         plan = plan_survey(10, 10, 0.5, 2, 20, focal=focal, nrep=5, rng=0)
@@ -80,6 +82,7 @@ def test_the_same_numbers_in_parallel():
         pd.testing.assert_frame_equal(plan(client.get_executor()), alone)
 
 
+@pytest.mark.long
 def test_a_pilot_plans_for_visits_like_its_own():
     data = simulate(30, 6, 0.3, 3, 1, 0.8, exposure=2.0, rng=0)
     pilot = ZIPM.from_formula("count ~ 1", data, groups="group", exposure="exposure").fit()
@@ -105,6 +108,7 @@ def test_bad_plans(changed, message):
         plan_survey(**{"n_groups": 5, "n_per_group": 3, **TRUTH, **changed})
 
 
+@pytest.mark.long
 def test_a_pilots_plan_draws_its_exposures():
     """Most sites got next to no effort, so they cannot be classified, though an average one can."""
     exposure = np.where(np.arange(60) % 4, 0.02, 4).repeat(4)

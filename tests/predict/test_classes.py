@@ -8,6 +8,7 @@ from tests import oracles
 from zipm_sm import PoissonMixture
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("n_classes", [2, 3])
 def test_a_class_with_its_own_slope_has_its_own_rate_at_zero(n_classes):
     """The classes are so far apart that each equals a Poisson regression of its own counts."""

@@ -17,6 +17,7 @@ def data():
     return tables.classes_table(rng, 30, 3, [0.4, 0.6], [9, 2], 0.7, 0.1, 0.5, psi=0.8)
 
 
+@pytest.mark.long
 def test_the_hidden_states_follow_bayes_rule(data):
     model = ZINBM(data["count"], groups=data["group"], group_effect=True, empty_groups=True)
     pi, eps, mu, nu, alpha, sigma, psi = params = np.array([0.4, 0.7, 9, 2, 0.1, 0.5, 0.8])
@@ -37,6 +38,7 @@ def test_the_hidden_states_follow_bayes_rule(data):
         assert (np.abs(values.mean(axis=0) - joint[:, k] @ u**power) < 4.5 * error).all()
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("n_classes", [1, 2, 3])
 def test_conditional_draws_have_the_expected_rate_of_their_group(data, n_classes):
     data = data.assign(group="site " + data["group"].astype(str)).sample(frac=1, random_state=0)

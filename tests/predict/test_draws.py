@@ -15,6 +15,7 @@ def test_many_draws_begin_with_the_single_one(wet_fit, wet_table):
     assert plain.simulate(nsim=2).shape == (240, 2)
 
 
+@pytest.mark.long
 def test_new_rows_share_a_class_within_their_groups_only(wet_fit):
     new = pd.DataFrame({"group": list("aab"), "x": [2, 2, 3.0], "wet": 0, "hours": [1, 1, 4]})
     draws = wet_fit.simulate(0, nsim=20_000, newdata=new).to_numpy()

@@ -11,6 +11,7 @@ from tests.fits import fit_sites, long
 from zipm_sm import ZINBM, ZIPM, simulate
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("removed", [False, long(True)])
 def test_new_groups_are_classified_as_fitted_ones_are(everything, removed):
     data, expected = tables.survey(), everything.group_frame()

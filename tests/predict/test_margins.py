@@ -57,6 +57,7 @@ def test_marginal_effects_act_through_every_formula(wet_table):
     assert "dy/dx" in str(results.get_margeff().summary())
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
 def test_marginaleffects(wet_table):
     effects = pytest.importorskip("marginaleffects")
@@ -71,6 +72,7 @@ def test_marginaleffects(wet_table):
     assert_allclose(found["std_error"].to_numpy(), ours.margeff_se, rtol=1e-2)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("labelled", ["sample", "reference"])
 def test_an_effect_and_its_error_are_those_of_the_slope_of_predict(labelled):
     data = tables.survey().query("site < 45")
@@ -90,6 +92,7 @@ def test_an_effect_and_its_error_are_those_of_the_slope_of_predict(labelled):
     assert_allclose(found.margeff_se**2, gradient @ results.cov_params() @ gradient, rtol=1e-4)
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.usefixtures("engine")
 @pytest.mark.parametrize("spelling", ["C(crew) + I(temp / 10)", "C(crew, Sum) + center(temp)"])
 def test_a_variable_is_the_same_however_it_is_spelt(data, spelling):

@@ -125,6 +125,7 @@ def test_exposure_is_never_assumed_or_reused(data):
     assert_allclose(plain.predict(exposure=[0.5, 0]), [plain.fittedvalues[0], 0])
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("which", ["mean", "var", "prob-zero"])
 def test_get_prediction_is_the_delta_method(fitted, data, which):
     new, cov = data.iloc[5:9], fitted.cov_params().to_numpy()

@@ -16,6 +16,7 @@ def survey():
     return data.assign(label=data["known"].where(first), wood=data["forest"].where(first))
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("labelled", ["sample", "reference"])
 @pytest.mark.parametrize("formula", ["count ~ 1", "count ~ temp"])
 @pytest.mark.parametrize("sides", [{}, {"pi_formula": "wood", "eps_formula": "rain"}])

@@ -40,6 +40,7 @@ def test_a_theta_that_the_oracle_fits_well_is_in_the_set(seed, theta):
     assert any(low < theta < high for low, high in results.theta_conf_set())
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("seed", [4, 24, 30, 32, 33])
 @pytest.mark.parametrize("focal", ["high", "rare"])
 def test_the_profile_crosses_the_cutoff_at_each_end(seed, focal):

@@ -61,6 +61,7 @@ def unlike():
     return data, PoissonMixture.from_formula("count ~ 1", data, groups="site", **options).fit()
 
 
+@pytest.mark.long
 def test_means_and_a_sigma_against_slsqp(unlike):
     data, results = unlike
 
@@ -91,6 +92,7 @@ def test_walds_limits_for_a_ratio_of_means_are_the_delta_methods(unlike):
     )
 
 
+@pytest.mark.long
 def test_three_shares_and_their_ratios_against_slsqp():
     data = table(30, 4, [0.5, 0.3, 0.2], [3, 9, 25], 0.8, 0, 0)
     results = ZIPM.from_formula("count ~ 1", data, groups="site", n_classes=3).fit()
@@ -136,11 +138,6 @@ def test_where_a_class_may_be_empty_all_its_own_is_free_but_its_order():
     assert_allclose([mu[0], nu[1]], one, rtol=0.01)
 
 
-@pytest.fixture(scope="module")
-def dusky():
-    return fit_high(streams("DM")).widen()
-
-
 def test_the_first_pages_summary_shows_the_limits_of_an_independent_search(dusky):
     expected = {"pi": (0.16107, 0.72675), "eps[focal]": (0.81694, 1), "nu": (0.065597, 1.8061)}
     expected |= {"alpha[other]": (0, 11.714), "sigma[focal]": (0, 0.47226), "psi": (0.64851, 1)}
@@ -167,6 +164,7 @@ def test_other_summaries_show_conf_int(dusky):
     assert_allclose(limits, dusky.conf_int(cols=["pi"], method="profile"), rtol=1e-3)
 
 
+@pytest.mark.long
 def test_limits_are_kept_and_outlast_the_data(monkeypatch):
     wide = ZIPM(
         **table(45, 5, [1 / 3] * 3, [3, 12, 48]).set_axis(["endog", "groups"], axis=1), n_classes=3
@@ -225,6 +223,7 @@ def test_with_labels_the_other_class_may_hold_all_unlabelled_groups():
     assert results.conf_int(method="profile").loc["nu", 1] > 3.5
 
 
+@pytest.mark.long
 def test_limits_that_had_to_be_found_with_another_are_kept():
     fits = (ZIPM.from_formula("count ~ 1", streams("EC-L"), groups="group") for _ in range(2))
     alone, at_once = (model.fit().widen() for model in fits)

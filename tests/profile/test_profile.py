@@ -18,6 +18,7 @@ def test_the_level_of_the_profile_interval_and_its_plot(crew_fit):
     assert np.isclose(heights, -drop).any()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("species", ["DM", pytest.param("DF", marks=pytest.mark.long)])
 def test_the_plot_follows_a_profile_from_one_branch_to_the_next(species):
     data = datasets.salamanders.load().query("spp == @species")
@@ -43,6 +44,7 @@ def test_a_piece_that_only_just_exists(data):
     assert 0 < high - low < 1e-3
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("focal", ["rare", "high", "low"])
 @pytest.mark.parametrize("covariates", [[], ["temp"]])
 def test_ends_of_the_set_lie_on_the_cutoff(data, focal, covariates):
@@ -84,6 +86,7 @@ def test_a_rate_of_zero_gives_a_one_sided_limit(focal):
     )
 
 
+@pytest.mark.quick_cases(5)
 @pytest.mark.parametrize("seed", range(25))
 def test_the_set_is_where_the_curve_is_above_the_cutoff(seed):
     data = tables.hard_table(np.random.default_rng([6, seed]))

@@ -27,6 +27,7 @@ def saved(results):
     return type(results).load(file)
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("kind", MODELS)
 def test_walk_the_results(data, kind):
     r = MODELS[kind](data).fit()

@@ -94,6 +94,7 @@ def test_format_1_keeps_opening():
         assert_whole(opened, results, data[:5], with_rows, True, name not in as_saved)
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 def test_format_2_opens_whole():
     data, cases = wider_cases()
@@ -103,6 +104,7 @@ def test_format_2_opens_whole():
         assert_allclose(opened.predict_groups(data), results.predict_groups(data), atol=1e-6)
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.usefixtures("engine")
 @pytest.mark.parametrize("remove", [False, True])
 def test_save_and_load(data, tmp_path, remove):
@@ -139,6 +141,7 @@ def test_a_local_function_does_not_stop_saving(data):
         opened.predict(data)
 
 
+@pytest.mark.long
 def test_remove_data_makes_it_small_and_says_what_is_gone(data):
     large = pd.concat([data] * 40, ignore_index=True)
     results = ZIPM.from_formula("count ~ temp + crew", large, groups="site").fit()

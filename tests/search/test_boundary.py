@@ -25,6 +25,7 @@ def fit_with_one_warning(model, words, **options):
     return results
 
 
+@pytest.mark.quick_cases(2)
 @pytest.mark.parametrize("options", [{}, {"method": "bfgs"}, {"cov_type": "robust"}])
 @pytest.mark.parametrize("rates", [(30, 12), (4, 1.5)])
 def test_no_excess_zeros_equals_the_poisson_mixture(rates, options):
@@ -97,6 +98,7 @@ def test_an_uncentred_year(effect):
     assert_allclose(results.theta_conf_set(), centred.theta_conf_set(), rtol=1e-6)
 
 
+@pytest.mark.quick_cases(2)
 @pytest.mark.parametrize(("size", "rate"), [(5, 5e6), (5, 4e8), (100_000, 3)])
 @pytest.mark.parametrize("covariate", [False, True])
 def test_large_counts_and_large_groups_stay_exact(size, rate, covariate):
@@ -112,6 +114,7 @@ def test_large_counts_and_large_groups_stay_exact(size, rate, covariate):
         assert_allclose(width, np.diff(results.theta_conf_int()), rtol=1e-2)
 
 
+@pytest.mark.quick_cases(7)
 @pytest.mark.parametrize("seed", range(120))
 def test_any_small_table_gives_a_finite_fit_or_our_error(seed):
     rng = np.random.default_rng([5, seed])

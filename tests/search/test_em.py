@@ -91,6 +91,7 @@ def test_each_iterate_is_that_of_the_paper(model_class, options):
         assert counted == [number, 0]
 
 
+@pytest.mark.quick_cases(3)
 @pytest.mark.parametrize("seed", [1, *map(long, range(2, 6))])
 @pytest.mark.parametrize(("model_class", "options"), OPTIONS)
 def test_em_alone_never_falls_and_reaches_the_default_fit(model_class, options, seed):
@@ -136,6 +137,7 @@ def test_aitkens_rule_sums_a_geometric_series():
     assert_allclose([rate, left], [[0.9, 2], [0.9, np.inf]])
 
 
+@pytest.mark.quick_cases(2)
 @pytest.mark.parametrize(
     ("options", "method", "n_em"),
     [

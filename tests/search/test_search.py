@@ -27,6 +27,7 @@ def best_of_every_cut(count):
     return best
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("seed", range(6))
 def test_a_wider_model_is_never_below_one_it_contains(seed):
     data = tables.varied_table(np.random.default_rng([1, seed]), 25).assign(effort=1)
@@ -41,6 +42,7 @@ def test_large_counts_make_every_cut_a_maximum():
     assert_allclose([results.theta, results.llf], [8.148, -288.427], atol=1e-3)
 
 
+@pytest.mark.quick_cases(4)
 @pytest.mark.parametrize("seed", range(12))
 def test_scattered_counts_against_em_from_every_cut(seed):
     rng = np.random.default_rng([9, seed])
@@ -48,6 +50,7 @@ def test_scattered_counts_against_em_from_every_cut(seed):
     assert PoissonMixture(count).fit().llf > best_of_every_cut(count) - 1e-6
 
 
+@pytest.mark.quick_cases(3)
 @pytest.mark.parametrize("seed", range(8))
 def test_a_general_optimiser_finds_nothing_higher(seed):
     rng = np.random.default_rng(seed)
@@ -112,6 +115,7 @@ def test_a_clear_fit_gains_what_it_has_over_a_fit_of_one_class(model, eps, level
     assert_allclose(two._fit.gain, two.llf - one.llf, rtol=0, atol=1e-8)
 
 
+@pytest.mark.quick_cases(1)
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 @pytest.mark.parametrize(
     ("name", "llf"),
@@ -126,12 +130,14 @@ def test_maxima_that_longer_searches_found(name, llf):
     assert hard_case(name).model().fit().llf >= llf
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 def test_six_groups_do_not_leave_a_model_below_its_poisson_form():
     case = hard_case("six_groups")
     assert case.model().fit().llf > case.model(model_class=ZIPM).fit().llf - 1e-6
 
 
+@pytest.mark.quick_cases(2)
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 @pytest.mark.parametrize("seed", range(8))
 def test_the_trace_never_falls_although_it_begins_on_the_rough_likelihood(seed):
