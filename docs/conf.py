@@ -3,8 +3,10 @@
 import re
 
 from docutils import nodes
+from latex2mathml.converter import convert
 from sphinx.application import Sphinx
 from sphinx.util.nodes import make_refnode
+from sphinx.writers.html5 import HTML5Translator
 
 import zipm_sm
 
@@ -29,9 +31,10 @@ autosummary_context = {
 
 html_theme = "pydata_sphinx_theme"
 html_title = project
+html_math_renderer = "mathml"  # browsers draw this themselves, so the site needs no network
 html_sidebars = {"**": []}  # the pages are flat, and summaries need the width
 html_show_copyright = False
-html_theme_options = {"header_links_before_dropdown": 4}
+html_theme_options = {"header_links_before_dropdown": 3}
 
 _OWNERS = ["zipm_sm.results.MixtureResults", "zipm_sm.ZIPM", "zipm_sm", "zipm_sm.results"]
 _CALL = re.compile(r"(results\.|model\.|zipm_sm\.)?([\w.]+)(\(.*\))?")
@@ -53,6 +56,16 @@ def link_names(app: Sphinx, page: nodes.document, name: str) -> None:
             code.replace_self(make_refnode(app.builder, name, *target, code.deepcopy()))
 
 
+def write_math(translator: HTML5Translator, node: nodes.math | nodes.math_block) -> None:
+    """Write a formula as MathML."""
+    if isinstance(node, nodes.math_block):
+        translator.body.append(f"<p>{convert(node.astext(), display='block')}</p>")
+    else:
+        translator.body.append(convert(node.astext()))
+    raise nodes.SkipNode
+
+
 def setup(app: Sphinx) -> None:
-    """Have the names linked once all pages are read."""
+    """Register the renderer of formulas, and have the names linked once all pages are read."""
+    app.add_html_math_renderer("mathml", (write_math, None), (write_math, None))
     app.connect("doctree-resolved", link_names)

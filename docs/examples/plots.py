@@ -5,7 +5,11 @@ from matplotlib import pyplot
 from zipm_sm import ZIPM, datasets
 
 data = datasets.salamanders.load().query("spp == 'DM'")
-results = ZIPM.from_formula("count ~ 1", data, groups="site", focal="high").fit().widen()
+basic = ZIPM.from_formula("count ~ 1", data, groups="site", focal="high").fit()
+results = basic.widen()
+
+figure, ax = pyplot.subplots(figsize=(7, 3.2), layout="constrained")
+basic.plot_groups(ax).savefig("groups.png", dpi=90)
 
 figure, axes = pyplot.subplots(2, 2, figsize=(11, 8), layout="constrained")
 results.plot_groups(axes[0, 0])

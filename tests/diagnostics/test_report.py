@@ -7,7 +7,7 @@ from scipy import special
 
 from tests import report_numbers, tables
 from tests.advice import sentences
-from tests.fits import fit_high, long, streams
+from tests.fits import long, streams
 from zipm_sm import ZIPM, NegativeBinomialMixture, PoissonMixture
 
 pytestmark = pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
@@ -95,9 +95,8 @@ def test_a_report_quotes_the_public_methods_and_the_truth(design):
             assert (np.abs(estimate - np.log(values)) < high - low).all()
 
 
-def test_the_statistic_is_that_of_the_models_that_its_sentence_names():
-    data = streams("DM")
-    wide = fit_high(data).widen()
+def test_the_statistic_is_that_of_the_models_that_its_sentence_names(dusky):
+    data, wide = streams("DM"), dusky
     shared = {"groups": data["group"], "group_effect": True, "empty_groups": True}
     one, two = (type(wide.model)(data["count"], n_classes=k, **shared).fit().llf for k in (1, 2))
     text = "common dispersion fit better than one (likelihood ratio statistic "
