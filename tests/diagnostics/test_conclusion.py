@@ -60,7 +60,7 @@ def test_a_plan_counts_classes_by_the_same_rule(monkeypatch):
         assert share() == 0
 
 
-@pytest.mark.parametrize("number", [3, long(4)])
+@pytest.mark.parametrize("number", [3, long(4), long(5), long(6)])
 def test_evenly_spaced_classes_are_reached_from_one(number):
     data = sites(np.resize(3 * 3.0 ** np.arange(number), 12 * number))
     fits = follow(PoissonMixture(data["count"], groups=data["group"], n_classes=1).fit())

@@ -119,12 +119,19 @@ class ClassNumber:
         return 2 * (llf_of(self._lognormal(n_classes)) - llf_of(self._lognormal(fewer)))
 
     def _n_peaks_needed(self) -> int:
-        """Go up from one class, and look one number ahead: three may be clear where two are not."""
+        """Go up from one class, and look one number ahead: three may be clear where two are not.
+
+        Many evenly spaced classes resemble a single wide one until nearly all are fitted, so the
+        search also goes on for as long as each further peak passes its cut-off.
+        """
         if self._n_groups < 2:
             return 1
         shown = 2 if self._two_classes.family.labels or self._needs_a_second_class() else 1
         for n_classes in range(3, min(MOST_CLASSES + 1, int(self._n_groups)) + 1):
-            if n_classes > shown + 2 or not self._has_room_beyond(shown):
+            last = n_classes - 1
+            if not self._has_room_beyond(shown):
+                break
+            if last > shown + 1 and self.gain_of_peaks(last, last - 1) <= self.peak_cutoff:
                 break
             if self._needs_a_further_class(n_classes, shown):
                 shown = n_classes
