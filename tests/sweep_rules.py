@@ -30,6 +30,7 @@ def is_the_maximum(case, results):
 
 
 def the_set_is_the_profile(case, results):
+    """A set may be too narrow only if the summary says so."""
     if case.options.get("n_classes"):
         return
     pieces = results.theta_conf_set()
@@ -37,7 +38,9 @@ def the_set_is_the_profile(case, results):
     theta = np.outer([end for end in np.ravel(pieces) if 0 < end < np.inf], [0.99, 1.01]).ravel()
     is_inside = np.array([any(low <= one <= high for low, high in pieces) for one in theta], bool)
     excess = results.profile_loglike(theta) - (top - CUTOFF)
-    yield "set", (np.where(is_inside, excess, -excess) > -10 * HEIGHT).all(), True
+    yield "inside the set", (excess[is_inside] > -10 * HEIGHT).all(), True
+    if "several local maxima" not in " ".join(str(results.summary()).split()):
+        yield "outside the set", (excess[~is_inside] < 10 * HEIGHT).all(), True
 
 
 def the_region_reaches_every_limit(case, results):

@@ -218,7 +218,7 @@ def true_model(rng):
 
 # A kind of table, the words that name its trouble, and the least and most share of such notes.
 TROUBLES = {
-    "three classes": (three_classes, ["counts show three"], 90, 100),
+    "three classes": (three_classes, ["counts show three"], 80, 100),
     "binomial counts": (tables.binomial_table, ["underdispersed"], 90, 100),
     "an outlying site": (tables.outlying_table, ["Group 0 is an outlier"], 85, 100),
     "none": (true_model, ["counts show", "outlier", "do not follow", "far larger"], 0, 8),

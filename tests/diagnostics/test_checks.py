@@ -36,8 +36,8 @@ def test_each_misfit_is_flagged_and_names_the_call_that_mends_it(scatter, check,
 
 @pytest.mark.long
 def test_two_clear_classes_seldom_get_a_note():
-    fits = [fit_high(simulate(40, 10, 0.25, 10, 5, 0.7, rng=seed)) for seed in range(40)]
-    assert sum(one.diagnose()["flagged"].any() for one in fits) <= 5
+    fits = [fit_high(simulate(40, 10, 0.25, 10, 5, 0.7, rng=seed)) for seed in range(160)]
+    assert np.mean([one.diagnose()["flagged"].any() for one in fits]) <= 1 / 8
 
 
 @pytest.mark.long

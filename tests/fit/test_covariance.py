@@ -139,9 +139,9 @@ def test_an_estimate_that_rests_on_few_units_is_named():
         return oracles.notes(results.summary(profile=False))
 
     assert "too small" not in said(exog=rng.normal(size=1080))
-    assert "x1 rests in effect on about 1," in said(exog=(group == 20) * 1.0)
-    assert "eps_x1 rests in effect on about 2," in said(exog_eps=np.isin(group, [20, 21]) * 1.0)
-    assert "mu rests in effect on about 1," in said("cluster", {"groups": group // 15})
+    assert "x1 depends in effect on about 1," in said(exog=(group == 20) * 1.0)
+    assert "eps_x1 depends in effect on about 2," in said(exog_eps=np.isin(group, [20, 21]) * 1.0)
+    assert "mu depends in effect on about 1," in said("cluster", {"groups": group // 15})
 
 
 def test_wald_tests_outlast_the_data(data):
