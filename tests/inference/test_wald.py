@@ -37,9 +37,9 @@ def test_pairs_of_many_levels_equal_statsmodels():
     options = {"groups": "group", "labels": "focal"}
     ours = PoissonMixture.from_formula("count ~ C(level)", data, **options).fit()
     theirs = smf.poisson("count ~ C(level) + focal", data).fit(disp=0)
-    found, expected = (
-        r.t_test_pairwise("C(level)", ["hs", "b"]).result_frame for r in (ours, theirs)
-    )
+    found = ours.t_test_pairwise("C(level)", ["hs", "b"]).result_frame
+    with np.errstate(divide="ignore"):  # statsmodels 0.14 warns of a p-value that is exactly 1
+        expected = theirs.t_test_pairwise("C(level)", ["hs", "b"]).result_frame
     pd.testing.assert_frame_equal(found, expected, atol=1e-5)
 
 

@@ -99,7 +99,8 @@ def pairwise_tests(
     batches = np.split(contrasts, range(_AT_ONCE, len(pairs), _AT_ONCE))
     frame = pd.concat([results.t_test(batch).summary_frame() for batch in batches]).set_axis(names)
     for one in method if isinstance(method, list) else [method]:
-        reject, adjusted, *_ = multipletests(frame.iloc[:, 3].to_numpy(), alpha, one)
+        with np.errstate(divide="ignore"):  # statsmodels 0.14 warns of a p-value of exactly 1
+            reject, adjusted, *_ = multipletests(frame.iloc[:, 3].to_numpy(), alpha, one)
         frame[f"pvalue-{one}"], frame[f"reject-{one}"] = adjusted, reject
     return MultiCompResult(
         result_frame=frame,
