@@ -114,13 +114,14 @@ def _meaning_of_the_parameters(fit: Fit) -> str:
 
 def _add_profile(content: Content, fit: Fit, alpha: float) -> None:
     """Add theta's profile set, and for the widest model the profile limits of the parameters."""
-    has_set = False
-    if fit.parameters.n_classes == 2:
-        if has_set := fit.has_rows or alpha in fit.stored("sets", dict):
-            pieces = limits.confidence_set(fit, alpha)
-            label = "profile" if fit.cov_type == "nonrobust" else "profile (model-based)"
-            content.intervals += [("and" if i else label, piece) for i, piece in enumerate(pieces)]
-        content.notes += profile_notes.of_the_set(fit, pieces) if has_set else [NO_PROFILE]
+    has_set = limits.can_find_set(fit, alpha)
+    if has_set:
+        pieces = limits.confidence_set(fit, alpha)
+        label = "profile" if fit.cov_type == "nonrobust" else "profile (model-based)"
+        content.intervals += [("and" if i else label, piece) for i, piece in enumerate(pieces)]
+        content.notes += profile_notes.of_the_set(fit, pieces)
+    elif fit.parameters.n_classes == 2:
+        content.notes.append(NO_PROFILE)
     if fit.is_widest() and fit.cov_type == "nonrobust":
         content.has_profile_limits = limits.can_profile(fit, limits.of_a_summary(fit), alpha)
         if content.has_profile_limits:

@@ -86,6 +86,11 @@ def confidence_set(fit: Fit, alpha: float) -> Pieces:
     return list(sets[alpha])
 
 
+def can_find_set(fit: Fit, alpha: float) -> bool:
+    """Tell whether there is a set of theta: one that was kept, or that can still be found."""
+    return fit.parameters.n_classes == 2 and (fit.has_rows or alpha in fit.stored("sets", dict))
+
+
 @progress("Profiling")
 def profile_loglike(fit: Fit, log_theta: Array) -> Array:
     """Return the profile. It builds on the 95% set, so that the two cannot disagree."""
@@ -204,8 +209,7 @@ def higher_maximum(
     """
     tops = fit.stored("tops", dict)
     found = [fit.stored_or_none("top", lambda: _as_top(fit, default_search(fit.working).points[0]))]
-    has_set = fit.has_rows or alpha in fit.stored("sets", dict)
-    if of_set and fit.parameters.n_classes == 2 and has_set:
+    if of_set and can_find_set(fit, alpha):
         confidence_set(fit, alpha)
         found.append(tops.get(("set", alpha)))
     if of_limits and can_profile(fit, of_a_summary(fit), alpha):
