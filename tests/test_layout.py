@@ -60,10 +60,15 @@ def test_each_package_imports_only_earlier_ones():
 
 
 def test_the_likelihood_and_the_search_need_only_numpy_and_scipy():
+    numerical = {"_likelihood", "_search", "_caching", "_typing"}
     for name, targets in imports().items():
-        if name.split(".")[1] in ("_likelihood", "_search"):
+        own = name.split(".")[1]
+        if own in numerical:
             libraries = {target.split(".")[0] for target in targets} - sys.stdlib_module_names
-            assert libraries <= {"numpy", "scipy", "zipm_sm"}, name
+            for_annotations = {"matplotlib"} if own == "_typing" else set()
+            assert libraries <= {"numpy", "scipy", "zipm_sm"} | for_annotations, name
+            others = {target.split(".")[1] for target in targets if target.startswith("zipm_sm.")}
+            assert others <= numerical, name
 
 
 def test_results_take_nothing_private_from_the_model():

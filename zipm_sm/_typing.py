@@ -1,10 +1,9 @@
-"""Type aliases, most of them for the arguments and the results of the public classes."""
+"""Type aliases, most of them for public arguments. Those that need pandas are in ``_input``."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike as ArrayLike
 from numpy.typing import NDArray
 
@@ -15,8 +14,6 @@ else:  # matplotlib is optional, and is imported only to draw
     Axes = Figure = Any
 
 Array: TypeAlias = NDArray[Any]
-Labelled: TypeAlias = pd.Series | pd.DataFrame | Array  # a pandas object if the data were one
-Data: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike] | ArrayLike
 Params: TypeAlias = ArrayLike | Mapping[str, float]
 Selection: TypeAlias = int | str | Sequence[int | str]  # of parameters
 Pair: TypeAlias = float | tuple[float, float]  # one value, or that of each class

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from .._likelihood.counts import Counts, Scale
 from .._likelihood.family import Family
-from .._typing import Array
+from .._typing import Array, ArrayLike
 from . import columns as col
 from .columns import plain, to_pandas
 from .covariates import PARTS, whiten
 from .groups import absent, encode, key_columns, one_per_group, spread
+
+Data: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike] | ArrayLike
+Labelled: TypeAlias = pd.Series | pd.DataFrame | Array  # a pandas object if the data were one
 
 WIDEST_EXPOSURE = 1e100  # as a ratio; beyond it the smallest would underflow in the core
 

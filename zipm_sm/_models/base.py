@@ -14,7 +14,7 @@ from .._arguments import choice, in_order, refuse_keywords, switch
 from .._exceptions import NotApplicableError, warn
 from .._fit.fit import CovarianceOptions, Fit, ModelSpec
 from .._input.covariates import check_parameter_names
-from .._input.dataset import Dataset, check_design, check_groups, read_clusters
+from .._input.dataset import Data, Dataset, Labelled, check_design, check_groups, read_clusters
 from .._input.terms import Terms
 from .._likelihood import natural
 from .._likelihood.family import Family
@@ -22,7 +22,7 @@ from .._likelihood.law import POISSON, CountLaw
 from .._predict.prediction import is_design_matrix, predictor
 from .._results.base import Host, RateResults, RateResultsWrapper
 from .._saved import state
-from .._typing import Array, CovType, Data, Labelled, Params, Which
+from .._typing import Array, CovType, Params, Which
 
 Model = TypeVar("Model", bound="RateModel")
 

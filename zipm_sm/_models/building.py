@@ -12,11 +12,12 @@ import pandas as pd
 
 from .._arguments import FOCAL, choice, flag, refuse_extra, warn_if_unused, whole_number
 from .._input.arrays import read
+from .._input.dataset import Data
 from .._input.formula import Formulas, caller_namespace, read_formula
 from .._input.labels import FOCAL_IS_SET
 from .._input.wide import read_wide
 from .._likelihood.family import MOST_CLASSES, Family
-from .._typing import ArrayLike, ByClass, Data, Focal, FocalOrLabel, Missing
+from .._typing import ArrayLike, ByClass, Focal, FocalOrLabel, Missing
 from .base import RateModel, by_role
 
 Model = TypeVar("Model", bound="MixtureData")

@@ -14,12 +14,12 @@ from .._arguments import choice, suggestion
 from .._exceptions import NotApplicableError
 from .._fit import notes
 from .._fit.fit import Fit, ModelSpec
-from .._input.dataset import Dataset
+from .._input.dataset import Data, Dataset
 from .._input.terms import names_in
 from .._likelihood.marginal import CountDistribution, Predictors, distribution_at
 from .._saved import Saved, state
 from .._text import Printed, Summary, TextTable, figure, header_table, limit_headers
-from .._typing import Array, At, Data, Effect
+from .._typing import Array, At, Effect
 from .prediction import rows_for
 
 _CONSTANTS = ("const", "Intercept")

@@ -22,6 +22,7 @@ from .._fit.fit import Fit
 from .._fit.maximum import null_loglike, search_report
 from .._fit.standard_errors import model_based_covariance
 from .._input.columns import column, numbers
+from .._input.dataset import Data, Labelled
 from .._likelihood.marginal import distribution_of
 from .._predict.frames import class_frame, class_members, rate_ratios
 from .._predict.margins import Margins
@@ -29,7 +30,7 @@ from .._predict.prediction import predictor
 from .._saved import state
 from .._summary import Content, Names, brief, summary
 from .._text import Printed, Summary
-from .._typing import Array, ArrayLike, At, Data, Effect, Labelled, Limits, Which
+from .._typing import Array, ArrayLike, At, Effect, Limits, Which
 from ..distributions._scipy_adapter import frozen
 from .goodness_of_fit import GoodnessOfFit
 

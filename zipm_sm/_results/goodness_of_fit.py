@@ -15,8 +15,9 @@ from .._fit.fit import Fit
 from .._fit.maximum import null_loglike
 from .._fit.standard_errors import model_based_covariance
 from .._inference.hypotheses import compare_nested
+from .._input.dataset import Data, Labelled
 from .._predict import simulation
-from .._typing import ArrayLike, Axes, Data, Figure, Labelled, Seed
+from .._typing import ArrayLike, Axes, Figure, Seed
 from .inference import Inference
 
 

@@ -29,11 +29,12 @@ from .._fit.covariance import Covariance, invert, unit_scores
 from .._fit.fit import Fit
 from .._fit.standard_errors import model_based_covariance
 from .._inference import wald
+from .._input.dataset import Labelled
 from .._likelihood.quantity import of_parameter
 from .._predict.frames import Level
 from .._profile.limits import profile_limits
 from .._profile.notes import UNDER_A_SANDWICH
-from .._typing import Array, ArrayLike, Labelled, Selection
+from .._typing import Array, ArrayLike, Selection
 
 
 class Inference(GenericLikelihoodModelResults):

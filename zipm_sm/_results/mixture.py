@@ -30,6 +30,7 @@ from .._diagnostics.model_comparison import Ladder
 from .._fit import notes
 from .._fit.fit import CovarianceOptions
 from .._inference import bootstrap, hypotheses
+from .._input.dataset import Data
 from .._input.newdata import new_groups
 from .._likelihood.working_model import WorkingModel
 from .._parallel import unless_silenced
@@ -41,7 +42,7 @@ from .._profile import limits, plot
 from .._profile.limits import fit_and_profile
 from .._summary import mixture_content
 from .._text import Summary
-from .._typing import Array, ArrayLike, Axes, Data, Figure, Limits, Seed
+from .._typing import Array, ArrayLike, Axes, Figure, Limits, Seed
 from .base import RateResults
 
 
