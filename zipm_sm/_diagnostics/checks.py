@@ -21,7 +21,7 @@ from .._search.search import maximum_llf, search_for_a_check
 from .._typing import Array
 from . import class_number
 from .class_number import ClassNumber, cutoff, llf_of, with_all_dispersion
-from .goodness_of_fit import MATTERS, worst_departure
+from .goodness_of_fit import LEAST_EXCESS, worst_departure
 from .rate_grid import RateGrid
 
 TERM_CHECKS = ("dispersion", "group_effect", "empty_groups")
@@ -217,12 +217,12 @@ class Diagnosis:
         within = 1 + alpha * events / counts.total(counts.count > 0)
         between = 1 + sigma**2 * events / counts.group_weights.sum() / within
         lacks_alpha, lacks_sigma = not self._family.law.shape_name, not self._family.group_effect
-        needs_alpha = lacks_alpha and within > MATTERS and of_alpha > _DISPERSION
-        needs_sigma = lacks_sigma and between > MATTERS and of_sigma > _GROUP_EFFECT
+        needs_alpha = lacks_alpha and within > LEAST_EXCESS and of_alpha > _DISPERSION
+        needs_sigma = lacks_sigma and between > LEAST_EXCESS and of_sigma > _GROUP_EFFECT
         is_unexplained = lacks_alpha and lacks_sigma and of_both > _DISPERSION + _GROUP_EFFECT
         if is_unexplained and not (needs_alpha or needs_sigma):  # too few counts to say which
-            needs_alpha = within > MATTERS and of_alpha >= of_sigma
-            needs_sigma = between > MATTERS and of_sigma >= of_alpha
+            needs_alpha = within > LEAST_EXCESS and of_alpha >= of_sigma
+            needs_sigma = between > LEAST_EXCESS and of_sigma >= of_alpha
         return Check(of_alpha, bool(needs_alpha), within), Check(of_sigma, bool(needs_sigma), sigma)
 
 

@@ -19,15 +19,15 @@ from .._typing import Array
 from .residuals import Pit, pit
 
 _BEYOND_CHANCE = 3.3  # standard deviations: passed by one table in 1,000
-_MATTERS = 0.06  # a mean polynomial: that of a variance off by a tenth
-_ZEROS_MATTER = 0.02  # as a fraction of all counts
+_LEAST_MISFIT = 0.06  # the least mean polynomial that matters: a variance off by a tenth
+_LEAST_ZEROS = 0.02  # the least difference in zeros that matters, as a fraction of all counts
 _OUTLYING = 1e-3  # the probability that any count of the table lies so far out
 
 # The way of each departure, by polynomial, if its mean is below 0 and if it is above.
 _WAYS = {2: ("narrow", "wide"), 3: ("skewed", "skewed"), 4: ("short tails", "long tails")}
 
 _DISPERSION_Z = 3.0  # standard deviations: passed by one table in 700
-MATTERS = 1.1  # a ratio of variances below this widens an interval by under 5%
+LEAST_EXCESS = 1.1  # a ratio of variances below this widens an interval by under 5%
 _LEAST_MEAN = 1e-30
 
 
@@ -59,7 +59,9 @@ def worst_departure(working: WorkingModel, point: Array) -> Departure:
         terms = _mean_polynomial(degree, low, high)
         mean = np.average(terms, weights=weights[used])
         statistic = (weights[used] @ terms) ** 2 / (weights[used] @ terms**2 + 1)
-        departures.append(Departure(ways[int(mean > 0)], float(statistic), abs(mean) > _MATTERS))
+        departures.append(
+            Departure(ways[int(mean > 0)], float(statistic), abs(mean) > _LEAST_MISFIT)
+        )
     return max(departures, key=lambda one: (one.is_clear, one.statistic))
 
 
@@ -74,7 +76,7 @@ def _of_zeros(found: Pit, is_zero: Array, weights: Array) -> Departure:
     excess = weights @ (is_zero - found.zero)
     statistic = excess**2 / (weights @ (found.zero * (1 - found.zero)) + 1)
     way = "more zeros" if excess > 0 else "fewer zeros"
-    return Departure(way, float(statistic), abs(excess) > _ZEROS_MATTER * weights.sum())
+    return Departure(way, float(statistic), abs(excess) > _LEAST_ZEROS * weights.sum())
 
 
 def _outlier(found: Pit, weights: Array) -> Departure:
@@ -94,7 +96,7 @@ class Dispersion(NamedTuple):
 
     def notes(self, advice: str) -> list[str]:
         """Report the excess, if it is both statistically significant and large enough to matter."""
-        if not (self.statistic > _DISPERSION_Z and self.ratio > MATTERS):
+        if not (self.statistic > _DISPERSION_Z and self.ratio > LEAST_EXCESS):
             return []
         return [
             f"The counts are overdispersed: their variance is about {self.ratio:.1f} times what "
