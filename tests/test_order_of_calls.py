@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from tests import tables
-from tests.fits import fit_high, long, streams
+from tests.fits import fit_high, streams
 from zipm_sm import ZIPM
 
 pytestmark = pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
@@ -53,8 +53,8 @@ def answers(results):
     ]
 
 
-@pytest.mark.quick_cases(1)
-@pytest.mark.parametrize("seed", [0, 1, 3, *map(long, (2, 4, 5, 6, 7))])
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(8))
 def test_any_order_of_calls_gives_the_same_answers(seed):
     expected, results, rng = (
         answers(overlapping(seed)),
@@ -69,6 +69,7 @@ def test_any_order_of_calls_gives_the_same_answers(seed):
     assert answers(results) == expected
 
 
+@pytest.mark.long
 def test_the_limits_of_one_parameter_are_those_of_the_summary():
     alone, together = (fit_high(streams("DM")).widen() for _ in range(2))
     limits = alone.conf_int(cols=["sigma[focal]"], method="profile")

@@ -52,7 +52,7 @@ def test_against_the_elementary_symmetric_formula(days, sites, rates, shapes, sh
         )
 
 
-@pytest.mark.quick_cases(1)
+@pytest.mark.long
 @pytest.mark.parametrize("focal", ["rare", "high"])
 @pytest.mark.parametrize(("eps", "shape"), [((2, 1), 2), ((0.3, 0.2), 0.1), ((300, 100), 40)])
 def test_against_enumeration(focal, eps, shape):

@@ -10,7 +10,7 @@ from zipm_sm._bayes.integrated import gauss_rule
 from zipm_sm._bayes.prior import Cut
 
 
-@pytest.mark.quick_cases(1)
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("data", "model"), [(tiny_arrays(), ZIPM), (tiny_arrays(), PoissonMixture), (two_modes(), ZIPM)]
 )

@@ -10,6 +10,7 @@ from tests.fits import tiny_arrays, tiny_model, two_modes
 from zipm_sm import PoissonMixture, Prior, ZIPMWarning, simulate
 
 
+@pytest.mark.long
 def test_poor_chains_and_missing_means_are_reported():
     with pytest.warns(ZIPMWarning, match="chains mix poorly"):
         assert "poor" in tiny_model(tiny_arrays()).fit_bayes(draws=20, rng=0).summary().extra_txt
@@ -32,6 +33,7 @@ def test_plot_posterior_shows_two_densities():
         pyplot.close(figure)
 
 
+@pytest.mark.long
 def test_users_names_survive_arviz():
     pytest.importorskip("arviz")
     data = simulate(15, 4, 0.3, 12, 4, rng=0)

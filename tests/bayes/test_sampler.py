@@ -7,7 +7,7 @@ from tests.fits import tiny_arrays, tiny_model, two_modes
 from zipm_sm import ZIPM, PoissonMixture, Prior
 
 
-@pytest.mark.quick_cases(1)
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("data", "model", "focal", "theta", "pi"),
     [

@@ -56,6 +56,7 @@ def test_the_widest_model_against_weighted_draws_from_the_prior(data):
     assert min(effective, posterior.ess.min()) > 400
 
 
+@pytest.mark.long
 def test_units_do_not_change_the_posterior(data):
     def draws(frame):
         parts = {"groups": "group", "exposure": "exposure", "eps_formula": "x"}

@@ -13,7 +13,7 @@ CHECKS = ["two_classes", "dispersion", "group_effect", "empty_groups"]
 CHECKS += ["unlike_classes", "more_classes", "fit", "one_peak", "outliers", "lognormal"]
 
 
-@pytest.mark.quick_cases(1)
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("scatter", "check", "call"),
     [
@@ -48,6 +48,7 @@ def test_one_class_with_varying_rates_is_not_passed_off_as_two():
     assert all(text.count("[") <= 3 for text in said)
 
 
+@pytest.mark.long
 def test_the_statistics_are_likelihood_ratios():
     """One class with all scatter reaches -139.43862 by direct maximisation."""
     data = streams("DM")
@@ -91,7 +92,7 @@ def test_a_second_class_with_its_own_slope_must_gain_more():
     assert check["statistic"] > 7 and check["flagged"]
 
 
-@pytest.mark.quick_cases(1)
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(3))
 def test_one_lognormal_class_of_single_counts_is_not_passed_off_as_two(seed):
     rng = np.random.default_rng(seed)
@@ -101,7 +102,7 @@ def test_one_lognormal_class_of_single_counts_is_not_passed_off_as_two(seed):
     assert results.diagnose().loc["two_classes", "flagged"]
 
 
-@pytest.mark.quick_cases(1)
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:2 classes fit about as well")
 @pytest.mark.parametrize("seed", range(4))
 def test_a_further_class_is_fitted_only_for_its_statistic_where_none_could_win(seed):

@@ -8,6 +8,7 @@ from tests import oracles, tables
 from zipm_sm import ZINBM, ZIPM
 
 
+@pytest.mark.long
 def test_the_rows_equal_separate_fits():
     rng = np.random.default_rng(0)
     data = tables.classes_table(rng, 45, 5, [0.5, 0.3, 0.2], [3, 9, 30], sigma=0)

@@ -3,7 +3,7 @@ import pytest
 
 from tests import shapes, tables
 from tests.advice import sentences
-from tests.fits import fit_high, long
+from tests.fits import fit_high
 from zipm_sm import ZIPM, NegativeBinomialMixture, PoissonMixture
 from zipm_sm._diagnostics.class_number import ClassNumber
 from zipm_sm._diagnostics.findings import run_check
@@ -18,15 +18,15 @@ def shown(data, formula="count ~ 1", **options):
     return ClassNumber(working, working.family.widest_for(working.counts)).shown()
 
 
-@pytest.mark.quick_cases(1)
-@pytest.mark.parametrize("sites", [300, long(1500)])
+@pytest.mark.long
+@pytest.mark.parametrize("sites", [300, 1500])
 @pytest.mark.parametrize("name", ["uniform in the logarithm", UNLIKE, "two normal", "5, 15 and 45"])
 def test_the_number_is_not_lost_as_sites_are_added(name, sites):
     data = shapes.table(np.random.default_rng(0), name, sites, 6)
     assert shown(data) == (len(shapes.TRUTHS[name]), ())
 
 
-@pytest.mark.quick_cases(1)
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["a sharp upper edge", "a plateau beside a spike"])
 @pytest.mark.parametrize("option", ["covariate", "exposure", "weights", "empty", "large", "single"])
 def test_the_number_under_each_option(name, option):
@@ -63,7 +63,7 @@ def test_clear_classes_of_single_counts_need_no_fit_of_a_third():
     assert max(family.n_classes for family, _ in relatives) == 2
 
 
-@pytest.mark.quick_cases(1)
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("extra", "weight", "expected"),
     [

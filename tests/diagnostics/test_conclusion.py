@@ -50,6 +50,7 @@ def test_one_plateau_is_one_class_everywhere():
         wide.plan_survey(10, 2, nrep=2, rng=0)
 
 
+@pytest.mark.long
 def test_a_plan_counts_classes_by_the_same_rule(monkeypatch):
     def share():
         return plan_survey(30, 6, 0.3, 20, 4, nrep=4, rng=0).table["two_classes"].item()
@@ -128,6 +129,7 @@ def test_a_misfit_is_not_reported():
     assert wide.conclusion().kind == "misfit" and "plot_residuals()" in sentences(wide)
 
 
+@pytest.mark.long
 def test_every_check_outlasts_the_data():
     data = sites(np.resize([3, 15, 75], 45) * np.random.default_rng(0).lognormal(0, 0.2, 45))
     whole, small = fit_high(data), fit_high(data)
@@ -150,6 +152,7 @@ def overlapping():
     return fit_high(tables.classes_table(rng, 150, 8, [0.4, 0.6], [9, 4], alpha=0, sigma=0.3))
 
 
+@pytest.mark.long
 def test_classes_that_are_assumed_are_reported_as_assumed():
     first = overlapping()
     assert first.conclusion(assume_classes=True).kind == "widen"
@@ -166,7 +169,7 @@ def test_classes_that_are_assumed_are_reported_as_assumed():
         wide.conclusion(assume_classes=2)
 
 
-@pytest.mark.quick_cases(1)
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("rates", "kind", "words"),
     [

@@ -22,7 +22,7 @@ def test_unlike_losses_are_named_and_widen_mends_them():
     assert shared.theta_conf_int(method="profile")[0] > 3 > wide.theta_conf_int(method="profile")[0]
 
 
-@pytest.mark.quick_cases(1)
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("table", "check", "words"),
     [
@@ -61,6 +61,7 @@ def test_poisson_classes_that_stand_in_for_scatter_get_the_doubt_and_no_third_cl
         assert checks.loc["two_classes", "flagged"] and not checks.loc["more_classes", "flagged"]
 
 
+@pytest.mark.long
 def test_an_outlying_group_is_named_and_hides_no_class():
     data = tables.outlying_table(np.random.default_rng([8, 16, 8]))
     for rows, kind in ((data, "misfit"), (data.query("group != 0"), "report")):

@@ -18,6 +18,7 @@ def ladder():
     return fit_high(streams("DM")).compare_models()
 
 
+@pytest.mark.long
 def test_the_ladder_equals_separate_fits(ladder):
     table = ladder.table
     assert len(table) == 9 and table.index[-2] == "ZINBM + group effect + empty groups"
@@ -35,6 +36,7 @@ def test_the_ladder_equals_separate_fits(ladder):
     assert f"{table['aic'].min():.1f}" in text and max(map(len, text.splitlines())) <= 80
 
 
+@pytest.mark.long
 def test_the_ladder_has_only_rungs_that_the_data_can_tell_apart():
     clear = fit_high(simulate(12, 6, 0.3, 30, 10, rng=0), PoissonMixture).compare_models().table
     assert [name.split(" + ")[-1] for name in clear.index[1:4:2]] == ["group effect"] * 2
@@ -55,6 +57,7 @@ def test_the_ladder_in_parallel(ladder):
         assert fit_high(streams("DM")).compare_models(pool).table.equals(ladder.table)
 
 
+@pytest.mark.long
 def test_each_model_has_one_line_and_one_row_of_the_plot(ladder):
     assert len(ladder.summary().tables[0]) == 1 + len(ladder.table)
     ax = ladder.plot().axes[0]

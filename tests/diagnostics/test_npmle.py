@@ -8,7 +8,7 @@ from tests import oracles
 from zipm_sm._diagnostics.npmle import MixingProblem
 
 
-@pytest.mark.quick_cases(1)
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(4))
 def test_against_plain_em_at_every_mode(seed):
     rng = np.random.default_rng(seed)
@@ -28,7 +28,7 @@ def test_against_plain_em_at_every_mode(seed):
     assert (np.exp(loglike) @ (weight / density)).max() < weight.sum() + 0.1
 
 
-@pytest.mark.quick_cases(1)
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(3))
 def test_two_peaks_against_plain_em_at_every_pair_of_modes(seed):
     rng = np.random.default_rng(seed)

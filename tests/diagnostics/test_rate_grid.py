@@ -15,6 +15,7 @@ def unimodal(results):
     return RateGrid(results._fit.spec.working, results._fit.point).mixing.with_peaks(1)
 
 
+@pytest.mark.long
 def test_against_a_written_out_likelihood_with_covariates_exposure_and_weights():
     data = tables.survey().query("occupied and site < 45")
     options = {"groups": "site", "exposure": "effort", "freq_weights": "copies"}
@@ -69,6 +70,7 @@ def test_a_covariate_that_only_moves_one_rate_makes_no_classes():
     assert checks.loc["one_peak", "flagged"] and not checks.loc["two_classes", "flagged"]
 
 
+@pytest.mark.long
 def test_alpha_and_eps_run_from_one_class_to_the_other():
     truth = {"eps": (0.95, 0.55), "alpha": (0.02, 0.5), "sigma": 0.2}
     data = tables.classes_table(np.random.default_rng(0), 60, 6, [0.4, 0.6], [25, 5], **truth)

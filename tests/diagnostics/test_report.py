@@ -70,10 +70,10 @@ def reference_groups(rng):
 @pytest.mark.parametrize(
     "design",
     [
+        reference_groups,
         shares_follow_a_covariate,
         one_class_with_empty_groups,
         regression_of_one_class,
-        reference_groups,
         *map(long, [single_counts_of_unlike_spread, three_classes]),
     ],
 )
@@ -95,6 +95,7 @@ def test_a_report_quotes_the_public_methods_and_the_truth(design):
             assert (np.abs(estimate - np.log(values)) < high - low).all()
 
 
+@pytest.mark.long
 def test_the_statistic_is_that_of_the_models_that_its_sentence_names(dusky):
     data, wide = streams("DM"), dusky
     shared = {"groups": data["group"], "group_effect": True, "empty_groups": True}
@@ -130,6 +131,7 @@ def test_one_class_does_not_deny_a_second_that_it_cannot_rule_out():
     assert sum("adds little to the fit" in text for text in reports) >= 4
 
 
+@pytest.mark.long
 def test_a_small_share_is_not_rounded_to_zero():
     count = np.random.default_rng(3).poisson(3, 2000)
     count[:6] = [140, 155, 180, 123, 120, 161]

@@ -58,6 +58,7 @@ def test_residuals_show_a_wrong_model():
     assert stats.kstest(right, "norm").pvalue > 0.05 and right.index.equals(data.index)
 
 
+@pytest.mark.long
 def test_simulate_draws_whole_groups_for_the_fitted_rows(wet_table):
     data = wet_table.sample(frac=1, random_state=0)
     results = ZINBM.from_formula("count ~ x", data, groups="group", exposure="hours").fit()

@@ -127,6 +127,7 @@ def test_two_cluster_columns_are_two_way_clustering(data):
         model.fit(cov_kwds={"groups": clusters[:, [0, 1, 1]]}, **options)
 
 
+@pytest.mark.long
 def test_an_estimate_that_rests_on_few_units_is_named():
     rng, group = np.random.default_rng(0), np.repeat(np.arange(180), 6)
     count = rng.poisson(np.where(group < 15, 12, 4)) * (rng.random(1080) < 0.8)
@@ -144,6 +145,7 @@ def test_an_estimate_that_rests_on_few_units_is_named():
     assert "mu depends in effect on about 1," in said("cluster", {"groups": group // 15})
 
 
+@pytest.mark.long
 def test_wald_tests_outlast_the_data(data):
     results = ZIPM.from_formula("count ~ temp + crew", data, groups="site").fit(cov_type="robust")
     pvalue, bread, table = (

@@ -56,6 +56,7 @@ def test_whatever_rests_on_an_undetermined_slope_says_so():
         results.theta_at([0.5])
 
 
+@pytest.mark.long
 def test_no_note_claims_what_the_counts_contradict():
     rng = np.random.default_rng(3)
     with oracles.edges_allowed():
@@ -79,7 +80,7 @@ def test_limits_among_many_maxima_get_a_note(mu, theta_formula, is_noted):
     assert "several local maxima" not in " ".join(str(results.summary(profile=False)).split())
 
 
-@pytest.mark.quick_cases(1)
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 @pytest.mark.parametrize(
     ("visits", "mu", "is_noted"), [(250, 5.3, True), (50, 5.3, False), (250, 40, False)]

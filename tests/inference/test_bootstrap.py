@@ -39,7 +39,7 @@ def test_resampled_groups_stay_whole():
     assert_array_equal(taken.group, [0, 0, 0, 1, 1, 1, 2, 2])
 
 
-@pytest.mark.quick_cases(1)
+@pytest.mark.long
 @pytest.mark.parametrize("model_class", [ZIPM, PoissonMixture])
 def test_tables_fitted_together_equal_tables_fitted_alone(model_class):
     drawn = [tables.hard_table(np.random.default_rng([8, seed])) for seed in range(25)]

@@ -26,6 +26,7 @@ def test_an_edge_halves_the_pvalue(wet_table):
     assert_allclose(pvalue, stats.norm.sf(np.sqrt(statistic)))
 
 
+@pytest.mark.long
 def test_classes_that_differ_are_no_edge(wet_table):
     statistic, pvalue, freedom = fit(wet_table, model=ZINBM, by_class=True).compare_lr_test(
         fit(wet_table, model=ZINBM)

@@ -43,6 +43,7 @@ def test_pairs_of_many_levels_equal_statsmodels():
     pd.testing.assert_frame_equal(found, expected, atol=1e-5)
 
 
+@pytest.mark.long
 def test_a_term_on_three_classes_has_a_joint_test():
     data = tables.sites_table(np.random.default_rng(0), np.resize([2, 8, 30], 60), 4)
     data = data.assign(w=np.cos(data["group"]), x=np.sin(data.index))

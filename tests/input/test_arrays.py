@@ -112,7 +112,7 @@ def test_groups_in_several_columns(data):
     assert_same(PoissonMixture(data["count"], None, data[keys], data["effort"]), clean)
 
 
-@pytest.mark.quick_cases(1)
+@pytest.mark.long
 @pytest.mark.parametrize("nullable", [False, True])
 def test_missing_values_keep_the_rest_aligned(data, nullable):
     data["shift"] = 0.1 * data["temp"] ** 2

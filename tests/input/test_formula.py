@@ -41,7 +41,7 @@ def test_quoted_names_and_the_callers_objects(data):
     assert_allclose(params("count ~ temp + wet", data, drop_cols=[_wet_column(data)]), expected)
 
 
-@pytest.mark.quick_cases(1)
+@pytest.mark.long
 def test_subset_applies_to_every_argument(data):
     data = data.set_axis(data.index[::-1] * 2)
     keep = data["crew"] != "ann"

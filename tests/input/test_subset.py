@@ -6,6 +6,7 @@ from tests.fits import llf_of
 from zipm_sm import ZIPM, PoissonRatio, ZIPMWarning
 
 
+@pytest.mark.long
 def test_subset_keeps_order_and_repeats(data):
     data = data.set_axis(data.index * 3)
     rows = np.random.default_rng(0).choice(data.index, 200)

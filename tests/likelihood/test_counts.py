@@ -18,7 +18,7 @@ def repeated(data):
 
 @pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("cov_type", ["nonrobust", "robust", long("HC0"), long("cluster")])
-@pytest.mark.parametrize("model", [ZINBM, PoissonRatio])
+@pytest.mark.parametrize("model", [long(ZINBM), PoissonRatio])
 def test_weights_equal_repeated_rows(model, cov_type):
     short = tables.survey().query("occupied and site < 40").assign(rich=lambda d: d["forest"] > 0.5)
     short.loc[short["site"] == 2, "copies"] = 0

@@ -79,6 +79,7 @@ def test_nor_are_labelled_counts_or_groups_of_several(data):
     assert not is_interpolated(likelihood_of(ZIPM, data, groups="pair"))
 
 
+@pytest.mark.long
 def test_the_errors_of_many_blocks_do_not_add_up():
     rng = np.random.default_rng(0)
     count, level = rng.integers(12, 14, 200_000), rng.integers(3, size=200_000)
@@ -90,6 +91,7 @@ def test_the_errors_of_many_blocks_do_not_add_up():
     )
 
 
+@pytest.mark.long
 def test_a_fit_ends_at_the_maximum_of_the_plain_likelihood(data):
     results = NegativeBinomialMixture.from_formula("count ~ x + v", data).fit()
     params, score = results.params, results.model.score(results.params)

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
 
@@ -24,6 +25,7 @@ def test_predictions_follow_the_probabilities(thirty_sites):
     pyplot.close("all")
 
 
+@pytest.mark.long
 def test_probabilities_do_not_depend_on_how_many_are_asked_for(thirty_sites):
     results, counts = fit_sites(ZINBM, thirty_sites, True, False, "count ~ temp"), np.arange(120)
     together = results.get_distribution().pmf(counts[:, None])

@@ -10,7 +10,7 @@ from scipy import special, stats
 from statsmodels.tools.numdiff import approx_fprime
 
 from tests import family_oracle, oracles, tables
-from tests.fits import COLUMNS, SIDES, long
+from tests.fits import COLUMNS, SIDES
 from zipm_sm import ZINBM, ZIPM, NegativeBinomialMixture, PoissonMixture, simulate
 
 
@@ -78,6 +78,7 @@ def test_all_classes_known_is_a_statsmodels_regression(all_known, ours, theirs):
     assert_allclose(results.predict(data, labels="known"), other.predict(), rtol=1e-4)
 
 
+@pytest.mark.long
 def test_with_all_classes_known_the_tests_are_of_equal_rates(all_known):
     results = PoissonMixture.from_formula("count ~ 1", all_known, labels="known", **COLUMNS).fit()
     fits = (
@@ -147,8 +148,8 @@ def test_side_formulas_equal_their_arrays_and_drop_missing_rows(occupied):
         arrays.predict(temp, exposure=effort)
 
 
-@pytest.mark.quick_cases(1)
-@pytest.mark.parametrize("seed", [*range(12), *map(long, range(12, 24))])
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(24))
 def test_any_combination_of_options(seed):
     rng = np.random.default_rng([2, seed])
     data = tables.varied_table(rng, most_groups=20)

@@ -15,6 +15,7 @@ from tests.fits import (
 from zipm_sm import ZINBM, ZIPM
 
 
+@pytest.mark.long
 def test_against_direct_maximisation():
     """The values come from automatic derivatives and a dense grid for the group effect."""
     results = build_sites(ZINBM, tables.survey(), True, True, "count ~ temp").fit()
@@ -51,7 +52,7 @@ def test_refusals(thirty_sites):
             call()
 
 
-@pytest.mark.quick_cases(1)
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["alpha", "sigma", "psi"])
 def test_a_covariate_may_have_the_name_of_a_parameter_that_the_model_lacks(thirty_sites, name):
     data = thirty_sites.rename(columns={"temp": name})
@@ -70,7 +71,7 @@ def test_a_wide_table_takes_the_options():
     assert_allclose(model.loglike(params), build_sites(ZIPM, data, True, True).loglike(params))
 
 
-@pytest.mark.quick_cases(1)
+@pytest.mark.long
 @pytest.mark.parametrize(("model", "effect", "empty"), COMBINATIONS)
 def test_everything_works_for_every_combination(model, effect, empty):
     data = drawn(14, 5, mu=40, alpha=0.1, sigma=0.2, psi=0.85, eps=0.9)

@@ -60,6 +60,7 @@ def test_new_groups_for_arrays_and_wide_tables():
     assert_allclose(wide.fit().params, long.fit().params)
 
 
+@pytest.mark.long
 def test_group_frame_follows_bayes_rule(thirty_sites):
     results = fit_sites(ZINBM, thirty_sites, True, True)
     params, frame = results.params.to_dict(), results.group_frame()

@@ -116,6 +116,7 @@ def test_named_values_go_by_name(wet_fit):
         wet_fit.get_margeff(atexog=pd.DataFrame({"wit": [0], "x": [1]}))
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
 def test_marginaleffects_on_an_edge():
     effects, polars = pytest.importorskip("marginaleffects"), pytest.importorskip("polars")

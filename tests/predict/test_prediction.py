@@ -31,6 +31,7 @@ def test_a_formula_model_predicts_from_a_design_matrix(wet_table, wet_fit):
     assert_allclose(found, wet_fit.predict())
 
 
+@pytest.mark.long
 def test_theta_at_is_the_delta_method(everything):
     new, mean = (
         pd.DataFrame({"temp": [-1.0, 2.5]}, ["cold", "warm"]),
@@ -49,6 +50,7 @@ def test_theta_at_is_the_delta_method(everything):
     assert frame.index.equals(new.index)
 
 
+@pytest.mark.long
 def test_predictions_by_class(everything):
     data, p = tables.survey(), everything.params
     centred = data[["temp", "rain"]] - data[["temp", "rain"]].mean()

@@ -152,6 +152,7 @@ def test_the_first_pages_summary_shows_the_limits_of_an_independent_search(dusky
     assert_allclose(dusky.profile_loglike(plateau(dusky._fit)[:2]), dusky.llf - 0.2, atol=0.01)
 
 
+@pytest.mark.long
 def test_other_summaries_show_conf_int(dusky):
     robust, first = dusky.model.fit(cov_type="HC0"), fit_high(streams("DM"))
     for results, profile in ((dusky, False), (robust, True), (first, True)):

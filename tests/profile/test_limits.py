@@ -42,6 +42,7 @@ def test_the_set_is_measured_from_a_top_whose_params_round_to_an_edge():
     assert_allclose(top - results.profile_loglike(ends), 1.92, atol=0.02)
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 def test_the_set_has_the_piece_of_a_narrow_class_inside_a_wide_one():
     case = hard_case("narrow_inside_wide")
@@ -68,6 +69,7 @@ def test_the_set_has_the_piece_of_a_few_groups_at_one_end_of_a_covariate():
         assert len(model.fit().theta_conf_set()) == 2
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 def test_a_maximum_found_at_one_end_of_the_set_is_tried_at_the_other():
     results = hard_case("two_branches").model().fit()

@@ -98,6 +98,7 @@ def test_the_set_is_where_the_curve_is_above_the_cutoff(seed):
     assert (np.diff(pieces.ravel()) > 0).all()
 
 
+@pytest.mark.long
 def test_the_ends_of_the_profile_set_lie_on_the_cutoff():
     data = drawn(25, 6, alpha=0.2, sigma=0.25, mu=25)[["count", "site", "effort"]]
     results, grid = fit_sites(ZINBM, data, True), np.linspace(-6, 6, 61)

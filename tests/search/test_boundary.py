@@ -75,6 +75,7 @@ def test_a_second_class_that_gains_little_is_flagged():
     fit_with_one_warning(PoissonMixture([2, 3, 4, 5, 6, 3, 4, 10]), "theta is not identified")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("level", ["ann", "cy"])  # the reference level, and another
 def test_a_covariate_level_without_events(data, level):
     data.loc[data["crew"] == level, "count"] = 0
@@ -86,6 +87,7 @@ def test_a_covariate_level_without_events(data, level):
     assert_allclose([results.theta, results.theta_se], [rest.theta, rest.theta_se], rtol=1e-4)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("effect", [0.02, 0.5])
 def test_an_uncentred_year(effect):
     year = np.tile(np.arange(2015, 2021), 30)

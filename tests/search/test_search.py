@@ -8,7 +8,6 @@ from tests.fits import (
     COMBINATIONS,
     SCATTERED,
     fit_sites,
-    long,
 )
 from tests.sweep_tables import hard_case
 from zipm_sm import ZINBM, ZIPM, PoissonMixture, simulate
@@ -27,7 +26,7 @@ def best_of_every_cut(count):
     return best
 
 
-@pytest.mark.quick_cases(1)
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(6))
 def test_a_wider_model_is_never_below_one_it_contains(seed):
     data = tables.varied_table(np.random.default_rng([1, seed]), 25).assign(effort=1)
@@ -88,6 +87,7 @@ def test_a_rare_class_among_very_unequal_exposures(seed):
     assert model.fit().llf > model.fit([0.004, 0.8, 5, 50]).llf - 1e-4
 
 
+@pytest.mark.long
 def test_one_clear_cut_reaches_what_the_full_search_does():
     taken = 0
     for seed in range(60):
@@ -115,12 +115,12 @@ def test_a_clear_fit_gains_what_it_has_over_a_fit_of_one_class(model, eps, level
     assert_allclose(two._fit.gain, two.llf - one.llf, rtol=0, atol=1e-8)
 
 
-@pytest.mark.quick_cases(1)
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 @pytest.mark.parametrize(
     ("name", "llf"),
     [
-        long("third_class_at_one_end", -980.5104),
+        ("third_class_at_one_end", -980.5104),
         ("step_in_a_curve", -214.0498),
         ("losses_past_a_threshold", -371.3099),
         ("factor_mimics_class", -1203.23),
@@ -137,7 +137,7 @@ def test_six_groups_do_not_leave_a_model_below_its_poisson_form():
     assert case.model().fit().llf > case.model(model_class=ZIPM).fit().llf - 1e-6
 
 
-@pytest.mark.quick_cases(2)
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 @pytest.mark.parametrize("seed", range(8))
 def test_the_trace_never_falls_although_it_begins_on_the_rough_likelihood(seed):

@@ -17,7 +17,7 @@ def large_tables():
     yield PoissonMixture(genes, exposure=exposure)
 
 
-@pytest.mark.quick_cases(1)
+@pytest.mark.long
 @pytest.mark.parametrize("model", list(large_tables()))
 def test_a_sample_reaches_what_a_search_of_all_the_data_does(model, monkeypatch):
     sampled, after_sample = [], searching._after_sample
