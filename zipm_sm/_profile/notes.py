@@ -6,6 +6,7 @@ import math
 
 from .._fit.fit import Fit
 from .._fit.notes import classes_are_weak
+from .._text import listed
 from . import limits
 from .curve import PLATEAU_DROP, Plateau
 from .intervals import Pieces
@@ -33,8 +34,8 @@ def of_the_set(fit: Fit, pieces: Pieces) -> list[str]:
     if not classes_are_weak(fit) and pieces != [(0, math.inf)]:
         if fit.spec.family.by_class and any(low <= 1 <= high for low, high in pieces):
             found.append(
-                "The profile set includes 1: the classes may differ only in their dispersion or "
-                "zero inflation, and the data do not show that their median rates differ."
+                "The profile set includes 1, so the data do not show that the median rates differ. "
+                f"In this model the classes also differ in {listed(fit.spec.family.by_class)}."
             )
         elif fit.spec.focal == "rare" and pieces[0][0] < 1 < pieces[-1][1]:
             found.append(
