@@ -80,6 +80,17 @@ def test_limits_among_many_maxima_get_a_note(mu, theta_formula, is_noted):
     assert "several local maxima" not in " ".join(str(results.summary(profile=False)).split())
 
 
+@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
+@pytest.mark.parametrize("cov_type", ["nonrobust", "robust"])
+@pytest.mark.parametrize(
+    ("mu", "by_class", "is_noted"), [(7, True, True), (7, False, False), (40, True, False)]
+)
+def test_the_set_of_unlike_classes_that_overlap_gets_that_note(mu, by_class, is_noted, cov_type):
+    data = simulate(20, 4, 0.3, mu, 5, 0.8, rng=0)
+    results = ZIPM(data["count"], groups=data["group"], by_class=by_class).fit(cov_type=cov_type)
+    assert ("several local maxima" in oracles.notes(results.summary())) == is_noted
+
+
 @pytest.mark.long
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 @pytest.mark.parametrize(

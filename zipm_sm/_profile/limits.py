@@ -93,7 +93,7 @@ def can_find_set(fit: Fit, alpha: float) -> bool:
 
 @progress("Profiling")
 def profile_loglike(fit: Fit, log_theta: Array) -> Array:
-    """Return the profile. It builds on the 95% set, so that the two cannot disagree."""
+    """Return the profile. Its starts include the points that found the 95% set."""
     profile, usual = set_of_log_theta(fit, USUAL_ALPHA)
     loglike, trials = curve.curve(profile, log_theta, usual.path)
     higher = profile.higher_maximum(trials)
