@@ -59,9 +59,8 @@ def worst_departure(working: WorkingModel, point: Array) -> Departure:
         terms = _mean_polynomial(degree, low, high)
         mean = np.average(terms, weights=weights[used])
         statistic = (weights[used] @ terms) ** 2 / (weights[used] @ terms**2 + 1)
-        departures.append(
-            Departure(ways[int(mean > 0)], float(statistic), abs(mean) > _LEAST_MISFIT)
-        )
+        way = ways[int(mean > 0)]
+        departures.append(Departure(way, float(statistic), abs(mean) > _LEAST_MISFIT))
     return max(departures, key=lambda one: (one.is_clear, one.statistic))
 
 

@@ -139,6 +139,11 @@ class Parameters:
         """Whether covariates act on more than the common rate, which makes for many maxima."""
         return self.n_coefs > width(self.rate_coefs)
 
+    @property
+    def has_unlike_classes(self) -> bool:
+        """Whether the classes differ in more than their rates and mixing proportions."""
+        return bool(self.family.by_class) or self.has_coefs_by_class
+
     # Each class's own values
 
     @cached_property

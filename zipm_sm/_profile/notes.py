@@ -80,7 +80,7 @@ def of_the_limits(fit: Fit) -> str:
 def many_maxima(fit: Fit, has_profile_limits: bool) -> list[str]:
     """Warn of local maxima, where the search behind the limits is known to fail occasionally."""
     effort = limits.effort(fit)
-    is_at_risk = has_profile_limits or fit.parameters.has_coefs_by_class or fit.spec.family.by_class
+    is_at_risk = has_profile_limits or fit.parameters.has_unlike_classes
     if effort and effort.is_multimodal and (is_at_risk or effort.is_large):
         return [
             "The classes overlap, so the likelihood can have several local maxima. A profile limit "

@@ -147,8 +147,7 @@ def split_starts(likelihood: Likelihood, fewer: Array, number: int) -> Array:
     with np.errstate(all="ignore"):
         sides = best_cuts(likelihood, variants, rows, ranking, *stretches[:, 1:].T)
         starts = _split(parameters, loosened(parameters, variants)[rows], sides, ranking % 2 == 1)
-    has_own = parameters.family.by_class or parameters.has_coefs_by_class
-    if has_own:  # the halves need not differ in their rates, so half of the pool is left uncut
+    if parameters.has_unlike_classes:  # their rates may be equal, so half of the pool stays uncut
         uncut = slice((number + n_usual + 1) // 2, None)
         starts[:, uncut] = variants[rows[:, uncut]]
     if parameters.can_reorder:
