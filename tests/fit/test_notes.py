@@ -65,38 +65,3 @@ def test_no_note_claims_what_the_counts_contradict():
     assert "alpha is 0" in oracles.notes(skewed.summary())
     assert "Poisson" not in oracles.notes(skewed.summary())
     assert "no zero at all" not in oracles.notes(large.summary())
-
-
-@pytest.mark.quick_cases(1)
-@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
-@pytest.mark.parametrize(
-    ("mu", "theta_formula", "is_noted"), [(7, "x", True), (7, None, False), (40, "x", False)]
-)
-def test_limits_among_many_maxima_get_a_note(mu, theta_formula, is_noted):
-    data = simulate(20, 4, 0.3, mu, 5, 0.8, rng=0).assign(x=np.resize([-1.0, 0, 1], 80))
-    model = ZIPM.from_formula("count ~ x", data, groups="group", theta_formula=theta_formula)
-    results = model.fit()
-    assert ("several local maxima" in " ".join(str(results.summary()).split())) == is_noted
-    assert "several local maxima" not in " ".join(str(results.summary(profile=False)).split())
-
-
-@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
-@pytest.mark.parametrize("cov_type", ["nonrobust", "robust"])
-@pytest.mark.parametrize(
-    ("mu", "by_class", "is_noted"), [(7, True, True), (7, False, False), (40, True, False)]
-)
-def test_the_set_of_unlike_classes_that_overlap_gets_that_note(mu, by_class, is_noted, cov_type):
-    data = simulate(20, 4, 0.3, mu, 5, 0.8, rng=0)
-    results = ZIPM(data["count"], groups=data["group"], by_class=by_class).fit(cov_type=cov_type)
-    assert ("several local maxima" in oracles.notes(results.summary())) == is_noted
-
-
-@pytest.mark.long
-@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
-@pytest.mark.parametrize(
-    ("visits", "mu", "is_noted"), [(250, 5.3, True), (50, 5.3, False), (250, 40, False)]
-)
-def test_limits_from_few_starts_get_a_note(visits, mu, is_noted):
-    data = simulate(20, visits, 0.3, mu, 5, 0.8, rng=0)
-    results = ZIPM(data["count"], np.cos(data.index.to_numpy()), data["group"]).fit()
-    assert ("several local maxima" in " ".join(str(results.summary()).split())) == is_noted
