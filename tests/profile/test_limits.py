@@ -10,6 +10,7 @@ from tests.sweep_rules import written_out
 from tests.sweep_tables import draw_case, hard_case
 from zipm_sm import ZIPM, PoissonMixture, ZIPMWarning
 from zipm_sm._profile import profile as profiling
+from zipm_sm._profile.smaller_models import SmallerMaxima
 from zipm_sm._search import search as searching
 
 
@@ -93,6 +94,10 @@ def test_the_race_keeps_a_maximum_that_lies_next_to_a_higher_one():
     assert results.theta_conf_set()[0][0] < 0.004
 
 
+def no_smaller_maxima(_, maxima, loglikes):
+    return SmallerMaxima(maxima[:0], loglikes[:0], np.zeros(0, bool))
+
+
 @pytest.mark.quick_cases(1)
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 @pytest.mark.parametrize("focal", ["rare", "high", "low"])
@@ -101,9 +106,7 @@ def test_widen_returns_a_maximum_with_a_tight_class_of_a_few_sites(
     focal, only_limits_meet_it, monkeypatch
 ):
     if only_limits_meet_it:
-        monkeypatch.setattr(
-            profiling, "smaller_maxima", lambda _, *maxima: [one[:0] for one in maxima]
-        )
+        monkeypatch.setattr(profiling, "smaller_maxima", no_smaller_maxima)
     rng = np.random.default_rng([42, 14])
     data = tables.sites_table(rng, 30 * rng.lognormal(0, 0.6, 40), 50)
     wide = ZIPM(data["count"], groups=data["group"], focal=focal).fit().widen()

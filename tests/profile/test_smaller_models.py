@@ -75,6 +75,12 @@ def test_at_equal_rates_either_class_may_come_first():
     assert results.params["theta_f[T.b]"] < -1 and limits[1] > 1
 
 
+def test_a_limit_may_lie_far_along_the_branch_on_which_two_trends_have_changed_places():
+    results = draw_case(5044, most_groups=45).model().fit()
+    _, outside = around_each_limit(results, n_random=12)
+    assert (outside < 0.05 - stats.chi2.isf(0.05, 1) / 2).all()
+
+
 @pytest.mark.long
 @pytest.mark.xfail(strict=True, reason="No start leads to this separation of eps by a covariate.")
 def test_a_limit_where_a_covariate_separates_the_zeros_of_a_small_class():

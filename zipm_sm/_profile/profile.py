@@ -74,8 +74,9 @@ class Profile(Maximiser):
     maxima, loglikes
         The local maxima with their classes in order, the best first. Their log-likelihoods are
         those of the approximate likelihood, if the model has one.
-    smaller, smaller_loglikes
-        The same for the maxima of the `smaller_models`.
+        Those that exist only because of that order come last.
+    smaller
+        The maxima of the `smaller_models`.
     """
 
     def __init__(self, working: WorkingModel, focal: str, known: Sequence[Array] = ()) -> None:
@@ -96,12 +97,13 @@ class Profile(Maximiser):
         if self.effort.is_multimodal:
             starts = np.vstack([starts, separating_starts(working, starts[0])])
         self.maxima, self.loglikes = self._maximised(starts)
-        self.smaller, self.smaller_loglikes = smaller_maxima(self, self.maxima, self.loglikes)
+        self.smaller = smaller_maxima(self, self.maxima, self.loglikes)
         if len(released := self.smaller_above(self.loglikes[0] - NEAR)):
             self.maxima, self.loglikes = self._maximised(np.vstack([self.maxima, released]))
         self._n_free = len(self.maxima)
-        if self._is_rare:
-            self.maxima, self.loglikes = self._with_even_proportions()
+        points, loglikes = self._at_even_proportions() if self._is_rare else self._at_equal_rates()
+        self.maxima = np.vstack([self.maxima, points])
+        self.loglikes = np.append(self.loglikes, loglikes)
         if not self.approx_error:  # under huge weights, rounding alone can put the best above these
             self.top = min(self.top, float(self.loglikes[0]))
 
@@ -110,12 +112,12 @@ class Profile(Maximiser):
         return self.effort.is_multimodal or bool((self.loglikes[1 : self._n_free] >= cutoff).any())
 
     def has_branches(self, cutoff: float) -> bool:
-        """Tell whether it has those, or maxima at pi = 1/2, to which a profile may pass."""
+        """Tell whether it has those, or maxima that the order of the classes adds."""
         return self.effort.is_multimodal or bool((self.loglikes >= cutoff).sum() > 1)
 
     def smaller_above(self, cutoff: float) -> Array:
         """Return the maxima of the smaller models that lie in a likelihood region."""
-        return self.smaller[self.smaller_loglikes >= cutoff]
+        return self.smaller.points[self.smaller.loglikes >= cutoff]
 
     def known_above(self, cutoff: float) -> Array:
         """Return those and the local maxima that do."""
@@ -196,13 +198,17 @@ class Profile(Maximiser):
 
     # The local maxima
 
-    def _with_even_proportions(self) -> tuple[Array, Array]:
-        """Return the local maxima, and those that the constraint pi <= 1/2 adds at pi = 1/2."""
-        even, lower = self._maximised(self.maxima, at_one_half=True)
+    def _at_even_proportions(self) -> tuple[Array, Array]:
+        """Return the local maxima that the constraint pi <= 1/2 adds at pi = 1/2."""
+        even, loglikes = self._maximised(self.maxima, at_one_half=True)
         swapped = self.parameters.swap(even)  # either class is rare there
-        return np.vstack([self.maxima, even, swapped]), np.concatenate(
-            [self.loglikes, lower, lower]
-        )
+        return np.vstack([even, swapped]), np.tile(loglikes, 2)
+
+    def _at_equal_rates(self) -> tuple[Array, Array]:
+        """Return those that the order of the rates adds, where two classes change places."""
+        points, loglikes, is_exchanged = self.smaller
+        wanted = is_exchanged & (loglikes >= self.loglikes[0] - NEAR)
+        return points[wanted], loglikes[wanted]
 
     def _maximised(self, starts: Array, at_one_half: bool = False) -> tuple[Array, Array]:
         """Return the best distinct maxima that some starts lead to, and their log-likelihoods."""

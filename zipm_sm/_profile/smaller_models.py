@@ -12,15 +12,18 @@ The smaller models are:
 3. The model with one parameter on its boundary: alpha or sigma at 0, or eps or psi at 1. With
    reference groups, pi at 0 or 1 too: either class may hold all the other groups.
 4. The model in which two classes have equal rates, if they differ in something else. The order of
-   the classes then allows either to come first, so its maximum gives two points.
+   the classes then allows either to come first. With those two exchanged, its maximum begins a
+   branch of every profile, as a local maximum does.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from .._likelihood.parameters import Parameters
 from .._likelihood.quantity import Quantity, of_parameter, of_ratio
 from .._search.boundary import loosened, restartable
 from .._search.search import approx_search, nested_models, on_a_subsample
@@ -32,19 +35,25 @@ NEAR = 3.0  # tuned: maxima of this model and of smaller ones so near the top st
 _ON_BOUNDARY = 1e-4  # derived: sigma only tends to 0, and gets this near
 
 
-def smaller_maxima(maximiser: Maximiser, maxima: Array, loglikes: Array) -> tuple[Array, Array]:
-    """Return the maxima of the smaller models, and their approximate log-likelihoods.
+class SmallerMaxima(NamedTuple):
+    """The maxima of the smaller models, with their approximate log-likelihoods."""
 
-    `maxima` and `loglikes` are the local maxima of the whole model, the best first.
-    """
+    points: Array
+    loglikes: Array
+    is_exchanged: Array  # whether it is a maximum with equal rates, in the other order
+
+
+def smaller_maxima(maximiser: Maximiser, maxima: Array, loglikes: Array) -> SmallerMaxima:
+    """Fit the smaller models, given the local maxima of the whole model with the best first."""
     fitted = maximiser.oriented(np.vstack(_already_fitted(maximiser)))
     heights = maximiser.likelihood.approx.loglike(fitted) if len(fitted) else np.empty(0)
     bar = loglikes[0] - NEAR
     near = maxima[loglikes >= bar]
     found = [(fitted, heights), _on_a_boundary(maximiser, near, bar)]
-    found += _with_equal_rates(maximiser, near, bar)
+    equal, equal_heights = _with_equal_rates(maximiser, near, bar)
+    found += [(equal, equal_heights), (_exchanged(maximiser.parameters, equal), equal_heights)]
     points, heights = (np.concatenate(part) for part in zip(*found, strict=True))
-    return points, heights
+    return SmallerMaxima(points, heights, np.arange(len(points)) >= len(points) - len(equal))
 
 
 def _already_fitted(maximiser: Maximiser) -> list[Array]:
@@ -70,16 +79,20 @@ def _on_a_boundary(maximiser: Maximiser, near: Array, bar: float) -> tuple[Array
     return _maximised(maximiser, quantities, np.array([end for _, end in held]), near, bar)
 
 
-def _with_equal_rates(maximiser: Maximiser, near: Array, bar: float) -> list[tuple[Array, Array]]:
-    parameters, classes = maximiser.parameters, np.arange(maximiser.parameters.n_classes)
-    if not (maximiser.orders_by_rate and parameters.has_unlike_classes):
-        return []
-    ratios = [of_ratio(parameters, k, k + 1) for k in classes[:-1].tolist()]
-    points, loglikes = _maximised(maximiser, ratios, np.zeros(len(ratios)), near, bar)
-    exchanged = np.tile(classes, (len(ratios), 1))
-    for k, order in enumerate(exchanged):
+def _with_equal_rates(maximiser: Maximiser, near: Array, bar: float) -> tuple[Array, Array]:
+    """Return the maximum at which each class has the rate of the next."""
+    parameters, ratios = maximiser.parameters, []
+    if maximiser.orders_by_rate and parameters.has_unlike_classes:
+        ratios = [of_ratio(parameters, k, k + 1) for k in range(parameters.n_classes - 1)]
+    return _maximised(maximiser, ratios, np.zeros(len(ratios)), near, bar)
+
+
+def _exchanged(parameters: Parameters, equal: Array) -> Array:
+    """Exchange the two classes whose rates are equal, in each of those maxima."""
+    orders = np.tile(np.arange(parameters.n_classes), (len(equal), 1))
+    for k, order in enumerate(orders):
         order[[k, k + 1]] = k + 1, k
-    return [(points, loglikes), (parameters.reorder(points, exchanged), loglikes)]
+    return parameters.reorder(equal, orders) if len(equal) else equal
 
 
 def _maximised(
