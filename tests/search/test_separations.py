@@ -3,6 +3,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+from tests.long_search import around_each_limit
 from tests.sweep_tables import draw_case
 from tests.tables import classes_table
 from zipm_sm import ZIPM
@@ -45,6 +46,13 @@ def test_a_limit_may_lie_at_another_separation():
     point = [4.7e-51, 0.725, 4.345, 2.45, 0.261, -0.167, 0.003, 0.479, -57.448, 89.098, 0.825]
     assert results.model.loglike(point) > results.llf - 1.92
     assert results.conf_int(cols=["nu"], method="profile").iloc[0, 1] > 2.45
+
+
+@pytest.mark.long
+def test_the_finite_limit_of_an_infinite_estimate_is_as_precise_as_any():
+    results = draw_case(7030, most_groups=45).model().fit()
+    assert results.params["pi_w"] > 100
+    assert (around_each_limit(results)[1] < -1.87).all()
 
 
 @pytest.mark.long

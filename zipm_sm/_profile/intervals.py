@@ -150,7 +150,7 @@ def _points_beyond(
     beaten = {}
     for finder in (one for one in finders if one.root != one.end and not one.stops_at_gaps):
         positions = objective.values(met, np.array([finder.layer])) * finder.sign
-        margin = finder.goal.tol * (finder.root - finder.origin) / 3 + 1e-9
+        margin = finder.goal.tol * finder.scale_at(finder.root) / 3 + 1e-9
         if positions.max() >= np.fmin(finder.root + margin, finder.end):
             beaten[finder] = met[positions.argmax()]
     if not beaten:

@@ -21,6 +21,7 @@ from typing import NamedTuple
 from .maximiser import Trial
 
 _NO_WIDTH = 1e-7  # tuned: a bracket this narrow holds a jump from one local maximum to another
+_USUAL_REACH = 3.0  # a choice: few limits are further than this from a finite estimate
 _SHORT_STEP = 0.4  # tuned: in log theta, or as a fraction of it, so as not to pass over a gap
 
 
@@ -98,17 +99,24 @@ class RootFinder:
 
         if self._low >= self.end:
             self.root = self.end
-        elif abs(r - z) < tol and abs(step) < tol * (2 * (self.guess - self.origin) + tol):
+        elif abs(r - z) < tol and abs(step) < tol * (2 * self.scale_at(self.guess) + tol):
             self.root = min(self.guess + step, self.end)
         elif self._has_jumped:
             self.root = self._low
         else:
             self._aim(self.guess + step)
 
+    def scale_at(self, position: float) -> float:
+        """Return the length that tolerances are relative to: the distance from the estimate.
+
+        Under separation the estimate is as good as infinite, and the position itself must do.
+        """
+        return min(position - self.origin, _USUAL_REACH + abs(position))
+
     @property
     def _has_jumped(self) -> bool:
         """Whether the profile has passed from one local maximum to another at the limit."""
-        return self._high - self._low < max(_NO_WIDTH, self.goal.tol**2 * (self._low - self.origin))
+        return self._high - self._low < max(_NO_WIDTH, self.goal.tol**2 * self.scale_at(self._low))
 
     def _aim(self, wanted: float) -> None:
         if not self._low < wanted < self._high:
