@@ -2,12 +2,13 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from statsmodels.discrete.discrete_model import NegativeBinomial
 
 from tests.long_search import around_each_limit
 from tests.sweep_tables import draw_case
 from tests.tables import classes_table
 from zipm_sm import ZIPM
-from zipm_sm._search.separations import separating_starts
+from zipm_sm._search.separations import one_for_each_plateau, separating_starts
 
 pytestmark = pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 
@@ -38,6 +39,44 @@ def test_the_first_start_is_the_best_of_all_separations(seed):
     start = separating_starts(working, point)[0]
     side = start[pi] + working.counts.pi_covariates @ start[coefs] > 0
     assert np.where(side, first, second).sum() == pytest.approx(best)
+
+
+def test_any_of_three_classes_may_be_separated_from_the_others():
+    data = classes_table(np.random.default_rng(0), 30, 4, [1 / 3] * 3, [2, 20, 200], eps=1)
+    member = data.groupby("group")["member"].first().to_numpy()
+    corners = np.array([[0, 1], [1, -1], [-1, -1]])
+    x = corners[member] + np.random.default_rng(1).normal(0, 0.1, (30, 2))
+    data[["u", "w"]] = x[data["group"]]
+    model = ZIPM.from_formula("count ~ 1", data, groups="group", pi_formula="u + w", n_classes=3)
+    working = model._spec.working
+    point = np.zeros(working.parameters.size)
+    point[working.parameters.eps], point[working.parameters.rates] = 0.8, np.log([2, 20, 200])
+    sides = [
+        working.distribution(start).stacked("share") > 0.5
+        for start in separating_starts(working, point)
+    ]
+    for k in range(3):
+        assert any((side[k] == (data["member"] == k)).all() for side in sides)
+
+
+def test_points_on_one_plateau_count_once():
+    data = classes_table(np.random.default_rng(0), 9, 4, [0.5, 0.5], [6, 3]).eval("w = group")
+    parameters = ZIPM.from_formula(
+        "count ~ 1", data, groups="group", pi_formula="w"
+    )._spec.parameters
+    points = np.zeros((6, parameters.size))
+    points[:, parameters.pi.start] = [10, 100, -100, 1, 1.1, 1.5]
+    points[:, parameters.pi_coefs.start] = [20, 200, 200, 2, 2, 3]
+    assert one_for_each_plateau(parameters, points).tolist() == [True, False] + [True] * 4
+
+
+def test_the_best_fit_may_lose_every_count_beyond_the_last_positive_one():
+    results = draw_case(9061, most_groups=45).model().fit()
+    data = draw_case(9061, most_groups=45).data
+    kept = data[data["v"] <= data["v"][data["count"] > 0].max()]
+    plain = NegativeBinomial(kept["count"], np.ones(len(kept))).fit(disp=False)
+    assert len(kept) < len(data)
+    assert results.llf == pytest.approx(plain.llf, abs=1e-3)
 
 
 @pytest.mark.long

@@ -43,7 +43,7 @@ from .multistart import (
     winners,
 )
 from .optimiser import NO_EM, Optimiser
-from .separations import separating_starts
+from .separations import separating_starts, zero_separating_starts
 from .shortcuts import clear_start, one_class_maximum, subsample
 from .starts import (
     EFFORT,
@@ -206,6 +206,8 @@ def all_starts(working: WorkingModel, n_splits: int) -> Array:
         starts += [points[:1], boundary.loosened(parameters, points)]
         if "pi" in nested.omitted - working.omitted:
             starts.append(separating_starts(working, boundary.loosened(parameters, points[0])))
+        if "eps" in nested.omitted - working.omitted:
+            starts.append(zero_separating_starts(working, boundary.loosened(parameters, points[0])))
     return np.vstack(starts)
 
 
