@@ -82,7 +82,6 @@ def test_a_limit_may_lie_far_along_the_branch_on_which_two_trends_have_changed_p
 
 
 @pytest.mark.long
-@pytest.mark.xfail(strict=True, reason="No start leads to this separation of eps by a covariate.")
 def test_a_limit_where_a_covariate_separates_the_zeros_of_a_small_class():
     results = draw_case(32).model().fit()
     assert (
@@ -91,7 +90,6 @@ def test_a_limit_where_a_covariate_separates_the_zeros_of_a_small_class():
 
 
 @pytest.mark.long
-@pytest.mark.xfail(strict=True, reason="No start separates three classes, or eps along a spline.")
 @pytest.mark.parametrize("seed", [11, 54])
 def test_no_limit_is_passed_at_another_separation(seed):
     _, outside = around_each_limit(draw_case(seed).model().fit(), n_random=12)

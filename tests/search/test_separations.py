@@ -70,6 +70,20 @@ def test_points_on_one_plateau_count_once():
     assert one_for_each_plateau(parameters, points).tolist() == [True, False] + [True] * 4
 
 
+@pytest.mark.long
+def test_a_profile_may_leave_the_plateau_on_which_a_class_loses_no_counts():
+    results = draw_case(7164, most_groups=45).model().fit()
+    assert results.params["eps[other]"] == pytest.approx(1)
+    assert (around_each_limit(results)[1] < -1.87).all()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [9006, 9025])
+def test_a_limit_may_lie_where_a_separation_has_become_gentle(seed):
+    results = draw_case(seed, most_groups=45).model().fit()
+    assert (around_each_limit(results, n_random=12)[1] < -1.87).all()
+
+
 def test_the_best_fit_may_lose_every_count_beyond_the_last_positive_one():
     results = draw_case(9061, most_groups=45).model().fit()
     data = draw_case(9061, most_groups=45).data

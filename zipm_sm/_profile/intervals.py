@@ -7,10 +7,12 @@ The likelihood of a mixture has several local maxima, so a profile has several b
 
 1. Solve. Follow the present branch of each profile to the cut-off (`root_finder`).
 2. Challenge. Look for a point of the region beyond each limit: among the local maxima, those of the
-   `smaller_models` and all the points met so far, for whatever quantity; and then by a race at the
-   limit from the profile's list of starts.
+   `smaller_models`, all the points met so far for whatever quantity, and gentler forms of their
+   separations; and then by a race at the limit from the profile's list of starts.
 3. Restart each limit that was beaten from the point that beat it, and go back to 1.
 4. Refine. If those steps used an approximate likelihood, take the last ones on the exact one.
+
+A coefficient then has no limit on a side to which a direction of `recession` leads.
 
 An interval is the hull of the region. For theta the gaps are found too (`theta_set`).
 """
@@ -23,16 +25,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._likelihood.parameters import Parameters
 from .._likelihood.quantity import Quantity, Reparametrised, of_ratio
-from .._search.boundary import AT_LIMIT
 from .._typing import Array
 from .maximiser import Trial
 from .profile import Profile
+from .recession import recession_cone
 from .root_finder import Goal, RootFinder
 
 _MOST_STEPS, _MOST_ROUNDS = 200, 12  # guards: a smooth profile takes under ten steps, in one round
 _NEAREST = 3  # tuned: the other points that join the race at a limit
+_LEAST_ROOM = 0.03  # derived: about the tolerance of a limit, in log-likelihood
 _AT_ONCE = 50  # quantities: bounds the memory of the points that they share
 
 Pieces = list[tuple[float, float]]
@@ -58,21 +60,33 @@ def profile_intervals(
         ]
         trials += find_limits(profile, batch, finders, exact_tol)
         found = np.reshape([one.root * one.sign for one in finders], (-1, 2))
-        runs_off = [_runs_off(profile.parameters, batch[one.layer], one) for one in finders]
-        is_free = np.array([[profile.is_slope_of_a_silent_class(one)] for one in batch])
-        is_at_end = (found == practical) | np.reshape(runs_off, (-1, 2)) | is_free
+        is_at_end = (found == practical) | _without_end(profile, batch, finders).reshape(-1, 2)
         limits.append(np.where(is_at_end, ends, found))
     return np.vstack(limits), trials
 
 
-def _runs_off(parameters: Parameters, quantity: Quantity, finder: RootFinder) -> bool:
-    """Tell whether only the bound on its intercepts has stopped a coefficient of pi or eps."""
-    is_at_bound = np.abs(finder.inside.point) > parameters.upper - AT_LIMIT
-    parts = (parameters.pi, parameters.pi_coefs), (parameters.eps, parameters.eps_coefs)
-    return finder.root > 0 and any(
-        quantity.pivot in range(parameters.size)[coefs] and is_at_bound[intercepts].all()
-        for intercepts, coefs in parts
-    )
+def _without_end(
+    profile: Profile, quantities: Sequence[Quantity], finders: list[RootFinder]
+) -> Array:
+    """Tell for which limits a direction of `recession` leads on from some point of the region."""
+    is_endless, parameters = np.zeros(len(finders), bool), profile.parameters
+    open_ones = [
+        k
+        for k, one in enumerate(finders)
+        if one.root < one.end and parameters.is_coef[quantities[one.layer].pivot]
+    ]
+    if not (parameters.has_coefs_by_class and open_ones):
+        return is_endless
+    cutoff = finders[0].goal.cutoff
+    at_the_limits = [] if profile.effort.is_large else [one.inside.point for one in finders]
+    points = np.unique(np.vstack([profile.known_above(cutoff), *at_the_limits]), axis=0)
+    for point, loglike in zip(points, profile.likelihood.approx.loglike(points), strict=True):
+        room = max(loglike - cutoff, _LEAST_ROOM)
+        cone = recession_cone(profile.working, point, room, profile.order)
+        for k in open_ones:
+            linear = quantities[finders[k].layer].linear * finders[k].sign
+            is_endless[k] = is_endless[k] or cone.direction_up(linear) is not None
+    return is_endless
 
 
 def approx_goal(profile: Profile, z: float) -> Goal:
@@ -100,6 +114,9 @@ def find_limits(
         trials += _solve(profile, objective, finders)
 
         met = np.vstack([known, *(one.point for one in trials if one.loglike >= goal.cutoff)])
+        if profile.parameters.can_separate:
+            furthest = np.vstack([known, *(one.inside.point for one in finders)])
+            met = np.vstack([met, profile.gentler_above(furthest, goal.cutoff)])
         beaten = _points_beyond(profile, objective, finders, met)
         if not beaten and profile.has_branches(goal.cutoff):
             beaten = _race_at_the_limits(profile, objective, finders, unchallenged)

@@ -103,11 +103,20 @@ class Maximiser:
     def of(self, quantities: Sequence[Quantity], approx: bool = False) -> Reparametrised:
         """Return the likelihood under some quantities, with the order that its rates must keep."""
         likelihood = self.likelihood.approx if approx else self.likelihood
+        return Reparametrised(likelihood, quantities, self._gaps)
+
+    @property
+    def _gaps(self) -> Array:
+        """A row for each difference of log rates that the order of the classes keeps positive."""
         if not self.orders_by_rate:
-            return Reparametrised(likelihood, quantities)
+            return self.parameters.identity[:0]
         gaps = np.diff(self.parameters.identity[self.parameters.rates], axis=0)
-        is_falling = self.parameters.n_classes == 2 and self.focal == "high"
-        return Reparametrised(likelihood, quantities, -gaps if is_falling else gaps)
+        return -gaps if self.parameters.n_classes == 2 and self.focal == "high" else gaps
+
+    @property
+    def order(self) -> Array:
+        """A row for each linear function that the order of the classes keeps positive."""
+        return -self.parameters.identity[self.parameters.pi] if self._is_rare else self._gaps
 
     def oriented(self, points: Array) -> Array:
         """Put the classes of some points in the order that the profiles keep."""
@@ -173,9 +182,7 @@ class Maximiser:
         constraints = self._constraints(race, layer[race])
         constraints.hold(np.arange(len(race)), objective.pivots[layer[race]], values[race])
         tol = tol if objective.likelihood is self.likelihood else max(tol, APPROX_TOL)
-        rules = OPTIMISER.race._replace(bar=bar, pace_to_bar=self.effort.pace_to_bar)
-        if self.parameters.can_separate:
-            rules = rules._replace(pace=_PACE_ON_PLATEAUS)
+        rules = self._rules._replace(bar=bar, pace_to_bar=self.effort.pace_to_bar)
         optimiser = replace(OPTIMISER, tol=tol, race=rules)
         optimiser = optimiser.within(self.likelihood, _WORK, least=_LIKELIEST)
         runs = optimiser.newton(objective, constraints.clip(starts, self.parameters), constraints)
@@ -183,6 +190,11 @@ class Maximiser:
         last = runs.last.take(best)
         found = Derivatives(runs.loglike[best], last.gradient, last.hessian)
         return self._trials(objective, runs.points[best], found, layer)
+
+    @property
+    def _rules(self) -> Race:
+        race = OPTIMISER.race
+        return race._replace(pace=_PACE_ON_PLATEAUS) if self.parameters.can_separate else race
 
     def _trials(
         self, objective: Reparametrised, coordinates: Array, found: Derivatives, layer: Array

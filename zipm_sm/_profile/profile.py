@@ -20,7 +20,14 @@ from .._likelihood.working_model import WorkingModel
 from .._search import boundary
 from .._search.multistart import distinct, leaders
 from .._search.search import default_search, search_from
-from .._search.separations import separating_starts
+from .._search.separations import (
+    gentler,
+    is_separated,
+    off_the_plateau,
+    one_for_each_plateau,
+    separating_starts,
+    zero_separating_starts,
+)
 from .._search.starts import LARGE
 from .._typing import Array
 from .maximiser import OPTIMISER, Effort, Maximiser, Trial
@@ -30,6 +37,7 @@ from .spare_class import with_a_small_class
 WEAK_GAIN = 25.0  # tuned: a last class that gains less lets a profile have several branches
 
 _MOST_MAXIMA = 10
+_RIVALS = 3  # a choice: the other maxima whose classes are separated as well
 _ABOVE_FLOOR = 0.01  # tuned: a run that ends lower has merely found one class fewer
 _BEYOND = 22.0  # tuned: a logarithm this far past any that the data suggest acts as infinity
 _LARGEST_SHAPE = 1e4  # derived: over 99% of a class's counts are then 0, whatever its rate
@@ -94,9 +102,12 @@ class Profile(Maximiser):
 
         near = leaders(likelihood, searched, self.effort.n_maxima, within=2 * WEAK_GAIN)
         starts = boundary.restartable(parameters, np.vstack([self.best, near]))
+        starts = np.vstack([starts, zero_separating_starts(working, starts[0])])
         if self.effort.is_multimodal:
             starts = np.vstack([starts, separating_starts(working, starts[0])])
         self.maxima, self.loglikes = self._maximised(starts)
+        if self.effort.is_multimodal and len(further := self._further_separations()):
+            self.maxima, self.loglikes = self._maximised(np.vstack([self.maxima, further]))
         self.smaller = smaller_maxima(self, self.maxima, self.loglikes)
         if len(released := self.smaller_above(self.loglikes[0] - NEAR)):
             self.maxima, self.loglikes = self._maximised(np.vstack([self.maxima, released]))
@@ -109,11 +120,17 @@ class Profile(Maximiser):
 
     def has_rivals(self, cutoff: float) -> bool:
         """Tell whether the likelihood may have local maxima above a cut-off, besides the best."""
-        return self.effort.is_multimodal or bool((self.loglikes[1 : self._n_free] >= cutoff).any())
+        is_doubtful = self.effort.is_multimodal or self._is_separated
+        return is_doubtful or bool((self.loglikes[1 : self._n_free] >= cutoff).any())
 
     def has_branches(self, cutoff: float) -> bool:
         """Tell whether it has those, or maxima that the order of the classes adds."""
-        return self.effort.is_multimodal or bool((self.loglikes >= cutoff).sum() > 1)
+        return self.has_rivals(cutoff) or bool((self.loglikes >= cutoff).sum() > 1)
+
+    @cached_property
+    def _is_separated(self) -> bool:
+        """Whether the best maximum lies on a plateau, which a profile does not leave by itself."""
+        return is_separated(self.parameters, self.maxima[0])
 
     def smaller_above(self, cutoff: float) -> Array:
         """Return the maxima of the smaller models that lie in a likelihood region."""
@@ -122,6 +139,13 @@ class Profile(Maximiser):
     def known_above(self, cutoff: float) -> Array:
         """Return those and the local maxima that do."""
         return np.vstack([self.maxima[self.loglikes >= cutoff], self.smaller_above(cutoff)])
+
+    def gentler_above(self, points: Array, cutoff: float) -> Array:
+        """Return the points of a likelihood region that have these separations, but less steep."""
+        points = gentler(self.parameters, np.unique(points, axis=0))
+        if not len(points):
+            return points
+        return points[self.likelihood.approx.loglike(points) >= cutoff]
 
     @property
     def other_maxima(self) -> Array:
@@ -132,12 +156,14 @@ class Profile(Maximiser):
     def starts(self) -> Array:
         """The points other than maxima from which one is sought.
 
-        They are the fit with one class fewer beside a class of one group and, with two classes, the
-        best maximum with its classes exchanged.
+        They are the fit with one class fewer beside a class of one group, the best maximum with its
+        two classes exchanged, and that maximum with a gentle slope in place of any separation.
         """
         starts = [self.oriented(with_a_small_class(self.working))]
         if self.parameters.n_classes == 2 and self.parameters.can_reorder:
             starts.append(self.parameters.swap(self.maxima[:1]))
+        if self._is_separated:
+            starts.append(off_the_plateau(self.parameters, self.maxima[:1]))
         return np.vstack(starts)
 
     def ends(self, quantity: Quantity) -> tuple[Array, Array]:
@@ -152,6 +178,8 @@ class Profile(Maximiser):
         reached = np.abs(objective.values(self.maxima, np.zeros(1, np.intp))).max()
         far = max(self._largest_log_ratio, reached) + _BEYOND
         ends, practical = np.array([-np.inf, np.inf]), np.array([-far, far])
+        if quantity.link == "logit":
+            practical = practical.clip(-_BEYOND, _BEYOND)
         if pivot in range(parameters.size)[parameters.pi]:
             practical = practical.clip(self.least_log_odds, -self.least_log_odds)
             sign = -int(np.sign(quantity.linear[pivot])) if self._is_rare else 0
@@ -160,20 +188,6 @@ class Profile(Maximiser):
         if sign:  # the order of the classes keeps the quantity on one side of 0
             ends[int(sign < 0)] = practical[int(sign < 0)] = 0
         return ends, practical
-
-    def is_slope_of_a_silent_class(self, quantity: Quantity) -> bool:
-        """Tell whether a coefficient changes with the own slopes of a class that has no events.
-
-        Any slope fits such a class equally well, so that coefficient has no limits.
-        """
-        parameters = self.parameters
-        if quantity.pivot not in range(parameters.size)[parameters.coefs]:
-            return False
-        by_slope = parameters.against_baseline(quantity.linear, parameters.theta_coefs)
-        shared = quantity.linear[parameters.rate_coefs] @ parameters.theta_to_rate
-        by_slope[parameters.baseline] = shared - by_slope.sum(axis=0)
-        is_silent = np.isneginf(self.oriented(self.best[None])[0, parameters.rates])
-        return bool(np.abs(by_slope[is_silent]).sum() > 1e-9 * np.abs(quantity.linear).sum())
 
     def summits(self, objective: Reparametrised, trials: Iterable[Trial]) -> list[Trial]:
         """Return the local maxima that some trials lead to, as trials of the first quantity."""
@@ -198,6 +212,15 @@ class Profile(Maximiser):
 
     # The local maxima
 
+    def _further_separations(self) -> Array:
+        """Return the separations of the classes of the next maxima, and of a very small class."""
+        if not self.parameters.scale.pi.names:
+            return self.maxima[:0]
+        rivals = self.maxima[1:][self.loglikes[1:] >= self.loglikes[0] - NEAR][:_RIVALS]
+        points = np.vstack([rivals, with_a_small_class(self.working)])
+        loose = boundary.loosened(self.parameters, points)
+        return np.vstack([separating_starts(self.working, one) for one in loose])
+
     def _at_even_proportions(self) -> tuple[Array, Array]:
         """Return the local maxima that the constraint pi <= 1/2 adds at pi = 1/2."""
         even, loglikes = self._maximised(self.maxima, at_one_half=True)
@@ -217,10 +240,12 @@ class Profile(Maximiser):
         if at_one_half:
             constraints.hold(slice(None), self.parameters.pi, 0.0)
         tol = APPROX_TOL if self.approx_error else OPTIMISER.tol
-        race = OPTIMISER.race._replace(reach=_CLOSE, bar=self.top - WEAK_GAIN / 2)
+        race = self._rules._replace(reach=_CLOSE, bar=self.top - WEAK_GAIN / 2)
         runs = replace(OPTIMISER, tol=tol, race=race)(self.likelihood.approx, starts, constraints)
         wanted = ~runs.followed & (runs.loglike > self.floor + _ABOVE_FLOOR)
         wanted[runs.loglike.argmax()] = True
         points, loglike = runs.points[wanted], runs.loglike[wanted]
-        rows = distinct(self.likelihood, points, loglike)[:_MOST_MAXIMA]
-        return self.oriented(points[rows]), loglike[rows]
+        rows = distinct(self.likelihood, points, loglike)
+        if self.parameters.can_separate:
+            rows = rows[one_for_each_plateau(self.parameters, self.oriented(points[rows]))]
+        return self.oriented(points[rows[:_MOST_MAXIMA]]), loglike[rows[:_MOST_MAXIMA]]
