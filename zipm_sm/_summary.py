@@ -144,8 +144,7 @@ def _add_profile(content: Content, fit: Fit, alpha: float) -> None:
             content.notes.append(profile_notes.of_the_limits(fit))
         elif NO_PROFILE not in content.notes:
             content.notes.append(NO_PROFILE)
-    if has_set or content.has_profile_limits:
-        content.notes += profile_notes.many_maxima(fit, content.has_profile_limits)
+    content.notes += profile_notes.many_maxima(fit, has_set, content.has_profile_limits)
 
 
 def _method(fit: Fit) -> str:

@@ -8,6 +8,7 @@ from tests import family_oracle
 from tests.fits import streams
 from tests.long_search import around_each_limit
 from tests.sweep_tables import draw_case, hard_case
+from tests.tables import classes_table
 from zipm_sm import ZINBM, ZIPM, simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
@@ -103,3 +104,11 @@ def test_the_summary_warns_of_missed_maxima_where_covariates_can_separate():
         for one in (None, "w")
     )
     assert "missed" in with_w.extra_txt and "missed" not in plain.extra_txt
+
+
+@pytest.mark.parametrize(("rates", "is_noted"), [([4, 6, 9], True), ([2, 20, 200], False)])
+def test_a_summary_without_a_profile_warns_of_them_too(rates, is_noted):
+    data = classes_table(np.random.default_rng(0), 60, 4, [1 / 3] * 3, rates, alpha=0, sigma=0)
+    data["w"] = data["group"] % 7
+    model = ZIPM.from_formula("count ~ 1", data, groups="group", pi_formula="w", n_classes=3)
+    assert ("missed" in model.fit().summary().extra_txt) == is_noted

@@ -6,6 +6,7 @@ import math
 
 from .._fit.fit import Fit
 from .._fit.notes import classes_are_weak
+from .._search.separations import is_separated
 from .._text import listed
 from . import limits
 from .curve import PLATEAU_DROP, Plateau
@@ -81,13 +82,23 @@ def of_the_limits(fit: Fit) -> str:
     return text
 
 
-def many_maxima(fit: Fit, has_profile_limits: bool) -> list[str]:
-    """Warn of local maxima, where the search behind the limits is known to fail occasionally."""
-    effort, parameters = limits.effort(fit), fit.parameters
-    is_at_risk = has_profile_limits or parameters.has_unlike_classes or parameters.can_separate
-    family, layout = fit.spec.family, fit.spec.layout
-    if effort and effort.is_multimodal and (is_at_risk or effort.is_large):
-        cause = "The classes overlap" if fit.gain < WEAK_GAIN else "Some terms are poorly known"
+def many_maxima(fit: Fit, has_set: bool, has_profile_limits: bool) -> list[str]:
+    """Warn of local maxima, where the search behind the limits is known to fail occasionally.
+
+    A summary that shows no profile judges by the fit alone, for the limits that may be asked for.
+    """
+    parameters, family, layout = fit.parameters, fit.spec.family, fit.spec.layout
+    do_overlap = family.n_classes > 1 and fit.gain < WEAK_GAIN
+    if has_set or has_profile_limits:
+        effort = limits.effort(fit)
+        is_at_risk = has_profile_limits or parameters.has_unlike_classes
+        is_doubtful = bool(effort and effort.is_multimodal and (is_at_risk or effort.is_large))
+    else:
+        is_doubtful = (do_overlap and parameters.has_unlike_classes) or is_separated(
+            parameters, fit.point
+        )
+    if is_doubtful:
+        cause = "The classes overlap" if do_overlap else "Some terms are poorly known"
     elif family.law.shape_name and family.group_effect and layout.nobs == layout.n_groups:
         cause = "Single counts can hardly tell alpha from sigma"
     else:
