@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from tests import oracles
+from zipm_sm._diagnostics import npmle
 from zipm_sm._diagnostics.npmle import MixingProblem
 
 
@@ -55,3 +56,19 @@ def test_one_peak_can_take_any_shape_without_a_spike(shape):
     mass = np.diff(shape.cdf(np.linspace(-2, 2, 21)))
     problem = MixingProblem(np.where(np.eye(20), 0, -np.inf), 1000 * mass, np.ones(20))
     np.testing.assert_allclose(problem.with_peaks(1).mass, mass / mass.sum(), atol=1e-3)
+
+
+@pytest.mark.parametrize("scatter", [0.0, 1.0])
+def test_merging_groups_that_are_alike_changes_no_maximum(scatter, monkeypatch):
+    rng = np.random.default_rng(0)
+    exposure, grid = rng.lognormal(0, 0.3, 5000), np.linspace(-6, 6, 40)
+    rate = np.where(rng.random(5000) < 0.02, 40, 0.1) * rng.lognormal(0, scatter, 5000)
+    loglike = stats.poisson.logpmf(rng.poisson(rate * exposure), np.exp(grid)[:, None] * exposure)
+    arguments = loglike, rng.integers(1, 4, 5000).astype(float), np.gradient(grid)
+    merged = MixingProblem(*arguments)
+    monkeypatch.setattr(npmle, "_MANY_GROUPS", np.inf)
+    plain = MixingProblem(*arguments)
+    assert len(merged._weight) < len(plain._weight) / 2
+    assert merged.unrestricted().loglike == pytest.approx(plain.unrestricted().loglike, abs=0.05)
+    for n in (1, 2):
+        assert merged.with_peaks(n).loglike == pytest.approx(plain.with_peaks(n).loglike, abs=0.05)

@@ -43,6 +43,9 @@ _STEP_LENGTHS = np.array([1, 0.8, 0.4, 0.1, 0.01])[:, None]
 _FINALISTS = 2  # tuned: the sets of modes that go on to Newton steps
 _WORTH_MOVING = 0.05  # of log-likelihood: above the error of a maximum
 _FLOOR = 1e-100  # of a group's likelihood, over that at its best grid point
+_MANY_GROUPS = 2000  # a choice: with fewer, merging those that are alike saves little time
+_ALIKE = 0.2  # a choice, of log-likelihood: the error of a merger is of second order in it
+_NEGLIGIBLE = -20.0  # derived: a point this far below a group's best adds nothing to its density
 
 
 class Solution(NamedTuple):
@@ -62,8 +65,11 @@ class MixingProblem:
 
     def __init__(self, loglike: Array, weight: Array, widths: Array) -> None:
         top = loglike.max(axis=0)
-        self._likelihood = np.exp(np.maximum(loglike - top, np.log(_FLOOR)))
-        self._weight, self._widths, self._constant = weight, widths, float(top @ weight)
+        self._widths, self._constant = widths, float(top @ weight)
+        loglike = np.maximum(loglike - top, np.log(_FLOOR))
+        if len(weight) > _MANY_GROUPS:
+            loglike, weight = _merged(loglike, weight)
+        self._likelihood, self._weight = np.exp(loglike), weight
         self._sums: list[Solution] = []
         self._by_peaks: list[Solution] = []
 
@@ -179,6 +185,15 @@ class MixingProblem:
         squares = scores @ scores.T
         squares.flat[:: len(squares) + 1] *= 1 + 1e-10  # neighbouring points are all but collinear
         return np.linalg.cholesky(squares).T
+
+
+def _merged(loglike: Array, weight: Array) -> tuple[Array, Array]:
+    """Replace groups whose log-likelihoods nearly agree at every grid point by their average."""
+    rounded = np.rint(np.maximum(loglike, _NEGLIGIBLE) / _ALIKE).astype(np.int16)
+    keys = np.ascontiguousarray(rounded.T).view(f"V{2 * len(loglike)}").ravel()
+    _, kind = np.unique(keys, return_inverse=True)
+    total = np.bincount(kind, weight)
+    return np.array([np.bincount(kind, row * weight) for row in loglike]) / total, total
 
 
 def _best_under(expansion: Array, basis: Array) -> Array:
