@@ -31,6 +31,7 @@ from .boundary import AT_LIMIT, Constraints
 _LONGEST_RADIUS = 2.0  # tuned: a factor of 7 in a rate; longer steps fail more than they help
 _SHRINK = 3.0  # tuned: divides the radius after a step that failed
 _FLAT = 1e-13  # derived: curvature that is rounding error, in the scale where the stiffest is 1
+_LARGE_SHAPE = 4.0  # derived: the longest step of a larger one is half of itself
 _OFF_A_SADDLE = 0.05  # tuned: the least step along an axis that curves upwards, over the radius
 
 Objective: TypeAlias = Likelihood | Reparametrised
@@ -91,6 +92,9 @@ def _within_limits(state: State, constraints: Constraints, parameters: Parameter
     down, sigmas = room[0, :, sigma], points[:, sigma]
     np.maximum(down, -sigmas, out=down, where=sigmas > AT_LIMIT)
     below, above = box_cox.steps(points, room)
+    if (units := _units(points, parameters)) is not None:
+        below, above, gradient = below / units, above / units, gradient * units
+        hessian = hessian * units[:, None] * units[..., None]
     stiffness = np.abs(hessian.diagonal(axis1=1, axis2=2)) + _FLAT
 
     def solved(wanted: Array, free: Array) -> tuple[Array, Array]:
@@ -109,8 +113,23 @@ def _within_limits(state: State, constraints: Constraints, parameters: Parameter
         is_there = np.where(step < 0, -below, above) < AT_LIMIT
         step, rest = solved(np.where(passes, step, alone), free & ~passes)
         gain = np.where((passes & ~is_there).any(axis=1), gain, rest)
-    target = points + box_cox.changes(points, np.maximum(step, below))
-    return Step(constraints.clip(target, parameters), np.maximum.reduce(np.abs(step), 1), gain)
+    length, step = np.maximum.reduce(np.abs(step), 1), np.maximum(step, below)
+    target = points + box_cox.changes(points, step if units is None else step * units)
+    return Step(constraints.clip(target, parameters), length, gain)
+
+
+def _units(points: Array, parameters: Parameters) -> Array | None:
+    """Return the unit of each column for the radius and the gain, or None if all of them are 1.
+
+    A large shape is measured relative to itself. A change of 1 would gain so little that a run
+    would seem to have converged, far from the maximum.
+    """
+    shapes = points[:, parameters.shape]
+    if not shapes.size or shapes.max() <= _LARGE_SHAPE:
+        return None
+    units = np.ones_like(points)
+    units[:, parameters.shape] = np.maximum(shapes / _LARGE_SHAPE, 1)
+    return units
 
 
 def _along_axes(
@@ -135,9 +154,8 @@ def _along_axes(
 def advance(objective: Objective, state: State, step: Step, constraints: Constraints) -> State:
     """Take each step that does not lower the likelihood, and adjust the radii."""
     parameters, longest = objective.parameters, np.asarray(_LONGEST_RADIUS)
-    if parameters.n_coefs or parameters.family.law.shape_name:
-        # A coefficient or a shape may diverge, and can then grow by half of itself.
-        largest = np.abs(state.points[:, parameters.coefs.start : parameters.shape.stop])
+    if parameters.n_coefs:  # a coefficient may diverge, and can then grow by half of itself
+        largest = np.abs(state.points[:, parameters.coefs])
         longest = np.maximum(longest, largest.max(axis=1) / 2)
     grown = np.minimum(np.maximum(state.radius, 2 * step.length), longest)
     new = state_at(objective, step.target, constraints.layer, grown)
