@@ -13,6 +13,8 @@ from zipm_sm import ZINBM, ZIPM, simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 
+STILL_SHORT = [7153, 7231]  # tables on which a long search finds the region beyond a limit
+
 
 def test_a_limit_may_come_from_a_maximum_with_the_classes_exchanged():
     results = hard_case("order_at_a_silent_level").model().fit()
@@ -57,6 +59,33 @@ def test_in_single_counts_a_limit_may_lie_where_sigma_has_taken_the_place_of_alp
     assert results.conf_int(cols=["mu"], method="profile").iloc[0, 0] < point["mu"]
 
 
+def test_a_class_without_events_may_have_the_higher_rate_if_its_alpha_is_its_own():
+    data = simulate(40, 5, 0.25, 0, 6, 0.85, rng=0, alpha=0.2)
+    results = ZINBM(data["count"], groups=data["group"], by_class=["alpha"], focal="low").fit()
+    pi, eps, _, rate, _, alpha = results.params
+    point = dict(zip(results.params.index, [1 - pi, eps, rate, 1e3, alpha, 1e5], strict=True))
+    assert results.model.loglike(list(point.values())) > results.llf - 0.1
+    upper = results.conf_int(method="profile")[1]
+    assert upper["nu"] == np.inf and upper["pi"] > point["pi"]
+
+
+def test_the_rate_of_a_class_with_one_event_rises_as_far_as_its_own_alpha_allows():
+    data = simulate(40, 5, 0.25, 0.05, 6, 0.85, rng=14, alpha=0.2)
+    results = ZINBM(data["count"], groups=data["group"], by_class=["alpha"]).fit()
+    pi, eps, _, nu, _, alpha = results.params
+    heights = [results.model.loglike([pi, eps, 4, nu, a, alpha]) for a in (100, 200, 400, 800)]
+    assert max(heights) > results.llf - 1.92
+    assert results.conf_int(cols=["mu"], method="profile").iloc[0, 1] > 4
+
+
+def test_where_one_class_will_do_two_more_can_have_any_rates():
+    case = draw_case(12073)
+    one, three = case.model(n_classes=1).fit(), case.model().fit()
+    assert three.llf - 1.92 < one.llf < three.llf - 1
+    limits = three.conf_int(cols=["rate[2]"], method="profile")
+    assert list(limits.iloc[0]) == [0, np.inf]
+
+
 @pytest.mark.parametrize("focal", ["low", "high"])
 def test_the_slope_of_a_class_without_events_has_no_limits(focal):
     data = simulate(40, 6, 0.25, 0, 5, 0.8, rng=0)
@@ -97,6 +126,21 @@ def test_no_limit_is_passed_at_another_separation(seed):
     assert (outside < 0.05 - stats.chi2.isf(0.05, 1) / 2).all()
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("seed", STILL_SHORT)
+@pytest.mark.xfail(strict=True, reason="in a few dozen groups, a further separation is missed")
+def test_no_limit_is_passed_at_any_separation(seed):
+    _, outside = around_each_limit(draw_case(seed, most_groups=45).model().fit(), n_random=12)
+    assert (outside < 0.05 - stats.chi2.isf(0.05, 1) / 2).all()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", STILL_SHORT)
+def test_the_summary_of_those_tables_says_that_a_limit_may_be_too_narrow(seed):
+    summary = draw_case(seed, most_groups=45).model().fit().summary()
+    assert "too narrow if the search has missed" in " ".join(summary.extra_txt.split())
+
+
 def test_the_summary_warns_of_missed_maxima_where_covariates_can_separate():
     data = simulate(30, 4, 0.4, 7, 4, 0.8, rng=0).eval("w = group % 7")
     plain, with_w = (
@@ -106,9 +150,10 @@ def test_the_summary_warns_of_missed_maxima_where_covariates_can_separate():
     assert "missed" in with_w.extra_txt and "missed" not in plain.extra_txt
 
 
+@pytest.mark.parametrize("pi_formula", ["w", None])
 @pytest.mark.parametrize(("rates", "is_noted"), [([4, 6, 9], True), ([2, 20, 200], False)])
-def test_a_summary_without_a_profile_warns_of_them_too(rates, is_noted):
+def test_a_summary_without_a_profile_warns_of_them_too(rates, is_noted, pi_formula):
     data = classes_table(np.random.default_rng(0), 60, 4, [1 / 3] * 3, rates, alpha=0, sigma=0)
     data["w"] = data["group"] % 7
-    model = ZIPM.from_formula("count ~ 1", data, groups="group", pi_formula="w", n_classes=3)
+    model = ZIPM.from_formula("count ~ 1", data, groups="group", pi_formula=pi_formula, n_classes=3)
     assert ("missed" in model.fit().summary().extra_txt) == is_noted

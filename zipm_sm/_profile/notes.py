@@ -94,9 +94,8 @@ def many_maxima(fit: Fit, has_set: bool, has_profile_limits: bool) -> list[str]:
         is_at_risk = has_profile_limits or parameters.has_unlike_classes
         is_doubtful = bool(effort and effort.is_multimodal and (is_at_risk or effort.is_large))
     else:
-        is_doubtful = (do_overlap and parameters.has_unlike_classes) or is_separated(
-            parameters, fit.point
-        )
+        is_at_risk = parameters.has_unlike_classes or family.n_classes > 2
+        is_doubtful = (do_overlap and is_at_risk) or is_separated(parameters, fit.point)
     if is_doubtful:
         cause = "The classes overlap" if do_overlap else "Some terms are poorly known"
     elif family.law.shape_name and family.group_effect and layout.nobs == layout.n_groups:

@@ -8,12 +8,14 @@ Following a profile from the estimate does not lead there.
 The smaller models are:
 
 1. The nested models that the search has fitted already.
-2. The model with one class fewer, and a class without events for its empty groups.
+2. The model with one class fewer, and a class without events for its empty groups. Those with still
+   fewer, and empty classes for the rest.
 3. The model with one parameter on its boundary: alpha or sigma at 0, or eps or psi at 1. With
    reference groups, pi at 0 or 1 too: either class may hold all the other groups.
 4. The model in which two classes have equal rates, if they differ in something else. The order of
    the classes then allows either to come first. With those two exchanged, its maximum begins a
-   branch of every profile, as a local maximum does.
+   branch of every profile, as a local maximum does. A class with an alpha of its own can have only
+   zeros at any rate, so this maximum may be high although the estimates are far apart.
 """
 
 from __future__ import annotations
@@ -23,15 +25,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._likelihood.parameters import Parameters
+from .._likelihood.parameters import Parameters, width
 from .._likelihood.quantity import Quantity, of_parameter, of_ratio
 from .._search.boundary import loosened, restartable
 from .._search.search import approx_search, nested_models, on_a_subsample
 from .._typing import Array
 from .maximiser import Maximiser
-from .spare_class import with_a_silent_class
+from .spare_class import with_a_silent_class, with_several_empty_classes
 
 NEAR = 3.0  # tuned: maxima of this model and of smaller ones so near the top start one another
+_MOSTLY_ZEROS = 100.0  # a choice: with this alpha, nine counts in ten are 0 at any usual rate
 _ON_BOUNDARY = 1e-4  # derived: sigma only tends to 0, and gets this near
 
 
@@ -61,6 +64,7 @@ def _already_fitted(maximiser: Maximiser) -> list[Array]:
     points = [np.empty((0, parameters.size))]
     if maximiser.effort.is_multimodal:  # otherwise one class fewer is far outside any region
         points.append(with_a_silent_class(working))
+        points.append(with_several_empty_classes(working, maximiser.least_log_odds))
     if not on_a_subsample(working):  # the search of a large table does not fit them
         for nested in nested_models(working):
             maximum = parameters.adopt(approx_search(nested).points, nested.parameters)
@@ -84,7 +88,18 @@ def _with_equal_rates(maximiser: Maximiser, near: Array, bar: float) -> tuple[Ar
     parameters, ratios = maximiser.parameters, []
     if maximiser.orders_by_rate and parameters.has_unlike_classes:
         ratios = [of_ratio(parameters, k, k + 1) for k in range(parameters.n_classes - 1)]
+        if width(parameters.shape) > 1:
+            near = np.vstack([near, _with_zeros_by_overdispersion(parameters, near[0])])
     return _maximised(maximiser, ratios, np.zeros(len(ratios)), near, bar)
+
+
+def _with_zeros_by_overdispersion(parameters: Parameters, point: Array) -> Array:
+    """Give the lowest class the rate of the next, and so large an alpha that it keeps its zeros."""
+    lowest, second = np.argsort(point[parameters.rates])[:2]
+    point = point.copy()
+    point[parameters.rates.start + lowest] = point[parameters.rates.start + second]
+    point[parameters.shape.start + lowest] = _MOSTLY_ZEROS
+    return point
 
 
 def _exchanged(parameters: Parameters, equal: Array) -> Array:

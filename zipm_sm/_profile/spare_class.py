@@ -1,4 +1,4 @@
-"""The fit with one class fewer, as points of the whole model in which the spare class is idle."""
+"""Fits with fewer classes, as points of the whole model in which the spare classes are idle."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from .._search.search import approx_search
 from .._typing import Array
 
 _BESIDE = 0.1  # tuned: in the log rate, as classes with equal rates would never separate
+_AWAY = 5.0  # a choice: the gap in the log rate from an empty class to the next
 _MOST_RECORDED = 0.999  # guard: keeps the log odds of a class without events finite
 
 
@@ -41,6 +42,29 @@ def with_a_silent_class(working: WorkingModel) -> Array:
     for span in spans:
         parameters.set_probability(point, span, 1.0)
     return restartable(parameters, point[None])
+
+
+def with_several_empty_classes(working: WorkingModel, log_odds: float) -> Array:
+    """Return each fit with two or more classes fewer, and empty ones all below it or all above.
+
+    An empty class can have any rate. The `log_odds` are its own against the class next to it.
+    """
+    parameters, points = working.parameters, []
+    smaller = working.fewer
+    while smaller and (smaller := smaller.fewer):
+        n_kept = smaller.parameters.n_classes
+        fitted = smaller.parameters.orient(approx_search(smaller).points[:1], "low")
+        fitted = restartable(smaller.parameters, fitted)[0]
+        for first in (0, parameters.n_classes - n_kept):
+            ranks = np.arange(parameters.n_classes) - first
+            nearest = ranks.clip(0, n_kept - 1)
+            point = parameters.adopt(fitted, smaller.parameters, nearest)
+            point[parameters.rates] += _AWAY * (ranks - nearest)
+            odds = smaller.parameters.against_baseline(fitted, smaller.parameters.pi)
+            odds = odds.sum(axis=1)[nearest] + log_odds * (ranks != nearest)
+            parameters.set_against_baseline(point, parameters.pi, odds[:, None])
+            points.append(point)
+    return np.reshape(points, (-1, parameters.size))
 
 
 def _with_a_spare_class(working: WorkingModel, k: int, log_odds: float) -> Array:
