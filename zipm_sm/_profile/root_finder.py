@@ -8,6 +8,7 @@ The root of the deviance r is nearly linear in t, so Newton's method needs few s
 2. Keep a bracket: the furthest trial inside, and the nearest outside.
 3. Take Newton's step if it stays in the bracket and is not too long. Otherwise bisect.
 4. Stop at the root, at the end of the range, or where the bracket closes on a jump of the profile.
+   The jump is checked from the inside, as a long step may merely have fallen to a lower branch.
 
 Press, W. H., Teukolsky, S. A., Vetterling, W. T. and Flannery, B. P. (2007). Numerical Recipes,
 3rd edition, section 9.4.
@@ -91,8 +92,10 @@ class RootFinder:
         top, z, tol = self.goal
         r, descent = math.sqrt(2 * max(top - trial.loglike, 0)), -trial.derivative * self.sign
         step = (z - r) * r / descent if descent > 0 and r > 0 else math.nan
+        was_from_inside = self.near is self.inside
         if r <= z:
             self.inside, self._low = trial, self.guess
+            self._high = self._high if self._low < self._high else math.inf
         else:
             self._high = self.guess
         self.near = trial if r <= z + 1 and descent > 0 else self.inside
@@ -101,8 +104,10 @@ class RootFinder:
             self.root = self.end
         elif abs(r - z) < tol and abs(step) < tol * (2 * self.scale_at(self.guess) + tol):
             self.root = min(self.guess + step, self.end)
-        elif self._has_jumped:
+        elif self._has_jumped and r > z and was_from_inside:
             self.root = self._low
+        elif self._has_jumped:
+            self.guess, self.near = self._high, self.inside
         else:
             self._aim(self.guess + step)
 
