@@ -68,3 +68,17 @@ def test_a_level_without_zeros_frees_only_its_own_coefficient_of_eps():
     found = has_limits(ZIPM.from_formula("count ~ 1", data, groups="group", eps_formula="f").fit())
     assert found["eps_f[T.b]"] == (True, True)
     assert found["eps_f[T.c]"] == (True, False)
+
+
+def test_the_rate_at_zero_of_a_class_without_events_has_no_limits_if_its_slope_is_its_own():
+    """Its mean can be tiny at every visit and large at visit 0, which lies beyond them."""
+    data = classes_table(np.random.default_rng(3), 40, 6, [0.7, 0.3], [8, 0], alpha=0, sigma=0)
+    data["visit"] = 1 + data.groupby("group").cumcount()
+    options = {"groups": "group", "theta_formula": "visit", "focal": "high"}
+    results = ZIPM.from_formula("count ~ visit", data, **options).fit()
+    assert results.conf_int(cols=["nu"], method="profile").iloc[0, 1] == np.inf
+
+
+def test_nor_has_the_other_rate_which_is_that_one_times_theta():
+    limits = draw_case(13380).model().fit().conf_int(cols=["mu"], method="profile")
+    assert list(limits.iloc[0]) == [0, np.inf]

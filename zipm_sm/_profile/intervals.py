@@ -12,7 +12,7 @@ The likelihood of a mixture has several local maxima, so a profile has several b
 3. Restart each limit that was beaten from the point that beat it, and go back to 1.
 4. Refine. If those steps used an approximate likelihood, take the last ones on the exact one.
 
-A coefficient then has no limit on a side to which a direction of `recession` leads.
+A coefficient or a rate then has no limit on a side to which a direction of `recession` leads.
 
 An interval is the hull of the region. For theta the gaps are found too (`theta_set`).
 """
@@ -70,11 +70,8 @@ def _without_end(
 ) -> Array:
     """Tell for which limits a direction of `recession` leads on from some point of the region."""
     is_endless, parameters = np.zeros(len(finders), bool), profile.parameters
-    open_ones = [
-        k
-        for k, one in enumerate(finders)
-        if one.root < one.end and parameters.is_coef[quantities[one.layer].pivot]
-    ]
+    may_recede = [parameters.is_coef[one.pivot] or one.link == "log" for one in quantities]
+    open_ones = [k for k, one in enumerate(finders) if one.root < one.end and may_recede[one.layer]]
     if not (parameters.has_coefs_by_class and open_ones):
         return is_endless
     cutoff = finders[0].goal.cutoff
