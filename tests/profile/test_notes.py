@@ -58,8 +58,16 @@ def test_limits_from_few_starts_get_a_note(visits, mu, is_noted):
 
 
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
-@pytest.mark.parametrize(("visits", "is_noted"), [(1, True), (3, False)])
-def test_single_counts_with_alpha_and_sigma_get_that_note_in_clear_classes(visits, is_noted):
+@pytest.mark.parametrize(("visits", "is_noted"), [(1, True), (2, True), (3, False)])
+def test_small_groups_with_alpha_and_sigma_get_that_note_in_clear_classes(visits, is_noted):
     data = simulate(200, visits, 0.3, 200, 5, 1, rng=0, alpha=0.05, sigma=0.2)
     results = fit_high(data, NegativeBinomialMixture, group_effect=True)
     assert ("hardly tell alpha from sigma" in oracles.notes(results.summary())) == is_noted
+
+
+@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
+@pytest.mark.parametrize(("mu", "is_noted"), [(7, True), (100, False)])
+def test_a_random_intercept_gets_that_note_where_the_classes_overlap(mu, is_noted):
+    data = simulate(60, 5, 0.3, mu, 5, 0.8, rng=0, sigma=0.3)
+    summary = fit_high(data, ZIPM, group_effect=True).summary()
+    assert ("several local maxima" in oracles.notes(summary)) == is_noted

@@ -89,17 +89,20 @@ def many_maxima(fit: Fit, has_set: bool, has_profile_limits: bool) -> list[str]:
     """
     parameters, family, layout = fit.parameters, fit.spec.family, fit.spec.layout
     do_overlap = family.n_classes > 1 and fit.gain < WEAK_GAIN
+    is_at_risk = parameters.has_unlike_classes or family.n_classes > 2 or family.group_effect
     if has_set or has_profile_limits:
         effort = limits.effort(fit)
-        is_at_risk = has_profile_limits or parameters.has_unlike_classes
-        is_doubtful = bool(effort and effort.is_multimodal and (is_at_risk or effort.is_large))
+        is_doubtful = bool(
+            effort
+            and effort.is_multimodal
+            and (is_at_risk or has_profile_limits or effort.is_large)
+        )
     else:
-        is_at_risk = parameters.has_unlike_classes or family.n_classes > 2
         is_doubtful = (do_overlap and is_at_risk) or is_separated(parameters, fit.point)
     if is_doubtful:
         cause = "The classes overlap" if do_overlap else "Some terms are poorly known"
-    elif family.law.shape_name and family.group_effect and layout.nobs == layout.n_groups:
-        cause = "Single counts can hardly tell alpha from sigma"
+    elif family.law.shape_name and family.group_effect and layout.nobs <= 2 * layout.n_groups:
+        cause = "One or two counts in a group can hardly tell alpha from sigma"
     else:
         return []
     return [
