@@ -192,7 +192,8 @@ def _race_at_the_limits(
         nearest = inside[np.argsort(-positions)[: 1 + _NEAREST]]
         starts.append(np.vstack([nearest, profile.other_maxima]))
     values = np.array([one.root * one.sign for one in racing])
-    found = profile.search(objective, layer, values, starts, goal.tol**2, anywhere=profile.starts)
+    shared = profile.starts_at_a_limit
+    found = profile.search(objective, layer, values, starts, goal.tol**2, anywhere=shared)
     noise = float(profile.likelihood.noise(np.array(profile.top)))
     least = goal.cutoff + max(goal.tol * goal.z / 2, profile.approx_error, noise)
     return {one: trial for one, trial in zip(racing, found, strict=True) if trial.loglike > least}

@@ -19,7 +19,7 @@ from .._likelihood.quantity import Quantity, Reparametrised
 from .._likelihood.working_model import WorkingModel
 from .._search import boundary
 from .._search.multistart import distinct, leaders
-from .._search.search import default_search, search_from
+from .._search.search import all_starts, default_search, search_from
 from .._search.separations import (
     gentler,
     is_separated,
@@ -28,7 +28,7 @@ from .._search.separations import (
     separating_starts,
     zero_separating_starts,
 )
-from .._search.starts import LARGE
+from .._search.starts import LARGE, N_BEST_CUTS, unique
 from .._typing import Array
 from .maximiser import OPTIMISER, Effort, Maximiser, Trial
 from .smaller_models import NEAR, smaller_maxima
@@ -165,6 +165,19 @@ class Profile(Maximiser):
         if self._is_separated:
             starts.append(off_the_plateau(self.parameters, self.maxima[:1]))
         return np.vstack(starts)
+
+    @cached_property
+    def starts_at_a_limit(self) -> Array:
+        """Those, and in the models with most maxima the first starts of the search itself.
+
+        A start that led to the best maximum in the fit may lead to another branch at a limit.
+        """
+        parameters = self.parameters
+        has_many_maxima = parameters.n_classes > 2 or parameters.has_unlike_classes
+        if self.effort.is_large or not has_many_maxima:
+            return self.starts
+        starts = boundary.restartable(parameters, unique(all_starts(self.working, N_BEST_CUTS)))
+        return np.vstack([self.starts, self.oriented(starts)])
 
     def ends(self, quantity: Quantity) -> tuple[Array, Array]:
         """Return the two ends of a quantity's range, and the finite values that stand for them."""
