@@ -67,7 +67,10 @@ def test_small_groups_with_alpha_and_sigma_get_that_note_in_clear_classes(visits
 
 @pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 @pytest.mark.parametrize(("mu", "is_noted"), [(7, True), (100, False)])
-def test_a_random_intercept_gets_that_note_where_the_classes_overlap(mu, is_noted):
+@pytest.mark.parametrize(
+    ("model", "group_effect"), [(ZIPM, True), (NegativeBinomialMixture, False)]
+)
+def test_dispersion_gets_that_note_where_the_classes_overlap(mu, is_noted, model, group_effect):
     data = simulate(60, 5, 0.3, mu, 5, 0.8, rng=0, sigma=0.3)
-    summary = fit_high(data, ZIPM, group_effect=True).summary()
+    summary = fit_high(data, model, group_effect=group_effect).summary()
     assert ("several local maxima" in oracles.notes(summary)) == is_noted

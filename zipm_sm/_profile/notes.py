@@ -89,7 +89,8 @@ def many_maxima(fit: Fit, has_set: bool, has_profile_limits: bool) -> list[str]:
     """
     parameters, family, layout = fit.parameters, fit.spec.family, fit.spec.layout
     do_overlap = family.n_classes > 1 and fit.gain < WEAK_GAIN
-    is_at_risk = parameters.has_unlike_classes or family.n_classes > 2 or family.group_effect
+    has_dispersion = family.group_effect or bool(family.law.shape_name)
+    is_at_risk = parameters.has_unlike_classes or family.n_classes > 2 or has_dispersion
     if has_set or has_profile_limits:
         effort = limits.effort(fit)
         is_doubtful = bool(
