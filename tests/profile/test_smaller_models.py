@@ -78,6 +78,13 @@ def test_the_rate_of_a_class_with_one_event_rises_as_far_as_its_own_alpha_allows
     assert results.conf_int(cols=["mu"], method="profile").iloc[0, 1] > 4
 
 
+def test_a_class_without_events_takes_some_as_alpha_falls():
+    results = draw_case(14203).model().fit()
+    assert results.params["nu"] < 1e-6
+    assert results.model.loglike([0.63, 3.86, 0.27, 0.32, 0.5]) > results.llf - 1.92
+    assert results.conf_int(cols=["alpha"], method="profile").iloc[0, 0] < 0.5
+
+
 def test_where_one_class_will_do_two_more_can_have_any_rates():
     case = draw_case(12073)
     one, three = case.model(n_classes=1).fit(), case.model().fit()
@@ -114,9 +121,8 @@ def test_a_limit_may_lie_far_along_the_branch_on_which_two_trends_have_changed_p
 @pytest.mark.long
 def test_a_limit_where_a_covariate_separates_the_zeros_of_a_small_class():
     results = draw_case(32).model().fit()
-    assert (
-        results.conf_int(cols=["eps[focal]"], method="profile").iloc[0, 0] < 0.018
-    )  # it is in the region
+    lower = results.conf_int(cols=["eps[focal]"], method="profile").iloc[0, 0]
+    assert lower < 0.018  # which is in the region
 
 
 @pytest.mark.long

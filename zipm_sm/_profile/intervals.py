@@ -21,6 +21,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -192,8 +193,11 @@ def _race_at_the_limits(
         nearest = inside[np.argsort(-positions)[: 1 + _NEAREST]]
         starts.append(np.vstack([nearest, profile.other_maxima]))
     values = np.array([one.root * one.sign for one in racing])
-    shared = profile.starts_at_a_limit
-    found = profile.search(objective, layer, values, starts, goal.tol**2, anywhere=shared)
+    race = partial(profile.search, objective, layer, values, tol=goal.tol**2)
+    found = race(starts, anywhere=profile.starts)
+    if len(profile.starts_of_the_search):  # in one race they would crowd out the others
+        others = race([own[:1] for own in starts], anywhere=profile.starts_of_the_search)
+        found = [max(pair, key=lambda one: one.loglike) for pair in zip(found, others, strict=True)]
     noise = float(profile.likelihood.noise(np.array(profile.top)))
     least = goal.cutoff + max(goal.tol * goal.z / 2, profile.approx_error, noise)
     return {one: trial for one, trial in zip(racing, found, strict=True) if trial.loglike > least}

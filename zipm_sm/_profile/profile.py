@@ -41,6 +41,8 @@ _RIVALS = 3  # a choice: the other maxima whose classes are separated as well
 _ABOVE_FLOOR = 0.01  # tuned: a run that ends lower has merely found one class fewer
 _BEYOND = 22.0  # tuned: a logarithm this far past any that the data suggest acts as infinity
 _LARGEST_SHAPE = 1e4  # derived: over 99% of a class's counts are then 0, whatever its rate
+# A choice: so far below the highest a log rate has no gradient, and so far below it starts again.
+_AS_SILENT, _RAISED = 7.0, 2.5
 _APPROX_ERROR = 0.03  # tuned: by which the approximate likelihood may be above the exact one
 _CLOSE = 0.2  # tuned: the reach of the race for local maxima, as a longer one merges distinct ones
 
@@ -157,27 +159,32 @@ class Profile(Maximiser):
         """The points other than maxima from which one is sought.
 
         They are the fit with one class fewer beside a class of one group, the best maximum with its
-        two classes exchanged, and that maximum with a gentle slope in place of any separation.
+        two classes exchanged, and that maximum with a gentle slope in place of any separation. A
+        rate near 0 is as flat on the log scale as a separation is, so it is raised too.
         """
         starts = [self.oriented(with_a_small_class(self.working))]
         if self.parameters.n_classes == 2 and self.parameters.can_reorder:
             starts.append(self.parameters.swap(self.maxima[:1]))
         if self._is_separated:
             starts.append(off_the_plateau(self.parameters, self.maxima[:1]))
+        rates = self.maxima[:1, self.parameters.rates]
+        if np.ptp(rates) > _AS_SILENT:
+            starts.append(self.maxima[:1].copy())
+            starts[-1][:, self.parameters.rates] = np.maximum(rates, rates.max() - _RAISED)
         return np.vstack(starts)
 
     @cached_property
-    def starts_at_a_limit(self) -> Array:
-        """Those, and in the models with most maxima the first starts of the search itself.
+    def starts_of_the_search(self) -> Array:
+        """The first starts of the fit's own search, in the models that have most maxima.
 
-        A start that led to the best maximum in the fit may lead to another branch at a limit.
+        A start that led to the best maximum there may lead to another branch at a limit.
         """
         parameters = self.parameters
         has_many_maxima = parameters.n_classes > 2 or parameters.has_unlike_classes
         if self.effort.is_large or not has_many_maxima:
-            return self.starts
-        starts = boundary.restartable(parameters, unique(all_starts(self.working, N_BEST_CUTS)))
-        return np.vstack([self.starts, self.oriented(starts)])
+            return self.maxima[:0]
+        starts = unique(all_starts(self.working, N_BEST_CUTS))
+        return self.oriented(boundary.restartable(parameters, starts))
 
     def ends(self, quantity: Quantity) -> tuple[Array, Array]:
         """Return the two ends of a quantity's range, and the finite values that stand for them."""
