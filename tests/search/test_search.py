@@ -9,7 +9,7 @@ from tests.fits import (
     SCATTERED,
     fit_sites,
 )
-from tests.sweep_tables import hard_case
+from tests.sweep_tables import draw_case, hard_case
 from zipm_sm import ZINBM, ZIPM, PoissonMixture, simulate
 from zipm_sm._search.search import nested_models
 
@@ -160,3 +160,16 @@ def test_a_search_builds_on_the_same_model_without_each_formula(part):
     nested = [one.parameters.names for one in nested_models(model._spec.working)]
     assert smaller._spec.parameters.names in nested
     assert model.fit().llf > smaller.fit().llf - 1e-6
+
+
+@pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
+@pytest.mark.quick_cases(2)
+@pytest.mark.parametrize("seed", [17355, 15142, 17077])
+def test_groups_without_events_may_be_due_to_a_wide_random_intercept(seed):
+    model = draw_case(seed).model()
+    results = model.fit()
+    wide, narrow = (results.params.copy() for _ in range(2))
+    wide["sigma"], narrow["sigma"] = 3, 0.3
+    for start in (wide, narrow):
+        assert model.fit(start_params=start).llf < results.llf + 1e-3
+    assert results.params["sigma"] > 1.5

@@ -54,6 +54,7 @@ from .starts import (
     one_class_start,
     split_starts,
     unique,
+    wide_start,
 )
 
 _FIELD_OF_CURVES = 36  # tuned: with many curves, the best start is often behind for several steps
@@ -188,11 +189,23 @@ def _against_one_class_fewer(
     return against_fewer(likelihood, found, fewer(working.fewer))
 
 
+def _zeros_have_two_readings(working: WorkingModel) -> bool:
+    """Tell whether a group's zeros may all be structural, or all be due to its random intercept.
+
+    Each reading then has a maximum of its own, even with one class.
+    """
+    family, blocks = working.family, working.likelihood.stats.blocks
+    has_both = family.inflated and family.group_effect and working.counts.has_repeats
+    return has_both and any((block.total == 0).any() for block in blocks)
+
+
 def all_starts(working: WorkingModel, n_splits: int) -> Array:
     """Return splits of the best fits with one class fewer, and the maxima of nested models."""
     likelihood, parameters, fewer = working.likelihood, working.parameters, working.fewer
     if fewer is None or not parameters.has_pi:  # with every class known, nothing is split
         starts = [one_class_start(likelihood)]
+        if _zeros_have_two_readings(working):
+            starts.append(wide_start(parameters, starts[0]))
     else:
         n_parents = N_LEADERS if n_splits > N_USUAL else 1
         parents = leaders(fewer.likelihood, approx_search(fewer), n_parents)

@@ -41,6 +41,7 @@ _MANY_COEFS = 50  # tuned: from here the Hessians set the time, and the first fe
 _STEEPEST = 8.0  # tuned: the spread of the pool's coefficients on pi and eps, over that on the rate
 _LEAST_GAP = 0.1  # tuned: between the log rates of the halves, as equal ones would never separate
 _FIRST_DISPERSION = 0.3  # tuned: alpha and sigma for a fit of one class, as real counts often have
+_WIDE_SIGMA = 2.5  # a choice: one group in ten then has under 4% of the median rate
 
 NO_EVENTS = 0.05  # tuned: stands in for a total of 0, so that it has a rate, and one that can move
 _MOST_RANKED = 20_000  # tuned: cells beyond which groups are sorted into bins instead
@@ -106,6 +107,14 @@ def one_class_start(likelihood: Likelihood) -> Array:
     points[:, parameters.psi] = np.minimum(psi, INSIDE_PROBABILITY)[:, None]
     points[:, parameters.shape] = points[:, parameters.sigma] = _FIRST_DISPERSION
     return points
+
+
+def wide_start(parameters: Parameters, start: Array) -> Array:
+    """Return a start again, with so large a sigma that a group can lack events by its rate."""
+    wide = start.copy()
+    wide[:, parameters.sigma] = _WIDE_SIGMA
+    wide[:, parameters.rates] -= _WIDE_SIGMA / 2
+    return wide
 
 
 def affordable(likelihood: Likelihood) -> int:
