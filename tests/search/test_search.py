@@ -170,6 +170,7 @@ def test_groups_without_events_may_be_due_to_a_wide_random_intercept(seed):
     results = model.fit()
     wide, narrow = (results.params.copy() for _ in range(2))
     wide["sigma"], narrow["sigma"] = 3, 0.3
-    for start in (wide, narrow):
-        assert model.fit(start_params=start).llf < results.llf + 1e-3
-    assert results.params["sigma"] > 1.5
+    from_wide, from_narrow = (model.fit(start_params=start) for start in (wide, narrow))
+    assert from_narrow.llf < from_wide.llf - 0.1  # so the table has two maxima
+    assert_allclose(results.llf, from_wide.llf, rtol=0, atol=1e-3)
+    assert_allclose(results.params["sigma"], from_wide.params["sigma"], rtol=1e-3)
