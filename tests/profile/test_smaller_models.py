@@ -13,7 +13,7 @@ from zipm_sm import ZINBM, ZIPM, simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 
-STILL_SHORT = [7183, 7231]  # tables on which a long search finds the region beyond a limit
+STILL_SHORT = [7183]  # tables on which a long search finds the region beyond a limit
 
 
 def test_a_limit_may_come_from_a_maximum_with_the_classes_exchanged():
@@ -136,6 +136,12 @@ def test_no_limit_is_passed_at_another_separation(seed):
 @pytest.mark.parametrize("seed", [13231, 13224])
 def test_no_limit_is_passed_on_a_branch_that_a_start_of_the_search_leads_to(seed):
     _, outside = around_each_limit(draw_case(seed).model().fit(), n_random=12)
+    assert (outside < 0.05 - stats.chi2.isf(0.05, 1) / 2).all()
+
+
+@pytest.mark.long
+def test_a_branch_that_one_limit_finds_late_is_tried_at_the_others():
+    _, outside = around_each_limit(draw_case(7231, most_groups=45).model().fit(), n_random=12)
     assert (outside < 0.05 - stats.chi2.isf(0.05, 1) / 2).all()
 
 

@@ -8,7 +8,8 @@ The likelihood of a mixture has several local maxima, so a profile has several b
 1. Solve. Follow the present branch of each profile to the cut-off (`root_finder`).
 2. Challenge. Look for a point of the region beyond each limit: among the local maxima, those of the
    `smaller_models`, all the points met so far for whatever quantity, and gentler forms of their
-   separations; and then by a race at the limit from the profile's list of starts.
+   separations; and then by a race at the limit from the profile's list of starts. A limit that
+   has stood that race is raced again from the points of the others, which may be on new branches.
 3. Restart each limit that was beaten from the point that beat it, and go back to 1.
 4. Refine. If those steps used an approximate likelihood, take the last ones on the exact one.
 
@@ -117,7 +118,8 @@ def find_limits(
             met = np.vstack([met, profile.gentler_above(furthest, goal.cutoff)])
         beaten = _points_beyond(profile, objective, finders, met)
         if not beaten and profile.has_branches(goal.cutoff):
-            beaten = _race_at_the_limits(profile, objective, finders, unchallenged)
+            race = partial(_race_at_the_limits, profile, objective, finders)
+            beaten = race(unchallenged) | race(set(finders) - unchallenged, is_repeat=True)
             unchallenged = set()
             if beaten:  # they lie on new branches, which may rise above the top
                 trials += profile.summits(objective, beaten.values())
@@ -176,12 +178,17 @@ def _points_beyond(
 
 
 def _race_at_the_limits(
-    profile: Profile, objective: Reparametrised, finders: list[RootFinder], chosen: set[RootFinder]
+    profile: Profile,
+    objective: Reparametrised,
+    finders: list[RootFinder],
+    chosen: set[RootFinder],
+    is_repeat: bool = False,
 ) -> dict[RootFinder, Trial]:
     """Return a point above the cut-off at each chosen limit, if a race there finds one.
 
     The race starts from the limit's own point, from the points of other limits and of smaller
     models that come nearest to it, from the other local maxima, and from the profile's starts.
+    A repeat leaves out the last two, as they have not changed.
     """
     if not (racing := [one for one in finders if one in chosen and one.root < one.end]):
         return {}
@@ -191,11 +198,12 @@ def _race_at_the_limits(
     for finder in racing:
         positions = objective.values(inside, np.array([finder.layer])) * finder.sign
         nearest = inside[np.argsort(-positions)[: 1 + _NEAREST]]
-        starts.append(np.vstack([nearest, profile.other_maxima]))
+        starts.append(nearest if is_repeat else np.vstack([nearest, profile.other_maxima]))
     values = np.array([one.root * one.sign for one in racing])
     race = partial(profile.search, objective, layer, values, tol=goal.tol**2)
-    found = race(starts, anywhere=profile.starts)
-    if len(profile.starts_of_the_search):  # in one race they would crowd out the others
+    found = race(starts, anywhere=None if is_repeat else profile.starts)
+    if not is_repeat and len(profile.starts_of_the_search):
+        # In one race, these would crowd out the others.
         others = race([own[:1] for own in starts], anywhere=profile.starts_of_the_search)
         found = [max(pair, key=lambda one: one.loglike) for pair in zip(found, others, strict=True)]
     noise = float(profile.likelihood.noise(np.array(profile.top)))
