@@ -1,3 +1,4 @@
+import functools
 import re
 
 import numpy as np
@@ -16,15 +17,14 @@ def repeated(data):
     return pd.concat(copies, ignore_index=True)
 
 
-@pytest.mark.quick_cases(1)
-@pytest.mark.parametrize("cov_type", ["nonrobust", "robust", long("HC0"), long("cluster")])
-@pytest.mark.parametrize("model", [long(ZINBM), PoissonRatio])
-def test_weights_equal_repeated_rows(model, cov_type):
+@functools.cache  # a model keeps its searches, which do not depend on the covariance
+def weighted_and_repeated(model):
+    """Return a model with weights and one of repeated rows, each with the sites of its rows."""
     short = tables.survey().query("occupied and site < 40").assign(rich=lambda d: d["forest"] > 0.5)
     short.loc[short["site"] == 2, "copies"] = 0
     sides = {"theta_formula": "~ temp", "pi_formula": "~ forest", "eps_formula": "~ rain"}
 
-    def fit(data, groups, **weights):
+    def build(data, groups, **weights):
         if model is PoissonRatio:
             built = model.from_formula(
                 "count ~ 1", data, labels="rich", exposure="effort", **weights
@@ -33,13 +33,20 @@ def test_weights_equal_repeated_rows(model, cov_type):
             built = model.from_formula(
                 "count ~ temp", data, groups=groups, exposure="effort", **sides, **weights
             )
-        clusters = {"groups": data["site"] // 2} if cov_type == "cluster" else None
+        return built, data["site"]
+
+    return build(short, "site", freq_weights="copies"), build(repeated(short), ["site", "copy"])
+
+
+@pytest.mark.quick_cases(1)
+@pytest.mark.parametrize("cov_type", ["nonrobust", "robust", long("HC0"), long("cluster")])
+@pytest.mark.parametrize("model", [long(ZINBM), PoissonRatio])
+def test_weights_equal_repeated_rows(model, cov_type):
+    def fit(built, site):
+        clusters = {"groups": site // 2} if cov_type == "cluster" else None
         return built.fit(cov_type=cov_type, cov_kwds=clusters, use_t=True)
 
-    found, expected = (
-        fit(short, "site", freq_weights="copies"),
-        fit(repeated(short), ["site", "copy"]),
-    )
+    found, expected = (fit(*one) for one in weighted_and_repeated(model))
     for get in (
         lambda r: r.summary_frame(),
         lambda r: (r.llf, r.bic, r.nobs, r.df_resid, *r.theta_conf_int(method="profile")),
