@@ -139,6 +139,13 @@ def test_no_limit_is_passed_on_a_branch_that_a_start_of_the_search_leads_to(seed
     assert (outside < 0.05 - stats.chi2.isf(0.05, 1) / 2).all()
 
 
+@pytest.mark.quick_cases(1)
+@pytest.mark.parametrize("seed", [15066, 14076])
+def test_no_limit_is_passed_where_a_wider_class_takes_over_unlabelled_groups(seed):
+    _, outside = around_each_limit(draw_case(seed).model().fit(), n_random=30)
+    assert (outside < 0.05 - stats.chi2.isf(0.05, 1) / 2).all()
+
+
 @pytest.mark.long
 def test_a_branch_that_one_limit_finds_late_is_tried_at_the_others():
     _, outside = around_each_limit(draw_case(7231, most_groups=45).model().fit(), n_random=12)

@@ -126,8 +126,14 @@ class Profile(Maximiser):
         return is_doubtful or bool((self.loglikes[1 : self._n_free] >= cutoff).any())
 
     def has_branches(self, cutoff: float) -> bool:
-        """Tell whether it has those, or maxima that the order of the classes adds."""
-        return self.has_rivals(cutoff) or bool((self.loglikes >= cutoff).sum() > 1)
+        """Tell whether it has those, or maxima that the order of the classes or their labels add.
+
+        Labels can give the last class a large gain while the other groups remain in doubt. Towards
+        a limit, a class with a dispersion of its own can then take some of those over.
+        """
+        family = self.parameters.family
+        may_take_over = bool(family.labels and family.by_class) and not self.effort.is_large
+        return may_take_over or self.has_rivals(cutoff) or bool((self.loglikes >= cutoff).sum() > 1)
 
     @cached_property
     def _is_separated(self) -> bool:
