@@ -8,7 +8,7 @@ from tests.sweep_tables import draw_case
 
 from .common import in_parallel, options, verdict
 
-FIRST_SEED = 15_000  # of tables that no rule was tuned on
+FIRST_SEED = 15_000  # only 15066 and 15142 have led to a rule, and they are tests too
 
 
 def run(seed):
