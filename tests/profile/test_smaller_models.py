@@ -13,7 +13,8 @@ from zipm_sm import ZINBM, ZIPM, simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 
-STILL_SHORT = [7183]  # tables on which a long search finds the region beyond a limit
+# The seeds and sizes of tables on which a long search finds the region beyond a limit.
+STILL_SHORT = [(7183, 45), (15041, 60), (15208, 60), (15324, 60), (15374, 60)]
 
 
 def test_a_limit_may_come_from_a_maximum_with_the_classes_exchanged():
@@ -153,17 +154,18 @@ def test_a_branch_that_one_limit_finds_late_is_tried_at_the_others():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("seed", STILL_SHORT)
-@pytest.mark.xfail(strict=True, reason="in a few dozen groups, a further separation is missed")
-def test_no_limit_is_passed_at_any_separation(seed):
-    _, outside = around_each_limit(draw_case(seed, most_groups=45).model().fit(), n_random=12)
+@pytest.mark.parametrize(("seed", "most_groups"), STILL_SHORT)
+@pytest.mark.xfail(strict=True, reason="in a few dozen groups, a further branch is missed")
+def test_no_limit_is_passed_on_any_branch(seed, most_groups):
+    results = draw_case(seed, most_groups=most_groups).model().fit()
+    _, outside = around_each_limit(results, n_random=30)
     assert (outside < 0.05 - stats.chi2.isf(0.05, 1) / 2).all()
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("seed", STILL_SHORT)
-def test_the_summary_of_those_tables_says_that_a_limit_may_be_too_narrow(seed):
-    summary = draw_case(seed, most_groups=45).model().fit().summary()
+@pytest.mark.parametrize(("seed", "most_groups"), STILL_SHORT)
+def test_the_summary_of_those_tables_says_that_a_limit_may_be_too_narrow(seed, most_groups):
+    summary = draw_case(seed, most_groups=most_groups).model().fit().summary()
     assert "too narrow if the search has missed" in " ".join(summary.extra_txt.split())
 
 
