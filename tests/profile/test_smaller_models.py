@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from scipy import stats
 
 from tests import family_oracle
 from tests.fits import streams
 from tests.long_search import around_each_limit
+from tests.sweep_rules import CUTOFF
 from tests.sweep_tables import draw_case, hard_case
 from tests.tables import classes_table
 from zipm_sm import ZINBM, ZIPM, simulate
@@ -17,10 +17,15 @@ pytestmark = pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 STILL_SHORT = [(7183, 45), (15041, 60), (15208, 60), (15324, 60), (15374, 60)]
 
 
+def assert_no_limit_is_passed(results, n_random):
+    _, outside = around_each_limit(results, n_random=n_random)
+    assert (outside < 0.05 - CUTOFF).all()
+
+
 def test_a_limit_may_come_from_a_maximum_with_the_classes_exchanged():
     results = hard_case("order_at_a_silent_level").model().fit()
     _, outside = around_each_limit(results)
-    assert (outside < -stats.chi2.isf(0.05, 1) / 2).all()
+    assert (outside < -CUTOFF).all()
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -115,8 +120,7 @@ def test_at_equal_rates_either_class_may_come_first():
 
 def test_a_limit_may_lie_far_along_the_branch_on_which_two_trends_have_changed_places():
     results = draw_case(5044, most_groups=45).model().fit()
-    _, outside = around_each_limit(results, n_random=12)
-    assert (outside < 0.05 - stats.chi2.isf(0.05, 1) / 2).all()
+    assert_no_limit_is_passed(results, n_random=12)
 
 
 @pytest.mark.long
@@ -129,28 +133,24 @@ def test_a_limit_where_a_covariate_separates_the_zeros_of_a_small_class():
 @pytest.mark.long
 @pytest.mark.parametrize("seed", [11, 54])
 def test_no_limit_is_passed_at_another_separation(seed):
-    _, outside = around_each_limit(draw_case(seed).model().fit(), n_random=12)
-    assert (outside < 0.05 - stats.chi2.isf(0.05, 1) / 2).all()
+    assert_no_limit_is_passed(draw_case(seed).model().fit(), n_random=12)
 
 
 @pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("seed", [13231, 13224])
 def test_no_limit_is_passed_on_a_branch_that_a_start_of_the_search_leads_to(seed):
-    _, outside = around_each_limit(draw_case(seed).model().fit(), n_random=12)
-    assert (outside < 0.05 - stats.chi2.isf(0.05, 1) / 2).all()
+    assert_no_limit_is_passed(draw_case(seed).model().fit(), n_random=12)
 
 
 @pytest.mark.quick_cases(1)
 @pytest.mark.parametrize("seed", [15066, 14076])
 def test_no_limit_is_passed_where_a_wider_class_takes_over_unlabelled_groups(seed):
-    _, outside = around_each_limit(draw_case(seed).model().fit(), n_random=30)
-    assert (outside < 0.05 - stats.chi2.isf(0.05, 1) / 2).all()
+    assert_no_limit_is_passed(draw_case(seed).model().fit(), n_random=30)
 
 
 @pytest.mark.long
 def test_a_branch_that_one_limit_finds_late_is_tried_at_the_others():
-    _, outside = around_each_limit(draw_case(7231, most_groups=45).model().fit(), n_random=12)
-    assert (outside < 0.05 - stats.chi2.isf(0.05, 1) / 2).all()
+    assert_no_limit_is_passed(draw_case(7231, most_groups=45).model().fit(), n_random=12)
 
 
 @pytest.mark.long
@@ -158,8 +158,7 @@ def test_a_branch_that_one_limit_finds_late_is_tried_at_the_others():
 @pytest.mark.xfail(strict=True, reason="in a few dozen groups, a further branch is missed")
 def test_no_limit_is_passed_on_any_branch(seed, most_groups):
     results = draw_case(seed, most_groups=most_groups).model().fit()
-    _, outside = around_each_limit(results, n_random=30)
-    assert (outside < 0.05 - stats.chi2.isf(0.05, 1) / 2).all()
+    assert_no_limit_is_passed(results, n_random=30)
 
 
 @pytest.mark.long
