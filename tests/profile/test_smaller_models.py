@@ -14,7 +14,7 @@ from zipm_sm import ZINBM, ZIPM, simulate
 pytestmark = pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 
 # The seeds and sizes of tables on which a long search finds the region beyond a limit.
-STILL_SHORT = [(7183, 45), (15041, 60), (15208, 60), (15324, 60), (15374, 60)]
+STILL_SHORT = [(15208, 60), (15324, 60)]
 
 
 def assert_no_limit_is_passed(results, n_random):
@@ -151,6 +151,13 @@ def test_no_limit_is_passed_where_a_wider_class_takes_over_unlabelled_groups(see
 @pytest.mark.long
 def test_a_branch_that_one_limit_finds_late_is_tried_at_the_others():
     assert_no_limit_is_passed(draw_case(7231, most_groups=45).model().fit(), n_random=12)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("seed", "most_groups"), [(7183, 45), (15041, 60), (15374, 60)])
+def test_no_limit_is_passed_far_out_on_a_separation(seed, most_groups):
+    results = draw_case(seed, most_groups=most_groups).model().fit()
+    assert_no_limit_is_passed(results, n_random=30)
 
 
 @pytest.mark.long

@@ -31,7 +31,7 @@ from .boundary import AT_LIMIT, Constraints
 _LONGEST_RADIUS = 2.0  # tuned: a factor of 7 in a rate; longer steps fail more than they help
 _SHRINK = 3.0  # tuned: divides the radius after a step that failed
 _FLAT = 1e-13  # derived: curvature that is rounding error, in the scale where the stiffest is 1
-_LARGE_SHAPE = 4.0  # derived: the longest step of a larger one is half of itself
+_LARGE = 4.0  # derived: the longest step of a larger shape or coefficient is half of itself
 _OFF_A_SADDLE = 0.05  # tuned: the least step along an axis that curves upwards, over the radius
 
 Objective: TypeAlias = Likelihood | Reparametrised
@@ -56,7 +56,7 @@ class Step(NamedTuple):
 
     target: Array
     length: Array  # the largest change of a parameter
-    gain: Array  # in log-likelihood, that the quadratic model promises within a radius of 1
+    gain: Array  # in log-likelihood, that the quadratic model promises within the `_horizon`
 
     def take(self, rows: Array) -> Step:
         """Return the steps of some runs."""
@@ -96,6 +96,7 @@ def _within_limits(state: State, constraints: Constraints, parameters: Parameter
         below, above, gradient = below / units, above / units, gradient * units
         hessian = hessian * units[:, None] * units[..., None]
     stiffness = np.abs(hessian.diagonal(axis1=1, axis2=2)) + _FLAT
+    horizon = _horizon(points, parameters)
 
     def solved(wanted: Array, free: Array) -> tuple[Array, Array]:
         """Return the step and its gain, if those that are not free go to the limit they want."""
@@ -103,7 +104,7 @@ def _within_limits(state: State, constraints: Constraints, parameters: Parameter
         fixed = np.minimum(np.maximum(to_limit, -radius), radius)
         # Only stiff parameters are scaled down: flat ones scaled up would mix into every axis.
         scale, pull = free / np.sqrt(stiffness + 1), (hessian @ fixed[..., None])[..., 0]
-        step, gain = _along_axes(gradient + pull, hessian, scale, radius)
+        step, gain = _along_axes(gradient + pull, hessian, scale, radius, horizon)
         return step + fixed, gain + np.add.reduce(gradient * to_limit, 1) / 2
 
     alone = gradient / stiffness
@@ -125,15 +126,27 @@ def _units(points: Array, parameters: Parameters) -> Array | None:
     would seem to have converged, far from the maximum.
     """
     shapes = points[:, parameters.shape]
-    if not shapes.size or shapes.max() <= _LARGE_SHAPE:
+    if not shapes.size or shapes.max() <= _LARGE:
         return None
     units = np.ones_like(points)
-    units[:, parameters.shape] = np.maximum(shapes / _LARGE_SHAPE, 1)
+    units[:, parameters.shape] = np.maximum(shapes / _LARGE, 1)
     return units
 
 
+def _horizon(points: Array, parameters: Parameters) -> Array | float:
+    """Return the radius within which a gain is counted: 1, or more where a coefficient diverges.
+
+    Far out on a separation, a change of 1 would gain so little that a run would seem to have
+    converged, although doubling the coefficients still gains much.
+    """
+    if not parameters.n_coefs:
+        return 1.0
+    largest = np.abs(points[:, parameters.coefs]).max(axis=1, keepdims=True)
+    return np.maximum(largest / _LARGE, 1)
+
+
 def _along_axes(
-    gradient: Array, hessian: Array, scale: Array, radius: Array
+    gradient: Array, hessian: Array, scale: Array, radius: Array, horizon: Array | float
 ) -> tuple[Array, Array]:
     """Return the step of the free parameters, and its gain."""
     curvature, axes = np.linalg.eigh(hessian * scale[:, :, None] * scale[:, None])
@@ -146,17 +159,15 @@ def _along_axes(
     upwards = np.maximum(curvature - _FLAT, 0)
     nudge = (upwards > 0) * unit * (_OFF_A_SADDLE * np.minimum(radius, 1))
     distance = np.maximum(distance, nudge)
-    gain = np.add.reduce(steepness * np.minimum(distance, unit) + upwards * nudge**2, 1) / 2
+    foreseen = np.minimum(distance, unit * horizon)
+    gain = np.add.reduce(steepness * foreseen + upwards * nudge**2, 1) / 2
     step = axes @ np.copysign(np.minimum(distance, unit * radius), along)[..., None]
     return step[..., 0], gain
 
 
 def advance(objective: Objective, state: State, step: Step, constraints: Constraints) -> State:
     """Take each step that does not lower the likelihood, and adjust the radii."""
-    parameters, longest = objective.parameters, np.asarray(_LONGEST_RADIUS)
-    if parameters.n_coefs:  # a coefficient may diverge, and can then grow by half of itself
-        largest = np.abs(state.points[:, parameters.coefs])
-        longest = np.maximum(longest, largest.max(axis=1) / 2)
+    longest = _LONGEST_RADIUS * np.ravel(_horizon(state.points, objective.parameters))
     grown = np.minimum(np.maximum(state.radius, 2 * step.length), longest)
     new = state_at(objective, step.target, constraints.layer, grown)
     failed = new.loglike < state.loglike - objective.noise(state.loglike)
