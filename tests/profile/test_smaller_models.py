@@ -91,6 +91,14 @@ def test_a_class_without_events_takes_some_as_alpha_falls():
     assert results.conf_int(cols=["alpha"], method="profile").iloc[0, 0] < 0.5
 
 
+def test_where_one_class_will_do_the_second_can_have_any_rate():
+    case = draw_case(15324)
+    one, two = case.model(n_classes=1, focal=None).fit(), case.model().fit()
+    assert two.llf - 1.92 < one.llf < two.llf - 1
+    limits = two.conf_int(cols=["mu", "nu"], method="profile")
+    assert limits.loc["mu", 0] == 0 and limits.loc["nu", 1] == np.inf
+
+
 def test_where_one_class_will_do_two_more_can_have_any_rates():
     case = draw_case(12073)
     one, three = case.model(n_classes=1).fit(), case.model().fit()

@@ -8,8 +8,8 @@ Following a profile from the estimate does not lead there.
 The smaller models are:
 
 1. The nested models that the search has fitted already.
-2. The model with one class fewer, and a class without events for its empty groups. Those with still
-   fewer, and empty classes for the rest.
+2. The model with one class fewer, and a class without events for its empty groups. Each model with
+   fewer classes, and empty ones for the rest.
 3. The model with one parameter on its boundary: alpha or sigma at 0, or eps or psi at 1. With
    reference groups, pi at 0 or 1 too: either class may hold all the other groups.
 4. The model in which two classes have equal rates, if they differ in something else. The order of
@@ -31,7 +31,7 @@ from .._search.boundary import loosened, restartable
 from .._search.search import approx_search, nested_models, on_a_subsample
 from .._typing import Array
 from .maximiser import Maximiser
-from .spare_class import with_a_silent_class, with_several_empty_classes
+from .spare_class import with_a_silent_class, with_empty_classes
 
 NEAR = 3.0  # tuned: maxima of this model and of smaller ones so near the top start one another
 _MOSTLY_ZEROS = 100.0  # a choice: with this alpha, nine counts in ten are 0 at any usual rate
@@ -64,7 +64,7 @@ def _already_fitted(maximiser: Maximiser) -> list[Array]:
     points = [np.empty((0, parameters.size))]
     if maximiser.effort.is_multimodal:  # otherwise one class fewer is far outside any region
         points.append(with_a_silent_class(working))
-        points.append(with_several_empty_classes(working, maximiser.least_log_odds))
+        points.append(with_empty_classes(working, maximiser.least_log_odds))
     if not on_a_subsample(working):  # the search of a large table does not fit them
         for nested in nested_models(working):
             maximum = parameters.adopt(approx_search(nested).points, nested.parameters)

@@ -44,14 +44,14 @@ def with_a_silent_class(working: WorkingModel) -> Array:
     return restartable(parameters, point[None])
 
 
-def with_several_empty_classes(working: WorkingModel, log_odds: float) -> Array:
-    """Return each fit with two or more classes fewer, and empty ones all below it or all above.
+def with_empty_classes(working: WorkingModel, log_odds: float) -> Array:
+    """Return each fit with fewer classes, and empty ones all below it or all above.
 
     An empty class can have any rate. The `log_odds` are its own against the class next to it.
     """
     parameters, points = working.parameters, []
-    smaller = working.fewer
-    while smaller and (smaller := smaller.fewer):
+    smaller = working.fewer if parameters.can_reorder else None  # a labelled class is not empty
+    while smaller:
         n_kept = smaller.parameters.n_classes
         fitted = smaller.parameters.orient(approx_search(smaller).points[:1], "low")
         fitted = restartable(smaller.parameters, fitted)[0]
@@ -64,6 +64,7 @@ def with_several_empty_classes(working: WorkingModel, log_odds: float) -> Array:
             odds = odds.sum(axis=1)[nearest] + log_odds * (ranks != nearest)
             parameters.set_against_baseline(point, parameters.pi, odds[:, None])
             points.append(point)
+        smaller = smaller.fewer
     return np.reshape(points, (-1, parameters.size))
 
 
