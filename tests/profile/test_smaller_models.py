@@ -14,7 +14,7 @@ from zipm_sm import ZINBM, ZIPM, simulate
 pytestmark = pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 
 # The seeds and sizes of tables on which a long search finds the region beyond a limit.
-STILL_SHORT = [(15208, 60), (15324, 60)]
+STILL_SHORT = [(15324, 60)]
 
 
 def assert_no_limit_is_passed(results, n_random):
@@ -159,6 +159,10 @@ def test_no_limit_is_passed_where_a_wider_class_takes_over_unlabelled_groups(see
 @pytest.mark.long
 def test_a_branch_that_one_limit_finds_late_is_tried_at_the_others():
     assert_no_limit_is_passed(draw_case(7231, most_groups=45).model().fit(), n_random=12)
+
+
+def test_no_limit_is_passed_beyond_a_plateau_of_a_trend():
+    assert_no_limit_is_passed(draw_case(15208).model().fit(), n_random=30)
 
 
 @pytest.mark.long

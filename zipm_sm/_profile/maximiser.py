@@ -36,7 +36,7 @@ _EMPTY_CLASS = 9.0
 _RIDGE = 1e-2  # tuned: curvature added for a tangent, so that flat directions do not send it far
 # More patient than the fit's, as a maximum that is missed here makes an interval too narrow.
 OPTIMISER = Optimiser(NO_EM, maxiter=100, tol=1e-7, race=Race(pace=0.01))
-# Tuned: covariates of pi or eps can separate the data in several ways, with plateaus between them.
+# Tuned: coefficients by class can separate the data in several ways, with plateaus between them.
 _PACE_ON_PLATEAUS = 0.001
 
 
@@ -194,7 +194,7 @@ class Maximiser:
     @property
     def _rules(self) -> Race:
         race = OPTIMISER.race
-        return race._replace(pace=_PACE_ON_PLATEAUS) if self.parameters.can_separate else race
+        return race._replace(pace=_PACE_ON_PLATEAUS) if self.parameters.has_coefs_by_class else race
 
     def _trials(
         self, objective: Reparametrised, coordinates: Array, found: Derivatives, layer: Array
