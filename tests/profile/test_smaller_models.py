@@ -161,6 +161,14 @@ def test_a_branch_that_one_limit_finds_late_is_tried_at_the_others():
     assert_no_limit_is_passed(draw_case(7231, most_groups=45).model().fit(), n_random=12)
 
 
+@pytest.mark.long
+def test_limits_are_measured_from_a_maximum_at_which_one_class_keeps_every_count():
+    """Its slopes of eps are so steep that no ordinary logit stands for that class's."""
+    results = draw_case(17175).model().fit()
+    limits = results.conf_int(method="profile").filter(like="eps_bs", axis=0)
+    assert (limits[1] > results.params[limits.index] + 1).all()
+
+
 def test_no_limit_is_passed_beyond_a_plateau_of_a_trend():
     assert_no_limit_is_passed(draw_case(15208).model().fit(), n_random=30)
 

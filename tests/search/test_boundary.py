@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from statsmodels.discrete.count_model import ZeroInflatedPoisson
 
 from tests import oracles, tables
@@ -14,6 +15,7 @@ from zipm_sm import (
     ZIPMWarning,
     simulate,
 )
+from zipm_sm._search.boundary import restartable, settle
 
 
 def fit_with_one_warning(model, words, **options):
@@ -174,3 +176,38 @@ def test_an_edge_is_exact_and_equals_the_smaller_model(wider, options, name, val
 def test_sigma_leaves_zero_where_that_is_no_maximum():
     model = build_sites(ZIPM, drawn(sigma=0.2), effect=True)
     assert_allclose(model.fit([0.25, 0.7, 15, 5, 0]).params, model.fit().params, rtol=1e-6)
+
+
+@pytest.mark.parametrize("slope", [0.5, 30, 2000])
+def test_a_class_that_keeps_every_count_does_so_under_any_slope(slope):
+    data = simulate(20, 4, 0.5, 3, 3, 0.8, rng=0).eval("v = visit - 1.5")
+    working = ZIPM.from_formula("count ~ 1", data, eps_formula="v", n_classes=1)._spec.working
+    point = np.array([[np.inf, np.log(3), slope]])
+    loglikes = working.likelihood.loglike(
+        np.vstack([point, restartable(working.parameters, point)])
+    )
+    expected = stats.poisson.logpmf(data["count"], 3).sum()
+    assert_allclose(loglikes + working.constant, expected, atol=0.01)
+
+
+@pytest.mark.parametrize("slope", [0.5, 30])
+def test_a_class_without_events_is_restarted_without_any_under_its_slope(slope):
+    data = simulate(20, 4, 0.5, 0, 3, rng=0)
+    model = PoissonMixture.from_formula(
+        "count ~ visit", data, groups="group", theta_formula="visit"
+    )
+    working, point = model._spec.working, np.array([[0, -np.inf, np.log(3), 0, slope]])
+    loglikes = working.likelihood.loglike(
+        np.vstack([point, restartable(working.parameters, point)])
+    )
+    by_group = data.assign(p=stats.poisson.pmf(data["count"], 3)).groupby("group")
+    expected = np.log((by_group["p"].prod() + (by_group["count"].sum() == 0)) / 2).sum()
+    assert_allclose(loglikes + working.constant, expected, atol=0.01)
+
+
+@pytest.mark.parametrize("steepness", [10, 600, 5000])
+def test_a_steep_separation_of_the_zeros_is_not_taken_for_none(steepness):
+    data = pd.DataFrame({"v": np.r_[np.zeros(9), 1], "count": np.r_[np.full(9, 5), 0]})
+    working = ZIPM.from_formula("count ~ 1", data, eps_formula="v", n_classes=1)._spec.working
+    point = np.array([[steepness, np.log(5), -steepness]])
+    assert_allclose(settle(working.likelihood, point), point)

@@ -28,6 +28,7 @@ from .law import EPS, MEAN, SHAPE
 from .links import COEF, BoxCox, Kind, Links
 
 _INFINITE = 700.0  # stands for an infinite logarithm or logit; exp still gives a number there
+_ALWAYS_KEPT = 1e12  # stands for an infinite logit of eps, which no slope of a separation undoes
 _NEAR_ONE_HALF = 1e-4  # pi this near 1/2 makes neither class the rarer
 
 # The spans that hold one value or one for each class, and those that are against the baseline.
@@ -91,8 +92,9 @@ class Parameters:
         links, for_intervals = np.transpose([(kind.link, kind.interval_link) for kind in every])
         self.links, self._interval_links = Links(links), Links(for_intervals)
         self._further_links = Links(np.where(links == for_intervals, "none", for_intervals))
-        self._least = np.where(links == "identity", -np.inf, -_INFINITE)
-        self._largest = np.where(self.links.is_logit, _INFINITE, np.inf)
+        infinite = np.where(self.boundary == np.inf, _ALWAYS_KEPT, _INFINITE)
+        self._least = np.where(links == "identity", -np.inf, -infinite)
+        self._largest = np.where(self.links.is_logit, infinite, np.inf)
 
     def _spans(self) -> list[tuple[Kind, list[str]]]:
         """Return the kind and the names of each span, in the order of the columns."""

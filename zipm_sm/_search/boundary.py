@@ -64,20 +64,29 @@ def _without_losses(likelihood: Likelihood, points: Array, layer: Array | None) 
 
 
 def restartable(parameters: Parameters, points: Array) -> Array:
-    """Move infinite values just inside their range, from where the optimiser can leave them."""
+    """Move infinite values just inside their range, from where the optimiser can leave them.
+
+    The steeper the slopes of a rate or of eps, the further out its intercept must stay to leave
+    the likelihood as it is.
+    """
+
+    def far_out(slopes: slice) -> Array:
+        steepness = np.linalg.norm(points[..., slopes], axis=-1, keepdims=True)
+        return _INSIDE_LOG * np.maximum(steepness, 1)
+
     points = points.copy()
     rates = points[..., parameters.rates]
-    floor = rates.max(axis=-1, keepdims=True) - _INSIDE_LOG
+    floor = rates.max(axis=-1, keepdims=True) - far_out(parameters.theta_coefs)
     points[..., parameters.rates] = np.where(np.isneginf(rates), floor, rates)
-    return np.where(np.isposinf(points), _INSIDE_LOG, points)
+    return np.where(np.isposinf(points), far_out(parameters.eps_coefs), points)
 
 
 def loosened(parameters: Parameters, points: Array) -> Array:
     """Move points well inside their ranges, for a start whose maximum may not be on a boundary."""
-    points = restartable(parameters, points)
+    highest = np.full(parameters.size, np.inf)
     for span in (parameters.eps, parameters.psi):
-        share = parameters.probability(points, span)
-        parameters.set_probability(points, span, np.minimum(share, INSIDE_PROBABILITY))
+        parameters.set_probability(highest, span, INSIDE_PROBABILITY)
+    points = np.minimum(restartable(parameters, points), highest)
     points[..., parameters.sigma] = np.maximum(points[..., parameters.sigma], INSIDE_SIGMA)
     return points
 
