@@ -13,8 +13,8 @@ from zipm_sm import ZINBM, ZIPM, simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 
-# The seeds and sizes of tables on which a long search finds the region beyond a limit.
-STILL_SHORT = [(15324, 60)]
+# The seeds and sizes of tables whose profiles have branches that are hard to find.
+MANY_BRANCHES = [(7183, 45), (15041, 60), (15208, 60), (15324, 60), (15374, 60)]
 
 
 def assert_no_limit_is_passed(results, n_random):
@@ -180,17 +180,18 @@ def test_no_limit_is_passed_far_out_on_a_separation(seed, most_groups):
     assert_no_limit_is_passed(results, n_random=30)
 
 
-@pytest.mark.long
-@pytest.mark.parametrize(("seed", "most_groups"), STILL_SHORT)
-@pytest.mark.xfail(strict=True, reason="in a few dozen groups, a further branch is missed")
-def test_no_limit_is_passed_on_any_branch(seed, most_groups):
-    results = draw_case(seed, most_groups=most_groups).model().fit()
-    assert_no_limit_is_passed(results, n_random=30)
+def test_no_limit_is_passed_where_any_split_of_one_class_fits_well():
+    assert_no_limit_is_passed(draw_case(15324).model().fit(), n_random=30)
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("seed", "most_groups"), STILL_SHORT)
-def test_the_summary_of_those_tables_says_that_a_limit_may_be_too_narrow(seed, most_groups):
+def test_no_limit_is_passed_where_the_silent_class_of_another_maximum_comes_last():
+    assert_no_limit_is_passed(draw_case(17329).model().fit(), n_random=30)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("seed", "most_groups"), MANY_BRANCHES)
+def test_the_summary_of_hard_tables_says_that_a_limit_may_be_too_narrow(seed, most_groups):
     summary = draw_case(seed, most_groups=most_groups).model().fit().summary()
     assert "too narrow if the search has missed" in " ".join(summary.extra_txt.split())
 

@@ -7,8 +7,8 @@ The likelihood of a mixture has several local maxima, so a profile has several b
 
 1. Solve. Follow the present branch of each profile to the cut-off (`root_finder`).
 2. Challenge. Look for a point of the region beyond each limit: among the local maxima, those of the
-   `smaller_models`, all the points met so far for whatever quantity, and gentler forms of their
-   separations; and then by a race at the limit from the profile's list of starts. A limit that
+   `smaller_models`, all the points met so far for whatever quantity, and variants of those that
+   fit as well; and then by a race at the limit from the profile's list of starts. A limit that
    has stood that race is raced again from the points of the others, which may be on new branches.
 3. Restart each limit that was beaten from the point that beat it, and go back to 1.
 4. Refine. If those steps used an approximate likelihood, take the last ones on the exact one.
@@ -113,9 +113,8 @@ def find_limits(
         trials += _solve(profile, objective, finders)
 
         met = np.vstack([known, *(one.point for one in trials if one.loglike >= goal.cutoff)])
-        if profile.parameters.can_separate:
-            furthest = np.vstack([known, *(one.inside.point for one in finders)])
-            met = np.vstack([met, profile.gentler_above(furthest, goal.cutoff)])
+        furthest = np.vstack([known, *(one.inside.point for one in finders)])
+        met = np.vstack([met, profile.variants_above(furthest, goal.cutoff)])
         beaten = _points_beyond(profile, objective, finders, met)
         if not beaten and profile.has_branches(goal.cutoff):
             race = partial(_race_at_the_limits, profile, objective, finders)

@@ -31,6 +31,7 @@ from .._search.separations import (
 from .._search.starts import LARGE, N_BEST_CUTS, unique
 from .._typing import Array
 from .maximiser import OPTIMISER, Effort, Maximiser, Trial
+from .silent_class import AS_SILENT, at_other_rates
 from .smaller_models import NEAR, smaller_maxima
 from .spare_class import with_a_small_class
 
@@ -41,8 +42,7 @@ _RIVALS = 3  # a choice: the other maxima whose classes are separated as well
 _ABOVE_FLOOR = 0.01  # tuned: a run that ends lower has merely found one class fewer
 _BEYOND = 22.0  # tuned: a logarithm this far past any that the data suggest acts as infinity
 _LARGEST_SHAPE = 1e4  # derived: over 99% of a class's counts are then 0, whatever its rate
-# A choice: so far below the highest a log rate has no gradient, and so far below it starts again.
-_AS_SILENT, _RAISED = 7.0, 2.5
+_RAISED = 2.5  # a choice: so far below the highest, the log rate of a silent class starts again
 _APPROX_ERROR = 0.03  # tuned: by which the approximate likelihood may be above the exact one
 _CLOSE = 0.2  # tuned: the reach of the race for local maxima, as a longer one merges distinct ones
 
@@ -148,9 +148,14 @@ class Profile(Maximiser):
         """Return those and the local maxima that do."""
         return np.vstack([self.maxima[self.loglikes >= cutoff], self.smaller_above(cutoff)])
 
-    def gentler_above(self, points: Array, cutoff: float) -> Array:
-        """Return the points of a likelihood region that have these separations, but less steep."""
-        points = gentler(self.parameters, np.unique(points, axis=0))
+    def variants_above(self, points: Array, cutoff: float) -> Array:
+        """Return the points of a likelihood region that fit much as these do, but lie far away.
+
+        They have the same separations with gentler slopes, or a silent class at another rate.
+        """
+        points = np.unique(points, axis=0)
+        moved = self.oriented(at_other_rates(self.parameters, points))
+        points = np.vstack([gentler(self.parameters, points), moved])
         if not len(points):
             return points
         return points[self.likelihood.approx.loglike(points) >= cutoff]
@@ -174,20 +179,23 @@ class Profile(Maximiser):
         if self._is_separated:
             starts.append(off_the_plateau(self.parameters, self.maxima[:1]))
         rates = self.maxima[:1, self.parameters.rates]
-        if np.ptp(rates) > _AS_SILENT:
+        if np.ptp(rates) > AS_SILENT:
             starts.append(self.maxima[:1].copy())
             starts[-1][:, self.parameters.rates] = np.maximum(rates, rates.max() - _RAISED)
         return np.vstack(starts)
 
     @cached_property
     def starts_of_the_search(self) -> Array:
-        """The first starts of the fit's own search, in the models that have most maxima.
+        """The first starts of the fit's own search, where a profile has most branches.
 
-        A start that led to the best maximum there may lead to another branch at a limit.
+        A start that led to the best maximum there may lead to another branch at a limit. That
+        happens with more than two classes, coefficients by class or labels, and where one class
+        fewer fits so well that any split of it may lie in the region.
         """
         parameters = self.parameters
-        has_many_maxima = parameters.n_classes > 2 or parameters.has_unlike_classes
-        if self.effort.is_large or not has_many_maxima:
+        is_plain = parameters.n_classes <= 2 and parameters.can_reorder
+        is_plain = is_plain and not parameters.has_coefs_by_class
+        if self.effort.is_large or (is_plain and self.floor < self.top - NEAR):
             return self.maxima[:0]
         starts = unique(all_starts(self.working, N_BEST_CUTS))
         return self.oriented(boundary.restartable(parameters, starts))
