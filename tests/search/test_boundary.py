@@ -15,7 +15,7 @@ from zipm_sm import (
     ZIPMWarning,
     simulate,
 )
-from zipm_sm._search.boundary import restartable, settle
+from zipm_sm._search.boundary import loosened, restartable, settle
 
 
 def fit_with_one_warning(model, words, **options):
@@ -211,3 +211,14 @@ def test_a_steep_separation_of_the_zeros_is_not_taken_for_none(steepness):
     working = ZIPM.from_formula("count ~ 1", data, eps_formula="v", n_classes=1)._spec.working
     point = np.array([[steepness, np.log(5), -steepness]])
     assert_allclose(settle(working.likelihood, point), point)
+
+
+@pytest.mark.parametrize("logit", [-np.inf, -5000, 5000, np.inf])
+def test_a_start_is_finite_however_far_out_its_eps(logit):
+    data = simulate(20, 4, 0.5, 3, 3, 0.8, rng=0)
+    parameters = ZIPM.from_formula(
+        "count ~ 1", data, eps_formula="visit", n_classes=1
+    )._spec.parameters
+    for start in (restartable, loosened):
+        (eps, *_) = start(parameters, np.array([logit, 1, 2]))
+        assert np.isfinite(eps) and np.sign(eps) == np.sign(logit)

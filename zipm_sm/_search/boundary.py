@@ -78,7 +78,7 @@ def restartable(parameters: Parameters, points: Array) -> Array:
     rates = points[..., parameters.rates]
     floor = rates.max(axis=-1, keepdims=True) - far_out(parameters.theta_coefs)
     points[..., parameters.rates] = np.where(np.isneginf(rates), floor, rates)
-    return np.where(np.isposinf(points), far_out(parameters.eps_coefs), points)
+    return np.where(np.isinf(points), np.sign(points) * far_out(parameters.eps_coefs), points)
 
 
 def loosened(parameters: Parameters, points: Array) -> Array:
