@@ -169,6 +169,12 @@ def test_limits_are_measured_from_a_maximum_at_which_one_class_keeps_every_count
     assert (limits[1] > results.params[limits.index] + 1).all()
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [18173, 18262])
+def test_no_limit_is_passed_off_the_plateau_of_a_lower_maximum(seed):
+    assert_no_limit_is_passed(draw_case(seed).model().fit(), n_random=30)
+
+
 def test_no_limit_is_passed_beyond_a_plateau_of_a_trend():
     assert_no_limit_is_passed(draw_case(15208).model().fit(), n_random=30)
 

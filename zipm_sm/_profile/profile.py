@@ -170,14 +170,15 @@ class Profile(Maximiser):
         """The points other than maxima from which one is sought.
 
         They are the fit with one class fewer beside a class of one group, the best maximum with its
-        two classes exchanged, and that maximum with a gentle slope in place of any separation. A
-        rate near 0 is as flat on the log scale as a separation is, so it is raised too.
+        two classes exchanged, and each maximum with a gentle slope in place of any separation. A
+        rate near 0 is as flat on the log scale as a separation is, so the best has it raised too.
         """
         starts = [self.oriented(with_a_small_class(self.working))]
         if self.parameters.n_classes == 2 and self.parameters.can_reorder:
             starts.append(self.parameters.swap(self.maxima[:1]))
-        if self._is_separated:
-            starts.append(off_the_plateau(self.parameters, self.maxima[:1]))
+        maxima = np.vstack([self.maxima[:1], self.other_maxima])
+        on_a_plateau = [is_separated(self.parameters, one) for one in maxima]
+        starts.append(off_the_plateau(self.parameters, maxima[on_a_plateau]))
         rates = self.maxima[:1, self.parameters.rates]
         if np.ptp(rates) > AS_SILENT:
             starts.append(self.maxima[:1].copy())
