@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from statsmodels.discrete.discrete_model import NegativeBinomial
 
-from tests.long_search import around_each_limit
+from tests.long_search import around_each_limit, by_our_optimiser, random_starts
 from tests.sweep_tables import draw_case
 from tests.tables import classes_table
 from zipm_sm import ZIPM
@@ -112,3 +112,10 @@ def test_the_finite_limit_of_an_infinite_estimate_is_as_precise_as_any():
 def test_a_coefficient_that_separates_has_no_limit_on_that_side():
     results = draw_case(5711, most_groups=30).model().fit()
     assert (results.conf_int(cols=["pi_w", "pi_u"], method="profile")[0] == -np.inf).all()
+
+
+def test_the_best_fit_may_nearly_separate_the_zeros():
+    results = draw_case(18253).model().fit()
+    working = results._fit.working
+    starts = random_starts(working, 100, np.random.default_rng(1))
+    assert results.llf > by_our_optimiser(working, starts) - 1e-3

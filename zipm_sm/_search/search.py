@@ -43,7 +43,7 @@ from .multistart import (
     winners,
 )
 from .optimiser import NO_EM, Optimiser
-from .separations import separating_starts, zero_separating_starts
+from .separations import scattered_zero_starts, separating_starts, zero_separating_starts
 from .shortcuts import clear_start, one_class_maximum, subsample
 from .starts import (
     EFFORT,
@@ -220,7 +220,11 @@ def all_starts(working: WorkingModel, n_splits: int) -> Array:
         if "pi" in nested.omitted - working.omitted:
             starts.append(separating_starts(working, boundary.loosened(parameters, points[0])))
         if "eps" in nested.omitted - working.omitted:
-            starts.append(zero_separating_starts(working, boundary.loosened(parameters, points[0])))
+            loose = boundary.loosened(parameters, points[0])
+            starts += [
+                zero_separating_starts(working, loose),
+                scattered_zero_starts(working, loose),
+            ]
     return np.vstack(starts)
 
 

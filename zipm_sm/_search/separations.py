@@ -28,6 +28,7 @@ from .._typing import Array
 _MOST_GROUPS = 200  # a choice: the more groups, the less likely that a chance separation fits well
 _MOST_COUNTS = 1000  # a choice, for the same reason
 _DIRECTIONS, _KEPT = 200, 8  # a choice: the directions tried, and the separations that start
+_SCATTERED = 8  # a choice: the starts in random directions, for each covariate of eps
 _LOG_ODDS = 3.0  # a choice: of the two groups next to a cut
 _FAR_OUT = 7.0  # a choice: a logit at which the gradient is a thousandth of its usual size
 _SHRINKAGE = 0.5 ** np.arange(1, 7)  # derived: from the bound on a logit to about _FAR_OUT
@@ -70,6 +71,21 @@ def zero_separating_starts(working: WorkingModel, point: Array) -> Array:
     planes = planes[(logits > 0).all(axis=1)]
     starts = np.tile(point, (len(planes), 1))
     starts[:, parameters.eps], starts[:, parameters.eps_coefs] = planes[:, :1], planes[:, 1:]
+    return starts
+
+
+def scattered_zero_starts(working: WorkingModel, point: Array) -> Array:
+    """Return copies of a point with steep slopes of eps, in all directions.
+
+    They lead to the maxima at which eps nearly separates the zeros, apart from a few counts.
+    """
+    parameters, counts = working.parameters, working.counts
+    n_slopes = width(parameters.eps_coefs)
+    if not n_slopes or len(counts.count) > _MOST_COUNTS:
+        return np.empty((0, parameters.size))
+    draws = _LOG_ODDS * np.random.default_rng(0).normal(size=(_SCATTERED * n_slopes, 1 + n_slopes))
+    starts = np.tile(point, (len(draws), 1))
+    starts[:, parameters.eps], starts[:, parameters.eps_coefs] = np.abs(draws[:, :1]), draws[:, 1:]
     return starts
 
 
