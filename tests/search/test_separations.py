@@ -1,13 +1,17 @@
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
 from statsmodels.discrete.discrete_model import NegativeBinomial
 
 from tests.long_search import around_each_limit, by_our_optimiser, random_starts
 from tests.sweep_tables import draw_case
 from tests.tables import classes_table
-from zipm_sm import ZIPM
+from zipm_sm import ZIPM, PoissonMixture
+from zipm_sm._likelihood.quantity import Reparametrised, of_proportion
 from zipm_sm._search.separations import one_for_each_plateau, separating_starts
 
 pytestmark = pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
@@ -119,3 +123,19 @@ def test_the_best_fit_may_nearly_separate_the_zeros():
     working = results._fit.working
     starts = random_starts(working, 100, np.random.default_rng(1))
     assert results.llf > by_our_optimiser(working, starts) - 1e-3
+
+
+@pytest.mark.parametrize("steepness", [30, 500, 50_000])
+def test_three_separated_classes_fit_as_well_whichever_is_the_baseline(steepness):
+    w = np.linspace(-1, 1, 9)
+    data = pd.DataFrame({"w": w, "count": np.repeat([2, 30, 200], 3)})
+    model = PoissonMixture.from_formula("count ~ 1", data, pi_formula="w", n_classes=3)
+    working, parameters = model._spec.working, model._spec.parameters
+    # The middle class comes first, and the cuts lie between the third and fourth from either end.
+    planes = steepness * np.array([[-1, -1.72], [-1, 1.72]])
+    point = np.r_[planes[:, 0], np.log([30, 2, 200]), planes[:, 1]]
+    points = np.array([point, parameters.orient(point, "low")])
+    expected = stats.poisson.logpmf(data["count"], data["count"]).sum()
+    assert_allclose(working.likelihood.loglike(points) + working.constant, expected, atol=1e-3)
+    shares = Reparametrised(working.likelihood, [of_proportion(parameters, 2)])
+    assert_allclose(shares.values(points[1:], np.zeros(1, int)), -steepness)

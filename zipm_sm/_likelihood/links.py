@@ -34,9 +34,9 @@ COEF = Kind((-np.inf, np.inf), "identity", "identity", (-np.inf, np.inf))
 PROBABILITY = Kind(
     (0, 1), "identity", "logit", (1 - NEARLY_ONE, NEARLY_ONE), 1.0, power=0, shift=0.1
 )
-PI_WITH_COEFS = PI._replace(limits=(-600, 600))  # it diverges under separation
-# At its upper limit a class must keep every count, however steep the slopes that it shares.
-PROBABILITY_WITH_COEFS = PI._replace(limits=(-1e6, 1e6), boundary=np.inf)
+# An intercept diverges under separation, and a tight limit would keep the slopes from following.
+PI_WITH_COEFS = PI._replace(limits=(-1e6, 1e6))
+PROBABILITY_WITH_COEFS = PI_WITH_COEFS._replace(boundary=np.inf)
 DISPERSION = Kind((0, np.inf), "identity", "log", (0, 1e6), 0.0, power=0, shift=1.0)
 # The optimiser reflects sigma at 0, where a limit would trap it. At 12, rates span 20 decades.
 SIGMA = DISPERSION._replace(limits=(-12, 12), power=2, shift=0.05)

@@ -28,7 +28,7 @@ from .law import EPS, MEAN, SHAPE
 from .links import COEF, BoxCox, Kind, Links
 
 _INFINITE = 700.0  # stands for an infinite logarithm or logit; exp still gives a number there
-_ALWAYS_KEPT = 1e12  # stands for an infinite logit of eps, which no slope of a separation undoes
+_INFINITE_INTERCEPT = 1e9  # the same for a logit with slopes, so that no separation undoes it
 _NEAR_ONE_HALF = 1e-4  # pi this near 1/2 makes neither class the rarer
 
 # The spans that hold one value or one for each class, and those that are against the baseline.
@@ -92,7 +92,8 @@ class Parameters:
         links, for_intervals = np.transpose([(kind.link, kind.interval_link) for kind in every])
         self.links, self._interval_links = Links(links), Links(for_intervals)
         self._further_links = Links(np.where(links == for_intervals, "none", for_intervals))
-        infinite = np.where(self.boundary == np.inf, _ALWAYS_KEPT, _INFINITE)
+        may_diverge = self.links.is_logit & (self.upper > _INFINITE)
+        infinite = np.where(may_diverge, _INFINITE_INTERCEPT, _INFINITE)
         self._least = np.where(links == "identity", -np.inf, -infinite)
         self._largest = np.where(self.links.is_logit, infinite, np.inf)
 

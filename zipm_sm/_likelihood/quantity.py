@@ -160,7 +160,7 @@ class Reparametrised:
         terms = (self.linear[layer] + self._squares[layer] * points / 2) * points
         if not self._has_complement:
             return terms.sum(axis=-1)
-        return terms.sum(axis=-1) - np.log(self._odds(points, layer).sum(axis=-1))
+        return terms.sum(axis=-1) - np.logaddexp.reduce(self._log_odds(points, layer), axis=-1)
 
     def sign(self, layer: int) -> int:
         """Return the sign that the order of the classes gives a quantity, or 0 if it gives none."""
@@ -227,16 +227,16 @@ class Reparametrised:
         first = self.linear[layer] + self._squares[layer] * points
         second = self._squares[layer][:, None] * identity
         if self._has_complement:
-            odds = self._odds(points, layer)
-            shares = odds / odds.sum(axis=1, keepdims=True) @ self._to_log_odds.T
+            shares = special.softmax(self._log_odds(points, layer), axis=1) @ self._to_log_odds.T
             first = first - shares
             second = second - shares[:, None] * (identity - shares[..., None])
         rest = 1 - at_pivot
         along = self._direction[layer][..., None] * (at_pivot - first * rest)[:, None]
         return identity * rest[:, None] + along, second * rest[:, None] * rest[..., None]
 
-    def _odds(self, points: Array, layer: Array) -> Array:
-        return self._complement[layer] * np.exp(np.clip(points @ self._to_log_odds, -600, 600))
+    def _log_odds(self, points: Array, layer: Array) -> Array:
+        """Return those of the classes in a quantity's complement, and minus infinity for others."""
+        return np.where(self._complement[layer], points @ self._to_log_odds, -np.inf)
 
     def _penalty(self, gaps: Array, normals: Array) -> Derivatives:
         """Return minus the penalty on some gaps, whose gradients are `normals`."""

@@ -31,7 +31,8 @@ _DIRECTIONS, _KEPT = 200, 8  # a choice: the directions tried, and the separatio
 _SCATTERED = 8  # a choice: the starts in random directions, for each covariate of eps
 _LOG_ODDS = 3.0  # a choice: of the two groups next to a cut
 _FAR_OUT = 7.0  # a choice: a logit at which the gradient is a thousandth of its usual size
-_SHRINKAGE = 0.5 ** np.arange(1, 7)  # derived: from the bound on a logit to about _FAR_OUT
+_SHEER = 600.0  # a choice: a separation that is steeper fits hardly better
+_SHRINKAGE = 0.5 ** np.arange(1, 7)  # derived: from there to about _FAR_OUT
 _GENTLE = 5.0  # a choice: the largest coefficient between the other classes, so that it can change
 _SAME_PLATEAU = 0.2  # a choice: the largest difference in any column
 _STEEPEST = 100.0  # guard: for groups whose covariates are nearly equal
@@ -116,8 +117,10 @@ def gentler(parameters: Parameters, points: Array) -> Array:
         parts += list(np.column_stack([columns[parameters.pi], slopes]))
     found = [points[:0]]
     for part, factor in product(parts, _SHRINKAGE):
-        found.append(points[np.abs(points[:, part]).max(axis=1) > _FAR_OUT])
-        found[-1][:, part] *= factor
+        steepness = np.abs(points[:, part]).max(axis=1)
+        is_steep = steepness > _FAR_OUT
+        found.append(points[is_steep])
+        found[-1][:, part] *= factor * np.minimum(_SHEER / steepness[is_steep, None], 1)
     return np.vstack(found)
 
 
