@@ -9,7 +9,7 @@ from tests.long_search import around_each_limit
 from tests.sweep_rules import CUTOFF
 from tests.sweep_tables import draw_case, hard_case
 from tests.tables import classes_table
-from zipm_sm import ZINBM, ZIPM, simulate
+from zipm_sm import ZINBM, ZIPM, NegativeBinomialMixture, simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 
@@ -89,6 +89,16 @@ def test_a_class_without_events_takes_some_as_alpha_falls():
     assert results.params["nu"] < 1e-6
     assert results.model.loglike([0.63, 3.86, 0.27, 0.32, 0.5]) > results.llf - 1.92
     assert results.conf_int(cols=["alpha"], method="profile").iloc[0, 0] < 0.5
+
+
+def test_a_slope_of_eps_has_no_limits_where_it_can_cut_off_a_zero_at_either_end():
+    case = draw_case(17343)
+    results, ends = case.model().fit(), case.data.sort_values("v").index[[0, -1]]
+    for end in ends:
+        rest = case.data.drop(end)
+        plain = NegativeBinomialMixture(rest["count"], groups=rest["site"]).fit()
+        assert case.data.loc[end, "count"] == 0 and plain.llf > results.llf - 1.92
+    assert list(results.conf_int(cols=["eps_v"], method="profile").iloc[0]) == [-np.inf, np.inf]
 
 
 def test_where_one_class_will_do_the_second_can_have_any_rate():

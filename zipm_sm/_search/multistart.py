@@ -140,6 +140,9 @@ def distinct(likelihood: Likelihood, points: Array, loglike: Array) -> Array:
     rates = np.sort(rates, axis=1) if parameters.can_reorder else rates
     gaps = np.tanh(np.diff(rates, axis=1) / 2)  # bounded, so all that head for a rate of 0 agree
     is_elsewhere = (np.abs(np.diff(gaps, axis=0)) > _ALIKE).any(axis=1)
+    # Two separations that each cut off one zero can fit equally well, with opposite slopes.
+    signs = np.tanh(points[order, parameters.eps_coefs])
+    is_elsewhere |= (np.abs(np.diff(signs, axis=0)) > 1).any(axis=1)
     return order[np.append(True, (-np.diff(loglike) > _ALIKE) | is_elsewhere)]
 
 

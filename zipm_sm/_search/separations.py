@@ -36,6 +36,7 @@ _SHRINKAGE = 0.5 ** np.arange(1, 7)  # derived: from there to about _FAR_OUT
 _GENTLE = 5.0  # a choice: the largest coefficient between the other classes, so that it can change
 _SAME_PLATEAU = 0.2  # a choice: the largest difference in any column
 _STEEPEST = 100.0  # guard: for groups whose covariates are nearly equal
+_TIE_BREAK = 1e-3  # guard: tells two zeros apart, and is too small to matter otherwise
 _CERTAIN = 30.0  # guard: keeps a group's log likelihood ratio finite
 
 
@@ -146,15 +147,17 @@ def _regressions(parameters: Parameters) -> list[Array]:
 
 def _best_planes(covariates: Array, log_ratios: Array) -> Array:
     """Return the intercepts and slopes of the planes with the largest sum on their upper side."""
-    directions = np.random.default_rng(0).normal(size=(_DIRECTIONS, covariates.shape[1]))
+    rng = np.random.default_rng(0)
+    directions = rng.normal(size=(_DIRECTIONS, covariates.shape[1]))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     positions = directions @ covariates.T
     order = np.argsort(-positions, axis=1)
     positions = np.take_along_axis(positions, order, axis=1)
     gaps, middles = -np.diff(positions), (positions[:, 1:] + positions[:, :-1]) / 2
-    scores = log_ratios[order].cumsum(axis=1)[:, :-1]
 
-    # Cuts with equal scores make the same separation, and the widest of them stands for it.
+    # With ties broken, cuts of equal scores make the same separation. The widest stands for it.
+    untied = log_ratios + rng.uniform(0, _TIE_BREAK, len(log_ratios))
+    scores = untied[order].cumsum(axis=1)[:, :-1]
     direction, cut = np.nonzero(gaps > 1e-9)
     widest_first = np.argsort(-gaps[direction, cut], kind="stable")
     direction, cut = direction[widest_first], cut[widest_first]
