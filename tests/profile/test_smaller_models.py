@@ -9,7 +9,8 @@ from tests.long_search import around_each_limit
 from tests.sweep_rules import CUTOFF
 from tests.sweep_tables import draw_case, hard_case
 from tests.tables import classes_table
-from zipm_sm import ZINBM, ZIPM, NegativeBinomialMixture, simulate
+from zipm_sm import ZINBM, ZIPM, NegativeBinomialMixture, PoissonMixture, simulate
+from zipm_sm._profile.limits import usual_profile
 
 pytestmark = pytest.mark.filterwarnings("ignore::zipm_sm.ZIPMWarning")
 
@@ -99,6 +100,16 @@ def test_a_slope_of_eps_has_no_limits_where_it_can_cut_off_a_zero_at_either_end(
         plain = NegativeBinomialMixture(rest["count"], groups=rest["site"]).fit()
         assert case.data.loc[end, "count"] == 0 and plain.llf > results.llf - 1.92
     assert list(results.conf_int(cols=["eps_v"], method="profile").iloc[0]) == [-np.inf, np.inf]
+
+
+def test_the_model_without_lost_counts_is_known_where_eps_has_a_covariate():
+    data = simulate(30, 5, 0.4, 8, 1.5, 0.99, rng=2).eval("v = sin(index)")
+    results = ZIPM.from_formula("count ~ 1", data, groups="group", eps_formula="v").fit()
+    plain = PoissonMixture(data["count"], groups=data["group"]).fit()
+    profile, _ = usual_profile(results._fit)
+    gaps = profile.smaller.loglikes + profile.working.constant - plain.llf
+    assert results.llf - 1.92 < plain.llf < results.llf - 1
+    assert np.abs(gaps).min() < 0.01
 
 
 def test_where_one_class_will_do_the_second_can_have_any_rate():

@@ -75,7 +75,7 @@ def _already_fitted(maximiser: Maximiser) -> list[Array]:
 def _on_a_boundary(maximiser: Maximiser, near: Array, bar: float) -> tuple[Array, Array]:
     parameters = maximiser.parameters
     ends = np.clip(parameters.boundary, parameters.lower, parameters.upper)
-    is_off = np.isfinite(parameters.boundary) & (np.abs(near[0] - ends) > _ON_BOUNDARY)
+    is_off = np.isfinite(ends) & (np.abs(near[0] - ends) > _ON_BOUNDARY)
     held = [(column, ends[column]) for column in np.flatnonzero(is_off).tolist()]
     if parameters.family.labels == "reference":
         held += [(parameters.pi.start, sign * maximiser.least_log_odds) for sign in (-1, 1)]
@@ -119,5 +119,7 @@ def _maximised(
     starts = np.vstack([loosened(maximiser.parameters, near), near[1:]])
     objective, layer = maximiser.of(quantities, approx=True), np.arange(len(quantities))
     each, tol = [starts] * len(quantities), maximiser.effort.tol**2
-    trials = maximiser.search(objective, layer, values, each, tol, bar=bar)
+    # No tangent leads as far as a logit of eps that is infinite.
+    as_it_is = near[:1] if width(maximiser.parameters.eps_coefs) else None
+    trials = maximiser.search(objective, layer, values, each, tol, anywhere=as_it_is, bar=bar)
     return np.array([one.point for one in trials]), np.array([one.loglike for one in trials])
