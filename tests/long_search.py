@@ -8,6 +8,7 @@ from zipm_sm._likelihood.law import POISSON
 from zipm_sm._likelihood.quantity import of_parameter
 from zipm_sm._profile.intervals import profile_intervals
 from zipm_sm._profile.limits import usual_profile
+from zipm_sm._profile.profile import from_the_top
 from zipm_sm._search.boundary import restartable, unconstrained
 from zipm_sm._search.em import EM
 from zipm_sm._search.optimiser import Optimiser
@@ -69,7 +70,12 @@ def around_each_limit(results, step=0.01, n_random=0):
     profile, _ = usual_profile(results._fit)
     working, parameters = profile.working, profile.parameters
     quantities = [of_parameter(parameters, i) for i in range(parameters.size)]
-    limits, trials = profile_intervals(profile, quantities, 1.959964)
+
+    def limits_and_trials(profile):
+        limits, trials = profile_intervals(profile, quantities, 1.959964)
+        return (limits, trials), trials
+
+    profile, (limits, trials) = from_the_top(profile, limits_and_trials)
     ends, practical = np.array([profile.ends(one) for one in quantities]).swapaxes(0, 1)
     layer, side = np.nonzero(limits != ends)
     if not len(layer):
