@@ -196,6 +196,17 @@ def test_no_limit_is_passed_off_the_plateau_of_a_lower_maximum(seed):
     assert_no_limit_is_passed(draw_case(seed).model().fit(), n_random=30)
 
 
+@pytest.mark.parametrize("seed", [23052, 23054, 23098, 23117])
+def test_no_limit_is_passed_where_a_group_changes_between_clear_classes(seed):
+    assert_no_limit_is_passed(draw_case(seed).model().fit(), n_random=30)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [18319, 23322])
+def test_no_limit_is_passed_on_the_branch_of_a_start_that_begins_far_behind(seed):
+    assert_no_limit_is_passed(draw_case(seed).model().fit(), n_random=30)
+
+
 def test_no_limit_is_passed_beyond_a_plateau_of_a_trend():
     assert_no_limit_is_passed(draw_case(15208).model().fit(), n_random=30)
 

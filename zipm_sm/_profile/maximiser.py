@@ -20,17 +20,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._likelihood.likelihood import APPROX_TOL, Derivatives
+from .._likelihood.likelihood import APPROX_TOL, Derivatives, Likelihood
 from .._likelihood.quantity import Quantity, Reparametrised
 from .._likelihood.working_model import WorkingModel
 from .._search.boundary import AT_LIMIT, Constraints, unconstrained
 from .._search.optimiser import NO_EM, Optimiser
 from .._search.racing import Race, best_of
 from .._search.search import on_a_subsample
+from .._search.starts import LARGE
 from .._typing import Array
 
+WEAK_GAIN = 25.0  # tuned: a last class that gains less lets a profile have several branches
+_SLIGHT_GAIN = 3.0  # a choice: a little more than the depth of a 95% likelihood region
+
 _LIKELIEST = 4  # tuned: the starts of a race that take a first step, however slow steps are
-_WORK = 20_000  # tuned: with a random intercept, the work of the first step from all starts
+# Tuned: with a random intercept, the work of the first step from all starts; and that where a
+# profile has many branches.
+_WORK, _MORE_WORK = 20_000, 80_000
 # Derived: logits below the proportion of one group, where a class costs 1e-4 to keep.
 _EMPTY_CLASS = 9.0
 _RIDGE = 1e-2  # tuned: curvature added for a tangent, so that flat directions do not send it far
@@ -72,6 +78,14 @@ class Effort(NamedTuple):
         return 0.1 if self.is_large else 0.03
 
 
+def effort_for(likelihood: Likelihood, gain: float) -> Effort:
+    """Return the effort for a model whose last class gains so much log-likelihood."""
+    return Effort(
+        is_multimodal=bool(likelihood.parameters.n_classes > 1 and gain < WEAK_GAIN),
+        is_large=bool(likelihood.is_costly or likelihood.stats.size > LARGE),
+    )
+
+
 class Trial(NamedTuple):
     """A point of a profile, with what predicts the points next to it."""
 
@@ -90,12 +104,19 @@ class Maximiser:
     ----------
     orders_by_rate
         Whether that is the order of their rates, and not that of their sizes or their labels.
+    has_many_branches
+        Whether the profiles of a small table have the most branches, and need the widest races.
+        That is so with more than two classes, coefficients by class or labels, and where the last
+        class gains so little that any split of the others may lie in a likelihood region.
     """
 
-    def __init__(self, working: WorkingModel, focal: str, effort: Effort) -> None:
-        self.working, self.focal, self.effort = working, focal, effort
-        self.likelihood = working.likelihood
+    def __init__(self, working: WorkingModel, focal: str, gain: float) -> None:
+        self.working, self.focal, self.likelihood = working, focal, working.likelihood
         self.parameters = parameters = working.parameters
+        self.effort = effort_for(self.likelihood, gain)
+        is_plain = parameters.can_reorder and not parameters.has_coefs_by_class
+        is_plain = is_plain and parameters.n_classes <= 2 and gain >= _SLIGHT_GAIN
+        self.has_many_branches = not (is_plain or self.effort.is_large)
         self._may_empty = parameters.can_reorder and parameters.n_classes > 1
         self._is_rare = self._may_empty and parameters.n_classes == 2 and focal == "rare"
         self.orders_by_rate = self._may_empty and not self._is_rare
@@ -184,7 +205,8 @@ class Maximiser:
         tol = tol if objective.likelihood is self.likelihood else max(tol, APPROX_TOL)
         rules = self._rules._replace(bar=bar, pace_to_bar=self.effort.pace_to_bar)
         optimiser = replace(OPTIMISER, tol=tol, race=rules)
-        optimiser = optimiser.within(self.likelihood, _WORK, least=_LIKELIEST)
+        work = _MORE_WORK if self.has_many_branches else _WORK
+        optimiser = optimiser.within(self.likelihood, work, least=_LIKELIEST)
         runs = optimiser.newton(objective, constraints.clip(starts, self.parameters), constraints)
         best = best_of(race, runs.loglike)
         last = runs.last.take(best)

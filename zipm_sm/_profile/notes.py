@@ -11,7 +11,7 @@ from .._text import listed
 from . import limits
 from .curve import PLATEAU_DROP, Plateau
 from .intervals import Pieces
-from .profile import WEAK_GAIN
+from .maximiser import WEAK_GAIN
 
 NO_PROFILE = "The data were removed, so there are no profile limits at this level."
 WALD_LIMITS = (

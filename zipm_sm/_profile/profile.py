@@ -14,7 +14,7 @@ from typing import TypeVar
 import numpy as np
 
 from .._caching import cached_property
-from .._likelihood.likelihood import APPROX_TOL, Likelihood
+from .._likelihood.likelihood import APPROX_TOL
 from .._likelihood.quantity import Quantity, Reparametrised
 from .._likelihood.working_model import WorkingModel
 from .._search import boundary
@@ -28,16 +28,15 @@ from .._search.separations import (
     separating_starts,
     zero_separating_starts,
 )
-from .._search.starts import LARGE, N_BEST_CUTS, unique
+from .._search.starts import N_BEST_CUTS, unique
 from .._typing import Array
-from .maximiser import OPTIMISER, Effort, Maximiser, Trial
+from .maximiser import OPTIMISER, WEAK_GAIN, Maximiser, Trial
 from .silent_class import AS_SILENT, at_other_rates
 from .smaller_models import NEAR, smaller_maxima
 from .spare_class import with_a_small_class
 
-WEAK_GAIN = 25.0  # tuned: a last class that gains less lets a profile have several branches
-
 _MOST_MAXIMA = 10
+_FEW_GROUPS = 200  # a choice: among more, one that changes its class hardly moves a limit
 _RIVALS = 3  # a choice: the other maxima whose classes are separated as well
 _ABOVE_FLOOR = 0.01  # tuned: a run that ends lower has merely found one class fewer
 _BEYOND = 22.0  # tuned: a logarithm this far past any that the data suggest acts as infinity
@@ -47,14 +46,6 @@ _APPROX_ERROR = 0.03  # tuned: by which the approximate likelihood may be above 
 _CLOSE = 0.2  # tuned: the reach of the race for local maxima, as a longer one merges distinct ones
 
 Result = TypeVar("Result")
-
-
-def effort_for(likelihood: Likelihood, gain: float) -> Effort:
-    """Return the effort for a model whose last class gains so much log-likelihood."""
-    return Effort(
-        is_multimodal=bool(likelihood.parameters.n_classes > 1 and gain < WEAK_GAIN),
-        is_large=bool(likelihood.is_costly or likelihood.stats.size > LARGE),
-    )
 
 
 def from_the_top(
@@ -99,7 +90,7 @@ class Profile(Maximiser):
             if likelihood.is_higher(loglike := likelihood.loglike(point[None])[0], self.top):
                 self.best, self.top = point, float(loglike)
         fewer = float(searched.fewer_loglike[0])
-        super().__init__(working, focal, effort_for(likelihood, self.top - fewer))
+        super().__init__(working, focal, self.top - fewer)
         self.floor = fewer if self._may_empty else -np.inf
 
         near = leaders(likelihood, searched, self.effort.n_maxima, within=2 * WEAK_GAIN)
@@ -126,14 +117,22 @@ class Profile(Maximiser):
         return is_doubtful or bool((self.loglikes[1 : self._n_free] >= cutoff).any())
 
     def has_branches(self, cutoff: float) -> bool:
-        """Tell whether it has those, or maxima that the order of the classes or their labels add.
+        """Tell whether a profile may pass to another branch above a cut-off.
 
-        Labels can give the last class a large gain while the other groups remain in doubt. Towards
-        a limit, a class with a dispersion of its own can then take some of those over.
+        It may where the likelihood has rivals, or maxima that the order of the classes adds. In a
+        small table it may even though the classes are clear. Towards a limit, a class can take
+        over one of few groups if it has a dispersion or a trend of its own, and a class without
+        events can take a few.
         """
-        family = self.parameters.family
-        may_take_over = bool(family.labels and family.by_class) and not self.effort.is_large
-        return may_take_over or self.has_rivals(cutoff) or bool((self.loglikes >= cutoff).sum() > 1)
+        has_few_groups = self.working.counts.n_groups <= _FEW_GROUPS
+        is_unlike = self.parameters.has_unlike_classes and has_few_groups
+        if (is_unlike or self._has_a_silent_class) and not self.effort.is_large:
+            return True
+        return self.has_rivals(cutoff) or bool((self.loglikes >= cutoff).sum() > 1)
+
+    @property
+    def _has_a_silent_class(self) -> bool:
+        return bool(np.ptp(self.maxima[0, self.parameters.rates]) > AS_SILENT)
 
     @cached_property
     def _is_separated(self) -> bool:
@@ -179,8 +178,8 @@ class Profile(Maximiser):
         maxima = np.vstack([self.maxima[:1], self.other_maxima])
         on_a_plateau = [is_separated(self.parameters, one) for one in maxima]
         starts.append(off_the_plateau(self.parameters, maxima[on_a_plateau]))
-        rates = self.maxima[:1, self.parameters.rates]
-        if np.ptp(rates) > AS_SILENT:
+        if self._has_a_silent_class:
+            rates = self.maxima[:1, self.parameters.rates]
             starts.append(self.maxima[:1].copy())
             starts[-1][:, self.parameters.rates] = np.maximum(rates, rates.max() - _RAISED)
         return np.vstack(starts)
@@ -189,17 +188,12 @@ class Profile(Maximiser):
     def starts_of_the_search(self) -> Array:
         """The first starts of the fit's own search, where a profile has most branches.
 
-        A start that led to the best maximum there may lead to another branch at a limit. That
-        happens with more than two classes, coefficients by class or labels, and where one class
-        fewer fits so well that any split of it may lie in the region.
+        A start that led to the best maximum there may lead to another branch at a limit.
         """
-        parameters = self.parameters
-        is_plain = parameters.n_classes <= 2 and parameters.can_reorder
-        is_plain = is_plain and not parameters.has_coefs_by_class
-        if self.effort.is_large or (is_plain and self.floor < self.top - NEAR):
+        if not self.has_many_branches:
             return self.maxima[:0]
         starts = unique(all_starts(self.working, N_BEST_CUTS))
-        return self.oriented(boundary.restartable(parameters, starts))
+        return self.oriented(boundary.restartable(self.parameters, starts))
 
     def ends(self, quantity: Quantity) -> tuple[Array, Array]:
         """Return the two ends of a quantity's range, and the finite values that stand for them."""
