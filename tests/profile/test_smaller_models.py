@@ -207,6 +207,10 @@ def test_no_limit_is_passed_on_the_branch_of_a_start_that_begins_far_behind(seed
     assert_no_limit_is_passed(draw_case(seed).model().fit(), n_random=30)
 
 
+def test_no_limit_is_passed_on_the_branch_of_a_model_that_lacks_two_terms():
+    assert_no_limit_is_passed(draw_case(23230).model().fit(), n_random=30)
+
+
 def test_no_limit_is_passed_beyond_a_plateau_of_a_trend():
     assert_no_limit_is_passed(draw_case(15208).model().fit(), n_random=30)
 

@@ -7,7 +7,7 @@ Following a profile from the estimate does not lead there.
 
 The smaller models are:
 
-1. The nested models that the search has fitted already.
+1. The nested models that the search has fitted already, each with its best few maxima.
 2. The model with one class fewer, and a class without events for its empty groups. Each model with
    fewer classes, and empty ones for the rest.
 3. The model with one parameter on its boundary: alpha or sigma at 0, or eps or psi at 1. With
@@ -27,7 +27,9 @@ import numpy as np
 
 from .._likelihood.parameters import Parameters, width
 from .._likelihood.quantity import Quantity, of_parameter, of_ratio
+from .._likelihood.working_model import WorkingModel
 from .._search.boundary import loosened, restartable
+from .._search.multistart import N_LEADERS, leaders
 from .._search.search import approx_search, nested_models, on_a_subsample
 from .._typing import Array
 from .maximiser import Maximiser
@@ -66,10 +68,19 @@ def _already_fitted(maximiser: Maximiser) -> list[Array]:
         points.append(with_a_silent_class(working))
         points.append(with_empty_classes(working, maximiser.least_log_odds))
     if not on_a_subsample(working):  # the search of a large table does not fit them
-        for nested in nested_models(working):
-            maximum = parameters.adopt(approx_search(nested).points, nested.parameters)
-            points.append(restartable(parameters, maximum))
+        for nested in _all_nested(working):
+            maxima = leaders(nested.likelihood, approx_search(nested), N_LEADERS)
+            points.append(restartable(parameters, parameters.adopt(maxima, nested.parameters)))
     return points
+
+
+def _all_nested(working: WorkingModel) -> list[WorkingModel]:
+    """Return the models that the search builds on, and those that their own searches do."""
+    found = nested_models(working)
+    for model in found:  # which grows
+        if not on_a_subsample(model):
+            found += [one for one in nested_models(model) if not any(one is old for old in found)]
+    return found
 
 
 def _on_a_boundary(maximiser: Maximiser, near: Array, bar: float) -> tuple[Array, Array]:
