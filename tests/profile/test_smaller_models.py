@@ -191,8 +191,8 @@ def test_limits_are_measured_from_a_maximum_at_which_one_class_keeps_every_count
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("seed", [18173, 18262])
-def test_no_limit_is_passed_off_the_plateau_of_a_lower_maximum(seed):
+@pytest.mark.parametrize("seed", [18173, 18262, 23240])
+def test_no_limit_is_passed_that_starts_from_the_plateau_of_a_lower_maximum(seed):
     assert_no_limit_is_passed(draw_case(seed).model().fit(), n_random=30)
 
 

@@ -166,18 +166,19 @@ class Profile(Maximiser):
 
     @cached_property
     def starts(self) -> Array:
-        """The points other than maxima from which one is sought.
+        """The points from which one is sought by changing the quantity alone.
 
-        They are the fit with one class fewer beside a class of one group, the best maximum with its
-        two classes exchanged, and each maximum with a gentle slope in place of any separation. A
-        rate near 0 is as flat on the log scale as a separation is, so the best has it raised too.
+        They are the fit with one class fewer beside a class of one group, and the best maximum with
+        its two classes exchanged. On a plateau a tangent leads astray, so each separated maximum is
+        there too, as it is and with gentle slopes. A rate near 0 is as flat on the log scale as a
+        separation is, so the best maximum has it raised.
         """
         starts = [self.oriented(with_a_small_class(self.working))]
         if self.parameters.n_classes == 2 and self.parameters.can_reorder:
             starts.append(self.parameters.swap(self.maxima[:1]))
         maxima = np.vstack([self.maxima[:1], self.other_maxima])
-        on_a_plateau = [is_separated(self.parameters, one) for one in maxima]
-        starts.append(off_the_plateau(self.parameters, maxima[on_a_plateau]))
+        separated = maxima[[is_separated(self.parameters, one) for one in maxima]]
+        starts += [separated, off_the_plateau(self.parameters, separated)]
         if self._has_a_silent_class:
             rates = self.maxima[:1, self.parameters.rates]
             starts.append(self.maxima[:1].copy())
