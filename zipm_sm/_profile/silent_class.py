@@ -18,19 +18,19 @@ from .._typing import Array
 AS_SILENT = 7.0  # a choice: so far below the highest, a log rate has no gradient
 _MOSTLY_ZEROS = 1e3  # derived: with this alpha, about 99% of the counts are 0 at any usual rate
 _MOSTLY_LOST = 1e-2  # the same for eps
-_BESIDE = 0.01  # guard: in the log rate, so that the order of two classes is certain
+_SHIFTS = (-0.01, 0.01, 5.0)  # a choice: from another log rate, to either side and far above
 
 
 def at_other_rates(parameters: Parameters, points: Array) -> Array:
-    """Return each point with a silent class just below and just above each of the others."""
+    """Return each point with a silent class next to each of the others, and far above it."""
     has_own_alpha = width(parameters.shape) > 1
     if not (has_own_alpha or width(parameters.eps) > 1):
         return points[:0]
     rates, is_silent, found = parameters.rates.start, _is_silent(parameters, points), []
     pairs = permutations(range(parameters.n_classes), 2)
-    for (silent, other), side in product(pairs, (-_BESIDE, _BESIDE)):
+    for (silent, other), shift in product(pairs, _SHIFTS):
         moved = points[is_silent[:, silent]]
-        moved[:, rates + silent] = moved[:, rates + other] + side
+        moved[:, rates + silent] = moved[:, rates + other] + shift
         if has_own_alpha:
             column = parameters.shape.start + silent
             moved[:, column] = parameters.upper[column]
