@@ -32,7 +32,7 @@ from .._search.starts import N_BEST_CUTS, unique
 from .._typing import Array
 from .maximiser import OPTIMISER, WEAK_GAIN, Maximiser, Trial
 from .silent_class import AS_SILENT, at_other_rates
-from .smaller_models import NEAR, smaller_maxima
+from .smaller_models import NEAR, exchanged, smaller_maxima
 from .spare_class import with_a_small_class
 
 _MOST_MAXIMA = 10
@@ -169,13 +169,14 @@ class Profile(Maximiser):
         """The points from which one is sought by changing the quantity alone.
 
         They are the fit with one class fewer beside a class of one group, and the best maximum with
-        its two classes exchanged. On a plateau a tangent leads astray, so each separated maximum is
-        there too, as it is and with gentle slopes. A rate near 0 is as flat on the log scale as a
-        separation is, so the best maximum has it raised.
+        two adjacent classes exchanged. On a plateau a tangent leads astray, so each separated
+        maximum is there too, as it is and with gentle slopes. A rate near 0 is as flat on the log
+        scale as a separation is, so the best maximum has it raised.
         """
         starts = [self.oriented(with_a_small_class(self.working))]
-        if self.parameters.n_classes == 2 and self.parameters.can_reorder:
-            starts.append(self.parameters.swap(self.maxima[:1]))
+        if self.parameters.can_reorder:
+            copies = self.maxima[:1].repeat(self.parameters.n_classes - 1, axis=0)
+            starts.append(exchanged(self.parameters, copies))
         maxima = np.vstack([self.maxima[:1], self.other_maxima])
         separated = maxima[[is_separated(self.parameters, one) for one in maxima]]
         starts += [separated, off_the_plateau(self.parameters, separated)]

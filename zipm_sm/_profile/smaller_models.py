@@ -56,7 +56,7 @@ def smaller_maxima(maximiser: Maximiser, maxima: Array, loglikes: Array) -> Smal
     near = maxima[loglikes >= bar]
     found = [(fitted, heights), _on_a_boundary(maximiser, near, bar)]
     equal, equal_heights = _with_equal_rates(maximiser, near, bar)
-    found += [(equal, equal_heights), (_exchanged(maximiser.parameters, equal), equal_heights)]
+    found += [(equal, equal_heights), (exchanged(maximiser.parameters, equal), equal_heights)]
     points, heights = (np.concatenate(part) for part in zip(*found, strict=True))
     return SmallerMaxima(points, heights, np.arange(len(points)) >= len(points) - len(equal))
 
@@ -113,12 +113,12 @@ def _with_zeros_by_overdispersion(parameters: Parameters, point: Array) -> Array
     return point
 
 
-def _exchanged(parameters: Parameters, equal: Array) -> Array:
-    """Exchange the two classes whose rates are equal, in each of those maxima."""
-    orders = np.tile(np.arange(parameters.n_classes), (len(equal), 1))
+def exchanged(parameters: Parameters, points: Array) -> Array:
+    """Exchange the first two classes in the first point, the next two in the second, and so on."""
+    orders = np.tile(np.arange(parameters.n_classes), (len(points), 1))
     for k, order in enumerate(orders):
         order[[k, k + 1]] = k + 1, k
-    return parameters.reorder(equal, orders) if len(equal) else equal
+    return parameters.reorder(points, orders) if len(points) else points
 
 
 def _maximised(
