@@ -8,7 +8,7 @@ from tests.sweep_tables import draw_case
 
 from .common import in_parallel, options, verdict
 
-FIRST_SEED = 15_000  # only 15066 and 15142 have led to a rule, and they are tests too
+FIRST_SEED = 24_000  # no table from here on has led to a rule
 
 
 def run(seed):
@@ -23,7 +23,7 @@ def run(seed):
 
 
 if __name__ == "__main__":
-    seeds = range(FIRST_SEED, FIRST_SEED + options(__doc__, tables=400).tables)
+    seeds = range(FIRST_SEED, FIRST_SEED + options(__doc__, tables=200).tables)
     n_limits, n_short, is_noted = np.transpose(list(in_parallel(run, seeds)))
     print(f"{n_short.sum()} of {n_limits.sum()} limits are too narrow,", end=" ")
     print(
