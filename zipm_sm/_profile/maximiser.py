@@ -271,4 +271,5 @@ def predicted(objective: Reparametrised, layer: Array, values: Array, near: list
     step = box_cox.steps(starts, change).sum(axis=1, keepdims=True)
     moves = np.array([trial.tangent for trial in near]) * step
     longest = np.abs(moves).max(axis=1, keepdims=True) / np.maximum(2 * np.abs(step), 1)
-    return starts + box_cox.changes(starts, moves / np.maximum(longest, 1))
+    with np.errstate(over="ignore"):  # a dispersion that overflows is brought back to its limit
+        return starts + box_cox.changes(starts, moves / np.maximum(longest, 1))
