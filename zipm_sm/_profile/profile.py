@@ -113,7 +113,8 @@ class Profile(Maximiser):
 
     def has_rivals(self, cutoff: float) -> bool:
         """Tell whether the likelihood may have local maxima above a cut-off, besides the best."""
-        is_doubtful = self.effort.is_multimodal or self._is_separated
+        # A profile does not leave the plateau of a separation by itself.
+        is_doubtful = self.effort.is_multimodal or is_separated(self.parameters, self.maxima[0])
         return is_doubtful or bool((self.loglikes[1 : self._n_free] >= cutoff).any())
 
     def has_branches(self, cutoff: float) -> bool:
@@ -133,11 +134,6 @@ class Profile(Maximiser):
     @property
     def _has_a_silent_class(self) -> bool:
         return bool(np.ptp(self.maxima[0, self.parameters.rates]) > AS_SILENT)
-
-    @cached_property
-    def _is_separated(self) -> bool:
-        """Whether the best maximum lies on a plateau, which a profile does not leave by itself."""
-        return is_separated(self.parameters, self.maxima[0])
 
     def smaller_above(self, cutoff: float) -> Array:
         """Return the maxima of the smaller models that lie in a likelihood region."""
