@@ -125,6 +125,14 @@ def test_the_best_fit_may_nearly_separate_the_zeros():
     assert results.llf > by_our_optimiser(working, starts) - 1e-3
 
 
+@pytest.mark.xfail(strict=True, reason="no start of the default search leads to this maximum")
+def test_the_best_fit_may_have_the_losses_of_its_classes_the_other_way_round():
+    results = draw_case(23052).model().fit()
+    working = results._fit.working
+    starts = random_starts(working, 100, np.random.default_rng(1))
+    assert results.llf > by_our_optimiser(working, starts) - 1e-3
+
+
 @pytest.mark.parametrize("steepness", [30, 500, 50_000])
 def test_three_separated_classes_fit_as_well_whichever_is_the_baseline(steepness):
     w = np.linspace(-1, 1, 9)
